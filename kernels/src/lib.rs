@@ -1,0 +1,1 @@
+//! The WGSL kernels of the stock smalti plugins, with their typed launchers.

@@ -1,0 +1,1 @@
+//! Depth nodes: clipping, filtering and pyramids.

@@ -1,0 +1,1 @@
+//! Fusion nodes, which own the map.

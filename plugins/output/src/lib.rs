@@ -1,0 +1,1 @@
+//! Output nodes: trajectories, maps and pictures.

@@ -1,0 +1,1 @@
+//! Source nodes: recordings and the simulator.

@@ -1,0 +1,3 @@
+//! Dense 3D mapping from a camera recording.
+
+fn main() {}

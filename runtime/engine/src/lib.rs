@@ -1,0 +1,1 @@
+//! The smalti runtime: graph files, plugin loader and scheduler.

@@ -1,0 +1,21 @@
+//! Poses, cameras and least squares for smalti. Nothing here does I/O or touches the GPU.
+//!
+//! Units are metres, seconds and radians. A transform is named for the frames it joins, so that
+//! `world_from_camera * point_in_camera` reads correctly.
+
+mod camera;
+pub mod se3;
+
+pub use camera::Camera;
+pub use nalgebra;
+
+/// A rigid transform.
+pub type Pose = nalgebra::Isometry3<f64>;
+/// A rotation in space.
+pub type Rotation = nalgebra::UnitQuaternion<f64>;
+/// A position in space.
+pub type Point = nalgebra::Point3<f64>;
+/// A direction or displacement in space.
+pub type Vector = nalgebra::Vector3<f64>;
+/// A small rigid motion: translation, then rotation vector.
+pub type Twist = nalgebra::Vector6<f64>;

@@ -1,0 +1,1 @@
+//! Drives one smalti node alone, for its tests.

@@ -1,0 +1,48 @@
+//! What a source emits.
+
+use serde::{Deserialize, Serialize};
+use smalti_geometry::Camera;
+
+use crate::{Array, Message, Result, ensure};
+
+/// The identity of a frame. It stays with the frame's results, whichever tick they travel in.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stamp {
+    /// The tick at which the source emitted it.
+    pub tick: u64,
+    /// The recording's time for it, in seconds: the depth image's, if there is one.
+    pub time: f64,
+}
+
+/// Images from one pinhole camera at one moment, in host memory and row-major.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Frame {
+    /// Which frame it is.
+    pub stamp: Stamp,
+    /// The camera of every image here. Its focal lengths are positive.
+    pub camera: Camera,
+    /// Metres along z; zero where unknown.
+    pub depth: Option<Array<f32>>,
+    /// Red, green, blue and one unused byte.
+    pub colour: Option<Array<[u8; 4]>>,
+}
+
+impl Frame {
+    /// Fails unless the images fit the camera, which is all that a kernel relies on.
+    pub fn check(&self) -> Result<()> {
+        let Camera { width, height, fx, fy, .. } = self.camera;
+        ensure!(fx > 0.0 && fy > 0.0, "a frame's focal lengths must be positive, but are {fx} and {fy}");
+        let lengths = [self.depth.as_deref().map(<[_]>::len), self.colour.as_deref().map(<[_]>::len)];
+        for pixels in lengths.into_iter().flatten() {
+            ensure!(
+                pixels == self.camera.pixels(),
+                "an image of {pixels} pixels has a {width}×{height} camera"
+            );
+        }
+        Ok(())
+    }
+}
+
+impl Message for Frame {
+    const TYPE: &str = "smalti.Frame";
+}

@@ -1,0 +1,1 @@
+//! Synthetic RGB-D recordings with exact ground truth.

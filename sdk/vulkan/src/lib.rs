@@ -1,0 +1,1 @@
+//! The Vulkan device that the smalti runtime and test harness give to nodes.

@@ -1,0 +1,1 @@
+//! Compiles a plugin's WGSL kernels to SPIR-V from its build script.

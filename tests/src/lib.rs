@@ -1,0 +1,1 @@
+//! Tests of whole pipelines and of the command line.
