@@ -1,0 +1,5 @@
+//! Graph files: reading, merging and checking them.
+
+mod plan;
+
+pub use plan::{Edge, Plan, PlanNode, Stage};
