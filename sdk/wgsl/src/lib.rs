@@ -1,1 +1,179 @@
 //! Compiles a plugin's WGSL kernels to SPIR-V from its build script.
+//!
+//! ```no_run
+//! // build.rs
+//! fn main() -> anyhow::Result<()> {
+//!     smalti_wgsl::compile("src")
+//! }
+//! ```
+//!
+//! Each `.wgsl` file under that folder with a `@compute` entry point `main` becomes an expression of type
+//! `smalti_sdk::gpu::Kernel`, at the same path under `OUT_DIR`:
+//!
+//! ```text
+//! static BLUR: Kernel = include!(concat!(env!("OUT_DIR"), "/filters/blur.wgsl.rs"));
+//! ```
+//!
+//! A line `#include "path.wgsl"` takes in another file once, by its path under the folder. A kernel binds
+//! storage buffers in group 0, numbered from 0, and at most 128 bytes of `var<immediate>`.
+
+mod source;
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use naga::back::spv;
+use naga::valid::{Capabilities, ValidationFlags, Validator};
+use naga::{AddressSpace, Module, ShaderStage, StorageAccess};
+
+use crate::source::Source;
+
+const MAX_CONSTANTS_BYTES: u32 = 128;
+
+/// Compiles every kernel under `folder` into `OUT_DIR`.
+pub fn compile(folder: impl AsRef<Path>) -> Result<()> {
+    let out = env::var_os("OUT_DIR").context("OUT_DIR is not set: call this from a build script")?;
+    println!("cargo::rerun-if-changed={}", folder.as_ref().display());
+    compile_into(folder.as_ref(), Path::new(&out))
+}
+
+fn compile_into(folder: &Path, out: &Path) -> Result<()> {
+    for path in wgsl_files(folder, Path::new(""))? {
+        let source = Source::read(folder, &path)?;
+        if source.is_kernel() {
+            let code =
+                kernel(&source, &path).with_context(|| format!("in {}", folder.join(&path).display()))?;
+            let target = out.join(path).with_extension("wgsl.rs");
+            fs::create_dir_all(target.parent().unwrap_or(out))?;
+            fs::write(&target, code).with_context(|| format!("cannot write {}", target.display()))?;
+        }
+    }
+    Ok(())
+}
+
+fn wgsl_files(folder: &Path, inside: &Path) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    let here = folder.join(inside);
+    for entry in fs::read_dir(&here).with_context(|| format!("cannot list {}", here.display()))? {
+        let path = inside.join(entry?.file_name());
+        if folder.join(&path).is_dir() {
+            files.extend(wgsl_files(folder, &path)?);
+        } else if path.extension().is_some_and(|extension| extension == "wgsl") {
+            files.push(path);
+        }
+    }
+    Ok(files)
+}
+
+/// The Rust expression for one kernel.
+fn kernel(source: &Source, path: &Path) -> Result<String> {
+    let text = source.text();
+    let located = |place: Option<naga::SourceLocation>, report: String| match place {
+        Some(place) => anyhow!(
+            "at {} (the lines below are counted with includes)\n{report}",
+            source.origin(place.line_number)
+        ),
+        None => anyhow!(report),
+    };
+    let module = naga::front::wgsl::parse_str(&text)
+        .map_err(|error| located(error.location(&text), error.emit_to_string(&text)))?;
+    let info = Validator::new(ValidationFlags::all(), Capabilities::default() | Capabilities::IMMEDIATES)
+        .validate(&module)
+        .map_err(|error| located(error.location(&text), error.emit_to_string(&text)))?;
+    // Each of these guards costs a CPU driver dearly, and the device already confines wrong indices.
+    let options = spv::Options {
+        lang_version: (1, 3),
+        flags: spv::WriterFlags::empty(),
+        force_loop_bounding: false,
+        emit_int_div_checks: false,
+        zero_initialize_workgroup_memory: spv::ZeroInitializeWorkgroupMemoryMode::None,
+        ..Default::default()
+    };
+    let entry = spv::PipelineOptions { shader_stage: ShaderStage::Compute, entry_point: "main".into() };
+    let spirv =
+        spv::write_vec(&module, &info, &options, Some(&entry)).context("a kernel's entry point is `main`")?;
+    let (bindings, constants_bytes) = interface(&module)?;
+    let bindings: Vec<String> =
+        bindings.iter().map(|access| format!("smalti_sdk::internal::abi::Access::{access}")).collect();
+    Ok(format!(
+        "smalti_sdk::gpu::Kernel::new({:?}, &{spirv:?}, &[{}], {constants_bytes})",
+        path.with_extension("").to_string_lossy(),
+        bindings.join(", ")
+    ))
+}
+
+/// How each binding is used, and the size of the constants.
+fn interface(module: &Module) -> Result<(Vec<&'static str>, u32)> {
+    let (mut bindings, mut constants_bytes) = (Vec::new(), 0);
+    for (_, global) in module.global_variables.iter() {
+        match (global.space, &global.binding) {
+            (AddressSpace::Storage { access }, Some(place)) if place.group == 0 => {
+                bindings.push((
+                    place.binding,
+                    if access.contains(StorageAccess::STORE) { "Write" } else { "Read" },
+                ));
+            }
+            (AddressSpace::Immediate, _) => {
+                constants_bytes = module.types[global.ty].inner.size(module.to_ctx())
+            }
+            (_, None) => {}
+            _ => bail!(
+                "`{}` must be a `var<storage>` in group 0",
+                global.name.as_deref().unwrap_or("a binding")
+            ),
+        }
+    }
+    bindings.sort_unstable();
+    ensure!(
+        (0..).zip(&bindings).all(|(index, (number, _))| index == *number),
+        "number the bindings 0, 1, 2 and so on"
+    );
+    ensure!(
+        constants_bytes <= MAX_CONSTANTS_BYTES,
+        "its `var<immediate>` has {constants_bytes} bytes: move all beyond {MAX_CONSTANTS_BYTES} to a buffer"
+    );
+    Ok((bindings.into_iter().map(|(_, access)| access).collect(), constants_bytes))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const KERNEL: &str = "#include \"twice.wgsl\"\n#include \"twice.wgsl\"\n\
+        struct Constants { gain: f32, count: u32 }\nvar<immediate> constants: Constants;\n\
+        @group(0) @binding(1) var<storage, read_write> result: array<f32>;\n\
+        @group(0) @binding(0) var<storage, read> given: array<f32>;\n\
+        @compute @workgroup_size(1) fn main() { result[0] = twice(given[0]) * constants.gain; }\n";
+
+    fn compiled(kernel: &str, twice: &str) -> Result<String> {
+        let folder = tempfile::tempdir().unwrap();
+        fs::create_dir(folder.path().join("deep")).unwrap();
+        fs::write(folder.path().join("deep/scale.wgsl"), kernel).unwrap();
+        fs::write(folder.path().join("twice.wgsl"), twice).unwrap();
+        compile_into(folder.path(), &folder.path().join("out"))?;
+        Ok(fs::read_to_string(folder.path().join("out/deep/scale.wgsl.rs")).unwrap())
+    }
+
+    const TWICE: &str = "fn twice(x: f32) -> f32 { return 2.0 * x; }";
+
+    #[test]
+    fn a_kernel_is_described_by_its_own_declarations() {
+        let code = compiled(KERNEL, TWICE).unwrap();
+        assert!(
+            code.contains("\"deep/scale\"")
+                && code.ends_with("Access::Write], 8)")
+                && code.contains("Access::Read, ")
+        );
+    }
+
+    #[test]
+    fn errors_name_the_file_and_line_that_was_written() {
+        let error =
+            format!("{:#}", compiled(KERNEL, "\n\nfn twice(x: f32) -> f32 { return y; }").unwrap_err());
+        assert!(error.contains("twice.wgsl:3"), "{error}");
+        let error =
+            format!("{:#}", compiled(&KERNEL.replace("binding(1)", "binding(2)"), TWICE).unwrap_err());
+        assert!(error.contains("number the bindings"), "{error}");
+    }
+}

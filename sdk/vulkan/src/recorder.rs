@@ -1,0 +1,238 @@
+//! Records commands with the barriers that they need, submits them and waits.
+
+use std::sync::Arc;
+
+use ash::vk::{self, AccessFlags, PipelineStageFlags};
+use smalti_abi::{Access, Command, DeviceBuffer, Kernel};
+
+use crate::Error;
+use crate::context::Context;
+use crate::memory::{Memory, check_range};
+use crate::pipeline::{MAX_CONSTANTS_BYTES, Pipelines};
+
+/// What one thread needs to run one list of commands at a time.
+pub(crate) struct Recorder {
+    pool: vk::CommandPool,
+    commands: vk::CommandBuffer,
+    fence: vk::Fence,
+    descriptors: vk::DescriptorPool,
+    /// How many sets, and how many descriptors, `descriptors` has room for.
+    room: u32,
+    context: Arc<Context>,
+}
+
+/// The buffers that a command touches.
+fn uses(command: &Command) -> Vec<(u64, Access)> {
+    match command {
+        Command::Dispatch { kernel, buffers, .. } => {
+            buffers.iter().map(|buffer| buffer.id).zip(kernel.bindings.iter().copied()).collect()
+        }
+        Command::Fill { buffer, .. } => vec![(buffer.id, Access::Write)],
+        Command::Copy { from, to, .. } => vec![(from.id, Access::Read), (to.id, Access::Write)],
+    }
+}
+
+fn conflict(earlier: &[(u64, Access)], later: &[(u64, Access)]) -> bool {
+    later.iter().any(|b| earlier.iter().any(|a| a.0 == b.0 && (a.1 == Access::Write || b.1 == Access::Write)))
+}
+
+impl Recorder {
+    pub fn new(context: &Arc<Context>) -> Result<Self, Error> {
+        let device = &context.device;
+        let (pool, commands, fence, descriptors) = Default::default();
+        let mut recorder = Self { pool, commands, fence, descriptors, room: 0, context: context.clone() };
+        // SAFETY: all are made from one device, and `drop` destroys them.
+        unsafe {
+            let info = vk::CommandPoolCreateInfo::default().queue_family_index(context.queue_family);
+            recorder.pool = device.create_command_pool(&info, None)?;
+            let info =
+                vk::CommandBufferAllocateInfo::default().command_pool(recorder.pool).command_buffer_count(1);
+            recorder.commands = device.allocate_command_buffers(&info)?[0];
+            recorder.fence = device.create_fence(&vk::FenceCreateInfo::default(), None)?;
+        }
+        Ok(recorder)
+    }
+
+    pub fn run(&mut self, commands: &[Command], memory: &Memory, pipelines: &Pipelines) -> Result<(), Error> {
+        let uses: Vec<_> = commands.iter().map(uses).collect();
+        self.begin(uses.iter().map(|uses| uses.len().max(1) as u32).sum())?;
+        let mut unordered = Vec::new();
+        for (command, uses) in commands.iter().zip(uses) {
+            if conflict(&unordered, &uses) {
+                self.barrier();
+                unordered.clear();
+            }
+            unordered.extend(uses);
+            self.record(command, memory, pipelines)?;
+        }
+        // This one shows the results to the host, and to whatever is submitted later.
+        self.barrier();
+        self.submit()
+    }
+
+    fn begin(&mut self, descriptors: u32) -> Result<(), Error> {
+        let device = &self.context.device;
+        // SAFETY: this recorder's last submission has finished, and one thread holds it.
+        unsafe {
+            if descriptors > self.room {
+                device.destroy_descriptor_pool(std::mem::take(&mut self.descriptors), None);
+                self.room = descriptors.next_power_of_two();
+                let sizes = [vk::DescriptorPoolSize {
+                    ty: vk::DescriptorType::STORAGE_BUFFER,
+                    descriptor_count: self.room,
+                }];
+                let info = vk::DescriptorPoolCreateInfo::default().max_sets(self.room).pool_sizes(&sizes);
+                self.descriptors = device.create_descriptor_pool(&info, None)?;
+            }
+            device.reset_command_pool(self.pool, vk::CommandPoolResetFlags::empty())?;
+            device.reset_descriptor_pool(self.descriptors, vk::DescriptorPoolResetFlags::empty())?;
+            let info =
+                vk::CommandBufferBeginInfo::default().flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
+            Ok(device.begin_command_buffer(self.commands, &info)?)
+        }
+    }
+
+    fn barrier(&self) {
+        let stages = PipelineStageFlags::COMPUTE_SHADER | PipelineStageFlags::TRANSFER;
+        let writes = AccessFlags::SHADER_WRITE | AccessFlags::TRANSFER_WRITE;
+        let reads = AccessFlags::SHADER_READ | AccessFlags::TRANSFER_READ | AccessFlags::HOST_READ;
+        let barriers = [vk::MemoryBarrier::default().src_access_mask(writes).dst_access_mask(reads | writes)];
+        let (later, flags) = (stages | PipelineStageFlags::HOST, vk::DependencyFlags::empty());
+        // SAFETY: the command buffer is recording.
+        unsafe {
+            self.context.device.cmd_pipeline_barrier(self.commands, stages, later, flags, &barriers, &[], &[])
+        }
+    }
+
+    fn record(&self, command: &Command, memory: &Memory, pipelines: &Pipelines) -> Result<(), Error> {
+        let device = &self.context.device;
+        match command {
+            Command::Dispatch { kernel, constants, buffers, groups } => {
+                self.check_dispatch(kernel, constants, buffers, groups)?;
+                if !groups.contains(&0) {
+                    self.bind(kernel, constants, buffers, memory, pipelines)?;
+                    // SAFETY: a pipeline is bound with all its buffers, and the counts are within the limits.
+                    unsafe { device.cmd_dispatch(self.commands, groups[0], groups[1], groups[2]) }
+                }
+            }
+            Command::Fill { buffer, .. } if buffer.bytes == 0 => {}
+            Command::Fill { buffer, word } => {
+                // SAFETY: the range is the buffer's own.
+                unsafe { device.cmd_fill_buffer(self.commands, memory.raw(buffer)?, 0, buffer.bytes, *word) }
+            }
+            Command::Copy { from, from_offset, to, to_offset, bytes } => {
+                check_range(from, *from_offset, *bytes)?;
+                check_range(to, *to_offset, *bytes)?;
+                if from.id == to.id {
+                    return Err(Error::Misuse("a buffer cannot be copied into itself".into()));
+                }
+                let region =
+                    [vk::BufferCopy { src_offset: *from_offset, dst_offset: *to_offset, size: *bytes }];
+                if *bytes > 0 {
+                    // SAFETY: both ranges were checked, and lie in different buffers.
+                    unsafe {
+                        device.cmd_copy_buffer(self.commands, memory.raw(from)?, memory.raw(to)?, &region)
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn check_dispatch(
+        &self,
+        kernel: &Kernel,
+        constants: &[u8],
+        buffers: &[DeviceBuffer],
+        groups: &[u32; 3],
+    ) -> Result<(), Error> {
+        let most = self.context.limits.max_compute_work_group_count;
+        let fault = if groups.iter().zip(most).any(|(&count, most)| count > most) {
+            format!("{groups:?} workgroups, but this device takes {most:?}")
+        } else if constants.len() > MAX_CONSTANTS_BYTES as usize || !constants.len().is_multiple_of(4) {
+            format!(
+                "{} bytes of constants, but they must be whole words up to {MAX_CONSTANTS_BYTES}",
+                constants.len()
+            )
+        } else if buffers.len() != kernel.bindings.len() {
+            format!("{} buffers for {} bindings", buffers.len(), kernel.bindings.len())
+        } else {
+            return Ok(());
+        };
+        Err(Error::Misuse(format!("kernel `{}` was given {fault}", kernel.name)))
+    }
+
+    fn bind(
+        &self,
+        kernel: &Kernel,
+        constants: &[u8],
+        buffers: &[DeviceBuffer],
+        memory: &Memory,
+        pipelines: &Pipelines,
+    ) -> Result<(), Error> {
+        let (device, pipeline) = (&self.context.device, pipelines.get(kernel)?);
+        // Vulkan binds no empty range, and even an empty buffer has a word behind it.
+        let range = |buffer: &DeviceBuffer| {
+            Ok([vk::DescriptorBufferInfo {
+                buffer: memory.raw(buffer)?,
+                offset: 0,
+                range: buffer.bytes.max(4),
+            }])
+        };
+        let ranges = buffers.iter().map(range).collect::<Result<Vec<_>, Error>>()?;
+        let (layouts, point) = ([pipeline.set_layout], vk::PipelineBindPoint::COMPUTE);
+        let info =
+            vk::DescriptorSetAllocateInfo::default().descriptor_pool(self.descriptors).set_layouts(&layouts);
+        // SAFETY: `begin` made room for the set, and the caller's command keeps the buffers alive.
+        unsafe {
+            let sets = device.allocate_descriptor_sets(&info)?;
+            let write = vk::WriteDescriptorSet::default()
+                .dst_set(sets[0])
+                .descriptor_type(vk::DescriptorType::STORAGE_BUFFER);
+            let writes: Vec<_> = (0..)
+                .zip(&ranges)
+                .map(|(index, range)| write.dst_binding(index).buffer_info(range))
+                .collect();
+            device.update_descriptor_sets(&writes, &[]);
+            device.cmd_bind_pipeline(self.commands, point, pipeline.raw);
+            device.cmd_bind_descriptor_sets(self.commands, point, pipeline.layout, 0, &sets, &[]);
+            if !constants.is_empty() {
+                device.cmd_push_constants(
+                    self.commands,
+                    pipeline.layout,
+                    vk::ShaderStageFlags::COMPUTE,
+                    0,
+                    constants,
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn submit(&self) -> Result<(), Error> {
+        let (device, commands) = (&self.context.device, [self.commands]);
+        // SAFETY: the queue is locked while it is used, and the fence is this recorder's own.
+        unsafe {
+            device.end_command_buffer(self.commands)?;
+            device.queue_submit(
+                *self.context.queue.lock(),
+                &[vk::SubmitInfo::default().command_buffers(&commands)],
+                self.fence,
+            )?;
+            device.wait_for_fences(&[self.fence], true, u64::MAX)?;
+            Ok(device.reset_fences(&[self.fence])?)
+        }
+    }
+}
+
+impl Drop for Recorder {
+    fn drop(&mut self) {
+        let device = &self.context.device;
+        // SAFETY: nothing is in flight, and Vulkan ignores null handles.
+        unsafe {
+            device.destroy_descriptor_pool(self.descriptors, None);
+            device.destroy_fence(self.fence, None);
+            device.destroy_command_pool(self.pool, None);
+        }
+    }
+}
