@@ -1,0 +1,53 @@
+//! How the camera is carried. Every path is smooth, so that it has inertial readings.
+
+use std::f64::consts::{FRAC_PI_2, TAU};
+
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+use smalti_geometry::{Pose, Rotation, Vector};
+
+use crate::Scene;
+
+pub const FRAME_RATE_HZ: f64 = 30.0;
+const WALKING_SPEED_M_PER_S: f64 = 0.75;
+
+#[derive(Clone, Debug)]
+pub struct Path {
+    scene: Scene,
+    /// Of the hand's sway along x, y and z and in yaw, pitch and roll: a slow wave and a quick one each.
+    phases: [[f64; 2]; 6],
+}
+
+impl Path {
+    pub fn new(scene: Scene, seed: u64) -> Self {
+        let mut random = Pcg64Mcg::seed_from_u64(seed);
+        Self { scene, phases: [(); 6].map(|()| [(); 2].map(|()| random.random_range(0.0..TAU))) }
+    }
+
+    pub fn world_from_camera(&self, time: f64) -> Pose {
+        // Everything in the room is periodic in this angle, so the last view is the first.
+        let lap = TAU * time * FRAME_RATE_HZ / (self.scene.frames() - 1) as f64;
+        let (position, yaw, pitch) = match self.scene {
+            Scene::Room => {
+                let yaw = 1.35 - lap;
+                let position = Vector::new(-0.5 * (yaw + 0.5).cos(), -0.4 * (yaw + 0.5).sin() - 0.15, 1.42);
+                (position, yaw, -0.29 + 0.07 * (3.0 * lap).sin())
+            }
+            Scene::Hall => {
+                let bob = 0.012 * (TAU * 1.5 * time).sin();
+                let position =
+                    Vector::new(WALKING_SPEED_M_PER_S * time, -0.15 * (3.0 * lap).sin(), 1.45 + bob);
+                (position, 0.42 * (3.0 * lap + 0.6).sin(), -0.24)
+            }
+        };
+        let sway = |axis: usize| {
+            let [slow, quick] = self.phases[axis];
+            ((4 + axis) as f64 * lap + slow).sin() + 0.15 * ((17 + 2 * axis) as f64 * lap + quick).sin()
+        };
+        let turn = |axis, angle| Rotation::from_axis_angle(&axis, angle);
+        let rotation = turn(Vector::z_axis(), yaw - FRAC_PI_2 + 0.015 * sway(3))
+            * turn(Vector::x_axis(), pitch - FRAC_PI_2 + 0.012 * sway(4))
+            * turn(Vector::z_axis(), 0.015 * sway(5));
+        Pose::from_parts((position + Vector::new(sway(0), sway(1), sway(2)) * 0.02).into(), rotation)
+    }
+}
