@@ -1,1 +1,17 @@
 //! The file formats that smalti reads and writes.
+//!
+//! Every failure is an [`Error`] that names the file and the cause, and every file is written through
+//! [`atomic::write`], so that it is whole or absent.
+
+pub mod atomic;
+mod error;
+pub mod image;
+pub mod ply;
+mod table;
+pub mod text;
+mod timestamps;
+pub mod trajectory;
+mod tum_writer;
+
+pub use error::{Error, Result};
+pub use tum_writer::TumWriter;

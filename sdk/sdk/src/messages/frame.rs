@@ -25,6 +25,9 @@ pub struct Frame {
     pub depth: Option<Array<f32>>,
     /// Red, green, blue and one unused byte.
     pub colour: Option<Array<[u8; 4]>>,
+    /// Seconds by which the colour image was taken after `stamp.time`; negative if it came first.
+    #[serde(default)]
+    pub colour_delay: f64,
 }
 
 impl Frame {

@@ -1,0 +1,53 @@
+//! Files that are whole or absent.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, BufWriter, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use crate::{Error, Result};
+
+/// Lets `fill` write a temporary file beside `path`, then renames it. Missing folders are created.
+///
+/// After a failure the temporary file is gone, and an earlier file at `path` is as it was.
+pub fn write(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+    let attempt = || {
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        fs::create_dir_all(folder)?;
+        // A temporary file is private by default. These are the bits that the umask normally narrows.
+        let ordinary = Permissions::from_mode(0o666);
+        let temporary =
+            tempfile::Builder::new().prefix(".partial-").permissions(ordinary).tempfile_in(folder);
+        let (file, name) = temporary?.into_parts();
+        let mut writer = BufWriter::with_capacity(1 << 16, file);
+        fill(&mut writer)?;
+        writer.flush()?;
+        name.persist(path).map_err(|failure| failure.error)
+    };
+    attempt().map_err(|error| Error::writing(path, &error))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_write_keeps_the_old_file_and_leaves_nothing_else() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("map.ply");
+        write(&path, |file| file.write_all(b"old")).unwrap();
+        let failure = write(&path, |file| file.write_all(b"new").and(Err(io::Error::other("cut short"))));
+        assert!(failure.unwrap_err().to_string().ends_with("map.ply: cannot write it: cut short"));
+        assert_eq!(fs::read(&path).unwrap(), b"old");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+    }
+
+    #[test]
+    fn permissions_are_those_of_any_new_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let (ours, plain) = (folder.path().join("new/ours"), folder.path().join("plain"));
+        write(&ours, |_| Ok(())).unwrap();
+        fs::write(&plain, "").unwrap();
+        assert_eq!(ours.metadata().unwrap().permissions(), plain.metadata().unwrap().permissions());
+    }
+}

@@ -1,0 +1,131 @@
+//! Binary PLY files of surfels and of triangles.
+
+use std::io::{self, Seek, Write};
+use std::path::Path;
+
+use crate::{Result, atomic};
+
+/// An oriented disc.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Surfel {
+    /// Its centre, in metres.
+    pub position: [f32; 3],
+    /// Its unit normal.
+    pub normal: [f32; 3],
+    /// Red, green and blue.
+    pub colour: [u8; 3],
+    /// Metres.
+    pub radius: f32,
+    /// The weight of its observations.
+    pub confidence: f32,
+}
+
+/// A corner of a mesh's triangles.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Vertex {
+    /// Metres.
+    pub position: [f32; 3],
+    /// Red, green and blue.
+    pub colour: [u8; 3],
+}
+
+const FORMAT: &str = "ply\nformat binary_little_endian 1.0\n";
+const POSITION: &str = "property float x\nproperty float y\nproperty float z\n";
+const NORMAL: &str = "property float nx\nproperty float ny\nproperty float nz\n";
+const COLOUR: &str = "property uchar red\nproperty uchar green\nproperty uchar blue\n";
+
+/// Writes surfels as they come, without holding them, and gives their number.
+pub fn write_surfels(path: &Path, surfels: impl IntoIterator<Item = Surfel>) -> Result<u64> {
+    let mut count = 0;
+    atomic::write(path, |file| {
+        file.write_all(surfel_header(0).as_bytes())?;
+        for surfel in surfels {
+            write_floats(file, &surfel.position)?;
+            write_floats(file, &surfel.normal)?;
+            file.write_all(&surfel.colour)?;
+            write_floats(file, &[surfel.radius, surfel.confidence])?;
+            count += 1;
+        }
+        file.rewind()?;
+        file.write_all(surfel_header(count).as_bytes())
+    })?;
+    Ok(count)
+}
+
+/// Its length is the same for any count, because the comment shrinks as the number grows.
+fn surfel_header(count: u64) -> String {
+    let padding = " ".repeat(u64::MAX.to_string().len() - count.to_string().len());
+    format!(
+        "{FORMAT}comment smalti surfels{padding}\nelement vertex {count}\n{POSITION}{NORMAL}{COLOUR}\
+         property float radius\nproperty float confidence\nend_header\n"
+    )
+}
+
+/// Writes a mesh. Each triangle is three indices of `vertices`, anticlockwise as seen from outside.
+pub fn write_mesh(path: &Path, vertices: &[Vertex], triangles: &[[u32; 3]]) -> Result<()> {
+    atomic::write(path, |file| {
+        if let Some(index) = triangles.as_flattened().iter().find(|&&index| index as usize >= vertices.len())
+        {
+            return Err(io::Error::other(format!("a triangle uses vertex {index} of {}", vertices.len())));
+        }
+        write!(file, "{FORMAT}element vertex {}\n{POSITION}{COLOUR}", vertices.len())?;
+        writeln!(
+            file,
+            "element face {}\nproperty list uchar int vertex_indices\nend_header",
+            triangles.len()
+        )?;
+        for vertex in vertices {
+            write_floats(file, &vertex.position)?;
+            file.write_all(&vertex.colour)?;
+        }
+        triangles.iter().try_for_each(|triangle| {
+            file.write_all(&[3])?;
+            file.write_all(triangle.map(u32::to_le_bytes).as_flattened())
+        })
+    })
+}
+
+fn write_floats<const N: usize>(file: &mut impl Write, floats: &[f32; N]) -> io::Result<()> {
+    file.write_all(floats.map(f32::to_le_bytes).as_flattened())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn header_and_body(path: &Path) -> (String, Vec<u8>) {
+        let bytes = std::fs::read(path).unwrap();
+        let end = bytes.windows(11).position(|window| window == b"end_header\n").unwrap() + 11;
+        (String::from_utf8(bytes[..end].into()).unwrap(), bytes[end..].into())
+    }
+
+    #[test]
+    fn the_header_counts_surfels_that_were_streamed() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("map.ply");
+        let surfel = Surfel {
+            position: [1.5; 3],
+            normal: [0.0, 0.0, 1.0],
+            colour: [7, 8, 9],
+            radius: 0.25,
+            confidence: 3.0,
+        };
+        assert_eq!(write_surfels(&path, std::iter::repeat_n(surfel, 120)).unwrap(), 120);
+        let (header, body) = header_and_body(&path);
+        assert!(header.contains("\nelement vertex 120\n"));
+        assert_eq!(body.len(), 120 * 35);
+        assert_eq!(body[..4], 1.5_f32.to_le_bytes());
+        assert_eq!(body[24..27], [7, 8, 9]);
+        assert_eq!(body[27..31], 0.25_f32.to_le_bytes());
+    }
+
+    #[test]
+    fn a_mesh_has_faces_and_they_must_use_its_vertices() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("mesh.ply");
+        let vertices = [Vertex { position: [0.0; 3], colour: [0; 3] }; 3];
+        write_mesh(&path, &vertices, &[[0, 2, 1]]).unwrap();
+        assert_eq!(header_and_body(&path).1[3 * 15..], [3, 0, 0, 0, 0, 2, 0, 0, 0, 1, 0, 0, 0]);
+        assert!(write_mesh(&path, &vertices, &[[0, 1, 3]]).is_err());
+    }
+}

@@ -1,0 +1,59 @@
+//! The unit of a column of timestamps.
+
+use std::ops::Range;
+
+const UNITS: [(&str, f64); 5] = [("s", 1.0), ("ms", 1e3), ("us", 1e6), ("µs", 1e6), ("ns", 1e9)];
+/// Unix time from 1998 to 2096, in seconds.
+const UNIX_TIME_S: Range<f64> = 9e8..4e9;
+/// A sensor on Unix time reads at least this often.
+const MAX_STEP_S: f64 = 10.0;
+/// A step of this many units or more is in nanoseconds: a sensor of up to 4 kHz.
+const MIN_NANOSECOND_STEP: f64 = 2.5e5;
+/// A step below this many units is in seconds, or is a frame number.
+const MAX_PLAIN_STEP: f64 = 500.0;
+
+/// The unit that the header names, or else the one that the size and spacing of `times` show, if they do.
+pub(crate) fn units_per_second(header: &str, mut times: Vec<f64>) -> Option<f64> {
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    let mut steps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    steps.sort_by(f64::total_cmp);
+    let middle = |sorted: &[f64]| sorted.get(sorted.len() / 2).copied().unwrap_or_default();
+    let (time, step) = (middle(&times), middle(&steps));
+
+    let header = header.to_lowercase();
+    let named = |unit: &str| header.contains(&format!("[{unit}]")) || header.contains(&format!("({unit})"));
+    let unix =
+        |per_second: f64| UNIX_TIME_S.contains(&(time / per_second)) && step / per_second <= MAX_STEP_S;
+    // Unix time comes first: headers are often copied from another file, with the wrong unit.
+    let known = UNITS.iter().find(|unit| unix(unit.1)).or_else(|| UNITS.iter().find(|unit| named(unit.0)));
+    match known {
+        Some(&(_, per_second)) => Some(per_second),
+        None if step >= MIN_NANOSECOND_STEP => Some(1e9),
+        None => (step < MAX_PLAIN_STEP).then_some(1.0),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn unit(header: &str, start: f64, step: f64) -> Option<f64> {
+        units_per_second(header, (0..5).map(|index| start + f64::from(index) * step).collect())
+    }
+
+    #[test]
+    fn unix_time_is_recognised_in_any_unit() {
+        for per_second in [1.0, 1e3, 1e6, 1e9] {
+            assert_eq!(unit("", 1.4e9 * per_second, 0.033 * per_second), Some(per_second));
+        }
+    }
+
+    #[test]
+    fn other_clocks_go_by_header_or_spacing() {
+        assert_eq!(unit("", 1.0, 1.0), Some(1.0));
+        assert_eq!(unit("", 1.5e12, 5e6), Some(1e9));
+        assert_eq!(unit("", 0.0, 33_333.0), None);
+        assert_eq!(unit("timestamp [us] file", 0.0, 33_333.0), Some(1e6));
+    }
+}
