@@ -1,0 +1,37 @@
+//! `smalti check`: finds what is wrong with a graph without running it.
+
+use std::path::PathBuf;
+
+use smalti_engine::{Graph, Registry};
+
+use crate::stdout;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A graph file, or a name that `smalti graphs` lists
+    graph: PathBuf,
+    /// Change the graph first, as for `run`; may be repeated
+    #[arg(long, value_name = "NODE.PARAM=VALUE")]
+    set: Vec<String>,
+    /// Print the merged graph with every parameter resolved
+    #[arg(long)]
+    resolved: bool,
+}
+
+pub fn run(args: Args, plugin_dirs: &[PathBuf]) -> miette::Result<()> {
+    let mut graph = Graph::load(&args.graph)?;
+    for assignment in &args.set {
+        graph.set(assignment)?;
+    }
+    let plan = graph.check(&Registry::load(plugin_dirs)?)?;
+    if args.resolved {
+        return stdout::print(&plan.to_yaml());
+    }
+    let mut report = format!("{} is valid\n", args.graph.display());
+    for stage in &plan.stages {
+        let label = if plan.stages.len() > 1 { format!("stage {}", stage.name) } else { "nodes".into() };
+        let names: Vec<_> = stage.nodes.iter().map(|node| node.name.as_str()).collect();
+        report += &format!("  {label}: {}\n", names.join(", "));
+    }
+    stdout::print(&report)
+}

@@ -1,0 +1,224 @@
+//! All that the engine knows of YAML. `saphyr-parser` gives the structure, because it keeps positions;
+//! `serde_yaml` types the scalars and writes, so what is written reads back the same.
+
+use std::collections::{HashMap, HashSet};
+
+use saphyr_parser::{Event, Parser, ScalarStyle, Span, Tag};
+use serde_json::Number;
+
+use super::problem::{Origin, Problem};
+use super::tree::{Content, Entry, Item};
+
+/// How deeply values may nest. Everything that walks a tree recurses.
+pub(super) const MAX_DEPTH: usize = 32;
+/// The memory that anchors and aliases may copy, in bytes. Aliases of aliases grow exponentially.
+const MAX_COPIED_BYTES: usize = 16 << 20;
+
+/// Reads the one document of the file called `name`.
+pub(super) fn parse_file(name: &str, text: &str) -> Result<Item, Problem> {
+    let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+    let is_forbidden = |c: char| c.is_control() && !matches!(c, '\n' | '\t');
+    if let Some(offset) = text.find(is_forbidden) {
+        let origin = Origin::file(name, &text.replace(is_forbidden, "?")).at(offset..offset + 1);
+        return Err(origin
+            .problem("this is a control character")
+            .help("a graph is YAML text, saved as UTF-8"));
+    }
+    Reader::new(&text, &Origin::file(name, &text)).document()
+}
+
+/// Reads the value of a flag. What is not YAML is text, and unquoted text is kept to the letter.
+pub(super) fn parse_flag_value(text: &str, origin: &Origin) -> Item {
+    let parsed = Reader::new(text, origin).document().map(|item| item.content);
+    let content = match parsed {
+        Ok(Content::Text(unquoted)) if text.starts_with(['"', '\'']) => Content::Text(unquoted),
+        Ok(Content::Null) if is_null(text.trim()) => Content::Null,
+        Ok(Content::Text(_) | Content::Null) | Err(_) => Content::Text(text.into()),
+        Ok(content) => content,
+    };
+    Item { content, spelling: Some(text.into()), origin: origin.clone() }
+}
+
+/// Writes a document.
+pub(super) fn write(value: &serde_json::Value) -> String {
+    // JSON is YAML too.
+    serde_yaml::to_string(value).unwrap_or_else(|_| format!("{value:#}\n"))
+}
+
+fn is_null(text: &str) -> bool {
+    matches!(text, "~" | "null" | "Null" | "NULL")
+}
+
+/// What an unquoted scalar means.
+fn plain_scalar(text: &str) -> Content {
+    if text.is_empty() || is_null(text) {
+        return Content::Null;
+    }
+    match serde_yaml::from_str(text) {
+        Ok(serde_yaml::Value::Bool(value)) => Content::Bool(value),
+        Ok(serde_yaml::Value::Number(number)) => {
+            let whole = number.as_u64().map(Number::from).or(number.as_i64().map(Number::from));
+            whole.or_else(|| Number::from_f64(number.as_f64()?)).map_or(Content::NotFinite, Content::Number)
+        }
+        _ => Content::Text(text.into()),
+    }
+}
+
+struct Reader<'a> {
+    events: Parser<'a, saphyr_parser::StrInput<'a>>,
+    /// The parser counts characters, and snippets count bytes.
+    byte_offsets: Vec<usize>,
+    origin: Origin,
+    anchors: HashMap<usize, Item>,
+    copied_bytes: usize,
+}
+
+impl<'a> Reader<'a> {
+    fn new(text: &'a str, origin: &Origin) -> Self {
+        Self {
+            events: Parser::new_from_str(text),
+            byte_offsets: text.char_indices().map(|(offset, _)| offset).chain([text.len()]).collect(),
+            origin: origin.clone(),
+            anchors: HashMap::new(),
+            copied_bytes: 0,
+        }
+    }
+
+    fn document(mut self) -> Result<Item, Problem> {
+        let mut document = Item::new(Content::Null, &self.origin);
+        loop {
+            match self.next()? {
+                (Event::StreamEnd, _) => return Ok(document),
+                (Event::StreamStart | Event::DocumentStart(_) | Event::DocumentEnd, _) => {}
+                (event, origin) => match self.item(event, origin, 0)? {
+                    item if item.is_null() => {}
+                    item if document.is_null() => document = item,
+                    item => {
+                        let help = "keep one graph to a file, and join files with `extend`";
+                        return Err(item.origin.problem("a second YAML document starts here").help(help));
+                    }
+                },
+            }
+        }
+    }
+
+    fn next(&mut self) -> Result<(Event<'a>, Origin), Problem> {
+        match self.events.next_event() {
+            Some(Ok((event, span))) => Ok((event, self.locate(span))),
+            Some(Err(error)) => {
+                let problem = self.locate(Span::empty(*error.marker()));
+                let help = "indent with spaces, put a space after each `:`, and quote text that holds `: `";
+                Err(problem.problem(format!("this is not valid YAML: {}", error.info())).help(help))
+            }
+            None => Err(self.origin.problem("the YAML ends too early")),
+        }
+    }
+
+    fn locate(&self, span: Span) -> Origin {
+        let byte = |index: usize| self.byte_offsets[index.min(self.byte_offsets.len() - 1)];
+        let start = byte(span.start.index());
+        self.origin.at(start..byte(span.end.index()).max(start))
+    }
+
+    /// Reads the value that `event` starts.
+    fn item(&mut self, event: Event<'a>, origin: Origin, depth: usize) -> Result<Item, Problem> {
+        if depth > MAX_DEPTH {
+            return Err(origin.problem(format!("values nest more than {MAX_DEPTH} deep here")));
+        }
+        let (content, spelling, anchor, tag) = match event {
+            Event::Scalar(text, style, anchor, tag) => {
+                let is_text =
+                    style != ScalarStyle::Plain || tag.as_ref().is_some_and(|tag| tag.suffix == "str");
+                let content = if is_text { Content::Text(text.to_string()) } else { plain_scalar(&text) };
+                (content, Some(text.into_owned()), anchor, tag)
+            }
+            Event::SequenceStart(anchor, tag) => (Content::List(self.list(depth)?), None, anchor, tag),
+            Event::MappingStart(anchor, tag) => (Content::Map(self.map(depth)?), None, anchor, tag),
+            Event::Alias(anchor) => {
+                let item = self.anchors.get(&anchor).cloned();
+                let item =
+                    item.ok_or_else(|| origin.problem("this alias is inside the value that it names"))?;
+                self.charge_copy(&item, depth, &origin)?;
+                return Ok(item);
+            }
+            _ => return Err(origin.problem("a value is missing here")),
+        };
+        if let Some(tag) = tag.as_deref().filter(|tag| !Tag::is_yaml_core_schema(tag)) {
+            return Err(origin
+                .problem(format!("the tag `{tag}` means nothing in a graph"))
+                .help("remove it"));
+        }
+        let item = Item { content, spelling, origin };
+        if anchor != 0 {
+            self.charge_copy(&item, depth, &item.origin)?;
+            self.anchors.insert(anchor, item.clone());
+        }
+        Ok(item)
+    }
+
+    fn charge_copy(&mut self, item: &Item, depth: usize, at: &Origin) -> Result<(), Problem> {
+        self.copied_bytes += size_of::<Entry>() + item.spelling.as_ref().map_or(0, String::len);
+        if self.copied_bytes > MAX_COPIED_BYTES || depth > MAX_DEPTH {
+            return Err(at.problem("aliases make this file too large").help("repeat fewer values"));
+        }
+        match &item.content {
+            Content::List(items) => items.iter().try_for_each(|item| self.charge_copy(item, depth + 1, at)),
+            _ => item.entries().iter().try_for_each(|entry| {
+                self.copied_bytes += entry.key.len();
+                self.charge_copy(&entry.item, depth + 1, at)
+            }),
+        }
+    }
+
+    fn list(&mut self, depth: usize) -> Result<Vec<Item>, Problem> {
+        let mut items = Vec::new();
+        loop {
+            match self.next()? {
+                (Event::SequenceEnd, _) => return Ok(items),
+                (event, origin) => items.push(self.item(event, origin, depth + 1)?),
+            }
+        }
+    }
+
+    fn map(&mut self, depth: usize) -> Result<Vec<Entry>, Problem> {
+        let mut entries: Vec<Entry> = Vec::new();
+        let mut merged = Vec::new();
+        let mut keys = HashSet::new();
+        loop {
+            let (event, origin) = self.next()?;
+            if event == Event::MappingEnd {
+                break;
+            }
+            let is_merge = matches!(&event, Event::Scalar(text, ScalarStyle::Plain, ..) if text == "<<");
+            let key = self.item(event, origin.clone(), depth + 1)?;
+            let key = key.spelling.clone().ok_or_else(|| key.mismatch("a key", "a name"))?;
+            let (event, value_origin) = self.next()?;
+            let mut item = self.item(event, value_origin, depth + 1)?;
+            if item.is_null() {
+                // A value that was left out has no place of its own.
+                item.origin = origin.clone();
+            }
+            if is_merge {
+                merged.extend(merged_entries(&item)?);
+            } else if keys.insert(key.clone()) {
+                entries.push(Entry { key, origin, item });
+            } else {
+                let first =
+                    entries.iter().find(|entry| entry.key == key).map_or(&origin, |entry| &entry.origin);
+                let help = format!("it is first given at {first}; keep one of the two");
+                return Err(origin.problem(format!("the key `{key}` is given twice")).help(help));
+            }
+        }
+        entries.extend(merged.into_iter().filter(|entry| keys.insert(entry.key.clone())));
+        Ok(entries)
+    }
+}
+
+/// The entries that a merge key (`<<`) brings in, those that win first.
+fn merged_entries(value: &Item) -> Result<Vec<Entry>, Problem> {
+    let maps = value.one_or_many();
+    match maps.iter().find(|map| !matches!(map.content, Content::Map(_))) {
+        Some(other) => Err(other.mismatch("what `<<` merges", "a map")),
+        None => Ok(maps.iter().flat_map(Item::entries).cloned().collect()),
+    }
+}
