@@ -1,0 +1,164 @@
+//! The three nodes, driven as fusion would drive them.
+
+use std::fs;
+
+use smalti_formats::trajectory;
+use smalti_harness::{Harness, gpu, json};
+use smalti_sdk::geometry::nalgebra::{Point3, Vector3};
+use smalti_sdk::geometry::{Pose, Vector};
+use smalti_sdk::messages::*;
+use smalti_sdk::{Node, Result};
+
+use crate::{MapFile, Picture, TrajectoryFile};
+
+const STABLE: f32 = 10.0;
+
+/// Feeds one frame for each entry: a pose in that segment, a centimetre along x a tick, or a lost frame.
+fn walk(node: &mut Harness, segments: &[Option<u32>], world_from_scene: Pose) -> Result<()> {
+    for (tick, segment) in segments.iter().enumerate() {
+        let pose = Estimate::given(world_from_scene * Pose::translation(0.01 * tick as f64, 0.0, 0.0));
+        let estimate = segment.map(|segment| Estimate { basis: Basis { segment, epoch: 0 }, ..pose });
+        node.feed("pose", &CameraPose { stamp: Stamp { tick: tick as u64, time: tick as f64 }, estimate })?
+            .tick()?;
+    }
+    Ok(())
+}
+
+fn surfel(confidence: f32) -> Surfel {
+    let (position, normal) = (Point3::origin(), Vector3::z());
+    Surfel {
+        position,
+        normal,
+        colour: [0.5; 3],
+        radius: 0.04,
+        confidence,
+        sigma: 0.0,
+        created: 0,
+        last_seen: 0,
+    }
+}
+
+fn snapshot(segments: &[&[Surfel]]) -> SurfelMap {
+    let page = |surfels: &[Surfel]| {
+        let slots = gpu().unwrap().upload(&Vec::from_iter(surfels.iter().map(PackedSurfel::new))).unwrap();
+        SurfelPage { slots: slots.freeze(), len: surfels.len() }
+    };
+    let segments = segments
+        .iter()
+        .zip(0..)
+        .map(|(all, segment)| SurfelSegment { segment, pages: all.chunks(16).map(page).collect() });
+    SurfelMap { segments: segments.collect(), stable_confidence: STABLE }
+}
+
+fn vertices(node: &Harness, path: &str) -> usize {
+    let bytes = fs::read(node.output_dir().join(path)).unwrap();
+    let text = String::from_utf8_lossy(&bytes);
+    text.lines().find_map(|line| line.strip_prefix("element vertex ")).unwrap().parse().unwrap()
+}
+
+fn times(node: &Harness, path: &str) -> Vec<f64> {
+    trajectory::read(&node.output_dir().join(path)).unwrap().iter().map(|pose| pose.time).collect()
+}
+
+#[test]
+fn the_longest_segment_is_the_trajectory_and_the_rest_are_kept_with_a_warning() -> Result<()> {
+    let mut node = Harness::new::<TrajectoryFile>(json!({}))?;
+    walk(&mut node, &[Some(0), None, Some(1), Some(1)], Pose::identity())?;
+    let report = node.finish()?.report();
+    assert_eq!(
+        (times(&node, "trajectory.txt"), times(&node, "segments/0/trajectory.txt")),
+        (vec![2.0, 3.0], vec![0.0])
+    );
+    assert_eq!(report.figures["tracked"], 2.0);
+    assert!(report.warnings[0].contains("2 of 3 poses"), "{:?}", report.warnings);
+    Ok(())
+}
+
+#[test]
+fn a_join_at_a_closing_tick_moves_past_poses() -> Result<()> {
+    let mut node = Harness::new::<TrajectoryFile>(json!({}))?;
+    walk(&mut node, &[Some(0), Some(1)], Pose::identity())?;
+    let change = Change::Join { into: 0, new_from_old: Pose::translation(0.0, 5.0, 0.0) };
+    let join = Corrections(vec![Correction { basis: Basis { segment: 1, epoch: 0 }, change }]);
+    node.feed("applied", &join)?.closing_tick()?.finish()?;
+    let poses = trajectory::read(&node.output_dir().join("trajectory.txt"))?;
+    assert_eq!(poses[1].world_from_camera.translation.vector, Vector::new(0.01, 5.0, 0.0));
+    assert!(!node.output_dir().join("segments").exists());
+    Ok(())
+}
+
+#[test]
+fn lost_frames_leave_no_files() -> Result<()> {
+    fn files<N: Node>() -> Result<usize> {
+        let mut node = Harness::new::<N>(json!({}))?;
+        walk(&mut node, &[None, None], Pose::identity())?;
+        Ok(fs::read_dir(node.finish()?.output_dir())?.count())
+    }
+    assert_eq!([files::<TrajectoryFile>()?, files::<MapFile>()?, files::<Picture>()?], [0; 3]);
+    Ok(())
+}
+
+#[test]
+fn the_map_is_the_last_snapshot_of_the_segment_with_most_poses() -> Result<()> {
+    let mut node = Harness::new::<MapFile>(json!({}))?;
+    node.feed("map", &snapshot(&[&[surfel(STABLE); 3]]))?.tick()?;
+    node.feed("map", &snapshot(&[&[surfel(STABLE); 50], &[surfel(STABLE); 20]]))?.tick()?;
+    walk(&mut node, &[Some(0), Some(1), Some(1)], Pose::identity())?;
+    assert_eq!(node.finish()?.report().figures["surfels"], 20.0);
+    assert_eq!((vertices(&node, "map.ply"), vertices(&node, "segments/0/map.ply")), (20, 50));
+    Ok(())
+}
+
+#[test]
+fn unstable_surfels_are_written_on_request_or_when_hardly_any_is_stable() -> Result<()> {
+    for (keep, stable, written) in [("stable", 30, 30), ("all", 30, 100), ("stable", 5, 100)] {
+        let surfels =
+            Vec::from_iter((0..100).rev().map(|rank| surfel(if rank < stable { STABLE } else { 1.0 })));
+        let mut node = Harness::new::<MapFile>(json!({ "keep": keep }))?;
+        node.feed("map", &snapshot(&[&surfels]))?.tick()?.finish()?;
+        assert_eq!(vertices(&node, "map.ply"), written, "{keep}, {stable} stable");
+    }
+    Ok(())
+}
+
+/// The inside of a cube round a camera at the origin: a green floor, a blue ceiling and grey walls.
+fn cube(world_from_scene: Pose) -> Vec<Surfel> {
+    let cells =
+        (0..6).flat_map(|face| (0..40).flat_map(move |row| (0..40).map(move |column| (face, row, column))));
+    let on_face = |(face, row, column): (usize, u8, u8)| {
+        let axis = |offset: usize| Vector3::<f32>::ith((face + offset) % 3, 1.0);
+        let outwards = axis(0) * if face < 3 { 1.0 } else { -1.0 };
+        let [across, along] = [row, column].map(|cell| (f32::from(cell) - 19.5) / 20.0);
+        let colour = match face {
+            1 => [0.0, 1.0, 0.0],
+            4 => [0.0, 0.0, 1.0],
+            _ => [0.5; 3],
+        };
+        let position = world_from_scene.cast() * Point3::from(outwards + axis(1) * across + axis(2) * along);
+        Surfel { position, normal: world_from_scene.cast() * -outwards, colour, ..surfel(STABLE) }
+    };
+    cells.map(on_face).collect()
+}
+
+#[test]
+fn the_picture_looks_down_into_a_room_whichever_way_is_up() -> Result<()> {
+    for pose in [Pose::identity(), Pose::new(Vector::new(40.0, -7.0, 3.0), Vector::new(2.0, -0.6, 1.1))] {
+        let mut node = Harness::new::<Picture>(json!({}))?;
+        walk(&mut node, &[Some(0); 30], pose)?;
+        node.feed("map", &snapshot(&[&cube(pose)]))?.tick()?.finish()?;
+        let picture = smalti_formats::image::read_colour(&node.output_dir().join("map.png"))?;
+        let width = picture.width as usize;
+        let count = |pixels: &[[u8; 4]], is_wanted: fn(&[u8; 4]) -> bool| {
+            pixels.chunks(width).flat_map(|row| &row[..width / 2]).filter(|pixel| is_wanted(pixel)).count()
+        };
+        let (upper, lower) = picture.pixels.split_at(picture.height as usize / 2 * width);
+        let is_floor = |pixel: &[u8; 4]| pixel[1] > 150 && pixel[0] < 30;
+        assert!(count(lower, is_floor) > lower.len() / 10 && count(upper, is_floor) == 0);
+        assert_eq!(count(&picture.pixels, |pixel| pixel[2] > 150 && pixel[0] < 30), 0, "the ceiling shows");
+        assert!(
+            count(&picture.pixels, |pixel| pixel[0] > 240 && pixel[2] < 120) > 100,
+            "the path is missing"
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,71 @@
+//! `trajectory.txt`.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use smalti_formats::trajectory::{self, TimedPose};
+use smalti_sdk::messages::PoseHistory;
+use smalti_sdk::prelude::*;
+
+use crate::scan::{APPLIED, POSE, segment_path};
+
+const FILE: &str = "trajectory.txt";
+
+/// Writes the camera's poses after all corrections.
+pub struct TrajectoryFile {
+    history: PoseHistory,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Params {}
+
+impl Node for TrajectoryFile {
+    const TYPE: &str = "output.trajectory";
+    const ABOUT: &str = "Writes the camera's poses to trajectory.txt, in the TUM format.\n\n\
+        The file holds the segment with the most poses. Any other goes to segments/N/trajectory.txt.";
+    const PORTS: &[Port] = &[POSE.port(), APPLIED.port()];
+    type Params = Params;
+
+    fn new(_: Params, _: &Host) -> Result<Self> {
+        Ok(Self { history: PoseHistory::default() })
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        self.history.update(tick.read(APPLIED)?.as_ref(), tick.read(POSE)?.as_ref());
+        Ok(())
+    }
+
+    fn finish(&mut self, host: &Host) -> Result<()> {
+        let segments = self.history.segments();
+        let Some((&main, others)) = segments.split_first() else {
+            host.set_figure("tracked", 0.0);
+            warn!("no frame has a pose, so there is no {FILE}");
+            return Ok(());
+        };
+        let tracked = self.write(host, main, FILE)?;
+        host.set_figure("tracked", tracked as f64);
+        for &segment in others {
+            self.write(host, segment, &segment_path(segment, FILE))?;
+        }
+        if !others.is_empty() {
+            let (pieces, poses) = (segments.len(), self.history.iter().count());
+            warn!(
+                "the scan is in {pieces} pieces that never joined: {FILE} has {tracked} of {poses} poses, \
+                 and the rest are under segments/"
+            );
+        }
+        Ok(())
+    }
+}
+
+impl TrajectoryFile {
+    fn write(&self, host: &Host, segment: u32, path: &str) -> Result<usize> {
+        let poses = || self.history.iter().filter(|past| past.segment == segment);
+        let timed = poses()
+            .map(|past| TimedPose { time: past.stamp.time, world_from_camera: past.world_from_camera });
+        trajectory::write(&host.output_dir().join(path), timed)?;
+        let count = poses().count();
+        host.wrote(path, &format!("{count} pose{}", if count == 1 { "" } else { "s" }));
+        Ok(count)
+    }
+}
