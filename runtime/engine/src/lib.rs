@@ -2,6 +2,8 @@
 
 mod graph;
 mod plugins;
+mod run;
 
 pub use graph::{Edge, Graph, GraphError, Parameter, Plan, PlanNode, Stage, StockGraph};
 pub use plugins::{PluginError, Registry};
+pub use run::{Failure, NodeReport, Progress, Report, Run};

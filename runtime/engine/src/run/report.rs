@@ -1,0 +1,103 @@
+//! What a run says of itself, while it goes and once it is over.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+/// How far the current stage has come.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The stage's index in the plan.
+    pub stage: usize,
+    /// The frames that have passed through its nodes.
+    pub frames: u64,
+    /// How many its sources expect to supply, if they know.
+    pub expected_frames: Option<u64>,
+    /// The few words of each node that has any.
+    pub statuses: Vec<String>,
+}
+
+/// The account of a run that is over.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The frames of the last stage that had any. If there were none, no node was finished.
+    pub frames: u64,
+    /// From building the first node to finishing the last.
+    pub elapsed: Duration,
+    /// The name of the Vulkan device, if a node used it.
+    pub device: Option<String>,
+    /// Whether [`Run::interrupt`](super::Run::interrupt) was called.
+    pub interrupted: bool,
+    /// What went wrong, in the order in which it did.
+    pub failures: Vec<Failure>,
+    /// The figures of the whole run that nodes set, such as `tracked`.
+    pub figures: BTreeMap<String, f64>,
+    /// The files that nodes wrote, by their path in the output folder, each with a few words about it.
+    pub files: BTreeMap<String, String>,
+    /// Every node, in the plan's order.
+    pub nodes: Vec<NodeReport>,
+}
+
+/// One node's timings, by the wall clock, and its counters.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct NodeReport {
+    /// Its name, as `stage/node` if the graph has several stages.
+    pub name: String,
+    /// The name of its type.
+    pub node_type: String,
+    /// The ticks at which it ran: closing ones count, and skipped ones do not.
+    pub ticks: u64,
+    /// The time that building it took.
+    pub building: Duration,
+    /// The time that all its ticks took, without waiting for inputs or for room on an edge.
+    pub ticking: Duration,
+    /// The time that its slowest tick took.
+    pub longest_tick: Duration,
+    /// The time that finishing it took.
+    pub finishing: Duration,
+    /// What it counted.
+    pub counters: BTreeMap<String, f64>,
+}
+
+/// Why a run went wrong.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, miette::Diagnostic)]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum Failure {
+    /// A node needs the Vulkan device, and there is none.
+    #[error("node `{node}` needs a Vulkan device: {cause}")]
+    Device { node: String, cause: String },
+    /// A node refused its parameters or its files.
+    #[error("node `{node}` cannot start: {cause}")]
+    Build { node: String, cause: String },
+    /// A source ended before its first tick.
+    #[error("source `{node}` supplied no frames")]
+    #[diagnostic(help("check its input, and any parameters that select frames"))]
+    NoFrames { node: String },
+    /// A node failed or panicked in a tick.
+    #[error("node `{node}` failed at tick {tick}: {cause}")]
+    Tick { node: String, is_source: bool, tick: u64, cause: String },
+    /// A node failed or panicked after the last tick.
+    #[error("node `{node}` failed while finishing: {cause}")]
+    Finish { node: String, cause: String },
+    /// The system gave no thread.
+    #[error("cannot start a thread for each node: {0}")]
+    #[diagnostic(help("raise the limit on threads (`ulimit -u`) or on memory"))]
+    Thread(String),
+    /// The Vulkan validation layer complained this many times.
+    #[error("Vulkan validation reported {0} problems")]
+    #[diagnostic(help("each is logged above; validation is on because SMALTI_VALIDATE is set"))]
+    Validation(usize),
+}
+
+impl Failure {
+    /// Whether the graph or its input was unusable from the start, as against a failure while running.
+    pub fn is_refusal(&self) -> bool {
+        matches!(
+            self,
+            Self::Build { .. } | Self::NoFrames { .. } | Self::Tick { is_source: true, tick: 0, .. }
+        )
+    }
+}

@@ -1,0 +1,96 @@
+//! Wires one stage's nodes together and gives each a thread.
+
+use std::sync::OnceLock;
+use std::thread;
+
+use crossbeam::sync::{Parker, Unparker};
+use smalti_abi::{NodeRef, Slot};
+
+use super::clock::Clock;
+use super::edge::edge;
+use super::host::NodeHost;
+use super::report::Failure;
+use super::worker::{Feed, InputPort, OutputPort, Worker};
+use crate::{Edge, Plan};
+
+/// As much as a main thread has: a software Vulkan driver compiles kernels on its caller's stack.
+const STACK_BYTES: usize = 8 << 20;
+
+/// The packets that a stage leaves for later ones, by node and output.
+pub(super) type Results = Vec<Vec<Slot>>;
+
+/// Runs the stage of `plan` that follows the `earlier` ones. Returns its number of frames and its results.
+pub(super) fn run(
+    plan: &Plan,
+    earlier: &[Results],
+    nodes: Vec<NodeRef>,
+    hosts: &[NodeHost],
+) -> Result<(u64, Results), Failure> {
+    let workers = wire(plan, earlier, nodes, hosts);
+    let edges = workers.iter().flat_map(|worker| &worker.outputs).flat_map(|port| &port.edges);
+    let sources = workers.iter().filter(|worker| worker.inputs.is_empty()).count();
+    let clock = Clock::new(unparkers(&workers), sources, edges.map(|edge| edge.delay).sum());
+    let results = run_threads(workers, &clock)?;
+    if clock.was_cut_short() {
+        tracing::warn!("a cycle of the graph was still busy at the last closing tick, and was cut short");
+    }
+    Ok((clock.frames(), results))
+}
+
+fn unparkers(workers: &[Worker]) -> Vec<Unparker> {
+    workers.iter().map(|worker| worker.parker.unparker().clone()).collect()
+}
+
+fn wire(plan: &Plan, earlier: &[Results], nodes: Vec<NodeRef>, hosts: &[NodeHost]) -> Vec<Worker> {
+    let stage = earlier.len();
+    let planned = &plan.stages[stage].nodes;
+    let all_edges = plan.stages.iter().flat_map(|stage| &stage.nodes).flat_map(|node| &node.inputs).flatten();
+    let output = |node, port| {
+        let is_read_later = all_edges.clone().any(|edge| *edge == Edge::Constant { stage, node, port });
+        OutputPort { edges: Vec::new(), last: is_read_later.then_some(Slot::RNone) }
+    };
+    let mut workers: Vec<Worker> = (nodes.into_iter().enumerate())
+        .map(|(index, node)| Worker {
+            node: Some(node),
+            host: hosts[index].clone(),
+            inputs: Vec::new(),
+            outputs: (0..planned[index].node_type.outputs.len()).map(|port| output(index, port)).collect(),
+            parker: Parker::new(),
+        })
+        .collect();
+
+    let unparkers = unparkers(&workers);
+    for (consumer, planned) in planned.iter().enumerate() {
+        for (input, edges) in planned.node_type.inputs.iter().zip(&planned.inputs) {
+            let feeds = edges.iter().map(|planned| match *planned {
+                Edge::Constant { stage, node, port } => Feed::Constant(earlier[stage][node][port].clone()),
+                Edge::Stream { node, port, delay, latest } => {
+                    let (sender, receiver) =
+                        edge(delay, latest, unparkers[node].clone(), unparkers[consumer].clone());
+                    workers[node].outputs[port].edges.push(sender);
+                    Feed::Stream(receiver)
+                }
+            });
+            let feeds = feeds.collect();
+            workers[consumer].inputs.push(InputPort { arity: input.arity, feeds });
+        }
+    }
+    workers
+}
+
+fn run_threads(workers: Vec<Worker>, clock: &Clock) -> Result<Results, Failure> {
+    // No worker may begin until all have a thread, or it would wait for ever on one that has none.
+    let all_started = &OnceLock::new();
+    thread::scope(|scope| {
+        let spawn = |worker: Worker| {
+            let name = worker.host.name().escape_debug().to_string();
+            let work = move || if *all_started.wait() { worker.run(clock) } else { Vec::new() };
+            thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn_scoped(scope, work)
+        };
+        let threads: Result<Vec<_>, _> = workers.into_iter().map(spawn).collect();
+        all_started.get_or_init(|| threads.is_ok());
+        let threads = threads.map_err(|error| Failure::Thread(error.to_string()))?;
+        let joined = threads.into_iter().map(|thread| thread.join());
+        Ok(joined.map(|result| result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))).collect())
+    })
+}

@@ -1,0 +1,136 @@
+//! The loop that one node's thread runs.
+
+use std::time::Instant;
+
+use crossbeam::sync::Parker;
+use smalti_abi::{Arity, Flow, NodeRef, Phase, ROption::RNone, RVec, Slot, TickInfo};
+
+use super::clock::Clock;
+use super::edge::{Receiver, Sender};
+use super::host::NodeHost;
+use super::report::Failure;
+
+/// One edge, at its consumer.
+pub(super) enum Feed {
+    Stream(Receiver),
+    Constant(Slot),
+}
+
+pub(super) struct InputPort {
+    pub arity: Arity,
+    pub feeds: Vec<Feed>,
+}
+
+pub(super) struct OutputPort {
+    pub edges: Vec<Sender>,
+    /// The last packet so far. It is kept only if a later stage reads it, since it pins its buffers.
+    pub last: Option<Slot>,
+}
+
+pub(super) struct Worker {
+    /// `None` once it has failed. The worker then goes on sending nothings, so that nobody waits for ever.
+    pub node: Option<NodeRef>,
+    pub host: NodeHost,
+    pub inputs: Vec<InputPort>,
+    pub outputs: Vec<OutputPort>,
+    pub parker: Parker,
+}
+
+impl Worker {
+    /// Runs every tick of the stage and finishes the node. Returns the packets kept for later stages, by output.
+    pub fn run(mut self, clock: &Clock) -> Vec<Slot> {
+        let is_source = self.inputs.is_empty();
+        let mut index = if is_source { self.supply(clock) } else { 0 };
+        let mut inputs = vec![RVec::new(); self.inputs.len()];
+        let mut outputs = vec![RNone; self.outputs.len()];
+        while let Some(phase) = clock.phase(index, &self.parker) {
+            let tick = TickInfo { index, phase };
+            let is_ready = self.receive(index, &mut inputs);
+            if is_ready && !is_source {
+                self.call(tick, &inputs, &mut outputs);
+            }
+            // Letting go before the outputs are seen lets a producer reuse its buffers in answer to them.
+            inputs.iter_mut().for_each(RVec::clear);
+            self.send(tick, &mut outputs, clock);
+            index += 1;
+        }
+        // Without a single frame there is nothing to save, and an earlier run's files must stay as they are.
+        if clock.frames() > 0 {
+            self.finish();
+        }
+        self.outputs.into_iter().map(|port| port.last.unwrap_or(RNone)).collect()
+    }
+
+    /// Ticks a source until it ends or the run is stopped, and returns how many ticks it supplied.
+    fn supply(&mut self, clock: &Clock) -> u64 {
+        let mut outputs = vec![RNone; self.outputs.len()];
+        let mut tick = TickInfo { index: 0, phase: Phase::Running };
+        while !self.host.run.is_stopping() && self.call(tick, &[], &mut outputs) == Flow::Continue {
+            clock.supply(tick.index);
+            self.send(tick, &mut outputs, clock);
+            tick.index += 1;
+        }
+        if tick.index == 0 && !self.host.run.is_stopping() {
+            self.host.run.fail(Failure::NoFrames { node: self.host.name().into() });
+        }
+        clock.close_source();
+        tick.index
+    }
+
+    /// Waits for every input, and says whether all the required ones carry a packet.
+    fn receive(&self, tick: u64, inputs: &mut [RVec<Slot>]) -> bool {
+        let mut is_ready = true;
+        for (port, slots) in self.inputs.iter().zip(inputs) {
+            slots.extend(port.feeds.iter().map(|feed| match feed {
+                Feed::Stream(edge) => edge.receive(tick, &self.parker),
+                Feed::Constant(slot) => slot.clone(),
+            }));
+            is_ready &= port.arity != Arity::Required || slots.iter().any(Slot::is_some);
+        }
+        is_ready
+    }
+
+    fn call(&mut self, tick: TickInfo, inputs: &[RVec<Slot>], outputs: &mut [Slot]) -> Flow {
+        let Some(node) = &mut self.node else { return Flow::EndOfInput };
+        let start = Instant::now();
+        let result = node.tick(tick, inputs.into(), (&mut *outputs).into()).into_result();
+        self.host.record.lock().add_tick(start.elapsed());
+        result.unwrap_or_else(|cause| {
+            let (node, is_source) = (self.host.name().into(), self.inputs.is_empty());
+            self.host.run.fail(Failure::Tick { node, is_source, tick: tick.index, cause: cause.into() });
+            outputs.fill(RNone);
+            self.node = None;
+            Flow::EndOfInput
+        })
+    }
+
+    /// Settles every outgoing edge for this tick, and leaves `outputs` empty.
+    fn send(&mut self, tick: TickInfo, outputs: &mut [Slot], clock: &Clock) {
+        for (port, slot) in self.outputs.iter_mut().zip(outputs) {
+            let slot = slot.take();
+            for edge in &port.edges {
+                if edge.delay > 0 && slot.is_some() {
+                    clock.expect_packet_at(tick.index + edge.delay);
+                }
+                edge.send(slot.clone(), &self.parker);
+            }
+            if slot.is_some() && port.last.is_some() {
+                port.last = Some(slot);
+            }
+        }
+        if tick.phase == Phase::Running {
+            self.host.record.lock().frames_passed = tick.index + 1;
+        }
+        clock.complete(tick.phase);
+    }
+
+    fn finish(&mut self) {
+        let Some(mut node) = self.node.take() else { return };
+        let start = Instant::now();
+        let result = node.finish().into_result();
+        self.host.record.lock().report.finishing = start.elapsed();
+        if let Err(cause) = result {
+            self.host.run.fail(Failure::Finish { node: self.host.name().into(), cause: cause.into() });
+        }
+    }
+}
