@@ -1,3 +1,62 @@
 //! Dense 3D mapping from a camera recording.
 
-fn main() {}
+mod check;
+mod devices;
+mod exit;
+mod graphs;
+mod nodes;
+mod run;
+mod stdout;
+mod terminal;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{ArgAction, Parser, Subcommand};
+
+use exit::{Exit, OrExit};
+use terminal::Terminal;
+
+/// Dense 3D mapping from a camera recording.
+#[derive(Parser)]
+#[command(name = "smalti", version, after_help = "To map a simulated room: smalti run elastic")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Look for plugin libraries in this folder first; may be repeated
+    #[arg(long, global = true, value_name = "DIR", help_heading = "Global options")]
+    plugins: Vec<PathBuf>,
+    /// Log more; twice for everything. SMALTI_LOG takes a filter instead
+    #[arg(short, long, global = true, action = ArgAction::Count, help_heading = "Global options")]
+    verbose: u8,
+    /// Show no progress, summary or warnings
+    #[arg(short, long, global = true, conflicts_with = "verbose", help_heading = "Global options")]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a graph on a recording, or on the simulator
+    Run(run::Args),
+    /// Find what is wrong with a graph, without running it
+    Check(check::Args),
+    /// List the stock graphs, print one, or draw one
+    Graphs(graphs::Args),
+    /// List the node types, or show one's ports and parameters
+    Nodes(nodes::Args),
+    /// List the Vulkan devices, and show which one a run uses
+    Devices,
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let terminal = Terminal::install(cli.verbose, cli.quiet);
+    let result = match cli.command {
+        Command::Run(args) => run::run(args, &cli.plugins, &terminal),
+        Command::Check(args) => check::run(args, &cli.plugins).or_exit(Exit::Refused),
+        Command::Graphs(args) => graphs::run(args, &cli.plugins).or_exit(Exit::Refused),
+        Command::Nodes(args) => nodes::run(args, &cli.plugins).or_exit(Exit::Refused),
+        Command::Devices => devices::run().or_exit(Exit::Failed),
+    };
+    result.map_or_else(exit::Error::show, |()| Exit::Success).into()
+}

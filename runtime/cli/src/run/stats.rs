@@ -1,0 +1,70 @@
+//! The content of `stats.json`.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde_json::{Map, Value, json};
+use smalti_engine::{NodeReport, Report};
+
+/// Describes a run that ended with `error`, or without one.
+pub fn to_json(report: &Report, error: Option<String>) -> Value {
+    let outcome = match error {
+        None => "completed",
+        Some(_) if report.interrupted && report.failures.is_empty() => "interrupted",
+        Some(_) => "failed",
+    };
+    let nodes: Map<_, _> = report.nodes.iter().map(|node| (node.name.clone(), node_to_json(node))).collect();
+    let mut stats = Map::from_iter([("frames".to_owned(), Value::Null)]);
+    stats.extend(numbers(&report.figures));
+    // These come after the nodes' figures, so that no figure can replace one of them.
+    let own = [
+        ("frames", json!(report.frames)),
+        ("seconds", rounded(report.elapsed.as_secs_f64())),
+        ("fps", rounded(fps(report))),
+        ("peak_memory_mib", json!(peak_memory_mib())),
+        ("device", json!(report.device)),
+        ("outcome", json!(outcome)),
+        ("error", json!(error)),
+        ("nodes", nodes.into()),
+        ("files", json!(report.files)),
+    ];
+    stats.extend(own.map(|(name, value)| (name.to_owned(), value)));
+    stats.into()
+}
+
+/// Frames a second over the whole run, from building the nodes to writing their files.
+pub fn fps(report: &Report) -> f64 {
+    report.frames as f64 / report.elapsed.as_secs_f64()
+}
+
+/// The most resident memory that this process has held, where the system tells.
+pub fn peak_memory_mib() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    let kib: u64 = line.split_whitespace().next()?.parse().ok()?;
+    Some(kib.div_ceil(1024))
+}
+
+fn node_to_json(node: &NodeReport) -> Value {
+    let milliseconds = |time: Duration| rounded(time.as_secs_f64() * 1e3);
+    json!({
+        "type": node.node_type,
+        "ticks": node.ticks,
+        "seconds": rounded(node.ticking.as_secs_f64()),
+        "mean_ms": milliseconds(node.ticking.div_f64(node.ticks.max(1) as f64)),
+        "max_ms": milliseconds(node.longest_tick),
+        "build_ms": milliseconds(node.building),
+        "finish_ms": milliseconds(node.finishing),
+        "counters": numbers(&node.counters),
+    })
+}
+
+/// Whole numbers become integers, so that a script reads a count as one.
+fn numbers(values: &BTreeMap<String, f64>) -> Map<String, Value> {
+    let number = |value: f64| if value as i64 as f64 == value { json!(value as i64) } else { json!(value) };
+    values.iter().map(|(name, &value)| (name.clone(), number(value))).collect()
+}
+
+fn rounded(value: f64) -> Value {
+    json!((value * 1e3).round() / 1e3)
+}
