@@ -4,6 +4,8 @@
 //! `world_from_camera * point_in_camera` reads correctly.
 
 mod camera;
+pub mod least_squares;
+pub mod pose_graph;
 pub mod se3;
 
 pub use camera::Camera;
