@@ -1,1 +1,21 @@
 //! Source nodes: recordings and the simulator.
+
+mod camera;
+mod damage;
+mod depth_scale;
+mod folder;
+mod frame_list;
+mod imu_units;
+mod inertial;
+mod loader;
+mod params;
+mod poses;
+mod read_ahead;
+mod recording;
+mod remap;
+mod simulated;
+
+pub use params::Params;
+pub use recording::Recording;
+
+smalti_sdk::export_nodes!(Recording);

@@ -4,8 +4,11 @@
 //! [`atomic::write`], so that it is whole or absent.
 
 pub mod atomic;
+pub mod calibration;
 mod error;
 pub mod image;
+pub mod imu;
+pub mod listing;
 pub mod ply;
 mod table;
 pub mod text;

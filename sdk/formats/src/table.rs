@@ -120,6 +120,10 @@ impl<'a> Table<'a> {
 }
 
 impl Row<'_> {
+    pub fn line(&self) -> usize {
+        self.line
+    }
+
     pub fn len(&self) -> usize {
         self.fields.len()
     }

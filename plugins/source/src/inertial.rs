@@ -1,0 +1,110 @@
+//! Brings a recording's IMU into the camera's axes and onto its clock.
+
+use std::f64::consts::PI;
+use std::path::{Path, PathBuf};
+
+use smalti_formats::Error;
+use smalti_formats::imu::{self, Reading};
+use smalti_sdk::geometry::nalgebra::{Matrix3, Quaternion, Rotation3};
+use smalti_sdk::geometry::{Rotation, Vector};
+use smalti_sdk::messages::ImuSample;
+use smalti_sdk::prelude::*;
+
+use crate::folder::{locate, span};
+use crate::imu_units;
+use crate::params::{Mounting, Params};
+use crate::recording::IMU_LEAD_S;
+
+const KINECT_FILE: &str = "accelerometer.txt";
+/// The most informative first.
+const FILES: [&str; 3] = ["imu.csv", "orientation.txt", KINECT_FILE];
+/// A silence longer than this is reported.
+const MAX_GAP_S: f64 = 0.25;
+/// How far from a true rotation one that was typed with two decimals may be.
+const ROUNDING: f64 = 0.03;
+
+/// The samples from shortly before the first of the frames' `times`, if an IMU is wanted and there is one.
+pub(crate) fn read(folder: &Path, times: &[f64], params: &Params) -> Result<Option<Vec<ImuSample>>> {
+    let (Some(path), Some(&first), Some(&last)) = (find(folder, params)?, times.first(), times.last()) else {
+        return Ok(None);
+    };
+    let readings = imu::read(&path)?;
+    imu_units::check(&readings).map_err(|(cause, remedy)| Error::new(&path, cause).remedy(remedy))?;
+    let camera_from_imu = match params.camera_from_imu {
+        Some(mounting) => rotation(mounting)?,
+        // The Kinect's accelerometer has x left, y up and z forward, as fitting it to the motion capture
+        // of TUM's fr1/rpy shows.
+        None if path.ends_with(KINECT_FILE) => Rotation::from_axis_angle(&Vector::z_axis(), PI),
+        None => Rotation::identity(),
+    };
+    let convert = |reading: &Reading| ImuSample {
+        time: reading.time + params.imu_time_offset_s,
+        turn_rate: reading.turn_rate.map(|turn_rate| camera_from_imu * turn_rate),
+        force: reading.force.map(|force| camera_from_imu * force),
+        level_from_camera: reading
+            .level_from_imu
+            .map(|level_from_imu| level_from_imu * camera_from_imu.inverse()),
+    };
+    let all = readings.iter().map(convert);
+    let samples: Vec<ImuSample> =
+        all.clone().filter(|sample| (first - IMU_LEAD_S..last + IMU_LEAD_S).contains(&sample.time)).collect();
+    if samples.is_empty() {
+        let [its, theirs] = [span(all.map(|sample| sample.time)), span([first, last])];
+        let cause = format!("the IMU's clock ({its}) does not overlap the frames' ({theirs})");
+        bail!(
+            Error::new(&path, cause)
+                .remedy("set `imu_time_offset_s` to the seconds that must be added to it")
+        );
+    }
+    warn_of_gaps(&path, &samples, first, last);
+    Ok(Some(samples))
+}
+
+fn find(folder: &Path, params: &Params) -> Result<Option<PathBuf>, Error> {
+    if let Some(name) = &params.imu_file {
+        return locate(folder, name, "correct `imu_file`").map(Some);
+    }
+    let found = FILES.iter().map(|name| folder.join(name)).find(|path| params.wants_imu() && path.exists());
+    if found.is_none() && params.require_imu {
+        let cause = format!("this graph needs an IMU, but there is none of {}", FILES.join(", "));
+        let remedy = "name the file with `--set source.imu_file=FILE`, or run a graph that needs no IMU";
+        return Err(Error::new(folder, cause).remedy(remedy));
+    }
+    Ok(found)
+}
+
+fn rotation(mounting: Mounting) -> Result<Rotation> {
+    let quaternion = match mounting {
+        Mounting::Quaternion(numbers) => {
+            let quaternion = Quaternion::from(numbers);
+            let length = quaternion.norm();
+            ensure!(
+                (length - 1.0).abs() < ROUNDING,
+                "`camera_from_imu` has length {length:.3}; give a unit quaternion"
+            );
+            quaternion
+        }
+        Mounting::Rows(rows) => {
+            let matrix = Matrix3::from(rows).transpose();
+            ensure!(
+                matrix.is_orthogonal(ROUNDING) && matrix.determinant() > 0.0,
+                "`camera_from_imu` is not a rotation; its rows must be perpendicular unit vectors, and right-handed"
+            );
+            Rotation::from_rotation_matrix(&Rotation3::from_matrix_unchecked(matrix)).into_inner()
+        }
+    };
+    Ok(Rotation::new_normalize(quaternion))
+}
+
+fn warn_of_gaps(path: &Path, samples: &[ImuSample], first: f64, last: f64) {
+    let during = samples.iter().map(|sample| sample.time.clamp(first, last));
+    let times: Vec<f64> = [first].into_iter().chain(during).chain([last]).collect();
+    let gaps = times.windows(2).map(|pair| (pair[1] - pair[0], pair[0])).filter(|gap| gap.0 > MAX_GAP_S);
+    if let Some((length, start)) = gaps.clone().max_by(|a, b| a.0.total_cmp(&b.0)) {
+        let (path, count) = (path.display(), gaps.count());
+        warn!(
+            "{path}: the IMU has a gap of {length:.2} s from {start:.3} s, the longest of {count}; \
+             frames in a gap rely on vision alone"
+        );
+    }
+}

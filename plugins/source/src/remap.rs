@@ -1,0 +1,149 @@
+//! Brings a recording's images to a pinhole camera with positive focal lengths.
+//!
+//! Every pixel keeps the ray that the calibration gives it. So a negative `fy` reverses the rows and
+//! moves no point in the camera's frame, and poses that go with the recording hold as they are.
+
+use smalti_formats::Result;
+use smalti_formats::calibration::Calibration;
+use smalti_sdk::geometry::Camera;
+
+pub(crate) struct Remap {
+    camera: Camera,
+    rows_run_upwards: bool,
+    is_distorted: bool,
+    /// For each of `camera`'s pixels, where it is in the recorded depth image.
+    sources: Vec<[f32; 2]>,
+}
+
+impl Remap {
+    pub fn new(calibration: &Calibration, [width, height]: [u32; 2]) -> Self {
+        let [fx, fy, cx, cy] = calibration.pinhole;
+        let rows_run_upwards = fy < 0.0;
+        let cy = if rows_run_upwards { f64::from(height - 1) - cy } else { cy };
+        let camera = Camera { width, height, fx, fy: fy.abs(), cx, cy };
+        let pixels = (0..height).flat_map(|row| (0..width).map(move |column| [column, row].map(f64::from)));
+        let source =
+            |[u, v]: [f64; 2]| calibration.project((u - cx) / fx, (v - cy) / camera.fy).map(|at| at as f32);
+        let is_distorted = calibration.distortion != [0.0; 8];
+        Self { camera, rows_run_upwards, is_distorted, sources: pixels.map(source).collect() }
+    }
+
+    pub fn camera(&self) -> Camera {
+        self.camera
+    }
+
+    /// Fills `depth` from what `decode` gives. It takes the nearest pixel, since a blend across an edge
+    /// would be a surface that is not there.
+    pub fn depth(&self, depth: &mut [f32], decode: impl FnOnce(&mut [f32]) -> Result<()>) -> Result<()> {
+        if !self.is_distorted {
+            return decode(depth).map(|()| self.order_rows(depth));
+        }
+        let mut raw = vec![0.0; depth.len()];
+        decode(&mut raw)?;
+        let Camera { width, height, .. } = self.camera;
+        for (depth, source) in depth.iter_mut().zip(&self.sources) {
+            let [u, v] = source.map(|at| at + 0.5);
+            let inside = (0.0..width as f32).contains(&u) && (0.0..height as f32).contains(&v);
+            *depth = if inside { raw[v as usize * width as usize + u as usize] } else { 0.0 };
+        }
+        Ok(())
+    }
+
+    /// Fills `colour` from the image of `size` that `decode` gives, which shows the depth image's view.
+    pub fn colour(
+        &self,
+        colour: &mut [[u8; 4]],
+        size @ [width, height]: [u32; 2],
+        decode: impl FnOnce(&mut [[u8; 4]]) -> Result<()>,
+    ) -> Result<()> {
+        if !self.is_distorted && size == [self.camera.width, self.camera.height] {
+            return decode(colour).map(|()| self.order_rows(colour));
+        }
+        let mut raw = vec![[0; 4]; width as usize * height as usize];
+        decode(&mut raw)?;
+        let zoom = [width as f32 / self.camera.width as f32, height as f32 / self.camera.height as f32];
+        for (colour, source) in colour.iter_mut().zip(&self.sources) {
+            *colour = bilinear(&raw, size, [0, 1].map(|axis| (source[axis] + 0.5) * zoom[axis] - 0.5));
+        }
+        Ok(())
+    }
+
+    fn order_rows<T>(&self, pixels: &mut [T]) {
+        if self.rows_run_upwards {
+            let mut rows = pixels.chunks_exact_mut(self.camera.width as usize);
+            while let (Some(top), Some(bottom)) = (rows.next(), rows.next_back()) {
+                top.swap_with_slice(bottom);
+            }
+        }
+    }
+}
+
+/// The colour at a position, or at the nearest one inside the image.
+fn bilinear(image: &[[u8; 4]], size: [u32; 2], position: [f32; 2]) -> [u8; 4] {
+    // For each axis, the two neighbours and the second one's weight out of 256.
+    let [(left, right, across), (top, bottom, down)] = [0, 1].map(|axis| {
+        let fixed = (position[axis] * 256.0 + 0.5) as u32;
+        let [first, second] = [0, 1].map(|step| (fixed / 256 + step).min(size[axis] - 1) as usize);
+        (first, second, fixed % 256)
+    });
+    let blend =
+        |a: [u32; 4], b: [u32; 4], weight: u32| [0, 1, 2, 3].map(|c| a[c] * (256 - weight) + b[c] * weight);
+    let pixel = |row: usize, column: usize| image[row * size[0] as usize + column].map(u32::from);
+    let [upper, lower] = [top, bottom].map(|row| blend(pixel(row, left), pixel(row, right), across));
+    blend(upper, lower, down).map(|sum| ((sum + (1 << 15)) >> 16) as u8)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SIZE: [u32; 2] = [41, 31];
+
+    /// A point's pixel must hold what the recorded image has where the calibration puts that point.
+    fn assert_rays_are_kept(calibration: &Calibration) {
+        let remap = Remap::new(calibration, SIZE);
+        let camera = remap.camera();
+        let (mut depth, mut colour) = (vec![0.0; camera.pixels()], vec![[0; 4]; camera.pixels()]);
+        let numbered: Vec<f32> = (1..=camera.pixels()).map(|number| number as f32).collect();
+        let ramps: Vec<[u8; 4]> = (0..31).flat_map(|v| (0..41).map(move |u| [6 * u, 6 * v, 0, 0])).collect();
+        fn copy<T: Copy>(image: &[T]) -> impl FnOnce(&mut [T]) -> Result<()> {
+            |raw| {
+                raw.copy_from_slice(image);
+                Ok(())
+            }
+        }
+        remap.depth(&mut depth, copy(&numbered)).unwrap();
+        remap.colour(&mut colour, SIZE, copy(&ramps)).unwrap();
+        assert!(camera.fy > 0.0);
+        for pixel in [[4.0, 5.0], [36.0, 4.0], [20.0, 15.0], [7.0, 27.0]] {
+            let point = camera.unproject(pixel.into(), 1.0);
+            let (index, [u, v]) = (camera.index_of(&point).unwrap(), calibration.project(point.x, point.y));
+            assert_eq!(f64::from(depth[index]), v.round() * 41.0 + u.round() + 1.0);
+            let [red, green, ..] = colour[index].map(f64::from);
+            assert!((red - 6.0 * u).abs() < 0.6 && (green - 6.0 * v).abs() < 0.6, "{pixel:?}");
+        }
+    }
+
+    #[test]
+    fn rays_are_kept_with_either_sign_of_fy_and_with_distortion() {
+        for fy in [33.0, -33.0] {
+            let mut calibration = Calibration::new([35.0, fy, 19.2, 13.6], None);
+            assert_rays_are_kept(&calibration);
+            calibration.distortion[..5].copy_from_slice(&[-0.3, 0.1, 0.01, -0.02, 0.0]);
+            assert_rays_are_kept(&calibration);
+        }
+    }
+
+    #[test]
+    fn colour_of_twice_the_size_is_averaged() {
+        let mut colour = [[0; 4]; 2];
+        let decode = |raw: &mut [[u8; 4]]| {
+            raw.copy_from_slice(&[0, 10, 100, 100, 20, 30, 200, 200].map(|grey| [grey; 4]));
+            Ok(())
+        };
+        Remap::new(&Calibration::new([2.0, 2.0, 0.5, 0.0], None), [2, 1])
+            .colour(&mut colour, [4, 2], decode)
+            .unwrap();
+        assert_eq!(colour, [[15; 4], [150; 4]]);
+    }
+}
