@@ -14,6 +14,8 @@ mod read_ahead;
 mod recording;
 mod remap;
 mod simulated;
+#[cfg(test)]
+mod tests;
 
 pub use params::Params;
 pub use recording::Recording;
