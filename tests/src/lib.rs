@@ -1,1 +1,17 @@
-//! Tests of whole pipelines and of the command line.
+//! Support for tests of the `smalti` command as its users run it.
+//!
+//! ```ignore
+//! let sandbox = Sandbox::stock();
+//! sandbox.run(["run", "elastic", "--frames", "10", "--out", "out"]).expect_status(0);
+//! assert_eq!(sandbox.stats("out")["tracked"], 10);
+//! ```
+
+// All of this runs inside tests, where a panic is the way to fail.
+#![allow(clippy::unwrap_used)]
+
+mod build;
+mod outcome;
+mod sandbox;
+
+pub use outcome::Outcome;
+pub use sandbox::Sandbox;

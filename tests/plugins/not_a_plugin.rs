@@ -1,0 +1,1 @@
+//! A dynamic library that exports nothing.

@@ -1,0 +1,157 @@
+//! Nodes that pass numbers about, and misbehave on request.
+
+use std::fs;
+use std::time::Duration;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use smalti_sdk::Message;
+use smalti_sdk::prelude::*;
+
+smalti_sdk::export_nodes!(Count, Square, Record);
+
+#[derive(Serialize, Deserialize)]
+struct Number(u64);
+
+impl Message for Number {
+    const TYPE: &str = "test.Number";
+}
+
+#[derive(Serialize, Deserialize)]
+struct Word(String);
+
+impl Message for Word {
+    const TYPE: &str = "test.Word";
+}
+
+const NUMBER_IN: Input<Number> = Input::new("number", "A number.");
+const NUMBER_OUT: Output<Number> = Output::new("number", "A number.");
+const WORD: Output<Word> = Output::new("word", "Never written: it is here to be wired wrongly.");
+
+/// It has the parameters that the options of `smalti run` set.
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+struct Count {
+    /// A file that must exist.
+    input: Option<String>,
+    camera: Option<String>,
+    depth_scale: Option<f64>,
+    /// Without it, counting never ends.
+    frames: Option<u64>,
+    every: Option<u64>,
+}
+
+impl Node for Count {
+    const TYPE: &str = "test.count";
+    const ABOUT: &str = "Counts from zero.";
+    const PORTS: &[Port] = &[NUMBER_OUT.port(), WORD.port()];
+    type Params = Self;
+
+    fn new(params: Self, host: &Host) -> Result<Self> {
+        if let Some(input) = &params.input {
+            fs::metadata(input).with_context(|| format!("cannot open `{input}`"))?;
+        }
+        params.frames.inspect(|&frames| host.expect_ticks(frames));
+        Ok(params)
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        if Some(tick.index()) == self.frames {
+            tick.end_input();
+            return Ok(());
+        }
+        debug!("reading frame {}", tick.index());
+        tick.write(NUMBER_OUT, &Number(tick.index() * self.every.unwrap_or(1)))
+    }
+}
+
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+struct Square {
+    fail_at: Option<u64>,
+    panic_at: Option<u64>,
+    /// It panics there on one of the host's threads.
+    panic_in_parallel_at: Option<u64>,
+    warn_at: Option<u64>,
+    hang_at: Option<u64>,
+    /// Whether numbers pass through the device's memory.
+    gpu: bool,
+}
+
+impl Node for Square {
+    const TYPE: &str = "test.square";
+    const ABOUT: &str = "Squares a number.";
+    const PORTS: &[Port] = &[NUMBER_IN.port(), NUMBER_OUT.port()];
+    type Params = Self;
+
+    fn new(params: Self, host: &Host) -> Result<Self> {
+        if params.gpu {
+            host.gpu()?;
+        }
+        Ok(params)
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        let (Number(mut number), now) = (tick.read(NUMBER_IN)?, Some(tick.index()));
+        if now == self.warn_at {
+            warn!(number, "a warning from a plugin");
+        }
+        while now == self.hang_at {
+            std::thread::sleep(Duration::from_secs(1));
+        }
+        ensure!(now != self.fail_at, "a failure on request");
+        assert!(now != self.panic_at, "a panic on request");
+        if self.gpu {
+            let gpu = tick.host().gpu()?;
+            number = gpu.download(&gpu.upload(&[number])?.freeze())?[0];
+        }
+        let halves = tick.host().parallel_map(2, |half| {
+            assert!(now != self.panic_in_parallel_at, "a panic on request");
+            number * ((number + half as u64) / 2)
+        });
+        tick.host().count("squared", 1.0);
+        tick.host().set_status("squaring");
+        tick.write(NUMBER_OUT, &Number(halves.iter().sum()))
+    }
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct RecordParams {
+    /// The file's path in the output folder.
+    file: String,
+    /// Smaller numbers do not count as tracked.
+    #[serde(default)]
+    least: u64,
+}
+
+struct Record {
+    params: RecordParams,
+    numbers: Vec<u64>,
+}
+
+impl Node for Record {
+    const TYPE: &str = "test.record";
+    const ABOUT: &str = "Writes the numbers to a file at the end, one to a line.";
+    const PORTS: &[Port] = &[NUMBER_IN.port()];
+    type Params = RecordParams;
+
+    fn new(params: RecordParams, _: &Host) -> Result<Self> {
+        Ok(Self { params, numbers: Vec::new() })
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        self.numbers.push(tick.read(NUMBER_IN)?.0);
+        Ok(())
+    }
+
+    fn finish(&mut self, host: &Host) -> Result<()> {
+        let path = host.output_dir().join(&self.params.file);
+        fs::create_dir_all(path.parent().context("a file has a folder")?)?;
+        fs::write(path, self.numbers.iter().map(|number| format!("{number}\n")).collect::<String>())?;
+        host.wrote(&self.params.file, "the numbers");
+        let tracked = self.numbers.iter().filter(|&&number| number >= self.params.least);
+        host.set_figure("tracked", tracked.count() as f64);
+        Ok(())
+    }
+}

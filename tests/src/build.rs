@@ -1,0 +1,58 @@
+//! Builds the command and the plugin libraries, which `cargo test` alone would leave missing or stale.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::LazyLock;
+
+use serde_json::Value;
+
+/// The command and some libraries, built with the running test's profile.
+pub(crate) struct Built {
+    pub command: PathBuf,
+    pub libraries: Vec<PathBuf>,
+}
+
+/// With the stock plugins.
+pub(crate) static STOCK: LazyLock<Built> = LazyLock::new(|| build("--lib"));
+/// With the libraries in `tests/plugins`.
+pub(crate) static FOR_TESTS: LazyLock<Built> = LazyLock::new(|| build("--examples"));
+
+/// The folder of the running test's profile, such as `target/debug`.
+pub(crate) fn profile_dir() -> PathBuf {
+    env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned()
+}
+
+fn build(libraries: &str) -> Built {
+    let profile_dir = profile_dir();
+    let profile = profile_dir.file_name().unwrap().to_str().unwrap();
+    // Naming the whole workspace gives dependencies the features that they were already built with.
+    let output = Command::new(env!("CARGO"))
+        .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap())
+        .args(["build", "--workspace", "--bin", "smalti", libraries])
+        .args(["--message-format", "json-render-diagnostics"])
+        .args(["--profile", if profile == "debug" { "dev" } else { profile }])
+        .arg("--target-dir")
+        .arg(profile_dir.parent().unwrap())
+        .output()
+        .expect("cargo starts");
+    assert!(output.status.success(), "the build failed:\n{}", String::from_utf8_lossy(&output.stderr));
+
+    let messages = String::from_utf8(output.stdout).unwrap();
+    let messages: Vec<Value> = messages.lines().filter_map(|line| serde_json::from_str(line).ok()).collect();
+    let files = |crate_type: &'static str| {
+        let has_type = move |message: &&Value| {
+            message["target"]["crate_types"]
+                .as_array()
+                .is_some_and(|types| types.contains(&crate_type.into()))
+        };
+        let names = messages.iter().filter(has_type).filter_map(|message| message["filenames"].as_array());
+        names.flatten().filter_map(Value::as_str).map(PathBuf::from)
+    };
+    Built {
+        command: files("bin").find(|file| file.ends_with("smalti")).expect("cargo names the command"),
+        libraries: files("cdylib")
+            .filter(|file| file.extension() == Some(env::consts::DLL_EXTENSION.as_ref()))
+            .collect(),
+    }
+}
