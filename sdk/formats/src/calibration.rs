@@ -43,7 +43,8 @@ pub fn read(path: &Path) -> Result<Calibration> {
     let text = text::read(path)?.replacen("%YAML:", "#", 1);
     let first = serde_yaml::Deserializer::from_str(&text).next().map_or(Ok(Value::Null), Value::deserialize);
     let document = first.and_then(|mut value| value.apply_merge().map(|()| value)).map_err(|error| {
-        let failure = Error::new(path, format!("this is not valid YAML: {error}"));
+        let failure = Error::new(path, format!("this is not valid YAML: {error}"))
+            .remedy("give each key once, and indent with plain spaces");
         Error { line: error.location().map(|location| location.line()), ..failure }
     })?;
     interpret(&document).map_err(|(cause, remedy)| Error::new(path, cause).remedy(remedy))

@@ -80,6 +80,7 @@ impl ImageFile {
     pub fn decode_colour(&self, colour: &mut [[u8; 4]]) -> Result<()> {
         self.check_length(colour.len())?;
         match self.format {
+            Format::Jpeg(_) if !has_jpeg_end(&self.bytes) => Err(damaged(&self.path, "it is cut short")),
             Format::Jpeg(space) => {
                 self.decode_jpeg(space, colour).map_err(|error| damaged(&self.path, error))
             }
@@ -147,7 +148,7 @@ impl ImageFile {
         space: ColorSpace,
         colour: &mut [[u8; 4]],
     ) -> std::result::Result<(), zune_jpeg::errors::DecodeErrors> {
-        // Without strict mode, a file that was cut short decodes with a grey lower part.
+        // Without strict mode, a damaged file decodes with a grey lower part.
         let options = DecoderOptions::default().set_strict_mode(true);
         let decoder = |space| {
             JpegDecoder::new_with_options(ZCursor::new(&self.bytes), options.jpeg_set_out_colorspace(space))
@@ -158,6 +159,11 @@ impl ImageFile {
             decoder(ColorSpace::RGBA).decode_into(colour.as_flattened_mut())
         }
     }
+}
+
+/// A file that is cut anywhere, even in its last block, lacks the end marker.
+fn has_jpeg_end(bytes: &[u8]) -> bool {
+    bytes.windows(2).rev().any(|pair| pair == [0xff, 0xd9])
 }
 
 /// Spreads pixels of one to four 8-bit channels over four bytes each.
@@ -249,6 +255,38 @@ mod tests {
             write_png(&path, [1, 1], kind, bits, data).unwrap();
             assert_eq!(colour(&path).unwrap(), [expected]);
             assert!(depth(&path).unwrap_err().cause.contains("16-bit"));
+        }
+    }
+
+    /// 19×35 pixels whose red is ten times the column, green six times the row, and blue 40.
+    const RAMPS: &[u8] = include_bytes!("../fixtures/ramps.jpg");
+    /// The red of those.
+    const GREY_RAMP: &[u8] = include_bytes!("../fixtures/grey-ramp.jpg");
+
+    fn jpeg(bytes: &[u8]) -> Result<Vec<[u8; 4]>> {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, bytes).unwrap();
+        colour(file.path())
+    }
+
+    #[test]
+    fn colour_and_grey_jpegs_are_read_unless_cut_short() {
+        for (bytes, expected) in [(RAMPS, [170, 120, 40]), (GREY_RAMP, [170; 3])] {
+            let pixel = jpeg(bytes).unwrap()[20 * 19 + 17];
+            assert!(
+                pixel.iter().zip(expected).all(|(read, expected)| read.abs_diff(expected) < 8),
+                "{pixel:?}"
+            );
+            assert!(jpeg(&bytes[..bytes.len() - 40]).is_err());
+        }
+    }
+
+    #[test]
+    fn a_jpeg_with_a_changed_byte_is_an_image_or_is_called_damaged() {
+        for at in 2..RAMPS.len() {
+            let mut changed = RAMPS.to_vec();
+            changed[at] ^= 0x11;
+            assert!(jpeg(&changed).err().is_none_or(|error| error.cause.contains("damaged")), "byte {at}");
         }
     }
 
