@@ -1,18 +1,26 @@
 //! The standard messages. Nodes that agree on these can replace one another.
 
+mod constraint;
 mod correction;
 mod frame;
 mod history;
 mod imu;
 mod packing;
 mod pose;
+mod samples;
+mod seed;
 mod surfels;
 mod view;
+mod warp;
 
-pub use correction::{Change, Correction, Corrections};
+pub use constraint::{Constraint, Demand, Loop, Place, Skeleton};
+pub use correction::{Change, Correction, Corrections, Move, Moves};
 pub use frame::{Frame, Stamp};
 pub use history::{PastPose, PoseHistory};
 pub use imu::{Imu, ImuSample};
 pub use pose::{Basis, CameraPose, Estimate, Quality};
+pub use samples::{MapSample, Samples, SegmentSamples};
+pub use seed::{Gravity, Seed};
 pub use surfels::{PackedSurfel, Surfel, SurfelMap, SurfelPage, SurfelSegment};
 pub use view::{Level, Prediction, Sample, Texel, View};
+pub use warp::{Anchor, Warp, WarpNode};

@@ -112,6 +112,8 @@ pub struct Prediction {
     pub world_from_camera: Pose,
     /// The state of the map that it shows.
     pub basis: Basis,
+    /// For each pixel of the finest level, the tick at which its surface was first seen, if that is known.
+    pub created: Option<Buffer<u32>>,
 }
 
 impl Message for Prediction {
