@@ -29,9 +29,10 @@ impl Path {
         let lap = TAU * time * FRAME_RATE_HZ / (self.scene.frames() - 1) as f64;
         let (position, yaw, pitch) = match self.scene {
             Scene::Room => {
-                let yaw = 1.35 - lap;
-                let position = Vector::new(-0.5 * (yaw + 0.5).cos(), -0.4 * (yaw + 0.5).sin() - 0.15, 1.42);
-                (position, yaw, -0.29 + 0.07 * (3.0 * lap).sin())
+                // Looking across the room and nodding shows the middle of the floor as well as the walls.
+                let yaw = 1.45 - lap;
+                let position = Vector::new(-0.75 * (yaw + 0.2).cos(), -0.65 * (yaw + 0.2).sin(), 1.35);
+                (position, yaw, -0.38 + 0.15 * (5.0 * lap + 0.5).sin())
             }
             Scene::Hall => {
                 let bob = 0.012 * (TAU * 1.5 * time).sin();

@@ -153,7 +153,8 @@ mod tests {
         for simulation in Scene::ALL.map(|scene| small(scene, 2)) {
             for pose in (0..simulation.frames()).map(|frame| simulation.pose(frame)) {
                 assert!(simulation.distance_to_surface(&pose.translation.vector.into()) > 0.5);
-                assert!((pose * -Vector::y()).z > 0.9);
+                // It rolls by under 2°, and nods by under 35°.
+                assert!((pose * Vector::x()).z.abs() < 0.035 && (pose * -Vector::y()).z > 0.82);
             }
         }
     }
