@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use smalti_formats::image::ImageFile;
 use smalti_formats::trajectory;
 use smalti_harness::{Harness, gpu, json};
 use smalti_sdk::geometry::nalgebra::{Point3, Vector3};
@@ -147,19 +148,18 @@ fn the_picture_looks_down_into_a_room_whichever_way_is_up() -> Result<()> {
         let mut node = Harness::new::<Picture>(json!({}))?;
         walk(&mut node, &[Some(0); 30], pose)?;
         node.feed("map", &snapshot(&[&cube(pose)]))?.tick()?.finish()?;
-        let picture = smalti_formats::image::read_colour(&node.output_dir().join("map.png"))?;
-        let width = picture.width as usize;
+        let file = ImageFile::open(&node.output_dir().join("map.png"))?;
+        let ([width, height], mut pixels) =
+            (file.size().map(|side| side as usize), vec![[0; 4]; file.pixels()]);
+        file.decode_colour(&mut pixels)?;
         let count = |pixels: &[[u8; 4]], is_wanted: fn(&[u8; 4]) -> bool| {
             pixels.chunks(width).flat_map(|row| &row[..width / 2]).filter(|pixel| is_wanted(pixel)).count()
         };
-        let (upper, lower) = picture.pixels.split_at(picture.height as usize / 2 * width);
+        let (upper, lower) = pixels.split_at(height / 2 * width);
         let is_floor = |pixel: &[u8; 4]| pixel[1] > 150 && pixel[0] < 30;
         assert!(count(lower, is_floor) > lower.len() / 10 && count(upper, is_floor) == 0);
-        assert_eq!(count(&picture.pixels, |pixel| pixel[2] > 150 && pixel[0] < 30), 0, "the ceiling shows");
-        assert!(
-            count(&picture.pixels, |pixel| pixel[0] > 240 && pixel[2] < 120) > 100,
-            "the path is missing"
-        );
+        assert_eq!(count(&pixels, |pixel| pixel[2] > 150 && pixel[0] < 30), 0, "the ceiling shows");
+        assert!(count(&pixels, |pixel| pixel[0] > 240 && pixel[2] < 120) > 100, "the path is missing");
     }
     Ok(())
 }
