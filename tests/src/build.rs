@@ -7,29 +7,28 @@ use std::sync::LazyLock;
 
 use serde_json::Value;
 
-/// The command and some libraries, built with the running test's profile.
+/// The command and the libraries, built with the running test's profile.
 pub(crate) struct Built {
     pub command: PathBuf,
-    pub libraries: Vec<PathBuf>,
+    pub stock_libraries: Vec<PathBuf>,
+    /// Those in `tests/plugins`.
+    pub test_libraries: Vec<PathBuf>,
 }
 
-/// With the stock plugins.
-pub(crate) static STOCK: LazyLock<Built> = LazyLock::new(|| build("--lib"));
-/// With the libraries in `tests/plugins`.
-pub(crate) static FOR_TESTS: LazyLock<Built> = LazyLock::new(|| build("--examples"));
+pub(crate) static BUILT: LazyLock<Built> = LazyLock::new(build);
 
 /// The folder of the running test's profile, such as `target/debug`.
 pub(crate) fn profile_dir() -> PathBuf {
     env::current_exe().unwrap().ancestors().nth(2).unwrap().to_owned()
 }
 
-fn build(libraries: &str) -> Built {
+fn build() -> Built {
     let profile_dir = profile_dir();
     let profile = profile_dir.file_name().unwrap().to_str().unwrap();
-    // Naming the whole workspace gives dependencies the features that they were already built with.
+    // The whole workspace with its examples gives dependencies the features that `cargo test` gave them.
     let output = Command::new(env!("CARGO"))
         .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap())
-        .args(["build", "--workspace", "--bin", "smalti", libraries])
+        .args(["build", "--workspace", "--bin", "smalti", "--lib", "--examples"])
         .args(["--message-format", "json-render-diagnostics"])
         .args(["--profile", if profile == "debug" { "dev" } else { profile }])
         .arg("--target-dir")
@@ -49,10 +48,9 @@ fn build(libraries: &str) -> Built {
         let names = messages.iter().filter(has_type).filter_map(|message| message["filenames"].as_array());
         names.flatten().filter_map(Value::as_str).map(PathBuf::from)
     };
-    Built {
-        command: files("bin").find(|file| file.ends_with("smalti")).expect("cargo names the command"),
-        libraries: files("cdylib")
-            .filter(|file| file.extension() == Some(env::consts::DLL_EXTENSION.as_ref()))
-            .collect(),
-    }
+    let (test_libraries, stock_libraries) = files("cdylib")
+        .filter(|file| file.extension() == Some(env::consts::DLL_EXTENSION.as_ref()))
+        .partition(|file| file.parent().unwrap().ends_with("examples"));
+    let command = files("bin").find(|file| file.ends_with("smalti")).expect("cargo names the command");
+    Built { command, stock_libraries, test_libraries }
 }

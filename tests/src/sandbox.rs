@@ -10,7 +10,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::Outcome;
-use crate::build::{self, Built, FOR_TESTS, STOCK};
+use crate::build::{self, BUILT};
 
 /// An installation that sees none of the user's plugins. It is deleted when dropped.
 pub struct Sandbox {
@@ -20,16 +20,16 @@ pub struct Sandbox {
 impl Sandbox {
     /// With the stock plugins beside the command, as in a checkout.
     pub fn stock() -> Self {
-        let sandbox = Self::bare(&STOCK);
-        STOCK.libraries.iter().for_each(|library| sandbox.link(library, "bin"));
+        let sandbox = Self::bare();
+        BUILT.stock_libraries.iter().for_each(|library| sandbox.link(library, "bin"));
         sandbox
     }
 
     /// With no plugins but these libraries from `tests/plugins`.
     pub fn with_test_plugins(names: &[&str]) -> Self {
-        let sandbox = Self::bare(&FOR_TESTS);
+        let sandbox = Self::bare();
         for name in names {
-            let library = FOR_TESTS.libraries.iter().find(|library| library.ends_with(library_file(name)));
+            let library = BUILT.test_libraries.iter().find(|library| library.ends_with(library_file(name)));
             sandbox.link(library.expect("a test plugin of that name"), "lib/smalti");
         }
         sandbox
@@ -70,6 +70,11 @@ impl Sandbox {
         Outcome::of(&mut self.command(args))
     }
 
+    /// Like [`run`](Self::run), with the arguments separated by spaces.
+    pub fn call(&self, words: &str) -> Outcome {
+        self.run(words.split_whitespace())
+    }
+
     /// The same call before it starts, for a test to add variables and pass to [`Outcome::of`].
     pub fn command(&self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Command {
         let mut command = Command::new(self.root.path().join("bin/smalti"));
@@ -79,11 +84,11 @@ impl Sandbox {
         command
     }
 
-    fn bare(built: &Built) -> Self {
+    fn bare() -> Self {
         let root = tempfile::Builder::new().prefix("sandbox-").tempdir_in(build::profile_dir()).unwrap();
         let sandbox = Self { root };
         fs::create_dir(sandbox.path("")).unwrap();
-        sandbox.link(&built.command, "bin");
+        sandbox.link(&BUILT.command, "bin");
         sandbox
     }
 

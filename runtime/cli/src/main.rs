@@ -2,10 +2,12 @@
 
 mod check;
 mod devices;
+mod eval;
 mod exit;
 mod graphs;
 mod nodes;
 mod run;
+mod simulate;
 mod stdout;
 mod terminal;
 
@@ -46,6 +48,10 @@ enum Command {
     Nodes(nodes::Args),
     /// List the Vulkan devices, and show which one a run uses
     Devices,
+    /// Measure a trajectory's errors against the ground truth
+    Eval(eval::Args),
+    /// Write a synthetic recording with its ground truth
+    Simulate(simulate::Args),
 }
 
 fn main() -> ExitCode {
@@ -57,6 +63,8 @@ fn main() -> ExitCode {
         Command::Graphs(args) => graphs::run(args, &cli.plugins).or_exit(Exit::Refused),
         Command::Nodes(args) => nodes::run(args, &cli.plugins).or_exit(Exit::Refused),
         Command::Devices => devices::run().or_exit(Exit::Failed),
+        Command::Eval(args) => eval::run(args).or_exit(Exit::Refused),
+        Command::Simulate(args) => simulate::run(args, &terminal),
     };
     result.map_or_else(exit::Error::show, |()| Exit::Success).into()
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Seek, Write};
 use std::path::Path;
 
-use crate::{Result, atomic};
+use crate::{Error, Result, atomic};
 
 /// An oriented disc.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -50,6 +50,29 @@ pub fn write_surfels(path: &Path, surfels: impl IntoIterator<Item = Surfel>) -> 
         file.write_all(surfel_header(count).as_bytes())
     })?;
     Ok(count)
+}
+
+/// Reads a file that [`write_surfels`] wrote. Any other PLY file is refused.
+pub fn read_surfels(path: &Path) -> Result<Vec<Surfel>> {
+    const RECORD_BYTES: usize = 35;
+    let bytes = std::fs::read(path).map_err(|error| Error::reading(path, &error))?;
+    let (header, body) = bytes.split_at(surfel_header(0).len().min(bytes.len()));
+    let (records, rest) = body.as_chunks::<RECORD_BYTES>();
+    if header != surfel_header(records.len() as u64).as_bytes() || !rest.is_empty() {
+        return Err(Error::new(path, "this is not a whole file of smalti's surfels")
+            .remedy("name the map.ply of a run, as it was written"));
+    }
+    let surfel = |record: &[u8; RECORD_BYTES]| {
+        let float = |at: usize| f32::from_le_bytes(std::array::from_fn(|byte| record[at + byte]));
+        Surfel {
+            position: [0, 4, 8].map(float),
+            normal: [12, 16, 20].map(float),
+            colour: [24, 25, 26].map(|at| record[at]),
+            radius: float(27),
+            confidence: float(31),
+        }
+    };
+    Ok(records.iter().map(surfel).collect())
 }
 
 /// Its length is the same for any count, because the comment shrinks as the number grows.
@@ -100,11 +123,11 @@ mod tests {
     }
 
     #[test]
-    fn the_header_counts_surfels_that_were_streamed() {
+    fn streamed_surfels_are_counted_and_read_back_only_if_whole() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("map.ply");
         let surfel = Surfel {
-            position: [1.5; 3],
+            position: [1.5, 2.5, -4.0],
             normal: [0.0, 0.0, 1.0],
             colour: [7, 8, 9],
             radius: 0.25,
@@ -117,6 +140,13 @@ mod tests {
         assert_eq!(body[..4], 1.5_f32.to_le_bytes());
         assert_eq!(body[24..27], [7, 8, 9]);
         assert_eq!(body[27..31], 0.25_f32.to_le_bytes());
+
+        assert_eq!(read_surfels(&path).unwrap(), [surfel; 120]);
+        let whole = std::fs::read(&path).unwrap();
+        for length in [0, whole.len() - 35, whole.len() - 1] {
+            std::fs::write(&path, &whole[..length]).unwrap();
+            assert!(read_surfels(&path).is_err());
+        }
     }
 
     #[test]

@@ -3,8 +3,10 @@
 //! Units are metres, seconds and radians. A transform is named for the frames it joins, so that
 //! `world_from_camera * point_in_camera` reads correctly.
 
+pub mod alignment;
 mod camera;
 pub mod least_squares;
+pub mod metrics;
 pub mod pose_graph;
 pub mod se3;
 
