@@ -12,6 +12,8 @@
 mod build;
 mod outcome;
 mod sandbox;
+mod score;
 
 pub use outcome::Outcome;
 pub use sandbox::Sandbox;
+pub use score::{Score, Truth};

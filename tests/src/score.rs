@@ -1,0 +1,199 @@
+//! The figures of a finished run, against its ground truth.
+
+use std::collections::HashMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+use smalti_formats::ply;
+use smalti_formats::trajectory::{self, TimedPose};
+use smalti_geometry::metrics::{self, PosePair};
+use smalti_geometry::nalgebra::{Point2, Vector3};
+use smalti_geometry::{Camera, Point};
+use smalti_simulator::Simulation;
+
+const CM_PER_M: f64 = 100.0;
+/// The truth is interpolated only between poses at most this far apart, as in `smalti eval`.
+const MAX_GAP_S: f64 = 0.15;
+/// About this many surfels are measured against the true surface.
+const SAMPLE_SIZE: usize = 50_000;
+/// A point of the true surface is mapped if a surfel is this near.
+const MAPPED_WITHIN_M: f64 = 0.03;
+/// The surface that was clearly seen is sampled in one of this many frames, up to this depth.
+const SEEN_EVERY: usize = 5;
+const SEEN_DEPTH_M: f32 = 3.5;
+
+/// What really happened.
+pub struct Truth {
+    poses: Vec<TimedPose>,
+    simulation: Option<Simulation>,
+}
+
+impl Truth {
+    /// The `groundtruth.txt` of a recording.
+    pub fn recorded(folder: &Path) -> Result<Self> {
+        Ok(Self { poses: trajectory::read(&folder.join("groundtruth.txt"))?, simulation: None })
+    }
+
+    /// The poses and surfaces of a simulation.
+    pub fn simulated(simulation: Simulation) -> Self {
+        let pose =
+            |frame| TimedPose { time: simulation.time(frame), world_from_camera: simulation.pose(frame) };
+        Self { poses: (0..simulation.frames()).map(pose).collect(), simulation: Some(simulation) }
+    }
+}
+
+/// A run's output folder beside the truth.
+pub struct Score<'a> {
+    out: PathBuf,
+    truth: &'a Truth,
+    pairs: Vec<PosePair>,
+    stats: Value,
+}
+
+impl<'a> Score<'a> {
+    /// Reads the trajectory and `stats.json`.
+    pub fn new(out: &Path, truth: &'a Truth) -> Result<Self> {
+        let pair = |&TimedPose { time, world_from_camera: estimate }| {
+            Some(PosePair { time, estimate, truth: trajectory::interpolate(&truth.poses, time, MAX_GAP_S)? })
+        };
+        let poses = trajectory::read(&out.join("trajectory.txt"))?;
+        let pairs: Vec<PosePair> = poses.iter().filter_map(pair).collect();
+        let (known, all) = (pairs.len(), poses.len());
+        ensure!(
+            2 * known > all,
+            "the truth is known for only {known} of {all} poses; is it this recording's?"
+        );
+        let path = out.join("stats.json");
+        let stats = fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
+        Ok(Self { out: out.into(), truth, pairs, stats: serde_json::from_slice(&stats)? })
+    }
+
+    /// A figure by its name in `docs/evaluation.md`.
+    pub fn figure(&self, name: &str) -> Result<f64> {
+        let absolute = || metrics::absolute(&self.pairs).context("the poses cannot be aligned");
+        Ok(match name {
+            "ate_cm" => absolute()?.translation_m.rmse * CM_PER_M,
+            "turn_deg" => absolute()?.rotation_rad.rmse.to_degrees(),
+            "level_deg" => metrics::worst_tilt_rad(&self.pairs).context("there are no poses")?.to_degrees(),
+            "tracked" => self.reported("tracked")? / self.reported("frames")?,
+            "surface_cm" => self.surface_m()? * CM_PER_M,
+            "complete" => self.complete()?,
+            _ => self.reported(name)?,
+        })
+    }
+
+    /// A number in `stats.json`: `NODE.COUNTER`, or one of the whole run.
+    fn reported(&self, name: &str) -> Result<f64> {
+        let value = match name.split_once('.') {
+            Some((node, counter)) => &self.stats["nodes"][node]["counters"][counter],
+            None => &self.stats[name],
+        };
+        value.as_f64().with_context(|| format!("stats.json has no number `{name}`"))
+    }
+
+    fn simulation(&self) -> Result<&Simulation> {
+        self.truth.simulation.as_ref().context("only a simulated scene has a true surface")
+    }
+
+    /// The surfels' centres in the true world.
+    fn map(&self) -> Result<Vec<Point>> {
+        let truth_from_map =
+            metrics::truth_from_estimate(&self.pairs).context("the poses cannot be aligned")?;
+        let surfels = ply::read_surfels(&self.out.join("map.ply"))?;
+        Ok(surfels
+            .iter()
+            .map(|surfel| truth_from_map * Point::from(surfel.position.map(f64::from)))
+            .collect())
+    }
+
+    fn surface_m(&self) -> Result<f64> {
+        let (simulation, map) = (self.simulation()?, self.map()?);
+        let sample = map.iter().step_by(1 + map.len() / SAMPLE_SIZE);
+        Ok(mean(sample.map(|point| simulation.distance_to_surface(point))))
+    }
+
+    fn complete(&self) -> Result<f64> {
+        let cell = |point: &Point| point.map(|at| (at / MAPPED_WITHIN_M).floor() as i64);
+        let mut cells: HashMap<_, Vec<Point>> = HashMap::new();
+        for point in self.map()? {
+            cells.entry(cell(&point)).or_default().push(point);
+        }
+        let is_mapped = |seen: &Point| {
+            let steps = (0..27).map(|index| [index % 3 - 1, index / 3 % 3 - 1, index / 9 - 1]);
+            let near = steps.filter_map(|step| cells.get(&(cell(seen).coords + Vector3::from(step)).into()));
+            near.flatten().any(|point| (point - seen).norm() <= MAPPED_WITHIN_M)
+        };
+        Ok(mean(self.seen()?.iter().map(|point| f64::from(is_mapped(point)))))
+    }
+
+    /// Points of the true surface in the tracked frames, leaving out a tenth of each image on every side.
+    fn seen(&self) -> Result<Vec<Point>> {
+        const WIDTH: u32 = 40;
+        let whole = self.simulation()?.camera();
+        let focal = whole.fx * f64::from(WIDTH) / (0.8 * f64::from(whole.width));
+        let camera = Camera::centred(WIDTH, WIDTH * whole.height / whole.width, focal);
+        let simulation = self.simulation()?.clone().with_camera(camera).without_noise();
+        let in_view = |pair: &PosePair| {
+            let (pose, depths) = (pair.truth, (0..).zip(simulation.view(&pair.truth).depth));
+            depths.filter(|&(_, depth)| 0.0 < depth && depth <= SEEN_DEPTH_M).map(move |(index, depth)| {
+                pose * camera.unproject(Point2::new(index % WIDTH, index / WIDTH).cast(), depth.into())
+            })
+        };
+        Ok(self.pairs.iter().step_by(SEEN_EVERY).flat_map(in_view).collect())
+    }
+}
+
+/// NaN without values, which meets no limit.
+fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = values.len() as f64;
+    values.sum::<f64>() / count
+}
+
+#[cfg(test)]
+mod tests {
+    use smalti_geometry::{Pose, Vector};
+    use smalti_simulator::Scene;
+
+    use super::*;
+
+    /// The figures of a perfect run in a tilted world, whose map is `edit` of the surface that was seen.
+    fn figures<const N: usize>(
+        names: [&str; N],
+        edit: impl Fn(Vec<Point>) -> Vec<Point>,
+    ) -> [Option<f64>; N] {
+        let (out, truth) = (tempfile::tempdir().unwrap(), Truth::simulated(Simulation::new(Scene::Room, 1)));
+        let map_from_truth = Pose::new(Vector::new(1.0, 2.0, 3.0), Vector::x() * 30_f64.to_radians());
+        let moved = |pose: &TimedPose| TimedPose {
+            world_from_camera: map_from_truth * pose.world_from_camera,
+            ..*pose
+        };
+        trajectory::write(&out.path().join("trajectory.txt"), truth.poses[..6].iter().map(moved)).unwrap();
+        let stats = r#"{"frames": 8, "tracked": 6, "nodes": {"loops": {"counters": {"closed": 2}}}}"#;
+        fs::write(out.path().join("stats.json"), stats).unwrap();
+
+        let score = Score::new(out.path(), &truth).unwrap();
+        let surfel = |point: Point| {
+            let position = (map_from_truth * point).cast().into();
+            ply::Surfel { position, normal: [0.0; 3], colour: [0; 3], radius: 0.0, confidence: 0.0 }
+        };
+        let surfels = edit(score.seen().unwrap()).into_iter().map(surfel);
+        ply::write_surfels(&out.path().join("map.ply"), surfels).unwrap();
+        names.map(|name| score.figure(name).ok().map(|figure| (figure * 100.0).round() / 100.0))
+    }
+
+    #[test]
+    fn a_perfect_run_is_only_out_of_level_and_an_unknown_name_is_no_figure() {
+        let names = ["ate_cm", "turn_deg", "surface_cm", "complete", "level_deg", "tracked", "loops.closed"];
+        assert_eq!(figures(names, |seen| seen), [0.0, 0.0, 0.0, 1.0, 30.0, 0.75, 2.0].map(Some));
+        assert_eq!(figures(["loops.clsed", "ate"], |seen| seen), [None; 2]);
+    }
+
+    #[test]
+    fn a_map_under_the_floor_is_far_off_and_covers_nothing() {
+        let sunk = |_| vec![Point::new(0.0, 0.0, -2.0)];
+        let [surface_cm, complete] = figures(["surface_cm", "complete"], sunk).map(Option::unwrap);
+        assert!((170.0..=200.0).contains(&surface_cm) && complete == 0.0, "{surface_cm}");
+    }
+}
