@@ -1,0 +1,42 @@
+# The stock graph that `make demo` runs.
+GRAPH = elastic
+# For `make accuracy`: the folder of recordings, and parts of the names of the cases to run.
+DATA ?= data
+CASES ?=
+export DATA
+
+BIN = $(or $(CARGO_TARGET_DIR),target)/release
+# Every target uses one profile and one set of features, so that nothing is compiled twice.
+ALL = --release --workspace
+
+.PHONY: demo build test accuracy lint node-docs
+.NOTPARALLEL:
+
+demo: need-vulkan build
+	"$(BIN)/smalti" run $(GRAPH) --out smalti-out
+	@echo "Open smalti-out/map.png for a picture of the room, or smalti-out/map.ply in a 3D viewer."
+
+# With the examples, dependencies get the features that they have in tests.
+build: need-rust
+	cargo build $(ALL) --lib --bins --examples
+
+test: need-vulkan need-validation build
+	cargo test $(ALL)
+
+accuracy: need-data need-vulkan need-colmap build
+	"$(BIN)/smalti-accuracy" -- "$$DATA" $(CASES)
+
+lint: need-rust need-linters
+	cargo fmt --all --check
+	cargo clippy $(ALL) --all-targets -- -D warnings
+
+node-docs: build
+	"$(BIN)/smalti" nodes --markdown > "$(BIN)/nodes.md"
+	mv "$(BIN)/nodes.md" docs/nodes.md
+
+need-data:
+	@test -d "$$DATA" || { echo "There is no data folder '$$DATA'. Name one with DATA=FOLDER;" \
+		"docs/evaluation.md says where to get the TUM RGB-D and ICL-NUIM recordings." >&2; exit 2; }
+
+need-%:
+	@sh scripts/setup.sh $*

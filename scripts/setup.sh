@@ -1,0 +1,76 @@
+#!/bin/sh
+# Installs those of its arguments that are missing, on Debian and Ubuntu; elsewhere it names them.
+#
+#   sh scripts/setup.sh [rust] [linters] [make] [vulkan] [validation] [colmap]
+set -eu
+# Debian keeps ldconfig out of a user's path.
+PATH=$PATH:/usr/sbin:/sbin
+
+missing=
+packages=
+
+say() { echo "setup: $*" >&2; }
+fail() { say "$*"; exit 1; }
+has() { command -v "$1" >/dev/null; }
+
+# lacks WHAT PACKAGES
+lacks() {
+    missing="${missing:+$missing, }$1"
+    packages="$packages $2"
+}
+
+# Whether the Vulkan loader will find a manifest with this pattern.
+has_manifest() {
+    for folder in /usr/share /usr/local/share /etc "${XDG_DATA_HOME:-${HOME:-}/.local/share}"; do
+        for file in "$folder"/vulkan/$1; do
+            [ -e "$file" ] && return
+        done
+    done
+    return 1
+}
+
+for need; do
+    case $need in
+    rust)
+        has cargo || fail "Rust is missing. Install it from https://rustup.rs and try again."
+        { has cc && [ -e "$(cc -print-file-name=crti.o)" ]; } || lacks "a C linker" "gcc libc6-dev"
+        ;;
+    linters)
+        if ! { cargo fmt --version && cargo clippy --version; } >/dev/null 2>&1; then
+            has rustup || fail "rustfmt or clippy is missing. Install both from where you got Rust."
+            say "installing rustfmt and clippy"
+            rustup component add rustfmt clippy
+        fi
+        ;;
+    vulkan)
+        ldconfig -p 2>/dev/null | grep -q 'libvulkan\.so\.1' || lacks "the Vulkan loader" libvulkan1
+        [ -n "${VK_DRIVER_FILES:-}${VK_ICD_FILENAMES:-}" ] || has_manifest 'icd.d/*.json' ||
+            lacks "Mesa's Vulkan drivers" mesa-vulkan-drivers
+        ;;
+    validation)
+        has_manifest 'explicit_layer.d/*khronos_validation*.json' ||
+            lacks "Vulkan's validation layers" vulkan-validationlayers
+        ;;
+    make | colmap) has "$need" || lacks "$need" "$need" ;;
+    *) fail "there is nothing called '$need' to install" ;;
+    esac
+done
+[ -n "$missing" ] || exit 0
+
+if ! has apt-get; then
+    # These checks know only the usual places, so what follows may work all the same.
+    say "not found: $missing. Install that with your package manager; Debian's names are:$packages"
+    exit 0
+fi
+
+remedy="As root, run: apt-get update && apt-get install$packages"
+sudo=
+if [ "$(id -u)" != 0 ]; then
+    has sudo || fail "not found: $missing. $remedy"
+    sudo=sudo
+fi
+say "installing $missing (${sudo:+sudo }apt-get install$packages)"
+# One unreachable source fails the update, yet the packages may be on another.
+$sudo apt-get update -qq || true
+$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends $packages ||
+    fail "could not install $missing. $remedy"
