@@ -1,0 +1,173 @@
+//! Bundle adjustment: poses, landmarks and the depth sensor's distortion, refined together.
+
+#[cfg(test)]
+mod tests;
+
+use smalti_geometry::least_squares::{Accumulator, Block, Error, Loss, Options, Problem, Summary, solve};
+use smalti_geometry::nalgebra::{Matrix5, Vector5};
+use smalti_geometry::pose_graph::{GraphProblem, GraphState, PoseGraph};
+use smalti_geometry::{Camera, Point, Vector};
+
+use crate::measurement::{Unknowns, View};
+use crate::{DepthDistortion, Measurement, Misfit};
+
+/// The threshold of the default loss: 95% of good pixels are within this many standard deviations.
+const DEFAULT_LOSS_THRESHOLD: f64 = 2.45;
+
+/// Everything that bundle adjustment knows. Fill in the fields, then [`adjust`](Self::adjust).
+#[derive(Clone, Debug)]
+pub struct Bundle {
+    /// The camera of every pose.
+    pub camera: Camera,
+    /// The poses, which of them are fixed, and any edges, gravity directions and priors among them.
+    pub graph: PoseGraph,
+    /// Positions in the world: the starting guess, then the result.
+    pub landmarks: Vec<Point>,
+    /// Which pose saw which landmark where.
+    pub observations: Vec<Observation>,
+    /// Applied to the pixel and to the depth of each observation, apart.
+    pub loss: Loss,
+    /// The distortion of every depth reading: the starting guess, then the result.
+    pub distortion: DepthDistortion,
+    /// If set, `distortion` is estimated too, under a prior of zero with this standard deviation for each
+    /// coefficient, in 1/m. It shows only in landmarks that were seen in different parts of the image.
+    pub distortion_sigma: Option<f64>,
+}
+
+/// One landmark seen from one pose.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Observation {
+    /// The index of the pose.
+    pub pose: usize,
+    /// The index of the landmark.
+    pub landmark: usize,
+    /// The sighting, with the sensor's depth uncorrected.
+    pub measurement: Measurement,
+}
+
+impl Bundle {
+    /// An empty bundle with a Cauchy loss and no distortion.
+    pub fn new(camera: Camera) -> Self {
+        Self {
+            camera,
+            graph: PoseGraph::default(),
+            landmarks: Vec::new(),
+            observations: Vec::new(),
+            loss: Loss::Cauchy(DEFAULT_LOSS_THRESHOLD),
+            distortion: DepthDistortion::NONE,
+            distortion_sigma: None,
+        }
+    }
+
+    /// Moves the unknowns to fit all measurements. Landmarks are eliminated by the Schur complement, so
+    /// the work for one grows with the square of its observations.
+    pub fn adjust(&mut self, options: &Options) -> Result<Summary, Error> {
+        let mut state = State::of(self);
+        let summary = solve(&Adjustment::new(self)?, &mut state, options)?;
+        state.graph.store(&mut self.graph);
+        (self.landmarks, self.distortion) = (state.landmarks, state.distortion);
+        Ok(summary)
+    }
+
+    /// The present error of each observation, by which to drop outliers.
+    pub fn misfits(&self) -> Result<Vec<Misfit>, Error> {
+        self.check_indices()?;
+        let misfit = |seen: &Observation| {
+            let view = View {
+                camera: &self.camera,
+                world_from_camera: &self.graph.poses[seen.pose],
+                distortion: &self.distortion,
+            };
+            view.misfit(&self.landmarks[seen.landmark], &seen.measurement)
+        };
+        Ok(self.observations.iter().map(misfit).collect())
+    }
+
+    fn check_indices(&self) -> Result<(), Error> {
+        Error::check_indices("pose", self.observations.iter().map(|seen| seen.pose), self.graph.poses.len())?;
+        Error::check_indices(
+            "landmark",
+            self.observations.iter().map(|seen| seen.landmark),
+            self.landmarks.len(),
+        )
+    }
+}
+
+#[derive(Clone)]
+struct State {
+    graph: GraphState,
+    distortion: DepthDistortion,
+    landmarks: Vec<Point>,
+}
+
+impl State {
+    fn of(bundle: &Bundle) -> Self {
+        Self {
+            graph: GraphState::of(&bundle.graph),
+            distortion: bundle.distortion,
+            landmarks: bundle.landmarks.clone(),
+        }
+    }
+}
+
+/// The pose graph's blocks come first, then the distortion, then the landmarks.
+struct Adjustment<'a> {
+    bundle: &'a Bundle,
+    graph: GraphProblem<'a>,
+    distortion_block: usize,
+}
+
+impl<'a> Adjustment<'a> {
+    fn new(bundle: &'a Bundle) -> Result<Self, Error> {
+        bundle.check_indices()?;
+        let graph = GraphProblem::new(&bundle.graph)?;
+        Ok(Self { bundle, distortion_block: graph.blocks().len(), graph })
+    }
+}
+
+impl Problem for Adjustment<'_> {
+    type State = State;
+
+    fn blocks(&self) -> Vec<Block> {
+        let mut blocks = self.graph.blocks();
+        blocks.push(self.bundle.distortion_sigma.map_or(Block::Fixed, |_| Block::Free(5)));
+        blocks.extend(self.bundle.landmarks.iter().map(|_| Block::Point));
+        blocks
+    }
+
+    fn linearise(&self, state: &State, terms: &mut impl Accumulator) {
+        let Bundle { camera, observations, loss, distortion_sigma, .. } = self.bundle;
+        self.graph.linearise(&state.graph, terms);
+        for seen in observations {
+            let view = View {
+                camera,
+                world_from_camera: &state.graph.poses()[seen.pose],
+                distortion: &state.distortion,
+            };
+            let unknowns = Unknowns {
+                pose: Some(seen.pose),
+                point: Some(self.distortion_block + 1 + seen.landmark),
+                distortion: Some(self.distortion_block),
+            };
+            view.add(&state.landmarks[seen.landmark], &seen.measurement, unknowns, *loss, terms);
+        }
+        if let &Some(sigma) = distortion_sigma {
+            let (residual, jacobian) =
+                (Vector5::from(state.distortion.coefficients) / sigma, Matrix5::<f64>::identity() / sigma);
+            terms.add(&residual, &[(self.distortion_block, jacobian.as_slice())], Loss::Squared);
+        }
+    }
+
+    fn apply(&self, state: &mut State, block: usize, step: &[f64]) {
+        match block.checked_sub(self.distortion_block) {
+            None => self.graph.apply(&mut state.graph, block, step),
+            Some(0) => state
+                .distortion
+                .coefficients
+                .iter_mut()
+                .zip(step)
+                .for_each(|(value, change)| *value += change),
+            Some(after) => state.landmarks[after - 1] += Vector::from_column_slice(step),
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! Refines a match to a fraction of a pixel, by Lucas-Kanade alignment of a small patch.
+
+use std::ops::RangeInclusive;
+
+use smalti_geometry::nalgebra::{Matrix2, SVector, Vector2};
+use smalti_geometry::{Camera, Pose};
+
+use crate::image::Level;
+use crate::{Pixel, Pyramid};
+
+/// The side of a patch, in a level's pixels.
+const SIDE: usize = 11;
+const AREA: usize = SIDE * SIDE;
+const MAX_ITERATIONS: usize = 12;
+/// A step shorter than this, in a level's pixels, ends the alignment.
+const SETTLED_STEP: f32 = 0.02;
+/// A patch that wanders farther, in a level's pixels, has slid onto something else.
+const MAX_TRAVEL: f64 = 3.5;
+/// Patches that correlate less do not show the same thing.
+const MIN_CORRELATION: f32 = 0.85;
+/// The least ratio of the gradients' determinant to their squared trace. An edge has less, and fixes
+/// only one coordinate.
+const MIN_ROUNDNESS: f32 = 0.02;
+
+type Values = SVector<f32, AREA>;
+
+/// A feature's surroundings in the image where it was first seen.
+#[derive(Clone, Copy, Debug)]
+pub struct Patch<'a> {
+    /// That image.
+    pub pyramid: &'a Pyramid,
+    /// The feature's position in it.
+    pub pixel: Pixel,
+    /// Takes small offsets from `pixel` to offsets in the image searched: see [`patch_warp`].
+    pub warp: Matrix2<f64>,
+}
+
+/// Where a [`Patch`] was found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct PatchMatch {
+    /// The position of its centre.
+    pub pixel: Pixel,
+    /// The pixel size of the finest level at which it aligned. The position's error grows with it.
+    pub scale: f64,
+    /// The normalised cross-correlation there, up to 1.
+    pub correlation: f64,
+}
+
+impl Patch<'_> {
+    /// Finds the patch in `image`, whatever the change of gain and bias, from the coarsest of `scales`
+    /// (pixel sizes, 1 to 4) towards the finest. The `guess` must be right to two or three coarse pixels.
+    pub fn find(&self, image: &Pyramid, guess: Pixel, scales: RangeInclusive<f64>) -> Option<PatchMatch> {
+        let mut found = self.align(image.nearest(*scales.end()), guess)?;
+        let finest = image.nearest(*scales.start()).scale;
+        // Under blur or noise the finer levels may fail, and the coarse answer stands.
+        while found.scale > finest
+            && let Some(finer) = self.align(image.nearest(finest.max(found.scale / 2.0)), found.pixel)
+        {
+            found = finer;
+        }
+        Some(found)
+    }
+
+    /// Inverse compositional: the gradients are the template's, so each iteration only samples.
+    fn align(&self, level: &Level, guess: Pixel) -> Option<PatchMatch> {
+        let template = self.template(level.scale)?;
+        let start = level.level_position(guess);
+        let mut centre = start;
+        for _ in 0..MAX_ITERATIONS {
+            let values =
+                centred(level.image.square::<SIDE, AREA>(centre)?.into()).try_normalize(f32::EPSILON)?;
+            let step = template.inverse_hessian
+                * Vector2::from(template.gradients.each_ref().map(|gradient| gradient.dot(&values)));
+            centre -= step.cast();
+            if (centre - start).norm() > MAX_TRAVEL {
+                return None;
+            }
+            if step.norm() < SETTLED_STEP {
+                let correlation = template.values.dot(&values);
+                let found = PatchMatch {
+                    pixel: level.full_position(centre),
+                    scale: level.scale,
+                    correlation: correlation.into(),
+                };
+                return (correlation >= MIN_CORRELATION).then_some(found);
+            }
+        }
+        None
+    }
+
+    /// The patch as it should look in the searched image, at a level of this scale.
+    fn template(&self, scale: f64) -> Option<Template> {
+        let unwarp = self.warp.try_inverse()? * scale;
+        let source = self.pyramid.nearest(unwarp.determinant().abs().sqrt());
+        let (centre, unwarp) = (source.level_position(self.pixel), unwarp / source.scale);
+        let mut padded = [[0.0; SIDE + 2]; SIDE + 2];
+        for (y, row) in padded.iter_mut().enumerate() {
+            for (x, value) in row.iter_mut().enumerate() {
+                let offset = Vector2::new(x as f64, y as f64).add_scalar(-((SIDE / 2 + 1) as f64));
+                *value = source.image.sample(centre + unwarp * offset)?;
+            }
+        }
+        Template::new(&padded)
+    }
+}
+
+/// Values of zero mean and unit length, and their gradients less what gain and bias could explain.
+struct Template {
+    values: Values,
+    gradients: [Values; 2],
+    inverse_hessian: Matrix2<f32>,
+}
+
+impl Template {
+    fn new(padded: &[[f32; SIDE + 2]; SIDE + 2]) -> Option<Self> {
+        let shifted =
+            |x: usize, y: usize| Values::from_fn(|index, _| padded[index / SIDE + y][index % SIDE + x]);
+        let mut values = centred(shifted(1, 1));
+        let contrast = values.try_normalize_mut(f32::EPSILON)?;
+        let gradients = [shifted(2, 1) - shifted(0, 1), shifted(1, 2) - shifted(1, 0)].map(|difference| {
+            let gradient = centred(difference) / (2.0 * contrast);
+            gradient - values * gradient.dot(&values)
+        });
+        let hessian = Matrix2::from_fn(|row, column| gradients[row].dot(&gradients[column]));
+        let is_corner = hessian.determinant() > MIN_ROUNDNESS * hessian.trace().powi(2);
+        Some(Self { values, gradients, inverse_hessian: hessian.try_inverse().filter(|_| is_corner)? })
+    }
+}
+
+fn centred(values: Values) -> Values {
+    values.add_scalar(-values.mean())
+}
+
+/// The [`Patch::warp`] at `pixel` of a surface that has `depth_m` at each pixel of the first camera.
+pub fn patch_warp(
+    camera: &Camera,
+    pixel: Pixel,
+    depth_m: impl Fn(Pixel) -> f64,
+    second_from_first: &Pose,
+) -> Matrix2<f64> {
+    let seen = |offset: Vector2<f64>| {
+        camera.project(&(second_from_first * camera.unproject(pixel + offset, depth_m(pixel + offset))))
+    };
+    Matrix2::from_columns(&[Vector2::x(), Vector2::y()].map(|axis| (seen(axis) - seen(-axis)) / 2.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use smalti_geometry::Vector;
+
+    use super::*;
+    use crate::synthetic::{render, texture};
+    use crate::{DetectOptions, detect};
+
+    #[test]
+    fn patches_of_a_wall_are_found_from_another_pose_and_exposure() {
+        let camera = Camera::centred(241, 201, 200.0);
+        let first_from_second = Pose::new(Vector::new(0.3, 0.0, 0.3), Vector::new(0.05, -0.15, 0.5));
+        let on_wall = |pixel| {
+            let (origin, ray) = (
+                first_from_second.translation.vector,
+                first_from_second * camera.unproject(pixel, 1.0).coords,
+            );
+            camera.project(&(origin + ray * (2.0 - origin.z) / ray.z).into())
+        };
+        let (first, second) =
+            (render(241, 201, texture), render(241, 201, |at| 0.6 * texture(on_wall(at)) + 40.0));
+        let features = detect(&second, &DetectOptions { max_features: 100, ..DetectOptions::default() });
+        let error = |feature: &crate::Feature| {
+            let pixel = on_wall(feature.pixel);
+            let patch = Patch {
+                pyramid: &first,
+                pixel,
+                warp: patch_warp(&camera, pixel, |_| 2.0, &first_from_second.inverse()),
+            };
+            let found = patch.find(
+                &second,
+                feature.pixel + Vector2::new(1.1, -0.8) * feature.scale,
+                1.0..=feature.scale,
+            )?;
+            Some((found.pixel - feature.pixel).norm())
+        };
+        let errors: Vec<f64> = features.iter().filter_map(error).collect();
+        let mean = errors.iter().sum::<f64>() / errors.len() as f64;
+        assert!(errors.len() >= 85 && mean < 0.1, "{} found, {mean} px", errors.len());
+    }
+
+    #[test]
+    fn what_is_not_there_is_not_found() {
+        let (textured, flat) = (render(81, 81, texture), render(81, 81, |_| 90.0));
+        let (other, edge) = (
+            render(81, 81, |at| texture(at + Vector2::new(500.0, 0.0))),
+            render(81, 81, |at| 128.0 + 99.0 * (at.x - 40.0).tanh()),
+        );
+        let pixel = Pixel::new(40.0, 40.0);
+        let find = |pyramid, image, guess| {
+            Patch { pyramid, pixel, warp: Matrix2::identity() }.find(image, guess, 1.0..=1.0)
+        };
+        assert!(find(&textured, &textured, pixel).is_some());
+        for (pyramid, image) in [(&textured, &flat), (&flat, &textured), (&textured, &other), (&edge, &edge)]
+        {
+            assert_eq!(find(pyramid, image, pixel), None);
+        }
+        for guess in [Pixel::new(2.0, 40.0), Pixel::new(f64::NAN, 40.0), Pixel::new(40.0, 1e30)] {
+            assert_eq!(find(&textured, &textured, guess), None);
+        }
+    }
+}
