@@ -1,0 +1,83 @@
+//! `deformation.graph`: ElasticFusion's deformation graph with GravityFusion's term (chapter 5).
+
+use smalti_sdk::geometry::Vector;
+use smalti_sdk::geometry::pose_graph::PoseGraph;
+use smalti_sdk::messages::{Anchor, Change, MapSample, Skeleton};
+
+use super::Method;
+use crate::bend::chain;
+use crate::past::Survey;
+use crate::plan::Verdict;
+use crate::seams::spread;
+use crate::warp::{Fit, thin};
+
+/// How far a node may stray from the keyframe that saw it best.
+const TIE_SIGMA_M: f64 = 0.01;
+/// A sample's gravity counts as this many times less sure than it says: its neighbours and the cameras
+/// repeat the same readings.
+const SHARED_GRAVITY: f64 = 4.0;
+/// A sample seen within this many ticks of the last frame is in front of the live camera.
+const LIVE_TICKS: u64 = 2;
+/// The most samples that hold the live camera, or that pin the first view.
+const MAX_HOLDS: usize = 24;
+/// The most pairs taken from a loop.
+const MAX_PAIRS: usize = 64;
+
+/// A warp whose nodes are samples of the map, solved together with the cameras.
+pub struct Graph;
+
+impl Method for Graph {
+    const TYPE: &str = "deformation.graph";
+    const ABOUT: &str = "Bends the map with a deformation graph, to close loops and to keep it level.\n\n\
+        The graph's nodes are samples of the map, joined in time order and solved together with the cameras \
+        that saw them. Earlier loops stay closed, and a skeleton's landmarks are sent to their places. A \
+        loop between two segments joins them, and one that drift cannot explain is rejected. With gravity, \
+        the world's z is up.";
+
+    fn bend(survey: &Survey, bent: PoseGraph, pairs: &[[Anchor; 2]]) -> Verdict<Change> {
+        let nodes = thin(survey.samples, MapSample::anchor, survey);
+        let mut fit = start(survey, bent, &nodes)?;
+        fit.close(spread(pairs, MAX_PAIRS));
+        fit.keep_closed(survey.seams.iter().flat_map(|seam| &seam.pairs));
+        match survey.fresh_from {
+            Some(fresh_from) => level(&mut fit, &nodes, fresh_from),
+            None => fit.pin(holds(survey, |sample| survey.path.home(&sample.anchor()) == 0)),
+        }
+        finish(survey, fit)
+    }
+
+    fn follow(survey: &Survey, skeleton: &Skeleton) -> Verdict<Change> {
+        let cameras = chain(&survey.path, survey.path.moved(&skeleton.moves));
+        let mut fit = start(survey, cameras, &thin(survey.samples, MapSample::anchor, survey))?;
+        fit.send(&skeleton.landmarks);
+        finish(survey, fit)
+    }
+}
+
+/// The graph, with the live camera held to the surface in front of it, however old that is.
+fn start<'a>(survey: &'a Survey, cameras: PoseGraph, nodes: &[&MapSample]) -> Verdict<Fit<'a>> {
+    let mut fit = Fit::new(&survey.path, cameras, nodes.iter().map(|node| node.anchor()), TIE_SIGMA_M)?;
+    let live = survey.path.keyframes.len() - 1;
+    let since = survey.path.keyframes[live].tick.saturating_sub(LIVE_TICKS);
+    fit.register(live, holds(survey, |sample| u64::from(sample.last_seen) >= since));
+    Ok(fit)
+}
+
+fn level(fit: &mut Fit, nodes: &[&MapSample], fresh_from: u64) {
+    for (node, sample) in nodes.iter().enumerate() {
+        if let Some((up, sigma_rad)) = sample.gravity() {
+            let up = if u64::from(sample.last_seen) < fresh_from { Vector::z() } else { up };
+            fit.level(node, up, SHARED_GRAVITY * sigma_rad);
+        }
+    }
+}
+
+fn holds(survey: &Survey, is_wanted: impl Fn(&&MapSample) -> bool) -> Vec<Anchor> {
+    let wanted = Vec::from_iter(survey.samples.iter().filter(is_wanted));
+    spread(&wanted, MAX_HOLDS).map(|sample| sample.anchor()).collect()
+}
+
+fn finish(survey: &Survey, fit: Fit) -> Verdict<Change> {
+    let (moves, warp) = fit.solve(survey.params.max_misfit_m)?;
+    Ok(Change::Deform { moves, warp: Some(warp) })
+}

@@ -1,0 +1,47 @@
+//! `deformation.landmarks`: Elastic Structure Fusion, 5.3.5.
+
+use smalti_sdk::geometry::Point;
+use smalti_sdk::geometry::pose_graph::PoseGraph;
+use smalti_sdk::messages::{Anchor, Change, MapSample, Moves, Skeleton};
+
+use super::Method;
+use crate::past::Survey;
+use crate::plan::Verdict;
+use crate::warp::{Fit, thin};
+
+/// The cameras only steady a node where the landmarks around it are too few.
+const TIE_SIGMA_M: f64 = 0.05;
+
+/// A warp whose nodes are landmarks.
+pub struct Landmarks;
+
+impl Method for Landmarks {
+    const TYPE: &str = "deformation.landmarks";
+    const ABOUT: &str = "Warps the map so that a skeleton's landmarks reach their new places.\n\n\
+        The warp's nodes are landmarks, and stray ones are outvoted. The cameras move as the skeleton says. \
+        For a loop or a levelling, a pose graph moves the cameras and the map's samples serve as landmarks. \
+        A loop between two segments joins them, and one that drift cannot explain is rejected. With \
+        gravity, the world's z is up.";
+
+    fn bend(survey: &Survey, bent: PoseGraph, _: &[[Anchor; 2]]) -> Verdict<Change> {
+        let moves = survey.path.moves_to(&bent.poses);
+        let landmark = |anchor| (anchor, moves.0[survey.path.home(&anchor)].new_from_old * anchor.position);
+        let landmarks = survey.samples.iter().map(MapSample::anchor).map(landmark).collect();
+        warp_to(survey, moves, landmarks)
+    }
+
+    fn follow(survey: &Survey, skeleton: &Skeleton) -> Verdict<Change> {
+        warp_to(survey, skeleton.moves.clone(), skeleton.landmarks.clone())
+    }
+}
+
+fn warp_to(survey: &Survey, moves: Moves, mut landmarks: Vec<(Anchor, Point)>) -> Verdict<Change> {
+    landmarks.sort_by_key(|(anchor, _)| anchor.tick);
+    let nodes = thin(&landmarks, |(anchor, _)| *anchor, survey).into_iter().map(|(anchor, _)| *anchor);
+    let poses = survey.path.moved(&moves);
+    let cameras = PoseGraph { fixed: (0..poses.len()).collect(), poses, ..Default::default() };
+    let mut fit = Fit::new(&survey.path, cameras, nodes, TIE_SIGMA_M)?;
+    fit.send(&landmarks);
+    let (_, warp) = fit.solve(survey.params.max_misfit_m)?;
+    Ok(Change::Deform { moves, warp: Some(warp) })
+}

@@ -1,0 +1,25 @@
+//! The three ways in which the surface can follow a correction.
+
+mod graph;
+mod landmarks;
+mod poses;
+
+pub use graph::Graph;
+pub use landmarks::Landmarks;
+pub use poses::Poses;
+use smalti_sdk::geometry::pose_graph::PoseGraph;
+use smalti_sdk::messages::{Anchor, Change, Skeleton};
+
+use crate::past::Survey;
+use crate::plan::Verdict;
+
+pub trait Method: 'static {
+    const TYPE: &str;
+    const ABOUT: &str;
+
+    /// The change for a path that was `bent` to fit gravity and, unless `pairs` is empty, a loop.
+    fn bend(survey: &Survey, bent: PoseGraph, pairs: &[[Anchor; 2]]) -> Verdict<Change>;
+
+    /// The change that follows a skeleton.
+    fn follow(survey: &Survey, skeleton: &Skeleton) -> Verdict<Change>;
+}

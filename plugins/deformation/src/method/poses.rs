@@ -1,0 +1,27 @@
+//! `deformation.poses`: Elastic Structure Fusion, 5.3.6.
+
+use smalti_sdk::geometry::pose_graph::PoseGraph;
+use smalti_sdk::messages::{Anchor, Change, Skeleton};
+
+use super::Method;
+use crate::past::Survey;
+use crate::plan::{Verdict, by_frames};
+
+/// Each surfel follows the frames that saw it.
+pub struct Poses;
+
+impl Method for Poses {
+    const TYPE: &str = "deformation.poses";
+    const ABOUT: &str = "Corrects the trajectory with a pose graph; each surfel follows the frames that saw it.\n\n\
+        Keyframes are chosen by motion, and joined by odometry, loops and gravity. A skeleton's poses are \
+        taken as they are. A loop between two segments joins them, and one that drift cannot explain is \
+        rejected. With gravity, the world's z is up.";
+
+    fn bend(survey: &Survey, bent: PoseGraph, _: &[[Anchor; 2]]) -> Verdict<Change> {
+        Ok(by_frames(survey.path.moves_to(&bent.poses)))
+    }
+
+    fn follow(_: &Survey, skeleton: &Skeleton) -> Verdict<Change> {
+        Ok(by_frames(skeleton.moves.clone()))
+    }
+}

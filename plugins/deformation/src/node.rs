@@ -1,0 +1,155 @@
+//! The node: what to do at each tick.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::marker::PhantomData;
+
+use smalti_sdk::messages::{CameraPose, Constraint, Correction, Corrections, Demand, Gravity, Samples};
+use smalti_sdk::prelude::*;
+
+use crate::method::Method;
+use crate::params::Params;
+use crate::past::Past;
+use crate::plan::{Plan, Planner, Refusal, Verdict};
+
+const CONSTRAINTS: List<Constraint> =
+    List::new("constraints", "Loops and skeletons. Of those at one tick, the first that fits is used.");
+const SAMPLES: Optional<Samples> = Optional::new("samples", "Fusion's thin copy of the map.");
+const POSE: Optional<CameraPose> = Optional::new("pose", "The settled pose of each frame.");
+const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that fusion applied.");
+const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up at each frame.");
+const CORRECTION: Output<Correction> = Output::new("correction", "A change for fusion to apply.");
+
+/// A correction that is not back after this many ticks is given up.
+const PATIENCE_TICKS: u64 = 30;
+
+/// Corrects the map by the method `M`.
+pub struct Deformer<M> {
+    params: Params,
+    past: Past,
+    /// The tick of the last correction.
+    sent_at: u64,
+    /// The tick at which each segment's levelling was last tried.
+    levelled_at: BTreeMap<u32, u64>,
+    /// The segments that have had their last levelling.
+    finished: BTreeSet<u32>,
+    method: PhantomData<fn() -> M>,
+}
+
+impl<M: Method> Node for Deformer<M> {
+    const TYPE: &str = M::TYPE;
+    const ABOUT: &str = M::ABOUT;
+    const PORTS: &[Port] =
+        &[CONSTRAINTS.port(), SAMPLES.port(), POSE.port(), APPLIED.port(), GRAVITY.port(), CORRECTION.port()];
+    type Params = Params;
+
+    fn new(params: Params, host: &Host) -> Result<Self> {
+        for counter in ["loops", "rejected", "joins", "levellings", "skeletons"] {
+            host.count(counter, 0.0);
+        }
+        let (past, levelled_at, finished) = Default::default();
+        Ok(Self { params, past, sent_at: 0, levelled_at, finished, method: PhantomData })
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        let settled = tick.read(POSE)?;
+        self.past.follow(tick.read(APPLIED)?.as_ref(), settled.as_ref());
+        self.past.samples = tick.read(SAMPLES)?.or(self.past.samples.take());
+        self.past.gravity.extend(tick.read(GRAVITY)?.filter(is_usable).map(|it| (it.stamp.tick, it)));
+        if self.past.awaited.is_some() {
+            if tick.index() < self.sent_at + PATIENCE_TICKS {
+                return Ok(());
+            }
+            warn!("a correction was never applied: wire `correction` to fusion, and `applied` from it");
+            self.past.awaited = None;
+        }
+
+        let constraints = tick.read(CONSTRAINTS)?;
+        let live = settled.and_then(|pose| pose.estimate).map(|estimate| estimate.basis.segment);
+        let plan = constraints.iter().find_map(|constraint| self.answer(constraint, tick));
+        if let Some(Plan { correction, lesson }) = plan.or_else(|| self.level_what_is_due(live, tick)) {
+            if lesson.fresh_from.is_some_and(|fresh_from| fresh_from > 0) {
+                self.levelled_at.insert(correction.basis.segment, tick.index());
+            }
+            (self.past.awaited, self.sent_at) = (Some((correction.basis, lesson)), tick.index());
+            tick.write(CORRECTION, &correction)?;
+        }
+        Ok(())
+    }
+}
+
+impl<M: Method> Deformer<M> {
+    fn planner(&self, segment: u32, tick: &Tick) -> Planner<'_> {
+        Planner { past: &self.past, params: &self.params, segment, tick: tick.index() }
+    }
+
+    fn answer(&self, Constraint { basis, demand }: &Constraint, tick: &Tick) -> Option<Plan> {
+        if basis.epoch != self.past.epoch {
+            debug!("dropped a constraint of epoch {} in epoch {}", basis.epoch, self.past.epoch);
+            return None;
+        }
+        let planner = self.planner(basis.segment, tick);
+        match demand {
+            Demand::Loop(found) if found.known_segment != basis.segment => {
+                tally(planner.join(found), "joins", tick)
+            }
+            Demand::Loop(found) => {
+                tally(planner.close::<M>(found, self.is_due(basis.segment, tick)), "loops", tick)
+            }
+            Demand::Skeleton(skeleton) => tally(planner.follow::<M>(skeleton), "skeletons", tick),
+        }
+    }
+
+    /// Whether an upright segment has gone a whole interval without levelling.
+    fn is_due(&self, segment: u32, tick: &Tick) -> bool {
+        let is_long_ago = |&last: &u64| tick.index() - last >= self.params.level_every;
+        self.past.upright.contains_key(&segment) && self.levelled_at.get(&segment).is_some_and(is_long_ago)
+    }
+
+    fn level_what_is_due(&mut self, live: Option<u32>, tick: &Tick) -> Option<Plan> {
+        if !self.params.level {
+            return None;
+        }
+        if tick.is_closing() {
+            let mut segments = self.past.history.segments().into_iter();
+            return segments.find_map(|it| self.finished.insert(it).then(|| self.level(it, tick)).flatten());
+        }
+        let segment = live?;
+        let knows_gravity = || {
+            let latest = self.past.gravity.keys().next_back().and_then(|&at| self.past.history.get(at));
+            latest.is_some_and(|frame| frame.segment == segment)
+                || self.past.samples(segment).iter().any(|sample| sample.gravity().is_some())
+        };
+        let can_stand_up = !self.past.upright.contains_key(&segment) && knows_gravity();
+        (can_stand_up || self.is_due(segment, tick)).then(|| self.level(segment, tick)).flatten()
+    }
+
+    fn level(&mut self, segment: u32, tick: &Tick) -> Option<Plan> {
+        self.levelled_at.insert(segment, tick.index());
+        let planner = self.planner(segment, tick);
+        if !self.past.upright.contains_key(&segment) {
+            return tally(planner.stand_up(), "levellings", tick);
+        }
+        let verdict = planner.level::<M>();
+        // Gravity that the map cannot bend to still says which way is up on average.
+        let falls_back = tick.is_closing() && matches!(verdict, Err(Refusal::Misfit(_)));
+        let plan = tally(verdict, "levellings", tick);
+        if falls_back { tally(planner.stand_up(), "levellings", tick) } else { plan }
+    }
+}
+
+fn is_usable(gravity: &Gravity) -> bool {
+    gravity.up.norm().is_normal() && gravity.sigma_rad.is_normal() && gravity.sigma_rad > 0.0
+}
+
+/// Counts a plan under `counter`, or its rejection.
+fn tally(verdict: Verdict<Plan>, counter: &str, tick: &Tick) -> Option<Plan> {
+    match &verdict {
+        Ok(_) => tick.host().count(counter, 1.0),
+        Err(Refusal::TooSmall) => {}
+        Err(Refusal::Misfit(reason)) => {
+            debug!("rejected one of the {counter}: {reason}");
+            tick.host().count("rejected", 1.0);
+        }
+    }
+    verdict.ok()
+}

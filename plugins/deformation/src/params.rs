@@ -1,0 +1,46 @@
+//! The parameters that all three nodes share.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Params {
+    /// The most nodes in a warp. The path gets up to twice as many keyframes. More follow a long scan more
+    /// closely, and take longer to solve.
+    #[schemars(range(min = 16, max = 1024))]
+    pub max_nodes: usize,
+    /// The fastest steady drift that is believed, as a share of the path: 0.035 is 3.5 cm, or 2 degrees, in
+    /// each metre. A correction that needs more is rejected.
+    #[schemars(range(min = 0.0))]
+    pub max_drift: f64,
+    /// A warp that leaves half of its loop's points or its landmarks farther than this from their places is
+    /// rejected.
+    #[schemars(range(min = 0.0))]
+    pub max_misfit_m: f64,
+    /// A loop whose points already agree this well moves nothing, and only revives the known place.
+    #[schemars(range(min = 0.0))]
+    pub satisfied_m: f64,
+    /// Whether to turn the world's z up and keep the map level, once gravity is known.
+    pub level: bool,
+    /// The ticks between levellings. The map is also levelled at each loop and at the end.
+    #[schemars(range(min = 1))]
+    pub level_every: u64,
+    /// A levelling that would turn no camera by this much is skipped.
+    #[schemars(range(min = 0.0))]
+    pub min_tilt_deg: f64,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self {
+            max_nodes: 128,
+            max_drift: 0.035,
+            max_misfit_m: 0.05,
+            satisfied_m: 0.001,
+            level: true,
+            level_every: 150,
+            min_tilt_deg: 0.1,
+        }
+    }
+}

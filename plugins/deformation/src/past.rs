@@ -1,0 +1,101 @@
+//! All that a deformer remembers, kept in step with fusion.
+
+use std::collections::BTreeMap;
+
+use smalti_sdk::geometry::Vector;
+use smalti_sdk::messages::{
+    Basis, CameraPose, Corrections, Gravity, MapSample, PastPose, PoseHistory, Samples,
+};
+
+use crate::gravity::{self, Reading};
+use crate::params::Params;
+use crate::path::Path;
+use crate::seams::{Seam, Seams};
+
+/// What to remember of a correction, once fusion has applied it.
+#[derive(Default)]
+pub struct Lesson {
+    /// The loop that it closes.
+    pub seam: Option<Seam>,
+    /// The segment's new [`Survey::fresh_from`], if it changes.
+    pub fresh_from: Option<u64>,
+}
+
+#[derive(Default)]
+pub struct Past {
+    pub epoch: u32,
+    pub history: PoseHistory,
+    pub gravity: BTreeMap<u64, Gravity>,
+    pub samples: Option<Samples>,
+    /// The [`Survey::fresh_from`] of each segment whose z is up.
+    pub upright: BTreeMap<u32, u64>,
+    /// The correction that is on its way to fusion.
+    pub awaited: Option<(Basis, Lesson)>,
+    seams: Seams,
+}
+
+/// One segment, as a solver needs it.
+pub struct Survey<'a> {
+    pub params: &'a Params,
+    pub frames: Vec<PastPose>,
+    pub path: Path,
+    pub readings: Vec<Reading>,
+    /// Empty if fusion's are stale.
+    pub samples: &'a [MapSample],
+    pub seams: Vec<&'a Seam>,
+    /// The first tick whose gravity has not yet bent the map. Absent unless the segment's z is up.
+    pub fresh_from: Option<u64>,
+}
+
+impl Past {
+    /// Takes in one tick's corrections and pose.
+    pub fn follow(&mut self, applied: Option<&Corrections>, settled: Option<&CameraPose>) {
+        self.history.update(applied, settled);
+        for correction in applied.iter().flat_map(|applied| &applied.0) {
+            // Any other correction makes the awaited one stale.
+            if let Some((basis, lesson)) = self.awaited.take().filter(|(basis, _)| *basis == correction.basis)
+            {
+                self.upright.extend(lesson.fresh_from.map(|tick| (basis.segment, tick)));
+                lesson.seam.into_iter().for_each(|seam| self.seams.add(seam));
+            }
+            self.seams.carry(correction);
+            self.epoch += 1;
+        }
+    }
+
+    /// The present basis of a segment.
+    pub fn basis(&self, segment: u32) -> Basis {
+        Basis { segment, epoch: self.epoch }
+    }
+
+    /// A segment's samples, unless they are stale.
+    pub fn samples(&self, segment: u32) -> &[MapSample] {
+        let mut all = self.samples.iter().flat_map(|samples| &samples.0);
+        all.find(|some| some.basis == self.basis(segment)).map_or(&[], |some| &some.samples)
+    }
+
+    /// Absent if the segment has no pose.
+    pub fn survey<'a>(&'a self, segment: u32, params: &'a Params) -> Option<Survey<'a>> {
+        let frames = Vec::from_iter(self.history.iter().filter(|past| past.segment == segment).copied());
+        Some(Survey {
+            params,
+            path: Path::new(&frames, 2 * params.max_nodes)?,
+            readings: gravity::readings(&frames, &self.gravity),
+            frames,
+            samples: self.samples(segment),
+            seams: self.seams.of(segment).collect(),
+            fresh_from: self.upright.get(&segment).copied(),
+        })
+    }
+}
+
+impl Survey<'_> {
+    /// Each known way up, scaled by its weight, with its tick: the frames', or else the samples'.
+    pub fn ups(&self) -> Vec<(u64, Vector)> {
+        if self.readings.is_empty() {
+            let up = |sample: &MapSample| (sample.created.into(), Vector::from(sample.up.map(f64::from)));
+            return self.samples.iter().filter(|sample| sample.gravity().is_some()).map(up).collect();
+        }
+        self.readings.iter().map(|reading| (reading.tick, reading.up * reading.weight)).collect()
+    }
+}

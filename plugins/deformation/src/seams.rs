@@ -1,0 +1,92 @@
+//! Closed loops, which later corrections must not tear open.
+
+use smalti_sdk::geometry::Point;
+use smalti_sdk::messages::{Anchor, Change, Correction, Loop};
+
+use crate::path::FOCUS_M;
+
+/// The most seams kept.
+pub const MAX_SEAMS: usize = 32;
+/// The pairs kept of each.
+const SEAM_PAIRS: usize = 4;
+/// The fewest points that fix a pose.
+const MIN_PAIRS: usize = 3;
+
+/// At most `most` of `items`, evenly spread.
+pub fn spread<T>(items: &[T], most: usize) -> impl Iterator<Item = &T> {
+    let count = most.min(items.len());
+    (0..count).map(move |rank| &items[(2 * rank + 1) * items.len() / (2 * count)])
+}
+
+/// A loop's pairs or, if it has too few, some that its poses imply.
+pub fn pairs_of(found: &Loop) -> Vec<[Anchor; 2]> {
+    if found.pairs.len() >= MIN_PAIRS {
+        return found.pairs.clone();
+    }
+    let pair = |(x, y)| {
+        let in_camera = Point::new(x, y, 1.0) * FOCUS_M;
+        let live = Anchor { position: found.tracked * in_camera, tick: found.stamp.tick };
+        [live, Anchor { position: found.recognised * in_camera, tick: found.known_tick }]
+    };
+    [(-0.4, -0.3), (0.4, -0.3), (-0.4, 0.3), (0.4, 0.3)].map(pair).into()
+}
+
+/// Where two passes meet.
+pub struct Seam {
+    /// The segment of the known side.
+    pub segment: u32,
+    /// The frame that closed the loop.
+    pub tick: u64,
+    /// Points of both passes, live and then known, each pair at one position.
+    pub pairs: Vec<[Anchor; 2]>,
+}
+
+impl Seam {
+    /// The seam that closing a loop will leave, before that correction.
+    pub fn new(found: &Loop) -> Self {
+        let met = |&[live, known]: &[Anchor; 2]| [Anchor { tick: live.tick, ..known }, known];
+        let pairs = spread(&pairs_of(found), SEAM_PAIRS).map(met).collect();
+        Self { segment: found.known_segment, tick: found.stamp.tick, pairs }
+    }
+
+    fn ticks_from(&self, other: &Self) -> u64 {
+        self.tick.abs_diff(other.tick) + self.pairs[0][1].tick.abs_diff(other.pairs[0][1].tick)
+    }
+}
+
+#[derive(Default)]
+pub struct Seams(Vec<Seam>);
+
+impl Seams {
+    /// Adds a seam. If that makes too many, the older of the two most alike goes.
+    pub fn add(&mut self, seam: Seam) {
+        self.0.push(seam);
+        if self.0.len() > MAX_SEAMS {
+            let twos = (0..self.0.len()).flat_map(|newer| (0..newer).map(move |older| (older, newer)));
+            if let Some((older, _)) = twos.min_by_key(|&(a, b)| self.0[a].ticks_from(&self.0[b])) {
+                self.0.remove(older);
+            }
+        }
+    }
+
+    /// Moves the seams with the map.
+    pub fn carry(&mut self, correction: &Correction) {
+        for seam in self.0.iter_mut().filter(|seam| seam.segment == correction.basis.segment) {
+            for [live, known] in &mut seam.pairs {
+                known.position = match &correction.change {
+                    Change::Join { new_from_old, .. } => new_from_old * known.position,
+                    Change::Deform { warp: Some(warp), .. } => warp.carry(known),
+                    Change::Deform { moves, warp: None } => moves.at(known.tick) * known.position,
+                };
+                live.position = known.position;
+            }
+            if let Change::Join { into, .. } = correction.change {
+                seam.segment = into;
+            }
+        }
+    }
+
+    pub fn of(&self, segment: u32) -> impl Iterator<Item = &Seam> {
+        self.0.iter().filter(move |seam| seam.segment == segment)
+    }
+}

@@ -1,0 +1,182 @@
+//! Fits a warp to constraints, together with the cameras.
+//!
+//! The papers' graph is stiff where its nodes are dense and limp where they are collinear, so it kinks.
+//! Here the chain of keyframes is the spine, evenly stiff along the path, and each node is tied to one.
+
+mod energy;
+mod thin;
+
+use smalti_sdk::geometry::least_squares::{self, Loss, Options};
+use smalti_sdk::geometry::nalgebra::{Matrix3, center};
+use smalti_sdk::geometry::pose_graph::{GraphProblem, GraphState, PoseGraph};
+use smalti_sdk::geometry::{Point, Vector};
+use smalti_sdk::messages::{Anchor, Moves, Warp, WarpNode};
+pub use thin::thin;
+
+use self::energy::{Carried, Energy, Match, Plumb, State};
+use crate::path::Path;
+use crate::plan::{Refusal, Verdict};
+use crate::seams::spread;
+
+/// Each node is joined to this many before it in time, and as many after.
+const NEIGHBOURS: usize = 2;
+/// Two joined nodes may disagree by this share of the distance between them, in space and along the path ...
+const REGULAR_STRAIN: f64 = 0.02;
+/// ... plus this.
+const REGULAR_SIGMA_M: f64 = 0.01;
+/// A node is tied to its keyframe at these corners of a tetrahedron around it, which hold all its unknowns.
+const TIES_M: [[f64; 3]; 4] = [[0.6, 0.6, 0.6], [0.6, -0.6, -0.6], [-0.6, 0.6, -0.6], [-0.6, -0.6, 0.6]];
+/// The error of a point that dense registration placed.
+const DENSE_SIGMA_M: f64 = 0.005;
+const DENSE_LOSS: Loss = Loss::Huber(3.0);
+/// The error of a landmark. Some are wrong altogether, and their pull must fade.
+const LANDMARK_SIGMA_M: f64 = 0.02;
+const LANDMARK_LOSS: Loss = Loss::Cauchy(2.0);
+/// The most landmarks that constrain a warp, for each of its nodes.
+const LANDMARKS_PER_NODE: usize = 6;
+/// No node may stretch or shear the surface by more than about this share.
+const MAX_STRAIN: f64 = 0.1;
+/// The cameras start near their places and the nodes with them, so few steps are needed.
+const OPTIONS: Options = Options { max_iterations: 8, cost_tolerance: 1e-2 };
+
+/// A warp in the making.
+pub struct Fit<'a> {
+    path: &'a Path,
+    cameras: PoseGraph,
+    warp: Warp,
+    matches: Vec<Match>,
+    /// The indices of the matches that the correction is for.
+    demanded: Vec<usize>,
+    plumbs: Vec<Plumb>,
+}
+
+impl<'a> Fit<'a> {
+    /// Nodes at `anchors`, each moved as `cameras` moves its home on `path`, and tied to that keyframe.
+    pub fn new(
+        path: &'a Path,
+        cameras: PoseGraph,
+        anchors: impl Iterator<Item = Anchor>,
+        tie_sigma_m: f64,
+    ) -> Verdict<Self> {
+        let moves = path.moves_to(&cameras.poses);
+        let node = |anchor: Anchor| {
+            let home = path.home(&anchor);
+            let motion = moves.0[home].new_from_old;
+            let linear = motion.rotation.to_rotation_matrix().into_inner();
+            (home, WarpNode { anchor, linear, shift: motion * anchor.position - anchor.position })
+        };
+        let (homes, nodes): (Vec<usize>, Vec<WarpNode>) = anchors.map(node).unzip();
+        if nodes.len() <= Warp::INFLUENCES {
+            return Err(Refusal::TooSmall);
+        }
+        let (matches, demanded, plumbs) = Default::default();
+        let mut fit = Self { path, cameras, warp: Warp { nodes }, matches, demanded, plumbs };
+        for (node, &home) in homes.iter().enumerate() {
+            fit.tie(node, home, tie_sigma_m);
+            for other in node.saturating_sub(NEIGHBOURS)..node {
+                fit.join(node, other, path.between_m(home, homes[other]));
+            }
+        }
+        Ok(fit)
+    }
+
+    /// Pin constraints: these points stay.
+    pub fn pin(&mut self, anchors: Vec<Anchor>) {
+        for anchor in anchors {
+            self.add_dense([self.blend(&anchor), Carried::Fixed(anchor.position)]);
+        }
+    }
+
+    /// Generic constraints: these landmarks go to their places.
+    pub fn send(&mut self, landmarks: &[(Anchor, Point)]) {
+        for (anchor, place) in spread(landmarks, LANDMARKS_PER_NODE * self.warp.nodes.len()) {
+            self.demanded.push(self.matches.len());
+            let points = [self.blend(anchor), Carried::Fixed(*place)];
+            self.matches.push(Match { points, sigma_m: LANDMARK_SIGMA_M, loss: LANDMARK_LOSS });
+        }
+    }
+
+    /// Relative constraints: the points of each pair meet, wherever that is.
+    pub fn close<'p>(&mut self, pairs: impl Iterator<Item = &'p [Anchor; 2]>) {
+        let first = self.matches.len();
+        self.keep_closed(pairs);
+        self.demanded.extend(first..self.matches.len());
+    }
+
+    /// Relative constraints of earlier loops.
+    pub fn keep_closed<'p>(&mut self, pairs: impl Iterator<Item = &'p [Anchor; 2]>) {
+        for pair in pairs {
+            self.add_dense(pair.map(|anchor| self.blend(&anchor)));
+        }
+    }
+
+    /// A keyframe goes on seeing these points where it does now.
+    pub fn register(&mut self, keyframe: usize, anchors: Vec<Anchor>) {
+        for anchor in anchors {
+            self.add_dense([self.blend(&anchor), self.seen_by(keyframe, &anchor.position)]);
+        }
+    }
+
+    /// The gravity term: a node turns `up` to z.
+    pub fn level(&mut self, node: usize, up: Vector, sigma_rad: f64) {
+        self.plumbs.push(Plumb { node, up, sigma_rad });
+    }
+
+    /// The cameras' moves and the warp, unless that misses what was demanded or distorts the surface.
+    pub fn solve(&self, max_misfit_m: f64) -> Verdict<(Moves, Warp)> {
+        let (energy, mut state) = self.problem()?;
+        least_squares::solve(&energy, &mut state, &OPTIONS)?;
+
+        let mut gaps_m = Vec::from_iter(self.demanded.iter().map(|&index| state.gap_m(&self.matches[index])));
+        gaps_m.sort_by(f64::total_cmp);
+        if let Some(gap_m) = gaps_m.get(gaps_m.len() / 2).filter(|&&gap_m| gap_m > max_misfit_m) {
+            return Err(Refusal::Misfit(format!(
+                "half of its points stay over {gap_m:.3} m from their places"
+            )));
+        }
+        let strain = |node: &WarpNode| (node.linear.tr_mul(&node.linear) - Matrix3::identity()).amax() / 2.0;
+        if let Some(strain) = state.nodes.iter().map(strain).find(|&strain| strain > MAX_STRAIN) {
+            return Err(Refusal::Misfit(format!("it stretches the surface by {:.0}%", 100.0 * strain)));
+        }
+        Ok((self.path.moves_to(state.cameras.poses()), Warp { nodes: state.nodes }))
+    }
+
+    /// The energy, and the state to start from.
+    pub fn problem(&self) -> Verdict<(Energy<'_>, State)> {
+        let (cameras, nodes) = (GraphProblem::new(&self.cameras)?, self.warp.nodes.clone());
+        let energy = Energy::new(cameras, nodes.len(), &self.matches, &self.plumbs);
+        Ok((energy, State { cameras: GraphState::of(&self.cameras), nodes }))
+    }
+
+    fn tie(&mut self, node: usize, keyframe: usize, sigma_m: f64) {
+        for corner in TIES_M {
+            let point = self.warp.nodes[node].anchor.position + Vector::from(corner);
+            let points = [Carried::Node(node, point), self.seen_by(keyframe, &point)];
+            self.matches.push(Match { points, sigma_m, loss: Loss::Squared });
+        }
+    }
+
+    /// Regularisation. The nodes meet halfway, where an even bend costs nothing; the papers compare them at
+    /// either end, which resists it.
+    fn join(&mut self, a: usize, b: usize, path_m: f64) {
+        let [from, to] = [a, b].map(|node| self.warp.nodes[node].anchor.position);
+        let sigma_m = REGULAR_SIGMA_M + REGULAR_STRAIN * ((to - from).norm() + path_m);
+        let points = [a, b].map(|node| Carried::Node(node, center(&from, &to)));
+        self.matches.push(Match { points, sigma_m, loss: Loss::Squared });
+    }
+
+    fn add_dense(&mut self, points: [Carried; 2]) {
+        self.matches.push(Match { points, sigma_m: DENSE_SIGMA_M, loss: DENSE_LOSS });
+    }
+
+    fn blend(&self, anchor: &Anchor) -> Carried {
+        Carried::Blend(self.warp.influences(anchor), anchor.position)
+    }
+
+    fn seen_by(&self, keyframe: usize, point: &Point) -> Carried {
+        Carried::Camera(
+            keyframe,
+            self.path.keyframes[keyframe].world_from_camera.inverse_transform_point(point),
+        )
+    }
+}
