@@ -1,1 +1,16 @@
-//! The WGSL kernels of the stock smalti plugins, with their typed launchers.
+//! The WGSL kernels of the stock smalti plugins, each beside its typed launcher.
+//!
+//! This crate serves the stock plugins, and is no stable interface: a plugin of your own compiles its
+//! kernels with `smalti-wgsl` in the same way.
+
+/// The kernel compiled from a file under `src`.
+macro_rules! kernel {
+    ($path:literal) => {
+        include!(concat!(env!("OUT_DIR"), "/", $path, ".rs"))
+    };
+}
+
+mod camera;
+pub mod depth;
+pub mod registration;
+pub mod surfels;

@@ -1,1 +1,7 @@
-//! Depth nodes: clipping, filtering and pyramids.
+//! Nodes that make depth ready for tracking and fusion.
+
+mod prepare;
+
+pub use prepare::Prepare;
+
+smalti_sdk::export_nodes!(Prepare);

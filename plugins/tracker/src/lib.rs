@@ -1,1 +1,12 @@
-//! Camera trackers.
+//! Camera trackers. They have the same ports, so either replaces the other.
+
+mod alignment;
+mod dense;
+mod icp;
+mod motion;
+mod tracking;
+
+pub use dense::Dense;
+pub use icp::Icp;
+
+smalti_sdk::export_nodes!(Icp, Dense);

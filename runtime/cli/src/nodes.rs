@@ -52,6 +52,7 @@ fn one_line(text: &str) -> String {
 fn arity(port: &Port) -> &'static str {
     match port.arity {
         Arity::Required => "required",
+        Arity::Wired => "wired",
         Arity::Optional => "optional",
         Arity::List => "list",
     }

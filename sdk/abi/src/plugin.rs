@@ -18,10 +18,19 @@ pub const VERSION: u32 = 1;
 pub enum Arity {
     /// Exactly one. The node is skipped on a tick when it carries nothing.
     Required,
+    /// Exactly one. The node runs whether or not it carries anything.
+    Wired,
     /// None or one.
     Optional,
     /// Any number.
     List,
+}
+
+impl Arity {
+    /// Whether a graph must give the input an edge.
+    pub fn needs_edge(self) -> bool {
+        matches!(self, Self::Required | Self::Wired)
+    }
 }
 
 /// One input or output of a node type.

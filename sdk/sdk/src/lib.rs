@@ -57,7 +57,7 @@ pub use array::Array;
 pub use host::Host;
 pub use message::Message;
 pub use node::{Node, Tick};
-pub use ports::{Input, List, Optional, Output, Port, Readable};
+pub use ports::{Input, List, Optional, Output, Port, Readable, Wired};
 pub use smalti_geometry as geometry;
 pub use tracing;
 
@@ -65,7 +65,7 @@ pub use tracing;
 pub mod prelude {
     pub use tracing::{debug, info, warn};
 
-    pub use crate::{Context, Host, Input, List, Node, Optional, Output, Port, Result, Tick, bail, ensure};
+    pub use crate::{Context, Host, Input, List, Node, Optional, Output, Port, Result, Tick, Wired, bail, ensure};
 }
 
 /// For the export macro, generated kernel tables and the test harness. It is no stable interface.

@@ -73,6 +73,10 @@ port!(
     Input, Some(Arity::Required), M, |mut all: Vec<M>| all.pop().context("a required input carries nothing")
 );
 port!(
+    /// An input that must be wired, but may carry nothing: for a node that has work on closing ticks too.
+    Wired, Some(Arity::Wired), Option<M>, |mut all: Vec<M>| Ok(all.pop())
+);
+port!(
     /// An input that may be left unwired, or carry nothing.
     Optional, Some(Arity::Optional), Option<M>, |mut all: Vec<M>| Ok(all.pop())
 );

@@ -62,7 +62,7 @@ fn find_cycle<'a>(
         let link = cycle[index];
         let arity = graph.nodes[link.consumer].node_type.inputs[link.input].arity;
         let edges_in = links.iter().filter(|other| other.consumer == link.consumer).count();
-        (arity == smalti_abi::Arity::Required, !link.origin.is_flag, edges_in)
+        (arity.needs_edge(), !link.origin.is_flag, edges_in)
     });
     cycle.rotate_left(likeliest.unwrap_or(0));
     cycle

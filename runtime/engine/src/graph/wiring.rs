@@ -81,7 +81,7 @@ fn edges_into<'a>(node: &Node<'a>, port: &Port, problems: &mut Vec<Problem>) -> 
     // A misspelt input has been reported already.
     let is_misspelt =
         || unknown_inputs(node).any(|entry| closest(&entry.key, names(&node.node_type.inputs)) == Some(name));
-    if edges.is_empty() && port.arity == Arity::Required && !is_misspelt() {
+    if edges.is_empty() && port.arity.needs_edge() && !is_misspelt() {
         let help = format!("add `{name}: NODE.PORT` to its `inputs`, from an output of {}", port.type_name);
         problems.push(origin.problem(format!("node `{}` needs its input `{name}`", node.name)).help(help));
     }
@@ -129,7 +129,7 @@ fn link<'a>(
                 "nodes",
                 graph.names(),
             ))),
-            Some(item) if matches!(item.content, Content::Removed) && wanted.arity == Arity::Required => {
+            Some(item) if matches!(item.content, Content::Removed) && wanted.arity.needs_edge() => {
                 Err(origin
                     .problem(format!(
                         "`{reader}.{}` needs node `{from}`, which {} removed",

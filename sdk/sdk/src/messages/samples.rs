@@ -9,7 +9,7 @@ use crate::{Array, Message};
 
 /// One surfel, as a deformer needs it.
 #[repr(C)]
-#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 pub struct MapSample {
     /// Its centre in the world.
     pub position: [f32; 3],

@@ -36,7 +36,7 @@ pub struct Surfel {
 /// | 0 to 2 | position, as `f32` |
 /// | 3 | `last_seen + 1`; zero in an empty slot |
 /// | 4 | normal: octahedral, 12 bits an axis; then `16 * log2(radius) + 224` as a byte |
-/// | 5 | colour: 10 bits a channel from red up |
+/// | 5 | colour: 10 bits a channel from red up; bit 30 is set once a frame has shown it |
 /// | 6 | confidence as `f16`; then sigma as `f16` millimetres |
 /// | 7 | `created` |
 #[repr(transparent)]

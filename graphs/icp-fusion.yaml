@@ -1,0 +1,25 @@
+version: 1
+about: Frame-to-model ICP with point-based fusion. It needs depth alone.
+nodes:
+  source:
+    use: source.recording
+  prepare:
+    use: depth.prepare
+    inputs: { frame: source.frame }
+  tracker:
+    use: tracker.icp
+    inputs:
+      frame: prepare.frame
+      model: { from: fusion.prediction, delay: 1 }
+  fusion:
+    use: fusion.surfels
+    inputs: { frame: prepare.frame, pose: tracker.pose }
+  trajectory:
+    use: output.trajectory
+    inputs: { pose: fusion.pose, applied: fusion.applied }
+  map:
+    use: output.map
+    inputs: { pose: fusion.pose, applied: fusion.applied, map: fusion.map }
+  picture:
+    use: output.picture
+    inputs: { pose: fusion.pose, applied: fusion.applied, map: fusion.map }

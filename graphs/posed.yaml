@@ -1,0 +1,9 @@
+version: 1
+about: Surfel fusion from given poses, in poses.txt beside the images.
+extend: icp-fusion
+nodes:
+  source:
+    params: { poses: poses.txt }
+  tracker: null
+  fusion:
+    inputs: { pose: source.pose }

@@ -1,0 +1,32 @@
+//! Cameras and rigid motions, as `camera.wgsl` takes them.
+
+use bytemuck::{Pod, Zeroable};
+use smalti_sdk::geometry::{Camera, Pose};
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub(crate) struct Pinhole {
+    focal: [f32; 2],
+    centre: [f32; 2],
+    size: [u32; 2],
+}
+
+impl From<&Camera> for Pinhole {
+    fn from(camera: &Camera) -> Self {
+        Self {
+            focal: [camera.fx as f32, camera.fy as f32],
+            centre: [camera.cx as f32, camera.cy as f32],
+            size: [camera.width, camera.height],
+        }
+    }
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub(crate) struct Rigid([[f32; 4]; 3]);
+
+impl From<&Pose> for Rigid {
+    fn from(pose: &Pose) -> Self {
+        Self(pose.to_homogeneous().fixed_rows::<3>(0).transpose().cast::<f32>().into())
+    }
+}

@@ -1,0 +1,28 @@
+//! The bilateral filter and the normal map.
+
+use bytemuck::{Pod, Zeroable};
+use smalti_sdk::Result;
+use smalti_sdk::gpu::{Batch, Kernel};
+use smalti_sdk::messages::Level;
+
+use super::bin::Binned;
+use crate::camera::Pinhole;
+
+static FILTER: Kernel = kernel!("depth/filter.wgsl");
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Constants {
+    camera: Pinhole,
+    steps: u32,
+    noise: f32,
+}
+
+/// A pixel on an edge has no normal, and loses its depth.
+pub(super) fn filter(batch: &mut Batch, binned: &Binned, noise_at_1m: f32) -> Result<Level> {
+    let (gpu, camera) = (batch.gpu(), binned.camera);
+    let (mut texels, grid) = (gpu.allocate(camera.pixels())?, gpu.grid(camera.pixels()));
+    let constants = Constants { camera: (&camera).into(), steps: grid.steps, noise: noise_at_1m };
+    batch.dispatch(&FILTER, &constants, &[binned.inverses.read(), binned.colours.read(), texels.write()], grid.groups)?;
+    Ok(Level { camera, texels: texels.freeze() })
+}

@@ -1,0 +1,40 @@
+//! From a frame's images to a pyramid of vertex, normal and colour maps.
+
+mod bin;
+mod filter;
+mod halve;
+
+use std::ops::RangeInclusive;
+
+pub use halve::pyramid;
+use smalti_sdk::gpu::Gpu;
+use smalti_sdk::messages::{Frame, View};
+use smalti_sdk::{Context, Result, ensure};
+
+/// How to prepare a frame.
+#[derive(Clone, Debug)]
+pub struct Preparation {
+    /// The side of the blocks of pixels that become one.
+    pub binning: u32,
+    /// Depth outside this is dropped.
+    pub range_m: RangeInclusive<f32>,
+    /// The standard deviation of depth at one metre. It grows with the square of the distance.
+    pub noise_at_1m: f32,
+}
+
+/// Clips, bins and filters a frame, and builds its pyramid.
+pub fn prepare(gpu: &Gpu, frame: &Frame, how: &Preparation) -> Result<View> {
+    frame.check()?;
+    let depth = frame.depth.as_deref().context("the frame has no depth image")?;
+    let (width, height, binning) = (frame.camera.width, frame.camera.height, how.binning);
+    ensure!(
+        (1..=width.min(height)).contains(&binning),
+        "a {width}×{height} image cannot be binned by {binning}: lower `binning`"
+    );
+    let mut batch = gpu.batch();
+    let binned = bin::bin(&mut batch, &frame.camera, depth, frame.colour.as_deref(), how)?;
+    let finest = filter::filter(&mut batch, &binned, how.noise_at_1m)?;
+    let levels = pyramid(&mut batch, finest)?;
+    batch.run()?;
+    Ok(View { stamp: frame.stamp, levels, has_colour: frame.colour.is_some() })
+}

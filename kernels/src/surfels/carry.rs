@@ -1,0 +1,66 @@
+//! Applying a correction to surfels: to their positions, their normals and their gravity.
+
+use bytemuck::{Pod, Zeroable};
+use smalti_sdk::Result;
+use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix3x4};
+use smalti_sdk::gpu::{Buffer, Gpu, Kernel};
+use smalti_sdk::messages::{Moves, Warp, WarpNode};
+
+use super::Page;
+use crate::camera::Rigid;
+
+static FOLLOW: Kernel = kernel!("surfels/follow.wgsl");
+static WARP: Kernel = kernel!("surfels/warp.wgsl");
+
+const _: () = assert!(Warp::INFLUENCES == 4 && Warp::WINDOW == 24, "`warp.wgsl` has a copy of these");
+
+/// A correction on the device.
+pub struct Deformation {
+    kernel: &'static Kernel,
+    table: Buffer<[f32; 4]>,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Node {
+    position: [f32; 3],
+    tick: u32,
+    displacement: [[f32; 4]; 3],
+    turn: [[f32; 4]; 3],
+}
+
+impl From<&WarpNode> for Node {
+    fn from(node: &WarpNode) -> Self {
+        let mut displacement: Matrix3x4<f64> = (node.linear - Matrix3::identity()).insert_column(3, 0.0);
+        displacement.set_column(3, &node.shift);
+        let turn = node.linear.try_inverse().map_or(node.linear, |inverse| inverse.transpose());
+        Self {
+            position: node.anchor.position.cast::<f32>().into(),
+            tick: node.anchor.tick as u32,
+            displacement: displacement.transpose().cast::<f32>().into(),
+            turn: turn.insert_row(3, 0.0).cast::<f32>().into(),
+        }
+    }
+}
+
+impl Deformation {
+    /// Surfels follow the frames that saw them, none of which is later than `last_tick`.
+    pub fn following(gpu: &Gpu, moves: &Moves, last_tick: u64) -> Result<Self> {
+        let end = moves.0.last().map_or(0, |last| last.tick.min(last_tick));
+        let table: Vec<Rigid> = (0..=end).map(|tick| (&moves.at(tick)).into()).collect();
+        Ok(Self { kernel: &FOLLOW, table: gpu.upload(bytemuck::cast_slice(&table))?.freeze() })
+    }
+
+    /// Surfels follow the nodes near them.
+    pub fn warping(gpu: &Gpu, warp: &Warp) -> Result<Self> {
+        let table: Vec<Node> = warp.nodes.iter().map(Node::from).collect();
+        Ok(Self { kernel: &WARP, table: gpu.upload(bytemuck::cast_slice(&table))?.freeze() })
+    }
+
+    /// Moves the surfels in a page's first `slots`.
+    pub fn apply(&self, gpu: &Gpu, page: &mut Page, slots: usize) -> Result<()> {
+        let (grid, [surfels, ups], mut batch) = (gpu.grid(slots), page.write(gpu, false)?, gpu.batch());
+        batch.dispatch(self.kernel, &[slots as u32, grid.steps], &[surfels, ups, self.table.read()], grid.groups)?;
+        batch.run()
+    }
+}

@@ -1,0 +1,33 @@
+// Moving every surfel of a page. The kernel that includes this says how, in `motion_of`.
+
+#include "grid.wgsl"
+#include "surfels/surfel.wgsl"
+
+struct Constants {
+    count: u32,
+    steps: u32,
+}
+
+var<immediate> c: Constants;
+@group(0) @binding(0) var<storage, read_write> surfels: array<PackedSurfel>;
+@group(0) @binding(1) var<storage, read_write> ups: array<PackedUp>;
+
+struct Motion {
+    position: vec3f,
+    // What takes its directions along.
+    turn: mat3x3f,
+}
+
+fn carry(me: Invocation) {
+    for (var slot = first_item(me, c.steps); slot < end_item(me, c.steps, c.count); slot += LANES) {
+        let surfel = surfels[slot];
+        if surfel.seen != 0u {
+            let motion = motion_of(surfel);
+            surfels[slot].position = motion.position;
+            surfels[slot].shape = pack_shape(motion.turn * normal_of(surfel.shape), surfel.shape >> 24u);
+            if arrayLength(&ups) > 1u {
+                ups[slot].direction = pack_direction(motion.turn * unpack_direction(ups[slot].direction, 16u), 16u);
+            }
+        }
+    }
+}

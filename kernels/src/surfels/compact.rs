@@ -1,0 +1,26 @@
+//! Closing the gaps that dropped surfels leave.
+
+use smalti_sdk::Result;
+use smalti_sdk::gpu::{Gpu, Grid, Kernel};
+
+use super::{Page, Summary};
+
+static COMPACT: Kernel = kernel!("surfels/compact.wgsl");
+
+/// Copies a page's surfels into another from slot `first` on, and gives the next free slot. `chunks` is
+/// a fresh survey of all the chunks in use, whose surfels must fit.
+pub fn compact(gpu: &Gpu, from: &Page, chunks: &[Summary], to: &mut Page, first: usize) -> Result<usize> {
+    let mut next = first as u32;
+    let mut starts = Vec::with_capacity(chunks.len());
+    for chunk in chunks {
+        starts.push(next);
+        next += chunk.alive;
+    }
+    if next as usize > first {
+        let ([old_surfels, old_ups], [surfels, ups]) = (from.read(), to.write(gpu, from.has_gravity())?);
+        let (starts, groups, mut batch) = (gpu.upload(&starts)?, Grid::new(chunks.len(), 1).groups, gpu.batch());
+        batch.dispatch(&COMPACT, &(), &[starts.read(), old_surfels, old_ups, surfels, ups], groups)?;
+        batch.run()?;
+    }
+    Ok(next as usize)
+}

@@ -1,0 +1,127 @@
+//! Which surfel each pixel shows: `merge` or `draw` fills the map, `resolve` and `tidy` read it.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+use smalti_sdk::gpu::{Batch, Buffer, BufferMut, Gpu, Kernel};
+use smalti_sdk::messages::{Level, Texel};
+use smalti_sdk::{Result, ensure};
+
+use super::sight::Constants;
+use super::{CHUNK, Page, Sight};
+use crate::camera::Pinhole;
+
+static MERGE: Kernel = kernel!("surfels/merge.wgsl");
+static DRAW: Kernel = kernel!("surfels/draw.wgsl");
+static RESOLVE: Kernel = kernel!("surfels/resolve.wgsl");
+static TIDY: Kernel = kernel!("surfels/tidy.wgsl");
+
+/// The index map of one sight, over a list of chunks. Each method takes a `run` of that list, with the
+/// page that those chunks are in.
+pub struct IndexMap<'a> {
+    sight: Sight<'a>,
+    chunks: Buffer<u32>,
+    keys: BufferMut<u32>,
+    /// For each slot of the listed chunks: how it looks, and when it was created.
+    records: BufferMut<Texel>,
+    births: BufferMut<u32>,
+}
+
+/// What an index map shows.
+pub struct Picture {
+    /// The surfaces.
+    pub level: Level,
+    /// The tick at which each pixel's surface was first seen.
+    pub created: Buffer<u32>,
+    /// One bit a pixel.
+    unexplained: Buffer<u32>,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct ResolveConstants {
+    camera: Pinhole,
+    steps: u32,
+    tick: u32,
+    fill_in: u32,
+    padding: u32,
+}
+
+impl<'a> IndexMap<'a> {
+    /// The most chunks that a key can tell apart.
+    pub const MAX_CHUNKS: usize = (1 << 22) / CHUNK - 1;
+
+    /// An empty map. `chunks` are numbered within their pages.
+    pub fn new(batch: &mut Batch, sight: Sight<'a>, chunks: &[u32]) -> Result<Self> {
+        ensure!(chunks.len() <= Self::MAX_CHUNKS, "an index map cannot hold {} chunks", chunks.len());
+        // Few different sizes, so that the buffers are recycled.
+        let (gpu, slots) = (batch.gpu(), chunks.len().next_power_of_two() * CHUNK);
+        let mut keys = gpu.allocate(sight.frame.camera.pixels())?;
+        batch.fill(&mut keys, u32::MAX);
+        let chunks = gpu.upload(if chunks.is_empty() { &[0] } else { chunks })?.freeze();
+        Ok(Self { sight, chunks, keys, records: gpu.allocate(slots)?, births: gpu.allocate(slots)? })
+    }
+
+    fn launch(&self, gpu: &Gpu, run: Range<usize>) -> (Constants, u32) {
+        self.sight.launch(gpu, run.start * CHUNK..run.end * CHUNK)
+    }
+
+    /// Fuses the frame into the surfels that it matches, weakens those that it sees through, drops
+    /// outliers, and enters the result.
+    pub fn merge(&mut self, batch: &mut Batch, page: &mut Page, run: Range<usize>) -> Result<()> {
+        let (constants, groups) = self.launch(batch.gpu(), run);
+        let [surfels, ups] = page.write(batch.gpu(), self.sight.gravity.is_some())?;
+        let Self { sight, chunks, keys, records, births } = self;
+        let bindings = [chunks.read(), keys.write(), records.write(), births.write(), sight.frame.texels.read(), surfels, ups];
+        batch.dispatch(&MERGE, &constants, &bindings, groups)
+    }
+
+    /// Enters the stable surfels that the frame does not hide, as they are.
+    pub fn draw(&mut self, batch: &mut Batch, page: &Page, run: Range<usize>) -> Result<()> {
+        let ((constants, groups), [surfels, _]) = (self.launch(batch.gpu(), run), page.read());
+        let Self { sight, chunks, keys, records, births } = self;
+        let bindings = [chunks.read(), keys.write(), records.write(), births.write(), sight.frame.texels.read(), surfels];
+        batch.dispatch(&DRAW, &constants, &bindings, groups)
+    }
+
+    /// After every merge: drops surfels that coincide with the winner of their pixel.
+    pub fn tidy(&self, batch: &mut Batch, page: &mut Page, run: Range<usize>) -> Result<()> {
+        let ((constants, groups), [surfels, _]) = (self.launch(batch.gpu(), run), page.write(batch.gpu(), false)?);
+        batch.dispatch(&TIDY, &constants, &[self.chunks.read(), self.keys.read(), self.records.read(), surfels], groups)
+    }
+
+    /// The picture. With `fill_in`, the frame shows wherever no surfel matched it.
+    pub fn resolve(&self, batch: &mut Batch, fill_in: bool) -> Result<Picture> {
+        let (gpu, Level { camera, texels: frame }) = (batch.gpu(), self.sight.frame);
+        let (mut texels, mut created) = (gpu.allocate(camera.pixels())?, gpu.allocate(camera.pixels())?);
+        let (mut unexplained, grid) = (gpu.allocate(camera.pixels().div_ceil(32))?, gpu.grid(camera.pixels()));
+        batch.fill(&mut unexplained, 0);
+        let (steps, tick) = (grid.steps, self.sight.tick);
+        let constants = ResolveConstants { camera: camera.into(), steps, tick, fill_in: fill_in.into(), padding: 0 };
+        let bindings = [
+            self.keys.read(),
+            self.records.read(),
+            self.births.read(),
+            frame.read(),
+            texels.write(),
+            created.write(),
+            unexplained.write(),
+        ];
+        batch.dispatch(&RESOLVE, &constants, &bindings, grid.groups)?;
+        let level = Level { camera: *camera, texels: texels.freeze() };
+        Ok(Picture { level, created: created.freeze(), unexplained: unexplained.freeze() })
+    }
+}
+
+impl Picture {
+    /// Once its batch has run: the pixels that were filled in. They follow a Z-order curve, so that
+    /// neighbours in the list are neighbours in space.
+    pub fn unexplained(&self, gpu: &Gpu) -> Result<Vec<u32>> {
+        let words = gpu.download(&self.unexplained)?.into_iter().zip((0..).step_by(32)).filter(|&(word, _)| word != 0);
+        let mut pixels: Vec<u32> =
+            words.flat_map(|(word, first)| (0..32).filter(move |bit| word >> bit & 1 == 1).map(move |bit| first + bit)).collect();
+        let (width, spread) = (self.level.camera.width, |x: u32| (0..16).map(|bit| (x >> bit & 1) << (2 * bit)).sum::<u32>());
+        pixels.sort_by_cached_key(|pixel| spread(pixel % width) | spread(pixel / width) << 1);
+        Ok(pixels)
+    }
+}

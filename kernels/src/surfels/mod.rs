@@ -1,0 +1,18 @@
+//! The kernels of a surfel map. They work on one [`Page`] at a time; which pages and chunks is for the
+//! map to say.
+
+mod append;
+mod carry;
+mod compact;
+mod index_map;
+mod page;
+mod sight;
+mod survey;
+
+pub use append::append;
+pub use carry::Deformation;
+pub use compact::compact;
+pub use index_map::{IndexMap, Picture};
+pub use page::{CHUNK, Page};
+pub use sight::Sight;
+pub use survey::{Summary, survey};

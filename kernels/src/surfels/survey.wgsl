@@ -1,0 +1,50 @@
+// Sums up each listed chunk.
+
+#include "surfels/surfel.wgsl"
+
+// As in `survey.rs`.
+struct Summary {
+    low: vec3f,
+    alive: u32,
+    high: vec3f,
+    last_seen: u32,
+    // Of the most confident surfel.
+    position: vec3f,
+    created: u32,
+    up: vec3f,
+    its_last_seen: u32,
+}
+
+@group(0) @binding(0) var<storage, read> chunks: array<u32>;
+@group(0) @binding(1) var<storage, read> surfels: array<PackedSurfel>;
+@group(0) @binding(2) var<storage, read> ups: array<PackedUp>;
+@group(0) @binding(3) var<storage, read_write> summaries: array<Summary>;
+
+@compute @workgroup_size(64)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    if id.x >= arrayLength(&chunks) {
+        return;
+    }
+    var low = vec3f(1e30);
+    var high = vec3f(-1e30);
+    var alive = 0u;
+    var seen = 1u;
+    let first = chunks[id.x] * CHUNK;
+    var best = first;
+    var best_confidence = 0.0;
+    for (var slot = first; slot < first + CHUNK; slot++) {
+        let surfel = surfels[slot];
+        if surfel.seen != 0u {
+            low = min(low, surfel.position);
+            high = max(high, surfel.position);
+            alive++;
+            seen = max(seen, surfel.seen);
+            best = select(best, slot, confidence_of(surfel.trust) > best_confidence);
+            best_confidence = max(best_confidence, confidence_of(surfel.trust));
+        }
+    }
+    let sample = surfels[best];
+    let up = ups[min(best, arrayLength(&ups) - 1u)];
+    let weighted = up.weight * unpack_direction(up.direction, 16u);
+    summaries[id.x] = Summary(low, alive, high, seen - 1u, sample.position, sample.created, weighted, max(sample.seen, 1u) - 1u);
+}

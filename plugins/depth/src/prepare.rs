@@ -1,0 +1,93 @@
+//! From a frame to a view.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use smalti_kernels::depth::{Preparation, prepare};
+use smalti_sdk::geometry::Camera;
+use smalti_sdk::gpu::Gpu;
+use smalti_sdk::messages::{Frame, View};
+use smalti_sdk::prelude::*;
+
+const FRAME: Input<Frame> = Input::new("frame", "Depth, with colour or without.");
+const VIEW: Output<View> = Output::new("frame", "Its pyramid of vertex, normal and colour maps.");
+
+/// Binning stops short of this focal length in pixels, where a pixel is 1 cm wide at 2 m. Depth cameras
+/// resolve no more: their neighbouring pixels share most of their error.
+const LEAST_FOCAL: f64 = 200.0;
+/// And short of this many pixels, so that a narrow lens keeps enough to track.
+const LEAST_PIXELS: f64 = 50_000.0;
+
+/// Clips, bins and filters depth, and builds the pyramid that trackers and fusion read.
+pub struct Prepare {
+    gpu: Gpu,
+    params: Params,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Params {
+    /// The nearest depth kept, in metres.
+    #[schemars(range(min = 0.02))]
+    near_m: f32,
+    /// The farthest depth kept, in metres.
+    #[schemars(range(min = 0.02))]
+    far_m: f32,
+    /// The standard deviation of depth at one metre. It grows with the square of the distance.
+    #[schemars(range(min = 0.00001, max = 0.1))]
+    noise_at_1m: f32,
+    /// The side of the blocks of pixels that are averaged into one. By default, the most that leaves a
+    /// focal length of 200 pixels: 2 for a Kinect. 1 gives a finer map at a quarter of the speed.
+    #[schemars(range(min = 1, max = 16))]
+    binning: Option<u32>,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self { near_m: 0.1, far_m: 6.0, noise_at_1m: 0.0015, binning: None }
+    }
+}
+
+impl Node for Prepare {
+    const TYPE: &str = "depth.prepare";
+    const ABOUT: &str = "Clips and filters depth, and builds a pyramid of vertex, normal and colour maps.";
+    const PORTS: &[Port] = &[FRAME.port(), VIEW.port()];
+    type Params = Params;
+
+    fn new(params: Params, host: &Host) -> Result<Self> {
+        let Params { near_m, far_m, .. } = params;
+        ensure!(near_m < far_m, "`near_m` is {near_m} and `far_m` is {far_m}, which keeps nothing: raise `far_m`");
+        Ok(Self { gpu: host.gpu()?, params })
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        let (frame, Params { near_m, far_m, noise_at_1m, binning }) = (tick.read(FRAME)?, &self.params);
+        let binning = binning.unwrap_or_else(|| usual_binning(&frame.camera));
+        let how = Preparation { binning, range_m: *near_m..=*far_m, noise_at_1m: *noise_at_1m };
+        tick.write(VIEW, &prepare(&self.gpu, &frame, &how)?)
+    }
+}
+
+fn usual_binning(camera: &Camera) -> u32 {
+    (camera.fx.min(camera.fy) / LEAST_FOCAL).min((camera.pixels() as f64 / LEAST_PIXELS).sqrt()).max(1.0) as u32
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+    use smalti_harness::Harness;
+
+    use super::*;
+
+    #[test]
+    fn binning_follows_the_focal_length_and_spares_small_images() {
+        let binning = |width, height, focal| usual_binning(&Camera::centred(width, height, focal));
+        assert_eq!([binning(640, 480, 525.0), binning(1280, 720, 910.0), binning(640, 480, 380.0)], [2, 4, 1]);
+        assert_eq!([binning(160, 120, 130.0), binning(320, 240, 900.0)], [1, 1]);
+    }
+
+    #[test]
+    fn an_empty_range_is_refused() {
+        let error = Harness::new::<Prepare>(json!({ "near_m": 3.0, "far_m": 1.0 })).err().unwrap();
+        assert!(error.to_string().contains("raise `far_m`"), "{error}");
+    }
+}

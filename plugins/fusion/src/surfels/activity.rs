@@ -1,0 +1,67 @@
+//! Which surfels are active: those that tracking has not had time to drift from.
+//!
+//! They are the ones seen lately, and those made at about the same time as what the camera sees now. By
+//! the second rule a camera that has closed a loop goes on along its first pass, without doubling it.
+
+use std::collections::BTreeMap;
+
+use smalti_kernels::surfels::Summary;
+
+/// Ticks of creation are grouped into eras of this many.
+const ERA: u32 = 16;
+/// An era in view wakes this many to each side of it.
+const REACH: u32 = 3;
+/// An era is in view if it has this share of the prediction's pixels.
+const MIN_SHARE: f64 = 0.02;
+
+pub struct Activity {
+    /// For how many ticks a surfel stays active.
+    window: u32,
+    /// The last tick that was fused. While tracking is lost, nothing ages.
+    now: u32,
+    /// Sightings before this tick count for nothing.
+    since: u32,
+    /// For each era, the tick at which it was last woken.
+    woken: Vec<Option<u32>>,
+}
+
+impl Activity {
+    pub fn new(window: Option<u32>) -> Self {
+        Self { window: window.unwrap_or(u32::MAX), now: 0, since: 0, woken: Vec::new() }
+    }
+
+    pub fn includes(&self, chunk: &Summary) -> bool {
+        let is_recent = |tick: u32| tick >= self.since && self.now.saturating_sub(tick) <= self.window;
+        is_recent(chunk.last_seen) || self.woken.get((chunk.sample.created / ERA) as usize).is_some_and(|woken| woken.is_some_and(is_recent))
+    }
+
+    /// Notes a fused frame, by when the surfaces in its prediction were created.
+    pub fn observe(&mut self, tick: u32, created: &[u32]) {
+        const STRIDE: usize = 37;
+        self.now = tick;
+        let mut counts = BTreeMap::<u32, usize>::new();
+        for created in created.iter().step_by(STRIDE) {
+            *counts.entry(created / ERA).or_default() += STRIDE;
+        }
+        for (era, _) in counts.into_iter().filter(|&(_, count)| count as f64 >= MIN_SHARE * created.len() as f64) {
+            self.revive(era * ERA);
+        }
+    }
+
+    /// Wakes the surfels that were created at about this tick.
+    pub fn revive(&mut self, created: u32) {
+        let era = created.min(self.now) / ERA;
+        let eras = era.saturating_sub(REACH) as usize..(era + REACH + 1) as usize;
+        self.woken.resize(self.woken.len().max(eras.end), None);
+        self.woken[eras].fill(Some(self.now));
+    }
+
+    /// The camera has reappeared among what was created at about that tick. Where it was before may not
+    /// agree with there, so that sleeps until a loop joins the two.
+    pub fn relocate(&mut self, tick: u32, created: u32) {
+        if self.window < u32::MAX {
+            (self.now, self.since) = (tick, tick);
+            self.revive(created);
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! Point-based fusion.
+
+mod activity;
+mod frustum;
+mod map;
+mod page;
+mod segment;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use smalti_kernels::surfels::Sight;
+use smalti_sdk::gpu::Gpu;
+use smalti_sdk::messages::{
+    CameraPose, Correction, Corrections, Estimate, Gravity, Place, Prediction, Samples, SurfelMap, View,
+};
+use smalti_sdk::prelude::*;
+
+use self::activity::Activity;
+use self::map::Map;
+use self::segment::Drawing;
+
+const FRAME: Wired<View> = Wired::new("frame", "The prepared frame.");
+const POSE: Wired<CameraPose> = Wired::new("pose", "Its pose. A lost frame is not fused.");
+const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up in it, for the surfels to carry.");
+const CORRECTION: Optional<Correction> = Optional::new("correction", "A change to apply before the frame.");
+const PLACE: Optional<Place> = Optional::new("place", "The known place at which the tracker may resume.");
+const SETTLED: Output<CameraPose> = Output::new("pose", "The frame's pose in the map as it is now.");
+const APPLIED: Output<Corrections> = Output::new("applied", "The corrections that took effect.");
+const ACTIVE: Output<Prediction> = Output::new("prediction", "The active surfels from that pose; the frame fills their gaps.");
+const INACTIVE: Output<Prediction> = Output::new("inactive", "At intervals, the inactive surfels, if enough are in view.");
+const SAMPLES: Output<Samples> = Output::new("samples", "Surfels spread over the map, for a deformer.");
+const SNAPSHOT: Output<SurfelMap> = Output::new("map", "The whole map: at intervals, after a correction and at the end.");
+
+/// Fuses frames into a map of surfels.
+pub struct Surfels {
+    gpu: Gpu,
+    params: Params,
+    map: Map,
+    activity: Activity,
+    fused: u32,
+    was_lost: bool,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Params {
+    /// A surfel is stable from this confidence: about the number of frames that saw it.
+    #[schemars(range(min = 1, max = 30))]
+    stable_confidence: f32,
+    /// An unstable surfel in view is dropped when it has gone unseen for this many ticks.
+    #[schemars(range(min = 1))]
+    forget_after: u32,
+    /// A surfel becomes inactive when it has gone unseen for this many ticks; only a loop closure brings
+    /// it back. By default none does, which suits a graph that closes no loops.
+    #[schemars(range(min = 16))]
+    inactive_after: Option<u32>,
+    /// The inactive surfels are drawn at one fused frame in this many.
+    #[schemars(range(min = 1))]
+    inactive_every: u32,
+    /// A snapshot is taken at one fused frame in this many, so that a failure still leaves a map.
+    #[schemars(range(min = 1))]
+    snapshot_every: u32,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self { stable_confidence: 3.0, forget_after: 30, inactive_after: None, inactive_every: 5, snapshot_every: 60 }
+    }
+}
+
+impl Node for Surfels {
+    const TYPE: &str = "fusion.surfels";
+    const ABOUT: &str = "Fuses frames into a map of surfels, and predicts what the camera sees of it.\n\n\
+        A measurement is merged into the surfels that it matches, by inverse variance, and weakens those \
+        that it sees through. A pixel that matches none becomes a new, unstable surfel.";
+    const PORTS: &[Port] = &[
+        FRAME.port(),
+        POSE.port(),
+        GRAVITY.port(),
+        CORRECTION.port(),
+        PLACE.port(),
+        SETTLED.port(),
+        APPLIED.port(),
+        ACTIVE.port(),
+        INACTIVE.port(),
+        SAMPLES.port(),
+        SNAPSHOT.port(),
+    ];
+    type Params = Params;
+
+    fn new(params: Params, host: &Host) -> Result<Self> {
+        let activity = Activity::new(params.inactive_after);
+        Ok(Self { gpu: host.gpu()?, params, map: Map::default(), activity, fused: 0, was_lost: false })
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        let mut snapshot_due = self.correct(tick)? || tick.is_closing();
+        if let Some(CameraPose { stamp, estimate }) = tick.read(POSE)? {
+            let estimate = estimate.map(|estimate| self.map.rebased(estimate));
+            if let (Some(estimate), Some(frame)) = (estimate, tick.read(FRAME)?.filter(|frame| frame.stamp == stamp)) {
+                snapshot_due |= self.fused.is_multiple_of(self.params.snapshot_every);
+                self.fuse(tick, &frame, &estimate)?;
+            }
+            self.was_lost = estimate.is_none();
+            tick.write(SETTLED, &CameraPose { stamp, estimate })?;
+        }
+        if snapshot_due && !self.map.is_empty() {
+            tick.write(SNAPSHOT, &SurfelMap { segments: self.map.snapshot(), stable_confidence: self.params.stable_confidence })?;
+        }
+        tick.write(SAMPLES, &self.map.samples())
+    }
+}
+
+impl Surfels {
+    /// Says whether a correction took effect.
+    fn correct(&mut self, tick: &mut Tick) -> Result<bool> {
+        let Some(correction) = tick.read(CORRECTION)? else { return Ok(false) };
+        let applied = self.map.correct(&self.gpu, &correction, tick.index())?;
+        tick.host().count(if applied { "corrections" } else { "stale_corrections" }, 1.0);
+        if applied {
+            correction.revives.iter().for_each(|&created| self.activity.revive(created as u32));
+            tick.write(APPLIED, &Corrections(vec![correction]))?;
+        }
+        Ok(applied)
+    }
+
+    fn fuse(&mut self, tick: &mut Tick, frame: &View, &Estimate { world_from_camera, basis, .. }: &Estimate) -> Result<()> {
+        ensure!(world_from_camera.to_homogeneous().sum().is_finite(), "the pose at {} s is not finite", frame.stamp.time);
+        let now = frame.stamp.tick as u32;
+        if let Some(place) = tick.read(PLACE)?.filter(|_| self.was_lost) {
+            self.activity.relocate(now, place.known_tick as u32);
+        }
+        let sight = Sight {
+            frame: frame.levels.first().context("a view has no levels")?,
+            tick: now,
+            world_from_camera,
+            gravity: tick.read(GRAVITY)?.filter(|gravity| gravity.stamp == frame.stamp),
+            stable_confidence: self.params.stable_confidence,
+            forget_before: now.saturating_sub(self.params.forget_after),
+        };
+        let prediction = |(levels, created): Drawing| {
+            Prediction { view: View { levels, ..frame.clone() }, world_from_camera, basis, created: Some(created) }
+        };
+
+        let segment = self.map.segment(basis.segment);
+        let active = segment.fuse(&self.gpu, &sight, &self.activity)?;
+        self.activity.observe(now, &self.gpu.download(&active.1)?);
+        tick.write(ACTIVE, &prediction(active))?;
+        self.fused += 1;
+        if self.fused.is_multiple_of(self.params.inactive_every)
+            && let Some(inactive) = segment.draw_inactive(&self.gpu, &sight, &self.activity)?
+        {
+            tick.write(INACTIVE, &prediction(inactive))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,149 @@
+//! The surfels that share one world.
+
+use std::ops::Range;
+
+use smalti_kernels::surfels::{Deformation, IndexMap, Sight, Summary};
+use smalti_kernels::depth::pyramid;
+use smalti_sdk::Result;
+use smalti_sdk::gpu::{Buffer, Gpu};
+use smalti_sdk::messages::{Level, MapSample, SurfelPage};
+
+use super::activity::Activity;
+use super::frustum::Frustum;
+use super::page::{Page, SLOTS};
+
+/// Chunks in view are tidied and surveyed at one fused frame in this many.
+const UPKEEP_EVERY: u32 = 8;
+/// Pages are packed when their surfels would fill less than this many slots.
+const SPARSE: usize = SLOTS * 3 / 4;
+/// Fewer inactive chunks than this cannot cover enough of the view to close a loop.
+const MIN_INACTIVE_SHARE: f64 = 0.05;
+
+#[derive(Default)]
+pub struct Segment {
+    /// Oldest first. Only the last one grows.
+    pages: Vec<Page>,
+    frames: u32,
+}
+
+/// A pyramid, and when each of its finest pixels was created.
+pub type Drawing = (Vec<Level>, Buffer<u32>);
+
+/// Some chunks of some pages.
+#[derive(Default)]
+struct Selection {
+    chunks: Vec<u32>,
+    /// Each page's index, with its part of `chunks`.
+    runs: Vec<(usize, Range<usize>)>,
+}
+
+impl Segment {
+    /// Fuses a frame into the active surfels, and draws the result from the frame's pose.
+    pub fn fuse(&mut self, gpu: &Gpu, sight: &Sight, activity: &Activity) -> Result<Drawing> {
+        let Selection { chunks, runs } = self.select(sight, |chunk| activity.includes(chunk));
+        self.frames += 1;
+        let due = if self.frames.is_multiple_of(UPKEEP_EVERY) { &runs[..] } else { &[] };
+
+        let mut batch = gpu.batch();
+        let mut index_map = IndexMap::new(&mut batch, *sight, &chunks)?;
+        for (page, run) in &runs {
+            index_map.merge(&mut batch, &mut self.pages[*page].device, run.clone())?;
+        }
+        let picture = index_map.resolve(&mut batch, true)?;
+        let levels = pyramid(&mut batch, picture.level.clone())?;
+        for (page, run) in due {
+            index_map.tidy(&mut batch, &mut self.pages[*page].device, run.clone())?;
+        }
+        batch.run()?;
+
+        for (page, run) in due {
+            self.pages[*page].survey(gpu, &chunks[run.clone()])?;
+        }
+        self.append(gpu, sight, &picture.unexplained(gpu)?)?;
+        Ok((levels, picture.created))
+    }
+
+    /// Draws the inactive surfels, unless too few are in view.
+    pub fn draw_inactive(&self, gpu: &Gpu, sight: &Sight, activity: &Activity) -> Result<Option<Drawing>> {
+        let Selection { chunks, runs } = self.select(sight, |chunk| !activity.includes(chunk));
+        if ((chunks.len() * smalti_kernels::surfels::CHUNK) as f64) < MIN_INACTIVE_SHARE * sight.frame.camera.pixels() as f64 {
+            return Ok(None);
+        }
+        let mut batch = gpu.batch();
+        let mut index_map = IndexMap::new(&mut batch, *sight, &chunks)?;
+        for (page, run) in runs {
+            index_map.draw(&mut batch, &self.pages[page].device, run)?;
+        }
+        let picture = index_map.resolve(&mut batch, false)?;
+        let levels = pyramid(&mut batch, picture.level)?;
+        batch.run()?;
+        Ok(Some((levels, picture.created)))
+    }
+
+    /// The wanted chunks in view. If there are more than an index map holds, the oldest pages are left out.
+    fn select(&self, sight: &Sight, wanted: impl Fn(&Summary) -> bool) -> Selection {
+        let frustum = Frustum::new(&sight.frame.camera, &sight.world_from_camera);
+        let (mut lists, mut room) = (Vec::new(), IndexMap::MAX_CHUNKS);
+        for (index, page) in self.pages.iter().enumerate().rev().filter(|(_, page)| frustum.meets(&page.whole)) {
+            let numbered = (0..).zip(&page.chunks).filter(|(_, chunk)| wanted(chunk) && frustum.meets(chunk));
+            let list: Vec<u32> = numbered.map(|(number, _)| number).take(room).collect();
+            room -= list.len();
+            lists.push((index, list));
+        }
+        let mut selection = Selection::default();
+        for (index, list) in lists.into_iter().rev().filter(|(_, list)| !list.is_empty()) {
+            selection.runs.push((index, selection.chunks.len()..selection.chunks.len() + list.len()));
+            selection.chunks.extend(list);
+        }
+        selection
+    }
+
+    fn append(&mut self, gpu: &Gpu, sight: &Sight, mut pixels: &[u32]) -> Result<()> {
+        while !pixels.is_empty() {
+            match self.pages.last_mut().filter(|page| page.room() > 0) {
+                Some(page) => {
+                    let (fitting, rest) = pixels.split_at(pixels.len().min(page.room()));
+                    page.append(gpu, sight, fitting)?;
+                    pixels = rest;
+                }
+                None => self.make_room(gpu)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Packs neighbouring pages that have thinned out, then the last page; failing that, adds a page.
+    fn make_room(&mut self, gpu: &Gpu) -> Result<()> {
+        while let Some(first) = self.pages.windows(2).position(|pair| pair[0].alive() + pair[1].alive() <= SLOTS) {
+            let packed = Page::packed(gpu, self.pages.drain(first..first + 2))?;
+            self.pages.insert(first, packed);
+        }
+        if self.pages.last().is_none_or(|last| last.room() == 0) {
+            let sparse = self.pages.pop_if(|last| last.alive() < SPARSE);
+            self.pages.push(Page::packed(gpu, sparse)?);
+        }
+        Ok(())
+    }
+
+    pub fn deform(&mut self, gpu: &Gpu, deformation: &Deformation) -> Result<()> {
+        self.pages.iter_mut().try_for_each(|page| page.deform(gpu, deformation))
+    }
+
+    /// Takes over the surfels of a segment that is already in this world.
+    pub fn absorb(&mut self, other: Self) {
+        self.pages.extend(other.pages);
+    }
+
+    pub fn snapshot(&mut self) -> Vec<SurfelPage> {
+        self.pages.iter_mut().map(Page::snapshot).collect()
+    }
+
+    /// At most `count` surfels, from evenly spaced chunks, in order of creation.
+    pub fn samples(&self, count: usize) -> Vec<MapSample> {
+        let stride = self.pages.iter().map(|page| page.chunks.len()).sum::<usize>().div_ceil(count).max(1);
+        let chunks = self.pages.iter().flat_map(|page| &page.chunks).step_by(stride);
+        let mut samples: Vec<_> = chunks.filter(|chunk| chunk.alive > 0).map(|chunk| chunk.sample).collect();
+        samples.sort_by_key(|sample| sample.created);
+        samples
+    }
+}

@@ -1,0 +1,106 @@
+//! What every tracker does between frames: keeping a model, being lost, and starting afresh.
+
+use smalti_kernels::registration::Fit;
+use smalti_sdk::geometry::{Pose, se3};
+use smalti_sdk::messages::{Basis, CameraPose, Estimate, Place, Prediction, Seed, View};
+use smalti_sdk::prelude::*;
+
+use crate::alignment::Method;
+use crate::motion::{Expectation, Motion};
+
+const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
+const MODEL: Optional<Prediction> =
+    Optional::new("model", "The map from an earlier pose. Without it, each frame is tracked against the last.");
+const SEEDS: List<Seed> = List::new("seeds", "Other odometries, whose motion is the first guess.");
+const PLACE: Optional<Place> = Optional::new("place", "A known place to resume from while lost.");
+const POSE: Output<CameraPose> = Output::new("pose", "The frame's pose with its quality, or that it is lost.");
+pub const PORTS: &[Port] = &[FRAME.port(), MODEL.port(), SEEDS.port(), PLACE.port(), POSE.port()];
+
+/// A frame is lost if a smaller share of the model's pixels agree with it.
+pub const MIN_COVERAGE: f64 = 0.04;
+pub const RESTART_AFTER: u32 = 10;
+/// A frame with depth in a smaller share of its pixels shows nothing: it cannot start a segment.
+const MIN_DEPTH_SHARE: f64 = 0.1;
+
+pub struct Tracking {
+    method: Method,
+    restart_after: u32,
+    model: Option<Prediction>,
+    motion: Motion,
+    /// The tick at which tracking last started or resumed. Older predictions show another place.
+    started: u64,
+    segments: u32,
+    /// While lost, the number of frames that showed something.
+    lost: Option<u32>,
+}
+
+impl Tracking {
+    pub fn new(method: Method, restart_after: u32) -> Self {
+        Self { method, restart_after, model: None, motion: Motion::default(), started: 0, segments: 0, lost: None }
+    }
+
+    pub fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        let (frame, host) = (tick.read(FRAME)?, tick.host());
+        let (stamp, mut seeds) = (frame.stamp, tick.read(SEEDS)?);
+        seeds.retain(|seed| seed.stamp.tick == stamp.tick);
+        if let Some(model) = tick.read(MODEL)?.filter(|model| model.view.stamp.tick >= self.started) {
+            self.model = Some(model);
+        }
+
+        let mut moved = None;
+        let mut estimate = self.resume(tick.read(PLACE)?, &frame, host)?;
+        if let (None, Some(model)) = (estimate, &self.model) {
+            let fit = self.method.align(&model.view, &frame, &self.motion.expect(model.view.stamp, stamp, &seeds))?;
+            estimate = fit.map(|fit| estimate_of(model, &fit));
+            moved = fit.map(|fit| (fit.frame_from_model, model.view.stamp));
+            host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
+        }
+        if estimate.is_none() {
+            estimate = self.restart(&frame, host)?;
+        }
+
+        host.set_status(if estimate.is_some() { "tracking" } else { "lost" });
+        host.count("lost", f64::from(estimate.is_none()));
+        if let Some(Estimate { world_from_camera, basis, .. }) = estimate {
+            self.lost = None;
+            self.motion.follow(stamp, seeds, moved);
+            self.model = Some(Prediction { view: frame, world_from_camera, basis, created: None });
+        }
+        tick.write(POSE, &CameraPose { stamp, estimate })
+    }
+
+    fn resume(&mut self, place: Option<Place>, frame: &View, host: &Host) -> Result<Option<Estimate>> {
+        let Some(Place { prediction, .. }) = place.filter(|_| self.lost.is_some()) else { return Ok(None) };
+        let Some(fit) = self.method.align(&prediction.view, frame, &Expectation::still())? else { return Ok(None) };
+        info!("tracking resumed at a known place, at {:.3} s", frame.stamp.time);
+        host.count("relocalised", 1.0);
+        self.started = frame.stamp.tick;
+        Ok(Some(estimate_of(&prediction, &fit)))
+    }
+
+    /// Notes that a frame fitted nothing. In time, such a frame becomes the origin of a new segment.
+    fn restart(&mut self, frame: &View, host: &Host) -> Result<Option<Estimate>> {
+        let shows_something = self.depth_share(frame)? >= MIN_DEPTH_SHARE;
+        let lost = self.lost.insert(self.lost.unwrap_or(0) + u32::from(shows_something));
+        if !shows_something || (self.model.is_some() && *lost <= self.restart_after) {
+            return Ok(None);
+        }
+        let basis = Basis { segment: self.segments, epoch: self.model.as_ref().map_or(0, |model| model.basis.epoch) };
+        if self.model.is_some() {
+            warn!("tracking was lost, and starts afresh in segment {} at {:.3} s", basis.segment, frame.stamp.time);
+        }
+        host.count("segments", 1.0);
+        (self.segments, self.started) = (self.segments + 1, frame.stamp.tick);
+        Ok(Some(Estimate { world_from_camera: Pose::identity(), basis, quality: None }))
+    }
+
+    fn depth_share(&self, frame: &View) -> Result<f64> {
+        let texels = self.method.gpu.download(&frame.levels.first().context("a view has no levels")?.texels)?;
+        Ok(texels.iter().filter(|texel| texel.sample().depth > 0.0).count() as f64 / texels.len().max(1) as f64)
+    }
+}
+
+fn estimate_of(model: &Prediction, fit: &Fit) -> Estimate {
+    let world_from_camera = se3::renormalised(model.world_from_camera * fit.frame_from_model.inverse());
+    Estimate { world_from_camera, basis: model.basis, quality: Some(fit.quality) }
+}
