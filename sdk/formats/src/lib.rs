@@ -5,6 +5,7 @@
 
 pub mod atomic;
 pub mod calibration;
+pub mod colmap;
 mod error;
 pub mod image;
 pub mod imu;
