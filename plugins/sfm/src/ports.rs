@@ -1,0 +1,13 @@
+//! The ports that every source of priors has, so that any can replace any other.
+
+use smalti_sdk::messages::{CameraPose, Frame};
+use smalti_sdk::prelude::*;
+
+use crate::Priors;
+
+// Both inputs are optional because the work is done on a closing tick, which brings neither.
+pub const FRAME: Optional<Frame> = Optional::new("frame", "Each frame, as the source gives it.");
+pub const ODOMETRY: Optional<CameraPose> = Optional::new("odometry", "Each frame's pose by dense odometry.");
+pub const PRIORS: Output<Priors> = Output::new("priors", "The priors, when the input has ended.");
+
+pub const PRIOR_SOURCE: &[Port] = &[FRAME.port(), ODOMETRY.port(), PRIORS.port()];
