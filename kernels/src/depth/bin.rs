@@ -59,6 +59,11 @@ pub(super) fn bin(
         noise: NOISE_SPAN * how.noise_at_1m,
         slope: STEEPEST_SLOPE * (how.binning - 1) as f32 / source.fx as f32,
     };
-    batch.dispatch(&BIN, &constants, &[depths.read(), rgba.read(), inverses.write(), colours.write()], grid.groups)?;
+    batch.dispatch(
+        &BIN,
+        &constants,
+        &[depths.read(), rgba.read(), inverses.write(), colours.write()],
+        grid.groups,
+    )?;
     Ok(Binned { camera, inverses: inverses.freeze(), colours: colours.freeze() })
 }

@@ -23,6 +23,11 @@ pub(super) fn filter(batch: &mut Batch, binned: &Binned, noise_at_1m: f32) -> Re
     let (gpu, camera) = (batch.gpu(), binned.camera);
     let (mut texels, grid) = (gpu.allocate(camera.pixels())?, gpu.grid(camera.pixels()));
     let constants = Constants { camera: (&camera).into(), steps: grid.steps, noise: noise_at_1m };
-    batch.dispatch(&FILTER, &constants, &[binned.inverses.read(), binned.colours.read(), texels.write()], grid.groups)?;
+    batch.dispatch(
+        &FILTER,
+        &constants,
+        &[binned.inverses.read(), binned.colours.read(), texels.write()],
+        grid.groups,
+    )?;
     Ok(Level { camera, texels: texels.freeze() })
 }

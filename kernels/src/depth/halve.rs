@@ -26,7 +26,9 @@ struct Constants {
 /// `finest` and its halvings.
 pub fn pyramid(batch: &mut Batch, finest: Level) -> Result<Vec<Level>> {
     let mut levels = vec![finest];
-    while let Some(fine) = levels.last().filter(|fine| fine.camera.width.min(fine.camera.height) / 2 >= MIN_SIDE) {
+    while let Some(fine) =
+        levels.last().filter(|fine| fine.camera.width.min(fine.camera.height) / 2 >= MIN_SIDE)
+    {
         levels.push(halve(batch, fine)?);
     }
     Ok(levels)

@@ -66,12 +66,30 @@ pub(super) struct Sums {
     photometric: [f64; 2],
 }
 
-pub(super) fn sum(gpu: &Gpu, model: &Level, frame: &Level, frame_from_model: &Pose, weighting: Weighting) -> Result<Sums> {
+pub(super) fn sum(
+    gpu: &Gpu,
+    model: &Level,
+    frame: &Level,
+    frame_from_model: &Pose,
+    weighting: Weighting,
+) -> Result<Sums> {
     let pixels = model.camera.pixels();
-    sum_on(gpu, Grid::new(pixels, gpu.grid(pixels).steps * STRETCH), [model, frame], frame_from_model, weighting)
+    sum_on(
+        gpu,
+        Grid::new(pixels, gpu.grid(pixels).steps * STRETCH),
+        [model, frame],
+        frame_from_model,
+        weighting,
+    )
 }
 
-fn sum_on(gpu: &Gpu, grid: Grid, [model, frame]: [&Level; 2], pose: &Pose, weighting: Weighting) -> Result<Sums> {
+fn sum_on(
+    gpu: &Gpu,
+    grid: Grid,
+    [model, frame]: [&Level; 2],
+    pose: &Pose,
+    weighting: Weighting,
+) -> Result<Sums> {
     let constants = Constants {
         frame_from_model: pose.into(),
         model_camera: (&model.camera).into(),
@@ -82,7 +100,12 @@ fn sum_on(gpu: &Gpu, grid: Grid, [model, frame]: [&Level; 2], pose: &Pose, weigh
     };
     let mut rows = gpu.allocate::<[f32; ROW_LEN]>((grid.groups * Grid::LANES) as usize)?;
     let mut batch = gpu.batch();
-    batch.dispatch(&EQUATIONS, &constants, &[model.texels.read(), frame.texels.read(), rows.write()], grid.groups)?;
+    batch.dispatch(
+        &EQUATIONS,
+        &constants,
+        &[model.texels.read(), frame.texels.read(), rows.write()],
+        grid.groups,
+    )?;
     if grid.groups > MAX_GROUPS_READ {
         let mut folded = gpu.allocate(Grid::LANES as usize)?;
         batch.dispatch(&FOLD, &grid.groups, &[rows.read(), folded.write()], ROW_LEN as u32 / 4)?;
@@ -125,13 +148,15 @@ impl Sums {
 
     /// The next estimates of the geometric and the photometric scale, where there are residuals.
     pub fn scales(&self) -> [Option<f64>; 2] {
-        [self.geometric, self.photometric].map(|[count, squares]| (count > 0.0).then(|| (squares / count).sqrt()))
+        [self.geometric, self.photometric]
+            .map(|[count, squares]| (count > 0.0).then(|| (squares / count).sqrt()))
     }
 
     /// How the intensities compare, if any were paired.
     pub fn brightness(&self) -> Option<Brightness> {
         let count = Some(self.photometric[0]).filter(|&count| count > 0.0)?;
-        let ([model, frame], [mm, ff, mf]) = (self.means.map(|sum| sum / count), self.products.map(|sum| sum / count));
+        let ([model, frame], [mm, ff, mf]) =
+            (self.means.map(|sum| sum / count), self.products.map(|sum| sum / count));
         let spreads = [mm - model * model, ff - frame * frame].map(|variance| variance.max(1e-12).sqrt());
         Some(Brightness {
             gain: (frame + 0.5).max(1e-3) / (model + 0.5).max(1e-3),

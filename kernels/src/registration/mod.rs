@@ -6,8 +6,8 @@ mod solver;
 mod step;
 
 pub use search::likely_turns;
-use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::geometry::nalgebra::Matrix6;
+use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::messages::Quality;
 pub use solver::Registration;
 
@@ -67,7 +67,10 @@ impl Fit {
 
     /// Whether the two have found the same minimum, to within what a coarse level can tell.
     pub fn is_beside(&self, other: &Self) -> bool {
-        solver::image_motion(&se3::log(&(self.frame_from_model * other.frame_from_model.inverse())), self.depth_m) < SAME_MINIMUM_RAD
+        solver::image_motion(
+            &se3::log(&(self.frame_from_model * other.frame_from_model.inverse())),
+            self.depth_m,
+        ) < SAME_MINIMUM_RAD
     }
 
     /// From 0 to 1: ranks the fits of one frame.
@@ -79,7 +82,12 @@ impl Fit {
 impl std::fmt::Display for Fit {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Quality { inlier_share, residual_m, .. } = self.quality;
-        write!(f, "coverage {:.2}, inliers {inlier_share:.2}, residual {:.1} mm", self.coverage, residual_m * 1e3)?;
+        write!(
+            f,
+            "coverage {:.2}, inliers {inlier_share:.2}, residual {:.1} mm",
+            self.coverage,
+            residual_m * 1e3
+        )?;
         self.correlation.map_or(Ok(()), |correlation| write!(f, ", correlation {correlation:.3}"))?;
         write!(f, ", {} held", self.held)
     }

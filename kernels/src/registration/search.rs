@@ -20,21 +20,29 @@ const ALIKE_DEPTH: f64 = 0.25;
 /// Up to `count` guesses of `frame_from_model`, each a pan and tilt away from `around`, the likeliest first.
 pub fn likely_turns(gpu: &Gpu, model: &View, frame: &View, around: &Pose, count: usize) -> Result<Vec<Pose>> {
     let ((model_camera, model), (camera, frame)) = (coarsest(gpu, model)?, coarsest(gpu, frame)?);
-    let mut points: Vec<(Point, &Sample)> =
-        model.iter().enumerate().filter_map(|(index, sample)| Some((sample.vertex(&model_camera, index)?, sample))).collect();
+    let mut points: Vec<(Point, &Sample)> = model
+        .iter()
+        .enumerate()
+        .filter_map(|(index, sample)| Some((sample.vertex(&model_camera, index)?, sample)))
+        .collect();
     points = points.iter().step_by((points.len() / POINTS) | 1).copied().collect();
 
-    let step = |size: u32, focal: f64| REACH * 2.0 * (f64::from(size) / 2.0 / focal).atan() / f64::from(STEPS);
+    let step =
+        |size: u32, focal: f64| REACH * 2.0 * (f64::from(size) / 2.0 / focal).atan() / f64::from(STEPS);
     let (pan, tilt) = (step(camera.width, camera.fx), step(camera.height, camera.fy));
     let cells = (-STEPS..=STEPS).flat_map(|row| (-STEPS..=STEPS).map(move |column| [row, column]));
-    let pose_at = |[row, column]: [i32; 2]| Rotation::from_euler_angles(f64::from(row) * tilt, f64::from(column) * pan, 0.0) * around;
+    let pose_at = |[row, column]: [i32; 2]| {
+        Rotation::from_euler_angles(f64::from(row) * tilt, f64::from(column) * pan, 0.0) * around
+    };
     let mut scored: Vec<(f64, [i32; 2])> =
         cells.filter_map(|cell| Some((likeness(&points, &camera, &frame, &pose_at(cell))?, cell))).collect();
     scored.sort_by(|a, b| b.0.total_cmp(&a.0));
 
     let mut peaks: Vec<[i32; 2]> = Vec::new();
     for (_, cell) in scored {
-        if peaks.len() < count && peaks.iter().all(|peak| (peak[0] - cell[0]).abs().max((peak[1] - cell[1]).abs()) > 2) {
+        if peaks.len() < count
+            && peaks.iter().all(|peak| (peak[0] - cell[0]).abs().max((peak[1] - cell[1]).abs()) > 2)
+        {
             peaks.push(cell);
         }
     }
@@ -47,12 +55,18 @@ fn coarsest(gpu: &Gpu, view: &View) -> Result<(Camera, Vec<Sample>)> {
 }
 
 /// The share of points whose shape agrees, plus the correlation of their colours.
-fn likeness(points: &[(Point, &Sample)], camera: &Camera, frame: &[Sample], frame_from_model: &Pose) -> Option<f64> {
+fn likeness(
+    points: &[(Point, &Sample)],
+    camera: &Camera,
+    frame: &[Sample],
+    frame_from_model: &Pose,
+) -> Option<f64> {
     let rotation = frame_from_model.rotation.cast::<f32>().to_rotation_matrix();
     let (mut met, mut alike, mut colours) = (0.0, 0.0, Correlation::default());
     for (point, expected) in points {
         let point = frame_from_model * point;
-        let Some(seen) = camera.index_of(&point).map(|index| &frame[index]).filter(|seen| seen.depth > 0.0) else {
+        let Some(seen) = camera.index_of(&point).map(|index| &frame[index]).filter(|seen| seen.depth > 0.0)
+        else {
             continue;
         };
         met += 1.0;
@@ -79,7 +93,8 @@ impl Correlation {
     fn add(&mut self, a: Vector3<f32>, b: Vector3<f32>) {
         self.count += 1.0;
         self.sums = [self.sums[0] + a, self.sums[1] + b];
-        self.products = [self.products[0] + a.dot(&a), self.products[1] + b.dot(&b), self.products[2] + a.dot(&b)];
+        self.products =
+            [self.products[0] + a.dot(&a), self.products[1] + b.dot(&b), self.products[2] + a.dot(&b)];
     }
 
     fn value(&self) -> f64 {

@@ -50,17 +50,37 @@ impl<'a> Registration<'a> {
     /// The pyramids are paired from their coarse ends, so one may lack fine levels. With a weight of
     /// zero, or a view without colour, this is plain ICP.
     pub fn new(gpu: &'a Gpu, model: &'a View, frame: &'a View, photometric_weight: f64) -> Result<Self> {
-        let levels: Vec<_> = model.levels.iter().rev().zip(frame.levels.iter().rev()).map(Into::into).collect();
+        let levels: Vec<_> =
+            model.levels.iter().rev().zip(frame.levels.iter().rev()).map(Into::into).collect();
         ensure!(!levels.is_empty(), "a view has no levels");
-        let photometric_weight = if model.has_colour && frame.has_colour { photometric_weight as f32 } else { 0.0 };
+        let photometric_weight =
+            if model.has_colour && frame.has_colour { photometric_weight as f32 } else { 0.0 };
         Ok(Self { gpu, skipped: frame.levels.len() - levels.len(), levels, photometric_weight })
     }
 
     /// Tries each guess on the coarse levels, and gives the fit that agrees best there, if any is `worthwhile`.
     pub fn try_guesses(&self, guesses: &[Pose], prior: &Prior, worthwhile: &Standard) -> Result<Option<Fit>> {
         let coarse = self.coarsest(TRIAL_LEVELS);
-        let fits: Vec<Fit> = guesses.iter().map(|guess| coarse.refine(guess, prior)).collect::<Result<_>>()?;
-        Ok(fits.into_iter().filter(|fit| fit.meets(worthwhile)).max_by(|a, b| a.agreement().total_cmp(&b.agreement())))
+        let fits: Vec<Fit> =
+            guesses.iter().map(|guess| coarse.refine(guess, prior)).collect::<Result<_>>()?;
+        Ok(fits
+            .into_iter()
+            .filter(|fit| fit.meets(worthwhile))
+            .max_by(|a, b| a.agreement().total_cmp(&b.agreement())))
+    }
+
+    /// The refined fit of the best guess, if it meets `standard` and fixes all six directions.
+    pub fn verify(&self, guesses: &[Pose], prior: &Prior, standard: &Standard) -> Result<Option<Fit>> {
+        let Some(trial) = self.try_guesses(guesses, prior, standard)? else { return Ok(None) };
+        Ok(Some(self.refine(&trial.frame_from_model, prior)?)
+            .filter(|fit| fit.meets(standard) && fit.held == 0))
+    }
+
+    /// The share of the model's pixels that show a surface, which bounds a fit's coverage.
+    pub fn model_share(&self) -> Result<f64> {
+        let texels = self.gpu.download(&self.levels[0][0].texels)?;
+        Ok(texels.iter().filter(|texel| texel.sample().depth > 0.0).count() as f64
+            / texels.len().max(1) as f64)
     }
 
     fn coarsest(&self, count: usize) -> Self {
@@ -75,7 +95,9 @@ impl<'a> Registration<'a> {
         for _ in 0..if self.photometric_weight > 0.0 { TURN_ITERATIONS } else { 0 } {
             let sums = progress.measure(self.gpu, level)?;
             let textured = sums.brightness().is_some_and(|brightness| brightness.contrast > MIN_CONTRAST);
-            let Some(hessian) = sums.hessian().fixed_view::<3, 3>(3, 3).into_owned().cholesky().filter(|_| textured) else {
+            let Some(hessian) =
+                sums.hessian().fixed_view::<3, 3>(3, 3).into_owned().cholesky().filter(|_| textured)
+            else {
                 break;
             };
             let turn = -hessian.solve(&sums.gradient().fixed_rows::<3>(3));
@@ -141,7 +163,9 @@ impl Progress {
         let sums = equations::sum(gpu, model, frame, &self.pose, self.weighting)?;
         let Weighting { gain, geometric_scale, photometric_scale, .. } = &mut self.weighting;
         *gain = sums.brightness().map_or(*gain, |brightness| brightness.gain as f32);
-        for ((scale, found), least) in [geometric_scale, photometric_scale].into_iter().zip(sums.scales()).zip(LEAST_SCALES) {
+        for ((scale, found), least) in
+            [geometric_scale, photometric_scale].into_iter().zip(sums.scales()).zip(LEAST_SCALES)
+        {
             *scale = found.map_or(*scale, |found| found.max(least) as f32);
         }
         Ok(sums)
@@ -150,7 +174,8 @@ impl Progress {
     /// Takes a step, and returns it.
     fn advance(&mut self, sums: &Sums, prior: &Prior) -> Twist {
         let strayed = se3::log(&(self.pose * prior.frame_from_model.inverse()));
-        let (hessian, free, back) = (sums.hessian() + prior.information, self.hold.free(), -self.hold.held * strayed);
+        let (hessian, free, back) =
+            (sums.hessian() + prior.information, self.hold.free(), -self.hold.held * strayed);
         let gradient = sums.gradient() + prior.information * strayed + hessian * back;
         let directions = Directions::new(&(free.transpose() * hessian * free), sums.depth_m());
         let step = directions.map(|directions| back + directions.step(&(free.transpose() * gradient)));

@@ -23,7 +23,8 @@ impl Directions {
     pub fn new(hessian: &Matrix6<f64>, depth_m: f64) -> Option<Self> {
         let lengths = Twist::new(1.0, 1.0, 1.0, depth_m, depth_m, depth_m);
         let per_metre = Matrix6::from_diagonal(&lengths.map(f64::recip));
-        let scaled = Some(per_metre * hessian * per_metre).filter(|scaled| scaled.sum().is_finite() && scaled.trace() > 0.0)?;
+        let scaled = Some(per_metre * hessian * per_metre)
+            .filter(|scaled| scaled.sum().is_finite() && scaled.trace() > 0.0)?;
         let eigen = scaled.try_symmetric_eigen(f64::EPSILON, 200)?;
         Some(Self {
             twists: per_metre * eigen.eigenvectors,
@@ -35,7 +36,9 @@ impl Directions {
     /// The inverse, with `otherwise` for the variance along directions that have no information.
     fn inverse(&self, otherwise: f64) -> Matrix6<f64> {
         let least = NEGLIGIBLE * self.information.max();
-        let variances = self.information.map(|information| if information > least { information.recip() } else { otherwise });
+        let variances = self
+            .information
+            .map(|information| if information > least { information.recip() } else { otherwise });
         self.twists * Matrix6::from_diagonal(&variances) * self.twists.transpose()
     }
 
@@ -50,7 +53,8 @@ impl Directions {
 
     /// Holds the directions that have less than `share` of the best one's information.
     pub fn hold_below(&self, share: f64) -> Hold {
-        let weak = self.information.map(|information| f64::from(information < share * self.information.max()));
+        let weak =
+            self.information.map(|information| f64::from(information < share * self.information.max()));
         let selected = Matrix6::from_diagonal(&weak);
         Hold {
             count: weak.sum() as usize,

@@ -60,7 +60,12 @@ impl Deformation {
     /// Moves the surfels in a page's first `slots`.
     pub fn apply(&self, gpu: &Gpu, page: &mut Page, slots: usize) -> Result<()> {
         let (grid, [surfels, ups], mut batch) = (gpu.grid(slots), page.write(gpu, false)?, gpu.batch());
-        batch.dispatch(self.kernel, &[slots as u32, grid.steps], &[surfels, ups, self.table.read()], grid.groups)?;
+        batch.dispatch(
+            self.kernel,
+            &[slots as u32, grid.steps],
+            &[surfels, ups, self.table.read()],
+            grid.groups,
+        )?;
         batch.run()
     }
 }

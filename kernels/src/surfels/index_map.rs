@@ -72,7 +72,15 @@ impl<'a> IndexMap<'a> {
         let (constants, groups) = self.launch(batch.gpu(), run);
         let [surfels, ups] = page.write(batch.gpu(), self.sight.gravity.is_some())?;
         let Self { sight, chunks, keys, records, births } = self;
-        let bindings = [chunks.read(), keys.write(), records.write(), births.write(), sight.frame.texels.read(), surfels, ups];
+        let bindings = [
+            chunks.read(),
+            keys.write(),
+            records.write(),
+            births.write(),
+            sight.frame.texels.read(),
+            surfels,
+            ups,
+        ];
         batch.dispatch(&MERGE, &constants, &bindings, groups)
     }
 
@@ -80,24 +88,39 @@ impl<'a> IndexMap<'a> {
     pub fn draw(&mut self, batch: &mut Batch, page: &Page, run: Range<usize>) -> Result<()> {
         let ((constants, groups), [surfels, _]) = (self.launch(batch.gpu(), run), page.read());
         let Self { sight, chunks, keys, records, births } = self;
-        let bindings = [chunks.read(), keys.write(), records.write(), births.write(), sight.frame.texels.read(), surfels];
+        let bindings = [
+            chunks.read(),
+            keys.write(),
+            records.write(),
+            births.write(),
+            sight.frame.texels.read(),
+            surfels,
+        ];
         batch.dispatch(&DRAW, &constants, &bindings, groups)
     }
 
     /// After every merge: drops surfels that coincide with the winner of their pixel.
     pub fn tidy(&self, batch: &mut Batch, page: &mut Page, run: Range<usize>) -> Result<()> {
-        let ((constants, groups), [surfels, _]) = (self.launch(batch.gpu(), run), page.write(batch.gpu(), false)?);
-        batch.dispatch(&TIDY, &constants, &[self.chunks.read(), self.keys.read(), self.records.read(), surfels], groups)
+        let ((constants, groups), [surfels, _]) =
+            (self.launch(batch.gpu(), run), page.write(batch.gpu(), false)?);
+        batch.dispatch(
+            &TIDY,
+            &constants,
+            &[self.chunks.read(), self.keys.read(), self.records.read(), surfels],
+            groups,
+        )
     }
 
     /// The picture. With `fill_in`, the frame shows wherever no surfel matched it.
     pub fn resolve(&self, batch: &mut Batch, fill_in: bool) -> Result<Picture> {
         let (gpu, Level { camera, texels: frame }) = (batch.gpu(), self.sight.frame);
         let (mut texels, mut created) = (gpu.allocate(camera.pixels())?, gpu.allocate(camera.pixels())?);
-        let (mut unexplained, grid) = (gpu.allocate(camera.pixels().div_ceil(32))?, gpu.grid(camera.pixels()));
+        let (mut unexplained, grid) =
+            (gpu.allocate(camera.pixels().div_ceil(32))?, gpu.grid(camera.pixels()));
         batch.fill(&mut unexplained, 0);
         let (steps, tick) = (grid.steps, self.sight.tick);
-        let constants = ResolveConstants { camera: camera.into(), steps, tick, fill_in: fill_in.into(), padding: 0 };
+        let constants =
+            ResolveConstants { camera: camera.into(), steps, tick, fill_in: fill_in.into(), padding: 0 };
         let bindings = [
             self.keys.read(),
             self.records.read(),
@@ -117,10 +140,18 @@ impl Picture {
     /// Once its batch has run: the pixels that were filled in. They follow a Z-order curve, so that
     /// neighbours in the list are neighbours in space.
     pub fn unexplained(&self, gpu: &Gpu) -> Result<Vec<u32>> {
-        let words = gpu.download(&self.unexplained)?.into_iter().zip((0..).step_by(32)).filter(|&(word, _)| word != 0);
-        let mut pixels: Vec<u32> =
-            words.flat_map(|(word, first)| (0..32).filter(move |bit| word >> bit & 1 == 1).map(move |bit| first + bit)).collect();
-        let (width, spread) = (self.level.camera.width, |x: u32| (0..16).map(|bit| (x >> bit & 1) << (2 * bit)).sum::<u32>());
+        let words = gpu
+            .download(&self.unexplained)?
+            .into_iter()
+            .zip((0..).step_by(32))
+            .filter(|&(word, _)| word != 0);
+        let mut pixels: Vec<u32> = words
+            .flat_map(|(word, first)| {
+                (0..32).filter(move |bit| word >> bit & 1 == 1).map(move |bit| first + bit)
+            })
+            .collect();
+        let (width, spread) =
+            (self.level.camera.width, |x: u32| (0..16).map(|bit| (x >> bit & 1) << (2 * bit)).sum::<u32>());
         pixels.sort_by_cached_key(|pixel| spread(pixel % width) | spread(pixel / width) << 1);
         Ok(pixels)
     }

@@ -82,7 +82,7 @@ fn merge(record: u32, slot: u32, old: PackedSurfel, before: Seen) {
         if c.up.w > 0.0 {
             merge_up(slot);
         }
-    } else if !near && depth > seen.point.z && radius_of(surfel.shape) > 0.4 * pixel_m {
+    } else if !near && depth > seen.point.z && radius_of(surfel.shape) > 0.5 * pixel_m {
         // Free space. A surfel much smaller than a pixel is spared: the frame could have missed it.
         confidence -= SEEN_THROUGH;
         surfels[slot].trust = pack_trust(confidence, sigma);

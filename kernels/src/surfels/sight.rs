@@ -47,7 +47,9 @@ impl Sight<'_> {
     /// The constants and the number of workgroups for a pass over `items`.
     pub(super) fn launch(&self, gpu: &Gpu, items: Range<usize>) -> (Constants, u32) {
         let grid = gpu.grid(items.len());
-        let up = |gravity: Gravity| (self.world_from_camera * gravity.up).push(gravity.sigma_rad.max(LEAST_SIGMA).powi(-2));
+        let up = |gravity: Gravity| {
+            (self.world_from_camera * gravity.up).push(gravity.sigma_rad.max(LEAST_SIGMA).powi(-2))
+        };
         let constants = Constants {
             camera_from_world: (&self.world_from_camera.inverse()).into(),
             up: self.gravity.map(up).unwrap_or_default().cast::<f32>().into(),

@@ -33,7 +33,7 @@ fn incidence(normal: vec3f, ray: vec3f) -> f32 {
     return max(abs(dot(normal, ray)), MIN_INCIDENCE);
 }
 
-// The radius of a disc that covers a pixel.
+// The radius of a disc that leaves no hole between itself and neighbours `2 * COVER_PX` away.
 fn footprint(depth: f32, normal: vec3f, ray: vec3f) -> f32 {
-    return COVER_PX * depth / (c.camera.focal.x * incidence(normal, ray));
+    return sqrt(2.0) * COVER_PX * depth / (c.camera.focal.x * incidence(normal, ray));
 }

@@ -43,9 +43,15 @@ pub fn survey(gpu: &Gpu, page: &Page, chunks: &[u32]) -> Result<Vec<Summary>> {
     if chunks.is_empty() {
         return Ok(Vec::new());
     }
-    let (listed, mut summaries, [surfels, ups]) = (gpu.upload(chunks)?, gpu.allocate(chunks.len())?, page.read());
+    let (listed, mut summaries, [surfels, ups]) =
+        (gpu.upload(chunks)?, gpu.allocate(chunks.len())?, page.read());
     let mut batch = gpu.batch();
-    batch.dispatch(&SURVEY, &(), &[listed.read(), surfels, ups, summaries.write()], Grid::new(chunks.len(), 1).groups)?;
+    batch.dispatch(
+        &SURVEY,
+        &(),
+        &[listed.read(), surfels, ups, summaries.write()],
+        Grid::new(chunks.len(), 1).groups,
+    )?;
     batch.run()?;
     gpu.download(&summaries)
 }

@@ -9,7 +9,7 @@
 @group(0) @binding(3) var<storage, read_write> surfels: array<PackedSurfel>;
 
 // A surfel is redundant if the winner of its pixel lies within this share of its radius.
-const OVERLAP = 0.5;
+const OVERLAP = 0.35;
 
 @compute @workgroup_size(LANES)
 fn main(me: Invocation) {

@@ -55,7 +55,10 @@ impl Node for Prepare {
 
     fn new(params: Params, host: &Host) -> Result<Self> {
         let Params { near_m, far_m, .. } = params;
-        ensure!(near_m < far_m, "`near_m` is {near_m} and `far_m` is {far_m}, which keeps nothing: raise `far_m`");
+        ensure!(
+            near_m < far_m,
+            "`near_m` is {near_m} and `far_m` is {far_m}, which keeps nothing: raise `far_m`"
+        );
         Ok(Self { gpu: host.gpu()?, params })
     }
 
@@ -68,7 +71,8 @@ impl Node for Prepare {
 }
 
 fn usual_binning(camera: &Camera) -> u32 {
-    (camera.fx.min(camera.fy) / LEAST_FOCAL).min((camera.pixels() as f64 / LEAST_PIXELS).sqrt()).max(1.0) as u32
+    (camera.fx.min(camera.fy) / LEAST_FOCAL).min((camera.pixels() as f64 / LEAST_PIXELS).sqrt()).max(1.0)
+        as u32
 }
 
 #[cfg(test)]
@@ -81,7 +85,10 @@ mod tests {
     #[test]
     fn binning_follows_the_focal_length_and_spares_small_images() {
         let binning = |width, height, focal| usual_binning(&Camera::centred(width, height, focal));
-        assert_eq!([binning(640, 480, 525.0), binning(1280, 720, 910.0), binning(640, 480, 380.0)], [2, 4, 1]);
+        assert_eq!(
+            [binning(640, 480, 525.0), binning(1280, 720, 910.0), binning(640, 480, 380.0)],
+            [2, 4, 1]
+        );
         assert_eq!([binning(160, 120, 130.0), binning(320, 240, 900.0)], [1, 1]);
     }
 

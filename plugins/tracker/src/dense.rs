@@ -30,7 +30,12 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { photometric_weight: 3.0, min_inlier_share: 0.5, min_correlation: 0.6, restart_after: tracking::RESTART_AFTER }
+        Self {
+            photometric_weight: 3.0,
+            min_inlier_share: 0.5,
+            min_correlation: 0.6,
+            restart_after: tracking::RESTART_AFTER,
+        }
     }
 }
 
@@ -44,7 +49,11 @@ impl Node for Dense {
 
     fn new(params: Params, host: &Host) -> Result<Self> {
         let Params { photometric_weight, min_inlier_share, min_correlation, restart_after } = params;
-        let standard = Standard { coverage: tracking::MIN_COVERAGE, inlier_share: min_inlier_share, correlation: min_correlation };
+        let standard = Standard {
+            coverage: tracking::MIN_COVERAGE,
+            inlier_share: min_inlier_share,
+            correlation: min_correlation,
+        };
         Ok(Self(Tracking::new(Method { gpu: host.gpu()?, photometric_weight, standard }, restart_after)))
     }
 

@@ -36,8 +36,15 @@ impl Node for Icp {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        let standard = Standard { coverage: tracking::MIN_COVERAGE, inlier_share: params.min_inlier_share, correlation: 0.0 };
-        Ok(Self(Tracking::new(Method { gpu: host.gpu()?, photometric_weight: 0.0, standard }, params.restart_after)))
+        let standard = Standard {
+            coverage: tracking::MIN_COVERAGE,
+            inlier_share: params.min_inlier_share,
+            correlation: 0.0,
+        };
+        Ok(Self(Tracking::new(
+            Method { gpu: host.gpu()?, photometric_weight: 0.0, standard },
+            params.restart_after,
+        )))
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {

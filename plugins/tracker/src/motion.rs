@@ -40,7 +40,8 @@ pub struct Motion {
 impl Motion {
     /// Notes a frame that has a pose, and how it moved from the model of time `since`, if that is known.
     pub fn follow(&mut self, stamp: Stamp, seeds: Vec<Seed>, moved: Option<(Pose, Stamp)>) {
-        self.last = moved.map(|(pose, since)| (se3::log(&pose), stamp.time - since.time)).filter(|last| last.1 > 0.0);
+        self.last =
+            moved.map(|(pose, since)| (se3::log(&pose), stamp.time - since.time)).filter(|last| last.1 > 0.0);
         self.seeds.push_front((stamp.tick, seeds));
         self.seeds.truncate(REMEMBERED);
     }
@@ -50,8 +51,9 @@ impl Motion {
             se3::exp(&(twist * ((frame.time - model.time) / seconds).clamp(0.0, MAX_EXTRAPOLATION)))
         });
         let earlier = self.seeds.iter().filter(|(tick, _)| *tick == model.tick).flat_map(|(_, seeds)| seeds);
-        let mut pairs: Vec<(&Seed, &Seed)> =
-            earlier.filter_map(|then| Some((then, seeds.iter().find(|now| now.origin == then.origin)?))).collect();
+        let mut pairs: Vec<(&Seed, &Seed)> = earlier
+            .filter_map(|then| Some((then, seeds.iter().find(|now| now.origin == then.origin)?)))
+            .collect();
         pairs.sort_by_key(|(_, now)| now.position.is_none());
 
         let mut guesses: Vec<Pose> = pairs.iter().map(|(then, now)| between(then, now, coasting)).collect();
@@ -59,7 +61,11 @@ impl Motion {
         guesses.push(Pose::identity());
         let prior = pairs.iter().find_map(|(then, now)| weighted(then, now));
         let seeded = pairs.first().map_or(Pose::identity(), |(then, now)| between(then, now, None));
-        Expectation { likeliest: guesses.remove(0), others: guesses, prior: prior.unwrap_or(Prior::holding(seeded)) }
+        Expectation {
+            likeliest: guesses.remove(0),
+            others: guesses,
+            prior: prior.unwrap_or(Prior::holding(seeded)),
+        }
     }
 }
 
@@ -75,6 +81,9 @@ fn between(then: &Seed, now: &Seed, otherwise: Option<Pose>) -> Pose {
 fn weighted(then: &Seed, now: &Seed) -> Option<Prior> {
     let variance = (now.turn_variance? - then.turn_variance?).max(LEAST_VARIANCE);
     let mut prior = Prior::holding(between(then, now, None));
-    prior.information.fixed_view_mut::<3, 3>(3, 3).copy_from(&(Matrix3::identity() * (OVERCONFIDENCE / variance)));
+    prior
+        .information
+        .fixed_view_mut::<3, 3>(3, 3)
+        .copy_from(&(Matrix3::identity() * (OVERCONFIDENCE / variance)));
     Some(prior)
 }

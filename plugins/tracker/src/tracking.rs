@@ -9,11 +9,14 @@ use crate::alignment::Method;
 use crate::motion::{Expectation, Motion};
 
 const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
-const MODEL: Optional<Prediction> =
-    Optional::new("model", "The map from an earlier pose. Without it, each frame is tracked against the last.");
+const MODEL: Optional<Prediction> = Optional::new(
+    "model",
+    "The map from an earlier pose. Without it, each frame is tracked against the last.",
+);
 const SEEDS: List<Seed> = List::new("seeds", "Other odometries, whose motion is the first guess.");
 const PLACE: Optional<Place> = Optional::new("place", "A known place to resume from while lost.");
-const POSE: Output<CameraPose> = Output::new("pose", "The frame's pose with its quality, or that it is lost.");
+const POSE: Output<CameraPose> =
+    Output::new("pose", "The frame's pose with its quality, or that it is lost.");
 pub const PORTS: &[Port] = &[FRAME.port(), MODEL.port(), SEEDS.port(), PLACE.port(), POSE.port()];
 
 /// A frame is lost if a smaller share of the model's pixels agree with it.
@@ -36,7 +39,15 @@ pub struct Tracking {
 
 impl Tracking {
     pub fn new(method: Method, restart_after: u32) -> Self {
-        Self { method, restart_after, model: None, motion: Motion::default(), started: 0, segments: 0, lost: None }
+        Self {
+            method,
+            restart_after,
+            model: None,
+            motion: Motion::default(),
+            started: 0,
+            segments: 0,
+            lost: None,
+        }
     }
 
     pub fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -50,7 +61,11 @@ impl Tracking {
         let mut moved = None;
         let mut estimate = self.resume(tick.read(PLACE)?, &frame, host)?;
         if let (None, Some(model)) = (estimate, &self.model) {
-            let fit = self.method.align(&model.view, &frame, &self.motion.expect(model.view.stamp, stamp, &seeds))?;
+            let fit = self.method.align(
+                &model.view,
+                &frame,
+                &self.motion.expect(model.view.stamp, stamp, &seeds),
+            )?;
             estimate = fit.map(|fit| estimate_of(model, &fit));
             moved = fit.map(|fit| (fit.frame_from_model, model.view.stamp));
             host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
@@ -71,7 +86,9 @@ impl Tracking {
 
     fn resume(&mut self, place: Option<Place>, frame: &View, host: &Host) -> Result<Option<Estimate>> {
         let Some(Place { prediction, .. }) = place.filter(|_| self.lost.is_some()) else { return Ok(None) };
-        let Some(fit) = self.method.align(&prediction.view, frame, &Expectation::still())? else { return Ok(None) };
+        let Some(fit) = self.method.align(&prediction.view, frame, &Expectation::still())? else {
+            return Ok(None);
+        };
         info!("tracking resumed at a known place, at {:.3} s", frame.stamp.time);
         host.count("relocalised", 1.0);
         self.started = frame.stamp.tick;
@@ -85,9 +102,13 @@ impl Tracking {
         if !shows_something || (self.model.is_some() && *lost <= self.restart_after) {
             return Ok(None);
         }
-        let basis = Basis { segment: self.segments, epoch: self.model.as_ref().map_or(0, |model| model.basis.epoch) };
+        let basis =
+            Basis { segment: self.segments, epoch: self.model.as_ref().map_or(0, |model| model.basis.epoch) };
         if self.model.is_some() {
-            warn!("tracking was lost, and starts afresh in segment {} at {:.3} s", basis.segment, frame.stamp.time);
+            warn!(
+                "tracking was lost, and starts afresh in segment {} at {:.3} s",
+                basis.segment, frame.stamp.time
+            );
         }
         host.count("segments", 1.0);
         (self.segments, self.started) = (self.segments + 1, frame.stamp.tick);
@@ -95,8 +116,10 @@ impl Tracking {
     }
 
     fn depth_share(&self, frame: &View) -> Result<f64> {
-        let texels = self.method.gpu.download(&frame.levels.first().context("a view has no levels")?.texels)?;
-        Ok(texels.iter().filter(|texel| texel.sample().depth > 0.0).count() as f64 / texels.len().max(1) as f64)
+        let texels =
+            self.method.gpu.download(&frame.levels.first().context("a view has no levels")?.texels)?;
+        Ok(texels.iter().filter(|texel| texel.sample().depth > 0.0).count() as f64
+            / texels.len().max(1) as f64)
     }
 }
 

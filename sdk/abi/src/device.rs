@@ -80,8 +80,10 @@ pub struct Kernel {
     pub name: RStr<'static>,
     /// The code. Libraries are never unloaded, so its address identifies the pipeline.
     pub spirv: RSlice<'static, u32>,
-    /// The storage buffers of descriptor set 0, by binding.
+    /// The buffers of descriptor set 0, by binding.
     pub bindings: RSlice<'static, Access>,
+    /// For each, zero if it is a storage buffer; else the `VkFormat` in which it is a storage texel buffer.
+    pub formats: RSlice<'static, i32>,
 }
 
 /// One step of work for the device. Offsets and sizes are in bytes, and multiples of four.

@@ -65,7 +65,9 @@ pub use tracing;
 pub mod prelude {
     pub use tracing::{debug, info, warn};
 
-    pub use crate::{Context, Host, Input, List, Node, Optional, Output, Port, Result, Tick, Wired, bail, ensure};
+    pub use crate::{
+        Context, Host, Input, List, Node, Optional, Output, Port, Result, Tick, Wired, bail, ensure,
+    };
 }
 
 /// For the export macro, generated kernel tables and the test harness. It is no stable interface.

@@ -138,7 +138,8 @@ impl Pool {
         location: MemoryLocation,
     ) -> Result<Block, Error> {
         use vk::BufferUsageFlags as Usage;
-        let usage = Usage::STORAGE_BUFFER | Usage::TRANSFER_SRC | Usage::TRANSFER_DST;
+        let usage =
+            Usage::STORAGE_BUFFER | Usage::STORAGE_TEXEL_BUFFER | Usage::TRANSFER_SRC | Usage::TRANSFER_DST;
         // SAFETY: the size is not zero, and the buffer is this device's.
         let (raw, requirements) = unsafe {
             let raw =

@@ -13,6 +13,11 @@ use crate::context::Context;
 /// The push constants that every device has room for.
 pub(crate) const MAX_CONSTANTS_BYTES: u32 = 128;
 
+/// How a binding with this entry in [`Kernel::formats`] is described.
+pub(crate) fn descriptor_type(format: i32) -> vk::DescriptorType {
+    if format == 0 { vk::DescriptorType::STORAGE_BUFFER } else { vk::DescriptorType::STORAGE_TEXEL_BUFFER }
+}
+
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Pipeline {
     pub raw: vk::Pipeline,
@@ -56,12 +61,11 @@ impl Pipelines {
 impl Pipeline {
     fn build(&mut self, device: &ash::Device, kernel: &Kernel) -> Result<(), vk::Result> {
         let stage = vk::ShaderStageFlags::COMPUTE;
-        let storage = vk::DescriptorSetLayoutBinding::default()
-            .descriptor_type(vk::DescriptorType::STORAGE_BUFFER)
-            .descriptor_count(1)
-            .stage_flags(stage);
-        let bindings: Vec<_> =
-            (0..kernel.bindings.len() as u32).map(|index| storage.binding(index)).collect();
+        let storage = vk::DescriptorSetLayoutBinding::default().descriptor_count(1).stage_flags(stage);
+        let bindings: Vec<_> = (0..)
+            .zip(kernel.formats)
+            .map(|(index, &format)| storage.binding(index).descriptor_type(descriptor_type(format)))
+            .collect();
         let constants = [vk::PushConstantRange::default().stage_flags(stage).size(MAX_CONSTANTS_BYTES)];
         // SAFETY: each create-info borrows what it points at, and `smalti-wgsl` validated the code.
         unsafe {

@@ -8,7 +8,7 @@ use smalti_abi::{Access, Command, DeviceBuffer, Kernel};
 use crate::Error;
 use crate::context::Context;
 use crate::memory::{Memory, check_range};
-use crate::pipeline::{MAX_CONSTANTS_BYTES, Pipelines};
+use crate::pipeline::{MAX_CONSTANTS_BYTES, Pipelines, descriptor_type};
 
 /// What one thread needs to run one list of commands at a time.
 pub(crate) struct Recorder {
@@ -18,6 +18,8 @@ pub(crate) struct Recorder {
     descriptors: vk::DescriptorPool,
     /// How many sets, and how many descriptors, `descriptors` has room for.
     room: u32,
+    /// Those of the last list of commands.
+    views: Vec<vk::BufferView>,
     context: Arc<Context>,
 }
 
@@ -39,8 +41,9 @@ fn conflict(earlier: &[(u64, Access)], later: &[(u64, Access)]) -> bool {
 impl Recorder {
     pub fn new(context: &Arc<Context>) -> Result<Self, Error> {
         let device = &context.device;
-        let (pool, commands, fence, descriptors) = Default::default();
-        let mut recorder = Self { pool, commands, fence, descriptors, room: 0, context: context.clone() };
+        let (pool, commands, fence, descriptors, views) = Default::default();
+        let mut recorder =
+            Self { pool, commands, fence, descriptors, views, room: 0, context: context.clone() };
         // SAFETY: all are made from one device, and `drop` destroys them.
         unsafe {
             let info = vk::CommandPoolCreateInfo::default().queue_family_index(context.queue_family);
@@ -67,7 +70,9 @@ impl Recorder {
         }
         // This one shows the results to the host, and to whatever is submitted later.
         self.barrier();
-        self.submit()
+        self.submit()?;
+        self.destroy_views();
+        Ok(())
     }
 
     fn begin(&mut self, descriptors: u32) -> Result<(), Error> {
@@ -77,10 +82,8 @@ impl Recorder {
             if descriptors > self.room {
                 device.destroy_descriptor_pool(std::mem::take(&mut self.descriptors), None);
                 self.room = descriptors.next_power_of_two();
-                let sizes = [vk::DescriptorPoolSize {
-                    ty: vk::DescriptorType::STORAGE_BUFFER,
-                    descriptor_count: self.room,
-                }];
+                let sizes = [vk::DescriptorType::STORAGE_BUFFER, vk::DescriptorType::STORAGE_TEXEL_BUFFER]
+                    .map(|ty| vk::DescriptorPoolSize { ty, descriptor_count: self.room });
                 let info = vk::DescriptorPoolCreateInfo::default().max_sets(self.room).pool_sizes(&sizes);
                 self.descriptors = device.create_descriptor_pool(&info, None)?;
             }
@@ -104,8 +107,8 @@ impl Recorder {
         }
     }
 
-    fn record(&self, command: &Command, memory: &Memory, pipelines: &Pipelines) -> Result<(), Error> {
-        let device = &self.context.device;
+    fn record(&mut self, command: &Command, memory: &Memory, pipelines: &Pipelines) -> Result<(), Error> {
+        let device = &self.context.clone().device;
         match command {
             Command::Dispatch { kernel, constants, buffers, groups } => {
                 self.check_dispatch(kernel, constants, buffers, groups)?;
@@ -154,7 +157,7 @@ impl Recorder {
                 "{} bytes of constants, but they must be whole words up to {MAX_CONSTANTS_BYTES}",
                 constants.len()
             )
-        } else if buffers.len() != kernel.bindings.len() {
+        } else if buffers.len() != kernel.bindings.len() || buffers.len() != kernel.formats.len() {
             format!("{} buffers for {} bindings", buffers.len(), kernel.bindings.len())
         } else {
             return Ok(());
@@ -162,15 +165,48 @@ impl Recorder {
         Err(Error::Misuse(format!("kernel `{}` was given {fault}", kernel.name)))
     }
 
+    /// A view of a whole buffer as texels. It lasts until the commands have run.
+    fn view(&mut self, range: vk::DescriptorBufferInfo, format: vk::Format) -> Result<vk::BufferView, Error> {
+        let texel_bytes = match format {
+            vk::Format::R32_UINT | vk::Format::R32_SFLOAT => 4,
+            vk::Format::R32G32B32A32_UINT | vk::Format::R32G32B32A32_SFLOAT => 16,
+            _ => {
+                return Err(Error::Misuse(format!("a kernel reads texels of the unknown format {format:?}")));
+            }
+        };
+        let (texels, most) =
+            ((range.range / texel_bytes).max(1), self.context.limits.max_texel_buffer_elements);
+        if texels > most.into() {
+            return Err(Error::Misuse(format!(
+                "a kernel reads an array of {texels} items, but this device takes {most}"
+            )));
+        }
+        let info = vk::BufferViewCreateInfo::default()
+            .buffer(range.buffer)
+            .format(format)
+            .range(texels * texel_bytes);
+        // SAFETY: every device has these formats, and every buffer has room for one texel.
+        let view = unsafe { self.context.device.create_buffer_view(&info, None) }?;
+        self.views.push(view);
+        Ok(view)
+    }
+
+    fn destroy_views(&mut self) {
+        for view in self.views.drain(..) {
+            // SAFETY: no command that uses it is in flight.
+            unsafe { self.context.device.destroy_buffer_view(view, None) }
+        }
+    }
+
     fn bind(
-        &self,
+        &mut self,
         kernel: &Kernel,
         constants: &[u8],
         buffers: &[DeviceBuffer],
         memory: &Memory,
         pipelines: &Pipelines,
     ) -> Result<(), Error> {
-        let (device, pipeline) = (&self.context.device, pipelines.get(kernel)?);
+        let pipeline = pipelines.get(kernel)?;
         // Vulkan binds no empty range, and even an empty buffer has a word behind it.
         let range = |buffer: &DeviceBuffer| {
             Ok([vk::DescriptorBufferInfo {
@@ -180,19 +216,31 @@ impl Recorder {
             }])
         };
         let ranges = buffers.iter().map(range).collect::<Result<Vec<_>, Error>>()?;
+        let mut views = Vec::new();
+        for (&[range], &format) in ranges.iter().zip(kernel.formats) {
+            views.push([if format == 0 {
+                vk::BufferView::null()
+            } else {
+                self.view(range, vk::Format::from_raw(format))?
+            }]);
+        }
+        let device = &self.context.device;
         let (layouts, point) = ([pipeline.set_layout], vk::PipelineBindPoint::COMPUTE);
         let info =
             vk::DescriptorSetAllocateInfo::default().descriptor_pool(self.descriptors).set_layouts(&layouts);
         // SAFETY: `begin` made room for the set, and the caller's command keeps the buffers alive.
         unsafe {
             let sets = device.allocate_descriptor_sets(&info)?;
-            let write = vk::WriteDescriptorSet::default()
-                .dst_set(sets[0])
-                .descriptor_type(vk::DescriptorType::STORAGE_BUFFER);
-            let writes: Vec<_> = (0..)
-                .zip(&ranges)
-                .map(|(index, range)| write.dst_binding(index).buffer_info(range))
-                .collect();
+            let write = |(index, &format): (usize, &i32)| {
+                let write = vk::WriteDescriptorSet::default().dst_set(sets[0]).dst_binding(index as u32);
+                let write = write.descriptor_type(descriptor_type(format));
+                if format == 0 {
+                    write.buffer_info(&ranges[index])
+                } else {
+                    write.texel_buffer_view(&views[index])
+                }
+            };
+            let writes: Vec<_> = kernel.formats.iter().enumerate().map(write).collect();
             device.update_descriptor_sets(&writes, &[]);
             device.cmd_bind_pipeline(self.commands, point, pipeline.raw);
             device.cmd_bind_descriptor_sets(self.commands, point, pipeline.layout, 0, &sets, &[]);
@@ -227,6 +275,7 @@ impl Recorder {
 
 impl Drop for Recorder {
     fn drop(&mut self) {
+        self.destroy_views();
         let device = &self.context.device;
         // SAFETY: nothing is in flight, and Vulkan ignores null handles.
         unsafe {

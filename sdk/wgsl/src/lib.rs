@@ -15,8 +15,10 @@
 //! ```
 //!
 //! A line `#include "path.wgsl"` takes in another file once, by its path under the folder. A kernel binds
-//! storage buffers in group 0, numbered from 0, and at most 128 bytes of `var<immediate>`.
+//! storage buffers in group 0, numbered from 0, and at most 128 bytes of `var<immediate>`. On a CPU, read-only
+//! arrays of `u32`, `f32`, `vec4u` and `vec4f` are much the fastest to load from.
 
+mod cpu_tuning;
 mod source;
 
 use std::path::{Path, PathBuf};
@@ -76,11 +78,18 @@ fn kernel(source: &Source, path: &Path) -> Result<String> {
         ),
         None => anyhow!(report),
     };
-    let module = naga::front::wgsl::parse_str(&text)
+    let mut module = naga::front::wgsl::parse_str(&text)
         .map_err(|error| located(error.location(&text), error.emit_to_string(&text)))?;
-    let info = Validator::new(ValidationFlags::all(), Capabilities::default() | Capabilities::IMMEDIATES)
-        .validate(&module)
-        .map_err(|error| located(error.location(&text), error.emit_to_string(&text)))?;
+    let validate = |module: &Module| {
+        Validator::new(ValidationFlags::all(), Capabilities::default() | Capabilities::IMMEDIATES)
+            .validate(module)
+            .map_err(|error| located(error.location(&text), error.emit_to_string(&text)))
+    };
+    validate(&module)?;
+    let (bindings, constants_bytes) = interface(&module)?;
+    cpu_tuning::hoist_constants(&mut module);
+    cpu_tuning::fetch_as_texels(&mut module, |module| validate(module).is_ok());
+    let info = validate(&module)?;
     // Each of these guards costs a CPU driver dearly, and the device already confines wrong indices.
     let options = spv::Options {
         lang_version: (1, 3),
@@ -91,13 +100,19 @@ fn kernel(source: &Source, path: &Path) -> Result<String> {
         ..Default::default()
     };
     let entry = spv::PipelineOptions { shader_stage: ShaderStage::Compute, entry_point: "main".into() };
-    let spirv =
+    let mut spirv =
         spv::write_vec(&module, &info, &options, Some(&entry)).context("a kernel's entry point is `main`")?;
-    let (bindings, constants_bytes) = interface(&module)?;
+    cpu_tuning::images_to_buffers(&mut spirv);
+    let mut formats = vec![0; bindings.len()];
+    for (_, global) in module.global_variables.iter() {
+        if let (Some(place), Some(format)) = (&global.binding, cpu_tuning::texel_format(&module, global)) {
+            formats[place.binding as usize] = format;
+        }
+    }
     let bindings: Vec<String> =
         bindings.iter().map(|access| format!("smalti_sdk::internal::abi::Access::{access}")).collect();
     Ok(format!(
-        "smalti_sdk::gpu::Kernel::new({:?}, &{spirv:?}, &[{}], {constants_bytes})",
+        "smalti_sdk::gpu::Kernel::new({:?}, &{spirv:?}, &[{}], &{formats:?}, {constants_bytes})",
         path.with_extension("").to_string_lossy(),
         bindings.join(", ")
     ))

@@ -32,7 +32,11 @@ impl Activity {
 
     pub fn includes(&self, chunk: &Summary) -> bool {
         let is_recent = |tick: u32| tick >= self.since && self.now.saturating_sub(tick) <= self.window;
-        is_recent(chunk.last_seen) || self.woken.get((chunk.sample.created / ERA) as usize).is_some_and(|woken| woken.is_some_and(is_recent))
+        is_recent(chunk.last_seen)
+            || self
+                .woken
+                .get((chunk.sample.created / ERA) as usize)
+                .is_some_and(|woken| woken.is_some_and(is_recent))
     }
 
     /// Notes a fused frame, by when the surfaces in its prediction were created.
@@ -43,7 +47,9 @@ impl Activity {
         for created in created.iter().step_by(STRIDE) {
             *counts.entry(created / ERA).or_default() += STRIDE;
         }
-        for (era, _) in counts.into_iter().filter(|&(_, count)| count as f64 >= MIN_SHARE * created.len() as f64) {
+        for (era, _) in
+            counts.into_iter().filter(|&(_, count)| count as f64 >= MIN_SHARE * created.len() as f64)
+        {
             self.revive(era * ERA);
         }
     }

@@ -32,6 +32,7 @@ impl Frustum {
     pub fn meets(&self, bounds: &Summary) -> bool {
         let (low, high) = (Vector3::from(bounds.low), Vector3::from(bounds.high));
         let (centre, half) = ((low + high) / 2.0 - self.apex, (high - low) / 2.0);
-        bounds.alive > 0 && self.inward.iter().all(|normal| normal.dot(&centre) + normal.abs().dot(&half) > -MARGIN_M)
+        bounds.alive > 0
+            && self.inward.iter().all(|normal| normal.dot(&centre) + normal.abs().dot(&half) > -MARGIN_M)
     }
 }

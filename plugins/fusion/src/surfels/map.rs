@@ -6,7 +6,9 @@ use smalti_kernels::surfels::Deformation;
 use smalti_sdk::Result;
 use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{Basis, Change, Correction, Estimate, Moves, Samples, SegmentSamples, SurfelSegment};
+use smalti_sdk::messages::{
+    Basis, Change, Correction, Estimate, Moves, Samples, SegmentSamples, SurfelSegment,
+};
 
 use super::segment::Segment;
 
@@ -47,9 +49,13 @@ impl Map {
         let is_current = epoch == self.epoch();
         let Some(segment) = self.segments.get_mut(&from).filter(|_| is_current) else { return Ok(false) };
         match &correction.change {
-            Change::Deform { warp: Some(warp), .. } => segment.deform(gpu, &Deformation::warping(gpu, warp)?)?,
+            Change::Deform { warp: Some(warp), .. } => {
+                segment.deform(gpu, &Deformation::warping(gpu, warp)?)?
+            }
             Change::Deform { moves, .. } if moves.0.is_empty() => {}
-            Change::Deform { moves, .. } => segment.deform(gpu, &Deformation::following(gpu, moves, tick)?)?,
+            Change::Deform { moves, .. } => {
+                segment.deform(gpu, &Deformation::following(gpu, moves, tick)?)?
+            }
             Change::Join { into, new_from_old } => {
                 segment.deform(gpu, &Deformation::following(gpu, &Moves::rigid(*new_from_old), tick)?)?;
                 let moved = self.segments.remove(&from).unwrap_or_default();
@@ -66,7 +72,8 @@ impl Map {
         for step in self.steps.iter().skip(estimate.basis.epoch as usize) {
             if step.from == estimate.basis.segment {
                 estimate.basis.segment = step.into;
-                estimate.world_from_camera = se3::renormalised(step.new_from_old * estimate.world_from_camera);
+                estimate.world_from_camera =
+                    se3::renormalised(step.new_from_old * estimate.world_from_camera);
             }
         }
         estimate.basis.epoch = self.epoch();
@@ -74,7 +81,10 @@ impl Map {
     }
 
     pub fn snapshot(&mut self) -> Vec<SurfelSegment> {
-        self.segments.iter_mut().map(|(&segment, surfels)| SurfelSegment { segment, pages: surfels.snapshot() }).collect()
+        self.segments
+            .iter_mut()
+            .map(|(&segment, surfels)| SurfelSegment { segment, pages: surfels.snapshot() })
+            .collect()
     }
 
     pub fn samples(&self) -> Samples {

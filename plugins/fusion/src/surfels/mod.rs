@@ -21,15 +21,19 @@ use self::segment::Drawing;
 
 const FRAME: Wired<View> = Wired::new("frame", "The prepared frame.");
 const POSE: Wired<CameraPose> = Wired::new("pose", "Its pose. A lost frame is not fused.");
-const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up in it, for the surfels to carry.");
+const GRAVITY: Optional<Gravity> =
+    Optional::new("gravity", "Which way is up in it, for the surfels to carry.");
 const CORRECTION: Optional<Correction> = Optional::new("correction", "A change to apply before the frame.");
 const PLACE: Optional<Place> = Optional::new("place", "The known place at which the tracker may resume.");
 const SETTLED: Output<CameraPose> = Output::new("pose", "The frame's pose in the map as it is now.");
 const APPLIED: Output<Corrections> = Output::new("applied", "The corrections that took effect.");
-const ACTIVE: Output<Prediction> = Output::new("prediction", "The active surfels from that pose; the frame fills their gaps.");
-const INACTIVE: Output<Prediction> = Output::new("inactive", "At intervals, the inactive surfels, if enough are in view.");
+const ACTIVE: Output<Prediction> =
+    Output::new("prediction", "The active surfels from that pose; the frame fills their gaps.");
+const INACTIVE: Output<Prediction> =
+    Output::new("inactive", "At intervals, the inactive surfels, if enough are in view.");
 const SAMPLES: Output<Samples> = Output::new("samples", "Surfels spread over the map, for a deformer.");
-const SNAPSHOT: Output<SurfelMap> = Output::new("map", "The whole map: at intervals, after a correction and at the end.");
+const SNAPSHOT: Output<SurfelMap> =
+    Output::new("map", "The whole map: at intervals, after a correction and at the end.");
 
 /// Fuses frames into a map of surfels.
 pub struct Surfels {
@@ -64,7 +68,13 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { stable_confidence: 3.0, forget_after: 30, inactive_after: None, inactive_every: 5, snapshot_every: 60 }
+        Self {
+            stable_confidence: 3.0,
+            forget_after: 30,
+            inactive_after: None,
+            inactive_every: 5,
+            snapshot_every: 60,
+        }
     }
 }
 
@@ -97,7 +107,9 @@ impl Node for Surfels {
         let mut snapshot_due = self.correct(tick)? || tick.is_closing();
         if let Some(CameraPose { stamp, estimate }) = tick.read(POSE)? {
             let estimate = estimate.map(|estimate| self.map.rebased(estimate));
-            if let (Some(estimate), Some(frame)) = (estimate, tick.read(FRAME)?.filter(|frame| frame.stamp == stamp)) {
+            if let (Some(estimate), Some(frame)) =
+                (estimate, tick.read(FRAME)?.filter(|frame| frame.stamp == stamp))
+            {
                 snapshot_due |= self.fused.is_multiple_of(self.params.snapshot_every);
                 self.fuse(tick, &frame, &estimate)?;
             }
@@ -105,7 +117,13 @@ impl Node for Surfels {
             tick.write(SETTLED, &CameraPose { stamp, estimate })?;
         }
         if snapshot_due && !self.map.is_empty() {
-            tick.write(SNAPSHOT, &SurfelMap { segments: self.map.snapshot(), stable_confidence: self.params.stable_confidence })?;
+            tick.write(
+                SNAPSHOT,
+                &SurfelMap {
+                    segments: self.map.snapshot(),
+                    stable_confidence: self.params.stable_confidence,
+                },
+            )?;
         }
         tick.write(SAMPLES, &self.map.samples())
     }
@@ -124,8 +142,17 @@ impl Surfels {
         Ok(applied)
     }
 
-    fn fuse(&mut self, tick: &mut Tick, frame: &View, &Estimate { world_from_camera, basis, .. }: &Estimate) -> Result<()> {
-        ensure!(world_from_camera.to_homogeneous().sum().is_finite(), "the pose at {} s is not finite", frame.stamp.time);
+    fn fuse(
+        &mut self,
+        tick: &mut Tick,
+        frame: &View,
+        &Estimate { world_from_camera, basis, .. }: &Estimate,
+    ) -> Result<()> {
+        ensure!(
+            world_from_camera.to_homogeneous().sum().is_finite(),
+            "the pose at {} s is not finite",
+            frame.stamp.time
+        );
         let now = frame.stamp.tick as u32;
         if let Some(place) = tick.read(PLACE)?.filter(|_| self.was_lost) {
             self.activity.relocate(now, place.known_tick as u32);
@@ -138,8 +165,11 @@ impl Surfels {
             stable_confidence: self.params.stable_confidence,
             forget_before: now.saturating_sub(self.params.forget_after),
         };
-        let prediction = |(levels, created): Drawing| {
-            Prediction { view: View { levels, ..frame.clone() }, world_from_camera, basis, created: Some(created) }
+        let prediction = |(levels, created): Drawing| Prediction {
+            view: View { levels, ..frame.clone() },
+            world_from_camera,
+            basis,
+            created: Some(created),
         };
 
         let segment = self.map.segment(basis.segment);

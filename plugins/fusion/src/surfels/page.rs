@@ -21,7 +21,12 @@ pub struct Page {
 
 impl Page {
     pub fn new(gpu: &Gpu) -> Result<Self> {
-        Ok(Self { device: kernels::Page::new(gpu, CHUNKS)?, len: 0, chunks: Vec::new(), whole: Summary::default() })
+        Ok(Self {
+            device: kernels::Page::new(gpu, CHUNKS)?,
+            len: 0,
+            chunks: Vec::new(),
+            whole: Summary::default(),
+        })
     }
 
     /// The surfels of some pages in one, without gaps. They must fit.
@@ -66,7 +71,13 @@ impl Page {
         for (&chunk, summary) in chunks.iter().zip(kernels::survey(gpu, &self.device, chunks)?) {
             self.chunks[chunk as usize] = summary;
         }
-        self.whole = self.chunks.iter().copied().filter(|chunk| chunk.alive > 0).reduce(Summary::with).unwrap_or_default();
+        self.whole = self
+            .chunks
+            .iter()
+            .copied()
+            .filter(|chunk| chunk.alive > 0)
+            .reduce(Summary::with)
+            .unwrap_or_default();
         Ok(())
     }
 

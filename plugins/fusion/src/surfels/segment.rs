@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use smalti_kernels::surfels::{Deformation, IndexMap, Sight, Summary};
 use smalti_kernels::depth::pyramid;
+use smalti_kernels::surfels::{Deformation, IndexMap, Sight, Summary};
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Buffer, Gpu};
 use smalti_sdk::messages::{Level, MapSample, SurfelPage};
@@ -66,7 +66,9 @@ impl Segment {
     /// Draws the inactive surfels, unless too few are in view.
     pub fn draw_inactive(&self, gpu: &Gpu, sight: &Sight, activity: &Activity) -> Result<Option<Drawing>> {
         let Selection { chunks, runs } = self.select(sight, |chunk| !activity.includes(chunk));
-        if ((chunks.len() * smalti_kernels::surfels::CHUNK) as f64) < MIN_INACTIVE_SHARE * sight.frame.camera.pixels() as f64 {
+        if ((chunks.len() * smalti_kernels::surfels::CHUNK) as f64)
+            < MIN_INACTIVE_SHARE * sight.frame.camera.pixels() as f64
+        {
             return Ok(None);
         }
         let mut batch = gpu.batch();
@@ -84,7 +86,9 @@ impl Segment {
     fn select(&self, sight: &Sight, wanted: impl Fn(&Summary) -> bool) -> Selection {
         let frustum = Frustum::new(&sight.frame.camera, &sight.world_from_camera);
         let (mut lists, mut room) = (Vec::new(), IndexMap::MAX_CHUNKS);
-        for (index, page) in self.pages.iter().enumerate().rev().filter(|(_, page)| frustum.meets(&page.whole)) {
+        for (index, page) in
+            self.pages.iter().enumerate().rev().filter(|(_, page)| frustum.meets(&page.whole))
+        {
             let numbered = (0..).zip(&page.chunks).filter(|(_, chunk)| wanted(chunk) && frustum.meets(chunk));
             let list: Vec<u32> = numbered.map(|(number, _)| number).take(room).collect();
             room -= list.len();
@@ -114,7 +118,9 @@ impl Segment {
 
     /// Packs neighbouring pages that have thinned out, then the last page; failing that, adds a page.
     fn make_room(&mut self, gpu: &Gpu) -> Result<()> {
-        while let Some(first) = self.pages.windows(2).position(|pair| pair[0].alive() + pair[1].alive() <= SLOTS) {
+        while let Some(first) =
+            self.pages.windows(2).position(|pair| pair[0].alive() + pair[1].alive() <= SLOTS)
+        {
             let packed = Page::packed(gpu, self.pages.drain(first..first + 2))?;
             self.pages.insert(first, packed);
         }

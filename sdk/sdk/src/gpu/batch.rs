@@ -21,10 +21,12 @@ impl Kernel {
         name: &'static str,
         spirv: &'static [u32],
         bindings: &'static [Access],
+        formats: &'static [i32],
         constants_bytes: usize,
     ) -> Self {
         let (spirv, bindings) = (RSlice::from_slice(spirv), RSlice::from_slice(bindings));
-        Self { raw: abi::Kernel { name: RStr::from_str(name), spirv, bindings }, constants_bytes }
+        let (name, formats) = (RStr::from_str(name), RSlice::from_slice(formats));
+        Self { raw: abi::Kernel { name, spirv, bindings, formats }, constants_bytes }
     }
 }
 
