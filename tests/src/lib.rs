@@ -11,9 +11,11 @@
 
 mod build;
 mod outcome;
+mod running;
 mod sandbox;
 mod score;
 
 pub use outcome::Outcome;
+pub use running::Running;
 pub use sandbox::Sandbox;
 pub use score::{Score, Truth};

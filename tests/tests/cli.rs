@@ -2,12 +2,10 @@
 
 #![cfg(test)]
 
-use std::io::{BufRead, BufReader, Lines};
 use std::os::unix::fs::symlink;
-use std::process::{Child, ChildStderr, Command, Stdio};
 
 use serde_json::json;
-use smalti_tests::{Outcome, Sandbox};
+use smalti_tests::{Outcome, Running, Sandbox};
 
 const SQUARES: &str = include_str!("../plugins/squares.yaml");
 
@@ -142,45 +140,20 @@ fn no_stats_file_makes_a_run_remove_anything_outside_its_folder() {
     }
 }
 
-/// A run without an end, which has reached its fourth frame. It is killed if a test fails.
-struct Endless {
-    child: Child,
-    log: Lines<BufReader<ChildStderr>>,
-}
-
-impl Endless {
-    fn start(sandbox: &Sandbox, more: &[&str]) -> Self {
-        let mut command = sandbox.command(["run", "squares.yaml", "--set", "square.warn_at=3"]);
-        let mut child = command.args(more).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
-        let mut endless = Self { log: BufReader::new(child.stderr.take().unwrap()).lines(), child };
-        endless.wait_for("a warning from a plugin");
-        endless
-    }
-
-    fn wait_for(&mut self, text: &str) {
-        assert!(self.log.any(|line| line.unwrap().contains(text)), "the run ended without saying {text:?}");
-    }
-
-    fn signal(&self, name: &str) {
-        let script = format!("kill -{name} {}", self.child.id());
-        assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
-    }
-}
-
-impl Drop for Endless {
-    fn drop(&mut self) {
-        let _ = self.child.kill().and_then(|()| self.child.wait());
-    }
+/// A run without an end, which has reached its fourth frame.
+fn endless(sandbox: &Sandbox, more: &[&str]) -> Running {
+    let mut command = sandbox.command(["run", "squares.yaml", "--set", "square.warn_at=3"]);
+    Running::until(command.args(more), "a warning from a plugin")
 }
 
 #[test]
 fn after_ctrl_c_or_kill_every_frame_that_was_read_is_on_disk() {
     for signal in ["INT", "TERM"] {
         let sandbox = sandbox();
-        let mut endless = Endless::start(&sandbox, &[]);
+        let mut endless = endless(&sandbox, &[]);
         endless.signal(signal);
         endless.wait_for("interrupted");
-        assert_eq!(endless.child.wait().unwrap().code(), Some(130));
+        assert_eq!(endless.status(), Some(130));
 
         let stats = sandbox.stats("smalti-out");
         let frames = stats["frames"].as_u64().unwrap();
@@ -195,9 +168,9 @@ fn after_ctrl_c_or_kill_every_frame_that_was_read_is_on_disk() {
 #[test]
 fn a_second_ctrl_c_quits_a_run_that_is_stuck() {
     let sandbox = sandbox();
-    let mut endless = Endless::start(&sandbox, &["--set", "square.hang_at=3"]);
+    let mut endless = endless(&sandbox, &["--set", "square.hang_at=3"]);
     endless.signal("INT");
     endless.wait_for("Ctrl-C again");
     endless.signal("INT");
-    assert_eq!(endless.child.wait().unwrap().code(), Some(130));
+    assert_eq!(endless.status(), Some(130));
 }

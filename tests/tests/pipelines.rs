@@ -1,0 +1,165 @@
+//! The stock graphs with the stock plugins, on a short simulated recording.
+
+#![cfg(test)]
+
+use std::fs;
+
+use smalti_formats::image::ImageFile;
+use smalti_formats::{ply, trajectory};
+use smalti_simulator::{Scene, Simulation};
+use smalti_tests::{Outcome, Running, Sandbox, Score, Truth};
+
+const FRAMES: usize = 24;
+const SEED: u64 = 5;
+
+/// An installation with the recording `room`.
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::stock();
+    sandbox.call(&format!("simulate room --size 200x150 --frames {FRAMES} --seed {SEED}")).expect_status(0);
+    sandbox
+}
+
+fn simulation() -> Simulation {
+    Simulation::new(Scene::Room, SEED)
+}
+
+/// The trajectory and the map.
+fn results(sandbox: &Sandbox, out: &str) -> [Vec<u8>; 2] {
+    ["trajectory.txt", "map.ply"].map(|file| fs::read(sandbox.path(out).join(file)).unwrap())
+}
+
+/// Asserts that every frame that was read has its pose, and that the map and the picture read to their ends.
+#[track_caller]
+fn expect_whole_results(sandbox: &Sandbox, out: &str, outcome: &str) {
+    let (stats, folder) = (sandbox.stats(out), sandbox.path(out));
+    assert_eq!(stats["outcome"], outcome);
+    assert_eq!(stats["frames"], trajectory::read(&folder.join("trajectory.txt")).unwrap().len());
+    let surfels = ply::read_surfels(&folder.join("map.ply")).unwrap().len();
+    assert!(surfels > 5000 && stats["surfels"] == surfels, "{surfels} surfels");
+    let picture = ImageFile::open(&folder.join("map.png")).unwrap();
+    let mut pixels = vec![[0; 4]; picture.pixels()];
+    picture.decode_colour(&mut pixels).unwrap();
+    assert_eq!(folder.read_dir().unwrap().count(), stats["files"].as_object().unwrap().len());
+}
+
+/// Lists the room's frames to and fro for `frames` frames, with damaged depth images after the tenth.
+fn list_with_damage(sandbox: &Sandbox, frames: usize, damaged: usize) {
+    let time = |frame| format!("{:.6}", simulation().time(frame));
+    let to_and_fro = (0..FRAMES).chain((1..FRAMES - 1).rev()).cycle();
+    let row = |(index, frame)| {
+        let depth = if (10..10 + damaged).contains(&index) { "damaged".into() } else { time(frame) };
+        format!("{0} depth/{depth}.png {0} rgb/{1}.png\n", time(index), time(frame))
+    };
+    sandbox.write("room/list.txt", String::from_iter(to_and_fro.take(frames).enumerate().map(row)));
+    sandbox.write("room/depth/damaged.png", "not an image");
+}
+
+#[test]
+fn either_tracker_maps_the_room_and_one_setting_swaps_them() {
+    let (sandbox, truth) = (sandbox(), Truth::simulated(simulation()));
+    for (tracker, options) in [("tracker.dense", ""), ("tracker.icp", "--set tracker.use=tracker.icp")] {
+        sandbox.call(&format!("run elastic room --out {tracker} {options}")).expect_status(0);
+        assert_eq!(sandbox.stats(tracker)["nodes"]["tracker"]["type"], tracker);
+        expect_whole_results(&sandbox, tracker, "completed");
+        let score = Score::new(&sandbox.path(tracker), &truth).unwrap();
+        for (figure, most) in [("ate_cm", 1.0), ("turn_deg", 0.5), ("surface_cm", 1.0)] {
+            let value = score.figure(figure).unwrap();
+            assert!(value <= most, "{tracker}: {figure} is {value}");
+        }
+    }
+    assert!(results(&sandbox, "tracker.dense") != results(&sandbox, "tracker.icp"));
+}
+
+#[test]
+fn two_runs_write_the_same_bytes() {
+    let sandbox = sandbox();
+    for graph in ["elastic", "icp-fusion"] {
+        let [first, second] = ["first", "second"].map(|out| {
+            sandbox.run(["run", graph, "room", "--out", out]).expect_status(0);
+            results(&sandbox, out)
+        });
+        assert!(first == second, "{graph}");
+    }
+}
+
+#[test]
+fn posed_keeps_the_frame_of_the_given_poses_and_needs_no_tracker_library() {
+    let sandbox = sandbox();
+    fs::remove_file(sandbox.library("smalti_tracker")).unwrap();
+    assert!(!sandbox.call("nodes").expect_stdout(&["fusion.surfels"]).stdout.contains("tracker."));
+    sandbox.call("run elastic room").expect_status(2).expect_stderr(&["tracker.dense"]);
+
+    sandbox.call("run posed room --out out").expect_status(0);
+    expect_whole_results(&sandbox, "out", "completed");
+    let simulation = simulation();
+    for (frame, pose) in trajectory::read(&sandbox.path("out/trajectory.txt")).unwrap().iter().enumerate() {
+        assert!((pose.world_from_camera.to_matrix() - simulation.pose(frame).to_matrix()).norm() < 1e-4);
+    }
+    // With no alignment at all, the map lies on the true surfaces.
+    let surfels = ply::read_surfels(&sandbox.path("out/map.ply")).unwrap();
+    let distance_m =
+        |surfel: &ply::Surfel| simulation.distance_to_surface(&surfel.position.map(f64::from).into());
+    let near = surfels.iter().filter(|surfel| distance_m(surfel) < 0.02).count();
+    assert!(near * 100 >= surfels.len() * 95, "{near} of {}", surfels.len());
+}
+
+#[test]
+fn vulkan_validation_with_synchronisation_checks_is_silent() {
+    let sandbox = sandbox();
+    // The layer reads this file in the working folder, and then says which checks are on.
+    let settings =
+        ["report_flags = info", "debug_action = VK_DBG_LAYER_ACTION_LOG_MSG", "log_filename = layer.log"];
+    sandbox
+        .write("vk_layer_settings.txt", settings.map(|line| format!("khronos_validation.{line}\n")).concat());
+    for graph in ["elastic", "icp-fusion"] {
+        let mut command = sandbox.command(["run", graph, "room", "--out", "out"]);
+        let outcome = Outcome::of(command.env("SMALTI_VALIDATE", "1"));
+        assert!(!outcome.expect_status(0).stderr.contains("validation"), "{outcome}");
+        expect_whole_results(&sandbox, "out", "completed");
+        let log = sandbox.read("layer.log");
+        assert!(log.to_lowercase().contains("synchronization"), "{log}");
+        fs::remove_file(sandbox.path("layer.log")).unwrap();
+    }
+}
+
+#[test]
+fn after_ctrl_c_the_trajectory_and_map_so_far_are_whole() {
+    let sandbox = sandbox();
+    list_with_damage(&sandbox, 5000, 1);
+    let mut command = sandbox.command(["run", "elastic", "room/list.txt", "--out", "out"]);
+    let mut running = Running::until(&mut command, "skipping a frame");
+    running.signal("INT");
+    assert_eq!(running.status(), Some(130));
+    expect_whole_results(&sandbox, "out", "interrupted");
+}
+
+#[test]
+fn after_a_node_fails_the_trajectory_and_map_so_far_are_those_of_a_shorter_run() {
+    let sandbox = sandbox();
+    list_with_damage(&sandbox, 32, 4);
+    let outcome = sandbox.call("run elastic room/list.txt --out out");
+    outcome.expect_status(1).expect_stderr(&["node `source` failed", "too many"]);
+    expect_whole_results(&sandbox, "out", "failed");
+    sandbox.call("run elastic room --frames 10 --out shorter").expect_status(0);
+    assert!(results(&sandbox, "out") == results(&sandbox, "shorter"));
+}
+
+#[test]
+fn every_stock_graph_is_listed_and_passes_its_check() {
+    let sandbox = Sandbox::stock();
+    let files = fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../graphs")).unwrap();
+    let names = Vec::from_iter(files.map(|file| file.unwrap().file_name().into_string().unwrap()));
+    let names = Vec::from_iter(names.iter().filter_map(|name| name.strip_suffix(".yaml")));
+    assert!(names.contains(&"elastic"));
+    sandbox.call("graphs").expect_status(0).expect_stdout(&names);
+    for name in names {
+        sandbox.run(["check", name]).expect_status(0);
+    }
+}
+
+#[test]
+fn the_reference_of_nodes_is_current() {
+    let printed = Sandbox::stock().call("nodes --markdown");
+    let is_current = printed.expect_status(0).stdout == include_str!("../../docs/nodes.md");
+    assert!(is_current, "docs/nodes.md is out of date; `make node-docs` writes it");
+}
