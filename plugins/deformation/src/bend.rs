@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use smalti_sdk::geometry::least_squares::{Loss, Options};
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::pose_graph::{Edge, PoseGraph, PosePrior, PriorFrame, isotropic_information};
-use smalti_sdk::geometry::{Pose, Vector};
+use smalti_sdk::geometry::{Pose, Vector, se3};
 use smalti_sdk::messages::{Anchor, Loop, Moves};
 
 use crate::gravity;
 use crate::past::Survey;
-use crate::path::{PASS_M, Path};
+use crate::path::{FOCUS_M, PASS_M, Path};
 use crate::plan::{Refusal, Verdict};
 use crate::seams::pairs_of;
 
@@ -79,11 +79,13 @@ fn step_sigma(path: &Path, camera: usize) -> f64 {
 /// Asks that, if keyframe `reference` stays, keyframe `camera` move by `new_from_old`.
 fn link(path: &Path, (reference, camera): (usize, usize), new_from_old: Pose) -> Edge {
     let pose = |index: usize| path.keyframes[index].world_from_camera;
+    // Registration is surest of the surface: the camera may still swing about it.
+    let to_focus = se3::adjoint(&Pose::translation(0.0, 0.0, -FOCUS_M));
     Edge {
         reference,
         camera,
         reference_from_camera: pose(reference).inv_mul(&(new_from_old * pose(camera))),
-        information: isotropic_information(LOOP_SIGMA, LOOP_SIGMA),
+        information: to_focus.transpose() * isotropic_information(LOOP_SIGMA, LOOP_SIGMA) * to_focus,
         loss: LOOP_LOSS,
     }
 }

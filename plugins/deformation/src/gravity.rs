@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use smalti_sdk::geometry::least_squares::Loss;
 use smalti_sdk::geometry::pose_graph::DirectionPrior;
 use smalti_sdk::geometry::{Point, Pose, Rotation, Vector};
-use smalti_sdk::messages::{Gravity, PastPose};
+use smalti_sdk::messages::{Gravity, MapSample, PastPose};
 
 use crate::path::Path;
 
@@ -13,6 +13,8 @@ use crate::path::Path;
 const CORRELATION_S: f64 = 1.0;
 /// No frame stands for less time, whatever its timestamp.
 const MIN_FRAME_S: f64 = 0.005;
+/// The time for which one sample of the map stands.
+const SAMPLE_S: f64 = 0.02;
 /// A reading that is off by more standard deviations pulls no harder.
 pub const GRAVITY_LOSS: Loss = Loss::Huber(3.0);
 
@@ -26,16 +28,32 @@ pub struct Reading {
     seconds: f64,
 }
 
+impl Reading {
+    fn new(tick: u64, up: Vector, sigma_rad: f64, seconds: f64) -> Self {
+        let seconds = seconds.clamp(MIN_FRAME_S, CORRELATION_S);
+        Self { tick, up: up.normalize(), weight: seconds / CORRELATION_S / sigma_rad.powi(2), seconds }
+    }
+}
+
 /// The readings of those `frames` that have one.
 pub fn readings(frames: &[PastPose], by_tick: &BTreeMap<u64, Gravity>) -> Vec<Reading> {
     let reading = |(index, frame): (usize, &PastPose)| {
         let gravity = by_tick.get(&frame.stamp.tick)?;
         let since_s = frame.stamp.time - frames[index.saturating_sub(1)].stamp.time;
-        let seconds = since_s.clamp(MIN_FRAME_S, CORRELATION_S);
-        let (up, weight) = (gravity.up.normalize(), seconds / CORRELATION_S / gravity.sigma_rad.powi(2));
-        Some(Reading { tick: frame.stamp.tick, up: frame.world_from_camera * up, weight, seconds })
+        Some(Reading::new(frame.stamp.tick, frame.world_from_camera * gravity.up, gravity.sigma_rad, since_s))
     };
     frames.iter().enumerate().filter_map(reading).collect()
+}
+
+/// Readings from the map, for want of the frames'. Each sample speaks for the keyframe that saw it best.
+pub fn readings_of_map(path: &Path, samples: &[MapSample]) -> Vec<Reading> {
+    let reading = |sample: &MapSample| {
+        let (up, sigma_rad) = sample.gravity()?;
+        Some(Reading::new(path.keyframes[path.home(&sample.anchor())].tick, up, sigma_rad, SAMPLE_S))
+    };
+    let mut readings = Vec::from_iter(samples.iter().filter_map(reading));
+    readings.sort_by_key(|reading| reading.tick);
+    readings
 }
 
 /// One prior for each keyframe with readings near it. Those before `fresh_from` are in the map already,

@@ -15,6 +15,8 @@ mod past;
 mod path;
 mod plan;
 mod seams;
+#[cfg(test)]
+mod tests;
 mod warp;
 
 pub use method::{Graph, Landmarks, Poses};

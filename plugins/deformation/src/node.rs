@@ -95,7 +95,11 @@ impl<M: Method> Deformer<M> {
             Demand::Loop(found) => {
                 tally(planner.close::<M>(found, self.is_due(basis.segment, tick)), "loops", tick)
             }
-            Demand::Skeleton(skeleton) => tally(planner.follow::<M>(skeleton), "skeletons", tick),
+            Demand::Skeleton(skeleton) => {
+                // A skeleton revives surfels only when it has closed a loop.
+                let counter = if skeleton.revives.is_empty() { "skeletons" } else { "loops" };
+                tally(planner.follow::<M>(skeleton), counter, tick)
+            }
         }
     }
 
@@ -147,7 +151,7 @@ fn tally(verdict: Verdict<Plan>, counter: &str, tick: &Tick) -> Option<Plan> {
         Ok(_) => tick.host().count(counter, 1.0),
         Err(Refusal::TooSmall) => {}
         Err(Refusal::Misfit(reason)) => {
-            debug!("rejected one of the {counter}: {reason}");
+            debug!("rejected a correction ({counter}): {reason}");
             tick.host().count("rejected", 1.0);
         }
     }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use smalti_sdk::geometry::Vector;
 use smalti_sdk::messages::{
     Basis, CameraPose, Corrections, Gravity, MapSample, PastPose, PoseHistory, Samples,
 };
@@ -77,25 +76,12 @@ impl Past {
     /// Absent if the segment has no pose.
     pub fn survey<'a>(&'a self, segment: u32, params: &'a Params) -> Option<Survey<'a>> {
         let frames = Vec::from_iter(self.history.iter().filter(|past| past.segment == segment).copied());
-        Some(Survey {
-            params,
-            path: Path::new(&frames, 2 * params.max_nodes)?,
-            readings: gravity::readings(&frames, &self.gravity),
-            frames,
-            samples: self.samples(segment),
-            seams: self.seams.of(segment).collect(),
-            fresh_from: self.upright.get(&segment).copied(),
-        })
-    }
-}
-
-impl Survey<'_> {
-    /// Each known way up, scaled by its weight, with its tick: the frames', or else the samples'.
-    pub fn ups(&self) -> Vec<(u64, Vector)> {
-        if self.readings.is_empty() {
-            let up = |sample: &MapSample| (sample.created.into(), Vector::from(sample.up.map(f64::from)));
-            return self.samples.iter().filter(|sample| sample.gravity().is_some()).map(up).collect();
+        let (path, samples) = (Path::new(&frames, 2 * params.max_nodes)?, self.samples(segment));
+        let mut readings = gravity::readings(&frames, &self.gravity);
+        if readings.is_empty() {
+            readings = gravity::readings_of_map(&path, samples);
         }
-        self.readings.iter().map(|reading| (reading.tick, reading.up * reading.weight)).collect()
+        let (seams, fresh_from) = (self.seams.of(segment).collect(), self.upright.get(&segment).copied());
+        Some(Survey { params, frames, path, readings, samples, seams, fresh_from })
     }
 }

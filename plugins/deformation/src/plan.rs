@@ -156,7 +156,7 @@ pub fn by_frames(moves: Moves) -> Change {
 
 /// The turn about the first camera that, after `moves`, makes the segment level on average.
 fn turn(survey: &Survey, moves: &Moves) -> Option<Pose> {
-    let up: Vector = survey.ups().iter().map(|(tick, up)| moves.at(*tick) * up).sum();
+    let up: Vector = survey.readings.iter().map(|it| moves.at(it.tick) * it.up * it.weight).sum();
     let pivot = Point::from(survey.path.keyframes[0].world_from_camera.translation.vector);
     up.try_normalize(0.0).map(|up| turn_upright(&up, pivot))
 }

@@ -58,15 +58,16 @@ impl Seam {
 pub struct Seams(Vec<Seam>);
 
 impl Seams {
-    /// Adds a seam. If that makes too many, the older of the two most alike goes.
+    /// Adds a seam. To make room, the newer of the two most alike goes: dropping the older would let a steady
+    /// stream of loops push all its predecessors out.
     pub fn add(&mut self, seam: Seam) {
-        self.0.push(seam);
-        if self.0.len() > MAX_SEAMS {
-            let twos = (0..self.0.len()).flat_map(|newer| (0..newer).map(move |older| (older, newer)));
-            if let Some((older, _)) = twos.min_by_key(|&(a, b)| self.0[a].ticks_from(&self.0[b])) {
-                self.0.remove(older);
+        if self.0.len() == MAX_SEAMS {
+            let twos = (0..MAX_SEAMS).flat_map(|newer| (0..newer).map(move |older| (older, newer)));
+            if let Some((_, newer)) = twos.min_by_key(|&(a, b)| self.0[a].ticks_from(&self.0[b])) {
+                self.0.remove(newer);
             }
         }
+        self.0.push(seam);
     }
 
     /// Moves the seams with the map.

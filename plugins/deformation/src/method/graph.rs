@@ -5,14 +5,11 @@ use smalti_sdk::geometry::pose_graph::PoseGraph;
 use smalti_sdk::messages::{Anchor, Change, MapSample, Skeleton};
 
 use super::Method;
-use crate::bend::chain;
 use crate::past::Survey;
 use crate::plan::Verdict;
 use crate::seams::spread;
 use crate::warp::{Fit, thin};
 
-/// How far a node may stray from the keyframe that saw it best.
-const TIE_SIGMA_M: f64 = 0.01;
 /// A sample's gravity counts as this many times less sure than it says: its neighbours and the cameras
 /// repeat the same readings.
 const SHARED_GRAVITY: f64 = 4.0;
@@ -36,7 +33,7 @@ impl Method for Graph {
 
     fn bend(survey: &Survey, bent: PoseGraph, pairs: &[[Anchor; 2]]) -> Verdict<Change> {
         let nodes = thin(survey.samples, MapSample::anchor, survey);
-        let mut fit = start(survey, bent, &nodes)?;
+        let mut fit = Fit::new(&survey.path, bent, nodes.iter().map(|node| node.anchor()))?;
         fit.close(spread(pairs, MAX_PAIRS));
         fit.keep_closed(survey.seams.iter().flat_map(|seam| &seam.pairs));
         match survey.fresh_from {
@@ -47,20 +44,11 @@ impl Method for Graph {
     }
 
     fn follow(survey: &Survey, skeleton: &Skeleton) -> Verdict<Change> {
-        let cameras = chain(&survey.path, survey.path.moved(&skeleton.moves));
-        let mut fit = start(survey, cameras, &thin(survey.samples, MapSample::anchor, survey))?;
+        let nodes = thin(survey.samples, MapSample::anchor, survey).into_iter().map(MapSample::anchor);
+        let mut fit = Fit::under(&survey.path, &skeleton.moves, nodes)?;
         fit.send(&skeleton.landmarks);
         finish(survey, fit)
     }
-}
-
-/// The graph, with the live camera held to the surface in front of it, however old that is.
-fn start<'a>(survey: &'a Survey, cameras: PoseGraph, nodes: &[&MapSample]) -> Verdict<Fit<'a>> {
-    let mut fit = Fit::new(&survey.path, cameras, nodes.iter().map(|node| node.anchor()), TIE_SIGMA_M)?;
-    let live = survey.path.keyframes.len() - 1;
-    let since = survey.path.keyframes[live].tick.saturating_sub(LIVE_TICKS);
-    fit.register(live, holds(survey, |sample| u64::from(sample.last_seen) >= since));
-    Ok(fit)
 }
 
 fn level(fit: &mut Fit, nodes: &[&MapSample], fresh_from: u64) {
@@ -77,7 +65,11 @@ fn holds(survey: &Survey, is_wanted: impl Fn(&&MapSample) -> bool) -> Vec<Anchor
     spread(&wanted, MAX_HOLDS).map(|sample| sample.anchor()).collect()
 }
 
-fn finish(survey: &Survey, fit: Fit) -> Verdict<Change> {
+/// Solves, with the live camera held to the surface in front of it, however old that is.
+fn finish(survey: &Survey, mut fit: Fit) -> Verdict<Change> {
+    let live = survey.path.keyframes.len() - 1;
+    let since = survey.path.keyframes[live].tick.saturating_sub(LIVE_TICKS);
+    fit.register(live, holds(survey, |sample| u64::from(sample.last_seen) >= since));
     let (moves, warp) = fit.solve(survey.params.max_misfit_m)?;
     Ok(Change::Deform { moves, warp: Some(warp) })
 }

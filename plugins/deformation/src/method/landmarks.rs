@@ -9,9 +9,6 @@ use crate::past::Survey;
 use crate::plan::Verdict;
 use crate::warp::{Fit, thin};
 
-/// The cameras only steady a node where the landmarks around it are too few.
-const TIE_SIGMA_M: f64 = 0.05;
-
 /// A warp whose nodes are landmarks.
 pub struct Landmarks;
 
@@ -38,9 +35,7 @@ impl Method for Landmarks {
 fn warp_to(survey: &Survey, moves: Moves, mut landmarks: Vec<(Anchor, Point)>) -> Verdict<Change> {
     landmarks.sort_by_key(|(anchor, _)| anchor.tick);
     let nodes = thin(&landmarks, |(anchor, _)| *anchor, survey).into_iter().map(|(anchor, _)| *anchor);
-    let poses = survey.path.moved(&moves);
-    let cameras = PoseGraph { fixed: (0..poses.len()).collect(), poses, ..Default::default() };
-    let mut fit = Fit::new(&survey.path, cameras, nodes, TIE_SIGMA_M)?;
+    let mut fit = Fit::under(&survey.path, &moves, nodes)?;
     fit.send(&landmarks);
     let (_, warp) = fit.solve(survey.params.max_misfit_m)?;
     Ok(Change::Deform { moves, warp: Some(warp) })

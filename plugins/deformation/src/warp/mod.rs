@@ -26,6 +26,10 @@ const REGULAR_STRAIN: f64 = 0.02;
 const REGULAR_SIGMA_M: f64 = 0.01;
 /// A node is tied to its keyframe at these corners of a tetrahedron around it, which hold all its unknowns.
 const TIES_M: [[f64; 3]; 4] = [[0.6, 0.6, 0.6], [0.6, -0.6, -0.6], [-0.6, 0.6, -0.6], [-0.6, -0.6, 0.6]];
+/// How far a node may stray from its keyframe.
+const TIE_SIGMA_M: f64 = 0.01;
+/// The same where landmarks place the nodes, and the keyframes only steady those that have too few.
+const LOOSE_TIE_SIGMA_M: f64 = 0.05;
 /// The error of a point that dense registration placed.
 const DENSE_SIGMA_M: f64 = 0.005;
 const DENSE_LOSS: Loss = Loss::Huber(3.0);
@@ -51,8 +55,20 @@ pub struct Fit<'a> {
 }
 
 impl<'a> Fit<'a> {
-    /// Nodes at `anchors`, each moved as `cameras` moves its home on `path`, and tied to that keyframe.
-    pub fn new(
+    /// Nodes at `anchors`, to be solved together with the path's pose graph.
+    pub fn new(path: &'a Path, cameras: PoseGraph, anchors: impl Iterator<Item = Anchor>) -> Verdict<Self> {
+        Self::tied(path, cameras, anchors, TIE_SIGMA_M)
+    }
+
+    /// Nodes at `anchors`, to be solved for cameras whose `moves` are known.
+    pub fn under(path: &'a Path, moves: &Moves, anchors: impl Iterator<Item = Anchor>) -> Verdict<Self> {
+        let poses = path.moved(moves);
+        let cameras = PoseGraph { fixed: (0..poses.len()).collect(), poses, ..Default::default() };
+        Self::tied(path, cameras, anchors, LOOSE_TIE_SIGMA_M)
+    }
+
+    /// Each node starts out moving as its home keyframe does, and is tied to it.
+    fn tied(
         path: &'a Path,
         cameras: PoseGraph,
         anchors: impl Iterator<Item = Anchor>,

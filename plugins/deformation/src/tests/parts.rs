@@ -1,0 +1,55 @@
+//! The warp's energy and the seams, alone.
+
+use smalti_sdk::geometry::least_squares::{Problem, jacobian_error};
+use smalti_sdk::geometry::{Point, Pose, Vector};
+use smalti_sdk::messages::*;
+
+use crate::bend::chain;
+use crate::path::Path;
+use crate::seams::{MAX_SEAMS, Seam, Seams};
+use crate::warp::Fit;
+
+fn anchor(tick: u64) -> Anchor {
+    let phase = tick as f64;
+    Anchor { position: Point::new(phase.sin(), (2.0 * phase).cos(), 2.0 + 0.3 * phase), tick }
+}
+
+#[test]
+fn every_term_has_the_right_jacobian() {
+    let frame = |tick: u64| PastPose {
+        stamp: Stamp { tick, time: 0.0 },
+        segment: 0,
+        world_from_camera: Pose::new(
+            Vector::z() * 0.3 * tick as f64,
+            Vector::new(0.05, 0.1, 0.0) * tick as f64,
+        ),
+    };
+    let path = Path::new(&Vec::from_iter((0..8).map(frame)), 100).unwrap();
+    let cameras = chain(&path, path.moved(&Moves::default()));
+    let mut fit = Fit::new(&path, cameras, (0..8).map(anchor)).unwrap();
+    fit.pin(vec![anchor(0)]);
+    fit.send(&[(anchor(9), Point::new(1.0, 2.0, 3.0))]);
+    fit.close([[anchor(10), anchor(2)]].iter());
+    fit.register(7, vec![anchor(11)]);
+    fit.level(3, Vector::new(0.6, 0.0, 0.8), 0.02);
+    let (energy, mut state) = fit.problem().unwrap();
+    let nudge =
+        |block: usize, len: usize| Vec::from_iter((0..len).map(|at| 0.1 * ((block + at) as f64).sin()));
+    for block in 1..energy.blocks().len() {
+        energy.apply(&mut state, block, &nudge(block, if block < 8 { 6 } else { 12 }));
+    }
+    assert!(jacobian_error(&energy, &state) < 1e-5);
+}
+
+#[test]
+fn seams_stay_few_and_spread_and_follow_the_map() {
+    let mut seams = Seams::default();
+    for tick in [500].into_iter().chain(1000..1200) {
+        seams.add(Seam { segment: 1, tick, pairs: vec![[anchor(0); 2]] });
+    }
+    let change = Change::Join { into: 0, new_from_old: Pose::translation(1.0, 0.0, 0.0) };
+    seams.carry(&Correction { basis: Basis { segment: 1, epoch: 0 }, change, revives: Vec::new() });
+    let kept = Vec::from_iter(seams.of(0));
+    assert_eq!((kept.len(), kept[0].tick, kept[MAX_SEAMS - 1].tick), (MAX_SEAMS, 500, 1199));
+    assert!(kept[1].tick < 1020 && kept[0].pairs[0][0].position == anchor(0).position + Vector::x());
+}
