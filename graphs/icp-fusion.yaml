@@ -5,7 +5,9 @@ nodes:
     use: source.recording
   prepare:
     use: depth.prepare
-    inputs: { frame: source.frame }
+    inputs:
+      frame: source.frame
+      pose: { from: tracker.pose, delay: 1 }
   tracker:
     use: tracker.icp
     inputs:

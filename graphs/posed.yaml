@@ -4,6 +4,8 @@ extend: icp-fusion
 nodes:
   source:
     params: { poses: poses.txt }
+  prepare:
+    inputs: { pose: source.pose }
   tracker: null
   fusion:
     inputs: { pose: source.pose }

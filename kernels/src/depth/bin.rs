@@ -1,9 +1,10 @@
 //! Clips depth to a range, and averages blocks of inverse depth and of colour.
 
 use bytemuck::{Pod, Zeroable};
-use smalti_sdk::Result;
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::gpu::{Batch, Buffer, Kernel};
+use smalti_sdk::messages::Frame;
+use smalti_sdk::{Context, Result};
 
 use super::Preparation;
 use crate::camera::Pinhole;
@@ -18,15 +19,20 @@ const NOISE_SPAN: f32 = 5.0;
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Constants {
+    speed: [f32; 3],
+    readout: f32,
+    turn_rate: [f32; 3],
+    colour_delay: f32,
     camera: Pinhole,
+    source_size: [u32; 2],
     steps: u32,
     binning: u32,
-    source_width: u32,
     has_colour: u32,
     near: f32,
     far: f32,
     noise: f32,
     slope: f32,
+    padding: u32,
 }
 
 pub(super) struct Binned {
@@ -37,27 +43,28 @@ pub(super) struct Binned {
     pub colours: Buffer<u32>,
 }
 
-pub(super) fn bin(
-    batch: &mut Batch,
-    source: &Camera,
-    depth: &[f32],
-    colour: Option<&[[u8; 4]]>,
-    how: &Preparation,
-) -> Result<Binned> {
+pub(super) fn bin(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Result<Binned> {
+    let (source, colour) = (&frame.camera, frame.colour.as_deref());
+    let depth = frame.depth.as_deref().context("the frame has no depth image")?;
     let (gpu, camera) = (batch.gpu(), source.binned(how.binning));
     let (depths, rgba) = (gpu.upload(depth)?, gpu.upload(colour.unwrap_or(&[[0; 4]]))?);
     let (mut inverses, mut colours) = (gpu.allocate(camera.pixels())?, gpu.allocate(camera.pixels())?);
     let grid = gpu.grid(camera.pixels());
     let constants = Constants {
+        speed: how.velocity.fixed_rows::<3>(0).into_owned().cast::<f32>().into(),
+        readout: how.readout_s,
+        turn_rate: how.velocity.fixed_rows::<3>(3).into_owned().cast::<f32>().into(),
+        colour_delay: frame.colour_delay as f32,
         camera: (&camera).into(),
+        source_size: [source.width, source.height],
         steps: grid.steps,
         binning: how.binning,
-        source_width: source.width,
         has_colour: colour.is_some().into(),
         near: *how.range_m.start(),
         far: *how.range_m.end(),
         noise: NOISE_SPAN * how.noise_at_1m,
         slope: STEEPEST_SLOPE * (how.binning - 1) as f32 / source.fx as f32,
+        padding: 0,
     };
     batch.dispatch(
         &BIN,

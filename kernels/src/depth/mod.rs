@@ -7,9 +7,10 @@ mod halve;
 use std::ops::RangeInclusive;
 
 pub use halve::pyramid;
+use smalti_sdk::geometry::Twist;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Frame, View};
-use smalti_sdk::{Context, Result, ensure};
+use smalti_sdk::{Result, ensure};
 
 /// How to prepare a frame.
 #[derive(Clone, Debug)]
@@ -20,19 +21,22 @@ pub struct Preparation {
     pub range_m: RangeInclusive<f32>,
     /// The standard deviation of depth at one metre. It grows with the square of the distance.
     pub noise_at_1m: f32,
+    /// The seconds between the exposures of the top and the bottom row.
+    pub readout_s: f32,
+    /// The camera's motion in a second, in its own axes. By it, colour and every row are brought to one moment.
+    pub velocity: Twist,
 }
 
 /// Clips, bins and filters a frame, and builds its pyramid.
 pub fn prepare(gpu: &Gpu, frame: &Frame, how: &Preparation) -> Result<View> {
     frame.check()?;
-    let depth = frame.depth.as_deref().context("the frame has no depth image")?;
     let (width, height, binning) = (frame.camera.width, frame.camera.height, how.binning);
     ensure!(
         (1..=width.min(height)).contains(&binning),
         "a {width}×{height} image cannot be binned by {binning}: lower `binning`"
     );
     let mut batch = gpu.batch();
-    let binned = bin::bin(&mut batch, &frame.camera, depth, frame.colour.as_deref(), how)?;
+    let binned = bin::bin(&mut batch, frame, how)?;
     let finest = filter::filter(&mut batch, &binned, how.noise_at_1m)?;
     let levels = pyramid(&mut batch, finest)?;
     batch.run()?;

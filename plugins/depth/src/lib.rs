@@ -1,6 +1,7 @@
 //! Nodes that make depth ready for tracking and fusion.
 
 mod prepare;
+mod velocity;
 
 pub use prepare::Prepare;
 

@@ -5,10 +5,14 @@ use serde::{Deserialize, Serialize};
 use smalti_kernels::depth::{Preparation, prepare};
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{Frame, View};
+use smalti_sdk::messages::{CameraPose, Frame, View};
 use smalti_sdk::prelude::*;
 
+use crate::velocity::Velocity;
+
 const FRAME: Input<Frame> = Input::new("frame", "Depth, with colour or without.");
+const POSE: Optional<CameraPose> =
+    Optional::new("pose", "Earlier poses, by whose motion colour is brought to the moment of the depth.");
 const VIEW: Output<View> = Output::new("frame", "Its pyramid of vertex, normal and colour maps.");
 
 /// Binning stops short of this focal length in pixels, where a pixel is 1 cm wide at 2 m. Depth cameras
@@ -21,6 +25,7 @@ const LEAST_PIXELS: f64 = 50_000.0;
 pub struct Prepare {
     gpu: Gpu,
     params: Params,
+    velocity: Velocity,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -39,18 +44,21 @@ pub struct Params {
     /// focal length of 200 pixels: 2 for a Kinect. 1 gives a finer map at a quarter of the speed.
     #[schemars(range(min = 1, max = 16))]
     binning: Option<u32>,
+    /// For a rolling shutter, the seconds between the top and the bottom row: about 0.03 for a Kinect.
+    #[schemars(range(min = -0.1, max = 0.1))]
+    readout_s: f32,
 }
 
 impl Default for Params {
     fn default() -> Self {
-        Self { near_m: 0.1, far_m: 6.0, noise_at_1m: 0.0015, binning: None }
+        Self { near_m: 0.1, far_m: 6.0, noise_at_1m: 0.0015, binning: None, readout_s: 0.0 }
     }
 }
 
 impl Node for Prepare {
     const TYPE: &str = "depth.prepare";
     const ABOUT: &str = "Clips and filters depth, and builds a pyramid of vertex, normal and colour maps.";
-    const PORTS: &[Port] = &[FRAME.port(), VIEW.port()];
+    const PORTS: &[Port] = &[FRAME.port(), POSE.port(), VIEW.port()];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -59,13 +67,20 @@ impl Node for Prepare {
             near_m < far_m,
             "`near_m` is {near_m} and `far_m` is {far_m}, which keeps nothing: raise `far_m`"
         );
-        Ok(Self { gpu: host.gpu()?, params })
+        Ok(Self { gpu: host.gpu()?, params, velocity: Velocity::default() })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let (frame, Params { near_m, far_m, noise_at_1m, binning }) = (tick.read(FRAME)?, &self.params);
-        let binning = binning.unwrap_or_else(|| usual_binning(&frame.camera));
-        let how = Preparation { binning, range_m: *near_m..=*far_m, noise_at_1m: *noise_at_1m };
+        let (frame, Params { near_m, far_m, noise_at_1m, binning, readout_s }) =
+            (tick.read(FRAME)?, &self.params);
+        tick.read(POSE)?.into_iter().for_each(|pose| self.velocity.follow(&pose));
+        let how = Preparation {
+            binning: binning.unwrap_or_else(|| usual_binning(&frame.camera)),
+            range_m: *near_m..=*far_m,
+            noise_at_1m: *noise_at_1m,
+            readout_s: *readout_s,
+            velocity: self.velocity.at(frame.stamp.time),
+        };
         tick.write(VIEW, &prepare(&self.gpu, &frame, &how)?)
     }
 }
