@@ -1,6 +1,26 @@
 version: 1
-about: ElasticFusion, surfel SLAM by shape and colour.
+about: ElasticFusion, surfel SLAM that closes loops by deforming the map.
 extend: icp-fusion
 nodes:
   tracker:
     use: tracker.dense
+    inputs:
+      place: { from: ferns.place, delay: 1 }
+  fusion:
+    params: { inactive_after: 200 }
+    inputs:
+      correction: { from: deformation.correction, delay: 1 }
+      place: { from: ferns.place, delay: 1 }
+  loops:
+    use: loops.local
+    inputs: { active: fusion.prediction, inactive: fusion.inactive }
+  ferns:
+    use: loops.ferns
+    inputs: { frame: prepare.frame, pose: fusion.pose, applied: fusion.applied, active: fusion.prediction }
+  deformation:
+    use: deformation.graph
+    inputs:
+      constraints: [loops.constraint, ferns.constraint]
+      samples: fusion.samples
+      pose: fusion.pose
+      applied: fusion.applied

@@ -1,0 +1,238 @@
+//! Global loops and relocalisation: a place is recognised by its looks, however far tracking has drifted.
+
+mod code;
+mod keyframes;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use smalti_kernels::registration::{Fit, Prior, Registration, Standard, likely_turns};
+use smalti_sdk::geometry::Pose;
+use smalti_sdk::gpu::Gpu;
+use smalti_sdk::messages::{
+    Basis, CameraPose, Constraint, Corrections, Demand, Loop, PastPose, Place, Prediction, View,
+};
+use smalti_sdk::prelude::*;
+
+use self::code::{Code, Conservatory};
+use self::keyframes::{Keyframe, Keyframes};
+use crate::outline::{Outline, pairs};
+
+const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
+const POSE: Input<CameraPose> = Input::new("pose", "Its settled pose.");
+const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that took effect.");
+const ACTIVE: Wired<Prediction> = Wired::new("active", "The active surfels, from that pose.");
+const CONSTRAINT: Output<Constraint> = Output::new("constraint", "A loop, or the overlap of two segments.");
+const PLACE: Output<Place> = Output::new("place", "Where a lost frame is.");
+
+/// A wrong match wrecks the map, so the bar is higher than in tracking.
+const VERIFIED: Standard = Standard { coverage: 0.35, inlier_share: 0.85, correlation: 0.85 };
+/// How many keyframes a lost frame is verified against.
+const CANDIDATES_WHEN_LOST: usize = 3;
+/// How many turns away from a keyframe's own direction are tried.
+const TURNS: usize = 2;
+/// A keyframe is in use already if a tenth of the live view was first seen within this many ticks of
+/// its own surfaces.
+const IN_USE_TICKS: u64 = 64;
+/// Drift that is allowed however short the path.
+const LEAST_DRIFT_M: f64 = 0.3;
+
+/// A database of keyframes, encoded by randomised ferns.
+pub struct Ferns {
+    gpu: Gpu,
+    params: Params,
+    conservatory: Conservatory,
+    keyframes: Keyframes,
+    epoch: u32,
+    travelled_m: f64,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Params {
+    /// The number of ferns in a code.
+    #[schemars(range(min = 16, max = 10000))]
+    ferns: usize,
+    /// Seeds their places and thresholds.
+    seed: u64,
+    /// A keyframe is a candidate if at most this share of its ferns differ from the frame's.
+    #[schemars(range(min = 0.0, max = 1.0))]
+    max_dissimilarity: f64,
+    /// A frame becomes a keyframe if no other is within this many metres and `keyframe_rad`.
+    #[schemars(range(min = 0.01))]
+    keyframe_m: f64,
+    /// See `keyframe_m`.
+    #[schemars(range(min = 0.01))]
+    keyframe_rad: f64,
+    /// While tracking, loops are looked for at one tick in this many.
+    #[schemars(range(min = 1))]
+    every: u64,
+    /// A match that asks for more drift than this share of the path since is of another, similar place.
+    #[schemars(range(min = 0.0))]
+    max_drift: f64,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self {
+            ferns: 500,
+            seed: 1,
+            max_dissimilarity: 0.55,
+            keyframe_m: 0.3,
+            keyframe_rad: 0.2,
+            every: 5,
+            max_drift: 0.2,
+        }
+    }
+}
+
+impl Node for Ferns {
+    const TYPE: &str = "loops.ferns";
+    const ABOUT: &str = "Recognises places by randomised ferns: closes global loops, and relocalises while lost.\n\n\
+        Each candidate is verified by dense registration. A place in another segment joins the two.";
+    const PORTS: &[Port] =
+        &[FRAME.port(), POSE.port(), APPLIED.port(), ACTIVE.port(), CONSTRAINT.port(), PLACE.port()];
+    type Params = Params;
+
+    fn new(params: Params, host: &Host) -> Result<Self> {
+        let conservatory = Conservatory::new(params.ferns, params.seed);
+        Ok(Self {
+            gpu: host.gpu()?,
+            params,
+            conservatory,
+            keyframes: Keyframes::default(),
+            epoch: 0,
+            travelled_m: 0.0,
+        })
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        let (frame, pose, applied) = (tick.read(FRAME)?, tick.read(POSE)?, tick.read(APPLIED)?);
+        self.follow(applied.as_ref(), &pose);
+        if pose.estimate.is_none() {
+            if let Some(place) = self.relocalise(frame)? {
+                tick.host().count("places", 1.0);
+                tick.write(PLACE, &place)?;
+            }
+            return Ok(());
+        }
+        let Some(active) = tick.read(ACTIVE)? else { return Ok(()) };
+        let (is_due, is_new) = (tick.index().is_multiple_of(self.params.every), self.is_new(&active));
+        if !is_due && !is_new {
+            return Ok(());
+        }
+        let (code, outline) = (self.encode(&frame)?, Outline::of(&self.gpu, &active)?);
+        let live = Keyframe { code, outline, view: active.view.clone(), travelled_m: self.travelled_m };
+        if let Some(found) = self.find_loop(&live, &active)? {
+            tick.host().count("loops", 1.0);
+            tick.write(CONSTRAINT, &Constraint { basis: active.basis, demand: Demand::Loop(found) })?;
+        }
+        if is_new {
+            tick.host().count("keyframes", 1.0);
+            self.keyframes.add(live);
+        }
+        Ok(())
+    }
+}
+
+impl Ferns {
+    fn follow(&mut self, applied: Option<&Corrections>, pose: &CameraPose) {
+        self.epoch += applied.map_or(0, |applied| applied.0.len() as u32);
+        self.keyframes.history.update(applied, Some(pose));
+        let mut latest = self.keyframes.history.iter().rev();
+        if let (Some(now), Some(before), Some(_)) = (latest.next(), latest.next(), pose.estimate)
+            && now.segment == before.segment
+        {
+            self.travelled_m +=
+                before.world_from_camera.inv_mul(&now.world_from_camera).translation.vector.norm();
+        }
+    }
+
+    fn encode(&self, frame: &View) -> Result<Code> {
+        let level = frame.levels.last().context("a view has no levels")?;
+        let image: Vec<_> =
+            self.gpu.download(&level.texels)?.into_iter().map(|texel| texel.sample()).collect();
+        Ok(self.conservatory.encode(&level.camera, &image))
+    }
+
+    fn is_new(&self, active: &Prediction) -> bool {
+        !self.keyframes.iter().any(|(_, past)| {
+            let apart = past.world_from_camera.inv_mul(&active.world_from_camera);
+            past.segment == active.basis.segment
+                && apart.translation.vector.norm() < self.params.keyframe_m
+                && apart.rotation.angle() < self.params.keyframe_rad
+        })
+    }
+
+    fn verify(&self, known: &Keyframe, view: &View) -> Result<Option<Fit>> {
+        let still = Pose::identity();
+        let guesses = likely_turns(&self.gpu, &known.view, view, &still, TURNS)?;
+        let task = Registration::new(&self.gpu, &known.view, view, crate::PHOTOMETRIC_WEIGHT)?;
+        let fit = task.verify(&guesses, &Prior::holding(still), &VERIFIED)?;
+        debug!(
+            "tick {} against {}: {}",
+            view.stamp.tick,
+            known.view.stamp.tick,
+            fit.map_or("no".into(), |fit| fit.to_string())
+        );
+        Ok(fit)
+    }
+
+    fn relocalise(&self, frame: View) -> Result<Option<Place>> {
+        let code = self.encode(&frame)?;
+        for (known, past) in self.keyframes.like(&code, 1.0).take(CANDIDATES_WHEN_LOST) {
+            if let Some(fit) = self.verify(known, &frame)? {
+                let world_from_camera = past.world_from_camera * fit.frame_from_model.inverse();
+                let basis = Basis { segment: past.segment, epoch: self.epoch };
+                let prediction = Prediction { view: frame, world_from_camera, basis, created: None };
+                return Ok(Some(Place { prediction, known_tick: past.stamp.tick }));
+            }
+        }
+        Ok(None)
+    }
+
+    fn find_loop(&self, live: &Keyframe, active: &Prediction) -> Result<Option<Loop>> {
+        let (tracked, ticks) = (active.world_from_camera, live.outline.ticks());
+        let is_plausible = |known: &Keyframe, past: &PastPose, world_from_camera: &Pose, slack_m: f64| {
+            let drift_m = world_from_camera.inv_mul(&tracked).translation.vector.norm() - slack_m;
+            past.segment != active.basis.segment
+                || drift_m < self.params.max_drift * (live.travelled_m - known.travelled_m)
+        };
+        let is_candidate = |&(known, past): &(&Keyframe, &PastPose)| {
+            (past.segment != active.basis.segment || !is_in_use(known, &ticks))
+                && is_plausible(
+                    known,
+                    past,
+                    &past.world_from_camera,
+                    LEAST_DRIFT_M + 2.0 * self.params.keyframe_m,
+                )
+        };
+        let Some((known, past)) =
+            self.keyframes.like(&live.code, self.params.max_dissimilarity).find(is_candidate)
+        else {
+            return Ok(None);
+        };
+        debug!("dissimilarity {:.2}", live.code.dissimilarity(&known.code));
+        let Some(Fit { frame_from_model, .. }) = self.verify(known, &live.view)? else { return Ok(None) };
+        let recognised = past.world_from_camera * frame_from_model.inverse();
+        Ok(is_plausible(known, past, &recognised, LEAST_DRIFT_M).then(|| Loop {
+            stamp: active.view.stamp,
+            known_segment: past.segment,
+            known_tick: past.stamp.tick,
+            tracked,
+            recognised,
+            pairs: pairs(
+                (&live.outline, tracked),
+                (&known.outline, past.world_from_camera),
+                &frame_from_model,
+            ),
+        }))
+    }
+}
+
+/// Whether tracking already works against the part of the map that a keyframe shows. `live_ticks` are
+/// those at which the surfaces in view were first seen.
+fn is_in_use(known: &Keyframe, live_ticks: &[u64]) -> bool {
+    let ticks = known.outline.ticks();
+    let middle = ticks.get(ticks.len() / 2).copied().unwrap_or(known.view.stamp.tick);
+    10 * live_ticks.iter().filter(|tick| tick.abs_diff(middle) <= IN_USE_TICKS).count() >= live_ticks.len()
+}
