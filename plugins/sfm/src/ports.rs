@@ -5,9 +5,8 @@ use smalti_sdk::prelude::*;
 
 use crate::Priors;
 
-// Both inputs are optional because the work is done on a closing tick, which brings neither.
-pub const FRAME: Optional<Frame> = Optional::new("frame", "Each frame, as the source gives it.");
-pub const ODOMETRY: Optional<CameraPose> = Optional::new("odometry", "Each frame's pose by dense odometry.");
+pub const FRAME: Wired<Frame> = Wired::new("frame", "Each frame, as the source gives it.");
+pub const ODOMETRY: Wired<CameraPose> = Wired::new("odometry", "Each frame's pose by dense odometry.");
 pub const PRIORS: Output<Priors> = Output::new("priors", "The priors, when the input has ended.");
 
 pub const PRIOR_SOURCE: &[Port] = &[FRAME.port(), ODOMETRY.port(), PRIORS.port()];

@@ -17,6 +17,8 @@ const LOG: &str = "colmap.log";
 const MARK: &str = ".smalti";
 /// What the mapper says, in one case or another, when it has run well and registered nothing.
 const NO_MODEL: &str = "failed to create sparse model";
+/// A smaller image, in pixels along its longer side, has too few features at its own size.
+const LEAST_UNDOUBLED_SIZE: u32 = 600;
 
 /// The camera is known. The first pair may be one of little parallax, as a walk straight ahead has no other.
 /// Bundle adjustment runs less often and stops sooner than by default.
@@ -116,9 +118,12 @@ impl Project {
 fn commands(program: &Program, camera: &Camera, features: u32) -> [(&'static str, String); 3] {
     // COLMAP puts the centre of the first pixel at (0.5, 0.5).
     let intrinsics = format!("{},{},{},{}", camera.fx, camera.fy, camera.cx + 0.5, camera.cy + 0.5);
+    // By default it doubles each image first, which takes four times as long for features that the cap drops.
+    let first_octave = if camera.width.max(camera.height) < LEAST_UNDOUBLED_SIZE { -1 } else { 0 };
     let extraction = format!(
         "--image_path images --ImageReader.single_camera 1 --ImageReader.camera_model PINHOLE
-         --ImageReader.camera_params {intrinsics} --SiftExtraction.max_num_features {features} {}",
+         --ImageReader.camera_params {intrinsics} --SiftExtraction.first_octave {first_octave}
+         --SiftExtraction.max_num_features {features} {}",
         program.on_cpu("Extraction")
     );
     let matching = format!("--match_list_path pairs.txt --match_type pairs {}", program.on_cpu("Matching"));
