@@ -1,0 +1,305 @@
+//! A Kalman filter for a gyroscope with an accelerometer, aided by tracked motion.
+//!
+//! Its whole state is in the camera's axes, so it knows no world that a correction could turn or that
+//! drift could tilt. A wrong up shows as an acceleration that tracking did not see. Of the tracked turn it
+//! takes only the part about the vertical, which gravity cannot show: a tracker's pitch never reaches up.
+
+use smalti_sdk::geometry::nalgebra::{Matrix1, Matrix3, SMatrix, SVector};
+use smalti_sdk::geometry::{Rotation, Vector};
+
+use crate::Params;
+use crate::estimator::{Belief, Stride};
+use crate::timeline::{Span, Step};
+use crate::tracking::{Motion, Sight};
+
+/// What the accelerometer would read at rest, without its bias.
+const UP: usize = 0;
+const VELOCITY: usize = 3;
+/// The motion since the last tracked frame. The turn's entries are a small change to [`State::turn`].
+const SHIFT: usize = 6;
+const TURN: usize = 9;
+const GYROSCOPE_BIAS: usize = 12;
+const ACCELEROMETER_BIAS: usize = 15;
+/// The slow part of the velocity. That the velocity stays near it holds up in place without tracking.
+const PACE: usize = 18;
+const SIZE: usize = 21;
+
+type Square = SMatrix<f64, SIZE, SIZE>;
+
+const GRAVITY_M_PER_S2: f64 = 9.81;
+/// The acceleration that the first reading may hold.
+const START_M_PER_S2: f64 = 1.0;
+/// The spread of a carried camera's pace and of its sway about that pace, and how long each lasts.
+const PACE_M_PER_S: f64 = 1.0;
+const PACE_S: f64 = 30.0;
+const SWAY_M_PER_S: f64 = 0.5;
+const SWAY_S: f64 = 1.0;
+/// How far the biases wander in a second, in rad/s and m/s².
+const GYROSCOPE_WANDER: f64 = 3e-5;
+const ACCELEROMETER_WANDER: f64 = 5e-4;
+/// The error of the gyroscope's scale and axes, as a share of a second's turn.
+const AXIS_ERROR: f64 = 0.003;
+/// The change of velocity that goes with each radian that missing samples hide.
+const HIDDEN_M_PER_S: f64 = 2.0;
+/// A measurement that misses by more sigmas than this counts the less, the more it misses.
+const SURPRISE: f64 = 5.0;
+/// After so many surprises in a row, over so long, the filter is at fault and not the tracker.
+const MAX_SURPRISES: u32 = 3;
+const MAX_SURPRISED_S: f64 = 1.0;
+/// Until that is settled, up may be this far off.
+const SURPRISED_SIGMA_RAD: f64 = 0.1;
+/// A velocity that is known less well gives no position.
+const MAX_VELOCITY_SIGMA_M_PER_S: f64 = 0.3;
+
+#[derive(Clone, Default)]
+struct State {
+    values: SVector<f64, SIZE>,
+    /// Takes the present camera's axes to the last tracked one's.
+    turn: Rotation,
+}
+
+impl State {
+    fn get(&self, part: usize) -> Vector {
+        self.values.fixed_rows::<3>(part).into()
+    }
+
+    fn set(&mut self, part: usize, value: Vector) {
+        self.values.fixed_rows_mut::<3>(part).copy_from(&value);
+    }
+
+    fn nudge(&mut self, change: &SVector<f64, SIZE>) {
+        self.values += change;
+        self.turn *= Rotation::from_scaled_axis(self.get(TURN));
+        self.set(TURN, Vector::zeros());
+    }
+
+    /// Integrates one step, and gives the Jacobian of the new state by the old.
+    fn step(&mut self, &Step { seconds, reading, .. }: &Step) -> Square {
+        let half = Rotation::from_scaled_axis((self.get(GYROSCOPE_BIAS) - reading.turn_rate) * seconds / 2.0);
+        let new_from_middle = half.to_rotation_matrix().into_inner();
+        let new_from_old = new_from_middle * new_from_middle;
+        let force = new_from_middle * (reading.force - self.get(ACCELEROMETER_BIAS));
+        let [up, velocity, shift] = [UP, VELOCITY, SHIFT].map(|part| new_from_old * self.get(part));
+        let fading = (-seconds / PACE_S).exp();
+
+        let mut jacobian = Square::identity();
+        let mut put = |row, column, block: Matrix3<f64>| {
+            jacobian.fixed_view_mut::<3, 3>(row, column).copy_from(&block);
+        };
+        let moved = [
+            (UP, up, 0.0),
+            (VELOCITY, velocity, seconds),
+            (SHIFT, shift + velocity * seconds, seconds.powi(2) / 2.0),
+        ];
+        for (part, coasted, gain) in moved {
+            self.set(part, coasted + (force - up) * gain);
+            put(part, UP, new_from_old * -gain);
+            put(part, part, new_from_old);
+            put(part, GYROSCOPE_BIAS, (coasted + (force / 2.0 - up) * gain).cross_matrix() * -seconds);
+            put(part, ACCELEROMETER_BIAS, new_from_middle * -gain);
+        }
+        put(SHIFT, VELOCITY, new_from_old * seconds);
+        put(TURN, TURN, new_from_old);
+        put(TURN, GYROSCOPE_BIAS, new_from_middle * -seconds);
+        put(PACE, PACE, Matrix3::from_diagonal_element(fading));
+        self.turn *= (half * half).inverse();
+        self.set(PACE, self.get(PACE) * fading);
+        jacobian
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Navigator {
+    params: Params,
+    state: State,
+    covariance: Square,
+    /// Whether the shift and the turn count from a tracked frame.
+    is_anchored: bool,
+    /// The tracked motions that have surprised it in a row, and their duration.
+    surprises: u32,
+    surprised_s: f64,
+}
+
+impl Navigator {
+    pub fn new(params: &Params) -> Self {
+        let mut covariance = Square::zeros();
+        add_variance(&mut covariance, GYROSCOPE_BIAS, params.gyroscope_bias.powi(2));
+        add_variance(&mut covariance, ACCELEROMETER_BIAS, params.accelerometer_bias.powi(2));
+        let state = State::default();
+        Self { params: *params, state, covariance, is_anchored: false, surprises: 0, surprised_s: 0.0 }
+    }
+
+    pub fn advance(&mut self, span: &Span) -> Belief {
+        if span.starts_afresh {
+            self.start(span.steps.first().map_or(span.reading.force, |step| step.reading.force));
+        }
+        let stride = self.predict(span);
+        self.keep_pace(span.seconds());
+        match &span.sight {
+            Sight::Nothing => {}
+            Sight::Moved(motion) if self.is_anchored => {
+                self.follow(motion, span);
+                self.anchor();
+            }
+            Sight::Moved(_) | Sight::Start => self.anchor(),
+        }
+        let (up, covariance) = (self.up(), self.covariance_of(UP));
+        let variance_across = covariance.trace() - up.dot(&(covariance * up));
+        let doubt_rad = if self.surprises > 1 { SURPRISED_SIGMA_RAD } else { 0.0 };
+        let sigma_rad = doubt_rad.hypot(variance_across.sqrt() / GRAVITY_M_PER_S2);
+        Belief { up, sigma_rad, stride: Some(stride) }
+    }
+
+    /// Forgets all but the biases.
+    fn start(&mut self, force: Vector) {
+        for part in [UP, VELOCITY, SHIFT, TURN, PACE] {
+            self.clear(part);
+        }
+        self.state.set(UP, force.try_normalize(0.0).unwrap_or_default() * GRAVITY_M_PER_S2);
+        add_variance(
+            &mut self.covariance,
+            UP,
+            START_M_PER_S2.powi(2) + (force.norm() - GRAVITY_M_PER_S2).powi(2),
+        );
+        let shared = block(VELOCITY) + block(PACE);
+        self.covariance += shared.transpose() * shared * PACE_M_PER_S.powi(2);
+        add_variance(&mut self.covariance, VELOCITY, SWAY_M_PER_S.powi(2));
+        self.is_anchored = false;
+    }
+
+    fn anchor(&mut self) {
+        self.clear(SHIFT);
+        self.clear(TURN);
+        (self.state.turn, self.is_anchored) = (Rotation::identity(), true);
+    }
+
+    fn clear(&mut self, part: usize) {
+        self.state.set(part, Vector::zeros());
+        self.covariance.fixed_rows_mut::<3>(part).fill(0.0);
+        self.covariance.fixed_columns_mut::<3>(part).fill(0.0);
+    }
+
+    fn predict(&mut self, span: &Span) -> Stride {
+        let before = self.state.clone();
+        span.steps.iter().for_each(|step| self.step(step));
+        let earlier_from_later = before.turn.inverse() * self.state.turn;
+        let knows_velocity = self.covariance_of(VELOCITY).trace() < MAX_VELOCITY_SIGMA_M_PER_S.powi(2);
+        Stride {
+            earlier_from_later,
+            noise_variance: self.params.gyroscope_noise.powi(2) * span.seconds(),
+            bias_sigma: self.covariance_of(GYROSCOPE_BIAS).trace().sqrt(),
+            shift: knows_velocity
+                .then(|| self.state.get(SHIFT) - earlier_from_later.inverse() * before.get(SHIFT)),
+        }
+    }
+
+    fn step(&mut self, step: &Step) {
+        let &Step { seconds, reading, hidden_variance } = step;
+        let jacobian = self.state.step(step);
+        self.covariance = jacobian * self.covariance * jacobian.transpose();
+        // Noise in the turn moves the state as a bias of the gyroscope does.
+        let by_turn = jacobian.fixed_view::<GYROSCOPE_BIAS, 3>(0, GYROSCOPE_BIAS) / seconds;
+        let density = self.params.gyroscope_noise.hypot(AXIS_ERROR * reading.turn_rate.norm());
+        let mut moved = self.covariance.fixed_view_mut::<GYROSCOPE_BIAS, GYROSCOPE_BIAS>(0, 0);
+        moved += by_turn * by_turn.transpose() * (density.powi(2) * seconds + hidden_variance);
+        for (part, density) in [
+            (VELOCITY, self.params.accelerometer_noise),
+            (GYROSCOPE_BIAS, GYROSCOPE_WANDER),
+            (ACCELEROMETER_BIAS, ACCELEROMETER_WANDER),
+            (PACE, PACE_M_PER_S * (2.0 / PACE_S).sqrt()),
+        ] {
+            add_variance(&mut self.covariance, part, density.powi(2) * seconds);
+        }
+        add_variance(&mut self.covariance, VELOCITY, HIDDEN_M_PER_S.powi(2) * hidden_variance);
+    }
+
+    /// Takes the sway to be zero. Frames that share one sway share its weight.
+    fn keep_pace(&mut self, seconds: f64) {
+        if seconds > 0.0 {
+            let variance = SWAY_M_PER_S.powi(2) * (2.0 * SWAY_S / seconds).max(1.0);
+            let miss = self.state.get(PACE) - self.state.get(VELOCITY);
+            self.update(block(VELOCITY) - block(PACE), miss, Matrix3::from_diagonal_element(variance));
+        }
+    }
+
+    fn follow(&mut self, motion: &Motion, span: &Span) {
+        let up = self.up().transpose();
+        let turn_miss = (self.state.turn.inverse() * motion.earlier_from_later.rotation).scaled_axis();
+        self.update(up * block(TURN), up * turn_miss, Matrix1::new(motion.turn_variance()));
+        if self.update(block(SHIFT), motion.shift() - self.state.get(SHIFT), motion.shift_covariance()) {
+            (self.surprises, self.surprised_s) = (0, 0.0);
+            return;
+        }
+        self.surprises += 1;
+        self.surprised_s += motion.seconds;
+        if self.surprises >= MAX_SURPRISES && self.surprised_s > MAX_SURPRISED_S {
+            *self = Self::new(&self.params);
+            self.start(span.reading.force);
+        }
+    }
+
+    /// Takes in a measurement, and says whether it was about as expected.
+    fn update<const ROWS: usize>(
+        &mut self,
+        jacobian: SMatrix<f64, ROWS, SIZE>,
+        miss: SVector<f64, ROWS>,
+        noise: SMatrix<f64, ROWS, ROWS>,
+    ) -> bool {
+        let shared = self.covariance * jacobian.transpose();
+        let Some(weight) = (jacobian * shared + noise).try_inverse() else { return false };
+        let excess = miss.dot(&(weight * miss)) / SURPRISE.powi(2);
+        let gain = shared * weight / excess.max(1.0);
+        self.state.nudge(&(gain * miss));
+        let reduced = self.covariance - gain * shared.transpose();
+        self.covariance = (reduced + reduced.transpose()) / 2.0;
+        excess <= 1.0
+    }
+
+    fn up(&self) -> Vector {
+        self.state.get(UP).try_normalize(0.0).unwrap_or_default()
+    }
+
+    fn covariance_of(&self, part: usize) -> Matrix3<f64> {
+        self.covariance.fixed_view::<3, 3>(part, part).into()
+    }
+}
+
+/// The matrix that picks one part out of the state.
+fn block(part: usize) -> SMatrix<f64, 3, SIZE> {
+    SMatrix::from_fn(|row, column| f64::from(column == part + row))
+}
+
+fn add_variance(covariance: &mut Square, part: usize, variance: f64) {
+    (part..part + 3).for_each(|index| covariance[(index, index)] += variance);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::timeline::Reading;
+
+    #[test]
+    fn the_jacobian_of_a_step_matches_finite_differences() {
+        const PROBE: f64 = 1e-6;
+        let reading = Reading { turn_rate: Vector::new(0.3, -0.5, 0.2), force: Vector::new(1.0, -9.0, 3.0) };
+        let step = Step { seconds: 0.005, reading, hidden_variance: 0.0 };
+        let mut state = State::default();
+        state.nudge(&SVector::from_fn(|row, _| (row as f64 * 1.7).sin()));
+        let mut stepped = state.clone();
+        let stated = stepped.step(&step);
+        for column in 0..SIZE {
+            let mut probed = state.clone();
+            probed.nudge(&SVector::from_fn(|row, _| PROBE * f64::from(row == column)));
+            probed.step(&step);
+            probed.set(TURN, (stepped.turn.inverse() * probed.turn).scaled_axis());
+            let measured = (probed.values - stepped.values) / PROBE;
+            for part in (0..SIZE).step_by(3) {
+                // The Jacobian is first order in the step's own turn, which is under 0.01 rad.
+                let tolerance =
+                    1e-8 + 0.02 * (stated - Square::identity()).view((part, column), (3, 1)).norm();
+                let error = (block(part) * (measured - stated.column(column))).norm();
+                assert!(error < tolerance, "{error} in part {part} of column {column}");
+            }
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! Adds strides up into seeds.
+
+use smalti_sdk::geometry::{Rotation, Vector};
+use smalti_sdk::messages::Seed;
+
+use crate::calibration::Errors;
+use crate::estimator::Stride;
+use crate::timeline::Span;
+
+/// The error of the gyroscope's scale and mounting that tracking is too coarse to show.
+const SCALE_SIGMA: f64 = 0.015;
+
+#[derive(Default)]
+pub(crate) struct Odometer {
+    time_sigma_s: f64,
+    /// The tick of the origin.
+    origin: u64,
+    origin_from_camera: Rotation,
+    position: Vector,
+    turn_variance: f64,
+    /// The part of the error since the last tracked frame that does not average out.
+    steady_rad: f64,
+    turn_rate: Vector,
+}
+
+impl Odometer {
+    pub fn new(time_sigma_s: f64) -> Self {
+        Self { time_sigma_s, ..Self::default() }
+    }
+
+    /// Says that the tracker will count its next turn from the last seed.
+    pub fn mark_tracked(&mut self) {
+        self.steady_rad = 0.0;
+    }
+
+    /// The seed at the end of `span`, for an IMU that is known to have these `errors`.
+    pub fn advance(&mut self, span: &Span, stride: &Stride, errors: &Errors) -> Seed {
+        if span.starts_afresh {
+            *self = Self { origin: span.stamp.tick, ..Self::new(self.time_sigma_s) };
+        } else {
+            self.origin_from_camera *= stride.earlier_from_later;
+            self.origin_from_camera.renormalize();
+            self.position += self.origin_from_camera * stride.shift.unwrap_or_default();
+            self.add_variance(span, stride, errors);
+        }
+        self.turn_rate = span.reading.turn_rate;
+        Seed {
+            stamp: span.stamp,
+            origin: format!("imu since tick {}", self.origin),
+            rotation: self.origin_from_camera,
+            position: stride.shift.map(|_| self.position),
+            turn_variance: Some(self.turn_variance),
+        }
+    }
+
+    /// Steady errors add up as angles and not as variances, so that the difference of two seeds'
+    /// variances still covers the turn between them when the frames between were lost.
+    fn add_variance(&mut self, span: &Span, stride: &Stride, errors: &Errors) {
+        let by_bias = stride.bias_sigma * span.seconds();
+        let by_scale = (SCALE_SIGMA + errors.scale + errors.mounting_rad) * stride.earlier_from_later.angle();
+        let by_clock =
+            (self.time_sigma_s + errors.offset_s) * (span.reading.turn_rate - self.turn_rate).norm();
+        let steady_rad = self.steady_rad + Vector::new(by_bias, by_scale, by_clock).norm();
+        let hidden_variance: f64 = span.steps.iter().map(|step| step.hidden_variance).sum();
+        self.turn_variance +=
+            steady_rad.powi(2) - self.steady_rad.powi(2) + stride.noise_variance + hidden_variance;
+        self.steady_rad = steady_rad;
+    }
+}
