@@ -89,8 +89,8 @@ impl<'a> Fit<'a> {
         let mut fit = Self { path, cameras, warp: Warp { nodes }, matches, demanded, plumbs };
         for (node, &home) in homes.iter().enumerate() {
             fit.tie(node, home, tie_sigma_m);
-            for other in node.saturating_sub(NEIGHBOURS)..node {
-                fit.join(node, other, path.between_m(home, homes[other]));
+            for (other, &other_home) in homes[..node].iter().enumerate().rev().take(NEIGHBOURS) {
+                fit.join(node, other, path.between_m(home, other_home));
             }
         }
         Ok(fit)
