@@ -52,7 +52,7 @@ pub(super) fn bin(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Result
     let grid = gpu.grid(camera.pixels());
     let constants = Constants {
         speed: how.velocity.fixed_rows::<3>(0).into_owned().cast::<f32>().into(),
-        readout: how.readout_s,
+        readout: frame.readout as f32,
         turn_rate: how.velocity.fixed_rows::<3>(3).into_owned().cast::<f32>().into(),
         colour_delay: frame.colour_delay as f32,
         camera: (&camera).into(),

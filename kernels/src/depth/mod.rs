@@ -21,8 +21,6 @@ pub struct Preparation {
     pub range_m: RangeInclusive<f32>,
     /// The standard deviation of depth at one metre. It grows with the square of the distance.
     pub noise_at_1m: f32,
-    /// The seconds between the exposures of the top and the bottom row.
-    pub readout_s: f32,
     /// The camera's motion in a second, in its own axes. By it, colour and every row are brought to one moment.
     pub velocity: Twist,
 }

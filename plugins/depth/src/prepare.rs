@@ -11,8 +11,10 @@ use smalti_sdk::prelude::*;
 use crate::velocity::Velocity;
 
 const FRAME: Input<Frame> = Input::new("frame", "Depth, with colour or without.");
-const POSE: Optional<CameraPose> =
-    Optional::new("pose", "Earlier poses, by whose motion colour is brought to the moment of the depth.");
+const POSE: Optional<CameraPose> = Optional::new(
+    "pose",
+    "Earlier poses, by whose motion colour and rolling rows are brought to one moment.",
+);
 const VIEW: Output<View> = Output::new("frame", "Its pyramid of vertex, normal and colour maps.");
 
 /// Binning stops short of this focal length in pixels, where a pixel is 1 cm wide at 2 m. Depth cameras
@@ -44,14 +46,11 @@ pub struct Params {
     /// focal length of 200 pixels: 2 for a Kinect. 1 gives a finer map at a quarter of the speed.
     #[schemars(range(min = 1, max = 16))]
     binning: Option<u32>,
-    /// For a rolling shutter, the seconds between the top and the bottom row: about 0.03 for a Kinect.
-    #[schemars(range(min = -0.1, max = 0.1))]
-    readout_s: f32,
 }
 
 impl Default for Params {
     fn default() -> Self {
-        Self { near_m: 0.1, far_m: 6.0, noise_at_1m: 0.0015, binning: None, readout_s: 0.0 }
+        Self { near_m: 0.1, far_m: 6.0, noise_at_1m: 0.0015, binning: None }
     }
 }
 
@@ -71,14 +70,12 @@ impl Node for Prepare {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let (frame, Params { near_m, far_m, noise_at_1m, binning, readout_s }) =
-            (tick.read(FRAME)?, &self.params);
+        let (frame, Params { near_m, far_m, noise_at_1m, binning }) = (tick.read(FRAME)?, &self.params);
         tick.read(POSE)?.into_iter().for_each(|pose| self.velocity.follow(&pose));
         let how = Preparation {
             binning: binning.unwrap_or_else(|| usual_binning(&frame.camera)),
             range_m: *near_m..=*far_m,
             noise_at_1m: *noise_at_1m,
-            readout_s: *readout_s,
             velocity: self.velocity.at(frame.stamp.time),
         };
         tick.write(VIEW, &prepare(&self.gpu, &frame, &how)?)

@@ -6,6 +6,10 @@ use smalti_sdk::messages::{CameraPose, Estimate};
 /// A hand changes its motion within this many seconds, so a velocity from longer ago says nothing.
 const LASTS_S: f64 = 0.15;
 
+/// The velocity shifts the next frame, and so the next velocity. Taking only this share of each new one
+/// keeps that loop from ringing.
+const LATEST_SHARE: f64 = 0.65;
+
 #[derive(Default)]
 pub struct Velocity {
     last: Option<(f64, Estimate)>,
@@ -21,7 +25,10 @@ impl Velocity {
             self.last.filter(|(then, before)| *then < now && before.basis == estimate.basis)
         {
             let moved = se3::log(&before.world_from_camera.inv_mul(&estimate.world_from_camera));
-            self.measured = Some((then, moved / (now - then)));
+            let latest = moved / (now - then);
+            let before =
+                self.measured.filter(|(since, _)| now - since < LASTS_S).map_or(latest, |(_, twist)| twist);
+            self.measured = Some((then, before.lerp(&latest, LATEST_SHARE)));
         }
         self.last = Some((now, estimate));
     }

@@ -8,6 +8,6 @@ pub use ferns::Ferns;
 pub use local::Local;
 
 /// The weight of colour against shape when a loop is verified.
-const PHOTOMETRIC_WEIGHT: f64 = 3.0;
+const PHOTOMETRIC_WEIGHT: f64 = 10.0;
 
 smalti_sdk::export_nodes!(Local, Ferns);

@@ -18,6 +18,8 @@ const TUM_CAMERAS: [(&str, [f64; 4]); 3] = [
     ("freiburg3", [535.4, 539.2, 320.1, 247.6]),
 ];
 const TUM_SIZE: [u32; 2] = [640, 480];
+/// Their rolling shutters take most of a frame's 33 ms.
+const TUM_READOUT_S: f64 = 0.028;
 
 /// A focal length under this share of the image's side would see over 157°, so it is not in pixels.
 const MIN_FOCAL_SHARE: f64 = 0.1;
@@ -60,6 +62,11 @@ fn published(folder: &Path) -> Option<(Calibration, String)> {
         TUM_CAMERAS.into_iter().find(|(name, _)| folder.to_string_lossy().contains(name))
     })?;
     Some((Calibration::new(pinhole, Some(TUM_SIZE)), format!("the published {name} calibration")))
+}
+
+/// The readout time of a TUM folder's camera, in seconds.
+pub(crate) fn published_readout(folder: &Path) -> Option<f64> {
+    published(folder).map(|_| TUM_READOUT_S)
 }
 
 fn check(calibration: &Calibration, origin: &str, size @ [width, height]: [u32; 2]) -> Result<()> {

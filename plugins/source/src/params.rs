@@ -20,6 +20,10 @@ pub struct Params {
     /// A ROS calibration file, or `FX,FY,CX,CY` in pixels. Without it, the recording's `camera.yaml` or
     /// the published calibration of a TUM folder.
     pub(crate) camera: Option<String>,
+    /// For a rolling shutter, the seconds from the top row to the bottom one. Without it, 0.028 for a TUM
+    /// folder, which suits any Kinect or Xtion, and else 0.
+    #[schemars(range(min = -0.1, max = 0.1))]
+    pub(crate) readout_s: Option<f64>,
     /// Depth units in a metre: 1000 for millimetres. Without it, 5000.
     pub(crate) depth_scale: Option<f64>,
     /// Stops after this many frames, counted after `every`.
@@ -72,6 +76,7 @@ impl Default for Params {
             scene: Scene::Room,
             seed: 0,
             camera: None,
+            readout_s: None,
             depth_scale: None,
             frames: None,
             every: NonZeroUsize::MIN,

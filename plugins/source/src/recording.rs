@@ -46,6 +46,7 @@ pub(crate) struct Images {
 /// Reads a recording, or simulates one.
 pub struct Recording {
     camera: Camera,
+    readout_s: f64,
     images: ReadAhead<Loaded>,
     tally: Tally,
     poses: Option<Vec<TimedPose>>,
@@ -68,6 +69,10 @@ impl Node for Recording {
         host.expect_ticks(frames as u64);
         Ok(Self {
             camera,
+            readout_s: params
+                .readout_s
+                .or(params.input.as_deref().and_then(crate::camera::published_readout))
+                .unwrap_or(0.0),
             images: ReadAhead::start((0..frames).map(load))?,
             tally: Tally::new(frames),
             poses,
@@ -94,7 +99,8 @@ impl Recording {
     fn emit(&mut self, images: Images, tick: &mut Tick) -> Result<()> {
         let Images { time, depth, colour, colour_delay } = images;
         let stamp = Stamp { tick: tick.index(), time };
-        tick.write(FRAME, &Frame { stamp, camera: self.camera, depth: Some(depth), colour, colour_delay })?;
+        let (camera, readout) = (self.camera, self.readout_s);
+        tick.write(FRAME, &Frame { stamp, camera, depth: Some(depth), colour, colour_delay, readout })?;
         if let Some(poses) = &self.poses {
             let estimate = trajectory::interpolate(poses, time, self.max_pose_gap_s).map(Estimate::given);
             tick.write(POSE, &CameraPose { stamp, estimate })?;

@@ -13,6 +13,8 @@ const CONVINCING: Standard = Standard { coverage: 0.15, inlier_share: 0.85, corr
 const SEARCHED: Standard = Standard { coverage: 0.1, inlier_share: 0.8, correlation: 0.8 };
 /// How many of the search's turns are tried.
 const TURNS: usize = 4;
+/// Blur and errors of timing grow with speed, and harm colour most: at this rate of turn it counts half.
+const BLURRING_RAD_S: f64 = 0.6;
 
 /// What sets one tracker apart from another.
 pub struct Method {
@@ -25,8 +27,9 @@ pub struct Method {
 impl Method {
     /// The best fit, unless the frame is lost.
     pub fn align(&self, model: &View, frame: &View, expected: &Expectation) -> Result<Option<Fit>> {
-        let Expectation { likeliest, others, prior } = expected;
-        let task = Registration::new(&self.gpu, model, frame, self.photometric_weight)?;
+        let Expectation { likeliest, others, prior, turn_rate } = expected;
+        let photometric_weight = self.photometric_weight / (1.0 + (turn_rate / BLURRING_RAD_S).powi(2));
+        let task = Registration::new(&self.gpu, model, frame, photometric_weight)?;
         let first = task.refine(&task.turn(likeliest)?, prior)?;
         debug!("tick {}: {first}", frame.stamp.tick);
         let mut best = Some(first).filter(|fit| fit.meets(&self.standard));

@@ -14,7 +14,8 @@ pub struct Dense(Tracking);
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// The weight of colour against shape, each residual being measured in its own spread.
+    /// The weight of colour against shape, each residual being measured in its own spread. It is high because
+    /// a depth camera's errors are alike across the image and do not average out. It falls in a fast turn.
     #[schemars(range(min = 0.0, max = 1000.0))]
     photometric_weight: f64,
     /// A frame is lost if a smaller share of the overlapping points agree with the map.
@@ -31,8 +32,8 @@ pub struct Params {
 impl Default for Params {
     fn default() -> Self {
         Self {
-            photometric_weight: 3.0,
-            min_inlier_share: 0.5,
+            photometric_weight: 24.0,
+            min_inlier_share: 0.4,
             min_correlation: 0.6,
             restart_after: tracking::RESTART_AFTER,
         }

@@ -22,11 +22,18 @@ pub struct Expectation {
     pub likeliest: Pose,
     pub others: Vec<Pose>,
     pub prior: Prior,
+    /// How fast the camera was last turning, in radians a second.
+    pub turn_rate: f64,
 }
 
 impl Expectation {
     pub fn still() -> Self {
-        Self { likeliest: Pose::identity(), others: Vec::new(), prior: Prior::holding(Pose::identity()) }
+        Self {
+            likeliest: Pose::identity(),
+            others: Vec::new(),
+            prior: Prior::holding(Pose::identity()),
+            turn_rate: 0.0,
+        }
     }
 }
 
@@ -65,6 +72,7 @@ impl Motion {
             likeliest: guesses.remove(0),
             others: guesses,
             prior: prior.unwrap_or(Prior::holding(seeded)),
+            turn_rate: self.last.map_or(0.0, |(twist, seconds)| twist.fixed_rows::<3>(3).norm() / seconds),
         }
     }
 }

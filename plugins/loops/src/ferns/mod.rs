@@ -30,8 +30,8 @@ const VERIFIED: Standard = Standard { coverage: 0.35, inlier_share: 0.85, correl
 const CANDIDATES_WHEN_LOST: usize = 3;
 /// How many turns away from a keyframe's own direction are tried.
 const TURNS: usize = 2;
-/// A keyframe is in use already if a tenth of the live view was first seen within this many ticks of
-/// its own surfaces.
+/// A keyframe is in use already if it is no more than this many ticks old, or if a tenth of the live view
+/// was first seen within as many ticks of its surfaces.
 const IN_USE_TICKS: u64 = 64;
 /// Drift that is allowed however short the path.
 const LEAST_DRIFT_M: f64 = 0.3;
@@ -198,7 +198,7 @@ impl Ferns {
                 || drift_m < self.params.max_drift * (live.travelled_m - known.travelled_m)
         };
         let is_candidate = |&(known, past): &(&Keyframe, &PastPose)| {
-            (past.segment != active.basis.segment || !is_in_use(known, &ticks))
+            (past.segment != active.basis.segment || !is_in_use(known, active.view.stamp.tick, &ticks))
                 && is_plausible(
                     known,
                     past,
@@ -231,8 +231,10 @@ impl Ferns {
 
 /// Whether tracking already works against the part of the map that a keyframe shows. `live_ticks` are
 /// those at which the surfaces in view were first seen.
-fn is_in_use(known: &Keyframe, live_ticks: &[u64]) -> bool {
+fn is_in_use(known: &Keyframe, now: u64, live_ticks: &[u64]) -> bool {
     let ticks = known.outline.ticks();
     let middle = ticks.get(ticks.len() / 2).copied().unwrap_or(known.view.stamp.tick);
-    10 * live_ticks.iter().filter(|tick| tick.abs_diff(middle) <= IN_USE_TICKS).count() >= live_ticks.len()
+    now - known.view.stamp.tick <= IN_USE_TICKS
+        || 10 * live_ticks.iter().filter(|tick| tick.abs_diff(middle) <= IN_USE_TICKS).count()
+            >= live_ticks.len()
 }

@@ -50,6 +50,7 @@ fn frame(tick: u64) -> Frame {
         depth: Some(depth),
         colour: Some(colour[..].into()),
         colour_delay: 0.0,
+        readout: 0.0,
     }
 }
 

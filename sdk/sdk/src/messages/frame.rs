@@ -28,6 +28,10 @@ pub struct Frame {
     /// Seconds by which the colour image was taken after `stamp.time`; negative if it came first.
     #[serde(default)]
     pub colour_delay: f64,
+    /// Seconds from the exposure of the top row to that of the bottom one; zero for a global shutter. The
+    /// times above are the middle row's.
+    #[serde(default)]
+    pub readout: f64,
 }
 
 impl Frame {
