@@ -20,6 +20,9 @@ pub struct Measurement {
     pub sigma_px: f64,
     /// Its depth, if the sensor gave one.
     pub depth: Option<Depth>,
+    /// What a rolling shutter hid: for each second that it takes to read the image out, how far `pixel` is
+    /// from where the point was when the middle row was read. Only a [`Bundle`](crate::Bundle) uses it.
+    pub skew_px_per_s: Vector2<f64>,
 }
 
 /// A reading of depth. It is compared as inverse depth, in which a triangulating sensor's noise is even.
@@ -48,6 +51,7 @@ pub(crate) struct Unknowns {
     pub pose: Option<usize>,
     pub point: Option<usize>,
     pub distortion: Option<usize>,
+    pub readout: Option<usize>,
 }
 
 /// A camera at a pose.
@@ -56,9 +60,15 @@ pub(crate) struct View<'a> {
     pub camera: &'a Camera,
     pub world_from_camera: &'a Pose,
     pub distortion: &'a DepthDistortion,
+    pub readout_s: f64,
 }
 
 impl Measurement {
+    /// A pixel without a depth, from a camera at rest.
+    pub fn at(pixel: Pixel, sigma_px: f64) -> Self {
+        Self { pixel, sigma_px, depth: None, skew_px_per_s: Vector2::zeros() }
+    }
+
     pub(crate) fn valid_depth(&self) -> Option<Depth> {
         self.depth.filter(|depth| depth.depth_m > 0.0 && depth.depth_m.is_finite())
     }
@@ -72,7 +82,7 @@ impl Depth {
 
 impl<'a> View<'a> {
     pub fn undistorted(camera: &'a Camera, world_from_camera: &'a Pose) -> Self {
-        Self { camera, world_from_camera, distortion: &DepthDistortion::NONE }
+        Self { camera, world_from_camera, distortion: &DepthDistortion::NONE, readout_s: 0.0 }
     }
 
     #[inline]
@@ -112,9 +122,12 @@ impl<'a> View<'a> {
         let (fx, fy, inverse) = (self.camera.fx, self.camera.fy, point.z.recip());
         let slope = Matrix2x3::new(fx, 0.0, -fx * point.x * inverse, 0.0, fy, -fy * point.y * inverse)
             * (inverse / measurement.sigma_px);
-        let slopes = (slope * by_pose, slope * by_point);
-        let (jacobians, count) =
-            present([(unknowns.pose, slopes.0.as_slice()), (unknowns.point, slopes.1.as_slice())]);
+        let slopes = (slope * by_pose, slope * by_point, measurement.skew_px_per_s / measurement.sigma_px);
+        let (jacobians, count) = present([
+            (unknowns.pose, slopes.0.as_slice()),
+            (unknowns.point, slopes.1.as_slice()),
+            (unknowns.readout, slopes.2.as_slice()),
+        ]);
         terms.add(&self.pixel_residual(&point, measurement), &jacobians[..count], loss);
 
         if let Some(depth) = measurement.valid_depth() {
@@ -140,7 +153,8 @@ impl<'a> View<'a> {
 
     #[inline]
     fn pixel_residual(&self, point_in_camera: &Point, measurement: &Measurement) -> Vector2<f64> {
-        (self.camera.project(point_in_camera) - measurement.pixel) / measurement.sigma_px
+        let expected = self.camera.project(point_in_camera) + measurement.skew_px_per_s * self.readout_s;
+        (expected - measurement.pixel) / measurement.sigma_px
     }
 
     #[inline]

@@ -25,7 +25,7 @@ pub fn visible_point(random: &mut Pcg64) -> Point {
 pub fn measure(point_in_camera: &Point, with_depth: bool) -> Measurement {
     let depth = with_depth
         .then_some(Depth { depth_m: point_in_camera.z, sigma_m: 0.002 * point_in_camera.z.powi(2) });
-    Measurement { pixel: CAMERA.project(point_in_camera), sigma_px: 0.5, depth }
+    Measurement { depth, ..Measurement::at(CAMERA.project(point_in_camera), 0.5) }
 }
 
 pub fn render(width: u32, height: u32, brightness: impl Fn(Pixel) -> f64) -> Pyramid {

@@ -1,10 +1,10 @@
-//! Bundle adjustment: poses, landmarks and the depth sensor's distortion, refined together.
+//! Bundle adjustment: poses, landmarks, the depth sensor's distortion and the shutter's speed, refined together.
 
 #[cfg(test)]
 mod tests;
 
 use smalti_geometry::least_squares::{Accumulator, Block, Error, Loss, Options, Problem, Summary, solve};
-use smalti_geometry::nalgebra::{Matrix5, Vector5};
+use smalti_geometry::nalgebra::{Matrix5, Vector1, Vector5};
 use smalti_geometry::pose_graph::{GraphProblem, GraphState, PoseGraph};
 use smalti_geometry::{Camera, Point, Vector};
 
@@ -32,6 +32,10 @@ pub struct Bundle {
     /// If set, `distortion` is estimated too, under a prior of zero with this standard deviation for each
     /// coefficient, in 1/m. It shows only in landmarks that were seen in different parts of the image.
     pub distortion_sigma: Option<f64>,
+    /// The time from the first row of an image to its last: the starting guess, then the result.
+    pub readout_s: f64,
+    /// If set, `readout_s` is estimated too, under a prior of zero with this standard deviation.
+    pub readout_sigma_s: Option<f64>,
 }
 
 /// One landmark seen from one pose.
@@ -46,7 +50,7 @@ pub struct Observation {
 }
 
 impl Bundle {
-    /// An empty bundle with a Cauchy loss and no distortion.
+    /// An empty bundle with a Cauchy loss, no distortion and a global shutter.
     pub fn new(camera: Camera) -> Self {
         Self {
             camera,
@@ -56,6 +60,8 @@ impl Bundle {
             loss: Loss::Cauchy(DEFAULT_LOSS_THRESHOLD),
             distortion: DepthDistortion::NONE,
             distortion_sigma: None,
+            readout_s: 0.0,
+            readout_sigma_s: None,
         }
     }
 
@@ -65,7 +71,8 @@ impl Bundle {
         let mut state = State::of(self);
         let summary = solve(&Adjustment::new(self)?, &mut state, options)?;
         state.graph.store(&mut self.graph);
-        (self.landmarks, self.distortion) = (state.landmarks, state.distortion);
+        (self.landmarks, self.distortion, self.readout_s) =
+            (state.landmarks, state.distortion, state.readout_s);
         Ok(summary)
     }
 
@@ -77,6 +84,7 @@ impl Bundle {
                 camera: &self.camera,
                 world_from_camera: &self.graph.poses[seen.pose],
                 distortion: &self.distortion,
+                readout_s: self.readout_s,
             };
             view.misfit(&self.landmarks[seen.landmark], &seen.measurement)
         };
@@ -97,6 +105,7 @@ impl Bundle {
 struct State {
     graph: GraphState,
     distortion: DepthDistortion,
+    readout_s: f64,
     landmarks: Vec<Point>,
 }
 
@@ -105,12 +114,13 @@ impl State {
         Self {
             graph: GraphState::of(&bundle.graph),
             distortion: bundle.distortion,
+            readout_s: bundle.readout_s,
             landmarks: bundle.landmarks.clone(),
         }
     }
 }
 
-/// The pose graph's blocks come first, then the distortion, then the landmarks.
+/// The pose graph's blocks come first, then the distortion, the readout time and the landmarks.
 struct Adjustment<'a> {
     bundle: &'a Bundle,
     graph: GraphProblem<'a>,
@@ -131,23 +141,26 @@ impl Problem for Adjustment<'_> {
     fn blocks(&self) -> Vec<Block> {
         let mut blocks = self.graph.blocks();
         blocks.push(self.bundle.distortion_sigma.map_or(Block::Fixed, |_| Block::Free(5)));
+        blocks.push(self.bundle.readout_sigma_s.map_or(Block::Fixed, |_| Block::Free(1)));
         blocks.extend(self.bundle.landmarks.iter().map(|_| Block::Point));
         blocks
     }
 
     fn linearise(&self, state: &State, terms: &mut impl Accumulator) {
-        let Bundle { camera, observations, loss, distortion_sigma, .. } = self.bundle;
+        let Bundle { camera, observations, loss, distortion_sigma, readout_sigma_s, .. } = self.bundle;
         self.graph.linearise(&state.graph, terms);
         for seen in observations {
             let view = View {
                 camera,
                 world_from_camera: &state.graph.poses()[seen.pose],
                 distortion: &state.distortion,
+                readout_s: state.readout_s,
             };
             let unknowns = Unknowns {
                 pose: Some(seen.pose),
-                point: Some(self.distortion_block + 1 + seen.landmark),
+                point: Some(self.distortion_block + 2 + seen.landmark),
                 distortion: Some(self.distortion_block),
+                readout: Some(self.distortion_block + 1),
             };
             view.add(&state.landmarks[seen.landmark], &seen.measurement, unknowns, *loss, terms);
         }
@@ -155,6 +168,10 @@ impl Problem for Adjustment<'_> {
             let (residual, jacobian) =
                 (Vector5::from(state.distortion.coefficients) / sigma, Matrix5::<f64>::identity() / sigma);
             terms.add(&residual, &[(self.distortion_block, jacobian.as_slice())], Loss::Squared);
+        }
+        if let &Some(sigma) = readout_sigma_s {
+            let jacobian = (self.distortion_block + 1, &[sigma.recip()][..]);
+            terms.add(&Vector1::new(state.readout_s / sigma), &[jacobian], Loss::Squared);
         }
     }
 
@@ -167,7 +184,8 @@ impl Problem for Adjustment<'_> {
                 .iter_mut()
                 .zip(step)
                 .for_each(|(value, change)| *value += change),
-            Some(after) => state.landmarks[after - 1] += Vector::from_column_slice(step),
+            Some(1) => state.readout_s += step[0],
+            Some(after) => state.landmarks[after - 2] += Vector::from_column_slice(step),
         }
     }
 }

@@ -30,6 +30,14 @@ fn scene(landmarks: usize, with_depth: bool, distortion: DepthDistortion) -> (Bu
     (truth, guess)
 }
 
+/// Skews the pixels as if each camera were panning at a speed of its own.
+fn roll_shutter(bundle: &mut Bundle, readout_s: f64) {
+    for Observation { pose, measurement, .. } in &mut bundle.observations {
+        measurement.skew_px_per_s.x = (*pose as f64 - 2.0) * (measurement.pixel.y - CAMERA.cy);
+        measurement.pixel += measurement.skew_px_per_s * readout_s;
+    }
+}
+
 fn adjusted_error(guess: &mut Bundle, truth: &Bundle) -> f64 {
     assert!(guess.adjust(&Options::default()).unwrap().converged);
     let poses = guess.graph.poses.iter().zip(&truth.graph.poses).map(|(a, b)| se3::log(&a.inv_mul(b)).norm());
@@ -38,7 +46,9 @@ fn adjusted_error(guess: &mut Bundle, truth: &Bundle) -> f64 {
 
 #[test]
 fn jacobians_match_finite_differences() {
-    let bundle = Bundle { distortion: WARP, distortion_sigma: Some(0.1), ..scene(5, true, WARP).1 };
+    let mut bundle = Bundle { distortion: WARP, distortion_sigma: Some(0.1), ..scene(5, true, WARP).1 };
+    roll_shutter(&mut bundle, 0.02);
+    (bundle.readout_s, bundle.readout_sigma_s) = (0.01, Some(0.1));
     assert!(jacobian_error(&Adjustment::new(&bundle).unwrap(), &State::of(&bundle)) < 1e-5);
 }
 
@@ -100,6 +110,15 @@ fn the_depth_distortion_is_recovered() {
     guess.distortion_sigma = Some(1.0);
     assert!(adjusted_error(&mut guess, &truth) < 1e-5);
     assert!((Vector5::from(guess.distortion.coefficients) - Vector5::from(WARP.coefficients)).amax() < 1e-6);
+}
+
+#[test]
+fn the_readout_time_is_recovered() {
+    let (truth, mut guess) = scene(40, true, DepthDistortion::NONE);
+    roll_shutter(&mut guess, 0.02);
+    assert!(adjusted_error(&mut Bundle { loss: Loss::Squared, ..guess.clone() }, &truth) > 5e-3);
+    guess.readout_sigma_s = Some(1.0);
+    assert!(adjusted_error(&mut guess, &truth) < 1e-5 && (guess.readout_s - 0.02).abs() < 1e-6);
 }
 
 #[test]
