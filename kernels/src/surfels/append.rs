@@ -10,7 +10,7 @@ static APPEND: Kernel = kernel!("surfels/append.wgsl");
 /// Makes surfels of the frame's `pixels`, in the slots from `first` on.
 pub fn append(gpu: &Gpu, sight: &Sight, pixels: &[u32], page: &mut Page, first: usize) -> Result<()> {
     let (constants, groups) = sight.launch(gpu, first..first + pixels.len());
-    let (pixels, [surfels, ups]) = (gpu.upload(pixels)?, page.write(gpu, sight.gravity.is_some())?);
+    let (pixels, [_, surfels, ups]) = (gpu.upload(pixels)?, page.write(gpu, sight.gravity.is_some())?);
     let mut batch = gpu.batch();
     batch.dispatch(&APPEND, &constants, &[pixels.read(), sight.frame.texels.read(), surfels, ups], groups)?;
     batch.run()

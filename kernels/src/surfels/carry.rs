@@ -24,8 +24,10 @@ pub struct Deformation {
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Node {
     position: [f32; 3],
-    tick: u32,
+    tick: f32,
+    /// The rows of the map from a point, relative to `position`, to how far it moves.
     displacement: [[f32; 4]; 3],
+    /// The columns of the inverse transpose of the linear part.
     turn: [[f32; 4]; 3],
 }
 
@@ -36,7 +38,7 @@ impl From<&WarpNode> for Node {
         let turn = node.linear.try_inverse().map_or(node.linear, |inverse| inverse.transpose());
         Self {
             position: node.anchor.position.cast::<f32>().into(),
-            tick: node.anchor.tick as u32,
+            tick: node.anchor.tick as f32,
             displacement: displacement.transpose().cast::<f32>().into(),
             turn: turn.insert_row(3, 0.0).cast::<f32>().into(),
         }
@@ -59,11 +61,12 @@ impl Deformation {
 
     /// Moves the surfels in a page's first `slots`.
     pub fn apply(&self, gpu: &Gpu, page: &mut Page, slots: usize) -> Result<()> {
-        let (grid, [surfels, ups], mut batch) = (gpu.grid(slots), page.write(gpu, false)?, gpu.batch());
+        let (grid, [words, surfels, ups], mut batch) =
+            (gpu.grid(slots), page.write(gpu, false)?, gpu.batch());
         batch.dispatch(
             self.kernel,
             &[slots as u32, grid.steps],
-            &[surfels, ups, self.table.read()],
+            &[words, surfels, ups, self.table.read()],
             grid.groups,
         )?;
         batch.run()

@@ -1,7 +1,7 @@
 // Moving every surfel of a page. The kernel that includes this says how, in `motion_of`.
 
 #include "grid.wgsl"
-#include "surfels/surfel.wgsl"
+#include "surfels/load.wgsl"
 
 struct Constants {
     count: u32,
@@ -9,8 +9,9 @@ struct Constants {
 }
 
 var<immediate> c: Constants;
-@group(0) @binding(0) var<storage, read_write> surfels: array<PackedSurfel>;
-@group(0) @binding(1) var<storage, read_write> ups: array<PackedUp>;
+@group(0) @binding(0) var<storage, read> words: array<vec4u>;
+@group(0) @binding(1) var<storage, read_write> surfels: array<PackedSurfel>;
+@group(0) @binding(2) var<storage, read_write> ups: array<PackedUp>;
 
 struct Motion {
     position: vec3f,
@@ -20,7 +21,7 @@ struct Motion {
 
 fn carry(me: Invocation) {
     for (var slot = first_item(me, c.steps); slot < end_item(me, c.steps, c.count); slot += LANES) {
-        let surfel = surfels[slot];
+        let surfel = surfel_at(slot);
         if surfel.seen != 0u {
             let motion = motion_of(surfel);
             surfels[slot].position = motion.position;

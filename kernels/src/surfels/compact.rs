@@ -17,7 +17,7 @@ pub fn compact(gpu: &Gpu, from: &Page, chunks: &[Summary], to: &mut Page, first:
         next += chunk.alive;
     }
     if next as usize > first {
-        let ([old_surfels, old_ups], [surfels, ups]) = (from.read(), to.write(gpu, from.has_gravity())?);
+        let ([old_surfels, old_ups], [_, surfels, ups]) = (from.read(), to.write(gpu, from.has_gravity())?);
         let (starts, groups, mut batch) =
             (gpu.upload(&starts)?, Grid::new(chunks.len(), 1).groups, gpu.batch());
         batch.dispatch(&COMPACT, &(), &[starts.read(), old_surfels, old_ups, surfels, ups], groups)?;

@@ -4,12 +4,16 @@
 #include "camera.wgsl"
 #include "surfels/carry.wgsl"
 
-// One for each tick; the last holds for all later ones.
-@group(0) @binding(2) var<storage, read> moves: array<Rigid>;
+// A motion for each tick; the last holds for all later ones.
+@group(0) @binding(3) var<storage, read> rows: array<vec4f>;
+
+fn move_at(tick: u32) -> Rigid {
+    let first = 3u * min(tick, arrayLength(&rows) / 3u - 1u);
+    return Rigid(rows[first], rows[first + 1u], rows[first + 2u]);
+}
 
 fn motion_of(surfel: PackedSurfel) -> Motion {
-    let last = arrayLength(&moves) - 1u;
-    let mean = 0.5 * (moves[min(surfel.created, last)] + moves[min(surfel.seen - 1u, last)]);
+    let mean = 0.5 * (move_at(surfel.created) + move_at(surfel.seen - 1u));
     return Motion(transform(mean, surfel.position), transpose(mat3x3f(mean[0].xyz, mean[1].xyz, mean[2].xyz)));
 }
 

@@ -70,7 +70,7 @@ impl<'a> IndexMap<'a> {
     /// outliers, and enters the result.
     pub fn merge(&mut self, batch: &mut Batch, page: &mut Page, run: Range<usize>) -> Result<()> {
         let (constants, groups) = self.launch(batch.gpu(), run);
-        let [surfels, ups] = page.write(batch.gpu(), self.sight.gravity.is_some())?;
+        let [words, surfels, ups] = page.write(batch.gpu(), self.sight.gravity.is_some())?;
         let Self { sight, chunks, keys, records, births } = self;
         let bindings = [
             chunks.read(),
@@ -78,6 +78,7 @@ impl<'a> IndexMap<'a> {
             records.write(),
             births.write(),
             sight.frame.texels.read(),
+            words,
             surfels,
             ups,
         ];
@@ -101,12 +102,12 @@ impl<'a> IndexMap<'a> {
 
     /// After every merge: drops surfels that coincide with the winner of their pixel.
     pub fn tidy(&self, batch: &mut Batch, page: &mut Page, run: Range<usize>) -> Result<()> {
-        let ((constants, groups), [surfels, _]) =
+        let ((constants, groups), [words, surfels, _]) =
             (self.launch(batch.gpu(), run), page.write(batch.gpu(), false)?);
         batch.dispatch(
             &TIDY,
             &constants,
-            &[self.chunks.read(), self.keys.read(), self.records.read(), surfels],
+            &[self.chunks.read(), self.keys.read(), self.records.read(), words, surfels],
             groups,
         )
     }

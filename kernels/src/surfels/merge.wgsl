@@ -1,10 +1,12 @@
 // Association and fusion. Each surfel looks up its own pixel, so no two invocations write one surfel.
 
+#include "surfels/load.wgsl"
 #include "surfels/splat.wgsl"
 
 @group(0) @binding(4) var<storage, read> frame: array<Texel>;
-@group(0) @binding(5) var<storage, read_write> surfels: array<PackedSurfel>;
-@group(0) @binding(6) var<storage, read_write> ups: array<PackedUp>;
+@group(0) @binding(5) var<storage, read> words: array<vec4u>;
+@group(0) @binding(6) var<storage, read_write> surfels: array<PackedSurfel>;
+@group(0) @binding(7) var<storage, read_write> ups: array<PackedUp>;
 
 // A measurement is of a surfel's surface within this many sigmas, and this share of its depth.
 const MATCH_SIGMAS = 3.0;
@@ -15,6 +17,9 @@ const MAX_SLANT = 3.0;
 const MIN_NORMAL_COSINE = 0.5;
 // What a frame that sees through a surfel takes from its confidence.
 const SEEN_THROUGH = 2.0;
+// And what it takes from one just behind a like surface: the leftover of an error, which none would see through.
+const BURIED = 1.0;
+const BURIED_TOLERANCES = 2.5;
 // Colour follows the exposure at least this fast, however well the position is known.
 const MIN_COLOUR_SHARE = 0.05;
 
@@ -82,9 +87,10 @@ fn merge(record: u32, slot: u32, old: PackedSurfel, before: Seen) {
         if c.up.w > 0.0 {
             merge_up(slot);
         }
-    } else if !near && depth > seen.point.z && radius_of(surfel.shape) > 0.5 * pixel_m {
-        // Free space. A surfel much smaller than a pixel is spared: the frame could have missed it.
-        confidence -= SEEN_THROUGH;
+    } else if depth > 0.0 && !near && radius_of(surfel.shape) > 0.5 * pixel_m {
+        // A surfel much smaller than a pixel is spared: the frame could have missed it.
+        let buried = alike && abs(distance) < BURIED_TOLERANCES * tolerance;
+        confidence -= select(select(0.0, BURIED, buried), SEEN_THROUGH, depth > seen.point.z);
         surfels[slot].trust = pack_trust(confidence, sigma);
     }
 
@@ -100,7 +106,7 @@ fn merge(record: u32, slot: u32, old: PackedSurfel, before: Seen) {
 fn main(me: Invocation) {
     for (var i = first_item(me, c.steps); i < end_item(me, c.steps, c.count); i += LANES) {
         let slot = slot_of(c.first + i);
-        let surfel = surfels[slot];
+        let surfel = surfel_at(slot);
         let seen = see(surfel);
         // A back face may be the other side of a thin wall. The margin allows for a noisy normal.
         if surfel.seen != 0u && is_in_view(seen.point) && dot(seen.normal, seen.point) < 0.2 * seen.point.z {

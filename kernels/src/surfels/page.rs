@@ -19,6 +19,8 @@ struct PackedUp {
 /// A fixed number of slots, empty at first.
 pub struct Page {
     slots: BufferMut<PackedSurfel>,
+    /// The same buffer, for a kernel that binds it twice.
+    alias: Buffer<PackedSurfel>,
     /// The gravity plane: one entry a slot, or a single unused one until gravity is known.
     ups: BufferMut<PackedUp>,
     /// Whether a snapshot refers to `slots`.
@@ -35,7 +37,8 @@ fn zeroed<T: Pod>(gpu: &Gpu, len: usize) -> Result<BufferMut<T>> {
 impl Page {
     /// A page of this many chunks.
     pub fn new(gpu: &Gpu, chunks: usize) -> Result<Self> {
-        Ok(Self { slots: zeroed(gpu, chunks * CHUNK)?, ups: zeroed(gpu, 1)?, shared: false })
+        let slots = zeroed(gpu, chunks * CHUNK)?;
+        Ok(Self { alias: slots.clone(), slots, ups: zeroed(gpu, 1)?, shared: false })
     }
 
     /// The slots as they are now. The page copies them before it next writes.
@@ -53,14 +56,15 @@ impl Page {
         [self.slots.read(), self.ups.read()]
     }
 
-    /// The same for writing. The plane is made now if it is needed and missing.
-    pub(super) fn write(&mut self, gpu: &Gpu, needs_gravity: bool) -> Result<[Binding<'_>; 2]> {
+    /// The slots to load from, the slots to write to, and the plane. The plane is made now if it is needed and missing.
+    pub(super) fn write(&mut self, gpu: &Gpu, needs_gravity: bool) -> Result<[Binding<'_>; 3]> {
         if needs_gravity && !self.has_gravity() {
             self.ups = zeroed(gpu, self.slots.len())?;
         }
         if std::mem::take(&mut self.shared) {
             self.slots = gpu.thaw(self.slots.clone())?;
+            self.alias = self.slots.clone();
         }
-        Ok([self.slots.write(), self.ups.write()])
+        Ok([self.alias.read(), self.slots.write(), self.ups.write()])
     }
 }

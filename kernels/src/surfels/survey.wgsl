@@ -1,6 +1,6 @@
 // Sums up each listed chunk.
 
-#include "surfels/surfel.wgsl"
+#include "surfels/load.wgsl"
 
 // As in `survey.rs`.
 struct Summary {
@@ -16,7 +16,7 @@ struct Summary {
 }
 
 @group(0) @binding(0) var<storage, read> chunks: array<u32>;
-@group(0) @binding(1) var<storage, read> surfels: array<PackedSurfel>;
+@group(0) @binding(1) var<storage, read> words: array<vec4u>;
 @group(0) @binding(2) var<storage, read> ups: array<PackedUp>;
 @group(0) @binding(3) var<storage, read_write> summaries: array<Summary>;
 
@@ -33,7 +33,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     var best = first;
     var best_confidence = 0.0;
     for (var slot = first; slot < first + CHUNK; slot++) {
-        let surfel = surfels[slot];
+        let surfel = surfel_at(slot);
         if surfel.seen != 0u {
             low = min(low, surfel.position);
             high = max(high, surfel.position);
@@ -43,7 +43,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
             best_confidence = max(best_confidence, confidence_of(surfel.trust));
         }
     }
-    let sample = surfels[best];
+    let sample = surfel_at(best);
     let up = ups[min(best, arrayLength(&ups) - 1u)];
     let weighted = up.weight * unpack_direction(up.direction, 16u);
     summaries[id.x] = Summary(low, alive, high, seen - 1u, sample.position, sample.created, weighted, max(sample.seen, 1u) - 1u);

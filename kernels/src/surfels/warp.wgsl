@@ -3,29 +3,26 @@
 #include "camera.wgsl"
 #include "surfels/carry.wgsl"
 
-struct Node {
-    position: vec3f,
-    tick: u32,
-    // Takes a point relative to `position` to how far it moves.
-    displacement: Rigid,
-    // The inverse transpose of the linear part.
-    turn: mat3x3f,
-}
+// The nodes, as `carry.rs` lays them out.
+@group(0) @binding(3) var<storage, read> rows: array<vec4f>;
 
-@group(0) @binding(2) var<storage, read> nodes: array<Node>;
-
+const NODE_ROWS = 7u;
 const INFLUENCES = 4u;
 const WINDOW = 24u;
 // A node's place in the window is kept in the low bits of its squared distance, so the two sort together.
 const PLACE = 31u;
 
+fn node_count() -> u32 {
+    return arrayLength(&rows) / NODE_ROWS;
+}
+
 fn window_start(tick: u32) -> u32 {
-    let len = arrayLength(&nodes);
+    let len = node_count();
     var low = 0u;
     var high = len;
     while low < high {
         let middle = (low + high) / 2u;
-        let earlier = nodes[middle].tick < tick;
+        let earlier = rows[NODE_ROWS * middle].w < f32(tick);
         low = select(low, middle + 1u, earlier);
         high = select(middle, high, earlier);
     }
@@ -37,8 +34,8 @@ fn motion_of(surfel: PackedSurfel) -> Motion {
     // The four nearest in order, and the fifth.
     var nearest = vec4u(0xffffffffu);
     var next = 0xffffffffu;
-    for (var place = 0u; place < min(WINDOW, arrayLength(&nodes)); place++) {
-        let away = nodes[first + place].position - surfel.position;
+    for (var place = 0u; place < min(WINDOW, node_count()); place++) {
+        let away = rows[NODE_ROWS * (first + place)].xyz - surfel.position;
         let key = (bitcast<u32>(dot(away, away)) & ~PLACE) | place;
         next = min(next, max(nearest.w, key));
         nearest = min(nearest, max(vec4u(0u, nearest.xyz), vec4u(key)));
@@ -48,9 +45,10 @@ fn motion_of(surfel: PackedSurfel) -> Motion {
     let weights = closeness * closeness / dot(closeness, closeness);
     var motion = Motion(surfel.position, mat3x3f());
     for (var rank = 0u; rank < INFLUENCES; rank++) {
-        let node = nodes[first + (nearest[rank] & PLACE)];
-        motion.position += weights[rank] * transform(node.displacement, surfel.position - node.position);
-        motion.turn += weights[rank] * node.turn;
+        let row = NODE_ROWS * (first + (nearest[rank] & PLACE));
+        let displacement = Rigid(rows[row + 1u], rows[row + 2u], rows[row + 3u]);
+        motion.position += weights[rank] * transform(displacement, surfel.position - rows[row].xyz);
+        motion.turn += weights[rank] * mat3x3f(rows[row + 4u].xyz, rows[row + 5u].xyz, rows[row + 6u].xyz);
     }
     return motion;
 }

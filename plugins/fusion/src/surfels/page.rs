@@ -30,9 +30,9 @@ impl Page {
     }
 
     /// The surfels of some pages in one, without gaps. They must fit.
-    pub fn packed(gpu: &Gpu, pages: impl IntoIterator<Item = Self>) -> Result<Self> {
+    pub fn packed(gpu: &Gpu, pages: &mut [Self]) -> Result<Self> {
         let mut packed = Self::new(gpu)?;
-        for mut page in pages {
+        for page in pages {
             page.survey_from(gpu, 0)?;
             packed.len = kernels::compact(gpu, &page.device, &page.chunks, &mut packed.device, packed.len)?;
         }
@@ -43,6 +43,11 @@ impl Page {
     /// At least as many as it holds: surfels may have been dropped since the last survey.
     pub fn alive(&self) -> usize {
         self.whole.alive as usize
+    }
+
+    /// Whether so many surfels were dropped that frames would go faster without their gaps.
+    pub fn is_sparse(&self) -> bool {
+        self.len - self.alive() > SLOTS / 8
     }
 
     pub fn room(&self) -> usize {

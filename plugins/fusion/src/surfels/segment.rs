@@ -14,8 +14,6 @@ use super::page::{Page, SLOTS};
 
 /// Chunks in view are tidied and surveyed at one fused frame in this many.
 const UPKEEP_EVERY: u32 = 8;
-/// Pages are packed when their surfels would fill less than this many slots.
-const SPARSE: usize = SLOTS * 3 / 4;
 /// Fewer inactive chunks than this cannot cover enough of the view to close a loop.
 const MIN_INACTIVE_SHARE: f64 = 0.05;
 
@@ -58,6 +56,9 @@ impl Segment {
 
         for (page, run) in due {
             self.pages[*page].survey(gpu, &chunks[run.clone()])?;
+            if self.pages[*page].is_sparse() {
+                self.pack(gpu, *page..*page + 1)?;
+            }
         }
         self.append(gpu, sight, &picture.unexplained(gpu)?)?;
         Ok((levels, picture.created))
@@ -116,18 +117,22 @@ impl Segment {
         Ok(())
     }
 
-    /// Packs neighbouring pages that have thinned out, then the last page; failing that, adds a page.
+    /// Unites neighbouring pages that have thinned out, and adds a page if the last is still full.
     fn make_room(&mut self, gpu: &Gpu) -> Result<()> {
         while let Some(first) =
             self.pages.windows(2).position(|pair| pair[0].alive() + pair[1].alive() <= SLOTS)
         {
-            let packed = Page::packed(gpu, self.pages.drain(first..first + 2))?;
-            self.pages.insert(first, packed);
+            self.pack(gpu, first..first + 2)?;
         }
         if self.pages.last().is_none_or(|last| last.room() == 0) {
-            let sparse = self.pages.pop_if(|last| last.alive() < SPARSE);
-            self.pages.push(Page::packed(gpu, sparse)?);
+            self.pages.push(Page::new(gpu)?);
         }
+        Ok(())
+    }
+
+    fn pack(&mut self, gpu: &Gpu, pages: Range<usize>) -> Result<()> {
+        let packed = Page::packed(gpu, &mut self.pages[pages.clone()])?;
+        self.pages.splice(pages, [packed]);
         Ok(())
     }
 
