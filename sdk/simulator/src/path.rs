@@ -31,7 +31,7 @@ impl Path {
             Scene::Room => {
                 // Looking across the room and nodding shows the middle of the floor as well as the walls.
                 let yaw = 1.45 - lap;
-                let position = Vector::new(-0.75 * (yaw + 0.2).cos(), -0.65 * (yaw + 0.2).sin(), 1.35);
+                let position = Vector::new(-(yaw + 0.2).cos(), -0.9 * (yaw + 0.2).sin(), 1.35);
                 (position, yaw, -0.38 + 0.15 * (5.0 * lap + 0.5).sin())
             }
             Scene::Hall => {
