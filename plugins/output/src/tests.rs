@@ -142,24 +142,51 @@ fn cube(world_from_scene: Pose) -> Vec<Surfel> {
     cells.map(on_face).collect()
 }
 
+/// The upper and lower halves of the panel in colour.
+fn draw(upside_down: bool, camera: Pose, surfels: &[Surfel]) -> Result<[Vec<[u8; 4]>; 2]> {
+    let mut node = Harness::new::<Picture>(json!({ "upside_down": upside_down }))?;
+    walk(&mut node, &[Some(0); 30], camera)?;
+    node.feed("map", &snapshot(&[surfels]))?.tick()?.finish()?;
+    let file = ImageFile::open(&node.output_dir().join("map.png"))?;
+    let (width, mut pixels) = (file.size()[0] as usize, vec![[0; 4]; file.pixels()]);
+    file.decode_colour(&mut pixels)?;
+    let mut upper = Vec::from_iter(pixels.chunks(width).flat_map(|row| &row[..width / 2]).copied());
+    let lower = upper.split_off(upper.len() / 2);
+    Ok([upper, lower])
+}
+
+/// How many pixels are of one pure colour.
+fn count(pixels: &[[u8; 4]], channel: usize) -> usize {
+    pixels.iter().filter(|pixel| pixel[channel] > 150 && pixel[0] < 30).count()
+}
+
+const GREEN: usize = 1;
+const BLUE: usize = 2;
+
 #[test]
 fn the_picture_looks_down_into_a_room_whichever_way_is_up() -> Result<()> {
-    for pose in [Pose::identity(), Pose::new(Vector::new(40.0, -7.0, 3.0), Vector::new(2.0, -0.6, 1.1))] {
-        let mut node = Harness::new::<Picture>(json!({}))?;
-        walk(&mut node, &[Some(0); 30], pose)?;
-        node.feed("map", &snapshot(&[&cube(pose)]))?.tick()?.finish()?;
-        let file = ImageFile::open(&node.output_dir().join("map.png"))?;
-        let ([width, height], mut pixels) =
-            (file.size().map(|side| side as usize), vec![[0; 4]; file.pixels()]);
-        file.decode_colour(&mut pixels)?;
-        let count = |pixels: &[[u8; 4]], is_wanted: fn(&[u8; 4]) -> bool| {
-            pixels.chunks(width).flat_map(|row| &row[..width / 2]).filter(|pixel| is_wanted(pixel)).count()
-        };
-        let (upper, lower) = pixels.split_at(height / 2 * width);
-        let is_floor = |pixel: &[u8; 4]| pixel[1] > 150 && pixel[0] < 30;
-        assert!(count(lower, is_floor) > lower.len() / 10 && count(upper, is_floor) == 0);
-        assert_eq!(count(&pixels, |pixel| pixel[2] > 150 && pixel[0] < 30), 0, "the ceiling shows");
-        assert!(count(&pixels, |pixel| pixel[0] > 240 && pixel[2] < 120) > 100, "the path is missing");
+    let askew = Pose::new(Vector::new(40.0, -7.0, 3.0), Vector::new(2.0, -0.6, 1.1));
+    let (steeply_down, rolled_over) = (Vector::x() * -1.0, Vector::z() * std::f64::consts::PI);
+    for (pose, turn) in [(Pose::identity(), Vector::zeros()), (askew, steeply_down), (askew, rolled_over)] {
+        let [upper, lower] = draw(turn == rolled_over, pose * Pose::rotation(turn), &cube(pose))?;
+        assert!(count(&lower, GREEN) > lower.len() / 5 && count(&upper, GREEN) == 0);
+        assert_eq!(count(&upper, BLUE) + count(&lower, BLUE), 0, "the ceiling shows");
+        let path = upper.iter().chain(&lower).filter(|pixel| pixel[0] > 240 && pixel[2] < 120);
+        assert!(path.count() > 100, "the path is missing");
     }
+    Ok(())
+}
+
+#[test]
+fn a_ledge_goes_with_a_near_wall_and_stays_with_a_far_one() -> Result<()> {
+    let mut surfels = cube(Pose::identity());
+    // High on all four walls, so that the far ledges are in the upper half and the near ones reach the lower.
+    let rim =
+        surfels.iter().filter(|it| it.colour == [0.0, 1.0, 0.0] && it.position.xz().coords.amax() > 0.95);
+    let lift =
+        |it: &Surfel| Surfel { position: it.position - Vector3::y() * 1.2, colour: [0.0, 0.0, 1.0], ..*it };
+    surfels.extend(Vec::from_iter(rim.map(lift)));
+    let [upper, lower] = draw(false, Pose::identity(), &surfels)?;
+    assert!(count(&upper, BLUE) > 2000 && count(&lower, BLUE) == 0);
     Ok(())
 }

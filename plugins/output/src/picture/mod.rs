@@ -1,6 +1,7 @@
 //! `map.png`.
 
 mod canvas;
+mod cutaway;
 mod route;
 mod splats;
 mod viewpoint;
@@ -13,17 +14,18 @@ use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Surfel, SurfelSegment};
 use smalti_sdk::prelude::*;
 
+use self::cutaway::Cutaway;
 use self::splats::Splats;
 use self::viewpoint::Viewpoint;
 use crate::scan::{APPLIED, Keep, MAP, POSE, Scan, slots};
 
 const FILE: &str = "map.png";
-/// About this many surfels decide the viewpoint.
-const SAMPLE_SIZE: usize = 10_000;
+/// About this many surfels decide the viewpoint, the cutaway and the brightness.
+const SAMPLE_SIZE: usize = 50_000;
 
 /// Draws the map and the trajectory.
 pub struct Picture {
-    keep: Keep,
+    params: Params,
     scan: Scan,
 }
 
@@ -32,6 +34,8 @@ pub struct Picture {
 pub struct Params {
     /// Which surfels are drawn.
     keep: Keep,
+    /// Whether the camera's y points up: it is mounted upside down, or has a negative `fy` as in ICL-NUIM.
+    upside_down: bool,
 }
 
 impl Node for Picture {
@@ -42,7 +46,7 @@ impl Node for Picture {
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
-        Ok(Self { keep: params.keep, scan: Scan::default() })
+        Ok(Self { params, scan: Scan::default() })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -55,15 +59,20 @@ impl Node for Picture {
         let poses = self.scan.history.iter().filter(|past| past.segment == segment.segment);
         let cameras: Vec<Isometry3<f32>> = poses.map(|past| past.world_from_camera.cast()).collect();
         let gpu = host.gpu()?;
-        let least_confidence = self.scan.least_confidence(&gpu, segment, self.keep)?;
+        let least_confidence = self.scan.least_confidence(&gpu, segment, self.params.keep)?;
         let surfels = Surfels { gpu, segment, least_confidence };
 
         let mut sample = Vec::new();
         surfels.visit(slots(segment).div_ceil(SAMPLE_SIZE), |surfel| sample.push(surfel))?;
-        let Some(viewpoint) = Viewpoint::choose(&sample, &cameras) else { return Ok(()) };
-        let has_colour = sample.iter().any(|surfel| surfel.colour != sample[0].colour);
-        let mut splats = Splats::new(&viewpoint, has_colour);
-        surfels.visit(1, |surfel| splats.add(&surfel))?;
+        let Some(viewpoint) = Viewpoint::choose(&sample, &cameras, self.params.upside_down) else {
+            return Ok(());
+        };
+        let (cutaway, mut splats) = (Cutaway::new(&viewpoint, &sample), Splats::new(&viewpoint, &sample));
+        surfels.visit(1, |surfel| {
+            if cutaway.shows(&surfel) {
+                splats.add(&surfel);
+            }
+        })?;
 
         let mut panels = splats.develop();
         for panel in &mut panels {

@@ -4,12 +4,17 @@ use smalti_sdk::geometry::nalgebra::{Vector2, Vector3};
 use smalti_sdk::messages::Surfel;
 
 use super::canvas::{Canvas, Colour};
-use super::viewpoint::{LEAST_FACING, Viewpoint};
+use super::viewpoint::Viewpoint;
 
 /// Samples along each side of a pixel.
 const OVERSAMPLING: usize = 2;
 /// A disc's least and greatest radius, in samples: the first closes pinholes, the second bounds the work.
 const RADII: [f32; 2] = [0.9, 48.0];
+/// Discs are drawn this much larger, which closes the cracks where fusion left them far apart.
+const SWELL: f32 = 1.4;
+/// The brightness to which all but the brightest twentieth of a dim map is raised, and the most it is raised by.
+const HIGHLIGHT: f32 = 0.85;
+const MOST_GAIN: f32 = 1.6;
 /// Towards the light, in the view's axes: above and to the left.
 const LIGHT: Vector3<f32> = Vector3::new(-0.4, -0.66, -0.636);
 const BACKDROP_TOP: Colour = Colour::new(44.0, 50.0, 62.0);
@@ -28,26 +33,25 @@ struct Sample {
 
 pub struct Splats<'a> {
     viewpoint: &'a Viewpoint,
-    has_colour: bool,
+    /// The factor on recorded colours, if there are any.
+    gain: Option<f32>,
     size: [usize; 2],
     samples: Vec<Sample>,
 }
 
 impl<'a> Splats<'a> {
-    pub fn new(viewpoint: &'a Viewpoint, has_colour: bool) -> Self {
+    pub fn new(viewpoint: &'a Viewpoint, sample: &[Surfel]) -> Self {
         let size = viewpoint.size.map(|pixels| pixels * OVERSAMPLING);
         let empty = Sample { depth: f32::INFINITY, colours: [[0; 3]; 2] };
-        Self { viewpoint, has_colour, size, samples: vec![empty; size[0] * size[1]] }
+        Self { viewpoint, gain: gain(sample), size, samples: vec![empty; size[0] * size[1]] }
     }
 
+    /// The surfel must face the viewer.
     pub fn add(&mut self, surfel: &Surfel) {
         let normal = self.viewpoint.view_from_world * surfel.normal;
-        if -normal.z < LEAST_FACING {
-            return;
-        }
         let centre = self.viewpoint.project(&surfel.position) * OVERSAMPLING as f32;
-        let radius =
-            (surfel.radius * self.viewpoint.pixels_per_m * OVERSAMPLING as f32).clamp(RADII[0], RADII[1]);
+        let radius = SWELL * surfel.radius * self.viewpoint.pixels_per_m * OVERSAMPLING as f32;
+        let radius = radius.clamp(RADII[0], RADII[1]);
         let span = |axis: usize| {
             let reach = radius * (1.0 - normal[axis] * normal[axis]).sqrt();
             (centre[axis] - reach + 1.0) as usize
@@ -73,10 +77,9 @@ impl<'a> Splats<'a> {
     fn colours(&self, surfel: &Surfel, normal_in_view: &Vector3<f32>) -> [[u8; 3]; 2] {
         let lit = normal_in_view.dot(&LIGHT).max(0.0);
         // Recorded colour has its own shading already.
-        let natural = if self.has_colour {
-            Colour::from(surfel.colour) * 255.0 * (0.94 + 0.14 * lit)
-        } else {
-            PLASTER * (0.38 + 0.62 * lit)
+        let natural = match self.gain {
+            Some(gain) => Colour::from(surfel.colour) * 255.0 * gain * (0.94 + 0.14 * lit),
+            None => PLASTER * (0.38 + 0.62 * lit),
         };
         let by_normal = (self.viewpoint.room_from_world * surfel.normal * 105.0).add_scalar(140.0);
         [natural, by_normal].map(|colour| [colour.x as u8, colour.y as u8, colour.z as u8])
@@ -127,4 +130,12 @@ impl<'a> Splats<'a> {
         1.0 - STRENGTH * hollows.iter().map(|hollow| hollow / (hollow + HALF_DARK)).sum::<f32>()
             / REACHES.len() as f32
     }
+}
+
+/// What brightens a dim recording. There is none if all surfels have one colour.
+fn gain(sample: &[Surfel]) -> Option<f32> {
+    sample.iter().find(|surfel| surfel.colour != sample[0].colour)?;
+    let mut brightness = Vec::from_iter(sample.iter().map(|surfel| Colour::from(surfel.colour).max()));
+    let highlight = *brightness.select_nth_unstable_by(sample.len() * 19 / 20, f32::total_cmp).1;
+    Some((HIGHLIGHT / highlight).clamp(1.0, MOST_GAIN))
 }

@@ -7,13 +7,17 @@ use smalti_sdk::messages::Surfel;
 
 /// A panel's width, its least and greatest height, and the space round the map, in pixels.
 const WIDTH: usize = 960;
-const HEIGHTS: [usize; 2] = [360, 800];
+const HEIGHTS: [usize; 2] = [360, 880];
 const MARGIN: f32 = 36.0;
 /// How far the view looks down, and how far it is turned from facing a wall squarely.
 const ELEVATION_RAD: f32 = 0.62;
 const OBLIQUITY_RAD: f32 = 0.62;
+/// How far a camera is taken to look down, until level surfaces say otherwise.
+const USUAL_DIP_RAD: f32 = 0.4;
+/// A view's coverage counts this much more if it looks the way the first camera did: a scan starts on its subject.
+const FIRST_VIEW_BONUS: f32 = 0.25;
 /// The share of the surfels that may fall off each side, so that a few strays do not shrink the rest.
-const STRAY_SHARE: f32 = 0.002;
+const STRAY_SHARE: f32 = 0.0005;
 /// A smaller map is not magnified further.
 const LEAST_EXTENT_M: f32 = 0.05;
 /// A surfel seen at a lower cosine counts as facing away. Above zero, it also hides the noisy normals of
@@ -34,15 +38,26 @@ pub struct Viewpoint {
 }
 
 impl Viewpoint {
-    /// Of the three-quarter views, the one in which the surfels cover the most pixels.
-    pub fn choose(sample: &[Surfel], cameras: &[Isometry3<f32>]) -> Option<Self> {
-        let up = up(sample, cameras);
+    /// Of the three-quarter views, the one that the most surfels face.
+    pub fn choose(sample: &[Surfel], cameras: &[Isometry3<f32>], upside_down: bool) -> Option<Self> {
+        let (sin, cos) = USUAL_DIP_RAD.sin_cos();
+        let up_in_camera = Vector3::new(0.0, if upside_down { cos } else { -cos }, -sin);
+        let up = up(sample, cameras.iter().map(|camera| camera * up_in_camera).sum());
         let wall = wall_normal(sample, &up);
         let turns =
             (0..4).flat_map(|side| [-OBLIQUITY_RAD, OBLIQUITY_RAD].map(|by| side as f32 * FRAC_PI_2 + by));
         let views =
             turns.filter_map(|turn| Self::framing(sample, cameras, [wall, up.cross(&wall), up], turn));
-        views.map(|view| (view.coverage(sample), view)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+        let first_gaze = cameras.first().map_or(Vector3::zeros(), |camera| camera * Vector3::z());
+        let merit = |view: &Self| {
+            view.coverage(sample) * (1.0 + FIRST_VIEW_BONUS * (view.view_from_world * first_gaze).z)
+        };
+        views.map(|view| (merit(&view), view)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+    }
+
+    /// The picture's up, in the world.
+    pub fn up(&self) -> Vector3<f32> {
+        self.room_from_world.row(2).transpose()
     }
 
     /// Column and row, then depth in the same unit.
@@ -86,24 +101,23 @@ impl Viewpoint {
 
     fn coverage(&self, sample: &[Surfel]) -> f32 {
         let facing = |surfel: &Surfel| (-(self.view_from_world * surfel.normal).z).max(0.0);
-        sample.iter().map(facing).sum::<f32>() * self.pixels_per_m.powi(2)
+        sample.iter().map(facing).sum()
     }
 }
 
 /// The range of the values, without the strays.
-fn bulk(mut values: Vec<f32>) -> Option<[f32; 2]> {
+pub fn bulk(mut values: Vec<f32>) -> Option<[f32; 2]> {
     let (last, strays) = (values.len().checked_sub(1)?, (values.len() as f32 * STRAY_SHARE) as usize);
     Some([strays, last - strays].map(|rank| *values.select_nth_unstable_by(rank, f32::total_cmp).1))
 }
 
-/// The cameras' mean up direction, drawn towards the normal of the floors and table tops near it: a
+/// The sum of the cameras' up directions, drawn towards the normal of the floors and table tops near it: a
 /// camera that always looks down would tilt the picture. Without cameras, the search starts at z.
-fn up(sample: &[Surfel], cameras: &[Isometry3<f32>]) -> Vector3<f32> {
+fn up(sample: &[Surfel], held: Vector3<f32>) -> Vector3<f32> {
     /// The cosines of ever narrower cones in which a normal counts as level.
     const CONES: [f32; 4] = [0.72, 0.85, 0.95, 0.98];
     /// With a smaller share of level surfels, the cameras know better.
     const LEAST_LEVEL_SHARE: f32 = 0.03;
-    let held: Vector3<f32> = cameras.iter().map(|camera| camera * -Vector3::y()).sum();
     CONES.iter().fold(held.try_normalize(f32::EPSILON).unwrap_or(Vector3::z()), |up, &cone| {
         let level = sample.iter().map(|surfel| surfel.normal).filter(|normal| normal.dot(&up).abs() > cone);
         let sum: Vector3<f32> = level.map(|normal| normal * normal.dot(&up).signum()).sum();
