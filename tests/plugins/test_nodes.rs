@@ -96,8 +96,8 @@ impl Node for Square {
         if now == self.warn_at {
             warn!(number, "a warning from a plugin");
         }
-        while now == self.hang_at {
-            std::thread::sleep(Duration::from_secs(1));
+        if now == self.hang_at {
+            std::thread::sleep(Duration::MAX);
         }
         ensure!(now != self.fail_at, "a failure on request");
         assert!(now != self.panic_at, "a panic on request");

@@ -4,10 +4,13 @@ use rand_pcg::Pcg64;
 
 use super::*;
 
+/// A block's index, and the derivative by it.
+type Slope = (usize, DMatrix<f64>);
+
 /// Random linear residuals, each on two blocks.
 struct Linear {
     blocks: Vec<Block>,
-    terms: Vec<(Vector4<f64>, [(usize, DMatrix<f64>); 2])>,
+    terms: Vec<(Vector4<f64>, [Slope; 2])>,
 }
 
 impl Linear {
