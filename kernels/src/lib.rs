@@ -14,3 +14,5 @@ mod camera;
 pub mod depth;
 pub mod registration;
 pub mod surfels;
+#[cfg(test)]
+mod testing;

@@ -3,6 +3,8 @@
 mod bin;
 mod filter;
 mod halve;
+#[cfg(test)]
+mod tests;
 
 use std::ops::RangeInclusive;
 
@@ -23,6 +25,13 @@ pub struct Preparation {
     pub noise_at_1m: f32,
     /// The camera's motion in a second, in its own axes. By it, colour and every row are brought to one moment.
     pub velocity: Twist,
+}
+
+impl Default for Preparation {
+    /// For a Kinect that stands still, at its full size.
+    fn default() -> Self {
+        Self { binning: 1, range_m: 0.1..=6.0, noise_at_1m: 0.0015, velocity: Twist::zeros() }
+    }
 }
 
 /// Clips, bins and filters a frame, and builds its pyramid.

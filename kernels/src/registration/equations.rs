@@ -83,7 +83,7 @@ pub(super) fn sum(
     )
 }
 
-fn sum_on(
+pub(super) fn sum_on(
     gpu: &Gpu,
     grid: Grid,
     [model, frame]: [&Level; 2],

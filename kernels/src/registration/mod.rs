@@ -4,6 +4,8 @@ mod equations;
 mod search;
 mod solver;
 mod step;
+#[cfg(test)]
+mod tests;
 
 pub use search::likely_turns;
 use smalti_sdk::geometry::nalgebra::Matrix6;

@@ -8,6 +8,8 @@ mod index_map;
 mod page;
 mod sight;
 mod survey;
+#[cfg(test)]
+mod tests;
 
 pub use append::append;
 pub use carry::Deformation;

@@ -50,7 +50,8 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { near_m: 0.1, far_m: 6.0, noise_at_1m: 0.0015, binning: None }
+        let Preparation { range_m, noise_at_1m, .. } = Preparation::default();
+        Self { near_m: *range_m.start(), far_m: *range_m.end(), noise_at_1m, binning: None }
     }
 }
 

@@ -3,6 +3,8 @@
 mod ferns;
 mod local;
 mod outline;
+#[cfg(test)]
+mod tests;
 
 pub use ferns::Ferns;
 pub use local::Local;

@@ -48,6 +48,7 @@ impl Node for Local {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
+        host.count("loops", 0.0);
         Ok(Self { gpu: host.gpu()?, params })
     }
 

@@ -13,13 +13,13 @@ pub const APPLIED: Optional<Corrections> = Optional::new("applied", "The correct
 pub const MAP: Optional<SurfelMap> = Optional::new("map", "Snapshots of the map; the last one counts.");
 
 /// With a smaller share of stable surfels, a segment was too short for them to show what was seen.
-const LEAST_STABLE_SHARE: f64 = 0.1;
+const LEAST_STABLE_SHARE: f64 = 0.5;
 
 /// Which surfels to keep.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Keep {
-    /// Those that enough frames confirmed; or all, if under a tenth are stable.
+    /// Those that enough frames confirmed; or all, if under half are stable.
     #[default]
     Stable,
     /// Every one, outliers included.

@@ -112,8 +112,8 @@ fn the_map_is_the_last_snapshot_of_the_segment_with_most_poses() -> Result<()> {
 }
 
 #[test]
-fn unstable_surfels_are_written_on_request_or_when_hardly_any_is_stable() -> Result<()> {
-    for (keep, stable, written) in [("stable", 30, 30), ("all", 30, 100), ("stable", 5, 100)] {
+fn unstable_surfels_are_written_on_request_or_when_most_are_unstable() -> Result<()> {
+    for (keep, stable, written) in [("stable", 60, 60), ("all", 60, 100), ("stable", 30, 100)] {
         let surfels =
             Vec::from_iter((0..100).rev().map(|rank| surfel(if rank < stable { STABLE } else { 1.0 })));
         let mut node = Harness::new::<MapFile>(json!({ "keep": keep }))?;

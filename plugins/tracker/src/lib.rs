@@ -4,6 +4,8 @@ mod alignment;
 mod dense;
 mod icp;
 mod motion;
+#[cfg(test)]
+mod tests;
 mod tracking;
 
 pub use dense::Dense;

@@ -9,8 +9,10 @@ use smalti_sdk::messages::{Seed, Stamp};
 
 /// The seeds of this many tracked frames are kept, for a model that arrives with a longer delay.
 const REMEMBERED: usize = 16;
-/// A velocity is carried on for at most this many times the interval that it was measured over.
-const MAX_EXTRAPOLATION: f64 = 3.0;
+/// A velocity is likely to last this many times the interval that it was measured over, and may last as
+/// long as a hand covers the lens.
+const LIKELY_INTERVALS: f64 = 3.0;
+const POSSIBLE_INTERVALS: f64 = 45.0;
 /// Neighbouring pixels share their errors, so the images claim far more information than they have. A
 /// seed's information is raised by this much to compare with theirs.
 const OVERCONFIDENCE: f64 = 100.0;
@@ -21,6 +23,8 @@ const LEAST_VARIANCE: f64 = 1e-8;
 pub struct Expectation {
     pub likeliest: Pose,
     pub others: Vec<Pose>,
+    /// Where a search of turns should be centred.
+    pub centres: Vec<Pose>,
     pub prior: Prior,
     /// How fast the camera was last turning, in radians a second.
     pub turn_rate: f64,
@@ -31,6 +35,7 @@ impl Expectation {
         Self {
             likeliest: Pose::identity(),
             others: Vec::new(),
+            centres: vec![Pose::identity()],
             prior: Prior::holding(Pose::identity()),
             turn_rate: 0.0,
         }
@@ -54,9 +59,10 @@ impl Motion {
     }
 
     pub fn expect(&self, model: Stamp, frame: Stamp, seeds: &[Seed]) -> Expectation {
-        let coasting = self.last.map(|(twist, seconds)| {
-            se3::exp(&(twist * ((frame.time - model.time) / seconds).clamp(0.0, MAX_EXTRAPOLATION)))
-        });
+        let intervals = self.last.map_or(0.0, |(_, seconds)| (frame.time - model.time) / seconds);
+        let coast = |most: f64| self.last.map(|(twist, _)| se3::exp(&(twist * intervals.clamp(0.0, most))));
+        let (coasting, far) =
+            (coast(LIKELY_INTERVALS), coast(POSSIBLE_INTERVALS).filter(|_| intervals > LIKELY_INTERVALS));
         let earlier = self.seeds.iter().filter(|(tick, _)| *tick == model.tick).flat_map(|(_, seeds)| seeds);
         let mut pairs: Vec<(&Seed, &Seed)> = earlier
             .filter_map(|then| Some((then, seeds.iter().find(|now| now.origin == then.origin)?)))
@@ -64,13 +70,14 @@ impl Motion {
         pairs.sort_by_key(|(_, now)| now.position.is_none());
 
         let mut guesses: Vec<Pose> = pairs.iter().map(|(then, now)| between(then, now, coasting)).collect();
-        guesses.extend(coasting);
+        guesses.extend(coasting.into_iter().chain(far));
         guesses.push(Pose::identity());
         let prior = pairs.iter().find_map(|(then, now)| weighted(then, now));
         let seeded = pairs.first().map_or(Pose::identity(), |(then, now)| between(then, now, None));
         Expectation {
             likeliest: guesses.remove(0),
             others: guesses,
+            centres: [seeded].into_iter().chain(far).collect(),
             prior: prior.unwrap_or(Prior::holding(seeded)),
             turn_rate: self.last.map_or(0.0, |(twist, seconds)| twist.fixed_rows::<3>(3).norm() / seconds),
         }

@@ -5,18 +5,20 @@
 //! # fn test<Prepare: Node>(frame: Frame) -> Result<()> {
 //! use smalti_harness::{Harness, json};
 //!
-//! let mut prepare = Harness::new::<Prepare>(json!({ "max_depth_m": 3.0 }))?;
-//! let view: Option<View> = prepare.feed("frame", &frame)?.tick()?.output("view")?;
+//! let mut prepare = Harness::new::<Prepare>(json!({ "far_m": 3.0 }))?;
+//! let view: Option<View> = prepare.feed("frame", &frame)?.tick()?.output("frame")?;
 //! assert!(view.is_some());
 //! # Ok(()) }
 //! ```
 
 mod host;
+mod scene;
 
 use std::path::Path;
 use std::sync::Arc;
 
 pub use host::Report;
+pub use scene::Room;
 pub use serde_json::json;
 use smalti_abi::{self as abi, Arity, Flow, Phase, Port, RArc, RVec, Slot, TickInfo};
 use smalti_sdk::gpu::Gpu;

@@ -5,6 +5,8 @@ mod frustum;
 mod map;
 mod page;
 mod segment;
+#[cfg(test)]
+mod tests;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

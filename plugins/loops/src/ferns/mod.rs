@@ -94,6 +94,7 @@ impl Node for Ferns {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
+        host.count("loops", 0.0);
         let conservatory = Conservatory::new(params.ferns, params.seed);
         Ok(Self {
             gpu: host.gpu()?,

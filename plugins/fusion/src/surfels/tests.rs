@@ -1,0 +1,158 @@
+use smalti_harness::{Harness, Room, gpu, json};
+use smalti_kernels::depth::{Preparation, prepare};
+use smalti_sdk::geometry::Pose;
+use smalti_sdk::messages::{Basis, Change, Moves, Surfel};
+
+use super::*;
+
+/// Fusion in the room, whose pages are small in tests.
+struct Scan {
+    room: Room,
+    fusion: Harness,
+    ticks: u64,
+}
+
+impl Scan {
+    fn new(params: serde_json::Value) -> Self {
+        Self { room: Room::default(), fusion: Harness::new::<Surfels>(params).unwrap(), ticks: 0 }
+    }
+
+    /// Shows the view from one place on the room's path, with this estimate of it.
+    fn show(&mut self, place: usize, estimate: Option<Estimate>) -> Option<Estimate> {
+        let frame = self.room.frame(self.ticks, &self.room.0.pose(place));
+        self.ticks += 1;
+        self.fusion
+            .feed("frame", &prepare(&gpu().unwrap(), &frame, &Preparation::default()).unwrap())
+            .unwrap();
+        self.fusion.feed("pose", &CameraPose { stamp: frame.stamp, estimate }).unwrap().tick().unwrap();
+        self.fusion.output::<CameraPose>("pose").unwrap().unwrap().estimate
+    }
+
+    fn visit(&mut self, places: impl IntoIterator<Item = usize>) {
+        for place in places {
+            self.show(place, Some(Estimate::given(self.room.0.pose(place))));
+        }
+    }
+
+    fn correct(&mut self, basis: Basis, change: Change, revives: Vec<u64>) {
+        self.fusion.feed("correction", &Correction { basis, change, revives }).unwrap();
+    }
+
+    fn segments(&mut self) -> Vec<Vec<Surfel>> {
+        let map: SurfelMap = self.fusion.closing_tick().unwrap().output("map").unwrap().unwrap();
+        let download = |page: &smalti_sdk::messages::SurfelPage| page.download(&gpu().unwrap()).unwrap();
+        map.segments.iter().map(|segment| segment.pages.iter().flat_map(download).collect()).collect()
+    }
+
+    fn mean_error_m(&self, surfels: &[Surfel], world_from_map: &Pose) -> f64 {
+        let errors = surfels
+            .iter()
+            .step_by(50)
+            .map(|it| self.room.0.distance_to_surface(&(world_from_map * it.position.cast())));
+        errors.clone().sum::<f64>() / errors.count() as f64
+    }
+}
+
+#[test]
+fn a_still_camera_adds_nothing_and_a_lost_frame_is_not_fused() {
+    let mut scan = Scan::new(json!({}));
+    scan.visit([40]);
+    let first = scan.segments().remove(0).len();
+    scan.visit([40; 9]);
+    assert_eq!(scan.show(190, None), None);
+    assert!(scan.fusion.output::<Prediction>("prediction").unwrap().is_none());
+    let surfels = scan.segments().remove(0);
+    assert!(first > 15_000 && surfels.len().abs_diff(first) < first / 100, "{first}, then {}", surfels.len());
+    assert!(surfels.iter().filter(|surfel| surfel.confidence == 10.0).count() > first * 98 / 100);
+}
+
+#[test]
+fn a_second_sweep_over_many_pages_merges_into_the_first() {
+    let mut scan = Scan::new(json!({}));
+    scan.visit((0..100).step_by(4));
+    let first = scan.segments().remove(0).len();
+    scan.visit((0..100).step_by(4).rev());
+    let surfels = scan.segments().remove(0);
+    assert!(first > 8 * page::SLOTS && surfels.len() < first * 11 / 10, "{first}, then {}", surfels.len());
+    assert!(scan.mean_error_m(&surfels, &Pose::identity()) < 0.002);
+}
+
+#[test]
+fn surfels_that_were_seen_through_give_their_pages_back() {
+    let mut scan = Scan::new(json!({ "stable_confidence": 30, "forget_after": 1 }));
+    for step in 0..40 {
+        // Each frame is placed a decimetre farther along the view, and so contradicts the last.
+        scan.show(
+            40,
+            Some(Estimate::given(
+                scan.room.0.pose(40) * Pose::translation(0.0, 0.0, 0.1 * f64::from(step % 5)),
+            )),
+        );
+    }
+    let alive = scan.segments().remove(0).len();
+    let map: SurfelMap = scan.fusion.output("map").unwrap().unwrap();
+    assert!(
+        map.segments[0].pages.len() * page::SLOTS < 5 * alive,
+        "{} pages for {alive}",
+        map.segments[0].pages.len()
+    );
+}
+
+#[test]
+fn a_correction_moves_the_map_and_a_pose_of_the_old_epoch_and_a_stale_one_is_dropped() {
+    let (mut scan, lift) = (Scan::new(json!({})), Pose::translation(0.0, 0.0, 5.0));
+    scan.visit([40]);
+    for is_stale in [false, true] {
+        scan.correct(Basis::default(), Change::Deform { moves: Moves::rigid(lift), warp: None }, Vec::new());
+        let settled = scan.show(41, Some(Estimate::given(scan.room.0.pose(41)))).unwrap();
+        assert_eq!(scan.fusion.output::<Corrections>("applied").unwrap().is_none(), is_stale);
+        assert!(
+            (settled.world_from_camera.translation.z - scan.room.0.pose(41).translation.z - 5.0).abs() < 1e-9
+        );
+        assert_eq!(settled.basis.epoch, 1);
+    }
+    let surfels = scan.segments().remove(0);
+    assert!(scan.mean_error_m(&surfels, &lift.inverse()) < 0.002);
+}
+
+#[test]
+fn a_segment_keeps_its_own_world_until_it_is_joined() {
+    let (mut scan, basis) = (Scan::new(json!({})), Basis { segment: 1, epoch: 0 });
+    let restarted = Some(Estimate { basis, ..Estimate::given(Pose::identity()) });
+    scan.visit([40]);
+    scan.show(190, restarted);
+    assert_eq!(scan.segments().len(), 2);
+    scan.correct(basis, Change::Join { into: 0, new_from_old: scan.room.0.pose(190) }, Vec::new());
+    assert_eq!(scan.show(190, restarted).unwrap().basis, Basis { segment: 0, epoch: 1 });
+    let [surfels] = &scan.segments()[..] else { panic!("the segments are still apart") };
+    assert!(surfels.len() > 30_000 && scan.mean_error_m(surfels, &Pose::identity()) < 0.002);
+}
+
+#[test]
+fn an_inactive_wall_is_drawn_apart_and_doubled_until_it_is_revived() {
+    for is_revived in [false, true] {
+        let mut scan = Scan::new(json!({ "inactive_after": 16, "inactive_every": 1 }));
+        scan.visit([40; 8]);
+        // Ticks pass while the camera is lost, so that the next place is of another era.
+        scan.ticks += 200;
+        scan.visit([190; 2]);
+        let before = scan.segments().remove(0).len();
+        if is_revived {
+            scan.correct(Basis::default(), Change::Deform { moves: Moves::default(), warp: None }, vec![0]);
+        }
+        scan.visit([40]);
+        assert_eq!(scan.fusion.output::<Prediction>("inactive").unwrap().is_none(), is_revived);
+        assert_eq!(scan.segments().remove(0).len() < before + 1000, is_revived);
+    }
+}
+
+#[test]
+fn a_pose_that_is_not_finite_is_refused() {
+    let mut scan = Scan::new(json!({}));
+    let frame = scan.room.frame(0, &scan.room.0.pose(0));
+    let estimate = Some(Estimate::given(Pose::translation(f64::NAN, 0.0, 0.0)));
+    scan.fusion.feed("frame", &prepare(&gpu().unwrap(), &frame, &Preparation::default()).unwrap()).unwrap();
+    let error =
+        scan.fusion.feed("pose", &CameraPose { stamp: frame.stamp, estimate }).unwrap().tick().err().unwrap();
+    assert!(error.to_string().contains("not finite"), "{error}");
+}

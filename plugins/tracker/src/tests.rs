@@ -1,0 +1,136 @@
+use smalti_harness::{Harness, Room, gpu, json};
+use smalti_kernels::depth::{Preparation, prepare};
+use smalti_sdk::geometry::{Pose, Vector, se3};
+use smalti_sdk::messages::{Basis, CameraPose, Estimate, Frame, Place, Prediction, Seed, View};
+
+use super::*;
+
+fn view(frame: &Frame) -> View {
+    prepare(&gpu().unwrap(), frame, &Preparation::default()).unwrap()
+}
+
+fn track(tracker: &mut Harness, frame: &Frame) -> Option<Estimate> {
+    tracker
+        .feed("frame", &view(frame))
+        .unwrap()
+        .tick()
+        .unwrap()
+        .output::<CameraPose>("pose")
+        .unwrap()
+        .unwrap()
+        .estimate
+}
+
+fn error(estimate: Option<Estimate>, truth: &Pose) -> f64 {
+    se3::log(&estimate.expect("the frame is lost").world_from_camera.inv_mul(truth)).norm()
+}
+
+fn both() -> [Harness; 2] {
+    [
+        Harness::new::<Icp>(json!({ "restart_after": 2 })).unwrap(),
+        Harness::new::<Dense>(json!({ "restart_after": 2 })).unwrap(),
+    ]
+}
+
+fn blank(frame: Frame) -> Frame {
+    Frame { depth: Some(vec![0.0; frame.camera.pixels()][..].into()), ..frame }
+}
+
+#[test]
+fn the_world_is_the_first_frame_that_shows_something_and_a_blank_one_is_lost() {
+    let room = Room::default();
+    for mut tracker in both() {
+        for tick in 0..12 {
+            let (frame, is_blank) =
+                (room.frame(tick, &room.0.pose(40 + tick as usize)), tick == 0 || (4..9).contains(&tick));
+            let estimate = track(&mut tracker, &if is_blank { blank(frame) } else { frame });
+            assert_eq!(estimate.is_none(), is_blank, "tick {tick}");
+            assert!(
+                is_blank
+                    || error(estimate, &room.0.pose(41).inv_mul(&room.0.pose(40 + tick as usize))) < 0.015
+            );
+            assert_eq!(estimate.is_some_and(|it| it.quality.is_some()), !is_blank && tick > 1);
+        }
+        assert_eq!(tracker.report().counters["segments"], 1.0);
+    }
+}
+
+#[test]
+fn a_pose_is_in_the_world_and_the_epoch_of_its_prediction() {
+    let (room, basis) = (Room::default(), Basis { segment: 0, epoch: 3 });
+    for mut tracker in both() {
+        let (first, world_from_camera) = (room.frame(0, &room.0.pose(40)), room.0.pose(40));
+        track(&mut tracker, &first);
+        tracker
+            .feed("model", &Prediction { view: view(&first), world_from_camera, basis, created: None })
+            .unwrap();
+        let estimate = track(&mut tracker, &room.frame(1, &room.0.pose(42)));
+        assert!(error(estimate, &room.0.pose(42)) < 0.005 && estimate.unwrap().basis == basis);
+    }
+}
+
+#[test]
+fn an_unknown_view_is_lost_and_in_time_starts_a_new_segment() {
+    let room = Room::default();
+    for mut tracker in both() {
+        let mut segment_at = |tick, place| {
+            track(&mut tracker, &room.frame(tick, &room.0.pose(place))).map(|it| it.basis.segment)
+        };
+        let segments =
+            [(0, 40), (1, 190), (2, 190), (3, 190), (4, 191)].map(|(tick, place)| segment_at(tick, place));
+        assert_eq!(segments, [Some(0), None, None, Some(1), Some(1)]);
+        assert!(tracker.report().warnings[0].contains("segment 1"));
+    }
+}
+
+#[test]
+fn a_lost_tracker_resumes_at_a_place() {
+    let room = Room::default();
+    for mut tracker in both() {
+        let (lost, world_from_camera) = (room.frame(1, &room.0.pose(190)), room.0.pose(190));
+        assert!(
+            track(&mut tracker, &room.frame(0, &room.0.pose(40))).is_some()
+                && track(&mut tracker, &lost).is_none()
+        );
+        let prediction =
+            Prediction { view: view(&lost), world_from_camera, basis: Basis::default(), created: None };
+        tracker.feed("place", &Place { prediction, known_tick: 0 }).unwrap();
+        assert!(error(track(&mut tracker, &room.frame(2, &room.0.pose(191))), &room.0.pose(191)) < 0.005);
+    }
+}
+
+#[test]
+fn a_seed_carries_tracking_through_a_roll_that_loses_it_otherwise() {
+    let (room, rolled) = (Room::default(), Pose::rotation(Vector::z() * 1.5));
+    let tracked = |origins: [&str; 2]| {
+        let mut tracker = Harness::new::<Dense>(json!({})).unwrap();
+        let steps = (0..).zip([Pose::identity(), rolled]).zip(origins).map(|((tick, moved), origin)| {
+            let frame = room.frame(tick, &(room.0.pose(40) * moved));
+            tracker
+                .feed("seeds", &Seed::guess(frame.stamp, origin.into(), &(room.0.pose(7) * moved)))
+                .unwrap();
+            track(&mut tracker, &frame)
+        });
+        steps.collect::<Vec<_>>()[1]
+    };
+    assert!(error(tracked(["gyro", "gyro"]), &rolled) < 0.005);
+    assert_eq!(tracked(["gyro", "restarted"]), None);
+}
+
+#[test]
+fn a_weighted_seed_gives_the_roll_that_a_blank_wall_cannot_show() {
+    let (room, mut tracker) = (Room::default(), Harness::new::<Dense>(json!({})).unwrap());
+    let mut estimate = None;
+    for tick in 0..2 {
+        let frame = room.frame(tick, &Pose::identity());
+        let wall = Frame { depth: Some(vec![1.0; frame.camera.pixels()][..].into()), colour: None, ..frame };
+        let seed = Seed::guess(wall.stamp, "gyro".into(), &Pose::rotation(Vector::z() * 0.1 * tick as f64));
+        tracker
+            .feed("seeds", &Seed { position: None, turn_variance: Some(1e-6 * tick as f64), ..seed })
+            .unwrap();
+        estimate = track(&mut tracker, &wall);
+    }
+    assert!(error(estimate, &Pose::rotation(Vector::z() * 0.1)) < 1e-4);
+    let variances = estimate.unwrap().quality.unwrap().covariance.diagonal();
+    assert!(variances[5] < 1e-5 && variances[0] > 1.0, "{variances}");
+}
