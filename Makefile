@@ -1,5 +1,5 @@
 # The stock graph that `make demo` runs.
-GRAPH = elastic
+GRAPH = rgbd
 # For `make accuracy`: the folder of recordings, and parts of the names of the cases to run.
 DATA ?= data
 CASES ?=
