@@ -31,7 +31,7 @@ fn plan(stages: Vec<Vec<PlanNode>>) -> Plan {
 fn execute_while(plan: Plan, meanwhile: impl FnOnce(&Run)) -> Report {
     let (run, (sender, receiver)) = (Arc::new(Run::new(plan, Path::new(""))), mpsc::channel());
     let watched = run.clone();
-    thread::spawn(move || sender.send(run.execute()));
+    thread::spawn(move || sender.send(run.execute()).is_ok());
     meanwhile(&watched);
     receiver.recv_timeout(PATIENCE).expect("the run ends")
 }
