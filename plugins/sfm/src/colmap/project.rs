@@ -20,12 +20,14 @@ const NO_MODEL: &str = "failed to create sparse model";
 /// A smaller image, in pixels along its longer side, has too few features at its own size.
 const LEAST_UNDOUBLED_SIZE: u32 = 600;
 
-/// The camera is known. The first pair may be one of little parallax, as a walk straight ahead has no other.
-/// Bundle adjustment runs less often and stops sooner than by default.
+/// The camera is known. The first pair may lie along a walk straight ahead, but must fit to a pixel: at the
+/// default of four, two close views pass for those of a plane, and their false parallax bends the model for
+/// good. Bundle adjustment runs less often and stops sooner than by default.
 const MAPPER_OPTIONS: &str = "--Mapper.ba_refine_focal_length 0 --Mapper.ba_refine_principal_point 0
-    --Mapper.ba_refine_extra_params 0 --Mapper.init_min_tri_angle 4 --Mapper.init_max_forward_motion 1
-    --Mapper.min_model_size 5 --Mapper.ba_local_function_tolerance 1e-4
-    --Mapper.ba_global_function_tolerance 1e-6 --Mapper.ba_global_max_refinements 3";
+    --Mapper.ba_refine_extra_params 0 --Mapper.min_model_size 5
+    --Mapper.init_min_tri_angle 4 --Mapper.init_max_error 1 --Mapper.init_max_forward_motion 1
+    --Mapper.ba_local_function_tolerance 1e-4 --Mapper.ba_global_function_tolerance 1e-6
+    --Mapper.ba_global_max_refinements 3 --Mapper.ba_global_images_ratio 1.3 --Mapper.ba_global_points_ratio 1.3";
 
 /// A folder with `images/`, `pairs.txt`, `database.db`, `sparse/` and the log.
 pub struct Project {
