@@ -3,21 +3,25 @@ about: Offline surfel mapping, with COLMAP's poses as priors on dense odometry.
 extend: icp-fusion
 stages: [survey, map]
 nodes:
-  prepare:
-    stage: all
-
   # The first pass: dense odometry and sparse priors, in one factor graph.
+  local_prepare:
+    use: depth.prepare
+    stage: survey
+    inputs:
+      frame: source.frame
+      pose: { from: tracker.pose, delay: 1 }
   tracker:
     use: tracker.dense
     stage: survey
     inputs:
+      frame: local_prepare.frame
       model: { from: local_map.prediction, delay: 1 }
   local_map:
     use: fusion.surfels
     stage: survey
     # Odometry must not meet the old, drifted surfels when it comes back to them.
     params: { inactive_after: 200 }
-    inputs: { frame: prepare.frame, pose: tracker.pose }
+    inputs: { frame: local_prepare.frame, pose: tracker.pose }
   priors:
     use: sfm.colmap
     stage: survey
@@ -31,5 +35,7 @@ nodes:
   replay:
     use: sfm.replay
     inputs: { frame: source.frame, solution: solve.solution }
+  prepare:
+    inputs: { pose: replay.pose }
   fusion:
     inputs: { pose: replay.pose }
