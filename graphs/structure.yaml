@@ -16,6 +16,6 @@ nodes:
       applied: fusion.applied
       loops: [loops.constraint, ferns.constraint]
   deformation:
-    use: deformation.poses
+    use: deformation.landmarks
     inputs:
       constraints: [bundle.constraint]
