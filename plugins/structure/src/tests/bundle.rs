@@ -178,8 +178,8 @@ fn with_gravity_and_few_images_the_refinement_is_upright_about_the_first_camera(
 #[test]
 fn a_revisit_that_no_detector_reports_is_adjusted() {
     let mut node = Harness::new::<BundleAdjuster>(json!({})).unwrap();
-    // A fifth of the drift is little enough for the first keyframes to be found again.
-    let tracked = |moment: &Moment| se3::interpolate(&true_pose(moment), &moment.tracked, 0.2);
+    // Half the drift is little enough for the first keyframes to be found again.
+    let tracked = |moment: &Moment| se3::interpolate(&true_pose(moment), &moment.tracked, 0.5);
     let spoken = WALK.iter().find_map(|moment| {
         let estimate = Some(Estimate::given(tracked(moment)));
         node.feed("pose", &CameraPose { stamp: moment.stamp, estimate }).unwrap();
@@ -191,5 +191,5 @@ fn a_revisit_that_no_detector_reports_is_adjusted() {
     let (moment, constraint) = spoken.unwrap();
     let moved = skeleton(Some(constraint)).moves.at(moment.stamp.tick) * tracked(moment);
     let [before, after] = [tracked(moment), moved].map(|pose| apart(&pose, &true_pose(moment)).0);
-    assert!(after < 0.5 * before, "from {before} m to {after} m");
+    assert!(after < 0.5 * before && after < 0.02, "from {before} m to {after} m");
 }
