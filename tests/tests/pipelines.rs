@@ -163,3 +163,46 @@ fn the_reference_of_nodes_is_current() {
     let is_current = printed.expect_status(0).stdout == include_str!("../../docs/nodes.md");
     assert!(is_current, "docs/nodes.md is out of date; `make node-docs` writes it");
 }
+
+#[test]
+fn the_graphs_that_close_loops_are_silent_under_validation_and_repeat_their_results() {
+    let sandbox = Sandbox::stock();
+    sandbox.call("simulate loop --size 128x96").expect_status(0);
+    for graph in ["gravity", "structure", "rgbd"] {
+        let run = |out: &str| {
+            format!(
+                "run {graph} loop --every 3 --set fusion.inactive_after=40 --set picture=null --out {out}"
+            )
+        };
+        sandbox.call(&run("first")).expect_status(0);
+        let mut validated = sandbox.command(run("second").split(' '));
+        Outcome::of(validated.env("SMALTI_VALIDATE", "1")).expect_status(0);
+        assert!(results(&sandbox, "first") == results(&sandbox, "second"), "{graph}");
+        let stats = sandbox.stats("first");
+        assert_eq!(stats["tracked"], stats["frames"], "{graph}");
+        assert!(stats["nodes"]["fusion"]["counters"]["corrections"].as_f64() >= Some(1.0), "{graph}");
+    }
+}
+
+#[test]
+fn a_scan_that_jumps_to_an_unseen_place_is_joined_when_it_meets_a_known_one() {
+    let sandbox = Sandbox::stock();
+    sandbox.call("simulate loop --size 128x96 --seed 1").expect_status(0);
+    let simulation = Simulation::new(Scene::Room, 1);
+    let frames = (0..60).chain(200..320).step_by(2);
+    let rows = frames
+        .map(|frame| format!("{0:.6} depth/{0:.6}.png {0:.6} rgb/{0:.6}.png\n", simulation.time(frame)));
+    sandbox.write("loop/jump.txt", String::from_iter(rows));
+    sandbox.call("run elastic loop/jump.txt --set picture=null --out out").expect_status(0);
+    let stats = sandbox.stats("out");
+    assert_eq!(stats["nodes"]["tracker"]["counters"]["segments"], 2);
+    assert!(stats["tracked"] == 80 && !sandbox.path("out/segments").exists(), "{}", stats["tracked"]);
+    for found in trajectory::read(&sandbox.path("out/trajectory.txt")).unwrap() {
+        let truth = simulation.pose(0).inv_mul(&simulation.pose((found.time * 30.0).round() as usize));
+        assert!(
+            truth.inv_mul(&found.world_from_camera).translation.vector.norm() < 0.1,
+            "at {} s",
+            found.time
+        );
+    }
+}

@@ -13,8 +13,6 @@ use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::messages::Quality;
 pub use solver::Registration;
 
-const SAME_MINIMUM_RAD: f64 = 0.015;
-
 /// What is known of the motion beforehand.
 #[derive(Clone, Copy, Debug)]
 pub struct Prior {
@@ -62,17 +60,15 @@ pub struct Standard {
 impl Fit {
     /// Whether it is good enough.
     pub fn meets(&self, standard: &Standard) -> bool {
-        self.coverage >= standard.coverage
+        self.quality.inliers > 0
+            && self.coverage >= standard.coverage
             && self.quality.inlier_share >= standard.inlier_share
             && self.correlation.is_none_or(|correlation| correlation >= standard.correlation)
     }
 
-    /// Whether the two have found the same minimum, to within what a coarse level can tell.
-    pub fn is_beside(&self, other: &Self) -> bool {
-        solver::image_motion(
-            &se3::log(&(self.frame_from_model * other.frame_from_model.inverse())),
-            self.depth_m,
-        ) < SAME_MINIMUM_RAD
+    /// Roughly the angle by which the picture would move if the motion were `frame_from_model` instead.
+    pub fn angle_from(&self, frame_from_model: &Pose) -> f64 {
+        solver::image_motion(&se3::log(&(self.frame_from_model * frame_from_model.inverse())), self.depth_m)
     }
 
     /// From 0 to 1: ranks the fits of one frame.

@@ -160,7 +160,9 @@ impl Filter {
 
     fn name(&mut self, fault: &Fault) {
         if !std::mem::replace(&mut self.has_named_fault, true) {
-            warn!("{fault}. The IMU is not used while they disagree");
+            warn!(
+                "{fault}. The IMU is not used while they disagree, and z may not be up in this run's results"
+            );
         }
     }
 

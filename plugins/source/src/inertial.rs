@@ -29,7 +29,10 @@ pub(crate) fn read(folder: &Path, times: &[f64], params: &Params) -> Result<Opti
         return Ok(None);
     };
     let readings = imu::read(&path)?;
-    imu_units::check(&readings).map_err(|(cause, remedy)| Error::new(&path, cause).remedy(remedy))?;
+    imu_units::check(&readings).map_err(|(cause, remedy)| {
+        Error::new(&path, cause)
+            .remedy(format!("{remedy}; or run a graph that can do without, with `--set source.imu=false`"))
+    })?;
     let camera_from_imu = match params.camera_from_imu {
         Some(mounting) => rotation(mounting)?,
         // The Kinect's accelerometer has x left, y up and z forward, as fitting it to the motion capture

@@ -8,12 +8,22 @@ use smalti_sdk::prelude::*;
 
 use crate::motion::Expectation;
 
+// In these standards, coverage is a share of the surface that the model shows, not of all its pixels.
+
 /// A fit this good needs no second opinion.
-const CONVINCING: Standard = Standard { coverage: 0.15, inlier_share: 0.85, correlation: 0.85 };
+const CONVINCING: Standard = Standard { coverage: 0.2, inlier_share: 0.85, correlation: 0.85 };
 /// A fit this good is not worth the cost of a search.
-const BELIEVABLE: Standard = Standard { coverage: 0.1, inlier_share: 0.65, correlation: 0.85 };
+const BELIEVABLE: Standard = Standard { coverage: 0.12, inlier_share: 0.65, correlation: 0.85 };
 /// A search of many turns finds a chance likeness more easily, so its result must be this good.
-const SEARCHED: Standard = Standard { coverage: 0.1, inlier_share: 0.8, correlation: 0.8 };
+const SEARCHED: Standard = Standard { coverage: 0.12, inlier_share: 0.8, correlation: 0.8 };
+/// Any floor and wall fit any other. So without colour to confirm it, a fit must either follow closely on
+/// the last frame, or be very good and fix every direction.
+const CONTINUOUS: Standard = Standard { coverage: 0.55, inlier_share: 0.6, correlation: -1.0 };
+const DISTINCT: Standard = Standard { coverage: 0.4, inlier_share: 0.9, correlation: -1.0 };
+/// A fit follows closely if it is this near the first guess.
+const CLOSE_RAD: f64 = 0.1;
+/// Two fits this near have found the same minimum, for all that a coarse level can tell.
+const SAME_MINIMUM_RAD: f64 = 0.015;
 /// How many of the search's turns are tried.
 const TURNS: usize = 6;
 /// Blur and errors of timing grow with speed, and harm colour most: at this rate of turn it counts half.
@@ -30,29 +40,39 @@ pub struct Method {
 impl Method {
     /// The best fit, unless the frame is lost.
     pub fn align(&self, model: &View, frame: &View, expected: &Expectation) -> Result<Option<Fit>> {
-        let Expectation { likeliest, others, centres, prior, turn_rate } = expected;
+        let Expectation { likeliest, others, centres, prior, turn_rate, follows_closely } = expected;
         let photometric_weight = self.photometric_weight / (1.0 + (turn_rate / BLURRING_RAD_S).powi(2));
         let task = Registration::new(&self.gpu, model, frame, photometric_weight)?;
-        let first = task.refine(&task.turn(likeliest)?, prior)?;
-        debug!("tick {}: {first}", frame.stamp.tick);
-
+        let shown = task.model_share()?;
+        let scaled = |standard: &Standard| Standard { coverage: standard.coverage * shown, ..*standard };
+        let meets = |fit: &Fit, standard: &Standard| fit.meets(&scaled(standard));
+        let is_tracked = |fit: &Fit| {
+            let is_close = *follows_closely && fit.angle_from(likeliest) < CLOSE_RAD;
+            let is_sure = (is_close && meets(fit, &CONTINUOUS)) || (fit.held == 0 && meets(fit, &DISTINCT));
+            meets(fit, &self.standard) && (fit.correlation.is_some() || is_sure)
+        };
         // Replaces the best so far with the best of some guesses, if that is better and meets `standard`.
         let challenge = |best: Option<Fit>, guesses: &[Pose], standard: &Standard| -> Result<Option<Fit>> {
-            let trial = task.try_guesses(guesses, prior, standard)?;
-            let Some(trial) = trial.filter(|trial| best.is_none_or(|best| !best.is_beside(trial))) else {
+            let trial = task.try_guesses(guesses, prior, &scaled(standard))?;
+            let Some(trial) = trial.filter(|trial| {
+                best.is_none_or(|best| best.angle_from(&trial.frame_from_model) > SAME_MINIMUM_RAD)
+            }) else {
                 return Ok(best);
             };
             let fit = task.refine(&trial.frame_from_model, prior)?;
             debug!("tick {}, from another guess: {fit}", frame.stamp.tick);
             let is_better = best.is_none_or(|best| fit.agreement() > best.agreement());
-            Ok(if is_better && fit.meets(standard) && fit.meets(&self.standard) { Some(fit) } else { best })
+            Ok(if is_better && meets(&fit, standard) && is_tracked(&fit) { Some(fit) } else { best })
         };
-        let mut best = Some(first).filter(|fit| fit.meets(&self.standard));
-        if !best.is_some_and(|fit| fit.meets(&CONVINCING)) {
+
+        let first = task.refine(&task.turn(likeliest)?, prior)?;
+        debug!("tick {}: {first}", frame.stamp.tick);
+        let mut best = Some(first).filter(is_tracked);
+        if !best.is_some_and(|fit| meets(&fit, &CONVINCING)) {
             best = challenge(best, &[&[*likeliest], &others[..]].concat(), &self.standard)?;
         }
         for centre in centres {
-            if !best.is_some_and(|fit| fit.meets(&BELIEVABLE)) {
+            if !best.is_some_and(|fit| meets(&fit, &BELIEVABLE)) {
                 best = challenge(best, &likely_turns(&self.gpu, model, frame, centre, TURNS)?, &SEARCHED)?;
             }
         }

@@ -28,6 +28,8 @@ pub struct Expectation {
     pub prior: Prior,
     /// How fast the camera was last turning, in radians a second.
     pub turn_rate: f64,
+    /// Whether the frame comes so soon after the model that it must show much the same.
+    pub follows_closely: bool,
 }
 
 impl Expectation {
@@ -38,6 +40,7 @@ impl Expectation {
             centres: vec![Pose::identity()],
             prior: Prior::holding(Pose::identity()),
             turn_rate: 0.0,
+            follows_closely: true,
         }
     }
 }
@@ -79,6 +82,7 @@ impl Motion {
             others: guesses,
             centres: [seeded].into_iter().chain(far).collect(),
             prior: prior.unwrap_or(Prior::holding(seeded)),
+            follows_closely: far.is_none(),
             turn_rate: self.last.map_or(0.0, |(twist, seconds)| twist.fixed_rows::<3>(3).norm() / seconds),
         }
     }

@@ -134,3 +134,42 @@ fn a_weighted_seed_gives_the_roll_that_a_blank_wall_cannot_show() {
     let variances = estimate.unwrap().quality.unwrap().covariance.diagonal();
     assert!(variances[5] < 1e-5 && variances[0] > 1.0, "{variances}");
 }
+
+#[test]
+fn without_colour_a_jump_across_the_room_is_lost_or_else_tracked_truly() {
+    let room = Room::default();
+    for (from, to) in
+        (0..320).step_by(40).flat_map(|from| [60, 110, 160].map(|jump| (from, (from + jump) % 320)))
+    {
+        let mut tracker = Harness::new::<Dense>(json!({})).unwrap();
+        let mut show = |tick, place| {
+            track(&mut tracker, &Frame { colour: None, ..room.frame(tick, &room.0.pose(place)) })
+        };
+        assert!(show(0, from).is_some());
+        let estimate = show(1, to);
+        assert!(
+            estimate.is_none() || error(estimate, &room.0.pose(from).inv_mul(&room.0.pose(to))) < 0.05,
+            "{from} to {to}"
+        );
+    }
+}
+
+#[test]
+fn a_masked_object_that_fills_a_twentieth_of_the_image_is_tracked() {
+    let (room, mut tracker) = (Room::default(), Harness::new::<Dense>(json!({})).unwrap());
+    for tick in 0..3 {
+        let frame = room.frame(tick, &room.0.pose(40));
+        let is_kept = |at: usize| (60..95).contains(&(at % 161)) && (60..90).contains(&(at / 161));
+        let depth = frame
+            .depth
+            .as_ref()
+            .unwrap()
+            .iter()
+            .enumerate()
+            .map(|(at, depth)| depth * f32::from(is_kept(at)));
+        assert!(
+            error(track(&mut tracker, &Frame { depth: Some(depth.collect()), ..frame }), &Pose::identity())
+                < 1e-3
+        );
+    }
+}

@@ -19,11 +19,11 @@ const POSE: Output<CameraPose> =
     Output::new("pose", "The frame's pose with its quality, or that it is lost.");
 pub const PORTS: &[Port] = &[FRAME.port(), MODEL.port(), SEEDS.port(), PLACE.port(), POSE.port()];
 
-/// A frame is lost if a smaller share of the model's pixels agree with it.
-pub const MIN_COVERAGE: f64 = 0.04;
+/// A frame is lost if a smaller share of the surface that the model shows agrees with it.
+pub const MIN_COVERAGE: f64 = 0.05;
 pub const RESTART_AFTER: u32 = 10;
 /// A frame with depth in a smaller share of its pixels shows nothing: it cannot start a segment.
-const MIN_DEPTH_SHARE: f64 = 0.1;
+const MIN_DEPTH_SHARE: f64 = 0.02;
 
 pub struct Tracking {
     method: Method,

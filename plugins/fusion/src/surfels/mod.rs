@@ -11,6 +11,7 @@ mod tests;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_kernels::surfels::Sight;
+use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
     CameraPose, Correction, Corrections, Estimate, Gravity, Place, Prediction, Samples, SurfelMap, View,
@@ -36,6 +37,11 @@ const INACTIVE: Output<Prediction> =
 const SAMPLES: Output<Samples> = Output::new("samples", "Surfels spread over the map, for a deformer.");
 const SNAPSHOT: Output<SurfelMap> =
     Output::new("map", "The whole map: at intervals, after a correction and at the end.");
+
+/// Single precision has steps of a millimetre here.
+const MAX_COORDINATE_M: f64 = 16_000.0;
+/// A pose within this many metres or radians of a place has resumed there.
+const SAME_PLACE: f64 = 1.0;
 
 /// Fuses frames into a map of surfels.
 pub struct Surfels {
@@ -150,13 +156,13 @@ impl Surfels {
         frame: &View,
         &Estimate { world_from_camera, basis, .. }: &Estimate,
     ) -> Result<()> {
-        ensure!(
-            world_from_camera.to_homogeneous().sum().is_finite(),
-            "the pose at {} s is not finite",
-            frame.stamp.time
-        );
+        check_pose(&world_from_camera, frame.stamp.time)?;
         let now = frame.stamp.tick as u32;
-        if let Some(place) = tick.read(PLACE)?.filter(|_| self.was_lost) {
+        let is_here = |Place { prediction, .. }: &Place| {
+            let apart = prediction.world_from_camera.inv_mul(&world_from_camera);
+            prediction.basis.segment == basis.segment && se3::log(&apart).norm() < SAME_PLACE
+        };
+        if let Some(place) = tick.read(PLACE)?.filter(|place| self.was_lost && is_here(place)) {
             self.activity.relocate(now, place.known_tick as u32);
         }
         let sight = Sight {
@@ -186,4 +192,19 @@ impl Surfels {
         }
         Ok(())
     }
+}
+
+fn check_pose(world_from_camera: &Pose, time: f64) -> Result<()> {
+    ensure!(world_from_camera.to_homogeneous().sum().is_finite(), "the pose at {time} s is not finite");
+    let position = world_from_camera.translation.vector;
+    ensure!(
+        position.amax() <= MAX_COORDINATE_M,
+        "the pose at {time} s is {:.0} km from the origin, where surfels cannot hold millimetres: \
+         subtract ({:.0}, {:.0}, {:.0}) from the given positions",
+        position.norm() / 1000.0,
+        position.x,
+        position.y,
+        position.z
+    );
+    Ok(())
 }

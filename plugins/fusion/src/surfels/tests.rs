@@ -1,6 +1,5 @@
 use smalti_harness::{Harness, Room, gpu, json};
 use smalti_kernels::depth::{Preparation, prepare};
-use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::{Basis, Change, Moves, Surfel};
 
 use super::*;
@@ -147,12 +146,18 @@ fn an_inactive_wall_is_drawn_apart_and_doubled_until_it_is_revived() {
 }
 
 #[test]
-fn a_pose_that_is_not_finite_is_refused() {
-    let mut scan = Scan::new(json!({}));
-    let frame = scan.room.frame(0, &scan.room.0.pose(0));
-    let estimate = Some(Estimate::given(Pose::translation(f64::NAN, 0.0, 0.0)));
-    scan.fusion.feed("frame", &prepare(&gpu().unwrap(), &frame, &Preparation::default()).unwrap()).unwrap();
-    let error =
-        scan.fusion.feed("pose", &CameraPose { stamp: frame.stamp, estimate }).unwrap().tick().err().unwrap();
-    assert!(error.to_string().contains("not finite"), "{error}");
+fn a_pose_that_is_not_finite_or_too_far_for_single_precision_is_refused() {
+    for (x, named) in [(f64::NAN, "not finite"), (5e6, "subtract (5000000, 0, 0)")] {
+        let mut scan = Scan::new(json!({}));
+        let frame = scan.room.frame(0, &scan.room.0.pose(0));
+        let pose = CameraPose {
+            stamp: frame.stamp,
+            estimate: Some(Estimate::given(Pose::translation(x, 0.0, 0.0))),
+        };
+        scan.fusion
+            .feed("frame", &prepare(&gpu().unwrap(), &frame, &Preparation::default()).unwrap())
+            .unwrap();
+        let error = scan.fusion.feed("pose", &pose).unwrap().tick().err().unwrap();
+        assert!(error.to_string().contains(named), "{error}");
+    }
 }
