@@ -8,6 +8,7 @@ use smalti_sdk::geometry::nalgebra::Vector2;
 use smalti_sdk::geometry::pose_graph::PoseGraph;
 use smalti_sdk::geometry::{Camera, Point, Pose, se3};
 use smalti_sdk::messages::Anchor;
+use smalti_sdk::tracing::debug;
 use smalti_vision::{Bundle, Depth, Measurement, Misfit, Observation, suppress_landmarks, triangulate};
 
 use super::stations::{Station, Stations};
@@ -35,7 +36,12 @@ const DISTORTION_SIGMA: f64 = 0.02;
 /// How long a rolling shutter may take to read an image out.
 const READOUT_SIGMA_S: f64 = 0.03;
 /// A convex loss draws the poses in from afar, and then one that ignores outliers settles them.
-const ROUNDS: [(Loss, usize); 2] = [(Loss::Huber(2.0), 3), (Loss::Cauchy(2.45), 5)];
+const ROUNDS: [(Loss, usize); 4] =
+    [(Loss::Huber(2.0), 3), (Loss::Cauchy(2.45), 2), (Loss::Cauchy(2.45), 2), (Loss::Cauchy(2.45), 2)];
+/// The median length of a standard normal error in six dimensions.
+const MEDIAN_EDGE_MISFIT: f64 = 2.31;
+/// Dense odometry is never taken to be surer than at first by more than this factor.
+const MAX_ODOMETRY_GAIN: f64 = 30.0;
 /// The landmarks that guide the map are this far apart.
 const SUPPRESSION_RADIUS_M: f64 = 0.2;
 /// Landmarks suppress each other only if first seen within a run of this many stations: two passes over one
@@ -66,9 +72,13 @@ pub fn adjust(survey: &Survey, stations: &Stations, graph: PoseGraph) -> Result<
     };
     let mut tracks = tracks(survey, stations);
     tracks.retain(|track| add_landmark(&mut bundle, stations, track).is_some());
+    let mut odometry_gain = 1.0;
     for (round, (loss, max_iterations)) in ROUNDS.into_iter().enumerate() {
-        if round > 0 {
+        if round == 1 {
             fit_noise(&mut bundle)?;
+        }
+        if round > 0 {
+            odometry_gain = fit_odometry(&mut bundle.graph, odometry_gain)?;
         }
         bundle.loss = loss;
         bundle.adjust(&Options { max_iterations, cost_tolerance: 1e-3 })?;
@@ -136,6 +146,19 @@ fn fit_noise(bundle: &mut Bundle) -> Result<()> {
         measurement.depth.iter_mut().for_each(|reading| reading.sigma_m *= depth * NOISE_MARGIN);
     }
     Ok(())
+}
+
+/// Makes dense odometry as sure as its agreement with the landmarks shows, and gives its gain so far. Where
+/// corners are few or coarse it is the better of the two, and each round then leans on it more.
+fn fit_odometry(graph: &mut PoseGraph, gain: f64) -> Result<f64> {
+    let steps = graph.poses.len().saturating_sub(1);
+    let mut misfits = graph.misfits()?.edges[..steps].to_vec();
+    misfits.sort_by(f64::total_cmp);
+    let Some(median) = misfits.get(steps / 2) else { return Ok(gain) };
+    let fitted = (gain * MEDIAN_EDGE_MISFIT / median).clamp(1.0, MAX_ODOMETRY_GAIN);
+    graph.edges[..steps].iter_mut().for_each(|edge| edge.information *= (fitted / gain).powi(2));
+    debug!("odometry is {fitted:.1} times as sure as assumed");
+    Ok(fitted)
 }
 
 /// The landmarks that fit, thinned by non-maximum suppression.

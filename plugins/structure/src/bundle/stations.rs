@@ -76,7 +76,7 @@ impl Stations {
         Self { all, segment }
     }
 
-    /// The graph of odometry, ties and gravity. With gravity, its poses start upright.
+    /// The graph of odometry, ties and gravity, with its edges in that order. With gravity, its poses start upright.
     pub fn graph(&self, survey: &Survey) -> PoseGraph {
         let odometry = (1..self.all.len()).map(|index| self.odometry_edge(survey, index));
         let ties = survey.ties.iter().filter_map(|tie| self.tie_edge(survey, tie));
