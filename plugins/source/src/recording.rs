@@ -100,7 +100,10 @@ impl Recording {
         let Images { time, depth, colour, colour_delay } = images;
         let stamp = Stamp { tick: tick.index(), time };
         let (camera, readout) = (self.camera, self.readout_s);
-        tick.write(FRAME, &Frame { stamp, camera, depth: Some(depth), colour, colour_delay, readout })?;
+        tick.write(
+            FRAME,
+            &Frame { stamp, camera, depth: Some(depth), sigma: None, colour, colour_delay, readout },
+        )?;
         if let Some(poses) = &self.poses {
             let estimate = trajectory::interpolate(poses, time, self.max_pose_gap_s).map(Estimate::given);
             tick.write(POSE, &CameraPose { stamp, estimate })?;

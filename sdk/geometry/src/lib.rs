@@ -6,11 +6,13 @@
 pub mod alignment;
 mod camera;
 pub mod least_squares;
+mod lens;
 pub mod metrics;
 pub mod pose_graph;
 pub mod se3;
 
 pub use camera::Camera;
+pub use lens::{Distortion, Lens};
 pub use nalgebra;
 
 /// A rigid transform.

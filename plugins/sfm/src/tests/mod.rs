@@ -49,6 +49,7 @@ fn frame(tick: u64) -> Frame {
         camera: CAMERA,
         depth: Some(depth),
         colour: Some(colour[..].into()),
+        sigma: None,
         colour_delay: 0.0,
         readout: 0.0,
     }

@@ -23,6 +23,10 @@ pub struct Frame {
     pub camera: Camera,
     /// Metres along z; zero where unknown.
     pub depth: Option<Array<f32>>,
+    /// The standard deviation of each depth, in metres, from an estimator that knows it. Without it, a
+    /// consumer assumes a depth camera's noise.
+    #[serde(default)]
+    pub sigma: Option<Array<f32>>,
     /// Red, green, blue and one unused byte.
     pub colour: Option<Array<[u8; 4]>>,
     /// Seconds by which the colour image was taken after `stamp.time`; negative if it came first.
@@ -39,8 +43,8 @@ impl Frame {
     pub fn check(&self) -> Result<()> {
         let Camera { width, height, fx, fy, .. } = self.camera;
         ensure!(fx > 0.0 && fy > 0.0, "a frame's focal lengths must be positive, but are {fx} and {fy}");
-        let lengths = [self.depth.as_deref().map(<[_]>::len), self.colour.as_deref().map(<[_]>::len)];
-        for pixels in lengths.into_iter().flatten() {
+        let lengths = [&self.depth, &self.sigma].into_iter().flatten().map(|image| image.len());
+        for pixels in lengths.chain(self.colour.as_deref().map(<[_]>::len)) {
             ensure!(
                 pixels == self.camera.pixels(),
                 "an image of {pixels} pixels has a {width}×{height} camera"
