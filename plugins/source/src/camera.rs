@@ -8,7 +8,7 @@ use smalti_sdk::prelude::*;
 
 use crate::folder::locate;
 
-const HOW_TO_GIVE: &str = "pass `--camera FX,FY,CX,CY` in pixels, or `--camera FILE` with a ROS calibration";
+const HOW_TO_GIVE: &str = "pass `--camera FX,FY,CX,CY` in pixels, or `--camera FILE` with a calibration file";
 
 /// The colour cameras of the TUM RGB-D benchmark, to which its depth is registered. Its authors advise
 /// against undistorting that depth, so their distortion is left out.
@@ -26,12 +26,19 @@ const MIN_FOCAL_SHARE: f64 = 0.1;
 /// A principal point further than this share of the side from the middle suggests another resolution.
 const USUAL_CENTRE_OFFSET: f64 = 0.15;
 
-/// The calibration for images of `size`: the given one, else `camera.yaml`, else a published one.
-pub(crate) fn find(folder: &Path, given: Option<&str>, size: [u32; 2]) -> Result<Calibration> {
+/// The calibration for images of `size`: the given one, else the recording's `own`, else a published one.
+pub(crate) fn find(
+    folder: &Path,
+    given: Option<&str>,
+    own: Option<PathBuf>,
+    size: [u32; 2],
+) -> Result<Calibration> {
     let from_file = |path: PathBuf| calibration::read(&path).map(|read| (read, path.display().to_string()));
-    let beside = folder.join("camera.yaml");
-    let (calibration, origin) = match given {
-        Some(given) => match numbers(given) {
+    let own = own
+        .or_else(|| Some(folder.join("camera.yaml")).filter(|path| path.exists()))
+        .or_else(|| camchain(folder));
+    let (calibration, origin) = match (given, own) {
+        (Some(given), _) => match numbers(given) {
             Some(numbers) => {
                 let pinhole = numbers.try_into().ok().with_context(|| {
                     format!("the camera `{given}` is not four numbers with decimal points; {HOW_TO_GIVE}")
@@ -40,8 +47,8 @@ pub(crate) fn find(folder: &Path, given: Option<&str>, size: [u32; 2]) -> Result
             }
             None => from_file(locate(folder, given.as_ref(), HOW_TO_GIVE)?)?,
         },
-        None if beside.exists() => from_file(beside)?,
-        None => published(folder).ok_or_else(|| {
+        (None, Some(own)) => from_file(own)?,
+        (None, None) => published(folder).ok_or_else(|| {
             Error::new(folder, "the camera is unknown, as there is no camera.yaml")
                 .remedy(format!("{HOW_TO_GIVE} (ICL-NUIM's is 481.2,-480,319.5,239.5)"))
         })?,
@@ -50,7 +57,15 @@ pub(crate) fn find(folder: &Path, given: Option<&str>, size: [u32; 2]) -> Result
     Ok(calibration)
 }
 
-fn numbers(text: &str) -> Option<Vec<f64>> {
+/// Kalibr's result in a folder. Of several, one that has the IMU too.
+pub(crate) fn camchain(folder: &Path) -> Option<PathBuf> {
+    let names = folder.read_dir().ok()?.flatten().filter_map(|entry| entry.file_name().into_string().ok());
+    let chains =
+        names.filter(|name| name.contains("camchain") && name.ends_with(".yaml") && !name.starts_with('.'));
+    chains.min_by_key(|name| (!name.contains("imucam"), name.clone())).map(|name| folder.join(name))
+}
+
+pub(crate) fn numbers(text: &str) -> Option<Vec<f64>> {
     let words = text.split([',', ';', ' ', '[', ']']).filter(|word| !word.is_empty());
     words.map(|word| word.parse().ok()).collect()
 }
@@ -69,10 +84,11 @@ pub(crate) fn published_readout(folder: &Path) -> Option<f64> {
     published(folder).map(|_| TUM_READOUT_S)
 }
 
-fn check(calibration: &Calibration, origin: &str, size @ [width, height]: [u32; 2]) -> Result<()> {
+pub(crate) fn check(calibration: &Calibration, origin: &str, size @ [width, height]: [u32; 2]) -> Result<()> {
     if let Some([for_width, for_height]) = calibration.size.filter(|&calibrated| calibrated != size) {
         bail!(
-            "{origin} is for {for_width}×{for_height} images, but the depth is {width}×{height}; {HOW_TO_GIVE}"
+            "{origin} is for {for_width}×{for_height} images, but these are {width}×{height}; \
+             pass the calibration for this size with `--camera`"
         );
     }
     let ([fx, fy, cx, cy], [columns, rows]) = (calibration.pinhole, size.map(f64::from));
@@ -84,7 +100,7 @@ fn check(calibration: &Calibration, origin: &str, size @ [width, height]: [u32; 
     let centre = format!("{origin} has its principal point at ({cx}, {cy})");
     ensure!(
         (0.0..=columns - 1.0).contains(&cx) && (0.0..=rows - 1.0).contains(&cy),
-        "{centre}, outside the {width}×{height} images; give the calibration for this size, as FX,FY,CX,CY"
+        "{centre}, outside the {width}×{height} images; give the calibration for this size"
     );
     if [(cx + 0.5) / columns, (cy + 0.5) / rows].iter().any(|share| (share - 0.5).abs() > USUAL_CENTRE_OFFSET)
     {
@@ -98,7 +114,7 @@ mod tests {
     use super::*;
 
     fn pinhole(folder: &str, given: Option<&str>, size: [u32; 2]) -> Result<[f64; 4], String> {
-        find(folder.as_ref(), given, size).map(|found| found.pinhole).map_err(|error| error.to_string())
+        find(folder.as_ref(), given, None, size).map(|found| found.pinhole).map_err(|error| error.to_string())
     }
 
     #[test]

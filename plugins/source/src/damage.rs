@@ -13,12 +13,15 @@ pub(crate) struct Damage(pub Kind, pub Error);
 pub(crate) enum Kind {
     UnreadableDepth,
     UnreadableColour,
+    /// Of a single camera or a pair.
+    UnreadableImage,
     /// A covered lens does this, so any number of them is allowed.
     BlankDepth,
 }
 
 impl Kind {
-    const ALL: [Self; 3] = [Self::UnreadableDepth, Self::UnreadableColour, Self::BlankDepth];
+    const ALL: [Self; 4] =
+        [Self::UnreadableDepth, Self::UnreadableColour, Self::UnreadableImage, Self::BlankDepth];
 
     /// Its counter in `stats.json`, its name in the plural, and what is done about it.
     fn words(self) -> [&'static str; 3] {
@@ -27,6 +30,7 @@ impl Kind {
             Self::UnreadableColour => {
                 ["unreadable_colour", "unreadable colour images", "using a frame without colour"]
             }
+            Self::UnreadableImage => ["unreadable_image", "unreadable images", "skipping a frame"],
             Self::BlankDepth => ["blank_depth", "blank depth images", "a frame shows nothing"],
         }
     }
@@ -35,6 +39,17 @@ impl Kind {
 /// The most depth images, or colour images, that may be unreadable: a tenth, or three if that is more.
 pub(crate) fn tolerated(frames: usize) -> usize {
     (frames / 10).max(3)
+}
+
+/// What the first readable file gives. If too many before it fail, the first failure speaks for them all.
+pub(crate) fn first_readable<F, T>(
+    files: impl Iterator<Item = F>,
+    frames: usize,
+    read: impl Fn(F) -> Result<T, Error>,
+) -> Result<Option<T>, Error> {
+    let mut attempts = files.take(tolerated(frames) + 1).map(read);
+    let first = attempts.next().transpose();
+    first.or_else(|error| attempts.find_map(Result::ok).map(Some).ok_or(error))
 }
 
 /// The damage so far.

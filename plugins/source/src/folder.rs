@@ -3,23 +3,49 @@
 use std::path::{Path, PathBuf};
 
 use smalti_formats::Error;
+use smalti_formats::calibration::Calibration;
 use smalti_sdk::Result;
 
 use crate::frame_list::FrameList;
+use crate::layout::{self, Layout};
 use crate::loader::Loader;
-use crate::recording::Opened;
-use crate::{Params, inertial, poses};
+use crate::recording::{Load, Opened};
+use crate::{Params, inertial, mono, poses, stereo};
+
+/// The images of a recording of any kind.
+pub(crate) struct Footage {
+    /// Where the poses and the IMU are looked for.
+    pub folder: PathBuf,
+    /// Of the selected frames.
+    pub times: Vec<f64>,
+    /// Of the only camera, or the left one.
+    pub calibration: Calibration,
+    pub load: Load,
+}
 
 pub(crate) fn open(input: &Path, params: &Params) -> Result<Opened> {
-    let FrameList { folder, frames } = FrameList::read(input, params)?;
-    let times: Vec<f64> = frames.iter().map(|frame| frame.depth.time).collect();
-    let loader = Loader::new(&folder, &frames, params)?;
-    let poses = params.poses.as_ref().map(|name| poses::read(&folder, name, &times, params.max_pose_gap_s));
+    let footage = match layout::detect(input, params.kind)? {
+        Layout::Depth(list) => rgbd(&list, params)?,
+        Layout::Stereo(folder, reels) => stereo::open(folder, &reels, params)?,
+        Layout::Mono(folder, reel) => mono::open(folder, &reel, params)?,
+    };
+    let Footage { folder, times, .. } = &footage;
+    let poses = params.poses.as_ref().map(|name| poses::read(folder, name, times, params.max_pose_gap_s));
     Ok(Opened {
-        camera: loader.camera(),
-        frames: frames.len(),
+        frames: times.len(),
         poses: poses.transpose()?,
-        imu: inertial::read(&folder, &times, params)?,
+        imu: inertial::read(&footage, params)?,
+        load: footage.load,
+    })
+}
+
+fn rgbd(list: &Path, params: &Params) -> Result<Footage> {
+    let FrameList { folder, frames } = FrameList::read(list, params)?;
+    let loader = Loader::new(&folder, &frames, params)?;
+    Ok(Footage {
+        folder,
+        times: frames.iter().map(|frame| frame.depth.time).collect(),
+        calibration: loader.calibration,
         load: Box::new(move |index| loader.load(&frames[index])),
     })
 }

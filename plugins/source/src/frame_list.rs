@@ -9,8 +9,6 @@ use smalti_sdk::prelude::warn;
 use crate::folder::span;
 use crate::{Params, damage};
 
-const LAYOUTS: &str = "name a folder that holds depth.txt (with rgb.txt for colour) or associations.txt";
-
 pub(crate) struct ListedFrame {
     pub depth: Entry,
     pub colour: Option<Entry>,
@@ -23,53 +21,24 @@ pub(crate) struct FrameList {
 }
 
 impl FrameList {
-    pub fn read(input: &Path, params: &Params) -> Result<Self> {
-        let list = find_list(input)?;
+    pub fn read(list: &Path, params: &Params) -> Result<Self> {
         let folder = list.parent().filter(|folder| *folder != "").unwrap_or(Path::new(".")).to_owned();
         let frames = if list.ends_with("depth.txt") {
-            let depths = params.select(rows(listing::read_images(&list)?));
+            let depths = params.select(rows(listing::read_images(list)?));
             with_nearest_colours(depths, &folder.join("rgb.txt"), params)?
         } else {
-            let pairs = params.select(rows(listing::read_associations(&list)?)).into_iter();
+            let pairs = params.select(rows(listing::read_associations(list)?)).into_iter();
             pairs
                 .map(|[depth, colour]| ListedFrame { depth, colour: params.colour.then_some(colour) })
                 .collect()
         };
-        check_presence(&list, "depth", frames.iter().map(|frame| &frame.depth))?;
+        check_presence(list, "depth", frames.iter().map(|frame| &frame.depth))?;
         check_presence(&folder, "colour", frames.iter().filter_map(|frame| frame.colour.as_ref()))?;
         Ok(Self { folder, frames })
     }
 }
 
-/// `depth.txt`, or a list of associations.
-fn find_list(input: &Path) -> Result<PathBuf> {
-    if !input.try_exists().map_err(|error| Error::new(input, format!("cannot read it: {error}")))? {
-        return Err(Error::new(input, "no such folder or file").remedy(LAYOUTS));
-    }
-    if input.is_dir() {
-        return list_in(input).ok_or_else(|| {
-            let inside = input.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-            let error = Error::new(input, "this folder has no list of depth images");
-            match inside.filter(|folder| list_in(folder).is_some()).min() {
-                Some(folder) => error.remedy(format!("did you mean {}?", folder.display())),
-                None => error.remedy(LAYOUTS),
-            }
-        });
-    }
-    if input.extension().is_some_and(|extension| extension == "txt") && !input.ends_with("rgb.txt") {
-        return Ok(input.into());
-    }
-    Err(Error::new(input, "this file is not a recording that smalti reads").remedy(LAYOUTS))
-}
-
-fn list_in(folder: &Path) -> Option<PathBuf> {
-    let existing = |name: &str| Some(folder.join(name)).filter(|path| path.exists());
-    // Associations often leave depth images out, so the two whole lists are better.
-    let both = existing("rgb.txt").and(existing("depth.txt"));
-    both.or_else(|| ["associations.txt", "associate.txt", "depth.txt"].into_iter().find_map(existing))
-}
-
-fn rows<T>(listing: Listing<T>) -> Vec<T> {
+pub(crate) fn rows<T>(listing: Listing<T>) -> Vec<T> {
     listing.warnings.iter().for_each(|warning| warn!("{warning}"));
     listing.rows
 }
@@ -106,7 +75,7 @@ fn with_nearest_colours(depths: Vec<Entry>, list: &Path, params: &Params) -> Res
     Ok(frames)
 }
 
-fn nearest(sorted: &[Entry], time: f64, limit: f64) -> Option<&Entry> {
+pub(crate) fn nearest(sorted: &[Entry], time: f64, limit: f64) -> Option<&Entry> {
     let (earlier, later) = sorted.split_at(sorted.partition_point(|entry| entry.time < time));
     let distance = |entry: &Entry| (entry.time - time).abs();
     let neighbours = earlier.last().into_iter().chain(later.first());
@@ -114,7 +83,11 @@ fn nearest(sorted: &[Entry], time: f64, limit: f64) -> Option<&Entry> {
 }
 
 /// A few missing images are reported when their turn comes. Many would only waste the user's time.
-fn check_presence<'a>(place: &Path, kind: &str, entries: impl Iterator<Item = &'a Entry>) -> Result<()> {
+pub(crate) fn check_presence<'a>(
+    place: &Path,
+    kind: &str,
+    entries: impl Iterator<Item = &'a Entry>,
+) -> Result<()> {
     let (present, missing): (Vec<&Entry>, Vec<&Entry>) = entries.partition(|entry| entry.path.exists());
     let listed = present.len() + missing.len();
     match missing.first() {

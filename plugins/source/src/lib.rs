@@ -7,13 +7,17 @@ mod folder;
 mod frame_list;
 mod imu_units;
 mod inertial;
+mod layout;
 mod loader;
+mod mono;
 mod params;
 mod poses;
 mod read_ahead;
 mod recording;
 mod remap;
+mod rig;
 mod simulated;
+mod stereo;
 #[cfg(test)]
 mod tests;
 

@@ -3,13 +3,15 @@
 use std::path::Path;
 
 use smalti_formats::Error;
+use smalti_formats::calibration::Calibration;
 use smalti_formats::image::ImageFile;
 use smalti_sdk::geometry::Camera;
+use smalti_sdk::messages::Frame;
 use smalti_sdk::{Array, Result};
 
-use crate::damage::{self, Damage, Kind};
+use crate::damage::{Damage, Kind, first_readable};
 use crate::frame_list::ListedFrame;
-use crate::recording::{Images, Loaded};
+use crate::recording::{Loaded, Shot, blank_frame};
 use crate::remap::Remap;
 use crate::{Params, camera, depth_scale};
 
@@ -20,6 +22,7 @@ const SAMPLE_STRIDE: usize = 37;
 const SHAPE_TOLERANCE: f64 = 0.01;
 
 pub(crate) struct Loader {
+    pub calibration: Calibration,
     remap: Remap,
     units_per_metre: f64,
 }
@@ -30,19 +33,23 @@ impl Loader {
         let depths = || frames.iter().map(|frame| frame.depth.path.as_path());
         let size =
             first_readable(depths(), frames.len(), raw_depth)?.map(|(size, _)| size).unwrap_or_default();
-        let remap = Remap::new(&camera::find(folder, params.camera.as_deref(), size)?, size);
+        let calibration = camera::find(folder, params.camera.as_deref(), None, size)?;
+        let remap = Remap::new(&calibration, size);
 
         let sampled = depths().step_by(frames.len().div_ceil(SAMPLED_FRAMES)).flat_map(raw_depth);
         let samples = sampled.flat_map(|(_, units)| units.into_iter().step_by(SAMPLE_STRIDE)).collect();
-        let loader =
-            Self { remap, units_per_metre: depth_scale::choose(params.depth_scale, samples, folder)? };
+        let loader = Self {
+            calibration,
+            remap,
+            units_per_metre: depth_scale::choose(params.depth_scale, samples, folder)?,
+        };
 
         let colours = frames.iter().filter_map(|frame| Some(frame.colour.as_ref()?.path.as_path()));
         first_readable(colours, frames.len(), |path| loader.colour(path))?;
         Ok(loader)
     }
 
-    pub fn camera(&self) -> Camera {
+    fn camera(&self) -> Camera {
         self.remap.camera()
     }
 
@@ -55,14 +62,14 @@ impl Loader {
         if depth.iter().all(|&metres| metres == 0.0) {
             damage.push(Damage(Kind::BlankDepth, Error::new(&frame.depth.path, "no pixel has a depth")));
         }
-        let mut images = Images { time, depth, colour: None, colour_delay: 0.0 };
+        let mut images = Frame { depth: Some(depth), ..blank_frame(time, self.camera()) };
         if let Some(entry) = &frame.colour {
             match self.colour(&entry.path) {
                 Ok(colour) => (images.colour, images.colour_delay) = (Some(colour), entry.time - time),
                 Err(error) => damage.push(Damage(Kind::UnreadableColour, error)),
             }
         }
-        (Some(images), damage)
+        (Some(Shot::Frame(images)), damage)
     }
 
     fn depth(&self, path: &Path) -> Result<Array<f32>, Error> {
@@ -105,15 +112,4 @@ fn raw_depth(path: &Path) -> Result<([u32; 2], Vec<f32>), Error> {
     let file = ImageFile::open(path)?;
     let mut units = vec![0.0; file.pixels()];
     file.decode_depth(1.0, &mut units).map(|()| (file.size(), units))
-}
-
-/// What the first readable file gives. If too many before it fail, the first failure speaks for them all.
-fn first_readable<'a, T>(
-    paths: impl Iterator<Item = &'a Path>,
-    frames: usize,
-    read: impl Fn(&Path) -> Result<T, Error>,
-) -> Result<Option<T>, Error> {
-    let mut attempts = paths.take(damage::tolerated(frames) + 1).map(read);
-    let first = attempts.next().transpose();
-    first.or_else(|error| attempts.find_map(Result::ok).map(Some).ok_or(error))
 }

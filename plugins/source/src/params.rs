@@ -11,15 +11,24 @@ use serde::{Deserialize, Serialize};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Params {
-    /// The recording: a TUM or ICL-NUIM folder, or a list of associations. Without it the simulator runs.
+    /// The recording: a folder, or a list of associations. Without it the simulator runs.
     pub(crate) input: Option<PathBuf>,
+    /// What the graph needs: `rgbd` and `mono` fill the output `frame`, and `stereo` fills `pair`.
+    pub(crate) kind: Sensor,
     /// The simulator's scene.
     pub(crate) scene: Scene,
     /// Varies the simulator's motion and noise.
     pub(crate) seed: u64,
-    /// A ROS calibration file, or `FX,FY,CX,CY` in pixels. Without it, the recording's `camera.yaml` or
-    /// the published calibration of a TUM folder.
+    /// A calibration file of ROS, EuRoC, Kalibr or Middlebury, or `FX,FY,CX,CY` in pixels. Without it, the
+    /// recording's own, or the published calibration of a TUM folder.
     pub(crate) camera: Option<String>,
+    /// The right camera's calibration file, if `camera` describes the left one alone.
+    pub(crate) right_camera: Option<PathBuf>,
+    /// Whether ROS has rectified the pairs already, so that their cameras are the projection matrices.
+    pub(crate) rectified: bool,
+    /// A left image is left out if the nearest right image is more seconds away than this.
+    #[schemars(range(min = 0.0))]
+    pub(crate) max_pair_delay_s: f64,
     /// For a rolling shutter, the seconds from the top row to the bottom one. Without it, 0.028 for a TUM
     /// folder, which suits any Kinect or Xtion, and else 0.
     #[schemars(range(min = -0.1, max = 0.1))]
@@ -46,13 +55,22 @@ pub struct Params {
     /// Reads the IMU, and fails if there is none.
     pub(crate) require_imu: bool,
     /// The IMU file to read, in the recording or else the current directory. Without it, the first of
-    /// `imu.csv`, `orientation.txt` and `accelerometer.txt`.
+    /// EuRoC's `imu0/data.csv`, `imu.csv`, `orientation.txt` and `accelerometer.txt`.
     pub(crate) imu_file: Option<PathBuf>,
     /// The rotation that takes vectors from the IMU's axes to the camera's: `[qx, qy, qz, qw]`, or three
-    /// rows. Without it the axes are the same, but for `accelerometer.txt` they are the Kinect's.
+    /// rows. Without it, the calibration's; else the axes are the same, but for `accelerometer.txt` they
+    /// are the Kinect's.
     pub(crate) camera_from_imu: Option<Mounting>,
     /// Seconds to add to the IMU's timestamps to reach the camera's clock.
     pub(crate) imu_time_offset_s: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Sensor {
+    Rgbd,
+    Stereo,
+    Mono,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
@@ -73,9 +91,13 @@ impl Default for Params {
     fn default() -> Self {
         Self {
             input: None,
+            kind: Sensor::Rgbd,
             scene: Scene::Room,
             seed: 0,
             camera: None,
+            right_camera: None,
+            rectified: false,
+            max_pair_delay_s: 0.003,
             readout_s: None,
             depth_scale: None,
             frames: None,

@@ -3,16 +3,17 @@
 use std::collections::VecDeque;
 
 use smalti_formats::trajectory::{self, TimedPose};
-use smalti_sdk::Array;
 use smalti_sdk::geometry::Camera;
-use smalti_sdk::messages::{CameraPose, Estimate, Frame, Imu, ImuSample, Stamp};
+use smalti_sdk::messages::{CameraPose, Estimate, Frame, Imu, ImuSample, Stamp, StereoFrame};
 use smalti_sdk::prelude::*;
 
 use crate::damage::{Damage, Tally};
 use crate::read_ahead::ReadAhead;
 use crate::{Params, folder, simulated};
 
-const FRAME: Output<Frame> = Output::new("frame", "Depth and colour, through a pinhole camera.");
+const FRAME: Output<Frame> =
+    Output::new("frame", "Colour, and depth if `kind` is `rgbd`, through a pinhole camera.");
+const PAIR: Output<StereoFrame> = Output::new("pair", "Both images as recorded, if `kind` is `stereo`.");
 const POSE: Output<CameraPose> =
     Output::new("pose", "The given pose at the frame's time, if `poses` is set.");
 const IMU: Output<Imu> = Output::new("imu", "The samples since the last frame, if an IMU is read.");
@@ -24,28 +25,31 @@ const SAME_TIME_S: f64 = 1e-6;
 
 /// A recording or a simulation that has passed its first checks.
 pub(crate) struct Opened {
-    pub camera: Camera,
     pub frames: usize,
-    /// Gives the frame with an index below `frames`, unless it is unreadable, and any damage to it.
-    pub load: Box<dyn Fn(usize) -> Loaded + Send>,
+    pub load: Load,
     pub poses: Option<Vec<TimedPose>>,
     /// In the camera's axes and on its clock.
     pub imu: Option<Vec<ImuSample>>,
 }
 
-pub(crate) type Loaded = (Option<Images>, Vec<Damage>);
+/// Gives the frame with an index, unless it is unreadable, and any damage to it.
+pub(crate) type Load = Box<dyn Fn(usize) -> Loaded + Send>;
+pub(crate) type Loaded = (Option<Shot>, Vec<Damage>);
 
-/// A frame that has no tick yet.
-pub(crate) struct Images {
-    pub time: f64,
-    pub depth: Array<f32>,
-    pub colour: Option<Array<[u8; 4]>>,
-    pub colour_delay: f64,
+/// A message that has no tick yet.
+pub(crate) enum Shot {
+    Frame(Frame),
+    Pair(Box<StereoFrame>),
+}
+
+/// A frame that has no tick and no images yet.
+pub(crate) fn blank_frame(time: f64, camera: Camera) -> Frame {
+    let stamp = Stamp { tick: 0, time };
+    Frame { stamp, camera, depth: None, sigma: None, colour: None, colour_delay: 0.0, readout: 0.0 }
 }
 
 /// Reads a recording, or simulates one.
 pub struct Recording {
-    camera: Camera,
     readout_s: f64,
     images: ReadAhead<Loaded>,
     tally: Tally,
@@ -56,19 +60,18 @@ pub struct Recording {
 
 impl Node for Recording {
     const TYPE: &str = "source.recording";
-    const ABOUT: &str = "Reads an RGB-D recording, or simulates one.\n\
-        It reads TUM and ICL-NUIM folders, with their calibration, given poses and IMU.";
-    const PORTS: &[Port] = &[FRAME.port(), POSE.port(), IMU.port()];
+    const ABOUT: &str = "Reads a recording of depth, of a stereo rig or of one camera, or simulates one.\n\
+        It reads TUM, ICL-NUIM, EuRoC and Middlebury folders and folders of images, with their calibration, given poses and IMU.";
+    const PORTS: &[Port] = &[FRAME.port(), PAIR.port(), POSE.port(), IMU.port()];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        let Opened { camera, frames, load, poses, imu } = match &params.input {
+        let Opened { frames, load, poses, imu } = match &params.input {
             Some(input) => folder::open(input, &params)?,
             None => simulated::open(&params)?,
         };
         host.expect_ticks(frames as u64);
         Ok(Self {
-            camera,
             readout_s: params
                 .readout_s
                 .or(params.input.as_deref().and_then(crate::camera::published_readout))
@@ -82,12 +85,12 @@ impl Node for Recording {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        while let Some((images, damage)) = self.images.receive()? {
+        while let Some((shot, damage)) = self.images.receive()? {
             for damage in damage {
                 self.tally.record(damage, tick.host())?;
             }
-            if let Some(images) = images {
-                return self.emit(images, tick);
+            if let Some(shot) = shot {
+                return self.emit(shot, tick);
             }
         }
         tick.end_input();
@@ -96,14 +99,16 @@ impl Node for Recording {
 }
 
 impl Recording {
-    fn emit(&mut self, images: Images, tick: &mut Tick) -> Result<()> {
-        let Images { time, depth, colour, colour_delay } = images;
+    fn emit(&mut self, shot: Shot, tick: &mut Tick) -> Result<()> {
+        let time = match &shot {
+            Shot::Frame(frame) => frame.stamp.time,
+            Shot::Pair(pair) => pair.stamp.time,
+        };
         let stamp = Stamp { tick: tick.index(), time };
-        let (camera, readout) = (self.camera, self.readout_s);
-        tick.write(
-            FRAME,
-            &Frame { stamp, camera, depth: Some(depth), sigma: None, colour, colour_delay, readout },
-        )?;
+        match shot {
+            Shot::Frame(frame) => tick.write(FRAME, &Frame { stamp, readout: self.readout_s, ..frame })?,
+            Shot::Pair(pair) => tick.write(PAIR, &StereoFrame { stamp, ..*pair })?,
+        }
         if let Some(poses) = &self.poses {
             let estimate = trajectory::interpolate(poses, time, self.max_pose_gap_s).map(Estimate::given);
             tick.write(POSE, &CameraPose { stamp, estimate })?;

@@ -5,7 +5,11 @@
 
 use smalti_formats::Result;
 use smalti_formats::calibration::Calibration;
-use smalti_sdk::geometry::Camera;
+use smalti_sdk::geometry::{Camera, Distortion};
+
+/// A view is narrowed by this factor at a time until it is filled, and at most this often.
+const ZOOM_STEP: f64 = 1.02;
+const MAX_ZOOM_STEPS: i32 = 35;
 
 pub(crate) struct Remap {
     camera: Camera,
@@ -16,15 +20,32 @@ pub(crate) struct Remap {
 }
 
 impl Remap {
-    pub fn new(calibration: &Calibration, [width, height]: [u32; 2]) -> Self {
+    pub fn new(calibration: &Calibration, size: [u32; 2]) -> Self {
+        Self::zoomed(calibration, size, 1.0)
+    }
+
+    /// The same, but with a view so narrow that every pixel of it was recorded. Where there is no depth
+    /// image to mark the others as unknown, a matcher would take their streaks for texture.
+    pub fn filled(calibration: &Calibration, size: [u32; 2]) -> Self {
+        let is_recorded =
+            |at: &[f32; 2]| (0..2).all(|axis| (-0.5..size[axis] as f32 - 0.5).contains(&at[axis]));
+        let mut views =
+            (0..MAX_ZOOM_STEPS).map(|steps| Self::zoomed(calibration, size, ZOOM_STEP.powi(steps)));
+        views
+            .find(|view| view.sources.iter().all(is_recorded))
+            .unwrap_or_else(|| Self::new(calibration, size))
+    }
+
+    fn zoomed(calibration: &Calibration, [width, height]: [u32; 2], zoom: f64) -> Self {
         let [fx, fy, cx, cy] = calibration.pinhole;
+        let [fx, fy] = [fx * zoom, fy * zoom];
         let rows_run_upwards = fy < 0.0;
         let cy = if rows_run_upwards { f64::from(height - 1) - cy } else { cy };
         let camera = Camera { width, height, fx, fy: fy.abs(), cx, cy };
         let pixels = (0..height).flat_map(|row| (0..width).map(move |column| [column, row].map(f64::from)));
         let source =
             |[u, v]: [f64; 2]| calibration.project((u - cx) / fx, (v - cy) / camera.fy).map(|at| at as f32);
-        let is_distorted = calibration.distortion != [0.0; 8];
+        let is_distorted = calibration.distortion != Distortion::None;
         Self { camera, rows_run_upwards, is_distorted, sources: pixels.map(source).collect() }
     }
 
@@ -129,9 +150,25 @@ mod tests {
         for fy in [33.0, -33.0] {
             let mut calibration = Calibration::new([35.0, fy, 19.2, 13.6], None);
             assert_rays_are_kept(&calibration);
-            calibration.distortion[..5].copy_from_slice(&[-0.3, 0.1, 0.01, -0.02, 0.0]);
-            assert_rays_are_kept(&calibration);
+            for lens in [
+                Distortion::RadialTangential([-0.3, 0.1, 0.01, -0.02, 0.0]),
+                Distortion::Equidistant([0.1, 0.0, 0.0, 0.0]),
+            ] {
+                calibration.distortion = lens;
+                assert_rays_are_kept(&calibration);
+            }
         }
+    }
+
+    #[test]
+    fn only_a_pincushion_lens_is_zoomed_to_fill_the_view() {
+        let focal = |k1| {
+            let mut calibration = Calibration::new([35.0, 35.0, 20.0, 15.0], None);
+            calibration.distortion = Distortion::RadialTangential([k1, 0.0, 0.0, 0.0, 0.0]);
+            Remap::filled(&calibration, SIZE).camera().fx
+        };
+        assert_eq!(focal(-0.2), 35.0);
+        assert!((36.0..39.0).contains(&focal(0.2)), "{}", focal(0.2));
     }
 
     #[test]

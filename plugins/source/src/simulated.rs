@@ -1,12 +1,16 @@
 //! The simulator in place of a recording.
 
 use smalti_formats::trajectory::TimedPose;
-use smalti_sdk::messages::ImuSample;
+use smalti_sdk::geometry::Pose;
+use smalti_sdk::messages::{Eye, Frame, ImuSample, StereoFrame};
 use smalti_sdk::prelude::*;
 use smalti_simulator::Simulation;
 
-use crate::params::{Params, Scene};
-use crate::recording::{IMU_LEAD_S, Images, Opened};
+use crate::params::{Params, Scene, Sensor};
+use crate::recording::{IMU_LEAD_S, Opened, Shot, blank_frame};
+
+/// Between the cameras of the simulated stereo rig.
+const BASELINE_M: f64 = 0.11;
 
 pub(crate) fn open(params: &Params) -> Result<Opened> {
     refuse_what_describes_files(params)?;
@@ -34,19 +38,41 @@ pub(crate) fn open(params: &Params) -> Result<Opened> {
         });
         samples.collect()
     });
-    let (camera, frames, with_colour) = (simulation.camera(), selected.len(), params.colour);
-    let load = Box::new(move |index: usize| {
-        let (time, image) = (simulation.time(selected[index]), simulation.frame(selected[index]));
-        let colour = with_colour.then(|| image.colour[..].into());
-        (Some(Images { time, depth: image.depth[..].into(), colour, colour_delay: 0.0 }), Vec::new())
-    });
-    Ok(Opened { camera, frames, load, poses, imu })
+    let (frames, kind, with_colour) = (selected.len(), params.kind, params.colour);
+    let load = move |index: usize| (Some(shot(&simulation, selected[index], kind, with_colour)), Vec::new());
+    Ok(Opened { frames, load: Box::new(load), poses, imu })
+}
+
+fn shot(simulation: &Simulation, index: usize, kind: Sensor, with_colour: bool) -> Shot {
+    let (blank, image) = (blank_frame(simulation.time(index), simulation.camera()), simulation.frame(index));
+    let colour = || image.colour[..].into();
+    match kind {
+        Sensor::Rgbd => Shot::Frame(Frame {
+            depth: Some(image.depth[..].into()),
+            colour: with_colour.then(colour),
+            ..blank
+        }),
+        Sensor::Mono => Shot::Frame(Frame { colour: Some(colour()), ..blank }),
+        Sensor::Stereo => {
+            let (lens, left_from_right) = (blank.camera.into(), Pose::translation(BASELINE_M, 0.0, 0.0));
+            let right = simulation.view(&(simulation.pose(index) * left_from_right));
+            Shot::Pair(Box::new(StereoFrame {
+                stamp: blank.stamp,
+                left: Eye { lens, image: colour() },
+                right: Eye { lens, image: right.colour[..].into() },
+                right_from_left: left_from_right.inverse(),
+                is_rectified: true,
+                disparity_range: None,
+            }))
+        }
+    }
 }
 
 /// One of these without an input means that the input was forgotten.
 fn refuse_what_describes_files(params: &Params) -> Result<()> {
     let given = [
         ("camera", params.camera.is_some()),
+        ("right_camera", params.right_camera.is_some()),
         ("depth_scale", params.depth_scale.is_some()),
         ("imu_file", params.imu_file.is_some()),
         ("camera_from_imu", params.camera_from_imu.is_some()),

@@ -1,10 +1,10 @@
-//! The lists of images in TUM and ICL-NUIM folders.
+//! The images of a recording with their times: from a list, or from their names.
 
 use std::path::{Path, PathBuf};
 
 use crate::image::ImageFile;
 use crate::table::{Row, Table};
-use crate::{Error, Result};
+use crate::{Error, Result, timestamps};
 
 /// One image of a list.
 #[derive(Clone, Debug, PartialEq)]
@@ -57,13 +57,60 @@ pub fn read_associations(path: &Path) -> Result<Listing<[Entry; 2]>> {
     in_order(path, &table, rows)
 }
 
+/// The PNG and JPEG files of a folder in order of their names, without hidden ones.
+pub fn images_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    let is_image = |path: &PathBuf| {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        !name.starts_with('.') && has_image_extension(&name)
+    };
+    let paths = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = paths.map_err(|error| Error::reading(folder, &error))?;
+    paths.retain(is_image);
+    paths.sort();
+    Ok(paths)
+}
+
+/// Lists a folder of images, each of which has its timestamp or frame number as the last number in its name.
+pub fn read_folder(folder: &Path) -> Result<Vec<Entry>> {
+    let remedy = "end each name with its timestamp or frame number, as in `left-0012.png`";
+    let entry = |path: PathBuf| match last_number(&path.file_stem().unwrap_or_default().to_string_lossy()) {
+        Some(time) => Ok(Entry { time, path }),
+        None => Err(Error::new(&path, "its name has no number to put it in order by").remedy(remedy)),
+    };
+    let mut entries: Vec<Entry> = images_in(folder)?.into_iter().map(entry).collect::<Result<_>>()?;
+    if entries.is_empty() {
+        return Err(
+            Error::new(folder, "this folder has no PNG or JPEG image").remedy("convert the images to PNG")
+        );
+    }
+    let per_second = timestamps::units_per_second("", entries.iter().map(|entry| entry.time).collect());
+    let per_second = per_second.ok_or_else(|| {
+        Error::new(folder, "the numbers in the names are too far apart to be seconds or frame numbers")
+            .remedy("name the images by seconds or nanoseconds, or list them with their times")
+    })?;
+    entries.iter_mut().for_each(|entry| entry.time /= per_second);
+    entries.sort_by(|a, b| a.time.total_cmp(&b.time));
+    if let Some(pair) = entries.windows(2).find(|pair| pair[0].time == pair[1].time) {
+        let cause = format!("its name ends in the same number as that of {}", pair[0].path.display());
+        return Err(Error::new(&pair[1].path, cause).remedy(remedy));
+    }
+    Ok(entries)
+}
+
+fn last_number(name: &str) -> Option<f64> {
+    let name = name.trim_end_matches(|c: char| !c.is_ascii_digit());
+    let start = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').len();
+    name[start..].trim_start_matches('.').parse().ok().filter(|number: &f64| number.is_finite())
+}
+
+fn has_image_extension(name: &str) -> bool {
+    [".png", ".jpg", ".jpeg"].iter().any(|extension| name.to_lowercase().ends_with(extension))
+}
+
 /// File names may hold spaces and numbers, so the second timestamp is the number after an extension.
 fn second_timestamp(row: &Row) -> Option<usize> {
-    (2..row.len().saturating_sub(1)).find(|&index| {
-        let name = row.field(index - 1).to_lowercase();
-        [".png", ".jpg", ".jpeg"].iter().any(|extension| name.ends_with(extension))
-            && row.number(index).is_ok()
-    })
+    (2..row.len().saturating_sub(1))
+        .find(|&index| has_image_extension(row.field(index - 1)) && row.number(index).is_ok())
 }
 
 fn entry(list: &Path, row: &Row, start: usize, end: usize) -> Result<Entry> {
@@ -133,6 +180,21 @@ mod tests {
         let entry = |time, name| Entry { time, path: folder.path().join(name) };
         assert_eq!(listing.rows, [entry(1.0, "d/a.png"), entry(2.0, "d/b.png")]);
         assert_eq!(Vec::from_iter(listing.warnings.iter().map(|warning| warning.line)), [Some(3), Some(4)]);
+    }
+
+    #[test]
+    fn a_folder_is_ordered_by_the_last_number_in_each_name() {
+        let times = |names: &[&str]| {
+            let folder = tempfile::tempdir().unwrap();
+            names.iter().for_each(|name| std::fs::write(folder.path().join(name), "").unwrap());
+            read_folder(folder.path()).map(|entries| Vec::from_iter(entries.iter().map(|entry| entry.time)))
+        };
+        assert_eq!(times(&["cam2-10.png", "cam2-9.JPG", "._cam2-9.JPG", "notes.txt"]).unwrap(), [9.0, 10.0]);
+        assert_eq!(times(&["frame.2_l.png", "1.25.png"]).unwrap(), [1.25, 2.0]);
+        assert_eq!(times(&["500000000.png", "1000000000.png"]).unwrap(), [0.5, 1.0]);
+        for (names, named) in [(["a1.png", "b1.png"], "same number"), (["1.png", "a.png"], "no number")] {
+            assert!(times(&names).unwrap_err().cause.contains(named));
+        }
     }
 
     #[test]
