@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
-use smalti_sdk::gpu::{Batch, Kernel};
+use smalti_sdk::gpu::{Batch, Buffer, Kernel};
 use smalti_sdk::messages::Level;
 
 use super::bin::Binned;
@@ -15,18 +15,19 @@ static FILTER: Kernel = kernel!("depth/filter.wgsl");
 struct Constants {
     camera: Pinhole,
     steps: u32,
-    noise: f32,
+    last_noise: u32,
 }
 
 /// A pixel on an edge has no normal, and loses its depth.
-pub(super) fn filter(batch: &mut Batch, binned: &Binned, noise_at_1m: f32) -> Result<Level> {
+pub(super) fn filter(batch: &mut Batch, binned: &Binned, noises: &Buffer<f32>) -> Result<Level> {
     let (gpu, camera) = (batch.gpu(), binned.camera);
     let (mut texels, grid) = (gpu.allocate(camera.pixels())?, gpu.grid(camera.pixels()));
-    let constants = Constants { camera: (&camera).into(), steps: grid.steps, noise: noise_at_1m };
+    let constants =
+        Constants { camera: (&camera).into(), steps: grid.steps, last_noise: noises.len() as u32 - 1 };
     batch.dispatch(
         &FILTER,
         &constants,
-        &[binned.inverses.read(), binned.colours.read(), texels.write()],
+        &[binned.inverses.read(), binned.colours.read(), noises.read(), texels.write()],
         grid.groups,
     )?;
     Ok(Level { camera, texels: texels.freeze() })

@@ -10,14 +10,16 @@
 struct Constants {
     camera: Pinhole,
     steps: u32,
-    // The standard deviation of inverse depth.
-    noise: f32,
+    // Zero if one noise serves every pixel.
+    last_noise: u32,
 }
 
 var<immediate> c: Constants;
 @group(0) @binding(0) var<storage, read> inverses: array<f32>;
 @group(0) @binding(1) var<storage, read> colours: array<u32>;
-@group(0) @binding(2) var<storage, read_write> texels: array<Texel>;
+// The standard deviation of inverse depth.
+@group(0) @binding(2) var<storage, read> noises: array<f32>;
+@group(0) @binding(3) var<storage, read_write> texels: array<Texel>;
 
 // The range kernel reaches zero at this many standard deviations.
 const RANGE = 3.0;
@@ -46,14 +48,14 @@ fn biweight(x: f32) -> f32 {
     return inside * inside;
 }
 
-fn add_pair(fit: Fit, pixel: vec2i, centre: f32, reach: vec2i, nearness: f32) -> Fit {
+fn add_pair(fit: Fit, pixel: vec2i, centre: f32, noise: f32, reach: vec2i, nearness: f32) -> Fit {
     let ahead = inverse_at(pixel + reach);
     let behind = inverse_at(pixel - reach);
     let known = f32(min(ahead, behind) > 0.0);
     let bulge = 0.5 * (ahead + behind) - centre;
     let step = vec2f(reach);
-    let smoothing = known * nearness * biweight(bulge / (RANGE * c.noise));
-    let sloping = known * biweight(bulge / (RANGE * c.noise + centre * (BEND * length(step) / c.camera.focal.x)));
+    let smoothing = known * nearness * biweight(bulge / (RANGE * noise));
+    let sloping = known * biweight(bulge / (RANGE * noise + centre * (BEND * length(step) / c.camera.focal.x)));
     return Fit(
         fit.shift + smoothing * bulge,
         fit.weight + smoothing,
@@ -67,16 +69,17 @@ fn main(me: Invocation) {
     for (var i = first_item(me, c.steps); i < end_item(me, c.steps, pixel_count(c.camera)); i += LANES) {
         let pixel = pixel_at(c.camera, i);
         let centre = inverses[i];
+        let noise = noises[min(i, c.last_noise)];
         // The spatial kernel is a Gaussian of one pixel; the centre counts as half a pair.
         var fit = Fit(0.0, 0.5, vec3f(0.0), vec2f(0.0));
-        fit = add_pair(fit, pixel, centre, vec2i(1, 0), 0.61);
-        fit = add_pair(fit, pixel, centre, vec2i(0, 1), 0.61);
-        fit = add_pair(fit, pixel, centre, vec2i(1, 1), 0.37);
-        fit = add_pair(fit, pixel, centre, vec2i(1, -1), 0.37);
-        fit = add_pair(fit, pixel, centre, vec2i(2, 0), 0.14);
-        fit = add_pair(fit, pixel, centre, vec2i(0, 2), 0.14);
-        fit = add_pair(fit, pixel, centre, vec2i(2, 2), 0.02);
-        fit = add_pair(fit, pixel, centre, vec2i(2, -2), 0.02);
+        fit = add_pair(fit, pixel, centre, noise, vec2i(1, 0), 0.61);
+        fit = add_pair(fit, pixel, centre, noise, vec2i(0, 1), 0.61);
+        fit = add_pair(fit, pixel, centre, noise, vec2i(1, 1), 0.37);
+        fit = add_pair(fit, pixel, centre, noise, vec2i(1, -1), 0.37);
+        fit = add_pair(fit, pixel, centre, noise, vec2i(2, 0), 0.14);
+        fit = add_pair(fit, pixel, centre, noise, vec2i(0, 2), 0.14);
+        fit = add_pair(fit, pixel, centre, noise, vec2i(2, 2), 0.02);
+        fit = add_pair(fit, pixel, centre, noise, vec2i(2, -2), 0.02);
 
         let inverse = centre + fit.shift / fit.weight;
         let m = fit.moments;
@@ -87,7 +90,7 @@ fn main(me: Invocation) {
         let away = vec3f(slope, inverse - dot(slope, ray.xy));
         let facing = inverse * inverse > MIN_COSINE * MIN_COSINE * dot(away, away) * dot(ray, ray);
         let depth = 1.0 / inverse;
-        let sigma = pack_sigma(max(c.noise * depth * depth, MIN_SIGMA));
+        let sigma = pack_sigma(max(noise * depth * depth, MIN_SIGMA));
         let surface = Texel(bitcast<u32>(depth), pack_direction(-away, 16u), 0u, NO_OFFSET | sigma);
         var texel = select(EMPTY_TEXEL, surface, centre > 0.0 && determinant > 0.5 && facing);
         texel.z = colours[i];

@@ -3,6 +3,7 @@
 mod bin;
 mod filter;
 mod halve;
+mod noise;
 
 use std::ops::RangeInclusive;
 
@@ -19,7 +20,8 @@ pub struct Preparation {
     pub binning: u32,
     /// Depth outside this is dropped.
     pub range_m: RangeInclusive<f32>,
-    /// The standard deviation of depth at one metre. It grows with the square of the distance.
+    /// The standard deviation of depth at one metre, unless the frame has its own. It grows with the square
+    /// of the distance.
     pub noise_at_1m: f32,
     /// The camera's motion in a second, in its own axes. By it, colour and every row are brought to one moment.
     pub velocity: Twist,
@@ -35,7 +37,8 @@ pub fn prepare(gpu: &Gpu, frame: &Frame, how: &Preparation) -> Result<View> {
     );
     let mut batch = gpu.batch();
     let binned = bin::bin(&mut batch, frame, how)?;
-    let finest = filter::filter(&mut batch, &binned, how.noise_at_1m)?;
+    let noises = noise::noises(&mut batch, frame, how)?;
+    let finest = filter::filter(&mut batch, &binned, &noises)?;
     let levels = pyramid(&mut batch, finest)?;
     batch.run()?;
     Ok(View { stamp: frame.stamp, levels, has_colour: frame.colour.is_some() })

@@ -39,7 +39,8 @@ pub struct Params {
     /// The farthest depth kept, in metres.
     #[schemars(range(min = 0.02))]
     far_m: f32,
-    /// The standard deviation of depth at one metre. It grows with the square of the distance.
+    /// The standard deviation of depth at one metre. It grows with the square of the distance. A frame
+    /// that brings its own uncertainty, as from stereo, is weighed by that.
     #[schemars(range(min = 0.00001, max = 0.1))]
     noise_at_1m: f32,
     /// The side of the blocks of pixels that are averaged into one. By default, the most that leaves a
