@@ -13,4 +13,5 @@ macro_rules! kernel {
 mod camera;
 pub mod depth;
 pub mod registration;
+pub mod stereo;
 pub mod surfels;

@@ -10,6 +10,7 @@ mod error;
 pub mod image;
 pub mod imu;
 pub mod listing;
+pub mod pfm;
 pub mod ply;
 mod table;
 pub mod text;

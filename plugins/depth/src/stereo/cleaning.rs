@@ -1,0 +1,115 @@
+//! From a matcher's raw winners to a disparity map. NaN marks a hole throughout.
+
+use smalti_kernels::stereo::Matches;
+
+/// Neighbours are on one surface if their disparities differ by no more than this many pixels.
+const SURFACE_STEP_PX: f32 = 1.0;
+
+/// The left image's disparities that the right image's confirm within `tolerance_px`.
+pub fn cross_check(Matches { mut left, right }: Matches, width: usize, tolerance_px: f32) -> Vec<f32> {
+    for (left, right) in left.chunks_exact_mut(width).zip(right.chunks_exact(width)) {
+        for (disparity, x) in left.iter_mut().zip(0_i32..) {
+            // Truncation rounds down only above zero, hence the shift by one.
+            let partner = ((x as f32 - *disparity + 1.5) as i32 - 1) as usize;
+            let agrees = right.get(partner).is_some_and(|back| (back - *disparity).abs() <= tolerance_px);
+            *disparity = if agrees { *disparity } else { f32::NAN };
+        }
+    }
+    left
+}
+
+/// Removes each connected surface of fewer than `least_pixels`.
+pub fn remove_speckles(disparities: &mut [f32], width: usize, least_pixels: usize) {
+    let joined = |a: usize, b: usize| (disparities[a] - disparities[b]).abs() <= SURFACE_STEP_PX;
+    // Union-find over the runs of each row.
+    let (mut parents, mut sizes) = (Vec::new(), Vec::new());
+    let mut runs = vec![0_u32; disparities.len()];
+    for start in (0..disparities.len()).step_by(width) {
+        let mut last_joined = None;
+        for at in start..start + width {
+            if at == start || !joined(at, at - 1) {
+                parents.push(parents.len() as u32);
+                sizes.push(0);
+            }
+            let run = parents.len() as u32 - 1;
+            runs[at] = run;
+            sizes[run as usize] += 1;
+            if start > 0 && joined(at, at - width) && last_joined != Some((run, runs[at - width])) {
+                last_joined = Some((run, runs[at - width]));
+                let [a, b] = [run, runs[at - width]].map(|run| root(&mut parents, run));
+                parents[a.max(b) as usize] = a.min(b);
+            }
+        }
+    }
+    // A parent comes before its children, so one pass each way sums the sizes and hands them back.
+    (0..parents.len()).rev().filter(|&run| parents[run] as usize != run).for_each(|run| {
+        sizes[parents[run] as usize] += sizes[run];
+    });
+    (0..parents.len()).for_each(|run| sizes[run] = sizes[parents[run] as usize]);
+    for (disparity, run) in disparities.iter_mut().zip(runs) {
+        *disparity = if sizes[run as usize] < least_pixels { f32::NAN } else { *disparity };
+    }
+}
+
+fn root(parents: &mut [u32], mut run: u32) -> u32 {
+    while parents[run as usize] != run {
+        parents[run as usize] = parents[parents[run as usize] as usize];
+        run = parents[run as usize];
+    }
+    run
+}
+
+/// Fills each hole from the farther of its row's two nearest disparities: most holes are background that
+/// something hides from the right camera. A row without any repeats its neighbour.
+pub fn fill_holes(disparities: &mut [f32], width: usize) {
+    for row in disparities.chunks_exact_mut(width) {
+        let mut x = 0;
+        while let Some(start) = row[x..].iter().position(|disparity| disparity.is_nan()).map(|at| x + at) {
+            x = start + row[start..].iter().take_while(|disparity| disparity.is_nan()).count();
+            let [before, after] =
+                [start.wrapping_sub(1), x].map(|at| row.get(at).copied().unwrap_or(f32::NAN));
+            row[start..x].fill(before.min(after));
+        }
+    }
+    let rows = disparities.len() / width;
+    for (row, from) in (1..rows).map(|row| (row, row - 1)).chain((1..rows).rev().map(|row| (row - 1, row))) {
+        if disparities[row * width].is_nan() {
+            disparities.copy_within(from * width..(from + 1) * width, row * width);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Rows of digits, with a dot for a hole.
+    fn map(rows: &str) -> Vec<f32> {
+        let cells = rows.chars().filter(|&cell| cell != ' ');
+        cells.map(|cell| cell.to_digit(10).map_or(f32::NAN, |digit| digit as f32)).collect()
+    }
+
+    fn assert_is(found: &[f32], rows: &str) {
+        assert_eq!(format!("{found:?}"), format!("{:?}", map(rows)));
+    }
+
+    #[test]
+    fn a_match_must_lie_in_the_right_image_and_point_back() {
+        let matches = Matches { left: map("11.14"), right: map("10200") };
+        assert_is(&cross_check(matches, 5, 1.0), ".1.1.");
+    }
+
+    #[test]
+    fn a_surface_is_measured_whole_whatever_its_shape() {
+        let mut disparities = map("1.2.8 1.3.8 123.. 77..1");
+        remove_speckles(&mut disparities, 5, 7);
+        assert_is(&disparities, "1.2.. 1.3.. 123.. .....");
+    }
+
+    #[test]
+    fn holes_take_the_background() {
+        let mut disparities = map("..... .7..2 3.9.. .....");
+        fill_holes(&mut disparities, 5);
+        assert_is(&disparities, "77222 77222 33999 33999");
+    }
+}

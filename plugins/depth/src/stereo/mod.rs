@@ -1,0 +1,20 @@
+//! Depth from a stereo rig: rectify, match, triangulate.
+
+mod audit;
+mod cleaning;
+mod file;
+mod matcher;
+mod messages;
+mod rectify;
+mod refinement;
+mod rig;
+mod semi_global;
+#[cfg(test)]
+mod tests;
+mod triangulate;
+
+pub use file::DisparityFile;
+pub use matcher::{BlockMatching, SemiGlobal};
+pub use messages::{Disparity, RectifiedPair, RectifiedRig};
+pub use rectify::Rectify;
+pub use triangulate::Triangulate;
