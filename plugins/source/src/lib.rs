@@ -1,6 +1,8 @@
 //! Source nodes: recordings and the simulator.
 
 mod camera;
+#[cfg(test)]
+mod camera_tests;
 mod damage;
 mod depth_scale;
 mod folder;
