@@ -1,16 +1,20 @@
-//! Output nodes: trajectories, maps and pictures.
+//! Output nodes: trajectories, maps, pictures and recordings.
 //!
-//! Each follows fusion through the run and writes in `finish`, when every correction is in.
+//! Those that follow fusion write in `finish`, when every correction is in.
 
+mod depth;
 mod map;
 mod picture;
+mod recording;
 mod scan;
 #[cfg(test)]
 mod tests;
 mod trajectory;
 
+pub use depth::DepthImages;
 pub use map::MapFile;
 pub use picture::Picture;
+pub use recording::RecordingFolder;
 pub use trajectory::TrajectoryFile;
 
-smalti_sdk::export_nodes!(TrajectoryFile, MapFile, Picture);
+smalti_sdk::export_nodes!(TrajectoryFile, MapFile, Picture, DepthImages, RecordingFolder);

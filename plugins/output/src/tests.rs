@@ -1,16 +1,16 @@
-//! The three nodes, driven as fusion would drive them.
+//! The nodes, driven as a graph would drive them.
 
 use std::fs;
 
 use smalti_formats::image::ImageFile;
-use smalti_formats::trajectory;
+use smalti_formats::{imu, listing, trajectory};
 use smalti_harness::{Harness, gpu, json};
 use smalti_sdk::geometry::nalgebra::{Point3, Vector3};
-use smalti_sdk::geometry::{Pose, Vector};
+use smalti_sdk::geometry::{Camera, Pose, Vector};
 use smalti_sdk::messages::*;
 use smalti_sdk::{Node, Result};
 
-use crate::{MapFile, Picture, TrajectoryFile};
+use crate::{DepthImages, MapFile, Picture, RecordingFolder, TrajectoryFile};
 
 const STABLE: f32 = 10.0;
 
@@ -161,5 +161,65 @@ fn the_picture_looks_down_into_a_room_whichever_way_is_up() -> Result<()> {
         assert_eq!(count(&pixels, |pixel| pixel[2] > 150 && pixel[0] < 30), 0, "the ceiling shows");
         assert!(count(&pixels, |pixel| pixel[0] > 240 && pixel[2] < 120) > 100, "the path is missing");
     }
+    Ok(())
+}
+
+/// A frame of 3×2 pixels, of which the last is too far for a TUM image.
+fn frame(tick: u64) -> Frame {
+    Frame {
+        stamp: Stamp { tick, time: 1.0 + tick as f64 / 3.0 },
+        camera: Camera::centred(3, 2, 2.5),
+        depth: Some([0.0, 0.05, 1.0, 2.0, 13.0, 20.0][..].into()),
+        sigma: None,
+        colour: Some([[9; 4]; 6][..].into()),
+        colour_delay: 0.0,
+        readout: 0.0,
+    }
+}
+
+#[test]
+fn depth_images_are_named_by_time_and_what_does_not_fit_is_one_warning() -> Result<()> {
+    let mut node = Harness::new::<DepthImages>(json!({}))?;
+    node.feed("frame", &frame(0))?.tick()?.feed("frame", &frame(1))?.tick()?;
+    let mut units = [0.0; 6];
+    ImageFile::open(&node.output_dir().join("depth/1.333333.png"))?.decode_depth(1.0, &mut units)?;
+    assert_eq!(units, [0.0, 250.0, 5000.0, 10000.0, 65000.0, 0.0]);
+    assert_eq!(node.report().warnings.len(), 1);
+    let error = node.feed("frame", &Frame { depth: None, ..frame(2) })?.tick().err().unwrap();
+    assert!(error.to_string().contains("no depth"), "{error}");
+    Ok(())
+}
+
+#[test]
+fn a_tum_recording_keeps_the_poses_and_imu_of_ticks_without_a_frame() -> Result<()> {
+    let (mut node, stamp) = (Harness::new::<RecordingFolder>(json!({}))?, frame(0).stamp);
+    let sample = ImuSample {
+        time: 1.0,
+        turn_rate: Some(Vector::x()),
+        force: Some(Vector::y()),
+        level_from_camera: None,
+    };
+    node.feed("imu", &Imu { stamp, samples: vec![sample] })?;
+    walk(&mut node, &[Some(0), None], Pose::identity())?;
+    node.feed("frame", &frame(2))?.tick()?.feed("frame", &frame(3))?.tick()?.finish()?;
+    let file = |name| node.output_dir().join("recording").join(name);
+    for list in ["depth.txt", "rgb.txt"] {
+        let rows = listing::read_images(&file(list))?.rows;
+        assert!(rows.len() == 2 && rows[1].time == 2.0 && rows[1].path.exists(), "{rows:?}");
+    }
+    assert_eq!(imu::read(&file("imu.csv"))?[0].force, Some(Vector::y()));
+    assert_eq!(trajectory::read(&file("poses.txt"))?.len(), 1);
+    Ok(())
+}
+
+#[test]
+fn a_log_keeps_the_frames_before_a_change_of_camera() -> Result<()> {
+    let mut node = Harness::new::<RecordingFolder>(json!({ "format": "klg" }))?;
+    let zoomed = Frame { camera: Camera::centred(3, 2, 5.0), ..frame(1) };
+    assert!(node.feed("frame", &frame(0))?.tick()?.feed("frame", &zoomed)?.tick().is_err());
+    let folder = node.finish()?.output_dir().join("recording");
+    let log = fs::read(folder.join("3x2.klg"))?;
+    assert_eq!((log[0], log.len()), (1, 4 + 16 + 6 * 5));
+    assert_eq!(fs::read_to_string(folder.join("calibration.txt"))?, "2.5 2.5 1 0.5\n");
     Ok(())
 }

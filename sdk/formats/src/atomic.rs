@@ -3,7 +3,9 @@
 use std::fs::{self, File, Permissions};
 use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use tempfile::TempPath;
 
 use crate::{Error, Result};
 
@@ -11,20 +13,38 @@ use crate::{Error, Result};
 ///
 /// After a failure the temporary file is gone, and an earlier file at `path` is as it was.
 pub fn write(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
-    let attempt = || {
+    let mut partial = Partial::create(path)?;
+    partial.fill(fill)?;
+    partial.finish()
+}
+
+/// A file that is written in steps. It gets its name at `finish`, and is gone if it is dropped before.
+pub(crate) struct Partial {
+    path: PathBuf,
+    temporary: TempPath,
+    writer: BufWriter<File>,
+}
+
+impl Partial {
+    pub fn create(path: &Path) -> Result<Self> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        fs::create_dir_all(folder)?;
         // A temporary file is private by default. These are the bits that the umask normally narrows.
         let ordinary = Permissions::from_mode(0o666);
-        let temporary =
-            tempfile::Builder::new().prefix(".partial-").permissions(ordinary).tempfile_in(folder);
-        let (file, name) = temporary?.into_parts();
-        let mut writer = BufWriter::with_capacity(1 << 16, file);
-        fill(&mut writer)?;
-        writer.flush()?;
-        name.persist(path).map_err(|failure| failure.error)
-    };
-    attempt().map_err(|error| Error::writing(path, &error))
+        let created = fs::create_dir_all(folder).and_then(|()| {
+            tempfile::Builder::new().prefix(".partial-").permissions(ordinary).tempfile_in(folder)
+        });
+        let (file, temporary) = created.map_err(|error| Error::writing(path, &error))?.into_parts();
+        Ok(Self { path: path.into(), temporary, writer: BufWriter::with_capacity(1 << 16, file) })
+    }
+
+    pub fn fill(&mut self, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
+        fill(&mut self.writer).map_err(|error| Error::writing(&self.path, &error))
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.fill(Write::flush)?;
+        self.temporary.persist(&self.path).map_err(|failure| Error::writing(&self.path, &failure.error))
+    }
 }
 
 #[cfg(test)]

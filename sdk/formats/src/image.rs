@@ -192,10 +192,15 @@ pub fn write_colour(path: &Path, size: [u32; 2], colour: &[[u8; 4]]) -> Result<(
 
 /// Writes a 16-bit PNG of `size`: width and height. Depth beyond its range becomes unknown.
 pub fn write_depth(path: &Path, size: [u32; 2], metres: &[f32], units_per_metre: f64) -> Result<()> {
-    let units = metres.iter().map(|&metres| (f64::from(metres) * units_per_metre + 0.5) as u16);
-    let samples: Vec<[u8; 2]> =
-        units.map(|units| if units == u16::MAX { 0 } else { units }.to_be_bytes()).collect();
+    let samples =
+        Vec::from_iter(metres.iter().map(|&metres| depth_units(metres, units_per_metre).to_be_bytes()));
     write_png(path, size, ColorType::Grayscale, BitDepth::Sixteen, samples.as_flattened())
+}
+
+/// A depth in 16 bits, or zero if it does not fit.
+pub(crate) fn depth_units(metres: f32, units_per_metre: f64) -> u16 {
+    let units = (f64::from(metres) * units_per_metre + 0.5) as u16;
+    if units == u16::MAX { 0 } else { units }
 }
 
 fn write_png(

@@ -9,6 +9,7 @@ pub mod colmap;
 mod error;
 pub mod image;
 pub mod imu;
+pub mod klg;
 pub mod listing;
 pub mod pfm;
 pub mod ply;
