@@ -15,3 +15,4 @@ pub mod depth;
 pub mod registration;
 pub mod stereo;
 pub mod surfels;
+pub mod sweep;

@@ -2,11 +2,13 @@
 
 mod prepare;
 mod stereo;
+mod sweep;
 mod velocity;
 
 pub use prepare::Prepare;
 pub use stereo::{
     BlockMatching, Disparity, DisparityFile, RectifiedPair, RectifiedRig, Rectify, SemiGlobal, Triangulate,
 };
+pub use sweep::Sweep;
 
-smalti_sdk::export_nodes!(Prepare, Rectify, SemiGlobal, BlockMatching, Triangulate, DisparityFile);
+smalti_sdk::export_nodes!(Prepare, Rectify, SemiGlobal, BlockMatching, Triangulate, DisparityFile, Sweep);
