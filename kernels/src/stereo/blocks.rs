@@ -74,7 +74,7 @@ mod tests {
         let pixels =
             cells.flat_map(|[x, y]| (0..15).map(move |n| inside([x + n % 3 - 1, y + n / 3 * 2 - 4])));
         let bits = |[x, y]: [i32; 2]| {
-            (0..9).map(move |n| at(inside([x + n % 3 * 2 - 2, y + n / 3 * 2 - 2])) < at([x, y]))
+            (0..9).map(move |n| at(inside([x + n % 3 * 2 - 2, y + n / 3 * 2 - 2])) < at([x, y]) - 0.0625)
         };
         pixels.flat_map(bits).collect()
     }

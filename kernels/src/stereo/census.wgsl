@@ -14,6 +14,8 @@ var<immediate> c: Constants;
 
 // The next pixel shares too much blur with this one.
 const REACH = 2;
+// A smaller difference of grey is rounding, which would draw a pattern on a blank wall.
+const LEAST_CONTRAST = 0.0625;
 
 // Two bits, for the neighbours along `direction` and against it.
 fn darker(pixel: vec2i, centre: f32, direction: vec2i) -> u32 {
@@ -26,7 +28,7 @@ fn darker(pixel: vec2i, centre: f32, direction: vec2i) -> u32 {
 fn main(me: Invocation) {
     for (var i = first_item(me, c.steps); i < end_item(me, c.steps, pixel_count(image_of(c.size))); i += LANES) {
         let pixel = pixel_at(image_of(c.size), i);
-        let centre = greys[i];
+        let centre = greys[i] - LEAST_CONTRAST;
         bytes[i] = darker(pixel, centre, vec2i(1, 0)) | (darker(pixel, centre, vec2i(0, 1)) << 2u)
             | (darker(pixel, centre, vec2i(1, 1)) << 4u) | (darker(pixel, centre, vec2i(1, -1)) << 6u);
     }

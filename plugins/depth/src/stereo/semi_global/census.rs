@@ -9,7 +9,8 @@ const SIDE: usize = 2 * REACH + 1;
 const BYTES: usize = (SIDE * SIDE - 1) / 8;
 /// Grey is compared in steps of this fraction of a level, since rectification leaves fractions.
 pub const STEPS_PER_LEVEL: f32 = 8.0;
-/// The cost of a match outside the right image: worse than a true match, better than a false one.
+/// A match outside the right image costs at most this: more than a true match, less than a false one. It
+/// costs less if the image's border matches better, or a blank wall would be pushed to a disparity of zero.
 pub const UNSEEN_COST: u8 = 16;
 
 /// Which neighbours are darker than each pixel of a column.
@@ -61,11 +62,13 @@ impl Columns {
 
 /// The costs of matching a column with column `first` of the right image, and with each one to its left.
 #[inline(always)]
-pub fn column_costs(left: &Signatures, right: &[Signatures], first: usize, costs: &mut [Lanes<u8>]) {
+pub fn column_costs(left: &Signatures, right: &[Signatures], first: isize, costs: &mut [Lanes<u8>]) {
     for (index, costs) in costs.iter_mut().enumerate() {
-        match right.get(first.wrapping_sub(index)) {
-            Some(right) => hamming(left, right, costs),
-            None => *costs = [UNSEEN_COST; LANES],
+        let column = first - index as isize;
+        let nearest = column.clamp(0, right.len() as isize - 1);
+        hamming(left, &right[nearest as usize], costs);
+        if nearest != column {
+            costs.iter_mut().for_each(|cost| *cost = UNSEEN_COST.min(*cost));
         }
     }
 }

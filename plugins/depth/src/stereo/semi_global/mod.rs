@@ -57,8 +57,7 @@ impl WithSimd for Band<'_> {
         let Search { width, least, disparities, uniqueness, .. } = *self.search;
         let grey = Columns::new(self.search.left, width, self.top);
         let (left, right) = (grey.census(), Columns::new(self.search.right, width, self.top).census());
-        // Outside the image, this wraps to an index that is refused.
-        let partner = |x: usize, index: usize| x.wrapping_add_signed(-(least as isize)).wrapping_sub(index);
+        let partner = |x: usize, index: usize| x as isize - least as isize - index as isize;
 
         let mut from_left = bytemuck::zeroed_vec::<Lanes<u8>>(width * disparities);
         let (mut costs, mut sweep) = (vec![[0; LANES]; disparities], Sweep::new(-1, disparities));
@@ -78,7 +77,8 @@ impl WithSimd for Band<'_> {
             for (index, total) in totals.iter_mut().enumerate() {
                 add_up(&costs[index], &from_left[index], &from_right[index], total);
                 winners.offer(total, index as u16);
-                if let Some(winners) = rights.get_mut(partner(x, index)) {
+                if let Some(winners) = usize::try_from(partner(x, index)).ok().and_then(|x| rights.get_mut(x))
+                {
                     winners.offer(total, index as u16);
                 }
             }

@@ -29,8 +29,10 @@ fn plain_totals(search: &Search) -> Vec<[i32; COUNT]> {
     let at = |x: i32, y: i32| (y.clamp(0, height - 1) * WIDTH + x.clamp(0, WIDTH - 1)) as usize;
     let cost = |x: i32, y: i32, partner: i32| {
         let darker = |grey: &[f32], x: i32, n: i32| grey[at(x + n % 7 - 3, y + n / 7 - 3)] < grey[at(x, y)];
-        let differing = (0..49).filter(|&n| darker(search.left, x, n) != darker(search.right, partner, n));
-        if (0..WIDTH).contains(&partner) { differing.count() as i32 } else { UNSEEN_COST.into() }
+        let nearest = partner.clamp(0, WIDTH - 1);
+        let most = if nearest == partner { usize::MAX } else { UNSEEN_COST.into() };
+        let differing = (0..49).filter(|&n| darker(search.left, x, n) != darker(search.right, nearest, n));
+        differing.take(most).count() as i32
     };
     let own =
         |n: i32| std::array::from_fn(|index| cost(n % WIDTH, n / WIDTH, n % WIDTH - LEAST - index as i32));
