@@ -15,6 +15,7 @@ use table::{Case, Input};
 
 const SOURCES: &str = "The recordings are public, and docs/evaluation.md says how to lay them out:
   TUM RGB-D  https://cvg.cit.tum.de/data/datasets/rgbd-dataset
+  Middlebury https://vision.middlebury.edu/stereo
   ICL-NUIM   https://www.doc.ic.ac.uk/~ahanda/VaFRIC/iclnuim.html";
 
 /// Runs the `smalti` beside this program on each case, and checks the results.

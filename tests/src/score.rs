@@ -13,6 +13,8 @@ use smalti_geometry::nalgebra::{Point2, Vector3};
 use smalti_geometry::{Camera, Point};
 use smalti_simulator::Simulation;
 
+use crate::disparity::Shares;
+
 const CM_PER_M: f64 = 100.0;
 /// The truth is interpolated only between poses at most this far apart, as in `smalti eval`.
 const MAX_GAP_S: f64 = 0.15;
@@ -28,19 +30,27 @@ const SEEN_DEPTH_M: f32 = 3.5;
 pub struct Truth {
     poses: Vec<TimedPose>,
     simulation: Option<Simulation>,
+    disparity: Option<PathBuf>,
 }
 
 impl Truth {
-    /// The `groundtruth.txt` of a recording.
+    /// The `groundtruth.txt` of a recording, or the `disp0GT.pfm` of a Middlebury pair. EuRoC's may have neither.
     pub fn recorded(folder: &Path) -> Result<Self> {
-        Ok(Self { poses: trajectory::read(&folder.join("groundtruth.txt"))?, simulation: None })
+        let (poses, disparity) = (folder.join("groundtruth.txt"), folder.join("disp0GT.pfm"));
+        let has_poses = poses.exists() || !(disparity.exists() || folder.join("mav0").is_dir());
+        let poses = if has_poses { trajectory::read(&poses)? } else { Vec::new() };
+        Ok(Self { poses, simulation: None, disparity: Some(disparity) })
     }
 
     /// The poses and surfaces of a simulation.
     pub fn simulated(simulation: Simulation) -> Self {
         let pose =
             |frame| TimedPose { time: simulation.time(frame), world_from_camera: simulation.pose(frame) };
-        Self { poses: (0..simulation.frames()).map(pose).collect(), simulation: Some(simulation) }
+        Self {
+            poses: (0..simulation.frames()).map(pose).collect(),
+            simulation: Some(simulation),
+            disparity: None,
+        }
     }
 }
 
@@ -58,11 +68,12 @@ impl<'a> Score<'a> {
         let pair = |&TimedPose { time, world_from_camera: estimate }| {
             Some(PosePair { time, estimate, truth: trajectory::interpolate(&truth.poses, time, MAX_GAP_S)? })
         };
-        let poses = trajectory::read(&out.join("trajectory.txt"))?;
+        let poses =
+            if truth.poses.is_empty() { Vec::new() } else { trajectory::read(&out.join("trajectory.txt"))? };
         let pairs: Vec<PosePair> = poses.iter().filter_map(pair).collect();
         let (known, all) = (pairs.len(), poses.len());
         ensure!(
-            2 * known > all,
+            2 * known > all || truth.poses.is_empty(),
             "the truth is known for only {known} of {all} poses; is it this recording's?"
         );
         let path = out.join("stats.json");
@@ -80,8 +91,25 @@ impl<'a> Score<'a> {
             "tracked" => self.reported("tracked")? / self.reported("frames")?,
             "surface_cm" => self.surface_m()? * CM_PER_M,
             "complete" => self.complete()?,
+            "wander_cm" => self.wander_m()? * CM_PER_M,
+            "bad2" => 1.0 - self.disparity()?.good,
+            "bad2_of_valid" => self.disparity().map(|shares| 1.0 - shares.good / shares.estimated)?,
+            "disparity_density" => self.disparity()?.estimated,
             _ => self.reported(name)?,
         })
+    }
+
+    /// The camera's greatest distance from its first position.
+    fn wander_m(&self) -> Result<f64> {
+        let poses = trajectory::read(&self.out.join("trajectory.txt"))?;
+        let start = poses.first().context("there are no poses")?.world_from_camera;
+        let distance = |pose: &TimedPose| start.inv_mul(&pose.world_from_camera).translation.vector.norm();
+        Ok(poses.iter().map(distance).fold(0.0, f64::max))
+    }
+
+    fn disparity(&self) -> Result<Shares> {
+        let truth = self.truth.disparity.as_ref().context("only a Middlebury pair has a true disparity")?;
+        Shares::read(&self.out.join("disparity.pfm"), truth)
     }
 
     /// A number in `stats.json`: `NODE.COUNTER`, or one of the whole run.

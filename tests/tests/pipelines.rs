@@ -163,3 +163,19 @@ fn the_reference_of_nodes_is_current() {
     let is_current = printed.expect_status(0).stdout == include_str!("../../docs/nodes.md");
     assert!(is_current, "docs/nodes.md is out of date; `make node-docs` writes it");
 }
+
+#[test]
+fn without_an_input_the_stereo_graphs_see_the_simulated_room() {
+    let (sandbox, truth) = (Sandbox::stock(), Truth::simulated(simulation()));
+    sandbox.call("run disparity --out pair").expect_status(0);
+    let (size, disparities) = smalti_formats::pfm::read(&sandbox.path("pair/disparity.pfm")).unwrap();
+    assert!(size == [640, 480] && disparities.iter().all(|disparity| disparity.is_finite()));
+
+    sandbox.call(&format!("run stereo --frames 6 --set source.seed={SEED} --out scan")).expect_status(0);
+    expect_whole_results(&sandbox, "scan", "completed");
+    let score = Score::new(&sandbox.path("scan"), &truth).unwrap();
+    for (figure, most) in [("ate_cm", 1.0), ("surface_cm", 5.0), ("row_error_px", 0.2)] {
+        let value = score.figure(figure).unwrap();
+        assert!(value <= most, "{figure} is {value}");
+    }
+}
