@@ -10,6 +10,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod build;
+mod depth;
 mod disparity;
 mod outcome;
 mod running;

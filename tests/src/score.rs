@@ -13,6 +13,7 @@ use smalti_geometry::nalgebra::{Point2, Vector3};
 use smalti_geometry::{Camera, Point};
 use smalti_simulator::Simulation;
 
+use crate::depth::DepthShares;
 use crate::disparity::Shares;
 
 const CM_PER_M: f64 = 100.0;
@@ -30,16 +31,19 @@ const SEEN_DEPTH_M: f32 = 3.5;
 pub struct Truth {
     poses: Vec<TimedPose>,
     simulation: Option<Simulation>,
-    disparity: Option<PathBuf>,
+    /// A recording's folder of true files.
+    folder: Option<PathBuf>,
 }
 
 impl Truth {
     /// The `groundtruth.txt` of a recording, or the `disp0GT.pfm` of a Middlebury pair. EuRoC's may have neither.
+    /// The truth of a folder named `input` is in the folder `truth` beside it.
     pub fn recorded(folder: &Path) -> Result<Self> {
+        let folder = if folder.ends_with("input") { folder.with_file_name("truth") } else { folder.into() };
         let (poses, disparity) = (folder.join("groundtruth.txt"), folder.join("disp0GT.pfm"));
         let has_poses = poses.exists() || !(disparity.exists() || folder.join("mav0").is_dir());
         let poses = if has_poses { trajectory::read(&poses)? } else { Vec::new() };
-        Ok(Self { poses, simulation: None, disparity: Some(disparity) })
+        Ok(Self { poses, simulation: None, folder: Some(folder) })
     }
 
     /// The poses and surfaces of a simulation.
@@ -49,7 +53,7 @@ impl Truth {
         Self {
             poses: (0..simulation.frames()).map(pose).collect(),
             simulation: Some(simulation),
-            disparity: None,
+            folder: None,
         }
     }
 }
@@ -95,6 +99,8 @@ impl<'a> Score<'a> {
             "bad2" => 1.0 - self.disparity()?.good,
             "bad2_of_valid" => self.disparity().map(|shares| 1.0 - shares.good / shares.estimated)?,
             "disparity_density" => self.disparity()?.estimated,
+            "depth_density" => self.depth()?.density,
+            "depth_good" => self.depth()?.good,
             _ => self.reported(name)?,
         })
     }
@@ -108,8 +114,13 @@ impl<'a> Score<'a> {
     }
 
     fn disparity(&self) -> Result<Shares> {
-        let truth = self.truth.disparity.as_ref().context("only a Middlebury pair has a true disparity")?;
-        Shares::read(&self.out.join("disparity.pfm"), truth)
+        let truth = self.truth.folder.as_ref().context("only a Middlebury pair has a true disparity")?;
+        Shares::read(&self.out.join("disparity.pfm"), &truth.join("disp0GT.pfm"))
+    }
+
+    fn depth(&self) -> Result<DepthShares> {
+        let truth = self.truth.folder.as_ref().context("only a recording has true depth images")?;
+        DepthShares::read(&self.out.join("depth"), &truth.join("depth"))
     }
 
     /// A number in `stats.json`: `NODE.COUNTER`, or one of the whole run.

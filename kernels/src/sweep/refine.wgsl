@@ -10,7 +10,7 @@
 const SAMPLES = 30.0;
 // The standard deviation of the sweep's own choice, which damps the step, and the least of any; in planes.
 const CHOICE_SIGMA = 0.7;
-const LEAST_SIGMA = 0.08;
+const LEAST_SIGMA = 0.12;
 // No image is cleaner than this, in levels of 255, squared.
 const LEAST_VARIANCE = 0.1;
 

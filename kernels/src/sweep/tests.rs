@@ -217,8 +217,9 @@ fn a_refinement_brings_a_wavy_plane_most_of_the_way_to_its_depth() -> Result<()>
     let volume = Volume::new(&reference, epipoles(), &PLANES, UNIQUENESS);
     let refined = run(|batch| Ok(volume.refine(batch, &details, &start)?.values))?;
     assert_eq!(refined[0], UNKNOWN);
+    // Nearer the border, a window takes in pixels whose gradient is one-sided.
     for ([x, y], found) in
-        pixels(&CAMERA).zip(refined).filter(|([x, y], _)| (3..34).contains(x) && (3..20).contains(y))
+        pixels(&CAMERA).zip(refined).filter(|([x, y], _)| (6..31).contains(x) && (6..17).contains(y))
     {
         assert!((found - TRUTH as f32).abs() < 0.01, "{found} at {x}, {y}");
     }
@@ -254,7 +255,7 @@ fn a_depth_is_kept_if_it_is_in_range_certain_and_witnessed() -> Result<()> {
 
 #[test]
 fn a_room_is_measured_from_rolled_views_and_most_errors_are_within_their_sigmas() -> Result<()> {
-    let (gpu, camera) = (gpu()?, Camera::centred(201, 149, 170.0));
+    let (gpu, camera) = (gpu()?, Camera::centred(201, 149, 525.0));
     let room = Simulation::new(Scene::Room, 3).with_camera(camera);
     let picture = |pose: Pose| Picture::new(&gpu, &camera, &room.view(&(room.pose(0) * pose)).colour, 1);
     let poses = [0.25, -0.5, 0.75, -1.0]
@@ -262,7 +263,7 @@ fn a_room_is_measured_from_rolled_views_and_most_errors_are_within_their_sigmas(
     let pictures = poses.into_iter().map(picture).collect::<Result<Vec<_>>>()?;
     let view = |(picture, pose): (_, Pose)| OtherView { picture, view_from_reference: pose.inverse() };
     let views = Vec::from_iter(pictures.iter().zip(poses).map(view));
-    let planes = Planes { first: 0.0, spacing: 0.03, groups: 5, typical: 0.5 };
+    let planes = Planes { first: 0.2, spacing: 0.01, groups: 6, typical: 0.4 };
     let found = sweep(&gpu, &picture(Pose::identity())?, &views, &planes, 0.1)?;
 
     let truth = room.clone().without_noise().view(&room.pose(0)).depth;

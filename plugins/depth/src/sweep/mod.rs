@@ -75,9 +75,9 @@ impl Default for Params {
             keyframe_spacing: 0.015,
             baseline: 0.08,
             planes: 64,
-            uniqueness: 0.05,
+            uniqueness: 0.03,
             max_relative_sigma: 0.05,
-            consistency: 0.04,
+            consistency: 0.05,
         }
     }
 }

@@ -15,8 +15,8 @@ const SURVEY_UNIQUENESS: f32 = 0.35;
 const LEAST_MATCHED: f64 = 0.02;
 /// This share of the matches at either end of the range is taken for mistakes.
 const STRAY_SHARE: f64 = 0.005;
-/// The range is widened by this share, and by a pixel of the thumbnail, for things too thin to show there.
-const MARGIN: f64 = 0.1;
+/// The range is widened by this share, and by a pixel of the thumbnail, for things too thin or plain to match there.
+const MARGIN: f64 = 0.2;
 /// Planes are a pixel of parallax apart, or up to this many if there would be too many.
 const WIDEST_SPACING_PX: f64 = 2.5;
 /// Spare planes at each end, since none is found at the very ends.

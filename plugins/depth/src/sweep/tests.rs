@@ -10,8 +10,9 @@ use super::Sweep;
 
 const FRAMES: u64 = 12;
 
+/// The middle of a usual camera's image, whose pixels set the precision.
 fn room() -> Simulation {
-    Simulation::new(Scene::Room, 2).with_camera(Camera::centred(201, 149, 170.0))
+    Simulation::new(Scene::Room, 2).with_camera(Camera::centred(201, 149, 525.0))
 }
 
 /// The pose after some frames of steady motion from the room's first view.
