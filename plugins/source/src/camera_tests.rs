@@ -82,7 +82,7 @@ fn euroc_gives_its_rig_and_its_imu_in_the_left_cameras_axes() -> Result<()> {
             "{{{LENS}, distortion_coefficients: [-0.1, 0, 0, 0], T_BS: [0,-1,0,0, 1,0,0,{y}, 0,0,1,0, 0,0,0,1]}}"
         )
     };
-    let list = "#timestamp [ns],filename\n1000000000,a.png";
+    let list = "#timestamp [ns],filename\n5000000000,a.png";
     let folder = Folder::new(
         &["mav0/cam0/data/a.png", "mav0/cam1/data/a.png"],
         &[
@@ -91,11 +91,11 @@ fn euroc_gives_its_rig_and_its_imu_in_the_left_cameras_axes() -> Result<()> {
             ("mav0/cam0/sensor.yaml", &camera(0.0)),
             ("mav0/cam1/sensor.yaml", &camera(0.125)),
             ("mav0/imu0/sensor.yaml", "T_BS: [1,0,0,0, 0,-1,0,0, 0,0,-1,0, 0,0,0,1]"),
-            ("mav0/imu0/data.csv", "990000000,0,0.1,0,9.8,0,0\n995000000,0,0.1,0,9.8,0,0"),
+            ("mav0/imu0/data.csv", "4990000000,0,0.1,0,9.8,0,0\n4995000000,0,0.1,0,9.8,0,0"),
         ],
     );
     let pair = &folder.pairs()?[0];
-    assert_eq!((pair.stamp.time, pair.right.image[0][0], pair.is_rectified), (1.0, 1, false));
+    assert_eq!((pair.stamp.time, pair.right.image[0][0], pair.is_rectified), (5.0, 1, false));
     assert_eq!(pair.left.lens.distortion, Distortion::RadialTangential([-0.1, 0.0, 0.0, 0.0, 0.0]));
     assert!((pair.right_from_left.translation.vector + Vector::x() * 0.125).norm() < 1e-12);
     let sample = folder.read::<Imu>("imu", json!({ "kind": "stereo", "imu": true }))?[0].samples[0];
