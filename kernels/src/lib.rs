@@ -13,6 +13,8 @@ macro_rules! kernel {
 mod camera;
 pub mod depth;
 pub mod registration;
+pub mod stereo;
 pub mod surfels;
+pub mod sweep;
 #[cfg(test)]
 mod testing;

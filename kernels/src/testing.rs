@@ -20,6 +20,7 @@ pub fn frame(mut pixel: impl FnMut(u32, u32) -> (f32, u8)) -> Frame {
         camera: CAMERA,
         depth,
         colour,
+        sigma: None,
         colour_delay: 0.0,
         readout: 0.0,
     }

@@ -1,8 +1,14 @@
-//! Nodes that make depth ready for tracking and fusion.
+//! Nodes that estimate depth, and make it ready for tracking and fusion.
 
 mod prepare;
+mod stereo;
+mod sweep;
 mod velocity;
 
 pub use prepare::Prepare;
+pub use stereo::{
+    BlockMatching, Disparity, DisparityFile, RectifiedPair, RectifiedRig, Rectify, SemiGlobal, Triangulate,
+};
+pub use sweep::Sweep;
 
-smalti_sdk::export_nodes!(Prepare);
+smalti_sdk::export_nodes!(Prepare, Rectify, SemiGlobal, BlockMatching, Triangulate, DisparityFile, Sweep);
