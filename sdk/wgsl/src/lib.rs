@@ -177,7 +177,7 @@ mod tests {
         let code = compiled(KERNEL, TWICE).unwrap();
         assert!(
             code.contains("\"deep/scale\"")
-                && code.ends_with("Access::Write], 8)")
+                && code.ends_with("Access::Write], &[0, 0], 8)")
                 && code.contains("Access::Read, ")
         );
     }
@@ -190,5 +190,11 @@ mod tests {
         let error =
             format!("{:#}", compiled(&KERNEL.replace("binding(1)", "binding(2)"), TWICE).unwrap_err());
         assert!(error.contains("number the bindings"), "{error}");
+    }
+
+    #[test]
+    fn a_read_only_array_is_a_texel_buffer_unless_it_has_a_constant_index() {
+        let code = compiled(&KERNEL.replace("given[0]", "given[constants.count]"), TWICE).unwrap();
+        assert!(code.ends_with("&[100, 0], 8)"), "{code}");
     }
 }
