@@ -222,3 +222,12 @@ fn without_an_input_the_stereo_graphs_see_the_simulated_room() {
         assert!(value <= most, "{figure} is {value}");
     }
 }
+
+#[test]
+fn a_later_run_removes_the_disparity_maps_of_an_earlier_one() {
+    let sandbox = Sandbox::stock();
+    sandbox.call("run disparity --frames 2 --out out").expect_status(0);
+    assert_eq!(sandbox.path("out/disparity").read_dir().unwrap().count(), 2);
+    sandbox.call("run disparity --out out").expect_status(0);
+    assert!(!sandbox.path("out/disparity").exists());
+}

@@ -50,17 +50,27 @@ impl Node for DepthImages {
         tick.host().wrote(&name, "a depth map");
         Ok(())
     }
+
+    fn finish(&mut self, _: &Host) -> Result<()> {
+        let Reach { has_warned, has_fitted, .. } = self.reach;
+        ensure!(
+            has_fitted || !has_warned,
+            "no depth fits 16 bits, so the images are blank: lower this node's `units_per_metre`"
+        );
+        Ok(())
+    }
 }
 
 /// Warns once if 16 bits do not reach as far as a frame's depth.
 pub(crate) struct Reach {
     units_per_metre: f64,
     has_warned: bool,
+    has_fitted: bool,
 }
 
 impl Reach {
     pub fn new(units_per_metre: f64) -> Self {
-        Self { units_per_metre, has_warned: false }
+        Self { units_per_metre, has_warned: false, has_fitted: false }
     }
 
     pub fn depth_of<'a>(&mut self, frame: &'a Frame) -> Result<&'a [f32]> {
@@ -68,8 +78,12 @@ impl Reach {
         let depth =
             frame.depth.as_deref().context("the frame has no depth; wire a node that estimates it")?;
         let reach_m = (f64::from(u16::MAX) / self.units_per_metre) as f32;
+        self.has_fitted = self.has_fitted || depth.iter().any(|&metres| metres > 0.0 && metres <= reach_m);
         if !self.has_warned && depth.iter().any(|&metres| metres > reach_m) {
-            warn!("depth beyond {reach_m:.1} m does not fit 16 bits, and is written as unknown");
+            warn!(
+                "depth beyond {reach_m:.1} m does not fit 16 bits, and is written as unknown; `output.depth` reaches \
+ further with a lower `units_per_metre`"
+            );
             self.has_warned = true;
         }
         Ok(depth)

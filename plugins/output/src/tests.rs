@@ -218,6 +218,15 @@ fn depth_images_are_named_by_time_and_what_does_not_fit_is_one_warning() -> Resu
 }
 
 #[test]
+fn depth_images_that_are_all_out_of_reach_are_an_error() -> Result<()> {
+    let (mut node, far) =
+        (Harness::new::<DepthImages>(json!({}))?, Frame { depth: Some([30.0; 6][..].into()), ..frame(0) });
+    let error = node.feed("frame", &far)?.tick()?.finish().err().unwrap();
+    assert!(error.to_string().contains("units_per_metre"), "{error}");
+    Ok(())
+}
+
+#[test]
 fn a_tum_recording_keeps_the_poses_and_imu_of_ticks_without_a_frame() -> Result<()> {
     let (mut node, stamp) = (Harness::new::<RecordingFolder>(json!({}))?, frame(0).stamp);
     let sample = ImuSample {

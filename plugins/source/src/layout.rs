@@ -98,6 +98,14 @@ pub(crate) fn detect(input: &Path, sensor: Sensor) -> Result<Layout> {
     if !input.is_dir() {
         return Err(Error::new(input, "this file is not a recording that this graph reads").remedy(layouts));
     }
+    let mut halves =
+        PAIRED_FOLDERS.into_iter().chain([["im0.png", "im1.png"]]).flat_map(|[a, b]| [[a, b], [b, a]]);
+    if let (Sensor::Stereo, Some([present, absent])) = (
+        sensor,
+        halves.find(|[present, absent]| input.join(present).exists() && !input.join(absent).exists()),
+    ) {
+        return Err(Error::new(input, format!("this folder has {present}, but no {absent}")).remedy(layouts));
+    }
     let lack = format!("this folder has no {needed}");
     let other = [Sensor::Rgbd, Sensor::Stereo, Sensor::Mono].into_iter().find_map(|it| read_as(input, it));
     if let Some((kind, graph)) = other.as_ref().map(Layout::kind_and_graph) {

@@ -17,6 +17,7 @@ pub struct DisparityFile {
     /// It joins the folder once there is a second.
     first: Option<Disparity>,
     count: usize,
+    has_matched: bool,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -31,18 +32,14 @@ impl Node for DisparityFile {
     type Params = Params;
 
     fn new(_: Params, _: &Host) -> Result<Self> {
-        Ok(Self { first: None, count: 0 })
+        Ok(Self { first: None, count: 0, has_matched: false })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let (map, host) = (tick.read(DISPARITY)?, tick.host());
+        self.has_matched |= map.measured.iter().any(|disparity| !disparity.is_nan());
         if self.count == 0 {
             write(host, FILE, &map)?;
-            let known = values(&map).iter().filter(|disparity| !disparity.is_nan()).count();
-            host.wrote(
-                FILE,
-                &format!("a disparity for {}% of the pixels", 100 * known / values(&map).len().max(1)),
-            );
             self.first = Some(map);
         } else {
             for map in self.first.take().into_iter().chain([map]) {
@@ -53,22 +50,24 @@ impl Node for DisparityFile {
         Ok(())
     }
 
-    fn finish(&mut self, host: &Host) -> Result<()> {
-        match self.count {
-            0 => warn!("no pair was matched, so there is no {FILE}"),
-            1 => {}
-            count => host.wrote(FOLDER, &format!("{count} disparity maps")),
+    fn finish(&mut self, _: &Host) -> Result<()> {
+        if self.count == 0 {
+            warn!("no pair was matched, so there is no {FILE}");
         }
+        ensure!(
+            self.count == 0 || self.has_matched,
+            "no pixel of any pair was matched: check that both images show the same textured scene"
+        );
         Ok(())
     }
 }
 
-fn values(map: &Disparity) -> &[f32] {
-    map.filled.as_ref().unwrap_or(&map.measured)
-}
-
 fn write(host: &Host, path: &str, map: &Disparity) -> Result<()> {
-    let marked =
-        values(map).iter().map(|&disparity| if disparity.is_nan() { f32::INFINITY } else { disparity });
-    Ok(pfm::write(&host.output_dir().join(path), map.size, &Vec::from_iter(marked))?)
+    let values = map.filled.as_ref().unwrap_or(&map.measured);
+    let marked = values.iter().map(|&disparity| if disparity.is_nan() { f32::INFINITY } else { disparity });
+    pfm::write(&host.output_dir().join(path), map.size, &Vec::from_iter(marked))?;
+    let matched = map.measured.iter().filter(|disparity| !disparity.is_nan()).count();
+    let rest = if map.filled.is_some() { ", and the rest filled in" } else { "" };
+    host.wrote(path, &format!("{}% of the pixels matched{rest}", 100 * matched / values.len().max(1)));
+    Ok(())
 }

@@ -113,7 +113,10 @@ impl Rectify {
         } else {
             format!("the rows of the two images differ by {:.1} px", audit.row_error_px)
         };
-        warn!("after rectification {symptom}, so depth will be sparse or wrong; calibrate the rig again");
+        warn!(
+            "after rectification {symptom}, so depth will be sparse or wrong; calibrate the rig again, \
+ or set `source.rectified` if the images are rectified already"
+        );
         Ok(())
     }
 }

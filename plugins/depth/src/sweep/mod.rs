@@ -26,6 +26,8 @@ const LEAST_BASELINE_SHARE: f64 = 0.7;
 const RETREAT: f64 = 0.25;
 /// A map with depth at a smaller share of its pixels holds little but chance.
 const LEAST_DENSITY: f64 = 0.01;
+/// Wrong poses still give this much by chance, so a run with no denser map is worth a warning.
+const CONVINCING_DENSITY: f64 = 0.15;
 
 /// Estimates depth by sweeping planes through recent keyframes.
 pub struct Sweep {
@@ -36,6 +38,8 @@ pub struct Sweep {
     scene_depth_m: f64,
     /// The furthest that any frame has got.
     best: Option<Outcome>,
+    /// The greatest share of pixels that a map has had depth at.
+    best_density: f64,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
@@ -132,6 +136,7 @@ impl Node for Sweep {
             keyframes: Keyframes::default(),
             scene_depth_m: near_m,
             best: None,
+            best_density: 0.0,
         })
     }
 
@@ -145,6 +150,10 @@ impl Node for Sweep {
         tick.host().count(outcome.words().0, 1.0);
         self.best = self.best.max(Some(outcome));
         tick.host().set_status(if self.best == Some(Outcome::Mapped) { "" } else { "no depth yet" });
+        if let Ok([depth, _]) = &result {
+            let known = depth.iter().filter(|&&metres| metres > 0.0).count();
+            self.best_density = self.best_density.max(known as f64 / depth.len() as f64);
+        }
         if let Ok([depth, sigma]) = result.map(|images| images.map(|image| Some(image[..].into()))) {
             tick.write(DEPTH, &Frame { depth, sigma, ..frame })?;
             tick.write(DEPTH_POSE, &pose)?;
@@ -153,10 +162,17 @@ impl Node for Sweep {
     }
 
     fn finish(&mut self, _: &Host) -> Result<()> {
-        match self.best.and_then(|best| best.words().1) {
-            Some(reason) => bail!("there is no depth map, because {reason}"),
-            None => Ok(()),
+        if let Some(reason) = self.best.and_then(|best| best.words().1) {
+            bail!("there is no depth map, because {reason}");
         }
+        if self.best.is_some() && self.best_density < CONVINCING_DENSITY {
+            warn!(
+                "no map has depth at over {:.0}% of its pixels, and that may be chance: check that the scene is still \
+                 and has texture, and that the poses take points from the camera to the world",
+                (100.0 * self.best_density).ceil()
+            );
+        }
+        Ok(())
     }
 }
 

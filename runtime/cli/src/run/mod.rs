@@ -109,7 +109,7 @@ fn errors(report: &Report) -> Vec<(miette::Report, Exit)> {
         errors.push((miette!("interrupted before the end of the input"), Exit::Interrupted));
     }
     if errors.is_empty() && report.figures.get("tracked") == Some(&0.0) {
-        let help = "check that the depth images hold data, that --camera and --depth-scale fit them, \
+        let help = "check that the images hold data, that --camera and any --depth-scale fit them, \
             and that the scene lies within the depth range that the graph keeps";
         errors.push((miette!(help = help, "no frame was tracked"), Exit::Failed));
     }
