@@ -35,5 +35,5 @@ pub fn level(mut sample: impl FnMut([u32; 2]) -> Sample) -> Level {
 }
 
 pub fn samples(level: &Level) -> Vec<Sample> {
-    gpu().download(&level.texels).unwrap().into_iter().map(Texel::sample).collect()
+    crate::depth::samples(&gpu(), level).unwrap()
 }

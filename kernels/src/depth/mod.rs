@@ -3,6 +3,7 @@
 mod bin;
 mod filter;
 mod halve;
+mod inspect;
 mod noise;
 #[cfg(test)]
 mod tests;
@@ -10,6 +11,7 @@ mod tests;
 use std::ops::RangeInclusive;
 
 pub use halve::pyramid;
+pub use inspect::{samples, surface_share};
 use smalti_sdk::geometry::Twist;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Frame, View};

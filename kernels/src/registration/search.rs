@@ -51,7 +51,7 @@ pub fn likely_turns(gpu: &Gpu, model: &View, frame: &View, around: &Pose, count:
 
 fn coarsest(gpu: &Gpu, view: &View) -> Result<(Camera, Vec<Sample>)> {
     let level = view.levels.last().context("a view has no levels")?;
-    Ok((level.camera, gpu.download(&level.texels)?.into_iter().map(|texel| texel.sample()).collect()))
+    Ok((level.camera, crate::depth::samples(gpu, level)?))
 }
 
 /// The share of points whose shape agrees, plus the correlation of their colours.

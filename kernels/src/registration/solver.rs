@@ -6,9 +6,10 @@ use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Level, Quality, View};
 use smalti_sdk::{Context, Result, ensure};
 
-use super::equations::{self, Sums, Weighting};
+use super::equations::{self, Brightness, Sums, Weighting};
 use super::step::{Directions, Hold};
 use super::{Fit, Prior, Standard};
+use crate::depth::surface_share;
 
 /// The most iterations at the finest level of a pyramid, at the next, and at all the others.
 const ITERATIONS: [usize; 3] = [3, 6, 15];
@@ -78,9 +79,7 @@ impl<'a> Registration<'a> {
 
     /// The share of the model's pixels that show a surface, which bounds a fit's coverage.
     pub fn model_share(&self) -> Result<f64> {
-        let texels = self.gpu.download(&self.levels[0][0].texels)?;
-        Ok(texels.iter().filter(|texel| texel.sample().depth > 0.0).count() as f64
-            / texels.len().max(1) as f64)
+        surface_share(self.gpu, self.levels[0][0])
     }
 
     fn coarsest(&self, count: usize) -> Self {
@@ -94,7 +93,7 @@ impl<'a> Registration<'a> {
         (progress.weighting.geometric_weight, progress.weighting.max_gap) = (0.0, f32::MAX.sqrt());
         for _ in 0..if self.photometric_weight > 0.0 { TURN_ITERATIONS } else { 0 } {
             let sums = progress.measure(self.gpu, level)?;
-            let textured = sums.brightness().is_some_and(|brightness| brightness.contrast > MIN_CONTRAST);
+            let textured = texture(&sums).is_some();
             let Some(hessian) =
                 sums.hessian().fixed_view::<3, 3>(3, 3).into_owned().cholesky().filter(|_| textured)
             else {
@@ -149,8 +148,13 @@ pub(super) fn image_motion(twist: &Twist, depth_m: f64) -> f64 {
     (twist.fixed_rows::<3>(0) / depth_m).norm().hypot(twist.fixed_rows::<3>(3).norm())
 }
 
+/// How the intensities compare, if they vary enough to say anything.
+fn texture(sums: &Sums) -> Option<Brightness> {
+    sums.brightness().filter(|brightness| brightness.contrast > MIN_CONTRAST)
+}
+
 fn unobservable(sums: &Sums, prior: &Prior) -> Hold {
-    if sums.brightness().is_some_and(|brightness| brightness.contrast > MIN_CONTRAST) {
+    if texture(sums).is_some() {
         return Hold::default();
     }
     let directions = Directions::new(&(sums.hessian() + prior.information), sums.depth_m());
@@ -187,7 +191,6 @@ impl Progress {
     fn fit(&self, sums: &Sums, pixels: usize, prior: &Prior) -> Fit {
         let directions = Directions::new(&(sums.hessian() + prior.information), sums.depth_m());
         let covariance = directions.map_or(Matrix6::identity(), |directions| directions.covariance());
-        let textured = sums.brightness().filter(|brightness| brightness.contrast > MIN_CONTRAST);
         Fit {
             frame_from_model: self.pose,
             quality: Quality {
@@ -197,7 +200,7 @@ impl Progress {
                 covariance: covariance + self.hold.variance,
             },
             coverage: sums.inliers / pixels.max(1) as f64,
-            correlation: textured.map(|brightness| brightness.correlation),
+            correlation: texture(sums).map(|brightness| brightness.correlation),
             held: self.hold.count,
             depth_m: sums.depth_m(),
         }

@@ -1,5 +1,6 @@
 //! What every tracker does between frames: keeping a model, being lost, and starting afresh.
 
+use smalti_kernels::depth::surface_share;
 use smalti_kernels::registration::Fit;
 use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::messages::{Basis, CameraPose, Estimate, Place, Prediction, Seed, View};
@@ -97,7 +98,8 @@ impl Tracking {
 
     /// Notes that a frame fitted nothing. In time, such a frame becomes the origin of a new segment.
     fn restart(&mut self, frame: &View, host: &Host) -> Result<Option<Estimate>> {
-        let shows_something = self.depth_share(frame)? >= MIN_DEPTH_SHARE;
+        let finest = frame.levels.first().context("a view has no levels")?;
+        let shows_something = surface_share(&self.method.gpu, finest)? >= MIN_DEPTH_SHARE;
         let lost = self.lost.insert(self.lost.unwrap_or(0) + u32::from(shows_something));
         if !shows_something || (self.model.is_some() && *lost <= self.restart_after) {
             return Ok(None);
@@ -113,13 +115,6 @@ impl Tracking {
         host.count("segments", 1.0);
         (self.segments, self.started) = (self.segments + 1, frame.stamp.tick);
         Ok(Some(Estimate { world_from_camera: Pose::identity(), basis, quality: None }))
-    }
-
-    fn depth_share(&self, frame: &View) -> Result<f64> {
-        let texels =
-            self.method.gpu.download(&frame.levels.first().context("a view has no levels")?.texels)?;
-        Ok(texels.iter().filter(|texel| texel.sample().depth > 0.0).count() as f64
-            / texels.len().max(1) as f64)
     }
 }
 

@@ -5,6 +5,7 @@ mod keyframes;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use smalti_kernels::depth::samples;
 use smalti_kernels::registration::{Fit, Prior, Registration, Standard, likely_turns};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
@@ -150,9 +151,7 @@ impl Ferns {
 
     fn encode(&self, frame: &View) -> Result<Code> {
         let level = frame.levels.last().context("a view has no levels")?;
-        let image: Vec<_> =
-            self.gpu.download(&level.texels)?.into_iter().map(|texel| texel.sample()).collect();
-        Ok(self.conservatory.encode(&level.camera, &image))
+        Ok(self.conservatory.encode(&level.camera, &samples(&self.gpu, level)?))
     }
 
     fn is_new(&self, active: &Prediction) -> bool {
