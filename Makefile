@@ -10,18 +10,24 @@ BENCH ?=
 FUZZ_SECONDS ?= 300
 TARGETS ?=
 
-BIN = $(or $(CARGO_TARGET_DIR),target)/release
+TARGET = $(or $(CARGO_TARGET_DIR),target)
+BIN = $(TARGET)/release
 # Every target uses one profile and one set of features, so that nothing is compiled twice.
 ALL = --release --workspace
 # The report's page, and the tools that check it. Only `test` and `lint` need Node.js.
 PAGE = plugins/report
 PAGE_TOOLS = $(PAGE)/node_modules/.package-lock.json
-# Python environments: other people's readers of our files, the benchmark's peers, and the linters of both scripts.
+# Python environments: other people's readers of our files and clients of our protocols, the benchmark's peers,
+# and the linters of these scripts.
+INTEROP = $(BIN)/python-interop
 READERS = $(BIN)/python-readers
 PEERS = $(BIN)/python-peers
 PYTHON_LINTERS = $(BIN)/python-linters
 
-.PHONY: demo build test accuracy bench readers fuzz lint node-docs
+# The crates that are published.
+SDK = $(addprefix --package smalti-,$(notdir $(wildcard sdk/*)))
+
+.PHONY: demo build dist test third-party interop release-check accuracy bench readers fuzz lint node-docs
 .NOTPARALLEL:
 
 demo: need-vulkan build
@@ -32,9 +38,23 @@ demo: need-vulkan build
 build: need-rust
 	cargo build $(ALL) --lib --bins --examples
 
+dist: build
+	@sh scripts/dist.sh "$(BIN)" "$(TARGET)/dist"
+
 test: need-vulkan need-validation need-ffmpeg need-chromium $(PAGE_TOOLS) build
 	cargo test $(ALL)
 	SMALTI="$$(cd "$(BIN)" && pwd)/smalti" npm --prefix $(PAGE) test
+
+third-party: need-vulkan need-validation need-python need-linters build
+	sh tests/third-party/run.sh "$(BIN)/smalti" "$(TARGET)/third-party"
+
+interop: need-vulkan need-openssl $(INTEROP) build
+	SMALTI="$$(cd "$(BIN)" && pwd)/smalti" "$(INTEROP)/bin/python" -B -m unittest discover --start-directory tests/interop
+
+release-check: need-vulkan build
+	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps $(SDK)
+	cargo package $(SDK)
+	sh tests/third-party/release.sh "$$(sh scripts/dist.sh "$(BIN)" "$(TARGET)/dist")"
 
 accuracy: need-data need-vulkan need-colmap build
 	"$(BIN)/smalti-accuracy" -- "$$DATA" $(CASES)

@@ -2,7 +2,7 @@
 # Installs those of its arguments that are missing, on Debian and Ubuntu; elsewhere it names them.
 #
 #   sh scripts/setup.sh [rust] [linters] [c++] [make] [vulkan] [validation] [colmap] [ffmpeg]
-#       [node] [chromium] [python] [open3d]
+#       [node] [chromium] [python] [open3d] [openssl]
 set -eu
 # Debian keeps ldconfig out of a user's path.
 PATH=$PATH:/usr/sbin:/sbin
@@ -67,7 +67,7 @@ for need; do
     chromium)
         has "${CHROMIUM:-chromium}" || has chromium-browser || has google-chrome || lacks Chromium chromium
         ;;
-    make | colmap | ffmpeg) has "$need" || lacks "$need" "$need" ;;
+    make | colmap | ffmpeg | openssl) has "$need" || lacks "$need" "$need" ;;
     *) fail "there is nothing called '$need' to install" ;;
     esac
 done

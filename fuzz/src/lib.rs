@@ -7,6 +7,7 @@ pub mod calibrations;
 pub mod graphs;
 pub mod images;
 pub mod maps;
+pub mod packets;
 pub mod recordings;
 pub mod tables;
 
@@ -90,6 +91,7 @@ mod tests {
         assert_accepted(graphs::seeds(), graphs::read);
         assert_accepted(images::seeds(), images::read);
         assert_accepted(maps::seeds(), maps::read);
+        assert_accepted(packets::seeds(), packets::read);
         assert_accepted(recordings::seeds(), recordings::read);
         assert_accepted(tables::seeds(), tables::read);
     }

@@ -3,14 +3,6 @@
 //! This crate serves the stock plugins, and is no stable interface: a plugin of your own compiles its
 //! kernels with `smalti-wgsl` in the same way.
 
-/// The kernel compiled from a file under `src`.
-macro_rules! kernel {
-    ($path:literal) => {
-        include!(concat!(env!("OUT_DIR"), "/", $path, ".rs"))
-    };
-}
-
-mod camera;
 pub mod depth;
 pub mod heights;
 pub mod registration;

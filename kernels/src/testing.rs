@@ -15,15 +15,7 @@ pub fn frame(mut pixel: impl FnMut(u32, u32) -> (f32, u8)) -> Frame {
     let (depth, grey): (Vec<f32>, Vec<u8>) =
         (0..CAMERA.pixels() as u32).map(|at| pixel(at % CAMERA.width, at / CAMERA.width)).unzip();
     let (depth, colour) = (Some(depth[..].into()), Some(grey.into_iter().map(|grey| [grey; 4]).collect()));
-    Frame {
-        stamp: Stamp::new(0, 0.0),
-        camera: CAMERA,
-        depth,
-        colour,
-        sigma: None,
-        colour_delay: 0.0,
-        readout: 0.0,
-    }
+    Frame { depth, colour, ..Frame::blank(Stamp::new(0, 0.0), CAMERA) }
 }
 
 /// From the sample at each column and row.

@@ -85,6 +85,6 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def ratios(above: Sequence[float], below: Sequence[float]) -> str:
+def ratios(above: Sequence[float], below: Sequence[float], digits: int = 1) -> str:
     """Of each round's own pair, which met the machine in the same state."""
-    return spread(a / b for a, b in zip(above, below, strict=True))
+    return spread((a / b for a, b in zip(above, below, strict=True)), digits)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import engine
 import growth
+import hosts
 import rivals
 import stock
 from bench import Bench
@@ -19,6 +20,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     "kernels": stock.kernels,
     "overhead": engine.overhead,
     "start": engine.start,
+    "hosts": hosts.split,
     "ground": growth.new_ground,
     "circling": growth.circling,
     "large": growth.large_map,

@@ -34,7 +34,7 @@ struct Pulse(PulseParams, Load);
 impl Node for Pulse {
     const TYPE: &str = "empty.pulse";
     const ABOUT: &str = "Sends the same bytes at every tick.";
-    const PORTS: &[Port] = &[LOAD_OUT.port()];
+    const PORTS: &[Port] = ports![LOAD_OUT];
     type Params = PulseParams;
 
     fn new(params: PulseParams, _: &Host) -> Result<Self> {
@@ -59,7 +59,7 @@ struct Pass {}
 impl Node for Pass {
     const TYPE: &str = "empty.pass";
     const ABOUT: &str = "Reads a packet and writes it again.";
-    const PORTS: &[Port] = &[LOAD_IN.port(), LOAD_OUT.port()];
+    const PORTS: &[Port] = ports![LOAD_IN, LOAD_OUT];
     type Params = Self;
 
     fn new(params: Self, _: &Host) -> Result<Self> {

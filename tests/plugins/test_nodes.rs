@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_sdk::Message;
 use smalti_sdk::messages::Frame;
 use smalti_sdk::prelude::*;
 
@@ -45,14 +44,14 @@ struct Count {
 impl Node for Count {
     const TYPE: &str = "test.count";
     const ABOUT: &str = "Counts from zero.";
-    const PORTS: &[Port] = &[NUMBER_OUT.port(), WORD.port()];
+    const PORTS: &[Port] = ports![NUMBER_OUT, WORD];
     type Params = Self;
 
     fn new(params: Self, host: &Host) -> Result<Self> {
         if let Some(input) = &params.input {
             fs::metadata(input).with_context(|| format!("cannot open `{input}`"))?;
         }
-        params.frames.inspect(|&frames| host.expect_ticks(frames));
+        params.frames.inspect(|&frames| host.set_expected_ticks(frames));
         Ok(params)
     }
 
@@ -82,7 +81,7 @@ struct Square {
 impl Node for Square {
     const TYPE: &str = "test.square";
     const ABOUT: &str = "Squares a number.";
-    const PORTS: &[Port] = &[NUMBER_IN.port(), NUMBER_OUT.port()];
+    const PORTS: &[Port] = ports![NUMBER_IN, NUMBER_OUT];
     type Params = Self;
 
     fn new(params: Self, host: &Host) -> Result<Self> {
@@ -138,12 +137,12 @@ struct Record {
 impl Node for Record {
     const TYPE: &str = "test.record";
     const ABOUT: &str = "Writes the numbers to a file at the end, one to a line.";
-    const PORTS: &[Port] = &[NUMBER_IN.port()];
+    const PORTS: &[Port] = ports![NUMBER_IN];
     type Params = RecordParams;
 
     fn new(params: RecordParams, host: &Host) -> Result<Self> {
         if params.checkpoint_at.is_some() {
-            host.keep_earlier(&params.file);
+            host.keep_earlier_file(&params.file);
         }
         Ok(Self { params, numbers: Vec::new() })
     }
@@ -181,7 +180,7 @@ struct Relay {
 impl Node for Relay {
     const TYPE: &str = "test.relay";
     const ABOUT: &str = "Passes frames on until it fails.";
-    const PORTS: &[Port] = &[FRAME_IN.port(), FRAME_OUT.port()];
+    const PORTS: &[Port] = ports![FRAME_IN, FRAME_OUT];
     type Params = Self;
 
     fn new(params: Self, _: &Host) -> Result<Self> {

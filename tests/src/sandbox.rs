@@ -70,6 +70,15 @@ impl Sandbox {
         serde_json::from_str(&self.read(Path::new(out).join("stats.json"))).unwrap()
     }
 
+    /// Asserts that two output folders have these files, with the same bytes.
+    #[track_caller]
+    pub fn expect_same_files(&self, one: &str, other: &str, files: &[&str]) {
+        for file in files {
+            let [first, second] = [one, other].map(|out| fs::read(self.path(out).join(file)).expect(file));
+            assert!(first == second, "{one}/{file} and {other}/{file} differ");
+        }
+    }
+
     /// Runs `smalti` in the working folder, to its end.
     pub fn run(&self, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Outcome {
         Outcome::of(&mut self.command(args))

@@ -2,12 +2,12 @@
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::geometry::Camera;
-use smalti_sdk::gpu::{Batch, Buffer, Kernel};
+use smalti_sdk::gpu::{Batch, Buffer, Kernel, Pinhole};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::Frame;
 use smalti_sdk::{Context, Result};
 
 use super::Preparation;
-use crate::camera::Pinhole;
 
 static BIN: Kernel = kernel!("depth/bin.wgsl");
 
@@ -52,9 +52,9 @@ pub(super) fn bin(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Result
     let grid = gpu.grid(camera.pixels());
     let constants = Constants {
         speed: how.velocity.fixed_rows::<3>(0).into_owned().cast::<f32>().into(),
-        readout: frame.readout as f32,
+        readout: frame.readout_s as f32,
         turn_rate: how.velocity.fixed_rows::<3>(3).into_owned().cast::<f32>().into(),
-        colour_delay: frame.colour_delay as f32,
+        colour_delay: frame.colour_delay_s as f32,
         camera: (&camera).into(),
         source_size: [source.width, source.height],
         steps: grid.steps,
@@ -69,7 +69,7 @@ pub(super) fn bin(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Result
     batch.dispatch(
         &BIN,
         &constants,
-        &[depths.read(), rgba.read(), inverses.write(), colours.write()],
+        &[depths.bind(), rgba.bind(), inverses.bind_mut(), colours.bind_mut()],
         grid.groups,
     )?;
     Ok(Binned { camera, inverses: inverses.freeze(), colours: colours.freeze() })

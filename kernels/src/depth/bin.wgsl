@@ -1,9 +1,9 @@
 // Clips depth to a range, and averages blocks of inverse depth and of colour. Each block is taken from
 // where the camera's motion had put it by the time that it was exposed.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
-#include "packing.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
+#include <smalti/packing.wgsl>
 
 struct Constants {
     // The camera's velocity in its own axes, and the seconds from its top row to its bottom one.

@@ -2,11 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
-use smalti_sdk::gpu::{Batch, Buffer, Kernel};
+use smalti_sdk::gpu::{Batch, Buffer, Kernel, Pinhole};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::Level;
 
 use super::bin::Binned;
-use crate::camera::Pinhole;
 
 static FILTER: Kernel = kernel!("depth/filter.wgsl");
 
@@ -27,7 +27,7 @@ pub(super) fn filter(batch: &mut Batch, binned: &Binned, noises: &Buffer<f32>) -
     batch.dispatch(
         &FILTER,
         &constants,
-        &[binned.inverses.read(), binned.colours.read(), noises.read(), texels.write()],
+        &[binned.inverses.bind(), binned.colours.bind(), noises.bind(), texels.bind_mut()],
         grid.groups,
     )?;
     Ok(Level { camera, texels: texels.freeze() })

@@ -2,11 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
-use smalti_sdk::gpu::{Batch, Kernel};
+use smalti_sdk::gpu::{Batch, Kernel, Pinhole};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::Level;
 
 use super::bin::STEEPEST_SLOPE;
-use crate::camera::Pinhole;
 
 static HALVE: Kernel = kernel!("depth/halve.wgsl");
 
@@ -44,6 +44,6 @@ fn halve(batch: &mut Batch, fine: &Level) -> Result<Level> {
         same_surface: 1.0 + 0.5 * STEEPEST_SLOPE / fine.camera.fx as f32,
         padding: 0,
     };
-    batch.dispatch(&HALVE, &constants, &[fine.texels.read(), texels.write()], grid.groups)?;
+    batch.dispatch(&HALVE, &constants, &[fine.texels.bind(), texels.bind_mut()], grid.groups)?;
     Ok(Level { camera, texels: texels.freeze() })
 }

@@ -1,8 +1,8 @@
 // The next level of a pyramid. Of two surfaces in a block, the nearer is kept.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
-#include "packing.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
+#include <smalti/packing.wgsl>
 
 struct Constants {
     camera: Pinhole,

@@ -15,7 +15,7 @@ pub use inspect::{samples, surface_share};
 use smalti_sdk::geometry::Twist;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Frame, View};
-use smalti_sdk::{Result, ensure};
+use smalti_sdk::{Message, Result, ensure};
 
 /// How to prepare a frame.
 #[derive(Clone, Debug)]

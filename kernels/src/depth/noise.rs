@@ -2,11 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
-use smalti_sdk::gpu::{Batch, Buffer, Kernel};
+use smalti_sdk::gpu::{Batch, Buffer, Kernel, Pinhole};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::Frame;
 
 use super::Preparation;
-use crate::camera::Pinhole;
 
 static NOISE: Kernel = kernel!("depth/noise.wgsl");
 
@@ -35,7 +35,7 @@ pub(super) fn noises(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Res
         binning: how.binning,
         usual: how.noise_at_1m,
     };
-    batch.dispatch(&NOISE, &constants, &[depths.read(), sigmas.read(), noises.write()], grid.groups)?;
+    batch.dispatch(&NOISE, &constants, &[depths.bind(), sigmas.bind(), noises.bind_mut()], grid.groups)?;
     Ok(noises.freeze())
 }
 
@@ -56,8 +56,8 @@ mod tests {
             depth: Some((0..41 * 31).map(|index| if is_bump(index) { 2.04 } else { 2.0 }).collect()),
             sigma: sigma.map(|sigma| (0..41 * 31).map(|index| sigma(index % 41)).collect()),
             colour: None,
-            colour_delay: 0.0,
-            readout: 0.0,
+            colour_delay_s: 0.0,
+            readout_s: 0.0,
         };
         let how =
             Preparation { binning: 2, range_m: 0.1..=6.0, noise_at_1m: 0.001, velocity: Twist::zeros() };

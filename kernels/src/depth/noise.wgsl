@@ -2,8 +2,8 @@
 //
 // It is the block's mean, and no less: an estimator's neighbouring pixels share their error.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
 
 struct Constants {
     camera: Pinhole,

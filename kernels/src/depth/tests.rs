@@ -59,9 +59,9 @@ fn late_colour_and_late_rows_are_taken_from_where_the_turn_had_put_them() {
     let column_seen = |frame: &Frame, row: usize| {
         ((binned(frame, &how).1[row * CAMERA.width as usize + 37] & 1023) as f32 * 255.0 / 1023.0).round()
     };
-    assert_eq!(column_seen(&Frame { colour_delay: 0.01, ..ramp.clone() }, 25), 34.0);
+    assert_eq!(column_seen(&Frame { colour_delay_s: 0.01, ..ramp.clone() }, 25), 34.0);
     assert_eq!(
-        [0, 25, 50].map(|row| column_seen(&Frame { readout: 0.02, ..ramp.clone() }, row)),
+        [0, 25, 50].map(|row| column_seen(&Frame { readout_s: 0.02, ..ramp.clone() }, row)),
         [40.0, 37.0, 34.0]
     );
 }

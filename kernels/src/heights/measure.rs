@@ -3,10 +3,10 @@
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
 use smalti_sdk::geometry::{Camera, Pose};
-use smalti_sdk::gpu::{Gpu, Grid, Kernel};
+use smalti_sdk::gpu::{Gpu, Grid, Kernel, Pinhole, Rigid};
+use smalti_sdk::kernel;
 
 use super::Shell;
-use crate::camera::{Pinhole, Rigid};
 
 static PLANE: Kernel = kernel!("heights/measure_plane.wgsl");
 static MESH: Kernel = kernel!("heights/measure_mesh.wgsl");
@@ -104,7 +104,7 @@ pub fn measure(gpu: &Gpu, pixels: &[Pixel], sight: &Sight, shell: Option<&Shell>
         padding: [0; 3],
     };
     let (mut samples, pixels, mut batch) = (gpu.allocate(pixels.len())?, gpu.upload(pixels)?, gpu.batch());
-    let mut bindings = vec![pixels.read(), samples.write()];
+    let mut bindings = vec![pixels.bind(), samples.bind_mut()];
     bindings.extend(shell.iter().flat_map(|shell| shell.bindings()));
     batch.dispatch(if shell.is_some() { &MESH } else { &PLANE }, &constants, &bindings, grid.groups)?;
     batch.run()?;

@@ -1,7 +1,7 @@
 // Turns a pixel into a height over the base, which the includer's `foot_of` describes (5.3.2).
 
-#include "camera.wgsl"
-#include "grid.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
 #include "heights/sample_out.wgsl"
 
 struct Constants {

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use smalti_heights::{HeightVertex, Tile};
 use smalti_sdk::gpu::{Batch, Binding, Buffer, BufferMut, Gpu, Grid, Kernel};
+use smalti_sdk::kernel;
 use smalti_sdk::{Result, ensure};
 
 use super::layout::Links;
@@ -85,7 +86,7 @@ impl<'a> Patch<'a> {
         let (mut priors, mut batch) = (gpu.allocate(count)?, gpu.batch());
         match coarser {
             Some((patch, state)) => {
-                let bindings = [patch.links.read(), state.values.read(), links.read(), priors.write()];
+                let bindings = [patch.links.bind(), state.values.bind(), links.bind(), priors.bind_mut()];
                 constants.dispatch(&mut batch, &PROLONG, count, gpu.grid(count), &bindings)?;
             }
             None => batch.fill(&mut priors, 0),
@@ -103,15 +104,15 @@ impl<'a> Patch<'a> {
         let (starts, samples) = (gpu.upload(&bins.starts)?, gpu.upload(&bins.samples)?);
         let (mut values, mut matrices, mut vectors) = (self.field()?, self.field()?, self.field()?);
         let bindings = [
-            self.links.read(),
-            starts.read(),
-            samples.read(),
-            current.values.read(),
-            self.before.matrices.read(),
-            self.before.vectors.read(),
-            values.write(),
-            matrices.write(),
-            vectors.write(),
+            self.links.bind(),
+            starts.bind(),
+            samples.bind(),
+            current.values.bind(),
+            self.before.matrices.bind(),
+            self.before.vectors.bind(),
+            values.bind_mut(),
+            matrices.bind_mut(),
+            vectors.bind_mut(),
         ];
         self.each_vertex(&mut batch, &GATHER, association as u32, &bindings)?;
         batch.run()?;
@@ -123,12 +124,12 @@ impl<'a> Patch<'a> {
         let (mut rows, mut rights) = (self.gpu.allocate(2 * self.layout.vertices())?, self.field()?);
         let (State { matrices, vectors, .. }, mut batch) = (&state, self.gpu.batch());
         let bindings = [
-            self.links.read(),
-            matrices.read(),
-            vectors.read(),
-            self.priors.read(),
-            rows.write(),
-            rights.write(),
+            self.links.bind(),
+            matrices.bind(),
+            vectors.bind(),
+            self.priors.bind(),
+            rows.bind_mut(),
+            rights.bind_mut(),
         ];
         self.each_vertex(&mut batch, &ASSEMBLE, 0, &bindings)?;
         batch.run()?;

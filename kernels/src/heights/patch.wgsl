@@ -1,6 +1,6 @@
 // The constants of every kernel that works on a patch's vertices, as `patch.rs` lays them out.
 
-#include "grid.wgsl"
+#include <smalti/grid.wgsl>
 
 struct Constants {
     steps: u32,

@@ -4,6 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
 use smalti_sdk::geometry::{Pose, Vector};
 use smalti_sdk::gpu::Kernel;
+use smalti_sdk::kernel;
 
 use super::{Bins, Patch, Sample, State};
 
@@ -35,8 +36,14 @@ pub fn render(patch: &Patch, state: &State, measured: &Bins, base_from_camera: &
         padding: [0; 3],
     };
     let State { values, matrices, .. } = state;
-    let bindings =
-        [patch.links.read(), samples.read(), homes.read(), values.read(), matrices.read(), results.write()];
+    let bindings = [
+        patch.links.bind(),
+        samples.bind(),
+        homes.bind(),
+        values.bind(),
+        matrices.bind(),
+        results.bind_mut(),
+    ];
     batch.dispatch(&RENDER, &constants, &bindings, grid.groups)?;
     batch.run()?;
     Ok(gpu.download(&results)?.into_iter().filter(Sample::is_some).collect())

@@ -86,6 +86,6 @@ impl Shell {
     }
 
     pub(super) fn bindings(&self) -> [Binding<'_>; 4] {
-        [self.bounds.read(), self.starts.read(), self.members.read(), self.triangles.read()]
+        [self.bounds.bind(), self.starts.bind(), self.members.bind(), self.triangles.bind()]
     }
 }

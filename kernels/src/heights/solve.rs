@@ -2,6 +2,7 @@
 
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Batch, BufferMut, Grid, Kernel};
+use smalti_sdk::kernel;
 
 use super::patch::{Constants, Field};
 use super::{Patch, State};
@@ -95,7 +96,7 @@ impl System<'_> {
                 &mut batch,
                 &FACTOR,
                 colour,
-                &[self.patch.links.read(), factors.write()],
+                &[self.patch.links.bind(), factors.bind_mut()],
             )?;
         }
         batch.run()?;
@@ -111,14 +112,19 @@ impl System<'_> {
 
     fn divide(&self, batch: &mut Batch, residuals: &Field) -> Result<Field> {
         let mut results = self.patch.field()?;
-        self.patch.each_vertex(batch, &JACOBI, 0, &[self.rows.read(), residuals.read(), results.write()])?;
+        self.patch.each_vertex(
+            batch,
+            &JACOBI,
+            0,
+            &[self.rows.bind(), residuals.bind(), results.bind_mut()],
+        )?;
         Ok(results.freeze())
     }
 
     fn multiply(&self, batch: &mut Batch, field: &Field, as_residual: bool) -> Result<Field> {
         let mut results = self.patch.field()?;
         let bindings =
-            [self.patch.links.read(), self.rows.read(), self.rights.read(), field.read(), results.write()];
+            [self.patch.links.bind(), self.rows.bind(), self.rights.bind(), field.bind(), results.bind_mut()];
         self.patch.each_vertex(batch, &MULTIPLY, as_residual.into(), &bindings)?;
         Ok(results.freeze())
     }
@@ -129,8 +135,8 @@ impl System<'_> {
             (Grid::new(left.len(), left.len().div_ceil(DOT_PARTS) as u32), Constants::default());
         let count = (grid.groups * Grid::LANES) as usize;
         let (mut parts, mut total) = (batch.gpu().allocate::<[f32; 4]>(count)?, batch.gpu().allocate(1)?);
-        constants.dispatch(batch, &DOT, left.len(), grid, &[left.read(), right.read(), parts.write()])?;
-        constants.dispatch(batch, &FOLD, count, Grid::new(1, 1), &[parts.read(), total.write()])?;
+        constants.dispatch(batch, &DOT, left.len(), grid, &[left.bind(), right.bind(), parts.bind_mut()])?;
+        constants.dispatch(batch, &FOLD, count, Grid::new(1, 1), &[parts.bind(), total.bind_mut()])?;
         Ok(total.freeze())
     }
 
@@ -142,7 +148,7 @@ impl System<'_> {
         ratio: [&Field; 2],
     ) -> Result<Field> {
         let mut results = self.patch.field()?;
-        let bindings = [field.read(), direction.read(), ratio[0].read(), ratio[1].read(), results.write()];
+        let bindings = [field.bind(), direction.bind(), ratio[0].bind(), ratio[1].bind(), results.bind_mut()];
         self.patch.each_vertex(batch, &ADVANCE, 0, &bindings)?;
         Ok(results.freeze())
     }
@@ -156,6 +162,6 @@ fn relax(
     colours: impl IntoIterator<Item = u32>,
 ) -> Result<()> {
     let same = field.clone();
-    let bindings = [patch.links.read(), rows.read(), rights.read(), same.read(), field.write()];
+    let bindings = [patch.links.bind(), rows.bind(), rights.bind(), same.bind(), field.bind_mut()];
     colours.into_iter().try_for_each(|colour| patch.each_of_colour(batch, &RELAX, colour, &bindings))
 }

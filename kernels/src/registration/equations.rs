@@ -4,10 +4,9 @@ use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
 use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix6};
 use smalti_sdk::geometry::{Pose, Twist};
-use smalti_sdk::gpu::{Gpu, Grid, Kernel};
+use smalti_sdk::gpu::{Gpu, Grid, Kernel, Pinhole, Rigid};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::Level;
-
-use crate::camera::{Pinhole, Rigid};
 
 static EQUATIONS: Kernel = kernel!("registration/equations.wgsl");
 static FOLD: Kernel = kernel!("registration/fold.wgsl");
@@ -106,12 +105,12 @@ pub(super) fn sum_on(
     batch.dispatch(
         &EQUATIONS,
         &constants,
-        &[model.texels.read(), frame.texels.read(), rows.write()],
+        &[model.texels.bind(), frame.texels.bind(), rows.bind_mut()],
         grid.groups,
     )?;
     if grid.groups > MAX_GROUPS_READ {
         let mut folded = gpu.allocate(Grid::LANES as usize)?;
-        batch.dispatch(&FOLD, &grid.groups, &[rows.read(), folded.write()], ROW_LEN as u32 / 4)?;
+        batch.dispatch(&FOLD, &grid.groups, &[rows.bind(), folded.bind_mut()], ROW_LEN as u32 / 4)?;
         rows = folded;
     }
     batch.run()?;

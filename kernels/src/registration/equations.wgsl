@@ -3,9 +3,9 @@
 // The unknown is the twist in `exp(twist) * frame_from_model`. Each invocation sums in registers and
 // writes one row: sharing memory between invocations costs a CPU driver ten times as much.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
-#include "packing.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
+#include <smalti/packing.wgsl>
 
 struct Constants {
     frame_from_model: Rigid,

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Batch, Buffer, Gpu, Kernel};
+use smalti_sdk::kernel;
 
 use super::{Matches, Search};
 
@@ -36,7 +37,12 @@ pub fn match_blocks(gpu: &Gpu, search: &Search) -> Result<Matches> {
         let constants =
             Constants { size, steps: grid.steps, towards, least, disparities, uniqueness, hole: f32::NAN };
         let mut winners = gpu.allocate(pixels)?;
-        batch.dispatch(&BLOCKS, &constants, &[ours.read(), theirs.read(), winners.write()], grid.groups)?;
+        batch.dispatch(
+            &BLOCKS,
+            &constants,
+            &[ours.bind(), theirs.bind(), winners.bind_mut()],
+            grid.groups,
+        )?;
         Ok(winners)
     };
     let (lefts, rights) = (winners(&left, &right, -1, search.uniqueness)?, winners(&right, &left, 1, 0.0)?);
@@ -49,8 +55,8 @@ fn cells(batch: &mut Batch, grey: &[f32], [width, height]: [u32; 2]) -> Result<B
     let (greys, mut bytes, mut cells) =
         (gpu.upload(grey)?, gpu.allocate::<u32>(grey.len())?, gpu.allocate(grey.len())?);
     let constants = [width, height, grid.steps, 0];
-    batch.dispatch(&CENSUS, &constants, &[greys.read(), bytes.write()], grid.groups)?;
-    batch.dispatch(&CELLS, &constants, &[bytes.read(), cells.write()], grid.groups)?;
+    batch.dispatch(&CENSUS, &constants, &[greys.bind(), bytes.bind_mut()], grid.groups)?;
+    batch.dispatch(&CELLS, &constants, &[bytes.bind(), cells.bind_mut()], grid.groups)?;
     Ok(cells.freeze())
 }
 

@@ -1,6 +1,6 @@
 // Gathers the census bytes of three columns and five alternate rows, so that one load brings fifteen.
 
-#include "grid.wgsl"
+#include <smalti/grid.wgsl>
 #include "stereo/image.wgsl"
 
 struct Constants {

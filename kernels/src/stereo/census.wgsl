@@ -1,6 +1,6 @@
 // A byte for each pixel: which of eight neighbours are darker than it.
 
-#include "grid.wgsl"
+#include <smalti/grid.wgsl>
 #include "stereo/image.wgsl"
 
 struct Constants {

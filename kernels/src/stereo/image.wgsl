@@ -1,6 +1,6 @@
 // The pixels of an image without a camera.
 
-#include "camera.wgsl"
+#include <smalti/camera.wgsl>
 
 fn image_of(size: vec2i) -> Pinhole {
     return Pinhole(vec2f(1.0), vec2f(0.0), size);

@@ -3,11 +3,10 @@
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::geometry::nalgebra::Matrix3;
 use smalti_sdk::geometry::{Camera, Distortion, Rotation};
-use smalti_sdk::gpu::{Gpu, Kernel};
+use smalti_sdk::gpu::{Gpu, Kernel, Pinhole};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::Eye;
 use smalti_sdk::{Result, ensure};
-
-use crate::camera::Pinhole;
 
 static RECTIFY: Kernel = kernel!("stereo/rectify.wgsl");
 
@@ -75,7 +74,12 @@ pub fn rectify(gpu: &Gpu, eye: &Eye, how: &Rectification) -> Result<(Vec<f32>, V
     let (recorded, mut greys, mut colours) =
         (gpu.upload(&eye.image)?, gpu.allocate(pixels)?, gpu.allocate(pixels)?);
     let mut batch = gpu.batch();
-    batch.dispatch(&RECTIFY, &constants, &[recorded.read(), greys.write(), colours.write()], grid.groups)?;
+    batch.dispatch(
+        &RECTIFY,
+        &constants,
+        &[recorded.bind(), greys.bind_mut(), colours.bind_mut()],
+        grid.groups,
+    )?;
     batch.run()?;
     Ok((gpu.download(&greys)?, gpu.download(&colours)?))
 }

@@ -1,8 +1,8 @@
 // Resamples a recorded image as a turned pinhole camera would have seen it.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
-#include "packing.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
+#include <smalti/packing.wgsl>
 
 struct Constants {
     // From a pixel of the result to its ray in the axes of the lens.

@@ -2,6 +2,7 @@
 
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Gpu, Kernel};
+use smalti_sdk::kernel;
 
 use super::{Page, Sight};
 
@@ -12,6 +13,6 @@ pub fn append(gpu: &Gpu, sight: &Sight, pixels: &[u32], page: &mut Page, first: 
     let (constants, groups) = sight.launch(gpu, first..first + pixels.len());
     let (pixels, [_, surfels, ups]) = (gpu.upload(pixels)?, page.write(gpu, sight.gravity.is_some())?);
     let mut batch = gpu.batch();
-    batch.dispatch(&APPEND, &constants, &[pixels.read(), sight.frame.texels.read(), surfels, ups], groups)?;
+    batch.dispatch(&APPEND, &constants, &[pixels.bind(), sight.frame.texels.bind(), surfels, ups], groups)?;
     batch.run()
 }

@@ -4,11 +4,11 @@ use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
 use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix3x4};
 use smalti_sdk::geometry::se3;
-use smalti_sdk::gpu::{Buffer, Gpu, Kernel};
+use smalti_sdk::gpu::{Buffer, Gpu, Kernel, Rigid};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::{Move, Moves, Warp, WarpNode};
 
 use super::Page;
-use crate::camera::Rigid;
 
 static FOLLOW: Kernel = kernel!("surfels/follow.wgsl");
 static WARP: Kernel = kernel!("surfels/warp.wgsl");
@@ -78,7 +78,7 @@ impl Deformation {
         batch.dispatch(
             self.kernel,
             &[slots as u32, grid.steps],
-            &[words, surfels, ups, self.table.read()],
+            &[words, surfels, ups, self.table.bind()],
             grid.groups,
         )?;
         batch.run()

@@ -1,6 +1,6 @@
 // Moving every surfel of a page. The kernel that includes this says how, in `motion_of`.
 
-#include "grid.wgsl"
+#include <smalti/grid.wgsl>
 #include "surfels/load.wgsl"
 
 struct Constants {

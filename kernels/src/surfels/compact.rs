@@ -2,6 +2,7 @@
 
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Gpu, Grid, Kernel};
+use smalti_sdk::kernel;
 
 use super::{Page, Summary};
 
@@ -24,13 +25,13 @@ pub fn compact(
         next += chunk.alive;
     }
     if next as usize > first {
-        let ([old_surfels, old_ups], [_, surfels, ups]) = (from.read(), to.write(gpu, from.has_gravity())?);
+        let ([old_surfels, old_ups], [_, surfels, ups]) = (from.bind(), to.write(gpu, from.has_gravity())?);
         let (starts, groups, mut batch) =
             (gpu.upload(&starts)?, Grid::new(chunks.len(), 1).groups, gpu.batch());
         batch.dispatch(
             &COMPACT,
             &least_confidence,
-            &[starts.read(), old_surfels, old_ups, surfels, ups],
+            &[starts.bind(), old_surfels, old_ups, surfels, ups],
             groups,
         )?;
         batch.run()?;

@@ -1,7 +1,7 @@
 // Moves each surfel by the mean motion of the first and the last frame that saw it: equations 5.11 and
 // 5.12 of Elastic Structure Fusion.
 
-#include "camera.wgsl"
+#include <smalti/camera.wgsl>
 #include "surfels/carry.wgsl"
 
 // A motion for each tick; the last holds for all later ones.

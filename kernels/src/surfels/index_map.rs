@@ -3,13 +3,13 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use smalti_sdk::gpu::{Batch, Buffer, BufferMut, Gpu, Kernel};
+use smalti_sdk::gpu::{Batch, Buffer, BufferMut, Gpu, Kernel, Pinhole};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::{Level, Texel};
 use smalti_sdk::{Result, ensure};
 
 use super::sight::Constants;
 use super::{CHUNK, Page, Sight};
-use crate::camera::Pinhole;
 
 static MERGE: Kernel = kernel!("surfels/merge.wgsl");
 static DRAW: Kernel = kernel!("surfels/draw.wgsl");
@@ -84,11 +84,11 @@ impl<'a> IndexMap<'a> {
         let [words, surfels, ups] = page.write(batch.gpu(), self.sight.gravity.is_some())?;
         let Self { sight, chunks, keys, records, births } = self;
         let bindings = [
-            chunks.read(),
-            keys.write(),
-            records.write(),
-            births.write(),
-            sight.frame.texels.read(),
+            chunks.bind(),
+            keys.bind_mut(),
+            records.bind_mut(),
+            births.bind_mut(),
+            sight.frame.texels.bind(),
             words,
             surfels,
             ups,
@@ -98,14 +98,14 @@ impl<'a> IndexMap<'a> {
 
     /// Enters the stable surfels that the frame does not hide, as they are.
     pub fn draw(&mut self, batch: &mut Batch, page: &Page, run: Range<usize>) -> Result<()> {
-        let ((constants, groups), [surfels, _]) = (self.launch(batch.gpu(), run), page.read());
+        let ((constants, groups), [surfels, _]) = (self.launch(batch.gpu(), run), page.bind());
         let Self { sight, chunks, keys, records, births } = self;
         let bindings = [
-            chunks.read(),
-            keys.write(),
-            records.write(),
-            births.write(),
-            sight.frame.texels.read(),
+            chunks.bind(),
+            keys.bind_mut(),
+            records.bind_mut(),
+            births.bind_mut(),
+            sight.frame.texels.bind(),
             surfels,
         ];
         batch.dispatch(&DRAW, &constants, &bindings, groups)
@@ -120,7 +120,7 @@ impl<'a> IndexMap<'a> {
         batch.dispatch(
             &TIDY,
             &constants,
-            &[self.chunks.read(), self.keys.read(), self.records.read(), words, surfels],
+            &[self.chunks.bind(), self.keys.bind(), self.records.bind(), words, surfels],
             groups,
         )
     }
@@ -136,13 +136,13 @@ impl<'a> IndexMap<'a> {
         let constants =
             ResolveConstants { camera: camera.into(), steps, tick, fill_in: fill_in as u32, padding: 0 };
         let bindings = [
-            self.keys.read(),
-            self.records.read(),
-            self.births.read(),
-            frame.read(),
-            texels.write(),
-            created.write(),
-            unexplained.write(),
+            self.keys.bind(),
+            self.records.bind(),
+            self.births.bind(),
+            frame.bind(),
+            texels.bind_mut(),
+            created.bind_mut(),
+            unexplained.bind_mut(),
         ];
         batch.dispatch(&RESOLVE, &constants, &bindings, grid.groups)?;
         let level = Level { camera: *camera, texels: texels.freeze() };

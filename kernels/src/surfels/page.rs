@@ -56,8 +56,8 @@ impl Page {
     }
 
     /// The slots and the gravity plane.
-    pub(super) fn read(&self) -> [Binding<'_>; 2] {
-        [self.slots.read(), self.ups.read()]
+    pub(super) fn bind(&self) -> [Binding<'_>; 2] {
+        [self.slots.bind(), self.ups.bind()]
     }
 
     /// The slots to load from, the slots to write to, and the plane. The plane is made now if it is needed and missing.
@@ -67,6 +67,6 @@ impl Page {
         }
         let writable = self.writable.take().map_or_else(|| gpu.thaw(self.slots.clone()), Ok)?;
         self.slots = writable.clone();
-        Ok([self.slots.read(), self.writable.insert(writable).write(), self.ups.write()])
+        Ok([self.slots.bind(), self.writable.insert(writable).bind_mut(), self.ups.bind_mut()])
     }
 }

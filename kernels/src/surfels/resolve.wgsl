@@ -1,8 +1,8 @@
 // From the index map to a picture, and to the pixels of the frame that no surfel accounts for.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
-#include "packing.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
+#include <smalti/packing.wgsl>
 #include "surfels/key.wgsl"
 
 struct Constants {

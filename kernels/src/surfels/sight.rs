@@ -4,10 +4,8 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::geometry::Pose;
-use smalti_sdk::gpu::Gpu;
+use smalti_sdk::gpu::{Gpu, Pinhole, Rigid};
 use smalti_sdk::messages::{Gravity, Level};
-
-use crate::camera::{Pinhole, Rigid};
 
 /// A frame at its pose, and the rules by which surfels are kept.
 #[derive(Clone, Copy)]

@@ -1,7 +1,7 @@
 // One frame's view of some surfels of a page, as `sight.rs` lays it out.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
 #include "surfels/surfel.wgsl"
 
 struct Constants {

@@ -1,6 +1,6 @@
 // The bit layout of `smalti_sdk::messages::PackedSurfel`, and of the gravity plane beside it.
 
-#include "packing.wgsl"
+#include <smalti/packing.wgsl>
 
 const CHUNK = 64u;
 

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Gpu, Grid, Kernel};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::MapSample;
 
 use super::Page;
@@ -44,12 +45,12 @@ pub fn survey(gpu: &Gpu, page: &Page, chunks: &[u32], least_confidence: f32) -> 
         return Ok(Vec::new());
     }
     let (listed, mut summaries, [surfels, ups]) =
-        (gpu.upload(chunks)?, gpu.allocate(chunks.len())?, page.read());
+        (gpu.upload(chunks)?, gpu.allocate(chunks.len())?, page.bind());
     let mut batch = gpu.batch();
     batch.dispatch(
         &SURVEY,
         &least_confidence,
-        &[listed.read(), surfels, ups, summaries.write()],
+        &[listed.bind(), surfels, ups, summaries.bind_mut()],
         Grid::new(chunks.len(), 1).groups,
     )?;
     batch.run()?;

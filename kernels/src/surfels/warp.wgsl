@@ -1,6 +1,6 @@
 // Moves each surfel with the nodes near it in time and space, as `smalti_sdk::messages::Warp` defines.
 
-#include "camera.wgsl"
+#include <smalti/camera.wgsl>
 #include "surfels/carry.wgsl"
 
 // The nodes, as `carry.rs` lays them out.

@@ -4,11 +4,11 @@ use std::ops::RangeInclusive;
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::geometry::Pose;
-use smalti_sdk::gpu::{Gpu, Kernel};
+use smalti_sdk::gpu::{Gpu, Kernel, Pinhole, Rigid};
+use smalti_sdk::kernel;
 use smalti_sdk::{Result, ensure};
 
 use super::InverseDepths;
-use crate::camera::{Pinhole, Rigid};
 
 static CONFIRM: Kernel = kernel!("sweep/confirm.wgsl");
 
@@ -62,8 +62,13 @@ pub fn confirm(
         tolerance: demands.tolerance,
         padding: 0,
     };
-    let bindings =
-        [found.values.read(), found.sigmas.read(), witness.values.read(), depths.write(), sigmas.write()];
+    let bindings = [
+        found.values.bind(),
+        found.sigmas.bind(),
+        witness.values.bind(),
+        depths.bind_mut(),
+        sigmas.bind_mut(),
+    ];
     batch.dispatch(&CONFIRM, &constants, &bindings, grid.groups)?;
     batch.run()?;
     Ok([gpu.download(&depths)?, gpu.download(&sigmas)?])

@@ -1,7 +1,7 @@
 // Keeps the depths that are certain enough, and that another camera's map agrees with.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
 
 struct Constants {
     witness_from_camera: Rigid,

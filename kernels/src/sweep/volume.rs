@@ -3,10 +3,10 @@
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
 use smalti_sdk::geometry::{Camera, Vector};
-use smalti_sdk::gpu::{Batch, Binding, Buffer, BufferMut, Kernel};
+use smalti_sdk::gpu::{Batch, Binding, Buffer, BufferMut, Kernel, Pinhole};
+use smalti_sdk::kernel;
 
 use super::{InverseDepths, Picture, Planes, VIEWS};
-use crate::camera::Pinhole;
 
 static CENSUS: Kernel = kernel!("sweep/census.wgsl");
 static COST: Kernel = kernel!("sweep/cost.wgsl");
@@ -72,19 +72,24 @@ impl<'a> Volume<'a> {
             (batch.gpu().allocate(warped.len())?, batch.gpu().allocate(warped.len())?);
         let Camera { width, height, .. } = self.reference.camera;
         let columns_of_four = (width * height.div_ceil(4)) as usize;
-        self.dispatch(batch, &CENSUS, &[warped.read(), codes.write(), details.write()], columns_of_four)?;
+        self.dispatch(
+            batch,
+            &CENSUS,
+            &[warped.bind(), codes.bind_mut(), details.bind_mut()],
+            columns_of_four,
+        )?;
         Ok((codes.freeze(), details.freeze()))
     }
 
     pub fn costs(&self, batch: &mut Batch, codes: &Buffer<u32>) -> Result<BufferMut<Costs>> {
         let mut costs = batch.gpu().allocate(self.blocks.pixels() * self.constants.groups as usize)?;
-        self.each_block(batch, &COST, &[codes.read(), costs.write()])?;
+        self.each_block(batch, &COST, &[codes.bind(), costs.bind_mut()])?;
         Ok(costs)
     }
 
     pub fn arms(&self, batch: &mut Batch) -> Result<Buffer<Arms>> {
         let mut arms = batch.gpu().allocate(self.blocks.pixels())?;
-        self.each_block(batch, &ARMS, &[self.reference.guide.read(), arms.write()])?;
+        self.each_block(batch, &ARMS, &[self.reference.guide.bind(), arms.bind_mut()])?;
         Ok(arms.freeze())
     }
 
@@ -98,11 +103,11 @@ impl<'a> Volume<'a> {
         let mut sums = batch.gpu().allocate(costs.len())?;
         for is_vertical in [0, 1, 0] {
             let pass = Self { constants: Constants { is_vertical, ..self.constants }, ..*self };
-            pass.each_block(batch, &AGGREGATE, &[arms.read(), costs.read(), sums.write()])?;
+            pass.each_block(batch, &AGGREGATE, &[arms.bind(), costs.bind(), sums.bind_mut()])?;
             std::mem::swap(&mut costs, &mut sums);
         }
         let mut inverses = batch.gpu().allocate(self.blocks.pixels())?;
-        self.each_block(batch, &CHOOSE, &[arms.read(), costs.read(), inverses.write()])?;
+        self.each_block(batch, &CHOOSE, &[arms.bind(), costs.bind(), inverses.bind_mut()])?;
         Ok(inverses.freeze())
     }
 
@@ -110,7 +115,7 @@ impl<'a> Volume<'a> {
     pub fn enlarge(&self, batch: &mut Batch, coarse: &Buffer<f32>) -> Result<Buffer<f32>> {
         let Picture { grey, guide, .. } = self.reference;
         let mut inverses = batch.gpu().allocate(grey.len())?;
-        self.each_pixel(batch, &ENLARGE, &[grey.read(), guide.read(), coarse.read(), inverses.write()])?;
+        self.each_pixel(batch, &ENLARGE, &[grey.bind(), guide.bind(), coarse.bind(), inverses.bind_mut()])?;
         Ok(inverses.freeze())
     }
 
@@ -123,10 +128,10 @@ impl<'a> Volume<'a> {
     ) -> Result<InverseDepths> {
         let (gpu, pixels) = (batch.gpu(), inverses.len());
         let (mut terms, mut rows) = (gpu.allocate::<[f32; 4]>(pixels)?, gpu.allocate::<[f32; 4]>(pixels)?);
-        self.each_pixel(batch, &LINEARISE, &[details.read(), inverses.read(), terms.write()])?;
-        self.each_pixel(batch, &POOL, &[terms.read(), rows.write()])?;
+        self.each_pixel(batch, &LINEARISE, &[details.bind(), inverses.bind(), terms.bind_mut()])?;
+        self.each_pixel(batch, &POOL, &[terms.bind(), rows.bind_mut()])?;
         let (mut values, mut sigmas) = (gpu.allocate(pixels)?, gpu.allocate(pixels)?);
-        self.each_pixel(batch, &REFINE, &[rows.read(), values.write(), sigmas.write()])?;
+        self.each_pixel(batch, &REFINE, &[rows.bind(), values.bind_mut(), sigmas.bind_mut()])?;
         let (camera, tilt) = (self.reference.camera, self.tilt);
         Ok(InverseDepths { camera, tilt, values: values.freeze(), sigmas: sigmas.freeze() })
     }

@@ -4,8 +4,8 @@
 // have been warped onto it through one plane. The volume has a cost for each block of pixels and each
 // plane. Eight planes make a group, which is a `vec4u` of 16-bit costs; each group has a whole image.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
 
 struct Constants {
     // Each view's epipole, scaled so that it is the parallax of a unit of inverse depth.

@@ -3,11 +3,11 @@
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::geometry::nalgebra::Matrix3;
 use smalti_sdk::geometry::{Camera, Vector};
-use smalti_sdk::gpu::{Batch, Buffer, Kernel};
+use smalti_sdk::gpu::{Batch, Buffer, Kernel, Pinhole};
+use smalti_sdk::kernel;
 use smalti_sdk::{Context, Result};
 
 use super::{OtherView, Picture, Planes, VIEWS};
-use crate::camera::Pinhole;
 
 static WARP: Kernel = kernel!("sweep/warp.wgsl");
 
@@ -46,7 +46,7 @@ pub(super) fn align(
             steps: grid.steps,
             start: ((1 + index) * pixels) as u32,
         };
-        batch.dispatch(&WARP, &constants, &[picture.grey.read(), warped.write()], grid.groups)?;
+        batch.dispatch(&WARP, &constants, &[picture.grey.bind(), warped.bind_mut()], grid.groups)?;
     }
     Ok((warped.freeze(), epipoles))
 }

@@ -1,7 +1,7 @@
 // Resamples a view through a homography, so that its windows are turned and scaled as the reference's are.
 
-#include "camera.wgsl"
-#include "grid.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
 
 struct Constants {
     // The fourth column is zero.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::marker::PhantomData;
 
 use smalti_sdk::messages::{
-    CameraPose, Constraint, Correction, Corrections, Demand, Gravity, Samples, saved,
+    AppliedCorrections, CameraPose, Constraint, Correction, Demand, Gravity, MapSamples, saved,
 };
 use smalti_sdk::prelude::*;
 
@@ -15,11 +15,12 @@ use crate::plan::{Plan, Planner, Refusal, Verdict};
 
 const CONSTRAINTS: List<Constraint> =
     List::new("constraints", "Loops and skeletons. Of those at one tick, the first that fits is used.");
-const SAMPLES: Optional<Samples> = Optional::new("samples", "Fusion's thin copy of the map.");
+const SAMPLES: Optional<MapSamples> = Optional::new("samples", "Fusion's thin copy of the map.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "The settled pose of each frame.");
 const ANCHORED: Optional<CameraPose> =
     Optional::new("anchored", "The frames that rest on a saved map, and must stay.");
-const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that fusion applied.");
+const APPLIED: Optional<AppliedCorrections> =
+    Optional::new("applied", "The corrections that fusion applied.");
 const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up at each frame.");
 const CORRECTION: Output<Correction> = Output::new("correction", "A change for fusion to apply.");
 
@@ -42,15 +43,7 @@ pub struct Deformer<M> {
 impl<M: Method> Node for Deformer<M> {
     const TYPE: &str = M::TYPE;
     const ABOUT: &str = M::ABOUT;
-    const PORTS: &[Port] = &[
-        CONSTRAINTS.port(),
-        SAMPLES.port(),
-        POSE.port(),
-        ANCHORED.port(),
-        APPLIED.port(),
-        GRAVITY.port(),
-        CORRECTION.port(),
-    ];
+    const PORTS: &[Port] = ports![CONSTRAINTS, SAMPLES, POSE, ANCHORED, APPLIED, GRAVITY, CORRECTION,];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {

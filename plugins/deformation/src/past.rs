@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use smalti_sdk::messages::{
-    Basis, CameraPose, Corrections, Gravity, MapSample, PastPose, PoseHistory, Samples, saved,
+    AppliedCorrections, Basis, CameraPose, Gravity, MapSample, MapSamples, PastPose, PoseHistory, saved,
 };
 
 use crate::gravity::{self, Reading};
@@ -28,7 +28,7 @@ pub struct Past {
     pub epoch: u32,
     pub history: PoseHistory,
     pub gravity: BTreeMap<u64, Gravity>,
-    pub samples: Option<Samples>,
+    pub samples: Option<MapSamples>,
     /// The ticks of the frames that rest on a saved map.
     pub anchored: BTreeSet<u64>,
     /// The [`Survey::fresh_from`] of each segment whose z is up.
@@ -69,7 +69,7 @@ impl Survey<'_> {
 
 impl Past {
     /// Takes in one tick's corrections and pose.
-    pub fn follow(&mut self, applied: Option<&Corrections>, settled: Option<&CameraPose>) {
+    pub fn follow(&mut self, applied: Option<&AppliedCorrections>, settled: Option<&CameraPose>) {
         self.history.update(applied, settled);
         for correction in applied.iter().flat_map(|applied| &applied.0) {
             // Any other correction makes the awaited one stale.

@@ -1,5 +1,6 @@
 //! Works out the correction that answers a loop, a skeleton or a call to level.
 
+use smalti_sdk::Message;
 use smalti_sdk::geometry::{Point, Pose, Vector, least_squares};
 use smalti_sdk::messages::{Anchor, Change, Correction, Loop, Move, Moves, Skeleton, saved};
 

@@ -2,9 +2,10 @@
 
 use divan::Bencher;
 use serde_json::json;
-use smalti_depth::{BlockMatching, Disparity, RectifiedPair, Rectify, SemiGlobal, Triangulate};
+use smalti_depth::{BlockMatching, Rectify, SemiGlobal, Triangulate};
 use smalti_harness::Harness;
 use smalti_sdk::geometry::Pose;
+use smalti_sdk::messages::{Disparity, RectifiedPair};
 use smalti_sdk::messages::{Eye, Stamp, StereoFrame};
 use smalti_sdk::{Context, Node, Result};
 use smalti_simulator::{Scene, Simulation};

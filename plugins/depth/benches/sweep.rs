@@ -22,7 +22,7 @@ fn shot(room: &Simulation, tick: u64) -> (Frame, CameraPose) {
     let (stamp, pose) =
         (Stamp::new(tick, tick as f64), room.pose(0) * Pose::translation(STEP_M * tick as f64, 0.0, 0.0));
     let (camera, colour) = (room.camera(), Some(room.view(&pose).colour[..].into()));
-    let frame = Frame { stamp, camera, depth: None, sigma: None, colour, colour_delay: 0.0, readout: 0.0 };
+    let frame = Frame { colour, ..Frame::blank(stamp, camera) };
     (frame, CameraPose { stamp, estimate: Some(Estimate::given(pose)) })
 }
 

@@ -6,9 +6,7 @@ mod sweep;
 mod velocity;
 
 pub use prepare::Prepare;
-pub use stereo::{
-    BlockMatching, Disparity, DisparityFile, RectifiedPair, RectifiedRig, Rectify, SemiGlobal, Triangulate,
-};
+pub use stereo::{BlockMatching, DisparityFile, Rectify, SemiGlobal, Triangulate};
 pub use sweep::Sweep;
 
 smalti_sdk::export_nodes!(Prepare, Rectify, SemiGlobal, BlockMatching, Triangulate, DisparityFile, Sweep);

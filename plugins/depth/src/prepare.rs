@@ -59,7 +59,7 @@ impl Default for Params {
 impl Node for Prepare {
     const TYPE: &str = "depth.prepare";
     const ABOUT: &str = "Clips and filters depth, and builds a pyramid of vertex, normal and colour maps.";
-    const PORTS: &[Port] = &[FRAME.port(), POSE.port(), VIEW.port()];
+    const PORTS: &[Port] = ports![FRAME, POSE, VIEW];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {

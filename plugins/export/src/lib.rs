@@ -2,7 +2,6 @@
 //!
 //! Each holds the poses of `trajectory.txt`, so it is completed in `finish`, when every correction is in.
 
-mod cloud;
 mod colmap;
 mod mcap;
 #[cfg(test)]

@@ -2,9 +2,6 @@
 
 use std::io::{self, Write};
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
-use smalti_formats::atomic;
 use smalti_formats::trajectory::TimedPose;
 use smalti_ros::Time;
 use smalti_scan::{APPLIED, POSE, Scan};
@@ -16,10 +13,6 @@ const EUROC_FILE: &str = "euroc/data.csv";
 const EUROC_HEADER: &str =
     "#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z []\n";
 
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Params {}
-
 /// Writes the trajectory as KITTI's odometry benchmark has it.
 pub struct KittiFiles {
     scan: Scan,
@@ -30,10 +23,10 @@ impl Node for KittiFiles {
     const TYPE: &str = "output.kitti";
     const ABOUT: &str =
         "Writes the poses of trajectory.txt to kitti/poses.txt, and their times to kitti/times.txt.";
-    const PORTS: &[Port] = &[POSE.port(), APPLIED.port()];
-    type Params = Params;
+    const PORTS: &[Port] = ports![POSE, APPLIED];
+    type Params = NoParams;
 
-    fn new(_: Params, _: &Host) -> Result<Self> {
+    fn new(_: NoParams, _: &Host) -> Result<Self> {
         Ok(Self { scan: Scan::default(), frames: 0 })
     }
 
@@ -68,10 +61,10 @@ pub struct EurocFile {
 impl Node for EurocFile {
     const TYPE: &str = "output.euroc";
     const ABOUT: &str = "Writes the poses of trajectory.txt to euroc/data.csv.";
-    const PORTS: &[Port] = &[POSE.port(), APPLIED.port()];
-    type Params = Params;
+    const PORTS: &[Port] = ports![POSE, APPLIED];
+    type Params = NoParams;
 
-    fn new(_: Params, _: &Host) -> Result<Self> {
+    fn new(_: NoParams, _: &Host) -> Result<Self> {
         Ok(Self { scan: Scan::default() })
     }
 
@@ -100,10 +93,8 @@ fn write(
         warn!("no frame has a pose, so there is no {path}");
         return Ok(());
     }
-    atomic::write(&host.output_dir().join(path), |file| {
+    host.write_file(path, &format!("a line for each pose, {} in all", poses.len()), |file| {
         file.write_all(header.as_bytes())?;
         poses.iter().try_for_each(|pose| line(file, pose))
-    })?;
-    host.wrote(path, &format!("a line for each pose, {} in all", poses.len()));
-    Ok(())
+    })
 }

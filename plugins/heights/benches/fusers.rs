@@ -45,13 +45,10 @@ fn shot(relief: &Simulation, index: usize, random: &mut Pcg32) -> Shot {
     // The sum of three such numbers has a variance of one.
     let mut normal = || (0..3).map(|_| random.random_range(-1.0..1.0)).sum::<f32>();
     let frame = Frame {
-        stamp,
-        camera: relief.camera(),
         depth: Some(image.depth.iter().map(|depth| depth * (1.0 + NOISE * normal())).collect()),
         sigma: Some(image.depth.iter().map(|depth| depth * NOISE).collect()),
         colour: Some(image.colour[..].into()),
-        colour_delay: 0.0,
-        readout: 0.0,
+        ..Frame::blank(stamp, relief.camera())
     };
     (frame, CameraPose { stamp, estimate: Some(Estimate::given(relief.pose(index))) })
 }

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use smalti_sdk::messages::{CameraPose, Corrections, Gravity, Imu, Seed};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Gravity, Imu, Seed};
 use smalti_sdk::prelude::*;
 
 use crate::Params;
@@ -16,7 +16,7 @@ use crate::tracking::Tracking;
 
 const IMU: Input<Imu> = Input::new("imu", "The samples since the last frame, in the camera's axes.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose, with a delay of 1.");
-const APPLIED: Optional<Corrections> =
+const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that fusion applied, with the same delay.");
 const SEED: Output<Seed> = Output::new("seed", "The camera's motion according to the IMU, for the tracker.");
 const GRAVITY: Output<Gravity> = Output::new("gravity", "Up in the present camera's axes.");
@@ -50,7 +50,7 @@ impl Node for Filter {
     const ABOUT: &str = "Finds gravity and the camera's turn from an IMU.\n\n\
         It estimates the sensor's biases, subtracts the acceleration that tracking sees, and checks the \
         IMU's mounting, scale and clock against the tracked rotation.";
-    const PORTS: &[Port] = &[IMU.port(), POSE.port(), APPLIED.port(), SEED.port(), GRAVITY.port()];
+    const PORTS: &[Port] = ports![IMU, POSE, APPLIED, SEED, GRAVITY];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {

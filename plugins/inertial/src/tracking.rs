@@ -2,7 +2,7 @@
 
 use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix6};
 use smalti_sdk::geometry::{Pose, Vector};
-use smalti_sdk::messages::{CameraPose, Corrections, Estimate, Stamp};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Estimate, Stamp};
 
 /// The error of a tracked motion, however short, on a sensor like the Kinect.
 const NOISE_M: f64 = 0.003;
@@ -66,7 +66,7 @@ pub(crate) struct Tracking {
 }
 
 impl Tracking {
-    pub fn correct(&mut self, Corrections(applied): &Corrections) {
+    pub fn correct(&mut self, AppliedCorrections(applied): &AppliedCorrections) {
         let Some((stamp, Estimate { world_from_camera, basis, .. })) = &mut self.last else { return };
         for correction in applied {
             (basis.segment, *world_from_camera) =

@@ -44,7 +44,7 @@ impl Node for Local {
     const TYPE: &str = "loops.local";
     const ABOUT: &str = "Closes a loop by registering the inactive surfels in view to the active ones.\n\n\
         It needs the drift to be small: up to a few decimetres and degrees.";
-    const PORTS: &[Port] = &[ACTIVE.port(), INACTIVE.port(), CONSTRAINT.port()];
+    const PORTS: &[Port] = ports![ACTIVE, INACTIVE, CONSTRAINT];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {

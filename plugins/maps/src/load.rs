@@ -8,12 +8,12 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::{Reader, Resumed, SavedMap, Surface};
 use smalti_sdk::messages::{
-    CameraPose, Corrections, PackedSurfel, PoseHistory, SurfelPage, SurfelSegment, saved,
+    AppliedCorrections, CameraPose, PackedSurfel, PoseHistory, SurfelPage, SurfelSegment, saved,
 };
 use smalti_sdk::prelude::*;
 
 const POSE: Wired<CameraPose> = Wired::new("pose", "The settled poses, to tell whether the run met the map.");
-const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that took effect.");
+const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const MAP: Output<Resumed> = Output::new("map", "At the first tick, what the run starts from.");
 
 /// As [`Resumed::segments`] promises.
@@ -52,7 +52,7 @@ impl Node for Load {
     const TYPE: &str = "maps.load";
     const ABOUT: &str = "Reads a map.smalti, for the run to go on from or to localise in.\n\n\
         The whole file is checked before the first frame. A run that never meets the map keeps its work, and fails.";
-    const PORTS: &[Port] = &[POSE.port(), APPLIED.port(), MAP.port()];
+    const PORTS: &[Port] = ports![POSE, APPLIED, MAP];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_sdk::geometry::Camera;
-use smalti_sdk::messages::{Basis, CameraPose, Change, Correction, Corrections, Estimate, Frame};
+use smalti_sdk::messages::{AppliedCorrections, Basis, CameraPose, Change, Correction, Estimate, Frame};
 use smalti_sdk::prelude::*;
 
 use crate::picture::Picture;
@@ -17,7 +17,7 @@ const FRAME: Wired<Frame> = Wired::new("frame", "Colour or grey. Any depth is ig
 const POSE: Output<CameraPose> = Output::new("pose", "The frame's pose, after this tick's correction.");
 const CORRECTION: Output<Correction> =
     Output::new("correction", "Poses for the frames before the start, and rare refinements of the past.");
-const APPLIED: Output<Corrections> =
+const APPLIED: Output<AppliedCorrections> =
     Output::new("applied", "The same, as an output takes them in a graph without a fuser.");
 
 /// Tracks one camera, up to scale.
@@ -66,7 +66,7 @@ impl Node for MonoTracker {
         It starts from two views of any scene, flat or not, aligns the patches of landmarks in every frame, \
         adjusts the latest keyframes together, and finds itself again when lost. The dominant plane of the \
         first landmarks is z = 0.";
-    const PORTS: &[Port] = &[FRAME.port(), POSE.port(), CORRECTION.port(), APPLIED.port()];
+    const PORTS: &[Port] = ports![FRAME, POSE, CORRECTION, APPLIED];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -109,7 +109,6 @@ impl Node for MonoTracker {
 
 impl MonoTracker {
     fn track(&mut self, frame: &Frame, tick: &mut Tick) -> Result<()> {
-        frame.check()?;
         ensure!(
             *self.camera.get_or_insert(frame.camera) == frame.camera,
             "the camera's size or calibration changes at {} s; track each camera in a run of its own",
@@ -166,7 +165,7 @@ impl MonoTracker {
         }));
         tick.host().count("corrections", 1.0);
         tick.write(CORRECTION, &correction)?;
-        tick.write(APPLIED, &Corrections(vec![correction]))
+        tick.write(APPLIED, &AppliedCorrections(vec![correction]))
     }
 }
 

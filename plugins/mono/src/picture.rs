@@ -36,7 +36,7 @@ pub struct Spot {
 impl Picture {
     /// There is none of a frame without a colour image.
     pub fn new(frame: &Frame) -> Option<Self> {
-        let &Frame { stamp, camera, readout: readout_s, .. } = frame;
+        let &Frame { stamp, camera, readout_s, .. } = frame;
         let grey = GreyImage::new(
             camera.width,
             camera.height,

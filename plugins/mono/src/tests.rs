@@ -1,6 +1,7 @@
 use smalti_harness::{Harness, Room, json};
+use smalti_sdk::Message;
 use smalti_sdk::geometry::{Camera, Point, Pose, Vector, alignment};
-use smalti_sdk::messages::{CameraPose, Correction, Corrections, Frame, PoseHistory, Stamp};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Correction, Frame, PoseHistory, Stamp};
 use smalti_simulator::{Scene, Simulation};
 
 use crate::MonoTracker;
@@ -52,7 +53,7 @@ impl Run {
             assert_eq!(pose.map(|pose| pose.stamp), frame.map(|frame| frame.stamp));
             assert!(estimate.is_none_or(|it| it.basis.epoch as usize == corrections.len()));
             live.extend(frame.map(|_| estimate.map(|it| it.world_from_camera)));
-            history.update(node.output::<Corrections>("applied").unwrap().as_ref(), pose.as_ref());
+            history.update(node.output::<AppliedCorrections>("applied").unwrap().as_ref(), pose.as_ref());
         }
         Self { node, history, live, corrections }
     }

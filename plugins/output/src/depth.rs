@@ -30,7 +30,7 @@ impl Default for Params {
 impl Node for DepthImages {
     const TYPE: &str = "output.depth";
     const ABOUT: &str = "Writes each frame's depth to depth/TIMESTAMP.png, in 16 bits.";
-    const PORTS: &[Port] = &[FRAME.port()];
+    const PORTS: &[Port] = ports![FRAME];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -74,7 +74,6 @@ impl Reach {
     }
 
     pub fn depth_of<'a>(&mut self, frame: &'a Frame) -> Result<&'a [f32]> {
-        frame.check()?;
         let depth =
             frame.depth.as_deref().context("the frame has no depth; wire a node that estimates it")?;
         let reach_m = (f64::from(u16::MAX) / self.units_per_metre) as f32;

@@ -30,7 +30,7 @@ impl Node for MapFile {
     const TYPE: &str = "output.map";
     const ABOUT: &str = "Writes the surfels to map.ply.\n\n\
         The file holds the segment of trajectory.txt. Any other goes to segments/N/map.ply.";
-    const PORTS: &[Port] = &[POSE.port(), APPLIED.port(), MAP.port()];
+    const PORTS: &[Port] = ports![POSE, APPLIED, MAP];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {

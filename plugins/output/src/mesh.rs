@@ -36,7 +36,7 @@ impl Node for MeshFile {
     const TYPE: &str = "output.mesh";
     const ABOUT: &str = "Makes a coloured triangle mesh of the map, and writes it to mesh.ply.\n\n\
         The mesh is of the segment of trajectory.txt, after all corrections. A height map keeps its own triangles.";
-    const PORTS: &[Port] = &[POSE.port(), APPLIED.port(), MAP.port(), HEIGHTS.port()];
+    const PORTS: &[Port] = ports![POSE, APPLIED, MAP, HEIGHTS];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {

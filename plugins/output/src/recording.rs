@@ -17,7 +17,7 @@ use crate::depth::Reach;
 
 const FRAME: Wired<Frame> = Wired::new("frame", "Depth, with colour or without.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "Poses for poses.txt, written as they arrive.");
-const IMU: Optional<Imu> = Optional::new("imu", "Samples for a TUM folder's imu.csv.");
+const IMU: Optional<Imu> = Optional::new("imu", "MapSamples for a TUM folder's imu.csv.");
 
 const FOLDER: &str = "recording";
 
@@ -56,7 +56,7 @@ enum Writer {
 impl Node for RecordingFolder {
     const TYPE: &str = "output.recording";
     const ABOUT: &str = "Writes any RGB-D stream into recording/, as a TUM folder or a .klg log.";
-    const PORTS: &[Port] = &[FRAME.port(), POSE.port(), IMU.port()];
+    const PORTS: &[Port] = ports![FRAME, POSE, IMU];
     type Params = Params;
 
     fn new(Params { format }: Params, host: &Host) -> Result<Self> {

@@ -79,7 +79,7 @@ fn a_join_at_a_closing_tick_moves_past_poses() -> Result<()> {
     let mut node = Harness::new::<TrajectoryFile>(json!({}))?;
     walk(&mut node, &[Some(0), Some(1)], Pose::identity())?;
     let change = Change::Join { into: 0, new_from_old: Pose::translation(0.0, 5.0, 0.0) };
-    let join = Corrections(vec![Correction::new(Basis { segment: 1, epoch: 0 }, change)]);
+    let join = AppliedCorrections(vec![Correction::new(Basis { segment: 1, epoch: 0 }, change)]);
     node.feed("applied", &join)?.closing_tick()?.finish()?;
     let poses = trajectory::read(&node.output_dir().join("trajectory.txt"))?;
     assert_eq!(poses[1].world_from_camera.translation.vector, Vector::new(0.01, 5.0, 0.0));
@@ -214,13 +214,9 @@ fn a_ledge_goes_with_a_near_wall_and_stays_with_a_far_one() -> Result<()> {
 /// A frame of 3×2 pixels, of which the last is too far for a TUM image.
 fn frame(tick: u64) -> Frame {
     Frame {
-        stamp: Stamp::new(tick, 1.0 + tick as f64 / 3.0),
-        camera: Camera::centred(3, 2, 2.5),
         depth: Some([0.0, 0.05, 1.0, 2.0, 13.0, 20.0][..].into()),
-        sigma: None,
         colour: Some([[9; 4]; 6][..].into()),
-        colour_delay: 0.0,
-        readout: 0.0,
+        ..Frame::blank(Stamp::new(tick, 1.0 + tick as f64 / 3.0), Camera::centred(3, 2, 2.5))
     }
 }
 

@@ -1,7 +1,5 @@
 //! `trajectory.txt`.
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use smalti_formats::trajectory::{self, TimedPose};
 use smalti_scan::{APPLIED, POSE, segment_path};
 use smalti_sdk::messages::PoseHistory;
@@ -14,18 +12,14 @@ pub struct TrajectoryFile {
     history: PoseHistory,
 }
 
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Params {}
-
 impl Node for TrajectoryFile {
     const TYPE: &str = "output.trajectory";
     const ABOUT: &str = "Writes the camera's poses to trajectory.txt, in the TUM format.\n\n\
         The file holds the segment with the most poses. Any other goes to segments/N/trajectory.txt.";
-    const PORTS: &[Port] = &[POSE.port(), APPLIED.port()];
-    type Params = Params;
+    const PORTS: &[Port] = ports![POSE, APPLIED];
+    type Params = NoParams;
 
-    fn new(_: Params, _: &Host) -> Result<Self> {
+    fn new(_: NoParams, _: &Host) -> Result<Self> {
         Ok(Self { history: PoseHistory::default() })
     }
 

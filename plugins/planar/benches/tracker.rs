@@ -31,8 +31,7 @@ fn floor(bencher: Bencher) {
     let shot = |(index, odometry_from_robot)| {
         let stamp = Stamp::new(index as u64, simulation.time(index));
         let (camera, colour) = (simulation.camera(), Some(simulation.frame(index).colour[..].into()));
-        let frame =
-            Frame { stamp, camera, depth: None, sigma: None, colour, colour_delay: 0.0, readout: 0.0 };
+        let frame = Frame { colour, ..Frame::blank(stamp, camera) };
         (frame, Odometry { stamp, odometry_from_robot })
     };
     let shots = Vec::from_iter((0..FRAMES).zip(simulation.odometry().expect("there is no robot")).map(shot));

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_sdk::geometry::{Camera, Vector, se3};
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{CameraPose, Correction, Corrections, FloorMask, Frame, Odometry, Stamp};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Correction, FloorMask, Frame, Odometry, Stamp};
 use smalti_sdk::prelude::*;
 
 use crate::calibration::{Calibrator, Wheels};
@@ -25,7 +25,7 @@ const CORRECTION: Output<Correction> = Output::new(
     "correction",
     "What a better calibration does to the past. It holds before this tick's pose.",
 );
-const APPLIED: Output<Corrections> =
+const APPLIED: Output<AppliedCorrections> =
     Output::new("applied", "The same, for outputs in a graph without fusion.");
 const MASK: Output<FloorMask> =
     Output::new("mask", "Which pixels moved as the floor did, once there is a baseline to tell by.");
@@ -93,15 +93,7 @@ impl Node for Tracker {
     const ABOUT: &str = "Tracks one camera on a wheeled robot by the floor, and finds how it is mounted.\n\n\
         Frames are lost until the robot has moved enough to calibrate, and then get their poses by a \
         correction. It writes calibration.yaml.";
-    const PORTS: &[Port] = &[
-        FRAME.port(),
-        ODOMETRY.port(),
-        MAP_MASK.port(),
-        POSE.port(),
-        CORRECTION.port(),
-        APPLIED.port(),
-        MASK.port(),
-    ];
+    const PORTS: &[Port] = ports![FRAME, ODOMETRY, MAP_MASK, POSE, CORRECTION, APPLIED, MASK,];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -109,7 +101,7 @@ impl Node for Tracker {
             params;
         ensure!(refine || calibration.is_some(), "`refine` is off, which needs a `calibration` to keep");
         let calibrator = Calibrator::new(wheels, height_m, calibration.as_deref(), refine)?;
-        let masks_every_frame = host.is_wired(MASK.port());
+        let masks_every_frame = host.is_wired(MASK);
         Ok(Self {
             gpu: host.gpu()?,
             pixels,
@@ -194,7 +186,6 @@ fn on_floor(Odometry { stamp, odometry_from_robot: pose }: &Odometry) -> Result<
 impl Tracker {
     /// Enters a frame in the journal, unless it is lost.
     fn track(&mut self, frame: &Frame, wheels: Option<Planar>, host: &Host) -> Result<Option<Box<Tracked>>> {
-        frame.check()?;
         let (stamp, time) = (frame.stamp, frame.stamp.time);
         ensure!(*self.camera.get_or_insert(frame.camera) == frame.camera, "the camera changes at {time} s");
         let Some(colour) = &frame.colour else {
@@ -282,6 +273,6 @@ impl Tracker {
         debug!("correcting the path by a factor of {:.4}, for {mount:.4?}", correction.scale);
         tick.host().count("corrections", 1.0);
         tick.write(CORRECTION, &correction)?;
-        tick.write(APPLIED, &Corrections(vec![correction]))
+        tick.write(APPLIED, &AppliedCorrections(vec![correction]))
     }
 }

@@ -6,9 +6,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_formats::atomic;
 use smalti_heights::HeightMap;
-use smalti_sdk::messages::{CameraPose, Corrections, Frame, Prediction, SurfelMap};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Frame, Prediction, SurfelMap};
 use smalti_sdk::prelude::*;
 
 use crate::account::{self, Progress};
@@ -25,7 +24,7 @@ const FRAME: Optional<Frame> = Optional::new("frame", "The input. A `latest` edg
 const PREDICTION: Optional<Prediction> =
     Optional::new("prediction", "What the camera sees of the map. A `latest` edge will do.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "The settled pose of each frame.");
-const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that took effect.");
+const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const MAP: Optional<SurfelMap> = Optional::new("map", "Snapshots of a surfel map.");
 const HEIGHTS: Optional<HeightMap> = Optional::new("heights", "Snapshots of a height map, in its place.");
 
@@ -72,8 +71,7 @@ impl Node for Report {
     const ABOUT: &str = "Writes report.html, and serves the live view.\n\n\
         The page needs no network. It shows the map and the trajectory in 3D, the quality of tracking, the graph \
         with each node's time, the warnings and the command.";
-    const PORTS: &[Port] =
-        &[FRAME.port(), PREDICTION.port(), POSE.port(), APPLIED.port(), MAP.port(), HEIGHTS.port()];
+    const PORTS: &[Port] = ports![FRAME, PREDICTION, POSE, APPLIED, MAP, HEIGHTS];
     const FINISHES_LAST: bool = true;
     type Params = Params;
 
@@ -117,8 +115,6 @@ impl Node for Report {
         if let Some(live) = &self.live {
             live.conclude(account, model);
         }
-        atomic::write(&host.output_dir().join(FILE), |file| file.write_all(text.as_bytes()))?;
-        host.wrote(FILE, "the run in a browser");
-        Ok(())
+        host.write_file(FILE, "the run in a browser", |file| file.write_all(text.as_bytes()))
     }
 }

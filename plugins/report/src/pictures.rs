@@ -36,7 +36,6 @@ impl Pictures {
     }
 
     fn add_frame(&mut self, frame: &Frame) -> Result<()> {
-        frame.check()?;
         if let Some(colour) = &frame.colour {
             self.colour = Some(encode(&frame.camera, colour, |&[red, green, blue, _]| [red, green, blue])?);
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use smalti_heights::HeightMap;
 use smalti_sdk::messages::{
-    CameraPose, Change, Correction, Corrections, Frame, PoseHistory, Prediction, SurfelMap,
+    AppliedCorrections, CameraPose, Change, Correction, Frame, PoseHistory, Prediction, SurfelMap,
 };
 
 /// A snapshot of either kind of map.
@@ -19,7 +19,7 @@ pub struct News {
     pub frame: Option<Frame>,
     pub prediction: Option<Prediction>,
     pub pose: Option<CameraPose>,
-    pub applied: Option<Corrections>,
+    pub applied: Option<AppliedCorrections>,
     pub map: Option<Map>,
 }
 

@@ -20,7 +20,7 @@ fn walk(frames: u64, last: Option<Correction>) -> Result<Value> {
         let estimate = (tick != 3).then(|| Estimate::given(Pose::translation(0.01 * tick as f64, 0.0, 0.0)));
         node.feed("pose", &CameraPose { stamp: Stamp::new(tick, tick as f64), estimate })?.tick()?;
     }
-    node.feed("applied", &Corrections(Vec::from_iter(last)))?.closing_tick()?.finish()?;
+    node.feed("applied", &AppliedCorrections(Vec::from_iter(last)))?.closing_tick()?.finish()?;
     let page = std::fs::read_to_string(node.output_dir().join("report.html"))?;
     assert_eq!(document(&page, "model"), Value::Null);
     Ok(document(&page, "account")["track"].take())

@@ -36,12 +36,11 @@ pub struct CentralDepth {
 
 /// When a frame's colour image was taken.
 pub fn colour_time(frame: &Frame) -> f64 {
-    frame.stamp.time + frame.colour_delay
+    frame.stamp.time + frame.colour_delay_s
 }
 
 impl CentralDepth {
     pub fn of(frame: &Frame) -> Result<Self> {
-        frame.check()?;
         let depth_at = |pixel: Point2<u32>| {
             let index = frame.camera.index_of(&CENTRE.unproject(pixel.cast(), 1.0))?;
             Some(frame.depth.as_ref()?[index])

@@ -9,4 +9,4 @@ pub const FRAME: Wired<Frame> = Wired::new("frame", "Each frame, as the source g
 pub const ODOMETRY: Wired<CameraPose> = Wired::new("odometry", "Each frame's pose by dense odometry.");
 pub const PRIORS: Output<Priors> = Output::new("priors", "The priors, when the input has ended.");
 
-pub const PRIOR_SOURCE: &[Port] = &[FRAME.port(), ODOMETRY.port(), PRIORS.port()];
+pub const PRIOR_SOURCE: &[Port] = ports![FRAME, ODOMETRY, PRIORS];

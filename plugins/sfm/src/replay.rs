@@ -1,7 +1,5 @@
 //! The second pass: a pose for each frame, from the solution.
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use smalti_sdk::messages::{CameraPose, Frame};
 use smalti_sdk::prelude::*;
 
@@ -18,18 +16,14 @@ pub struct Replay {
     solution: Option<Solution>,
 }
 
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Params {}
-
 impl Node for Replay {
     const TYPE: &str = "sfm.replay";
     const ABOUT: &str = "Gives each frame the pose that sfm.solve found for it in an earlier stage.\n\n\
         If the priors could not be had, it gives odometry's, and fails the run once the map is made.";
-    const PORTS: &[Port] = &[FRAME.port(), SOLUTION.port(), POSE.port()];
-    type Params = Params;
+    const PORTS: &[Port] = ports![FRAME, SOLUTION, POSE];
+    type Params = NoParams;
 
-    fn new(_: Params, _: &Host) -> Result<Self> {
+    fn new(_: NoParams, _: &Host) -> Result<Self> {
         Ok(Self { solution: None })
     }
 

@@ -120,7 +120,7 @@ fn depth_takes_the_nearest_colour_or_goes_without() {
     scan.write("rgb.txt", "9.985 rgb/10.100000.png\n10.01 rgb/10.200000.png\n10.17 rgb/10.300000.png");
     let run = scan.run(json!({})).unwrap();
     assert_eq!(run.frames[0].colour.as_deref().unwrap()[0][0], 2);
-    assert!((run.frames[0].colour_delay - 0.01).abs() < 1e-9);
+    assert!((run.frames[0].colour_delay_s - 0.01).abs() < 1e-9);
     assert!(run.frames.len() == 10 && run.frames[1].colour.is_none());
     // At 10 Hz, colour may be half a period away.
     assert_eq!(run.frames[2].colour.as_deref().unwrap()[0][0], 3);
@@ -140,7 +140,7 @@ fn associations_with_negative_fy_give_reversed_rows() {
     let run = scan.run(json!({ "camera": "6,-6,3,1.5" })).unwrap();
     let frame = &run.frames[0];
     assert_eq!(
-        (frame.stamp.time, frame.colour_delay, frame.camera.fy, frame.camera.cy),
+        (frame.stamp.time, frame.colour_delay_s, frame.camera.fy, frame.camera.cy),
         (2.0, -1.0, 6.0, 2.5)
     );
     assert_eq!(frame.depth.as_deref().unwrap()[..7], depth(0)[28..]);

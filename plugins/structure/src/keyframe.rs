@@ -14,7 +14,7 @@ pub struct Keyframe {
     pub(crate) stamp: Stamp,
     pub(crate) camera: Camera,
     /// Seconds by which the image was taken after `stamp.time`.
-    pub(crate) colour_delay: f64,
+    pub(crate) colour_delay_s: f64,
     /// The brightness of each pixel, in which landmarks are looked for when the place is seen again.
     pub(crate) grey: Array<u8>,
     pub(crate) sightings: Vec<Sighting>,

@@ -18,7 +18,7 @@ const SEEDS: List<Seed> = List::new("seeds", "Other odometries, whose motion is 
 const PLACE: List<Place> = List::new("place", "Known places to resume from while lost. The first counts.");
 const POSE: Output<CameraPose> =
     Output::new("pose", "The frame's pose with its quality, or that it is lost.");
-pub const PORTS: &[Port] = &[FRAME.port(), MODEL.port(), SEEDS.port(), PLACE.port(), POSE.port()];
+pub const PORTS: &[Port] = ports![FRAME, MODEL, SEEDS, PLACE, POSE];
 
 /// A frame is lost if a smaller share of the surface that the model shows agrees with it.
 pub const MIN_COVERAGE: f64 = 0.05;

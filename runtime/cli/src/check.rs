@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use smalti_engine::{Graph, Registry};
+use smalti_engine::Graph;
 
 use crate::export::Exports;
-use crate::stdout;
+use crate::plugin::Search;
+use crate::{hosts, stdout};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,12 +22,13 @@ pub struct Args {
     resolved: bool,
 }
 
-pub fn run(args: Args, plugin_dirs: &[PathBuf]) -> miette::Result<()> {
+pub fn run(args: Args, plugins: &Search) -> miette::Result<()> {
     let mut graph = Graph::load(&args.graph)?;
     for assignment in args.set.iter().filter(|it| !args.exports.claims(it)) {
         graph.set(assignment)?;
     }
-    let plan = args.exports.check(graph, &args.set, &Registry::load(plugin_dirs)?)?;
+    let plan = args.exports.check(graph, &args.set, &plugins.load()?)?;
+    hosts::check(&plan)?;
     if args.resolved {
         return stdout::print(&plan.to_yaml());
     }
@@ -35,6 +37,13 @@ pub fn run(args: Args, plugin_dirs: &[PathBuf]) -> miette::Result<()> {
         let label = if plan.stages.len() > 1 { format!("stage {}", stage.name) } else { "nodes".into() };
         let names: Vec<_> = stage.nodes.iter().map(|node| node.name.as_str()).collect();
         report += &format!("  {label}: {}\n", names.join(", "));
+    }
+    for (index, host) in plan.hosts.iter().enumerate() {
+        let mut names = Vec::new();
+        for (.., node) in plan.nodes().filter(|(.., node)| node.host == index) {
+            names.extend((!names.contains(&node.name)).then(|| node.name.clone()));
+        }
+        report += &format!("  host {}: {}\n", host.name, names.join(", "));
     }
     stdout::print(&report)
 }

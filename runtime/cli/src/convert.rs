@@ -43,7 +43,7 @@ pub fn run(Args { input, folder, out }: Args, terminal: &Terminal) -> Result<(),
         writer.add(&moment).map_err(report).or_exit(Exit::Failed)?;
         frames += 1;
         if let Shot::Frame(frame) = &moment.shot {
-            readout_s = frame.readout;
+            readout_s = frame.readout_s;
         }
         if stop.load(Ordering::Relaxed) {
             return Err(Error::new(miette!("interrupted before the end of the input"), Exit::Interrupted));

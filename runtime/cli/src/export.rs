@@ -1,7 +1,7 @@
 //! `--export`: adds output nodes to any graph, wired to what its trajectory comes from.
 
 use miette::{Result, ensure, miette};
-use serde_json::Value;
+use serde_json::{Value, json};
 use smalti_engine::{Edge, Graph, Plan, PlanNode, Registry, Stage};
 
 const TRAJECTORY_TYPE: &str = "output.trajectory";
@@ -29,6 +29,8 @@ enum Format {
     Mesh,
     /// mesh.glb beside mesh.ply: the mesh as binary glTF
     Gltf,
+    /// no file: the pose and the map as live ROS 2 topics
+    Ros2,
 }
 
 impl Format {
@@ -40,6 +42,7 @@ impl Format {
             Self::Kitti => "kitti",
             Self::Euroc => "euroc",
             Self::Mesh | Self::Gltf => "mesh",
+            Self::Ros2 => "ros2",
         }
     }
 }
@@ -93,6 +96,9 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
             miette!(help = help, "there is nothing to --export: this graph writes no trajectory")
         })?;
     graph.set(&format!("{name}.use={node_type}"))?;
+    if let Some(host) = plan.hosts.get(stage.nodes[fusion].host) {
+        graph.set(&format!("{name}.host={}", json!(host.name)))?;
+    }
     // If its plugin is missing, the graph's next check says so.
     let Ok(added) = registry.get(node_type) else { return Ok(()) };
     for input in &added.inputs {

@@ -3,8 +3,9 @@
 use std::path::PathBuf;
 
 use miette::miette;
-use smalti_engine::{Graph, Registry, StockGraph};
+use smalti_engine::{Graph, StockGraph};
 
+use crate::plugin::Search;
 use crate::stdout;
 
 #[derive(clap::Args)]
@@ -16,11 +17,11 @@ pub struct Args {
     mermaid: bool,
 }
 
-pub fn run(args: Args, plugin_dirs: &[PathBuf]) -> miette::Result<()> {
+pub fn run(args: Args, plugins: &Search) -> miette::Result<()> {
     let Some(name) = args.name else { return stdout::print(&list()?) };
     let graph = Graph::load(&name)?;
     if args.mermaid {
-        return stdout::print(&graph.check(&Registry::load(plugin_dirs)?)?.to_mermaid());
+        return stdout::print(&graph.check(&plugins.load()?)?.to_mermaid());
     }
     let stock = name.to_str().and_then(StockGraph::named).ok_or_else(|| {
         let help = "`--mermaid` draws a file, and `smalti check FILE --resolved` prints it merged";

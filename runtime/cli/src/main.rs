@@ -4,24 +4,27 @@ mod check;
 mod compare;
 mod convert;
 mod devices;
+mod editors;
 mod eval;
 mod exit;
 mod export;
 mod graphs;
+mod hosts;
 mod inspect;
 mod map;
 mod mesh;
+mod new;
 mod nodes;
+mod plugin;
 mod run;
 mod simulate;
 mod source;
 mod stdout;
 mod terminal;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{ArgAction, Parser, Subcommand};
+use clap::{ArgAction, CommandFactory, Parser, Subcommand};
 
 use exit::{Exit, OrExit};
 use terminal::Terminal;
@@ -32,9 +35,8 @@ use terminal::Terminal;
 struct Cli {
     #[command(subcommand)]
     command: Command,
-    /// Look for plugin libraries in this folder first; may be repeated
-    #[arg(long, global = true, value_name = "DIR", help_heading = "Global options")]
-    plugins: Vec<PathBuf>,
+    #[command(flatten)]
+    plugins: plugin::Search,
     /// Log more; twice for everything. SMALTI_LOG takes a filter instead
     #[arg(short, long, global = true, action = ArgAction::Count, help_heading = "Global options")]
     verbose: u8,
@@ -46,7 +48,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Run a graph on a recording, or on the simulator
-    Run(run::Args),
+    Run(Box<run::Args>),
     /// Say what a recording holds, what is wrong with it, and how to run it
     Inspect(inspect::Args),
     /// Write any recording as a TUM folder
@@ -67,13 +69,25 @@ enum Command {
     Compare(compare::Args),
     /// Write a synthetic recording with its ground truth
     Simulate(simulate::Args),
+    /// Write a plugin crate with one node, a kernel, a test and a graph
+    New(new::Args),
+    /// List, install, remove or check plugin libraries
+    #[command(subcommand)]
+    Plugin(plugin::Command),
+    /// Print a JSON Schema of graph files with the node types at hand, for an editor
+    Schema,
+    /// Print a script that makes a shell complete these commands
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
     let terminal = Terminal::install(cli.verbose, cli.quiet);
     let result = match cli.command {
-        Command::Run(args) => run::run(args, &cli.plugins, &terminal),
+        Command::Run(args) => run::run(*args, &cli.plugins, &terminal),
         Command::Inspect(args) => inspect::run(args, &terminal),
         Command::Convert(args) => convert::run(args, &terminal),
         Command::Check(args) => check::run(args, &cli.plugins).or_exit(Exit::Refused),
@@ -84,6 +98,10 @@ fn main() -> ExitCode {
         Command::Eval(args) => eval::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Simulate(args) => simulate::run(args, &terminal),
+        Command::New(args) => new::run(args).or_exit(Exit::Refused),
+        Command::Plugin(command) => plugin::run(command, &cli.plugins),
+        Command::Schema => editors::schema(&cli.plugins).or_exit(Exit::Refused),
+        Command::Completions { shell } => editors::completions(shell, Cli::command()).or_exit(Exit::Failed),
     };
     result.map_or_else(exit::Error::show, |()| Exit::Success).into()
 }

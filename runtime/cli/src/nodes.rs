@@ -1,11 +1,10 @@
 //! `smalti nodes`: the reference of node types, as their plugins describe them.
 
-use std::path::PathBuf;
-
 use miette::miette;
 use smalti_abi::{Arity, NodeType, Port};
 use smalti_engine::{Parameter, Registry};
 
+use crate::plugin::Search;
 use crate::stdout;
 
 #[derive(clap::Args)]
@@ -18,8 +17,8 @@ pub struct Args {
     markdown: bool,
 }
 
-pub fn run(args: Args, plugin_dirs: &[PathBuf]) -> miette::Result<()> {
-    let registry = Registry::load(plugin_dirs)?;
+pub fn run(args: Args, plugins: &Search) -> miette::Result<()> {
+    let registry = plugins.load()?;
     let text = match &args.node_type {
         Some(name) if args.markdown => markdown_section(registry.get(name)?),
         Some(name) => {

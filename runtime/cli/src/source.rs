@@ -38,6 +38,10 @@ fn count(text: &str) -> Result<NonZeroU64, &'static str> {
 }
 
 impl Flags {
+    pub fn frames(&self) -> Option<u64> {
+        self.frames.map(NonZeroU64::get)
+    }
+
     /// The parameter, the flag and the value of each that is given.
     pub fn given(&self) -> impl Iterator<Item = (&'static str, &'static str, Value)> + use<> {
         let all = [

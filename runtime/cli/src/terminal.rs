@@ -4,6 +4,7 @@ use std::fmt;
 use std::io::{self, IsTerminal, Write};
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use smalti_sdk::internal::Forwarding;
 use tracing::level_filters::LevelFilter;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::EnvFilter;
@@ -30,7 +31,9 @@ impl Terminal {
             _ => LevelFilter::TRACE,
         };
         // The variable refines the level rather than replacing it, so that a typo in it hides no error.
-        let directives = format!("{level},{}", std::env::var("SMALTI_LOG").unwrap_or_default());
+        // Zenoh reports each attempt to connect, and what comes of them all is told in our own words.
+        let directives =
+            format!("{level},zenoh=off,rustls=off,{}", std::env::var("SMALTI_LOG").unwrap_or_default());
         let writer = terminal.clone();
         let subscriber = tracing_subscriber::fmt()
             .with_env_filter(EnvFilter::builder().parse_lossy(directives))
@@ -38,8 +41,8 @@ impl Terminal {
             .log_internal_errors(false)
             .event_format(Line)
             .with_writer(move || writer.clone());
-        // Either call fails only if it was made before.
-        let _ = tracing::subscriber::set_global_default(subscriber.finish());
+        // Plugins that are linked in log through this subscriber too. Either call fails only if it was made before.
+        let _ = tracing::subscriber::set_global_default(Forwarding(subscriber.finish()));
         let _ = miette::set_hook(Box::new(|_| {
             // Unbroken lines keep paths whole for copying, and messages whole for `grep`.
             Box::new(miette::MietteHandlerOpts::new().wrap_lines(false).build())

@@ -1,9 +1,18 @@
 //! The smalti runtime: graph files, plugin loader and scheduler.
+//!
+//! It serves the `smalti` command, and is no stable interface.
 
 mod graph;
+mod packets;
 mod plugins;
 mod run;
 
-pub use graph::{Edge, Graph, GraphError, Parameter, Plan, PlanNode, Stage, StockGraph};
-pub use plugins::{PluginError, Registry};
-pub use run::{Activity, Failure, NodeReport, OutputFolder, Progress, Report, Run, RunOptions, Span, Tracer};
+pub use graph::{
+    Edge, Graph, GraphError, Host, OutputId, Parameter, Plan, PlanNode, Stage, StockGraph, Wire,
+};
+pub use packets::Packer;
+pub use plugins::{Library, Linked, PluginError, Registry, Standing};
+pub use run::{
+    Activity, Failure, Inbox, NodeReport, OutputFolder, Progress, RECORDING_FILE, Report, Run, RunOptions,
+    Scope, Span, Tracer, Transport,
+};

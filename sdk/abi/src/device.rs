@@ -89,14 +89,38 @@ pub struct Kernel {
 /// One step of work for the device. Offsets and sizes are in bytes, and multiples of four.
 #[repr(u8)]
 #[derive(StableAbi, Clone, Debug)]
-#[allow(missing_docs)]
 pub enum Command {
-    /// Runs `groups` workgroups, with at most 128 bytes of push `constants`.
-    Dispatch { kernel: Kernel, constants: RVec<u8>, buffers: RVec<DeviceBuffer>, groups: [u32; 3] },
-    /// Sets every word of `buffer`.
-    Fill { buffer: DeviceBuffer, word: u32 },
+    /// Runs a kernel.
+    Dispatch {
+        /// The kernel.
+        kernel: Kernel,
+        /// Its push constants: at most 128 bytes.
+        constants: RVec<u8>,
+        /// One for each of its bindings.
+        buffers: RVec<DeviceBuffer>,
+        /// The number of workgroups along each axis.
+        groups: [u32; 3],
+    },
+    /// Sets every word of a buffer.
+    Fill {
+        /// The buffer.
+        buffer: DeviceBuffer,
+        /// The value.
+        word: u32,
+    },
     /// Copies between two different buffers.
-    Copy { from: DeviceBuffer, from_offset: u64, to: DeviceBuffer, to_offset: u64, bytes: u64 },
+    Copy {
+        /// The one that is read.
+        from: DeviceBuffer,
+        /// Where in it.
+        from_offset: u64,
+        /// The one that is written.
+        to: DeviceBuffer,
+        /// Where in it.
+        to_offset: u64,
+        /// How much.
+        bytes: u64,
+    },
 }
 
 /// The device. Every call has finished its work when it returns, and any thread may call.

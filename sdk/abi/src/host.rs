@@ -9,12 +9,16 @@ use crate::{DeviceRef, Fallible, RBox, ROption, RStr, RString, RVec};
 /// The importance of a log line, most important first.
 #[repr(u8)]
 #[derive(StableAbi, Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[allow(missing_docs)]
 pub enum Level {
+    /// Something has failed.
     Error,
+    /// The user should know, and the run's report lists it.
     Warn,
+    /// It is shown unless the user asks for quiet.
     Info,
+    /// It is shown with `-v`.
     Debug,
+    /// It is shown with `-vv`.
     Trace,
 }
 

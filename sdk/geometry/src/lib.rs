@@ -2,12 +2,16 @@
 //!
 //! Units are metres, seconds and radians. A transform is named for the frames it joins, so that
 //! `world_from_camera * point_in_camera` reads correctly.
+//!
+//! The modules `least_squares` and `pose_graph` need the feature `least-squares`.
 
 pub mod alignment;
 mod camera;
+#[cfg(feature = "least-squares")]
 pub mod least_squares;
 mod lens;
 pub mod metrics;
+#[cfg(feature = "least-squares")]
 pub mod pose_graph;
 pub mod se3;
 mod statistics;

@@ -132,10 +132,13 @@ fn position(ports: &[Port], name: &str) -> Result<usize> {
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+    use std::io::{self, Write};
+
     use serde::{Deserialize, Serialize};
     use smalti_sdk::prelude::*;
 
-    use super::{Harness, Message, json};
+    use super::{Harness, json};
 
     #[derive(Debug, PartialEq, Serialize, Deserialize)]
     struct Number(u32);
@@ -155,7 +158,7 @@ mod tests {
     impl Node for Divide {
         const TYPE: &str = "test.divide";
         const ABOUT: &str = "";
-        const PORTS: &[Port] = &[BOTTOM.port(), RATIO.port()];
+        const PORTS: &[Port] = ports![BOTTOM, RATIO];
         type Params = Self;
 
         fn new(params: Self, _: &Host) -> Result<Self> {
@@ -167,6 +170,41 @@ mod tests {
             tick.host().count("divisions", 1.0);
             tick.write(RATIO, &Number(self.top / tick.read(BOTTOM)?.0))
         }
+    }
+
+    #[derive(Serialize, Deserialize, schemars::JsonSchema)]
+    struct Scribe {
+        path: String,
+    }
+
+    impl Node for Scribe {
+        const TYPE: &str = "test.scribe";
+        const ABOUT: &str = "";
+        const PORTS: &[Port] = &[];
+        type Params = Self;
+
+        fn new(params: Self, _: &Host) -> Result<Self> {
+            Ok(params)
+        }
+
+        /// It fails halfway through its second file.
+        fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+            tick.host().write_file(&self.path, "a number", |file| {
+                write!(file, "{}", tick.index())?;
+                if tick.index() == 0 { Ok(()) } else { Err(io::ErrorKind::StorageFull.into()) }
+            })
+        }
+    }
+
+    #[test]
+    fn a_file_is_written_whole_or_not_at_all_and_only_inside_the_folder() -> Result<()> {
+        let mut scribe = Harness::new::<Scribe>(json!({ "path": "a/b.txt" }))?;
+        assert!(scribe.tick()?.tick().err().unwrap().to_string().contains("b.txt: cannot write it"));
+        let folder = scribe.output_dir().join("a");
+        assert_eq!((fs::read_to_string(folder.join("b.txt"))?, folder.read_dir()?.count()), ("0".into(), 1));
+        assert_eq!(scribe.report().files, ["a/b.txt"]);
+        assert!(Harness::new::<Scribe>(json!({ "path": "../b.txt" }))?.tick().is_err());
+        Ok(())
     }
 
     #[test]

@@ -20,6 +20,6 @@ impl Room {
         let image = self.0.view(world_from_camera);
         let stamp = Stamp::new(tick, tick as f64 / 30.0);
         let (depth, colour) = (Some(image.depth[..].into()), Some(image.colour[..].into()));
-        Frame { stamp, camera: self.0.camera(), depth, sigma: None, colour, colour_delay: 0.0, readout: 0.0 }
+        Frame { depth, colour, ..Frame::blank(stamp, self.0.camera()) }
     }
 }

@@ -8,9 +8,9 @@ mod tests;
 mod tile;
 
 use serde::{Deserialize, Serialize};
-use smalti_sdk::Message;
 use smalti_sdk::geometry::Vector;
 use smalti_sdk::geometry::nalgebra::Similarity3;
+use smalti_sdk::{Message, Result, ensure};
 
 pub use base::{Base, BaseMesh, BaseVertex};
 pub use mesh::{Mesh, MeshVertex};
@@ -37,4 +37,9 @@ pub struct HeightMap {
 
 impl Message for HeightMap {
     const TYPE: &str = "smalti.HeightMap";
+
+    fn check(&self) -> Result<()> {
+        ensure!(self.tiles.iter().all(|tile| tile.vertices.len() == Tile::VERTICES), "a tile is not whole");
+        Ok(())
+    }
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use smalti_sdk::Message;
-use smalti_sdk::messages::{Change, Corrections, SurfelSegment, saved};
+use smalti_sdk::messages::{AppliedCorrections, Change, SurfelSegment, saved};
 
 use crate::SavedMap;
 
@@ -28,7 +28,7 @@ impl Message for Resumed {
 
 impl SavedMap {
     /// Moves the trajectory with each of its pieces that a run has joined to another. Nothing else moves it.
-    pub fn follow(&mut self, Corrections(applied): &Corrections) {
+    pub fn follow(&mut self, AppliedCorrections(applied): &AppliedCorrections) {
         for correction in applied {
             let Change::Join { into, new_from_old } = correction.change else { continue };
             let pieces = [correction.basis.segment, into].map(|segment| segment.checked_sub(saved::FIRST));

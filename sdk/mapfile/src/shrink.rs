@@ -1,5 +1,6 @@
 //! Makes a keyframe of a frame.
 
+use smalti_sdk::Message;
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Frame, Sample, Texel, View};

@@ -15,6 +15,7 @@ mod camera;
 mod container;
 mod damage;
 mod develop;
+mod entrance;
 mod folder;
 mod footage;
 mod klg;
@@ -22,6 +23,7 @@ mod motion;
 mod options;
 mod pairing;
 mod paths;
+pub mod ports;
 mod recording;
 mod still;
 #[cfg(test)]
@@ -29,6 +31,7 @@ mod tests;
 mod tum_folder;
 mod video;
 
+pub use bag::Live;
 pub use camera::UnknownCamera;
 pub use container::{Stream, Survey};
 pub use motion::{IMU_LEAD_S, Motion};

@@ -89,10 +89,12 @@ pub struct Options {
 /// A kind of recording.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-#[expect(missing_docs, reason = "comments on the variants would split the schema's one list of names")]
 pub enum Sensor {
+    /// A depth camera, with colour or without.
     Rgbd,
+    /// Two cameras side by side.
     Stereo,
+    /// One camera.
     Mono,
 }
 
@@ -131,9 +133,10 @@ impl Sensor {
 /// A rotation, as a user types it.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "expected [qx, qy, qz, qw], or three rows of three numbers")]
-#[expect(missing_docs, reason = "the parameter's own comment describes both forms")]
 pub enum Mounting {
+    /// `[qx, qy, qz, qw]`.
     Quaternion([f64; 4]),
+    /// The rows of its matrix.
     Rows([[f64; 3]; 3]),
 }
 

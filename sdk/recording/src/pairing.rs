@@ -53,6 +53,7 @@ pub(crate) struct Pairing {
     leads: VecDeque<Still>,
     partners: Vec<Still>,
     last_taken: f64,
+    least_held: usize,
 }
 
 impl Pairing {
@@ -63,7 +64,13 @@ impl Pairing {
             leads: VecDeque::new(),
             partners: Vec::new(),
             last_taken: f64::NEG_INFINITY,
+            least_held: LEAST_HELD,
         }
+    }
+
+    /// For streams that each come in order, and are waited for: no frame is held in case it has overtaken another.
+    pub fn in_order(self) -> Self {
+        Self { least_held: 0, ..self }
     }
 
     /// The events that `arrivals` amount to.
@@ -110,9 +117,9 @@ impl Pairing {
         let is_passed = self.awaited.iter().all(|&(_, latest)| latest >= next.time);
         // Its own partner may have been overtaken by the next few.
         let later_partners = self.partners.iter().filter(|held| held.time >= next.time).count();
-        let is_paired = later_partners >= LEAST_HELD
+        let is_paired = later_partners >= self.least_held
             || self.awaited.iter().all(|(stream, _)| *stream != Awaited::Partner);
-        (is_passed && is_paired && self.leads.len() > LEAST_HELD)
+        (is_passed && is_paired && self.leads.len() > self.least_held)
             || self.leads.len().max(self.partners.len()) >= MOST_HELD
     }
 

@@ -6,10 +6,12 @@ use smalti_sdk::geometry::{Camera, Pose};
 use smalti_sdk::messages::{Frame, ImuSample, Stamp, StereoFrame};
 use smalti_sdk::prelude::*;
 
+use crate::bag::Recorded;
+use crate::container::Container;
 use crate::damage::{self, Kind, Tally};
 use crate::develop::{self, Develop};
 use crate::footage::{Event, Footage, Take};
-use crate::{Motion, Options, Sensor, container};
+use crate::{Live, Motion, Options, Sensor, container};
 
 /// The images of one frame. Their stamp has no tick yet.
 #[derive(Clone, Debug)]
@@ -45,7 +47,7 @@ impl Shot {
 /// A frame that has no tick and no images yet.
 pub fn blank_frame(time: f64, camera: Camera) -> Frame {
     let stamp = Stamp::new(0, time);
-    Frame { stamp, camera, depth: None, sigma: None, colour: None, colour_delay: 0.0, readout: 0.0 }
+    Frame::blank(stamp, camera)
 }
 
 /// All that a recording has for one frame.
@@ -84,6 +86,16 @@ impl Recording {
     /// Opens a folder or a file of any known format.
     pub fn open(input: &Path, options: &Options) -> Result<Self> {
         let container = container::find(input, &[options.kind])?;
+        Self::of(input, &*container, options)
+    }
+
+    /// Starts on topics that are being published. It returns once the first frames have come.
+    pub fn live(live: Live, options: &Options) -> Result<Self> {
+        let name = live.name.clone();
+        Self::of(name.as_ref(), &Recorded::live(live), options)
+    }
+
+    fn of(input: &Path, container: &dyn Container, options: &Options) -> Result<Self> {
         let footage = container.footage(options)?;
         let length = footage.length(options);
         let mut facts = vec![("input", format!("{}, {}", input.display(), container.format(options.kind)))];
@@ -122,6 +134,13 @@ impl Recording {
     /// The median depth of a few frames.
     pub fn median_depth_m(&self) -> Option<f64> {
         self.median_depth_m
+    }
+
+    /// Tells a source's host what is read, and how much of it there is.
+    pub fn introduce(&self, host: &Host) {
+        self.facts.iter().for_each(|(label, text)| info!("{label}: {text}"));
+        self.length.inspect(|&frames| host.set_expected_ticks(frames as u64));
+        self.median_depth_m.inspect(|&median_m| host.set_figure("median_depth_m", median_m));
     }
 
     /// A counter's name, such as `unreadable_depth`, for each damage since the last call.

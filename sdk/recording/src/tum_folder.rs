@@ -80,8 +80,8 @@ impl TumFolder {
         }
         let Some(colour) = &frame.colour else { return Ok(()) };
         // Colour that is too far from its depth to be paired again takes the depth's time.
-        let is_near = frame.colour_delay.abs() < USUAL_COLOUR_DELAY_S;
-        let time = if is_near { time + frame.colour_delay } else { time };
+        let is_near = frame.colour_delay_s.abs() < USUAL_COLOUR_DELAY_S;
+        let time = if is_near { time + frame.colour_delay_s } else { time };
         self.add_image("rgb", time, |path| image::write_colour(path, size, colour))
     }
 

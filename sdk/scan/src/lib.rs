@@ -1,5 +1,6 @@
 //! What fusion has said so far, and which of it is the result. Output nodes share this, so their files agree.
 
+mod cloud;
 mod floor;
 
 use std::cmp::Reverse;
@@ -13,13 +14,16 @@ use smalti_heights::HeightMap;
 use smalti_mesh::{TriangleMesh, presumed_up};
 use smalti_sdk::geometry::Vector;
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{CameraPose, Corrections, PoseHistory, Surfel, SurfelMap, SurfelSegment, saved};
+use smalti_sdk::messages::{
+    AppliedCorrections, CameraPose, PoseHistory, Surfel, SurfelMap, SurfelSegment, saved,
+};
 use smalti_sdk::prelude::*;
 
 /// The input for fusion's poses.
 pub const POSE: Optional<CameraPose> = Optional::new("pose", "The settled pose of each frame.");
 /// The input for its corrections.
-pub const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that took effect.");
+pub const APPLIED: Optional<AppliedCorrections> =
+    Optional::new("applied", "The corrections that took effect.");
 /// The input for a surfel map.
 pub const MAP: Optional<SurfelMap> = Optional::new("map", "Snapshots of the map; the last one counts.");
 /// The input for a height map.

@@ -7,30 +7,36 @@ use smalti_abi::{
 
 use crate::{Host, Node, Port, Result, Tick, panics};
 
-/// Makes a `cdylib` crate a plugin with these [`Node`] types.
+/// Makes a `cdylib` crate a plugin with these [`Node`] types. Call it once, in `lib.rs`.
 #[macro_export]
 macro_rules! export_nodes {
     ($($node:ty),+ $(,)?) => {
+        /// The library's node types, for a program that links it in.
+        #[doc(hidden)]
+        pub extern "C" fn smalti_node_types() -> $crate::internal::NodeTypes {
+            $crate::internal::list_node_types(&[$($crate::internal::describe::<$node>),+])
+        }
+
         #[allow(unsafe_code)]
         const _: () = {
-            use $crate::internal::{abi, describe, list_node_types, no_extension};
+            use $crate::internal::{abi, no_extension};
 
             #[unsafe(no_mangle)]
             static SMALTI_ABI_VERSION: u32 = abi::VERSION;
 
             #[unsafe(no_mangle)]
             extern "C" fn smalti_plugin() -> abi::Header {
-                extern "C" fn node_types() -> abi::Fallible<abi::RVec<abi::NodeType>> {
-                    list_node_types(&[$(describe::<$node>),+])
-                }
-                abi::Header::new(abi::Plugin { node_types, extension: no_extension })
+                abi::Header::new(abi::Plugin { node_types: smalti_node_types, extension: no_extension })
             }
         };
     };
 }
 
+/// What a library answers when it is asked for its node types.
+pub type NodeTypes = Fallible<RVec<abi::NodeType>>;
+
 /// Describes each of a library's node types.
-pub fn list_node_types(types: &[fn() -> abi::NodeType]) -> Fallible<RVec<abi::NodeType>> {
+pub fn list_node_types(types: &[fn() -> abi::NodeType]) -> NodeTypes {
     panics::catch(|| types.iter().map(|describe| describe()).collect()).map_err(RString::from).into()
 }
 
@@ -94,7 +100,7 @@ extern "C" fn create<N: Node>(json: RStr<'_>, host: abi::HostRef) -> Fallible<ab
 
 /// Runs plugin code with its logs forwarded, and its errors and panics as text.
 fn guarded<T>(host: &Host, work: impl FnOnce() -> Result<T>) -> Fallible<T> {
-    let result = host.logged(|| panics::catch(|| work().map_err(|error| format!("{error:#}"))));
+    let result = host.with_logging(|| panics::catch(|| work().map_err(|error| format!("{error:#}"))));
     result.flatten().map_err(RString::from).into()
 }
 

@@ -1,15 +1,18 @@
 //! The runtime's services, as one node sees them.
 
 use std::ffi::OsString;
+use std::fs::{self, File, Permissions};
+use std::io::{self, BufWriter};
 use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::PermissionsExt;
 use std::panic::resume_unwind;
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
 use std::sync::Mutex;
 
 use smalti_abi::{HostRef, Job};
 
 use crate::gpu::Gpu;
-use crate::{Context, Error, Port, Result, RunInfo, logging, panics};
+use crate::{Context, Error, Port, Result, RunInfo, anyhow, ensure, logging, panics};
 
 /// The runtime's services. Clones may move to other threads.
 #[derive(Clone)]
@@ -26,7 +29,27 @@ impl Host {
         OsString::from_vec(self.0.output_dir().into()).into()
     }
 
-    /// Lists a file as the run's, as soon as it is whole. `path` is relative to the output folder.
+    /// Writes a file at `path` inside the output folder, and lists it with a few words `about` it.
+    ///
+    /// It gets its name only once it is whole, and missing folders are created.
+    pub fn write_file(
+        &self,
+        path: &str,
+        about: &str,
+        fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<()> {
+        let target = self.output_dir().join(path);
+        let is_inside = Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
+        ensure!(is_inside, "`{path}` leads out of the output folder; name a file inside it");
+        write_whole(&target, fill).map_err(|error| {
+            let remedy = "choose a folder that you can write to, on a disk with room";
+            anyhow!("{}: cannot write it: {error}; {remedy}", target.display())
+        })?;
+        self.wrote(path, about);
+        Ok(())
+    }
+
+    /// Lists a file that was written in another way than by [`write_file`](Self::write_file), once it is whole.
     ///
     /// The summary shows it, and the next run into this folder clears it away.
     pub fn wrote(&self, path: &str, about: &str) {
@@ -35,7 +58,7 @@ impl Host {
 
     /// Leaves an earlier run's file in place until this node replaces it, and for good if this node fails or
     /// the process is killed. It is for checkpoints. Call it while the node is being built.
-    pub fn keep_earlier(&self, path: &str) {
+    pub fn keep_earlier_file(&self, path: &str) {
         self.0.keep_earlier(path.into());
     }
 
@@ -45,7 +68,8 @@ impl Host {
     }
 
     /// Whether the graph has an edge at one of this node's ports. An output without one need not be computed.
-    pub fn is_wired(&self, port: Port) -> bool {
+    pub fn is_wired(&self, port: impl Into<Port>) -> bool {
+        let port = port.into();
         match port.arity {
             Some(_) => self.0.is_input_wired(port.name.into()),
             None => self.0.is_output_wired(port.name.into()),
@@ -58,7 +82,7 @@ impl Host {
     }
 
     /// Says how many ticks this source expects to supply, for the progress bar.
-    pub fn expect_ticks(&self, ticks: u64) {
+    pub fn set_expected_ticks(&self, ticks: u64) {
         self.0.expect_ticks(ticks);
     }
 
@@ -83,7 +107,7 @@ impl Host {
     pub fn parallel_map<T: Send>(&self, count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
         let results: Vec<Mutex<Option<Result<T, String>>>> = (0..count).map(|_| Mutex::new(None)).collect();
         let job = |index: usize| {
-            let result = self.logged(|| panics::catch(|| work(index)));
+            let result = self.with_logging(|| panics::catch(|| work(index)));
             if let Ok(mut slot) = results[index].lock() {
                 *slot = Some(result);
             }
@@ -95,7 +119,20 @@ impl Host {
 
     /// Runs `work` with this thread's logs sent to the runtime in the node's name. A node's own methods
     /// already run so; a thread that it starts needs this.
-    pub fn logged<T>(&self, work: impl FnOnce() -> T) -> T {
+    pub fn with_logging<T>(&self, work: impl FnOnce() -> T) -> T {
         logging::with_host(&self.0, work)
     }
+}
+
+fn write_whole(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> io::Result<()> {
+    let folder = path.parent().unwrap_or(path);
+    fs::create_dir_all(folder)?;
+    // By this prefix, the next run knows what a killed one has left. The umask narrows the permissions as usual.
+    let mut partial = tempfile::Builder::new();
+    partial.prefix(".partial-").permissions(Permissions::from_mode(0o666));
+    let (file, temporary) = partial.tempfile_in(folder)?.into_parts();
+    let mut file = BufWriter::with_capacity(1 << 16, file);
+    fill(&mut file)?;
+    file.into_inner()?;
+    Ok(temporary.persist(path)?)
 }

@@ -22,7 +22,7 @@
 //! impl Node for Thin {
 //!     const TYPE: &str = "example.thin";
 //!     const ABOUT: &str = "Passes on every nth frame.";
-//!     const PORTS: &[Port] = &[FRAME.port(), KEPT.port()];
+//!     const PORTS: &[Port] = ports![FRAME, KEPT];
 //!     type Params = Params;
 //!
 //!     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -57,8 +57,8 @@ pub use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 pub use array::Array;
 pub use host::Host;
 pub use message::Message;
-pub use node::{Node, Tick};
-pub use ports::{Input, List, Optional, Output, Port, Readable, Wired};
+pub use node::{NoParams, Node, Tick};
+pub use ports::{Input, List, Optional, Output, Port, Wired};
 pub use run_info::{EdgeInfo, NodeInfo, RunInfo, Warning};
 pub use smalti_geometry as geometry;
 pub use tracing;
@@ -68,7 +68,8 @@ pub mod prelude {
     pub use tracing::{debug, info, warn};
 
     pub use crate::{
-        Context, Host, Input, List, Node, Optional, Output, Port, Result, Tick, Wired, bail, ensure,
+        Context, Host, Input, List, Message, NoParams, Node, Optional, Output, Port, Result, Tick, Wired,
+        bail, ensure, ports,
     };
 }
 
@@ -77,6 +78,7 @@ pub mod prelude {
 pub mod internal {
     pub use smalti_abi as abi;
 
-    pub use crate::export::{describe, list_node_types, no_extension};
+    pub use crate::export::{NodeTypes, describe, list_node_types, no_extension};
+    pub use crate::logging::Forwarding;
     pub use crate::message::{decode, encode};
 }

@@ -18,6 +18,13 @@ pub trait Message: Serialize + DeserializeOwned {
     const TYPE: &str;
     /// Raised when a change would mislead older readers. An edge joins equal versions only.
     const VERSION: u32 = 1;
+
+    /// Fails unless the message keeps what its readers rely on, such as the lengths of its arrays.
+    ///
+    /// It runs at every write and every read, since a packet may come from a file or another machine. Keep it quick.
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
 }
 
 thread_local! {
@@ -38,7 +45,7 @@ pub fn encode<M: Message>(message: &M) -> Result<Packet> {
     })
 }
 
-/// Turns a packet back into a message.
+/// Turns a packet back into a message, and checks it.
 pub fn decode<M: Message>(packet: &Packet) -> Result<M> {
     ensure!(
         packet.type_name == M::TYPE && packet.type_version == M::VERSION,
@@ -49,9 +56,10 @@ pub fn decode<M: Message>(packet: &Packet) -> Result<M> {
         packet.type_version
     );
     ATTACHED.set(Some(packet.buffers.to_vec()));
-    let message = rmp_serde::from_slice(&packet.metadata);
+    let message = rmp_serde::from_slice::<M>(&packet.metadata);
     ATTACHED.set(None);
-    message.with_context(|| format!("cannot decode a {}", M::TYPE))
+    let message = message.with_context(|| format!("cannot decode a {}", M::TYPE))?;
+    message.check().map(|()| message)
 }
 
 /// Adds a buffer to the packet being encoded, and writes its index in its place.
@@ -87,6 +95,11 @@ mod tests {
 
     impl Message for Scan {
         const TYPE: &str = "test.Scan";
+
+        fn check(&self) -> Result<()> {
+            ensure!(!self.name.is_empty(), "a scan has no name");
+            Ok(())
+        }
     }
 
     fn scan() -> Scan {
@@ -100,6 +113,12 @@ mod tests {
         assert_eq!((received.name.as_str(), &received.ranges[0][..]), ("a", &[1.0, 2.0, 3.0][..]));
         assert_eq!(received.ranges[0].as_ptr(), sent.ranges[0].as_ptr());
         assert!(received.ranges[1].is_empty());
+    }
+
+    #[test]
+    fn a_message_that_fails_its_check_is_not_read() {
+        let packet = encode(&Scan { name: String::new(), ..scan() }).unwrap();
+        assert_eq!(decode::<Scan>(&packet).err().unwrap().to_string(), "a scan has no name");
     }
 
     #[test]

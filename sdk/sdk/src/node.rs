@@ -1,11 +1,12 @@
 //! The trait that an algorithm implements, and its view of one tick.
 
 use schemars::JsonSchema;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use smalti_abi::{Flow, Phase, RArc, RVec, Slot, TickInfo};
 
-use crate::{Context, Host, Message, Output, Port, Readable, Result, message};
+use crate::ports::Readable;
+use crate::{Context, Host, Message, Output, Port, Result, message};
 
 /// One algorithm in a graph. A node without inputs is a source.
 ///
@@ -16,7 +17,7 @@ pub trait Node: Sized + Send + 'static {
     const TYPE: &str;
     /// What it does, for `smalti nodes`. The first line is the summary.
     const ABOUT: &str;
-    /// Its inputs and outputs.
+    /// Its inputs and outputs, as [`ports!`](crate::ports!) lists them.
     const PORTS: &[Port];
     /// Whether [`finish`](Self::finish) waits until the stage's ordinary nodes have finished, so that
     /// [`Host::run_info`] holds their files and warnings. Such a node is dropped after the run's summary.
@@ -36,6 +37,11 @@ pub trait Node: Sized + Send + 'static {
         Ok(())
     }
 }
+
+/// The [`Node::Params`] of a node that has none.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct NoParams {}
 
 /// One step of the graph: one source frame, or one closing tick.
 pub struct Tick<'a> {
@@ -64,7 +70,9 @@ impl<'a> Tick<'a> {
         self.host
     }
 
-    /// What an input carries at this tick.
+    /// What an input carries at this tick: a message for an [`Input`](crate::Input), an `Option` for a
+    /// [`Wired`](crate::Wired) or [`Optional`](crate::Optional) one, and a `Vec` for a [`List`](crate::List).
+    /// Each has passed its [`Message::check`].
     pub fn read<R: Readable>(&self, input: R) -> Result<R::Value> {
         let slots = &self.inputs[self.position(input.name(), true)?];
         let packets = slots.iter().filter_map(|slot| slot.as_ref().into_option());
@@ -75,6 +83,7 @@ impl<'a> Tick<'a> {
     /// Publishes a message. A second write in one tick replaces the first.
     pub fn write<M: Message>(&mut self, output: Output<M>, message: &M) -> Result<()> {
         let position = self.position(output.name, false)?;
+        message.check().with_context(|| format!("output `{}`", output.name))?;
         self.outputs[position] = Some(RArc::new(message::encode(message)?)).into();
         Ok(())
     }

@@ -19,6 +19,14 @@ pub struct Port {
     pub(crate) arity: Option<Arity>,
 }
 
+/// Lists a node's inputs and outputs for [`Node::PORTS`](crate::Node::PORTS): `ports![FRAME, POSE]`.
+#[macro_export]
+macro_rules! ports {
+    ($($port:expr),* $(,)?) => {
+        &[$($port.port()),*]
+    };
+}
+
 /// An input of any kind, which [`Tick::read`](crate::Tick::read) takes.
 pub trait Readable {
     /// The type on its edges.
@@ -26,9 +34,7 @@ pub trait Readable {
     /// What reading it gives.
     type Value;
 
-    #[doc(hidden)]
     fn name(&self) -> &'static str;
-    #[doc(hidden)]
     fn gather(messages: Vec<Self::Message>) -> Result<Self::Value>;
 }
 
@@ -47,9 +53,15 @@ macro_rules! port {
                 Self { name, about, message: PhantomData }
             }
 
-            /// Its entry in [`Node::PORTS`](crate::Node::PORTS).
+            #[doc(hidden)]
             pub const fn port(&self) -> Port {
                 Port { name: self.name, about: self.about, type_name: M::TYPE, type_version: M::VERSION, arity: $arity }
+            }
+        }
+
+        impl<M: Message> From<$kind<M>> for Port {
+            fn from(port: $kind<M>) -> Self {
+                port.port()
             }
         }
 

@@ -1,22 +1,23 @@
 //! Compiles a plugin's WGSL kernels to SPIR-V from its build script.
 //!
 //! ```no_run
-//! // build.rs
-//! fn main() -> anyhow::Result<()> {
-//!     smalti_wgsl::compile("src")
-//! }
+//! // In the `main` of build.rs:
+//! smalti_wgsl::compile("src");
 //! ```
 //!
-//! Each `.wgsl` file under that folder with a `@compute` entry point `main` becomes an expression of type
-//! `smalti_sdk::gpu::Kernel`, at the same path under `OUT_DIR`:
+//! Each `.wgsl` file under that folder with a `@compute` entry point `main` becomes a kernel, which
+//! `smalti_sdk::kernel!("filters/blur.wgsl")` gives by its path there.
 //!
-//! ```text
-//! static BLUR: Kernel = include!(concat!(env!("OUT_DIR"), "/filters/blur.wgsl.rs"));
-//! ```
+//! A line `#include "path.wgsl"` takes in another file once, by its path under the folder. These are built in:
 //!
-//! A line `#include "path.wgsl"` takes in another file once, by its path under the folder. A kernel binds
-//! storage buffers in group 0, numbered from 0, and at most 128 bytes of `var<immediate>`. On a CPU, read-only
-//! arrays of `u32`, `f32`, `vec4u` and `vec4f` are much the fastest to load from.
+//! | line | gives |
+//! |---|---|
+//! | `#include <smalti/grid.wgsl>` | the items of one invocation, for `smalti_sdk::gpu::Grid` |
+//! | `#include <smalti/camera.wgsl>` | `Pinhole` and `Rigid`, with projection and motion |
+//! | `#include <smalti/packing.wgsl>` | the bit layouts of a `View`'s texels |
+//!
+//! A kernel binds storage buffers in group 0, numbered from 0, and at most 128 bytes of `var<immediate>`. On a CPU,
+//! read-only arrays of `u32`, `f32`, `vec4u` and `vec4f` are much the fastest to load from.
 
 mod cpu_tuning;
 mod source;
@@ -33,11 +34,14 @@ use crate::source::Source;
 
 const MAX_CONSTANTS_BYTES: u32 = 128;
 
-/// Compiles every kernel under `folder` into `OUT_DIR`.
-pub fn compile(folder: impl AsRef<Path>) -> Result<()> {
-    let out = env::var_os("OUT_DIR").context("OUT_DIR is not set: call this from a build script")?;
+/// Compiles every kernel under `folder`. If one is wrong, it says where, and ends the build script.
+pub fn compile(folder: impl AsRef<Path>) {
     println!("cargo::rerun-if-changed={}", folder.as_ref().display());
-    compile_into(folder.as_ref(), Path::new(&out))
+    let out = env::var_os("OUT_DIR").context("OUT_DIR is not set: call this from a build script");
+    if let Err(error) = out.and_then(|out| compile_into(folder.as_ref(), Path::new(&out))) {
+        eprintln!("{error:#}");
+        std::process::exit(1);
+    }
 }
 
 fn compile_into(folder: &Path, out: &Path) -> Result<()> {

@@ -5,6 +5,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
+/// The files that every kernel can include. What they define is kept from release to release.
+const BUILT_IN: [(&str, &str); 3] = [
+    ("<smalti/camera.wgsl>", include_str!("../include/camera.wgsl")),
+    ("<smalti/grid.wgsl>", include_str!("../include/grid.wgsl")),
+    ("<smalti/packing.wgsl>", include_str!("../include/packing.wgsl")),
+];
+
 #[derive(Default)]
 pub(crate) struct Source {
     files: Vec<PathBuf>,
@@ -25,11 +32,13 @@ impl Source {
     }
 
     fn include(&mut self, folder: &Path, path: &Path) -> Result<()> {
-        let path = folder.join(path);
+        let built_in = BUILT_IN.iter().find(|(name, _)| Path::new(name) == path);
+        let path = if built_in.is_some() { path.to_owned() } else { folder.join(path) };
         if self.files.contains(&path) {
             return Ok(());
         }
-        let text = fs::read_to_string(&path).with_context(|| format!("cannot read {}", path.display()))?;
+        let text = built_in.map_or_else(|| fs::read_to_string(&path), |&(_, text)| Ok(text.into()));
+        let text = text.with_context(|| format!("cannot read {}", path.display()))?;
         let file = self.files.len();
         self.files.push(path.clone());
         for (number, line) in (1..).zip(text.trim_start_matches('\u{feff}').lines()) {

@@ -44,7 +44,7 @@ impl Rig {
         self.tick += 1;
         let correction: Correction = self.node.output("correction").unwrap()?;
         assert_eq!(correction.basis.epoch, self.epoch);
-        let applied = Corrections(vec![correction.clone()]);
+        let applied = AppliedCorrections(vec![correction.clone()]);
         self.node.feed("applied", &applied).unwrap();
         self.history.update(Some(&applied), None);
         self.epoch += 1;

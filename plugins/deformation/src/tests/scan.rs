@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 use smalti_harness::Harness;
+use smalti_sdk::Message;
 use smalti_sdk::geometry::{Point, Pose, Rotation, Twist, Vector, alignment, se3};
 use smalti_sdk::messages::*;
 
@@ -168,7 +169,7 @@ impl Scan {
             last_seen: dot.last_seen as u32,
         };
         let samples = SegmentSamples { basis: self.basis(), samples: self.dots.iter().map(sample).collect() };
-        self.node.feed("samples", &Samples(vec![samples])).unwrap();
+        self.node.feed("samples", &MapSamples(vec![samples])).unwrap();
         if is_closing { self.node.closing_tick() } else { self.node.tick() }.unwrap();
         self.sent = self.node.output("correction").unwrap();
         self.tick += 1;
@@ -192,7 +193,7 @@ impl Scan {
         let revives =
             |dot: &&mut Dot| correction.revives.iter().any(|tick| tick.abs_diff(dot.anchor.tick) < 30);
         self.dots.iter_mut().filter(revives).for_each(|dot| dot.last_seen = self.tick - 1);
-        let applied = Corrections(vec![correction.clone()]);
+        let applied = AppliedCorrections(vec![correction.clone()]);
         self.history.update(Some(&applied), None);
         self.node.feed("applied", &applied).unwrap();
         self.corrections.push(correction);

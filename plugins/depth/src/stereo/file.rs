@@ -1,7 +1,5 @@
 //! `disparity.pfm`.
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use smalti_formats::pfm;
 use smalti_sdk::prelude::*;
 
@@ -20,18 +18,14 @@ pub struct DisparityFile {
     has_matched: bool,
 }
 
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Params {}
-
 impl Node for DisparityFile {
     const TYPE: &str = "depth.disparity_file";
     const ABOUT: &str = "Writes the first pair's disparity to disparity.pfm, with infinity in its holes.\n\n\
         If there are more pairs, each also goes to disparity/TIMESTAMP.pfm.";
-    const PORTS: &[Port] = &[DISPARITY.port()];
-    type Params = Params;
+    const PORTS: &[Port] = ports![DISPARITY];
+    type Params = NoParams;
 
-    fn new(_: Params, _: &Host) -> Result<Self> {
+    fn new(_: NoParams, _: &Host) -> Result<Self> {
         Ok(Self { first: None, count: 0, has_matched: false })
     }
 

@@ -13,7 +13,7 @@ use super::{Disparity, RectifiedPair, semi_global};
 
 const PAIR: Input<RectifiedPair> = Input::new("pair", "A rectified pair.");
 const DISPARITY: Output<Disparity> = Output::new("disparity", "The disparity of each left pixel.");
-const PORTS: &[Port] = &[PAIR.port(), DISPARITY.port()];
+const PORTS: &[Port] = ports![PAIR, DISPARITY];
 
 /// Without `near_m`, the search reaches this near, but across no more than this share of the width.
 const USUAL_NEAR_M: f64 = 0.4;
@@ -98,7 +98,6 @@ impl Matcher {
     }
 
     fn search<'a>(&self, pair: &'a RectifiedPair) -> Result<Search<'a>> {
-        pair.check()?;
         let (rig, width) = (&pair.rig, f64::from(pair.rig.camera.width));
         let up_to = |parallax: f64| [rig.at_infinity, rig.at_infinity + parallax];
         let [least, greatest] = match (self.params.near_m, pair.disparity_range) {

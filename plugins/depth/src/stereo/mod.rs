@@ -4,7 +4,6 @@ mod audit;
 mod cleaning;
 mod file;
 mod matcher;
-mod messages;
 mod rectify;
 mod refinement;
 mod rig;
@@ -15,6 +14,6 @@ mod triangulate;
 
 pub use file::DisparityFile;
 pub use matcher::{BlockMatching, SemiGlobal};
-pub use messages::{Disparity, RectifiedPair, RectifiedRig};
 pub use rectify::Rectify;
+use smalti_sdk::messages::{Disparity, RectifiedPair, RectifiedRig};
 pub use triangulate::Triangulate;

@@ -9,6 +9,7 @@ use smalti_sdk::messages::{Eye, StereoFrame};
 use smalti_sdk::prelude::*;
 
 use super::audit::Audit;
+use super::rig::rectified_rig;
 use super::{RectifiedPair, RectifiedRig};
 
 const PAIR: Input<StereoFrame> = Input::new("pair", "The two images as recorded, with their calibration.");
@@ -46,7 +47,7 @@ impl Default for Params {
 impl Node for Rectify {
     const TYPE: &str = "depth.rectify";
     const ABOUT: &str = "Undistorts and rectifies a stereo pair, and matches its gain and bias.";
-    const PORTS: &[Port] = &[PAIR.port(), RECTIFIED.port()];
+    const PORTS: &[Port] = ports![PAIR, RECTIFIED];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -72,11 +73,10 @@ impl Node for Rectify {
 
 impl Rectify {
     fn rectified(&mut self, frame: &StereoFrame) -> Result<RectifiedPair> {
-        frame.check()?;
         let calibration = (frame.left.lens, frame.right.lens, frame.right_from_left, frame.is_rectified);
         let rig = match self.rig {
             Some((known, rig)) if known == calibration => rig,
-            _ => self.rig.insert((calibration, RectifiedRig::new(frame)?)).1,
+            _ => self.rig.insert((calibration, rectified_rig(frame)?)).1,
         };
         let how = Rectification {
             camera: rig.camera,

@@ -15,49 +15,37 @@ const MAX_ZOOM_STEPS: i32 = 220;
 /// The number of places at which each edge of the view is tested.
 const EDGE_SAMPLES: u32 = 16;
 
-impl RectifiedRig {
-    /// The rig whose x is along the baseline, and whose every pixel both cameras see.
-    pub(super) fn new(frame: &StereoFrame) -> Result<Self> {
-        let left_from_right = frame.right_from_left.inverse();
-        let baseline = checked(left_from_right.translation.vector)?;
-        let (left, right, baseline_m) = (frame.left.lens.camera, frame.right.lens.camera, baseline.norm());
-        if frame.is_rectified {
-            ensure!(
-                (left.width, left.height) == (right.width, right.height),
-                "the two images of a rectified pair differ in size; crop them alike"
-            );
-            let (at_infinity, left_from_rectified) = (left.cx - right.cx, Rotation::identity());
-            return Ok(Self { camera: left, at_infinity, baseline_m, left_from_rectified });
-        }
+/// The rig whose x is along the baseline, and whose every pixel both cameras see.
+pub(super) fn rectified_rig(frame: &StereoFrame) -> Result<RectifiedRig> {
+    let left_from_right = frame.right_from_left.inverse();
+    let baseline = checked(left_from_right.translation.vector)?;
+    let (left, right, baseline_m) = (frame.left.lens.camera, frame.right.lens.camera, baseline.norm());
+    if frame.is_rectified {
+        ensure!(
+            (left.width, left.height) == (right.width, right.height),
+            "the two images of a rectified pair differ in size; crop them alike"
+        );
+        let (at_infinity, left_from_rectified) = (left.cx - right.cx, Rotation::identity());
+        return Ok(RectifiedRig { camera: left, at_infinity, baseline_m, left_from_rectified });
+    }
 
-        // Looking between the two optical axes turns each image least.
-        let x = baseline.normalize();
-        let y = (Vector::z() + left_from_right.rotation * Vector::z()).cross(&x).normalize();
-        let axes = Rotation3::from_matrix_unchecked(Matrix3::from_columns(&[x, y, x.cross(&y)]));
-        let left_from_rectified = Rotation::from(axes);
-        let right_from_rectified = frame.right_from_left.rotation * left_from_rectified;
-        let eyes = [(frame.left.lens, left_from_rectified), (frame.right.lens, right_from_rectified)];
-        let camera = shared_view(&eyes).context(
+    // Looking between the two optical axes turns each image least.
+    let x = baseline.normalize();
+    let y = (Vector::z() + left_from_right.rotation * Vector::z()).cross(&x).normalize();
+    let axes = Rotation3::from_matrix_unchecked(Matrix3::from_columns(&[x, y, x.cross(&y)]));
+    let left_from_rectified = Rotation::from(axes);
+    let right_from_rectified = frame.right_from_left.rotation * left_from_rectified;
+    let eyes = [(frame.left.lens, left_from_rectified), (frame.right.lens, right_from_rectified)];
+    let camera = shared_view(&eyes).context(
             "the two cameras share too little of their view; check the rotation between them, and their distortion",
         )?;
-        Ok(Self { camera, at_infinity: 0.0, baseline_m, left_from_rectified })
-    }
+    Ok(RectifiedRig { camera, at_infinity: 0.0, baseline_m, left_from_rectified })
+}
 
-    /// The right one of the two cameras.
-    pub(super) fn right_camera(&self) -> Camera {
-        Camera { cx: self.camera.cx - self.at_infinity, ..self.camera }
-    }
-
-    /// The disparity of a point 1 m away, beyond that of infinity.
-    pub(super) fn parallax_at_1m(&self) -> f64 {
-        self.camera.fx * self.baseline_m
-    }
-
-    /// The same camera in the axes of the real left one, its centre moved to keep the same view.
-    pub(super) fn unturned_camera(&self) -> Camera {
-        let middle = middle(&self.camera);
-        aimed(self.camera, &(self.left_from_rectified * self.camera.unproject(middle, 1.0)))
-    }
+/// The rig's camera in the axes of the real left one, its centre moved to keep the same view.
+pub(super) fn unturned_camera(rig: &RectifiedRig) -> Camera {
+    let middle = middle(&rig.camera);
+    aimed(rig.camera, &(rig.left_from_rectified * rig.camera.unproject(middle, 1.0)))
 }
 
 /// Refuses a right camera that is not to the right of the left one.

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use smalti_sdk::Array;
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::geometry::nalgebra::{Matrix3, Vector3, Vector4};
@@ -11,6 +9,7 @@ use smalti_sdk::messages::Frame;
 use smalti_sdk::prelude::*;
 
 use super::refinement::{Refined, refine};
+use super::rig::unturned_camera;
 use super::{Disparity, RectifiedPair};
 
 const PAIR: Input<RectifiedPair> = Input::new("pair", "A rectified pair.");
@@ -28,40 +27,32 @@ const LEAST_PARALLAX_PX: f32 = 0.5;
 /// Turns disparity into the frame that a depth camera in the left camera's place would give.
 pub struct Triangulate;
 
-#[derive(Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Params {}
-
 impl Node for Triangulate {
     const TYPE: &str = "depth.triangulate";
     const ABOUT: &str = "Turns disparity into depth with its uncertainty.\n\n\
         It refines each disparity against the grey levels, which also tells how sure it is. The frame is turned \
         back from the rectified axes, so poses and IMU readings are those of the real left camera.";
-    const PORTS: &[Port] = &[PAIR.port(), DISPARITY.port(), FRAME.port()];
-    type Params = Params;
+    const PORTS: &[Port] = ports![PAIR, DISPARITY, FRAME];
+    type Params = NoParams;
 
-    fn new(_: Params, _: &Host) -> Result<Self> {
+    fn new(_: NoParams, _: &Host) -> Result<Self> {
         Ok(Self)
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let (pair, disparity) = (tick.read(PAIR)?, tick.read(DISPARITY)?);
-        pair.check()?;
         ensure!(
             disparity.stamp == pair.stamp && disparity.measured.len() == pair.left.len(),
             "the disparity is not of this pair; wire `pair` to the same output as the matcher's, without a delay"
         );
-        let camera = pair.rig.unturned_camera();
+        let camera = unturned_camera(&pair.rig);
         let refined = in_bands(tick.host(), &camera, |rows| refine(&pair, &disparity.measured, rows));
         let pixels = in_bands(tick.host(), &camera, |rows| unturn(&pair, &refined, &camera, rows));
         let frame = Frame {
-            stamp: pair.stamp,
-            camera,
             depth: Some(plane(&pixels, |pixel| pixel.depth_m)),
             sigma: Some(plane(&pixels, |pixel| pixel.sigma_m)),
             colour: Some(plane(&pixels, |pixel| pixel.colour)),
-            colour_delay: 0.0,
-            readout: 0.0,
+            ..Frame::blank(pair.stamp, camera)
         };
         tick.write(FRAME, &frame)
     }

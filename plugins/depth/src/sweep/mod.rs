@@ -134,7 +134,7 @@ impl Node for Sweep {
     const ABOUT: &str = "Estimates depth from one moving camera and its poses, by a plane sweep.\n\n\
         Each keyframe is matched against four earlier ones. Other frames give nothing, and a run that \
         gives no map at all fails with the reason.";
-    const PORTS: &[Port] = &[FRAME.port(), POSE.port(), CORRECTION.port(), DEPTH.port(), DEPTH_POSE.port()];
+    const PORTS: &[Port] = ports![FRAME, POSE, CORRECTION, DEPTH, DEPTH_POSE];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -156,7 +156,6 @@ impl Node for Sweep {
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let (frame, pose) = (tick.read(FRAME)?, tick.read(POSE)?);
         if let Some(correction) = tick.read(CORRECTION)? {
-            correction.check()?;
             self.keyframes.correct(&correction);
             self.scene_depth_m *= correction.scale;
         }
@@ -206,7 +205,6 @@ impl Sweep {
         estimate: &Estimate,
         host: &Host,
     ) -> Result<Attempt> {
-        frame.check()?;
         let pose = estimate.world_from_camera;
         ensure!(se3::is_finite(&pose), "the pose at {} s is not finite", frame.stamp.time);
         self.keyframes.keep_to(frame.camera, estimate);

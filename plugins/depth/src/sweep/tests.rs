@@ -26,8 +26,7 @@ fn walk(step: Vector, turn: Vector, given: impl Fn(Pose) -> Option<Pose>) -> Res
     for tick in 0..FRAMES {
         let (stamp, truth) = (Stamp::new(tick, tick as f64), pose(tick, step, turn));
         let colour = Some(room().view(&truth).colour[..].into());
-        let frame =
-            Frame { stamp, camera, depth: None, sigma: None, colour, colour_delay: 0.0, readout: 0.0 };
+        let frame = Frame { colour, ..Frame::blank(stamp, camera) };
         let pose = CameraPose { stamp, estimate: given(truth).map(Estimate::given) };
         let map: Option<Frame> = node.feed("frame", &frame)?.feed("pose", &pose)?.tick()?.output("frame")?;
         assert_eq!(node.output("pose")?, map.as_ref().map(|_| pose));

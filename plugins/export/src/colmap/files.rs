@@ -2,7 +2,6 @@
 
 use std::io::{self, Write};
 
-use smalti_formats::atomic;
 use smalti_formats::ply::{self, Surfel};
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::prelude::*;
@@ -18,9 +17,7 @@ const FIRST_PIXEL: f64 = 0.5;
 pub fn write(host: &Host, views: &[View], points: &[Surfel], tracks: &[Track]) -> Result<()> {
     let path = |name: &str| format!("{FOLDER}/sparse/0/{name}");
     let save = |name: &str, about: String, fill: &dyn Fn(&mut Bytes) -> io::Result<()>| -> Result<()> {
-        atomic::write(&host.output_dir().join(path(name)), |file| fill(&mut Bytes(file)))?;
-        host.wrote(&path(name), &about);
-        Ok(())
+        host.write_file(&path(name), &about, |file| fill(&mut Bytes(file)))
     };
     let mut cameras = Vec::from_iter(views.iter().map(|view| view.camera));
     cameras.dedup();

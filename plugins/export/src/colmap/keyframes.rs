@@ -31,7 +31,7 @@ impl Spacing {
 pub struct Keyframe {
     pub stamp: Stamp,
     pub camera: Camera,
-    colour_delay: f64,
+    colour_delay_s: f64,
     /// Whether it was chosen by its pose, and not kept in case.
     is_chosen: bool,
     /// Where its pixels begin in the spool.
@@ -54,7 +54,6 @@ impl Keyframes {
     }
 
     pub fn offer(&mut self, frame: &Frame, history: &PoseHistory) -> Result<()> {
-        frame.check()?;
         let Some(colour) = frame.colour.as_deref() else { return Ok(()) };
         let (last, tick) = (self.kept.last().map(|last| last.stamp.tick), frame.stamp.tick);
         let is_due = match (history.get(tick), last.and_then(|last| history.get(last))) {
@@ -72,11 +71,12 @@ impl Keyframes {
             let (bytes, offset) = (bytemuck::cast_slice(colour), self.spool_bytes);
             self.spool.write_all_at(bytes, offset).context("cannot keep a keyframe in the output folder")?;
             self.spool_bytes += bytes.len() as u64;
-            let (Frame { stamp, camera, colour_delay, .. }, is_chosen) = (frame, history.get(tick).is_some());
+            let (Frame { stamp, camera, colour_delay_s, .. }, is_chosen) =
+                (frame, history.get(tick).is_some());
             self.kept.push(Keyframe {
                 stamp: *stamp,
                 camera: *camera,
-                colour_delay: *colour_delay,
+                colour_delay_s: *colour_delay_s,
                 is_chosen,
                 offset,
             });
@@ -93,7 +93,7 @@ impl Keyframes {
             else {
                 continue;
             };
-            let time = keyframe.stamp.time + keyframe.colour_delay;
+            let time = keyframe.stamp.time + keyframe.colour_delay_s;
             let pose =
                 trajectory::interpolate(&trajectory, time, MAX_GAP_S).unwrap_or(past.world_from_camera);
             if keyframe.is_chosen

@@ -14,7 +14,7 @@ use smalti_scan::{APPLIED, HEIGHTS, MAP, POSE, Scan};
 use smalti_sdk::geometry::{Camera, Pose};
 use smalti_sdk::prelude::*;
 
-use crate::{FRAME, cloud};
+use crate::FRAME;
 
 const FOLDER: &str = "colmap";
 
@@ -58,11 +58,11 @@ impl Node for ColmapModel {
     const TYPE: &str = "output.colmap";
     const ABOUT: &str = "Writes keyframes with their poses, and the map's points, as a COLMAP model.\n\n\
         colmap/images and colmap/sparse/0 are what Gaussian-splatting tools take.";
-    const PORTS: &[Port] = &[FRAME.port(), POSE.port(), APPLIED.port(), MAP.port(), HEIGHTS.port()];
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, MAP, HEIGHTS];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        ensure!(host.is_wired(FRAME.port()), "a COLMAP model needs images: wire the input `frame`");
+        ensure!(host.is_wired(FRAME), "a COLMAP model needs images: wire the input `frame`");
         let spacing = Spacing { shift_m: params.shift_m, turn_rad: params.turn_deg.to_radians() };
         Ok(Self { params, scan: Scan::default(), keyframes: Keyframes::new(spacing, &host.output_dir())? })
     }
@@ -82,8 +82,8 @@ impl Node for ColmapModel {
             !views.is_empty(),
             "no frame has both a colour image and a pose, so there is no {FOLDER}/: it needs a recording with colour"
         );
-        let surface = cloud::surface(&self.scan);
-        let points = cloud::points(&self.scan, surface.as_ref(), host, self.params.max_points.get())?;
+        let surface = self.scan.surface();
+        let points = self.scan.points(surface.as_ref(), host, self.params.max_points.get())?;
         if points.is_empty() {
             warn!("there is no map, so the COLMAP model has no points");
         }

@@ -3,21 +3,21 @@
 //! Images go to disk as they come. The poses and the map follow at the end, in chunks of their own, under the
 //! times at which a player should publish them: readers go by the file's index, and not by its order.
 
-mod messages;
+mod grid;
 
 use std::num::{NonZeroU64, NonZeroUsize};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_formats::trajectory::TimedPose;
-use smalti_ros::msg::{CameraInfo, Header, Image, Path, PoseStamped};
+use smalti_ros::msg::{CameraInfo, Header, Image, Path, PointCloud2, PoseStamped, TfMessage};
 use smalti_ros::{BagWriter, Compression, Container, Time};
 use smalti_scan::{APPLIED, Floor, HEIGHTS, MAP, POSE, Scan};
 use smalti_sdk::geometry::{Pose, Rotation, Vector};
 use smalti_sdk::messages::Frame;
 use smalti_sdk::prelude::*;
 
-use crate::{FRAME, cloud};
+use crate::FRAME;
 
 const FILE: &str = "run.mcap";
 /// The tree of frames: the first has z up, and the second is the world of `trajectory.txt`.
@@ -62,7 +62,7 @@ impl Node for McapFile {
     const TYPE: &str = "output.mcap";
     const ABOUT: &str = "Writes images, poses and the map to run.mcap, as standard ROS 2 messages.\n\n\
         The poses are those of trajectory.txt. A height map gives an occupancy grid too.";
-    const PORTS: &[Port] = &[FRAME.port(), POSE.port(), APPLIED.port(), MAP.port(), HEIGHTS.port()];
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, MAP, HEIGHTS];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -107,11 +107,10 @@ impl McapFile {
     }
 
     fn write_images(&mut self, host: &Host, frame: &Frame) -> Result<()> {
-        frame.check()?;
         let size = [frame.camera.width, frame.camera.height];
         let depth_header = Header::new(time(frame.stamp.time)?, CAMERA_FRAME);
         let colour_header =
-            Header::new(time((frame.stamp.time + frame.colour_delay).max(0.0))?, CAMERA_FRAME);
+            Header::new(time((frame.stamp.time + frame.colour_delay_s).max(0.0))?, CAMERA_FRAME);
         let colour = frame.colour.as_deref().filter(|_| self.params.colour);
         let depth = frame.depth.as_deref().filter(|_| self.params.depth);
         let images = [
@@ -133,15 +132,15 @@ impl McapFile {
         let upside_down = || Rotation::from_scaled_axis(Vector::x() * std::f64::consts::PI);
         let upright = Rotation::rotation_between(&self.scan.up(), &Vector::z()).unwrap_or_else(upside_down);
         let upright_from_map = Pose::from_parts(Vector::zeros().into(), upright);
-        let root = messages::transform(Header::new(start, UPRIGHT_FRAME), MAP_FRAME, upright_from_map);
+        let root = TfMessage::single(Header::new(start, UPRIGHT_FRAME), MAP_FRAME, upright_from_map);
         bag.write_latched("/tf_static", start, &root)?;
 
-        let (header, surface) = (Header::new(start, MAP_FRAME), cloud::surface(&self.scan));
-        let points = cloud::points(&self.scan, surface.as_ref(), host, self.params.max_points.get())?;
+        let (header, surface) = (Header::new(start, MAP_FRAME), self.scan.surface());
+        let points = self.scan.points(surface.as_ref(), host, self.params.max_points.get())?;
         if !points.is_empty() {
-            bag.write_latched("/map_points", start, &messages::cloud(header.clone(), &points))?;
+            bag.write_latched("/map_points", start, &PointCloud2::coloured(header.clone(), &points))?;
         }
-        if let Some(grid) = surface.and_then(|surface| messages::grid(header, &surface, &self.params.grid)) {
+        if let Some(grid) = surface.and_then(|surface| grid::grid(header, &surface, &self.params.grid)) {
             bag.write_latched("/map", start, &grid)?;
         }
         Ok(points.len())
@@ -158,7 +157,7 @@ fn write_poses(bag: &mut BagWriter, poses: &[(Time, Pose)], start: Time) -> Resu
         bag.write_latched("/camera/path", start, &path)?;
     }
     for (&(time, pose), message) in poses.iter().zip(&path.poses) {
-        bag.write("/tf", time, &messages::transform(message.header.clone(), CAMERA_FRAME, pose))?;
+        bag.write("/tf", time, &TfMessage::single(message.header.clone(), CAMERA_FRAME, pose))?;
         bag.write("/camera/pose", time, message)?;
     }
     Ok(())

@@ -50,7 +50,7 @@ fn keyframes_are_spaced_have_corrected_poses_and_see_their_points() -> Result<()
 #[test]
 fn a_late_colour_image_has_the_pose_of_its_own_time() -> Result<()> {
     let mut node = Harness::new::<ColmapModel>(json!({ "shift_m": 0 }))?;
-    fly(&mut node, |tick| Some(Frame { colour_delay: 0.05, ..frame(tick) }))?;
+    fly(&mut node, |tick| Some(Frame { colour_delay_s: 0.05, ..frame(tick) }))?;
     let images = model(&mut node)?;
     assert_eq!(ticks(&images), TRACKED);
     assert_near(&images[0].model_from_camera, &(Pose::translation(0.015, 0.0, 0.0) * true_pose(0)));
@@ -64,7 +64,10 @@ fn frames_whose_poses_come_late_become_keyframes_too() -> Result<()> {
     let pose = |tick| CameraPose { stamp: stamp(tick), estimate: Some(Estimate::given(true_pose(tick))) };
     let still = Correction::new(Basis::default(), Change::Deform { moves: Moves::default(), warp: None });
     let correction = Correction { late: (0..22).map(pose).collect(), ..still };
-    assert_eq!(ticks(&model(node.feed("applied", &Corrections(vec![correction]))?.tick()?)?), [0, 10, 20]);
+    assert_eq!(
+        ticks(&model(node.feed("applied", &AppliedCorrections(vec![correction]))?.tick()?)?),
+        [0, 10, 20]
+    );
     Ok(())
 }
 

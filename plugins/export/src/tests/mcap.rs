@@ -16,7 +16,7 @@ fn read<M: Message>(node: &Harness, topic: &str) -> Vec<M> {
 #[test]
 fn poses_are_the_corrected_ones_and_images_come_with_their_camera() -> Result<()> {
     let mut node = Harness::new::<McapFile>(json!({ "every": 4 }))?;
-    fly(&mut node, |tick| Some(Frame { colour_delay: -0.01, ..frame(tick) }))?;
+    fly(&mut node, |tick| Some(Frame { colour_delay_s: -0.01, ..frame(tick) }))?;
     assert!(!node.output_dir().join("run.mcap").exists());
     node.finish()?;
 

@@ -30,7 +30,7 @@ fn frame(tick: u64) -> Frame {
     let colour = (0..47).flat_map(|y| (0..65).map(move |x| [x, y, tick as u8, 255])).collect();
     let depth = (0..CAMERA.pixels()).map(|index| if index == 0 { 0.0 } else { 1.25 }).collect();
     let (depth, colour) = (Some(depth), Some(colour));
-    Frame { stamp: stamp(tick), camera: CAMERA, depth, sigma: None, colour, colour_delay: 0.0, readout: 0.0 }
+    Frame { depth, colour, ..Frame::blank(stamp(tick), CAMERA) }
 }
 
 /// An orange floor of 1.5 m square, which is 10 cm higher from y = 1 m on.
@@ -61,7 +61,7 @@ fn fly(node: &mut Harness, frame: impl Fn(u64) -> Option<Frame>) -> Result<()> {
         node.feed("pose", &CameraPose { stamp: stamp(tick), estimate })?.tick()?;
     }
     let change = Change::Deform { moves: Moves::rigid(drift.inverse()), warp: None };
-    node.feed("applied", &Corrections(vec![Correction::new(Basis::default(), change)]))?
+    node.feed("applied", &AppliedCorrections(vec![Correction::new(Basis::default(), change)]))?
         .closing_tick()
         .map(drop)
 }

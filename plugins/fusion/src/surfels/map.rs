@@ -6,7 +6,7 @@ use smalti_kernels::surfels::Deformation;
 use smalti_sdk::Result;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
-    Basis, Change, Correction, Epochs, Estimate, Moves, Samples, SegmentSamples, SurfelSegment, saved,
+    Basis, Change, Correction, Epochs, Estimate, MapSamples, Moves, SegmentSamples, SurfelSegment, saved,
 };
 
 use super::segment::Segment;
@@ -47,7 +47,6 @@ impl Map {
 
     /// Applies a correction unless it is stale, and says whether it did.
     pub fn correct(&mut self, gpu: &Gpu, correction: &Correction, tick: u64) -> Result<bool> {
-        correction.check()?;
         let Basis { segment: from, epoch } = correction.basis;
         let is_current = epoch == self.epochs.current();
         let Some(segment) = self.segments.get_mut(&from).filter(|_| is_current) else { return Ok(false) };
@@ -83,11 +82,11 @@ impl Map {
             .collect()
     }
 
-    pub fn samples(&self) -> Samples {
+    pub fn samples(&self) -> MapSamples {
         let sampled = |(&segment, surfels): (&u32, &Segment)| SegmentSamples {
             basis: Basis { segment, epoch: self.epochs.current() },
             samples: surfels.samples(SAMPLES)[..].into(),
         };
-        Samples(self.segments.iter().map(sampled).collect())
+        MapSamples(self.segments.iter().map(sampled).collect())
     }
 }

@@ -16,8 +16,8 @@ use smalti_mapfile::Resumed;
 use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
-    CameraPose, Correction, Corrections, Estimate, Gravity, Place, Prediction, Samples, SurfelMap, View,
-    saved,
+    AppliedCorrections, CameraPose, Correction, Estimate, Gravity, MapSamples, Place, Prediction, SurfelMap,
+    View, saved,
 };
 use smalti_sdk::prelude::*;
 
@@ -38,14 +38,14 @@ const JOIN: Optional<Correction> =
 const SETTLED: Output<CameraPose> = Output::new("pose", "The frame's pose in the map as it is now.");
 const ANCHORED: Output<CameraPose> =
     Output::new("anchored", "The same pose, if it rests on the saved map and so has no drift.");
-const APPLIED: Output<Corrections> = Output::new("applied", "The corrections that took effect.");
+const APPLIED: Output<AppliedCorrections> = Output::new("applied", "The corrections that took effect.");
 const ACTIVE: Output<Prediction> = Output::new(
     "prediction",
     "If the frame was fused: the active surfels from its pose, and the frame in their gaps.",
 );
 const INACTIVE: Output<Prediction> =
     Output::new("inactive", "At intervals, the inactive surfels, if enough are in view.");
-const SAMPLES: Output<Samples> =
+const SAMPLES: Output<MapSamples> =
     Output::new("samples", "Whenever the map changes: surfels spread over it, for a deformer.");
 const SNAPSHOT: Output<SurfelMap> =
     Output::new("map", "The whole map: at intervals, after a correction and at the end.");
@@ -116,21 +116,9 @@ impl Node for Surfels {
     const ABOUT: &str = "Fuses frames into a map of surfels, and predicts what the camera sees of it.\n\n\
         A measurement is merged into the surfels that it matches, by inverse variance, and weakens those \
         that it sees through. A pixel that matches none becomes a new, unstable surfel.";
-    const PORTS: &[Port] = &[
-        FRAME.port(),
-        POSE.port(),
-        GRAVITY.port(),
-        CORRECTION.port(),
-        PLACE.port(),
-        SAVED.port(),
-        JOIN.port(),
-        SETTLED.port(),
-        ANCHORED.port(),
-        APPLIED.port(),
-        ACTIVE.port(),
-        INACTIVE.port(),
-        SAMPLES.port(),
-        SNAPSHOT.port(),
+    const PORTS: &[Port] = ports![
+        FRAME, POSE, GRAVITY, CORRECTION, PLACE, SAVED, JOIN, SETTLED, ANCHORED, APPLIED, ACTIVE, INACTIVE,
+        SAMPLES, SNAPSHOT,
     ];
     type Params = Params;
 
@@ -179,7 +167,7 @@ impl Node for Surfels {
                 },
             )?;
         }
-        if has_changed && tick.host().is_wired(SAMPLES.port()) {
+        if has_changed && tick.host().is_wired(SAMPLES) {
             tick.write(SAMPLES, &self.map.samples())?;
         }
         Ok(())
@@ -195,7 +183,7 @@ impl Surfels {
         if applied {
             correction.revives.iter().for_each(|&created| self.activity.revive(created as u32));
             self.was_tied |= correction.revives.iter().any(|&created| saved::is_saved(created));
-            tick.write(APPLIED, &Corrections(vec![correction]))?;
+            tick.write(APPLIED, &AppliedCorrections(vec![correction]))?;
         }
         Ok(applied)
     }
@@ -258,7 +246,6 @@ impl Surfels {
 }
 
 fn check_pose(world_from_camera: &Pose, time: f64) -> Result<()> {
-    ensure!(se3::is_finite(world_from_camera), "the pose at {time} s is not finite");
     let position = world_from_camera.translation.vector;
     ensure!(
         position.amax() <= MAX_COORDINATE_M,

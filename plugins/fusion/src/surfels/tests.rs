@@ -147,7 +147,7 @@ fn a_correction_moves_the_map_and_a_pose_of_the_old_epoch_and_a_stale_one_is_dro
     for is_stale in [false, true] {
         scan.correct(Basis::default(), Change::Deform { moves: Moves::rigid(lift), warp: None }, Vec::new());
         let settled = scan.show(41, Some(Estimate::given(scan.room.0.pose(41)))).unwrap();
-        assert_eq!(scan.fusion.output::<Corrections>("applied").unwrap().is_none(), is_stale);
+        assert_eq!(scan.fusion.output::<AppliedCorrections>("applied").unwrap().is_none(), is_stale);
         assert!(
             (settled.world_from_camera.translation.z - scan.room.0.pose(41).translation.z - 5.0).abs() < 1e-9
         );

@@ -16,7 +16,7 @@ use smalti_heights::{Base, HeightMap};
 use smalti_mapfile::{Resumed, Surface};
 use smalti_sdk::geometry::{Vector, se3};
 use smalti_sdk::messages::{
-    CameraPose, Change, Correction, Corrections, Epochs, Estimate, FloorMask, Frame, saved,
+    AppliedCorrections, CameraPose, Change, Correction, Epochs, Estimate, FloorMask, Frame, saved,
 };
 use smalti_sdk::prelude::*;
 
@@ -40,7 +40,7 @@ const CORRECTION: Optional<Correction> =
     Optional::new("correction", "A change of the earlier poses, before this one.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map to go on from, or only to localise in.");
 const SETTLED: Output<CameraPose> = Output::new("pose", "The pose, after every correction so far.");
-const APPLIED: Output<Corrections> = Output::new("applied", "The corrections that took effect.");
+const APPLIED: Output<AppliedCorrections> = Output::new("applied", "The corrections that took effect.");
 const SNAPSHOT: Output<HeightMap> = Output::new("map", "The whole map: at intervals, and at the end.");
 const MASK: Output<FloorMask> = Output::new("mask", "Which of the frame's pixels the map takes for floor.");
 
@@ -101,16 +101,7 @@ impl Default for Intake {
 impl<M: Method> Node for Fuser<M> {
     const TYPE: &str = M::TYPE;
     const ABOUT: &str = M::ABOUT;
-    const PORTS: &[Port] = &[
-        FRAME.port(),
-        POSE.port(),
-        CORRECTION.port(),
-        SAVED.port(),
-        SETTLED.port(),
-        APPLIED.port(),
-        SNAPSHOT.port(),
-        MASK.port(),
-    ];
+    const PORTS: &[Port] = ports![FRAME, POSE, CORRECTION, SAVED, SETTLED, APPLIED, SNAPSHOT, MASK,];
     type Params = Params<M>;
 
     fn new(Params { method, intake }: Params<M>, host: &Host) -> Result<Self> {
@@ -119,7 +110,7 @@ impl<M: Method> Node for Fuser<M> {
         Ok(Self {
             intake,
             map: Map::new(host.gpu()?, method.scheme(), up, intake.ceiling_m)?,
-            keyframes: host.is_wired(CORRECTION.port()).then(Keyframes::default),
+            keyframes: host.is_wired(CORRECTION).then(Keyframes::default),
             awaiting: None,
             is_frozen: false,
             epochs: Epochs::default(),
@@ -200,7 +191,6 @@ impl<M> Fuser<M> {
     }
 
     fn correct(&mut self, tick: &mut Tick, correction: Correction) -> Result<()> {
-        correction.check()?;
         if correction.basis.epoch != self.epochs.current() {
             tick.host().count("stale_corrections", 1.0);
             return Ok(());
@@ -219,7 +209,7 @@ impl<M> Fuser<M> {
                 "a correction came for poses that are given: set `saved.given_poses` to false"
             );
         }
-        tick.write(APPLIED, &Corrections(vec![correction]))
+        tick.write(APPLIED, &AppliedCorrections(vec![correction]))
     }
 
     fn fuse(&mut self, tick: &mut Tick, frame: &Frame, estimate: &Estimate) -> Result<()> {
@@ -244,7 +234,7 @@ impl<M> Fuser<M> {
                 self.has_changed = true;
                 tick.host().count("fused", 1.0);
             }
-            if tick.host().is_wired(MASK.port()) {
+            if tick.host().is_wired(MASK) {
                 mask::of(&shot, &measured, &self.map).iter().try_for_each(|mask| tick.write(MASK, mask))?;
             }
         }

@@ -30,7 +30,6 @@ pub struct Shot {
 impl Shot {
     /// There is none if no pixel has a depth within `far_m`.
     pub fn new(frame: &Frame, estimate: &Estimate, far_m: f32, noise_at_1m: f32) -> Result<Option<Self>> {
-        frame.check()?;
         let depths = frame.depth.as_deref().context(
             "a frame has no depth: take `frame` from a depth camera, or from an estimator such as `depth.sweep`",
         )?;

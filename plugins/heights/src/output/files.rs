@@ -4,7 +4,7 @@ use std::io::Write;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_formats::{atomic, image, ply};
+use smalti_formats::{image, ply};
 use smalti_heights::{Base, HeightMap, HeightVertex, Mesh, MeshVertex, Plan, Tile};
 use smalti_sdk::prelude::*;
 
@@ -42,7 +42,7 @@ impl Node for HeightFiles {
     const ABOUT: &str = "Writes a height map as a mesh, a solid for printing, a height image and pictures.\n\n\
         The files are map.ply, map.stl, height.png with height.yaml, map.png, and detail.png, which shows where \
         to move closer.";
-    const PORTS: &[Port] = &[MAP.port()];
+    const PORTS: &[Port] = ports![MAP];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -131,12 +131,10 @@ fn write_heights(host: &Host, plan: &Plan) -> Result<()> {
         1.0 / step_m,
     )?;
     host.wrote("height.png", &format!("heights in 16 bits, {:.2} mm a pixel", 1000.0 * resolution_m));
-    atomic::write(&host.output_dir().join("height.yaml"), |file| {
+    host.write_file("height.yaml", "its scale and place", |file| {
         writeln!(file, "# height = offset + scale * value, in metres. A value of 0 is unknown.")?;
         writeln!(file, "image: height.png\noffset: {zero_m:.9}\nscale: {step_m:.15}")?;
         writeln!(file, "# Metres a pixel, and x and y of the image's lower left corner.")?;
         writeln!(file, "resolution: {resolution_m:.9}\norigin: [{x:.9}, {y:.9}]")
-    })?;
-    host.wrote("height.yaml", "its scale and place");
-    Ok(())
+    })
 }

@@ -2,7 +2,6 @@
 
 use std::io::Write;
 
-use smalti_formats::atomic;
 use smalti_heights::{Base, Mesh};
 use smalti_sdk::geometry::{Point, Vector};
 use smalti_sdk::prelude::*;
@@ -114,20 +113,23 @@ impl Solid {
             return Ok(());
         }
         let [low, high] = self.bounds();
-        atomic::write(&host.output_dir().join(FILE), |file| {
-            write!(file, "{:80}", "smalti height map, in millimetres")?;
-            file.write_all(&(self.triangles.len() as u32).to_le_bytes())?;
-            self.triangles.iter().try_for_each(|triangle| {
-                let [a, b, c] = triangle.map(|vertex| (self.points[vertex as usize] - low) * UNITS_PER_METRE);
-                let normal = normal(&self.points, triangle).try_normalize(0.0).unwrap_or_default();
-                let floats =
-                    [normal, a, b, c].map(|it| [it.x, it.y, it.z].map(|it| (it as f32).to_le_bytes()));
-                file.write_all(floats.as_flattened().as_flattened())?;
-                file.write_all(&[0, 0])
-            })
-        })?;
         let size = (high - low) * UNITS_PER_METRE;
-        host.wrote(FILE, &format!("a solid of {:.0} × {:.0} × {:.0} mm", size.x, size.y, size.z));
-        Ok(())
+        host.write_file(
+            FILE,
+            &format!("a solid of {:.0} × {:.0} × {:.0} mm", size.x, size.y, size.z),
+            |file| {
+                write!(file, "{:80}", "smalti height map, in millimetres")?;
+                file.write_all(&(self.triangles.len() as u32).to_le_bytes())?;
+                self.triangles.iter().try_for_each(|triangle| {
+                    let [a, b, c] =
+                        triangle.map(|vertex| (self.points[vertex as usize] - low) * UNITS_PER_METRE);
+                    let normal = normal(&self.points, triangle).try_normalize(0.0).unwrap_or_default();
+                    let floats =
+                        [normal, a, b, c].map(|it| [it.x, it.y, it.z].map(|it| (it as f32).to_le_bytes()));
+                    file.write_all(floats.as_flattened().as_flattened())?;
+                    file.write_all(&[0, 0])
+                })
+            },
+        )
     }
 }

@@ -2,7 +2,7 @@
 
 use smalti_harness::json;
 use smalti_mapfile::{Resumed, SavedMap};
-use smalti_sdk::messages::{Basis, Change, Correction, Corrections, FloorMask, Move, Moves, saved};
+use smalti_sdk::messages::{AppliedCorrections, Basis, Change, Correction, FloorMask, Move, Moves, saved};
 
 use super::*;
 use crate::output::boundary;
@@ -120,7 +120,7 @@ fn a_map_follows_a_new_scale_whole_and_is_refilled_after_a_bend() -> Result<()> 
         let correction = Correction { scale: 2.0, ..Correction::new(Basis::default(), change) };
         for is_current in [true, false] {
             let applied =
-                rig.node.feed("correction", &correction)?.tick()?.output::<Corrections>("applied")?;
+                rig.node.feed("correction", &correction)?.tick()?.output::<AppliedCorrections>("applied")?;
             assert_eq!(applied.is_some(), is_current);
         }
         let mesh = rig.close()?.mesh();

@@ -40,7 +40,7 @@ fn frame(tick: u64, surface: Surface, world_from_camera: &Pose) -> Frame {
     let (depth, colour): (Vec<f32>, Vec<_>) = (0..CAMERA.pixels() as u32).map(hit).unzip();
     let (stamp, depth, colour) =
         (Stamp::new(tick, tick as f64), Some(depth[..].into()), Some(colour[..].into()));
-    Frame { stamp, camera: CAMERA, depth, sigma: None, colour, colour_delay: 0.0, readout: 0.0 }
+    Frame { depth, colour, ..Frame::blank(stamp, CAMERA) }
 }
 
 /// A fuser, and its latest snapshot.

@@ -8,8 +8,8 @@ use smalti_harness::{Harness, Report, json};
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::{Pose, Rotation, Twist, Vector};
 use smalti_sdk::messages::{
-    Basis, CameraPose, Change, Correction, Corrections, Estimate, Gravity, Imu, ImuSample, Moves, Quality,
-    Seed, Stamp,
+    AppliedCorrections, Basis, CameraPose, Change, Correction, Estimate, Gravity, Imu, ImuSample, Moves,
+    Quality, Seed, Stamp,
 };
 
 use crate::Filter;
@@ -163,7 +163,7 @@ impl Rig {
     }
 
     /// Poses with noise, 1% of scale error and a drift in pitch, in a world that starts at the camera.
-    fn track(&self, stamps: &[Stamp], random: &mut Pcg64) -> Vec<(Corrections, CameraPose)> {
+    fn track(&self, stamps: &[Stamp], random: &mut Pcg64) -> Vec<(AppliedCorrections, CameraPose)> {
         let (mut drifted, mut last, mut basis) = (Pose::identity(), (self.path)(0.0), Basis::default());
         let messages = stamps.iter().map(|&stamp| {
             let truth = (self.path)(stamp.time - START);
@@ -183,7 +183,7 @@ impl Rig {
                 drifted * Pose::new(noise(random, 0.001), noise(random, 0.03_f64.to_radians()));
             let estimate =
                 (!(self.lost)(stamp.tick)).then_some(Estimate { world_from_camera, basis, quality });
-            (Corrections(applied), CameraPose { stamp, estimate })
+            (AppliedCorrections(applied), CameraPose { stamp, estimate })
         });
         messages.collect()
     }

@@ -9,7 +9,7 @@ use smalti_kernels::registration::{Fit, Prior, Registration, Standard, likely_tu
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
-    Basis, CameraPose, Constraint, Corrections, Demand, Loop, PastPose, Place, Prediction, View,
+    AppliedCorrections, Basis, CameraPose, Constraint, Demand, Loop, PastPose, Place, Prediction, View,
 };
 use smalti_sdk::prelude::*;
 
@@ -19,7 +19,7 @@ use crate::outline::{Outline, pairs};
 
 const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
 const POSE: Input<CameraPose> = Input::new("pose", "Its settled pose.");
-const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that took effect.");
+const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const ACTIVE: Wired<Prediction> = Wired::new("active", "The active surfels, from that pose.");
 const CONSTRAINT: Output<Constraint> = Output::new("constraint", "A loop, or the overlap of two segments.");
 const PLACE: Output<Place> = Output::new("place", "Where a lost frame is.");
@@ -91,8 +91,7 @@ impl Node for Ferns {
     const TYPE: &str = "loops.ferns";
     const ABOUT: &str = "Recognises places by randomised ferns: closes global loops, and relocalises while lost.\n\n\
         Each candidate is verified by dense registration. A place in another segment joins the two.";
-    const PORTS: &[Port] =
-        &[FRAME.port(), POSE.port(), APPLIED.port(), ACTIVE.port(), CONSTRAINT.port(), PLACE.port()];
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, ACTIVE, CONSTRAINT, PLACE];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -141,7 +140,7 @@ impl Node for Ferns {
 }
 
 impl Ferns {
-    fn follow(&mut self, applied: Option<&Corrections>, pose: &CameraPose) {
+    fn follow(&mut self, applied: Option<&AppliedCorrections>, pose: &CameraPose) {
         self.epoch += applied.map_or(0, |applied| applied.0.len() as u32);
         self.keyframes.history.update(applied, Some(pose));
         let mut latest = self.keyframes.history.iter().rev();

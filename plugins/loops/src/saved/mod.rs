@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use smalti_mapfile::{Resumed, SavedPose};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::{
-    Basis, CameraPose, Change, Constraint, Correction, Corrections, Demand, Estimate, Loop, Place,
+    AppliedCorrections, Basis, CameraPose, Change, Constraint, Correction, Demand, Estimate, Loop, Place,
     Prediction, View, saved,
 };
 use smalti_sdk::prelude::*;
@@ -18,7 +18,7 @@ const SAVED: Optional<Resumed> = Optional::new("saved", "The saved map. Without 
 const FRAME: Optional<View> = Optional::new("frame", "The prepared frame.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "Its settled pose.");
 const ANCHORED: Optional<CameraPose> = Optional::new("anchored", "The same, if it rests on the saved map.");
-const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that took effect.");
+const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const JOIN: Output<Correction> = Output::new("join", "The join of the live segment and the saved map.");
 const CONSTRAINT: Output<Constraint> =
     Output::new("constraint", "A loop from the new part to the saved one.");
@@ -68,16 +68,7 @@ impl Node for Saved {
     const TYPE: &str = "loops.saved";
     const ABOUT: &str = "Finds the camera in a saved map of surfels: to join it, to close loops, and while lost.\n\n\
         Corners or ferns suggest a pose beside a saved keyframe, and dense registration verifies it.";
-    const PORTS: &[Port] = &[
-        SAVED.port(),
-        FRAME.port(),
-        POSE.port(),
-        ANCHORED.port(),
-        APPLIED.port(),
-        JOIN.port(),
-        CONSTRAINT.port(),
-        PLACE.port(),
-    ];
+    const PORTS: &[Port] = ports![SAVED, FRAME, POSE, ANCHORED, APPLIED, JOIN, CONSTRAINT, PLACE,];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -110,7 +101,7 @@ impl Saved {
     }
 
     fn place(&mut self, view: View, tick: &mut Tick) -> Result<()> {
-        if !tick.host().is_wired(PLACE.port()) {
+        if !tick.host().is_wired(PLACE) {
             return Ok(());
         }
         let Some(Found { segment, known_tick, world_from_camera }) = self.find(&view, |_| true)? else {
@@ -147,7 +138,7 @@ impl Saved {
         if !is_eager && !self.frames.is_multiple_of(self.params.every) {
             return Ok(());
         }
-        let wants_loop = !is_anchored && tick.host().is_wired(CONSTRAINT.port());
+        let wants_loop = !is_anchored && tick.host().is_wired(CONSTRAINT);
         let Some(found) = self.find(frame, |pose| wants_loop || saved::FIRST + pose.piece != segment)? else {
             return Ok(());
         };

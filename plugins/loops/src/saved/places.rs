@@ -133,7 +133,7 @@ impl Places {
     fn view(&self, keyframe: &Keyframe) -> Result<View> {
         let Keyframe { frame, camera, depth, sigma, colour, .. } = keyframe.clone();
         let (stamp, depth, sigma) = (Stamp::new(frame.into(), 0.0), Some(depth), Some(sigma));
-        let frame = Frame { stamp, camera, depth, sigma, colour, colour_delay: 0.0, readout: 0.0 };
+        let frame = Frame { depth, sigma, colour, ..Frame::blank(stamp, camera) };
         prepare(&self.gpu, &frame, &Preparation { range_m: 1e-3..=1e4, ..Preparation::default() })
     }
 }

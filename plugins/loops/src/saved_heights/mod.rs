@@ -62,15 +62,8 @@ impl Node for SavedHeights {
     const ABOUT: &str = "Finds the camera in a saved height map, and restates a tracker's poses in that map's frame.\n\n\
         The corners of each frame with depth are matched to the saved keyframes. While they match, the path follows \
         the saved map and does not drift.";
-    const PORTS: &[Port] = &[
-        SAVED.port(),
-        FRAME.port(),
-        POSE.port(),
-        CORRECTION.port(),
-        PLACED_FRAME.port(),
-        PLACED_POSE.port(),
-        PLACED_CORRECTION.port(),
-    ];
+    const PORTS: &[Port] =
+        ports![SAVED, FRAME, POSE, CORRECTION, PLACED_FRAME, PLACED_POSE, PLACED_CORRECTION,];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::{
-    Basis, CameraPose, Change, Correction, Corrections, Estimate, Move, Moves, PastPose, PoseHistory, saved,
+    AppliedCorrections, Basis, CameraPose, Change, Correction, Estimate, Move, Moves, PastPose, PoseHistory,
+    saved,
 };
 
 use super::tether::{Freedom, Tether, Tie};
@@ -48,7 +49,7 @@ impl Relay {
 
     /// Takes in one tick's messages from the tracker.
     pub fn hear(&mut self, correction: Option<&Correction>, pose: Option<&CameraPose>) {
-        self.tracked.update(correction.map(|it| Corrections(vec![it.clone()])).as_ref(), pose);
+        self.tracked.update(correction.map(|it| AppliedCorrections(vec![it.clone()])).as_ref(), pose);
         let poses = correction.iter().flat_map(|it| &it.late).chain(pose);
         for estimate in poses.filter_map(|pose| pose.estimate) {
             let fresh = || Segment { stage: self.first_stage, tether: Tether::new(self.freedom) };
@@ -106,7 +107,7 @@ impl Relay {
             stamp,
             estimate: estimate.map(|estimate| self.restate(stamp.tick, estimate)),
         });
-        self.told.update(correction.clone().map(|it| Corrections(vec![it])).as_ref(), pose.as_ref());
+        self.told.update(correction.clone().map(|it| AppliedCorrections(vec![it])).as_ref(), pose.as_ref());
         (correction, pose)
     }
 

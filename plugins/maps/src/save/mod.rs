@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_heights::HeightMap;
 use smalti_mapfile::{FILE_NAME, Keyframe, Resumed};
-use smalti_sdk::messages::{CameraPose, Corrections, Frame, SurfelMap, View, saved};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Frame, SurfelMap, View, saved};
 use smalti_sdk::prelude::*;
 
 use self::draft::{Draft, Snapshot};
@@ -17,7 +17,7 @@ use self::scribe::Scribe;
 
 const SAVED: Optional<Resumed> = Optional::new("saved", "What the run started from.");
 const POSE: Wired<CameraPose> = Wired::new("pose", "The settled pose of each frame.");
-const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that took effect.");
+const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const VIEW: Optional<View> = Optional::new("view", "The prepared frames, to take keyframes from.");
 const FRAME: Optional<Frame> = Optional::new("frame", "Frames with depth, in a graph that prepares none.");
 const MAP: Optional<SurfelMap> = Optional::new("map", "Snapshots of a surfel map.");
@@ -62,12 +62,11 @@ impl Node for Save {
     const ABOUT: &str = "Writes map.smalti: the map with its keyframes and trajectory, to go on from later.\n\n\
         Checkpoints are written beside the run, which never waits for them. Each replaces the file only once it is \
         whole and on the disk.";
-    const PORTS: &[Port] =
-        &[SAVED.port(), POSE.port(), APPLIED.port(), VIEW.port(), FRAME.port(), MAP.port(), HEIGHTS.port()];
+    const PORTS: &[Port] = ports![SAVED, POSE, APPLIED, VIEW, FRAME, MAP, HEIGHTS];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        host.keep_earlier(FILE_NAME);
+        host.keep_earlier_file(FILE_NAME);
         let scribe = params.checkpoints.then(|| Scribe::start(host.clone())).transpose();
         let scribe = scribe.context("cannot start a thread for checkpoints")?;
         let (is_frozen, scan, snapshot, checkpoint_frames) = Default::default();

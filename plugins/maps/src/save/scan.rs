@@ -3,7 +3,7 @@
 use smalti_mapfile::{Keyframe, SavedMap};
 use smalti_sdk::Array;
 use smalti_sdk::geometry::Pose;
-use smalti_sdk::messages::{CameraPose, Correction, Corrections, PoseHistory, saved};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Correction, PoseHistory, saved};
 
 /// A frame becomes a keyframe unless another is within this share of that one's depth, and this turn.
 const KEYFRAME_SHARE: f64 = 0.2;
@@ -30,7 +30,7 @@ impl Scan {
         Self { earlier, has_given_poses, depths_m, ..Self::default() }
     }
 
-    pub fn follow(&mut self, applied: Option<&Corrections>, pose: Option<&CameraPose>) {
+    pub fn follow(&mut self, applied: Option<&AppliedCorrections>, pose: Option<&CameraPose>) {
         applied.iter().flat_map(|it| &it.0).filter(|it| it.scale != 1.0).for_each(|it| self.rescale(it));
         self.history.update(applied, pose);
         if let (Some(earlier), Some(applied)) = (&mut self.earlier, applied) {

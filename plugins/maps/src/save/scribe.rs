@@ -29,7 +29,7 @@ impl Scribe {
         let ((drafts, waiting), (done, written)) = (mpsc::channel(), mpsc::channel());
         let work = move || {
             for (draft, frames) in waiting {
-                let _ = done.send(host.logged(|| write(draft, frames, &host)));
+                let _ = done.send(host.with_logging(|| write(draft, frames, &host)));
             }
         };
         let thread = thread::Builder::new().name("checkpoint".into()).spawn(work)?;

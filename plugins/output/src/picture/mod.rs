@@ -42,7 +42,7 @@ impl Node for Picture {
     const TYPE: &str = "output.picture";
     const ABOUT: &str = "Draws the map and the trajectory in map.png, in colour and by normals.\n\n\
         The view is from above and outside. Surfaces that face away are left out, which opens up a room.";
-    const PORTS: &[Port] = &[POSE.port(), APPLIED.port(), MAP.port()];
+    const PORTS: &[Port] = ports![POSE, APPLIED, MAP];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {

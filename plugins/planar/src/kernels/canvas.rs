@@ -5,12 +5,13 @@ use smalti_sdk::Result;
 use smalti_sdk::geometry::nalgebra::{Matrix3, Vector2};
 use smalti_sdk::geometry::{Camera, Vector};
 use smalti_sdk::gpu::{BufferMut, Gpu, Kernel};
+use smalti_sdk::kernel;
 
-use super::{Columns, Pinhole, columns, four};
+use super::{Columns, Pinhole, columns, four, sized};
 use crate::homography::shift;
 
-static PAINT: Kernel = compiled!("paint");
-static REGRID: Kernel = compiled!("regrid");
+static PAINT: Kernel = kernel!("paint.wgsl");
+static REGRID: Kernel = kernel!("regrid.wgsl");
 
 /// The pixels from `low` up to but without `high`.
 #[derive(Clone, Copy, Debug)]
@@ -84,24 +85,24 @@ impl Canvas {
         let constants = Painting {
             frame_from_patch: columns(&(stroke.frame_from_canvas * shift(corner.x, corner.y))),
             eye_and_least_dip: four(&(stroke.eye - corner.push(0.0)), stroke.least_dip),
-            camera: Pinhole::new(stroke.camera),
-            rectangle: Pinhole::of_size([width, height]),
+            camera: Pinhole::from(stroke.camera),
+            rectangle: sized([width, height]),
             corner: stroke.within.low.into(),
             side: self.side,
             steps: grid.steps,
         };
         let mut batch = gpu.batch();
-        batch.dispatch(&PAINT, &constants, &[frame.read(), self.pixels.write()], grid.groups)?;
+        batch.dispatch(&PAINT, &constants, &[frame.bind(), self.pixels.bind_mut()], grid.groups)?;
         batch.run()
     }
 
     /// Makes one pixel of each square of `factor` a side, which is one or two, starting from `corner`.
     pub fn regrid(&mut self, gpu: &Gpu, corner: Vector2<i32>, factor: i32) -> Result<()> {
         let (mut pixels, grid) = (gpu.allocate(self.pixels.len())?, gpu.grid(self.pixels.len()));
-        let canvas = Pinhole::of_size([self.side; 2]);
+        let canvas = sized([self.side; 2]);
         let constants = Regridding { canvas, corner: corner.into(), factor, steps: grid.steps };
         let mut batch = gpu.batch();
-        batch.dispatch(&REGRID, &constants, &[self.pixels.read(), pixels.write()], grid.groups)?;
+        batch.dispatch(&REGRID, &constants, &[self.pixels.bind(), pixels.bind_mut()], grid.groups)?;
         batch.run()?;
         self.pixels = pixels;
         Ok(())

@@ -3,12 +3,13 @@
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Gpu, Grid, Kernel};
+use smalti_sdk::kernel;
 
 use super::{Columns, Picture, Pinhole, Trust, columns, horizon};
 use crate::floor::Floor;
 use crate::homography::{Homography, Information, Step, between_pixels};
 
-static EQUATIONS: Kernel = compiled!("equations");
+static EQUATIONS: Kernel = kernel!("equations.wgsl");
 
 /// Each invocation writes a whole row of sums, so it takes this many times the usual number of pixels.
 const STRETCH: u32 = 4;
@@ -68,7 +69,7 @@ impl Comparison<'_> {
         let constants = Constants {
             live_from_key: columns(&between_pixels(camera, &self.live_from_key, camera)),
             horizon: horizon(self.floor),
-            camera: Pinhole::new(camera),
+            camera: Pinhole::from(camera),
             blocks: [blocks.width, blocks.height],
             steps: grid.steps,
             level: level as u32,
@@ -76,12 +77,12 @@ impl Comparison<'_> {
             padding: 0,
         };
         let mut rows = gpu.allocate::<[f32; ROW_LEN]>((grid.groups * Grid::LANES) as usize)?;
-        let [key, live] = [self.key, self.live].map(|picture| picture.levels[level].pixels.read());
+        let [key, live] = [self.key, self.live].map(|picture| picture.levels[level].pixels.bind());
         let mut batch = gpu.batch();
         batch.dispatch(
             &EQUATIONS,
             &constants,
-            &[key, live, self.trust.0.read(), rows.write()],
+            &[key, live, self.trust.0.bind(), rows.bind_mut()],
             grid.groups,
         )?;
         batch.run()?;

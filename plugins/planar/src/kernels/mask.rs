@@ -2,14 +2,15 @@
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::gpu::{BufferMut, Gpu, Grid, Kernel};
+use smalti_sdk::kernel;
 use smalti_sdk::messages::{FloorMask, Stamp};
 use smalti_sdk::{Array, Result, ensure};
 
 use super::{Columns, Comparison, Picture, Pinhole, columns, horizon};
 use crate::homography::{Homography, between_pixels, inverse};
 
-static CLASSIFY: Kernel = compiled!("classify");
-static DISTRUST: Kernel = compiled!("distrust");
+static CLASSIFY: Kernel = kernel!("classify.wgsl");
+static DISTRUST: Kernel = kernel!("distrust.wgsl");
 
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -39,15 +40,15 @@ impl Comparison<'_> {
         let constants = Classifying {
             key_from_live: columns(&between_pixels(camera, &inverse(&self.live_from_key), camera)),
             horizon: horizon(self.floor),
-            camera: Pinhole::new(camera),
-            blocks: Pinhole::new(&blocks),
+            camera: Pinhole::from(camera),
+            blocks: Pinhole::from(&blocks),
             noise: self.spread.powi(2) as f32,
             padding: [0; 3],
         };
         let (mut classes, mut batch) = (gpu.allocate::<u32>(blocks.pixels())?, gpu.batch());
-        let [key, live] = [self.key, self.live].map(|picture| picture.levels[0].pixels.read());
+        let [key, live] = [self.key, self.live].map(|picture| picture.levels[0].pixels.bind());
         let groups = Grid::new(blocks.pixels(), 1).groups;
-        batch.dispatch(&CLASSIFY, &constants, &[key, live, classes.write()], groups)?;
+        batch.dispatch(&CLASSIFY, &constants, &[key, live, classes.bind_mut()], groups)?;
         batch.run()?;
         let classes = Array::from_iter(gpu.download(&classes)?.into_iter().map(|class| class as u8));
         Ok(FloorMask { stamp, camera: blocks, classes })
@@ -82,12 +83,12 @@ impl Trust {
         let (classes, grid, mut batch) = (gpu.upload(&words)?, gpu.grid(blocks.pixels()), gpu.batch());
         let constants = Distrusting {
             mask_from_key: columns(&between_pixels(&mask.camera, mask_from_key, &blocks)),
-            blocks: Pinhole::new(&blocks),
-            mask_camera: Pinhole::new(&mask.camera),
+            blocks: Pinhole::from(&blocks),
+            mask_camera: Pinhole::from(&mask.camera),
             steps: grid.steps,
             padding: [0; 3],
         };
-        batch.dispatch(&DISTRUST, &constants, &[classes.read(), self.0.write()], grid.groups)?;
+        batch.dispatch(&DISTRUST, &constants, &[classes.bind(), self.0.bind_mut()], grid.groups)?;
         batch.run()
     }
 }

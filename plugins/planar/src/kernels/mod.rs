@@ -1,12 +1,5 @@
 //! The work on pixels, each WGSL kernel beside its launcher.
 
-/// The kernel compiled from a file in this folder.
-macro_rules! compiled {
-    ($name:literal) => {
-        include!(concat!(env!("OUT_DIR"), "/", $name, ".wgsl.rs"))
-    };
-}
-
 mod canvas;
 mod equations;
 mod mask;
@@ -14,30 +7,19 @@ mod picture;
 #[cfg(test)]
 mod tests;
 
-use bytemuck::{Pod, Zeroable};
 pub use canvas::{Canvas, Rectangle, Stroke};
 pub use equations::{Comparison, Sums};
 pub use mask::Trust;
 pub use picture::Picture;
 use smalti_sdk::geometry::nalgebra::Matrix3;
 use smalti_sdk::geometry::{Camera, Vector};
+use smalti_sdk::gpu::Pinhole;
 
 use crate::floor::{Floor, LEAST_DIP};
 
-/// WGSL's `Pinhole`.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-struct Pinhole([f32; 4], [u32; 2]);
-
-impl Pinhole {
-    fn new(camera: &Camera) -> Self {
-        Self([camera.fx, camera.fy, camera.cx, camera.cy].map(|it| it as f32), [camera.width, camera.height])
-    }
-
-    /// For an image that is only indexed.
-    fn of_size(size: [u32; 2]) -> Self {
-        Self([0.0; 4], size)
-    }
+/// The camera of an image that is only indexed.
+fn sized([width, height]: [u32; 2]) -> Pinhole {
+    Pinhole::from(&Camera::centred(width, height, 1.0))
 }
 
 /// WGSL's `mat3x3f`, whose columns are padded.

@@ -3,13 +3,14 @@
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::gpu::{Batch, Buffer, Gpu, Grid, Kernel};
+use smalti_sdk::kernel;
 use smalti_sdk::{Result, ensure};
 
 use super::Pinhole;
 
-static BIN: Kernel = compiled!("bin");
-static HALVE: Kernel = compiled!("halve");
-static DESCRIBE: Kernel = compiled!("describe");
+static BIN: Kernel = kernel!("bin.wgsl");
+static HALVE: Kernel = kernel!("halve.wgsl");
+static DESCRIBE: Kernel = kernel!("describe.wgsl");
 
 /// No level is narrower or lower than this.
 const LEAST_SIDE: u32 = 24;
@@ -97,8 +98,8 @@ impl Greys {
         let (Grid { groups, steps }, mut pixels) =
             (gpu.grid(camera.pixels()), gpu.allocate(camera.pixels())?);
         let binning =
-            Binning { camera: Pinhole::new(&camera), steps, given_width: of.width, side, padding: 0 };
-        batch.dispatch(&BIN, &binning, &[gpu.upload(colour)?.read(), pixels.write()], groups)?;
+            Binning { camera: Pinhole::from(&camera), steps, given_width: of.width, side, padding: 0 };
+        batch.dispatch(&BIN, &binning, &[gpu.upload(colour)?.bind(), pixels.bind_mut()], groups)?;
         Ok(Self { camera, pixels: pixels.freeze() })
     }
 
@@ -106,7 +107,7 @@ impl Greys {
         let camera = self.camera.binned(2);
         let (constants, groups) = TwoLevels::new(batch.gpu(), &camera, &self.camera);
         let mut pixels = batch.gpu().allocate(camera.pixels())?;
-        batch.dispatch(&HALVE, &constants, &[self.pixels.read(), pixels.write()], groups)?;
+        batch.dispatch(&HALVE, &constants, &[self.pixels.bind(), pixels.bind_mut()], groups)?;
         Ok(Self { camera, pixels: pixels.freeze() })
     }
 
@@ -116,7 +117,7 @@ impl Greys {
         batch.dispatch(
             &DESCRIBE,
             &constants,
-            &[self.pixels.read(), coarse.pixels.read(), pixels.write()],
+            &[self.pixels.bind(), coarse.pixels.bind(), pixels.bind_mut()],
             groups,
         )?;
         Ok(Level { camera: self.camera, pixels: pixels.freeze() })
@@ -127,6 +128,6 @@ impl TwoLevels {
     /// With the number of workgroups that write the level of `camera`.
     fn new(gpu: &Gpu, camera: &Camera, other: &Camera) -> (Self, u32) {
         let (Grid { groups, steps }, other_size) = (gpu.grid(camera.pixels()), [other.width, other.height]);
-        (Self { camera: Pinhole::new(camera), other_size, steps, padding: 0 }, groups)
+        (Self { camera: Pinhole::from(camera), other_size, steps, padding: 0 }, groups)
     }
 }

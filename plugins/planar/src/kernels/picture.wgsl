@@ -1,7 +1,7 @@
 // One level of a picture. A pixel is a word: 12 bits of contrast, and 10 each of its slopes across and down.
 
-#include "../../../../kernels/src/camera.wgsl"
-#include "../../../../kernels/src/grid.wgsl"
+#include <smalti/camera.wgsl>
+#include <smalti/grid.wgsl>
 
 // The side of the blocks of the finest level for which a mask has one entry, as a power of two.
 const BLOCK_SHIFT = 2u;

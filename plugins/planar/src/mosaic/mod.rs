@@ -7,15 +7,15 @@ use std::io::Write;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sheet::{Cutting, Sheet};
-use smalti_formats::{atomic, image};
+use smalti_formats::image;
 use smalti_sdk::geometry::se3;
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{CameraPose, Corrections, Estimate, Frame};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Estimate, Frame};
 use smalti_sdk::prelude::*;
 
 const FRAME: Wired<Frame> = Wired::new("frame", "Colour or grey.");
 const POSE: Wired<CameraPose> = Wired::new("pose", "That frame's pose, in a world whose floor is z = 0.");
-const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that took effect.");
+const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 
 const PICTURE: &str = "mosaic.png";
 const SCALE: &str = "mosaic.yaml";
@@ -57,7 +57,7 @@ impl Node for Mosaic {
     const TYPE: &str = "output.mosaic";
     const ABOUT: &str = "Stitches the frames into mosaic.png, a picture of the floor from above.\n\n\
         mosaic.yaml gives its scale and its place in the world. Of several segments, it shows the longest.";
-    const PORTS: &[Port] = &[FRAME.port(), POSE.port(), APPLIED.port()];
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -70,7 +70,6 @@ impl Node for Mosaic {
             self.paint(&frame, &estimate)?;
         }
         for correction in tick.read(APPLIED)?.unwrap_or_default().0 {
-            correction.check()?;
             self.sheet.iter_mut().chain(&mut self.shelved).for_each(|sheet| sheet.follow(&correction));
             for frame in std::mem::take(&mut self.waiting) {
                 let late = correction.late.iter().find(|pose| pose.stamp == frame.stamp);
@@ -98,17 +97,15 @@ impl Node for Mosaic {
         };
         image::write_colour(&host.output_dir().join(PICTURE), size, &colour)?;
         let (corner, pixel_m) = (world_from_corner.isometry, world_from_corner.scaling());
-        atomic::write(&host.output_dir().join(SCALE), |file| {
+        host.wrote(PICTURE, &format!("the floor from above, at {:.1} mm a pixel", 1000.0 * pixel_m));
+        host.write_file(SCALE, "its scale and place", |file| {
             let (x, y, yaw) = (corner.translation.x, corner.translation.y, corner.rotation.angle());
             writeln!(
                 file,
                 "# Metres a pixel, and the x, y and yaw of the picture's lower left corner in the world."
             )?;
             writeln!(file, "image: {PICTURE}\nresolution: {pixel_m:.9}\norigin: [{x:.6}, {y:.6}, {yaw:.6}]")
-        })?;
-        host.wrote(PICTURE, &format!("the floor from above, at {:.1} mm a pixel", 1000.0 * pixel_m));
-        host.wrote(SCALE, "its scale and place");
-        Ok(())
+        })
     }
 }
 
@@ -132,7 +129,6 @@ impl Mosaic {
         frame: &Frame,
         Estimate { world_from_camera: pose, basis, .. }: &Estimate,
     ) -> Result<()> {
-        frame.check()?;
         let is_usable = pose.translation.z > 0.0 && frame.camera.pixels() > 0;
         let Some(colour) = frame.colour.as_ref().filter(|_| is_usable) else { return Ok(()) };
         let pixel_m = self.params.resolution_m.unwrap_or(FRAME_PIXELS * pose.translation.z / frame.camera.fx);

@@ -56,8 +56,7 @@ fn film(mount: [f64; 6], driving: Driving, frames: u64) -> Vec<Shot> {
         robot *= driving.step(stamp.time, 0.1);
         let camera = raised(&robot) * mounted(mount);
         let colour = Some(simulation.view(&camera).colour[..].into());
-        let frame =
-            Frame { stamp, camera: lens, depth: None, sigma: None, colour, colour_delay: 0.0, readout: 0.0 };
+        let frame = Frame { colour, ..Frame::blank(stamp, lens) };
         Shot { frame, robot: raised(&robot), camera }
     };
     (0..frames).map(shoot).collect()

@@ -3,7 +3,9 @@ use std::f64::consts::FRAC_PI_2;
 use smalti_formats::image::ImageFile;
 use smalti_harness::{Harness, json};
 use smalti_sdk::geometry::nalgebra::{Matrix2, Vector2};
-use smalti_sdk::messages::{Basis, CameraPose, Change, Correction, Corrections, Estimate, Move, Moves};
+use smalti_sdk::messages::{
+    AppliedCorrections, Basis, CameraPose, Change, Correction, Estimate, Move, Moves,
+};
 
 use super::*;
 use crate::Mosaic;
@@ -70,7 +72,7 @@ fn the_mosaic_follows_a_correction_of_scale_and_place() {
         |shot: &Shot| Move { tick: shot.frame.stamp.tick, new_from_old: shot.camera * wrong(shot).inverse() };
     let change = Change::Deform { moves: Moves(shots[..8].iter().map(mend).collect()), warp: None };
     let correction = Correction { scale: 0.8, ..Correction::new(Basis::default(), change) };
-    mosaic.feed("applied", &Corrections(vec![correction])).unwrap();
+    mosaic.feed("applied", &AppliedCorrections(vec![correction])).unwrap();
     shots[8..].iter().for_each(|shot| show(&mut mosaic, shot, Some(shot.camera)));
     expect_true_to_the_floor(&mut mosaic);
 }

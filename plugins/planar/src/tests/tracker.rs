@@ -5,7 +5,7 @@ use serde_json::Value;
 use smalti_formats::calibration::mounting::{self, Certainty, Mounting};
 use smalti_harness::{Harness, json};
 use smalti_sdk::geometry::metrics::{self, PosePair};
-use smalti_sdk::messages::{CameraPose, Corrections, FloorMask, Odometry, PoseHistory};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, FloorMask, Odometry, PoseHistory};
 
 use super::*;
 use crate::Tracker;
@@ -45,7 +45,7 @@ impl Run {
     }
 
     fn listen(&mut self) {
-        let applied: Option<Corrections> = self.node.output("applied").unwrap();
+        let applied: Option<AppliedCorrections> = self.node.output("applied").unwrap();
         self.history.update(applied.as_ref(), self.node.output::<CameraPose>("pose").unwrap().as_ref());
     }
 

@@ -54,7 +54,7 @@ impl Node for Solve {
     const ABOUT: &str = "Optimises priors, dense odometry and scale in one factor graph.\n\n\
         Where priors are missing or grossly wrong, the poses follow odometry. It writes survey/odometry.txt \
         and survey/solved.txt.";
-    const PORTS: &[Port] = &[ODOMETRY.port(), PRIORS.port(), SOLUTION.port()];
+    const PORTS: &[Port] = ports![ODOMETRY, PRIORS, SOLUTION];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {

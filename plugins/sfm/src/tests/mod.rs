@@ -44,15 +44,7 @@ fn frame(tick: u64) -> Frame {
         WALL_M as f32 * if is_central { 1.0 } else { 1.05 }
     };
     let (depth, colour) = ((0..CAMERA.pixels()).map(depth).collect(), vec![[9; 4]; CAMERA.pixels()]);
-    Frame {
-        stamp: stamp(tick),
-        camera: CAMERA,
-        depth: Some(depth),
-        colour: Some(colour[..].into()),
-        sigma: None,
-        colour_delay: 0.0,
-        readout: 0.0,
-    }
+    Frame { depth: Some(depth), colour: Some(colour[..].into()), ..Frame::blank(stamp(tick), CAMERA) }
 }
 
 /// Writes a text model of some frames, each of which sees landmarks all over its wall.

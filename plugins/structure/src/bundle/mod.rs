@@ -11,7 +11,9 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_sdk::geometry::se3;
-use smalti_sdk::messages::{Basis, CameraPose, Constraint, Corrections, Demand, Gravity, Loop, Skeleton};
+use smalti_sdk::messages::{
+    AppliedCorrections, Basis, CameraPose, Constraint, Demand, Gravity, Loop, Skeleton,
+};
 use smalti_sdk::prelude::*;
 
 use crate::Keyframe;
@@ -26,7 +28,8 @@ const KEYFRAME: Optional<Keyframe> = Optional::new("keyframe", "From structure.f
 const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose.");
 const ANCHORED: Optional<CameraPose> =
     Optional::new("anchored", "The poses that rest on a saved map, which hold the others in its frame.");
-const APPLIED: Optional<Corrections> = Optional::new("applied", "The corrections that fusion applied.");
+const APPLIED: Optional<AppliedCorrections> =
+    Optional::new("applied", "The corrections that fusion applied.");
 const LOOPS: List<Constraint> = List::new("loops", "What the loop detectors find.");
 const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up. With it, the result has z up.");
 const CONSTRAINT: Output<Constraint> = Output::new(
@@ -83,15 +86,7 @@ impl Node for BundleAdjuster {
     const ABOUT: &str = "Closes loops by a pose graph and bundle adjustment, for a deformer to follow.\n\n\
         It checks each loop against the odometry, finds the known place's landmarks in the new keyframes, and \
         adjusts poses, landmarks and the depth sensor's distortion together.";
-    const PORTS: &[Port] = &[
-        KEYFRAME.port(),
-        POSE.port(),
-        ANCHORED.port(),
-        APPLIED.port(),
-        LOOPS.port(),
-        GRAVITY.port(),
-        CONSTRAINT.port(),
-    ];
+    const PORTS: &[Port] = ports![KEYFRAME, POSE, ANCHORED, APPLIED, LOOPS, GRAVITY, CONSTRAINT,];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {

@@ -73,7 +73,7 @@ impl Stations {
             if keyframe.is_some() || all.last().is_none_or(is_far) {
                 let velocity = survey.trail.velocity(frame);
                 let depth_from_camera =
-                    se3::exp(&(velocity * keyframe.map_or(0.0, |keyframe| keyframe.colour_delay)));
+                    se3::exp(&(velocity * keyframe.map_or(0.0, |keyframe| keyframe.colour_delay_s)));
                 let world_from_camera = frame.world_from_camera * depth_from_camera;
                 all.push(Station { tick, world_from_camera, velocity, depth_from_camera });
             }

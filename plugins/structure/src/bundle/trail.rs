@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use smalti_sdk::geometry::{Pose, Twist, se3};
-use smalti_sdk::messages::{CameraPose, Corrections, PastPose, PoseHistory};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, PastPose, PoseHistory};
 
 /// The dense trajectory.
 #[derive(Default)]
@@ -24,7 +24,7 @@ struct Reckoned {
 
 impl Trail {
     /// Takes in one tick's messages from fusion.
-    pub fn update(&mut self, applied: Option<&Corrections>, settled: Option<&CameraPose>) {
+    pub fn update(&mut self, applied: Option<&AppliedCorrections>, settled: Option<&CameraPose>) {
         self.history.update(applied, settled);
         self.epoch += applied.map_or(0, |applied| applied.0.len() as u32);
         let Some(&CameraPose { stamp, estimate: Some(estimate) }) = settled else { return };

@@ -54,7 +54,7 @@ impl Node for Features {
     const ABOUT: &str = "Follows corners of the colour image, to start a dense tracker and to feed structure.bundle.\n\n\
         Each corner with a depth becomes a landmark. Their patches are aligned in every frame, or their \
         descriptors matched after a jump, and PnP with RANSAC gives the pose.";
-    const PORTS: &[Port] = &[FRAME.port(), SEED.port(), KEYFRAME.port()];
+    const PORTS: &[Port] = ports![FRAME, SEED, KEYFRAME];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -67,7 +67,6 @@ impl Node for Features {
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let frame = tick.read(FRAME)?;
-        frame.check()?;
         self.frames_before_colour =
             self.frames_before_colour.filter(|_| frame.colour.is_none()).map(|frames| frames + 1);
         self.check_for_colour(MAX_FRAMES_BEFORE_COLOUR)?;

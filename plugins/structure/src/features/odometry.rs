@@ -73,7 +73,7 @@ impl Odometry {
         let grey: Vec<u8> = frame.colour.as_ref()?.iter().map(brightness).collect();
         let image = GreyImage::new(frame.camera.width, frame.camera.height, grey)?;
         let picture = Picture::new(frame.camera, Pyramid::new(image));
-        let stamp = Stamp { time: frame.stamp.time + frame.colour_delay, ..frame.stamp };
+        let stamp = Stamp { time: frame.stamp.time + frame.colour_delay_s, ..frame.stamp };
         let expected = self.last.pose_after(stamp.seconds_since(self.last.time));
         let (keyframe, is_restart) = match picture.locate(&self.landmarks, &expected) {
             Some(located) => {
@@ -89,7 +89,7 @@ impl Odometry {
         };
         let origin = format!("features from tick {}", self.origin);
         Some(Step {
-            seed: Seed::guess(frame.stamp, origin, &self.last.pose_after(-frame.colour_delay)),
+            seed: Seed::guess(frame.stamp, origin, &self.last.pose_after(-frame.colour_delay_s)),
             keyframe,
             is_restart,
         })
@@ -103,14 +103,14 @@ impl Odometry {
     /// Replaces the landmarks by those found here and by new ones. If the picture was not located, they
     /// are all new and so is the origin. A view with too few leaves everything as it was.
     fn take_keyframe(&mut self, frame: &Frame, picture: &Picture, is_located: bool) -> Option<Keyframe> {
-        let time = frame.stamp.time + frame.colour_delay;
+        let time = frame.stamp.time + frame.colour_delay_s;
         let motion = if is_located {
             self.last
         } else {
             Motion { time, origin_from_camera: Pose::identity(), ..self.last }
         };
         let (camera, pose) = (&frame.camera, motion.origin_from_camera);
-        let depth_from_colour = motion.pose_after(-frame.colour_delay).inv_mul(&pose);
+        let depth_from_colour = motion.pose_after(-frame.colour_delay_s).inv_mul(&pose);
         let depth = DepthImage { camera, metres: frame.depth.as_ref()?, depth_from_colour };
 
         let found = if is_located { picture.sight(&self.landmarks, &pose) } else { Vec::new() };
@@ -139,7 +139,7 @@ impl Odometry {
         Some(Keyframe {
             stamp: frame.stamp,
             camera: *camera,
-            colour_delay: frame.colour_delay,
+            colour_delay_s: frame.colour_delay_s,
             grey,
             sightings,
         })

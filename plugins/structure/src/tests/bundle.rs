@@ -3,8 +3,8 @@ use std::sync::LazyLock;
 use smalti_harness::{Harness, json};
 use smalti_sdk::geometry::{Point, Vector, se3};
 use smalti_sdk::messages::{
-    Anchor, Basis, CameraPose, Change, Constraint, Correction, Corrections, Demand, Estimate, Gravity, Loop,
-    Moves, Skeleton,
+    Anchor, AppliedCorrections, Basis, CameraPose, Change, Constraint, Correction, Demand, Estimate, Gravity,
+    Loop, Moves, Skeleton,
 };
 
 use super::*;
@@ -157,7 +157,7 @@ fn each_segment_is_refined_once_at_the_end() {
         let constraint = answer(node.closing_tick().unwrap());
         assert_eq!(constraint.as_ref().unwrap().basis, basis);
         let change = Change::Deform { moves: skeleton(constraint).moves, warp: None };
-        node.feed("applied", &Corrections(vec![Correction::new(basis, change)])).unwrap();
+        node.feed("applied", &AppliedCorrections(vec![Correction::new(basis, change)])).unwrap();
     }
     assert!(answer(node.closing_tick().unwrap()).is_none());
 }

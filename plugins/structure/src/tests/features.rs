@@ -32,7 +32,7 @@ fn seeds_follow_small_steps_and_sudden_jumps() {
 fn a_seed_is_for_the_moment_of_the_depth_image() {
     let room = room();
     let late =
-        Frame { colour: frame(&room, 3, 44).colour, colour_delay: room.time(1), ..frame(&room, 3, 43) };
+        Frame { colour: frame(&room, 3, 44).colour, colour_delay_s: room.time(1), ..frame(&room, 3, 43) };
     let seeds = seeds((0..3).map(|tick| frame(&room, tick, 40 + tick)).chain([late]));
     let (_, degrees) = error([&seeds[2], &seeds[3]], [room.pose(42), room.pose(43)]);
     assert!(degrees < 0.3 * apart(&room.pose(43), &room.pose(44)).1, "{degrees}°");

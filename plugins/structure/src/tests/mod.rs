@@ -15,7 +15,7 @@ fn room() -> Simulation {
 fn frame(room: &Simulation, tick: usize, index: usize) -> Frame {
     let (image, stamp) = (room.frame(index), Stamp::new(tick as u64, room.time(index)));
     let (depth, colour) = (Some(image.depth[..].into()), Some(image.colour[..].into()));
-    Frame { stamp, camera: room.camera(), depth, sigma: None, colour, colour_delay: 0.0, readout: 0.0 }
+    Frame { depth, colour, ..Frame::blank(stamp, room.camera()) }
 }
 
 /// How far apart two poses are, in metres and in degrees.

@@ -28,7 +28,7 @@ const PARTIAL_PREFIX: &str = ".partial-";
 pub struct Folder {
     path: PathBuf,
     was_created: bool,
-    /// The files and subfolders that the graph's parameters name. They stay where they are.
+    /// The files and subfolders that the graph's parameters name, or that are replayed. They stay where they are.
     inputs: Vec<PathBuf>,
     /// The unfinished files of a run that was killed.
     leftovers: Vec<PathBuf>,
@@ -47,7 +47,7 @@ struct State {
 
 impl Folder {
     /// Creates the folder if need be, and tries it now, rather than after the last frame.
-    pub fn open(path: &Path, plan: &Plan) -> miette::Result<Self> {
+    pub fn open(path: &Path, plan: &Plan, replayed: Option<&Path>) -> miette::Result<Self> {
         let was_created = !path.exists();
         let tried = match path.is_file() {
             true => Err(io::Error::other("it is a file")),
@@ -67,7 +67,7 @@ impl Folder {
             path: path.to_owned(),
             leftovers: partial_files(path, &ledger),
             was_created,
-            inputs: inputs_within(path, plan),
+            inputs: inputs_within(path, plan, replayed),
             graph_yaml: plan.to_yaml(),
             state: Mutex::new(State { ledger, current: BTreeSet::new(), aside: None }),
             _lock: lock,
@@ -232,10 +232,11 @@ impl OutputFolder for Folder {
 }
 
 /// The paths inside `folder`, relative to it, that any text among the nodes' parameters leads to.
-fn inputs_within(folder: &Path, plan: &Plan) -> Vec<PathBuf> {
+fn inputs_within(folder: &Path, plan: &Plan, replayed: Option<&Path>) -> Vec<PathBuf> {
     let Ok(folder) = folder.canonicalize() else { return Vec::new() };
     let nodes = plan.stages.iter().flat_map(|stage| &stage.nodes);
     let mut values: Vec<Value> = nodes.filter_map(|node| serde_json::from_str(&node.params).ok()).collect();
+    values.extend(replayed.map(|file| file.to_string_lossy().into()));
     let mut inputs = Vec::new();
     while let Some(value) = values.pop() {
         match value {

@@ -2,6 +2,7 @@
 
 mod budget;
 mod command;
+mod edges;
 mod folder;
 mod ledger;
 mod saved;
@@ -17,9 +18,10 @@ use std::sync::Arc;
 
 use miette::miette;
 use serde_json::json;
-use smalti_engine::{Graph, Plan, Registry, Report, Run, RunOptions};
+use smalti_engine::{Graph, Plan, Report, Run, RunOptions, Scope};
 
 use crate::exit::{Error, Exit, OrExit};
+use crate::plugin::Search;
 use crate::terminal::Terminal;
 use crate::{source, stdout};
 use folder::{Folder, GRAPH_FILE, STATS_FILE};
@@ -52,17 +54,23 @@ pub struct Args {
     source: source::Flags,
     #[command(flatten)]
     saved: saved::SavedArgs,
+    #[command(flatten)]
+    edges: edges::EdgeArgs,
+    #[command(flatten)]
+    hosts: crate::hosts::HostArgs,
 }
 
 /// Runs a graph to its end.
-pub fn run(args: Args, plugin_dirs: &[PathBuf], terminal: &Terminal) -> Result<(), Error> {
-    let plan = plan(&args, plugin_dirs).or_exit(Exit::Refused)?;
-    let folder = Arc::new(Folder::open(&args.out, &plan).or_exit(Exit::Refused)?);
+pub fn run(args: Args, plugins: &Search, terminal: &Terminal) -> Result<(), Error> {
+    let plan = plan(&args, plugins).or_exit(Exit::Refused)?;
+    let scope = scope(&args, &plan).or_exit(Exit::Refused)?;
+    let folder =
+        Arc::new(Folder::open(&args.out, &plan, args.edges.replay.as_deref()).or_exit(Exit::Refused)?);
     let trace = args.trace.as_deref().map(Trace::create).transpose().inspect_err(|_| folder.abandon());
     let trace = trace.or_exit(Exit::Refused)?.map(Arc::new);
     let stages: Vec<String> = plan.stages.iter().map(|stage| stage.name.clone()).collect();
     let depth_range_m = untracked::depth_range_m(&plan);
-    let run = Run::new(plan, command::as_typed(), folder.clone(), options(&args, trace.clone()));
+    let run = Run::new(plan, command::as_typed(), folder.clone(), options(&args, scope, trace.clone()));
     let mut report = watch::execute(&run, &stages, terminal).or_exit(Exit::Failed)?;
 
     let mut errors = errors(&report, depth_range_m);
@@ -82,15 +90,18 @@ pub fn run(args: Args, plugin_dirs: &[PathBuf], terminal: &Terminal) -> Result<(
     conclude(errors)
 }
 
-fn options(args: &Args, trace: Option<Arc<Trace>>) -> RunOptions {
+fn options(args: &Args, scope: Scope, trace: Option<Arc<Trace>>) -> RunOptions {
     let mut options = RunOptions::default();
     options.tracer = trace.map(|trace| trace as _);
+    options.scope = Some(scope);
+    // A replay has no source that could count them.
+    options.max_frames = args.source.frames().filter(|_| args.edges.replay.is_some());
     options.memory_budget = args.memory_budget;
     options.solo = std::env::var_os("SMALTI_SOLO").is_some_and(|value| !value.is_empty() && value != "0");
     options
 }
 
-fn plan(args: &Args, plugin_dirs: &[PathBuf]) -> miette::Result<Plan> {
+fn plan(args: &Args, plugins: &Search) -> miette::Result<Plan> {
     let mut graph = Graph::load(&args.graph)?;
     for assignment in args.set.iter().filter(|it| !args.exports.claims(it)) {
         graph.set(assignment)?;
@@ -103,7 +114,28 @@ fn plan(args: &Args, plugin_dirs: &[PathBuf]) -> miette::Result<Plan> {
         view::turn_on(&mut graph, port)?;
     }
     args.saved.apply(&mut graph)?;
-    args.exports.check(graph, &args.set, &Registry::load(plugin_dirs)?)
+    args.exports.check(graph, &args.set, &plugins.load()?)
+}
+
+/// A flag for a node that does not run here would be passed over in silence.
+fn scope(args: &Args, plan: &Plan) -> miette::Result<Scope> {
+    let scope = args.edges.scope(plan, args.hosts.scope(plan)?, &args.out)?;
+    let sets_source =
+        args.edges.replay.is_none() && (args.input.is_some() || args.source.given().next().is_some());
+    let params = args.set.iter().filter_map(|it| it.split_once('=')?.0.split_once('.'));
+    let is_wiring = |key: &str| ["host", "stage", "inputs"].contains(&key.split('.').next().unwrap_or(key));
+    let mut set = Vec::from_iter(params.filter(|(_, key)| !is_wiring(key)).map(|(node, _)| node.trim()));
+    set.extend(sets_source.then_some(source::NODE));
+    let running = scope.names(plan);
+    for (.., node) in
+        plan.nodes().filter(|(.., it)| set.contains(&&*it.name) && !running.contains(&&*it.name))
+    {
+        tracing::warn!(
+            "node `{}` does not run in this process, so what is set for it here has no effect",
+            node.name
+        );
+    }
+    Ok(scope)
 }
 
 /// All that keeps the run from being a success. The first decides the exit status.

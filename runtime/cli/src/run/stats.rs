@@ -13,7 +13,8 @@ pub fn to_json(report: &Report, error: Option<String>) -> Value {
         Some(_) if report.interrupted && report.failures.is_empty() => "interrupted",
         Some(_) => "failed",
     };
-    let nodes: Map<_, _> = report.nodes.iter().map(|node| (node.name.clone(), node_to_json(node))).collect();
+    let here = report.nodes.iter().filter(|node| node.is_here);
+    let nodes: Map<_, _> = here.map(|node| (node.name.clone(), node_to_json(node))).collect();
     let mut stats = Map::from_iter([("frames".to_owned(), Value::Null)]);
     stats.extend(numbers(&report.figures));
     // These come after the nodes' figures, so that no figure can replace one of them.
@@ -29,6 +30,7 @@ pub fn to_json(report: &Report, error: Option<String>) -> Value {
         ("files", json!(report.files)),
     ];
     stats.extend(own.map(|(name, value)| (name.to_owned(), value)));
+    stats.extend((report.sent_bytes > 0).then(|| ("sent_bytes".into(), json!(report.sent_bytes))));
     stats.into()
 }
 

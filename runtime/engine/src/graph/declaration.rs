@@ -2,14 +2,15 @@
 
 use smalti_abi::NodeType;
 
+use super::hosts::Hosts;
 use super::params;
 use super::problem::{Origin, Problem};
 use super::suggest::{closest, hint};
 use super::tree::{Content, Entry, Item};
 use crate::Registry;
 
-const GRAPH_KEYS: &[&str] = &["version", "about", "extend", "stages", "nodes"];
-pub(super) const NODE_KEYS: &[&str] = &["use", "params", "inputs", "stage"];
+const GRAPH_KEYS: &[&str] = &["version", "about", "extend", "stages", "hosts", "nodes"];
+pub(super) const NODE_KEYS: &[&str] = &["use", "params", "inputs", "stage", "host"];
 /// The one stage of a graph that lists none.
 pub(super) const DEFAULT_STAGE: &str = "main";
 /// The `stage` of a node that runs in each.
@@ -19,6 +20,7 @@ pub(super) const EVERY_STAGE: &str = "all";
 pub(super) struct Declared<'a> {
     /// At least one.
     pub stages: Vec<&'a str>,
+    pub hosts: Hosts,
     /// The nodes that have a known type, by name.
     pub nodes: Vec<Node<'a>>,
     /// All that stands under `nodes`, removed and faulty ones too.
@@ -34,6 +36,7 @@ pub(super) struct Node<'a> {
     pub inputs: &'a [Entry],
     /// `None` if it runs in every stage.
     pub stage: Option<usize>,
+    pub host: usize,
 }
 
 impl Node<'_> {
@@ -47,8 +50,8 @@ pub(super) fn read<'a>(root: &'a Item, registry: &'a Registry, problems: &mut Ve
     if let Some(about) = root.get("about").filter(|about| about.text().is_none()) {
         problems.push(about.mismatch("`about`", "text"));
     }
-    let stages = read_stages(root, problems);
-    let mut graph = Declared { stages, nodes: Vec::new(), entries: root.section("nodes", problems) };
+    let (stages, hosts) = (read_stages(root, problems), Hosts::read(root, problems));
+    let mut graph = Declared { stages, hosts, nodes: Vec::new(), entries: root.section("nodes", problems) };
     let mut every_type_is_known = true;
     for entry in graph.entries.iter().filter(|entry| !matches!(entry.item.content, Content::Removed)) {
         match graph.read_node(entry, registry, problems) {
@@ -84,7 +87,7 @@ fn read_stages<'a>(root: &'a Item, problems: &mut Vec<Problem>) -> Vec<&'a str> 
 }
 
 /// Names go into edges, flags and file names, so they hold no dot, slash or space.
-fn is_name(text: &str) -> bool {
+pub(super) fn is_name(text: &str) -> bool {
     !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '-'))
 }
 
@@ -120,6 +123,7 @@ impl<'a> Declared<'a> {
             params: params::resolve(name, node_type, given, &chosen.origin, problems),
             inputs: item.section("inputs", problems),
             stage: self.read_stage(item, node_type, problems),
+            host: self.hosts.of_node(entry, problems),
         })
     }
 

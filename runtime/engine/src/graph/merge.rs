@@ -10,7 +10,7 @@ pub(super) fn merge(base: &mut Item, overlay: Item) {
 fn merge_at(path: &[&str], base: &mut Item, overlay: Item) {
     match path {
         // Commenting out the last line of a section must not remove all that it inherits.
-        ["nodes"] | ["nodes", _, "params" | "inputs"] if is_blank(&overlay) => return,
+        ["nodes" | "hosts"] | ["nodes", _, "params" | "inputs"] if is_blank(&overlay) => return,
         ["nodes", _] if changes_type(base, &overlay) => forget_inherited_params(base),
         // `{delay: 2}` amends an edge that was written in the short form too.
         ["nodes", _, "inputs", _] if base.text().is_some() => *base = base.clone().nested_in(&["from"]),

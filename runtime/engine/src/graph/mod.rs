@@ -5,7 +5,9 @@
 //! check each node alone, `wiring` checks the edges, and `order` lays out the stages of the `plan`.
 
 mod declaration;
+mod editor;
 mod files;
+mod hosts;
 mod merge;
 mod order;
 mod params;
@@ -22,10 +24,10 @@ mod yaml;
 use std::path::Path;
 
 pub use files::StockGraph;
-pub use plan::{Edge, Plan, PlanNode, Stage};
+pub use plan::{Edge, Host, OutputId, Plan, PlanNode, Stage, Wire};
 pub use problem::GraphError;
 pub use schema::Parameter;
-pub(crate) use suggest::closest;
+pub(crate) use suggest::{closest, hint};
 
 use crate::Registry;
 use problem::{Origin, Problem};
@@ -56,8 +58,8 @@ impl Graph {
         self.root.get("about").and_then(Item::text).unwrap_or_default().trim()
     }
 
-    /// Applies one `--set`: `NODE.PARAM=VALUE`, `NODE.use=TYPE`, `NODE.inputs.PORT=EDGE`, `NODE.stage=STAGE`
-    /// or `NODE=null`. Names and values are judged by [`check`](Self::check).
+    /// Applies one `--set`: `NODE.PARAM=VALUE`, `NODE.use=TYPE`, `NODE.inputs.PORT=EDGE`, `NODE.stage=STAGE`,
+    /// `NODE.host=HOST` or `NODE=null`. Names and values are judged by [`check`](Self::check).
     pub fn set(&mut self, assignment: &str) -> Result<(), GraphError> {
         let origin = Origin::flag(&format!("--set {assignment}"));
         let parts = assignment.split_once('=');
@@ -98,7 +100,8 @@ impl Graph {
         let links = wiring::connect(&declared, &mut problems);
         let order = order::sort(&declared, &links, &mut problems);
         GraphError::unless_empty(problems)?;
-        Ok(Plan { about: self.about().into(), stages: order::lay_out(&declared, &links, &order) })
+        let stages = order::lay_out(&declared, &links, &order);
+        Ok(Plan { about: self.about().into(), hosts: declared.hosts.all, stages })
     }
 
     fn change(&mut self, path_in_nodes: &[&str], value: Item) -> Result<(), GraphError> {

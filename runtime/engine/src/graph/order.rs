@@ -104,6 +104,7 @@ pub(super) fn lay_out(graph: &Declared, links: &[Link], orders: &[Vec<usize>]) -
             name: node.name.into(),
             node_type: node.node_type.clone(),
             params: node.params.clone(),
+            host: node.host,
             inputs,
         }
     };

@@ -1,14 +1,30 @@
 //! A checked graph, in the form that the scheduler runs.
 
-use smalti_abi::NodeType;
+use serde_json::{Map, Value};
+use smalti_abi::{NodeType, Port};
 
 /// A graph that passed every check.
 #[derive(Clone, Debug)]
 pub struct Plan {
     /// What the graph is for; may be empty.
     pub about: String,
+    /// By name. There are none if the graph is for one machine.
+    pub hosts: Vec<Host>,
     /// At least one, in the order in which they run.
     pub stages: Vec<Stage>,
+}
+
+/// One of the machines that a graph is shared out among.
+#[derive(Clone, Debug)]
+pub struct Host {
+    /// Its name in the graph's `hosts`.
+    pub name: String,
+    /// Those of `listen`, `connect`, `multicast` and `zenoh` that it has.
+    pub network: Map<String, Value>,
+    /// How long it waits for the others to start.
+    pub wait_s: f64,
+    /// How long another may be silent before it counts as lost.
+    pub timeout_s: f64,
 }
 
 /// One pass over the input.
@@ -29,6 +45,8 @@ pub struct PlanNode {
     pub node_type: NodeType,
     /// A JSON object with every default filled in.
     pub params: String,
+    /// An index into the plan's hosts, if it has any.
+    pub host: usize,
     /// The edges that end in each input, in the order of the type's inputs.
     pub inputs: Vec<Vec<Edge>>,
 }
@@ -56,4 +74,96 @@ pub enum Edge {
         /// Its output.
         port: usize,
     },
+}
+
+/// One output of a plan, by indices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[allow(missing_docs)]
+pub struct OutputId {
+    pub stage: usize,
+    pub node: usize,
+    pub port: usize,
+}
+
+/// An edge with both its ends.
+#[derive(Clone, Copy, Debug)]
+pub struct Wire {
+    /// Where it starts.
+    pub from: OutputId,
+    /// The stage in which it ends.
+    pub stage: usize,
+    /// The node there.
+    pub consumer: usize,
+    /// Its input.
+    pub input: usize,
+    /// How it carries packets.
+    pub edge: Edge,
+}
+
+impl Edge {
+    /// The output that an edge into `stage` comes from.
+    pub fn source(&self, stage: usize) -> OutputId {
+        match *self {
+            Self::Stream { node, port, .. } => OutputId { stage, node, port },
+            Self::Constant { stage, node, port } => OutputId { stage, node, port },
+        }
+    }
+
+    /// How many ticks after it was written a packet is read.
+    pub fn delay(&self) -> u32 {
+        if let Self::Stream { delay, .. } = *self { delay } else { 0 }
+    }
+}
+
+impl Stage {
+    /// The edges that end in it.
+    pub fn edges(&self) -> impl Iterator<Item = &Edge> {
+        self.nodes.iter().flat_map(|node| &node.inputs).flatten()
+    }
+}
+
+impl Plan {
+    /// Every edge, in the order of the inputs.
+    pub fn edges(&self) -> impl Iterator<Item = Wire> {
+        self.nodes().flat_map(|(stage, consumer, node)| {
+            node.inputs.iter().enumerate().flat_map(move |(input, edges)| {
+                edges.iter().map(move |&edge| Wire { from: edge.source(stage), stage, consumer, input, edge })
+            })
+        })
+    }
+
+    /// Every output, in order.
+    pub fn outputs(&self) -> impl Iterator<Item = OutputId> {
+        self.nodes().flat_map(|(stage, node, planned)| {
+            (0..planned.node_type.outputs.len()).map(move |port| OutputId { stage, node, port })
+        })
+    }
+
+    /// Every node, with the index of its stage and its own there.
+    pub fn nodes(&self) -> impl Iterator<Item = (usize, usize, &PlanNode)> {
+        let stages = self.stages.iter().enumerate();
+        stages.flat_map(|(stage, it)| {
+            it.nodes.iter().enumerate().map(move |(index, node)| (stage, index, node))
+        })
+    }
+
+    /// What an output carries.
+    pub fn port(&self, OutputId { stage, node, port }: OutputId) -> &Port {
+        &self.stages[stage].nodes[node].node_type.outputs[port]
+    }
+
+    /// An output as an edge names it: `NODE.PORT`.
+    pub fn edge_text(&self, output: OutputId) -> String {
+        format!("{}.{}", self.stages[output.stage].nodes[output.node].name, self.port(output).name)
+    }
+
+    /// The same, after `STAGE/` if there are several.
+    pub(crate) fn output_name(&self, output: OutputId) -> String {
+        self.qualified(output.stage, &self.edge_text(output))
+    }
+
+    /// A name, after `STAGE/` if there are several.
+    pub(crate) fn qualified(&self, stage: usize, name: &str) -> String {
+        if self.stages.len() > 1 { format!("{}/{name}", self.stages[stage].name) } else { name.into() }
+    }
 }

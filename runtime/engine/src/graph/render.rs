@@ -6,7 +6,7 @@ use serde_json::{Map, Value, json};
 use smalti_abi::Arity;
 
 use super::declaration::{DEFAULT_STAGE, EVERY_STAGE};
-use super::plan::{Edge, Plan, PlanNode};
+use super::plan::{Edge, OutputId, Plan, PlanNode};
 use super::{VERSION, yaml};
 
 impl Plan {
@@ -18,6 +18,11 @@ impl Plan {
         }
         if self.stages.iter().any(|stage| stage.name != DEFAULT_STAGE) {
             graph["stages"] = self.stages.iter().map(|stage| stage.name.as_str()).collect();
+        }
+        for host in &self.hosts {
+            let entry = &mut graph["hosts"][&host.name];
+            *entry = host.network.clone().into();
+            (entry["wait_s"], entry["timeout_s"]) = (host.wait_s.into(), host.timeout_s.into());
         }
         let mut nodes = Map::new();
         for (index, stage) in self.stages.iter().enumerate() {
@@ -38,7 +43,11 @@ impl Plan {
             lines.extend(has_stages.then(|| format!("  subgraph s{index}[\"{}\"]", escape(&stage.name))));
             for (position, node) in stage.nodes.iter().enumerate() {
                 let (name, node_type) = (escape(&node.name), escape(&node.node_type.name));
-                lines.push(format!("  s{index}n{position}[\"{name}<br/>{node_type}\"]"));
+                let host = self.hosts.get(node.host).map(|host| format!("<br/>on {}", escape(&host.name)));
+                lines.push(format!(
+                    "  s{index}n{position}[\"{name}<br/>{node_type}{}\"]",
+                    host.unwrap_or_default()
+                ));
                 arrows.extend(node.inputs.iter().flatten().map(|edge| self.arrow(edge, index, position)));
             }
             lines.extend(has_stages.then(|| "  end".to_owned()));
@@ -56,6 +65,9 @@ impl Plan {
                 self.stages.iter().all(|stage| stage.nodes.iter().any(|own| own.name == node.name));
             entry["stage"] = if runs_in_all { EVERY_STAGE } else { &self.stages[stage].name }.into();
         }
+        if let Some(host) = self.hosts.get(node.host) {
+            entry["host"] = host.name.as_str().into();
+        }
         let params: Map<String, Value> = serde_json::from_str(&node.params).unwrap_or_default();
         if !params.is_empty() {
             entry["params"] = params.into();
@@ -72,9 +84,7 @@ impl Plan {
     }
 
     fn write_edge(&self, edge: &Edge, stage: usize) -> Value {
-        let (stage, node, port) = edge.source(stage);
-        let producer = &self.stages[stage].nodes[node];
-        let from = format!("{}.{}", producer.name, producer.node_type.outputs[port].name);
+        let from = self.edge_text(edge.source(stage));
         match *edge {
             Edge::Stream { latest: true, .. } => json!({ "from": from, "latest": true }),
             Edge::Stream { delay: delay @ 1.., .. } => json!({ "from": from, "delay": delay }),
@@ -83,8 +93,8 @@ impl Plan {
     }
 
     fn arrow(&self, edge: &Edge, stage: usize, consumer: usize) -> String {
-        let (from_stage, producer, port) = edge.source(stage);
-        let port = escape(&self.stages[from_stage].nodes[producer].node_type.outputs[port].name);
+        let from @ OutputId { stage: from_stage, node: producer, .. } = edge.source(stage);
+        let port = escape(&self.port(from).name);
         let (arrow, note) = match *edge {
             Edge::Constant { .. } => ("==>", String::new()),
             Edge::Stream { latest: true, .. } => ("-.->", ", latest".into()),
@@ -92,16 +102,6 @@ impl Plan {
             Edge::Stream { delay, .. } => ("-.->", format!(", delay {delay}")),
         };
         format!("  s{from_stage}n{producer} {arrow}|\"{port}{note}\"| s{stage}n{consumer}")
-    }
-}
-
-impl Edge {
-    /// The stage, node and output that an edge into `stage` comes from.
-    pub(crate) fn source(&self, stage: usize) -> (usize, usize, usize) {
-        match *self {
-            Self::Stream { node, port, .. } => (stage, node, port),
-            Self::Constant { stage, node, port } => (stage, node, port),
-        }
     }
 }
 

@@ -20,7 +20,7 @@ pub(crate) fn closest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>)
 }
 
 /// Names the closest of the `known` names, or else lists them all as `plural`.
-pub(super) fn hint<'a>(typed: &str, plural: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+pub(crate) fn hint<'a>(typed: &str, plural: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let known: Vec<_> = known.into_iter().collect();
     match closest(typed, known.iter().copied()) {
         Some(name) => format!("did you mean `{name}`?"),

@@ -57,6 +57,21 @@ impl Item {
         Self::new(content, origin)
     }
 
+    /// As JSON, without the entries of a map that are null.
+    pub fn to_json(&self) -> Value {
+        match &self.content {
+            Content::Null | Content::Removed | Content::NotFinite => Value::Null,
+            Content::Bool(value) => Value::Bool(*value),
+            Content::Number(value) => Value::Number(value.clone()),
+            Content::Text(value) => Value::String(value.clone()),
+            Content::List(items) => items.iter().map(Self::to_json).collect(),
+            Content::Map(entries) => {
+                let given = entries.iter().filter(|entry| !entry.item.is_null());
+                given.map(|entry| (entry.key.clone(), entry.item.to_json())).collect()
+            }
+        }
+    }
+
     /// Wraps this in one map for each key of `path`.
     pub fn nested_in(self, path: &[&str]) -> Self {
         path.iter().rev().fold(self, |item, &key| {

@@ -8,7 +8,7 @@ use super::suggest::{closest, hint};
 use super::tree::{Content, Entry, Item};
 
 /// The longest delay, in ticks. An edge holds that many packets, and a packet can be a whole frame.
-const MAX_DELAY: u32 = 1000;
+pub(super) const MAX_DELAY: u32 = 1000;
 const EDGE_KEYS: &[&str] = &["from", "delay", "latest"];
 
 /// An edge between two of the declared nodes.

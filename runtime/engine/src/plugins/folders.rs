@@ -15,12 +15,21 @@ pub(super) struct Folder {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
-    /// Given for this run, so it must exist.
+    /// Given for this run, so it must exist. It may be one library.
     Requested,
-    /// Holds only plugins, if it exists.
-    Standard,
+    /// In `SMALTI_PLUGINS`.
+    Listed,
+    /// Where `smalti plugin install` copies to.
+    User,
     /// Shared with other software, so only libraries named as ours are loaded.
     BesideExecutable,
+    /// Where the release archive has the stock plugins.
+    Installation,
+}
+
+/// The folder of the user's own plugins, if the user has a home.
+pub(super) fn user_folder() -> Option<PathBuf> {
+    dirs::data_dir().filter(|data| data.is_absolute()).map(|data| data.join("smalti/plugins"))
 }
 
 /// The folders to search, in order.
@@ -33,18 +42,20 @@ pub(super) fn search_path(requested: &[PathBuf]) -> Vec<Folder> {
     let mut folders: Vec<_> = requested.iter().cloned().map(folder(Kind::Requested)).collect();
     // An empty entry would mean the current directory.
     let listed = env::split_paths(&variable).filter(|path| !path.as_os_str().is_empty());
-    folders.extend(listed.map(folder(Kind::Standard)));
-    let data = dirs::data_dir().filter(|data| data.is_absolute());
-    folders.extend(data.map(|data| data.join("smalti/plugins")).map(folder(Kind::Standard)));
+    folders.extend(listed.map(folder(Kind::Listed)));
+    folders.extend(user_folder().map(folder(Kind::User)));
     folders.extend(beside.map(Path::to_path_buf).map(folder(Kind::BesideExecutable)));
     let prefix = beside.and_then(Path::parent);
-    folders.extend(prefix.map(|prefix| prefix.join("lib/smalti")).map(folder(Kind::Standard)));
+    folders.extend(prefix.map(|prefix| prefix.join("lib/smalti")).map(folder(Kind::Installation)));
     folders
 }
 
 impl Folder {
     /// The libraries in this folder, by name.
     pub fn libraries(&self) -> Result<Vec<PathBuf>, PluginError> {
+        if self.kind == Kind::Requested && self.path.is_file() {
+            return Ok(vec![self.path.clone()]);
+        }
         let listing =
             fs::read_dir(&self.path).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
         let mut files: Vec<PathBuf> = match listing {

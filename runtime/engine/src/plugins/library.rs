@@ -8,7 +8,7 @@ use std::io::Read;
 use std::path::Path;
 
 use libloading::Library;
-use smalti_abi::{LoadError, NodeType};
+use smalti_abi::{Fallible, LoadError, NodeType, RVec};
 
 use super::PluginError;
 
@@ -21,8 +21,10 @@ pub(super) fn node_types(path: &Path) -> Result<Vec<NodeType>, PluginError> {
     if is_truncated(path) {
         return Err(refuse("the file is cut short".into(), REPLACE));
     }
+    // A bare name would be looked for among the system's libraries.
+    let whole = std::path::absolute(path).map_err(|error| refuse(error.to_string(), REPLACE))?;
     let library =
-        open(path).map_err(|error| refuse(error.source().unwrap_or(&error).to_string(), REPLACE))?;
+        open(&whole).map_err(|error| refuse(error.source().unwrap_or(&error).to_string(), REPLACE))?;
     // Node types, packets and thread-local destructors point into the library until the process ends.
     let library: &'static Library = Box::leak(Box::new(library));
     // SAFETY: the symbol is taken as a bare address, and not read here.
@@ -39,8 +41,18 @@ pub(super) fn node_types(path: &Path) -> Result<Vec<NodeType>, PluginError> {
             refuse(format!("its types do not match ABI version {}", smalti_abi::VERSION), REBUILD)
         }
     })?;
-    let types = plugin.node_types()().into_result();
-    let types = types.map_err(|cause| refuse(format!("listing its nodes failed: {cause}"), REBUILD))?;
+    listed(path, plugin.node_types())
+}
+
+/// Asks a library, which may be linked in, for its node types.
+pub(super) fn listed(
+    path: &Path,
+    list: extern "C" fn() -> Fallible<RVec<NodeType>>,
+) -> Result<Vec<NodeType>, PluginError> {
+    let types = list().into_result().map_err(|cause| {
+        let cause = format!("listing its nodes failed: {cause}");
+        PluginError::Library { library: path.into(), cause, remedy: REBUILD }
+    })?;
     tracing::debug!("loaded {} node types from {}", types.len(), path.display());
     Ok(types.into_vec())
 }

@@ -4,11 +4,12 @@ mod folders;
 mod library;
 
 use std::collections::BTreeMap;
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::io;
 use std::path::{Path, PathBuf};
 
 use miette::Diagnostic;
-use smalti_abi::NodeType;
+use smalti_abi::{Fallible, NodeType, RVec};
 use thiserror::Error;
 
 use crate::graph::closest;
@@ -20,6 +21,35 @@ pub struct Registry {
     /// Each type by name, with the library that it came from.
     types: BTreeMap<String, (NodeType, Option<PathBuf>)>,
     searched: Vec<PathBuf>,
+}
+
+/// A plugin that is linked into the executable.
+#[derive(Clone, Copy)]
+pub struct Linked {
+    /// Its crate, such as `smalti_tracker`.
+    pub name: &'static str,
+    /// Lists its node types.
+    pub node_types: extern "C" fn() -> Fallible<RVec<NodeType>>,
+}
+
+/// A library that the search has found.
+#[derive(Debug)]
+pub struct Library {
+    /// Its file. For one that is linked in, this is the file name that it would have, under `(built in)`.
+    pub path: PathBuf,
+    /// What became of it.
+    pub standing: Standing,
+}
+
+/// What became of a library.
+#[derive(Debug)]
+pub enum Standing {
+    /// It is in use.
+    Loaded(Vec<NodeType>),
+    /// This other copy, with the same file name, comes first.
+    Hidden(PathBuf),
+    /// It is unusable.
+    Refused(PluginError),
 }
 
 /// Why plugins cannot be loaded, or a node type cannot be found.
@@ -36,7 +66,9 @@ pub enum PluginError {
     Library { library: PathBuf, cause: String, remedy: &'static str },
 
     #[error("both `{}` and `{}` define the node type `{name}`", first.display(), second.display())]
-    #[diagnostic(help("remove one, or move the one you want to a folder of its own and pass `--plugins`"))]
+    #[diagnostic(help(
+        "remove one of them, or give its node another type; `smalti plugin list` shows all libraries"
+    ))]
     Duplicate { name: String, first: PathBuf, second: PathBuf },
 
     #[error("no plugin has the node type `{name}`")]
@@ -45,10 +77,50 @@ pub enum PluginError {
 }
 
 impl Registry {
-    /// Loads every plugin in `extra_dirs`, `SMALTI_PLUGINS`, the user's data folder, beside the executable
-    /// and in `../lib/smalti` from there. A node type in an earlier folder shadows one in a later folder.
-    pub fn load(extra_dirs: &[PathBuf]) -> Result<Self, PluginError> {
-        Self::search(&folders::search_path(extra_dirs), library::node_types)
+    /// Loads every plugin that a [`survey`](Self::survey) finds. All must be usable, and no two claim one type.
+    pub fn load(extra_dirs: &[PathBuf], linked: &[Linked]) -> Result<Self, PluginError> {
+        let searched = folders::search_path(extra_dirs).into_iter().map(|folder| folder.path).collect();
+        Ok(Self { searched, ..Self::of(Self::survey(extra_dirs, linked)?)? })
+    }
+
+    /// The libraries in `extra_dirs`, `SMALTI_PLUGINS`, the user's data folder, beside the executable and in
+    /// `../lib/smalti` from there, and then the `linked` ones.
+    pub fn survey(extra_dirs: &[PathBuf], linked: &[Linked]) -> Result<Vec<Library>, PluginError> {
+        let mut found = search(&folders::search_path(extra_dirs), library::node_types)?;
+        for &Linked { name, node_types } in linked {
+            let path = Path::new("(built in)").join(format!("{DLL_PREFIX}{name}{DLL_SUFFIX}"));
+            found.push(Library::new(path, found.iter(), |path| library::listed(path, node_types)));
+        }
+        Ok(found)
+    }
+
+    /// The node types of some libraries.
+    pub fn of(libraries: Vec<Library>) -> Result<Self, PluginError> {
+        let mut registry = Self::default();
+        for Library { path, standing } in libraries {
+            let types = match standing {
+                Standing::Loaded(types) => types,
+                Standing::Hidden(_) => continue,
+                Standing::Refused(error) => return Err(error),
+            };
+            for node_type in types {
+                let name = node_type.name.to_string();
+                if let Some((_, first)) = registry.types.insert(name.clone(), (node_type, Some(path.clone())))
+                {
+                    return Err(PluginError::Duplicate {
+                        name,
+                        first: first.unwrap_or_default(),
+                        second: path,
+                    });
+                }
+            }
+        }
+        Ok(registry)
+    }
+
+    /// Where the user's own plugins are installed, if the user has a home.
+    pub fn user_folder() -> Option<PathBuf> {
+        folders::user_folder()
     }
 
     /// A registry of node types that are linked in. Of two with one name, the first counts.
@@ -89,27 +161,43 @@ impl Registry {
         }
         advice
     }
+}
 
-    fn search(
-        folders: &[Folder],
+impl Library {
+    /// Opens it, unless one of the `earlier` ones is another copy of it.
+    fn new<'a>(
+        path: PathBuf,
+        mut earlier: impl Iterator<Item = &'a Self>,
         open: impl Fn(&Path) -> Result<Vec<NodeType>, PluginError>,
-    ) -> Result<Self, PluginError> {
-        let mut registry = Self::default();
-        for folder in folders {
-            let mut defined_here = BTreeMap::new();
-            for library in folder.libraries()? {
-                for node_type in open(&library)? {
-                    let name = node_type.name.to_string();
-                    if let Some(first) = defined_here.insert(name.clone(), library.clone()) {
-                        return Err(PluginError::Duplicate { name, first, second: library });
-                    }
-                    registry.types.entry(name).or_insert((node_type, Some(library.clone())));
+    ) -> Self {
+        let standing = match earlier.find(|earlier| earlier.path.file_name() == path.file_name()) {
+            Some(copy) => Standing::Hidden(copy.path.clone()),
+            None => open(&path).map_or_else(Standing::Refused, Standing::Loaded),
+        };
+        Self { path, standing }
+    }
+}
+
+/// A copy under the same file name hides one in a later kind of place, so that a plugin under development goes
+/// before the installed one. Within one kind nothing says which is meant, so there they conflict.
+fn search(
+    folders: &[Folder],
+    open: impl Fn(&Path) -> Result<Vec<NodeType>, PluginError>,
+) -> Result<Vec<Library>, PluginError> {
+    let (mut found, mut seen) = (Vec::new(), Vec::new());
+    for alike in folders.chunk_by(|a, b| a.kind == b.kind) {
+        let earlier = found.len();
+        for folder in alike {
+            for path in folder.libraries()? {
+                let identity = path.canonicalize().unwrap_or_else(|_| path.clone());
+                if !seen.contains(&identity) {
+                    seen.push(identity);
+                    found.push(Library::new(path, found[..earlier].iter(), &open));
                 }
             }
-            registry.searched.push(folder.path.clone());
         }
-        Ok(registry)
     }
+    Ok(found)
 }
 
 #[cfg(test)]

@@ -21,7 +21,8 @@ fn stand_ins(libraries: &[(&str, &str)]) -> TempDir {
 
 fn search(folders: &[(&Path, Kind)]) -> Result<Registry, PluginError> {
     let folders: Vec<_> = folders.iter().map(|&(path, kind)| Folder { path: path.into(), kind }).collect();
-    Registry::search(&folders, |library| Ok(vec![node_type(&fs::read_to_string(library).unwrap(), &[], &[])]))
+    let open = |library: &Path| Ok(vec![node_type(&fs::read_to_string(library).unwrap(), &[], &[])]);
+    Registry::of(super::search(&folders, open)?)
 }
 
 fn compile(source: &str, library: &Path) {
@@ -39,19 +40,33 @@ fn refusal(library: &Path) -> String {
 }
 
 #[test]
-fn an_earlier_folder_shadows_a_later_one() {
-    let (mine, stock) = (stand_ins(&[("z", "a.one")]), stand_ins(&[("a", "a.one"), ("b", "a.two")]));
-    let registry = search(&[(mine.path(), Kind::Requested), (stock.path(), Kind::Standard)]).unwrap();
-    assert_eq!(registry.library("a.one").unwrap(), library_in(&mine, "z"));
+fn an_earlier_copy_of_a_library_hides_a_later_one() {
+    let (mine, stock) = (stand_ins(&[("a", "a.one")]), stand_ins(&[("a", "a.one"), ("b", "a.two")]));
+    let folders =
+        [(mine.path(), Kind::Requested), (mine.path(), Kind::Requested), (stock.path(), Kind::User)];
+    let registry = search(&folders).unwrap();
+    assert_eq!(registry.library("a.one").unwrap(), library_in(&mine, "a"));
     assert_eq!(registry.library("a.two").unwrap(), library_in(&stock, "b"));
-    let unknown = render(&registry.get("a.tow").unwrap_err());
-    assert!(unknown.contains("`a.two`") && unknown.contains(stock.path().to_str().unwrap()), "{unknown}");
+    assert!(render(&registry.get("a.tow").unwrap_err()).contains("`a.two`"));
 }
 
 #[test]
-fn one_type_twice_in_a_folder_is_refused() {
-    let folder = stand_ins(&[("a", "a.one"), ("b", "a.one")]);
-    assert!(matches!(search(&[(folder.path(), Kind::Standard)]), Err(PluginError::Duplicate { .. })));
+fn two_libraries_that_claim_one_type_are_both_named() {
+    let (one, other) = (stand_ins(&[("a", "a.one")]), stand_ins(&[("b", "a.one")]));
+    let (namesake, both) = (stand_ins(&[("a", "a.one")]), stand_ins(&[("a", "a.one"), ("b", "a.one")]));
+    for (folders, expected) in [
+        (vec![(one.path(), Kind::Requested), (other.path(), Kind::User)], [(&one, "a"), (&other, "b")]),
+        (
+            vec![(one.path(), Kind::Requested), (namesake.path(), Kind::Requested)],
+            [(&one, "a"), (&namesake, "a")],
+        ),
+        (vec![(both.path(), Kind::User)], [(&both, "a"), (&both, "b")]),
+    ] {
+        let Err(PluginError::Duplicate { first, second, .. }) = search(&folders) else {
+            panic!("no conflict")
+        };
+        assert_eq!([first, second], expected.map(|(folder, name)| library_in(folder, name)));
+    }
 }
 
 #[test]
@@ -64,7 +79,7 @@ fn only_our_libraries_are_loaded_from_beside_the_executable() {
 #[test]
 fn only_a_requested_folder_must_exist() {
     let missing = TempDir::new().unwrap().path().join("missing");
-    assert!(search(&[(&missing, Kind::Standard)]).is_ok());
+    assert!(search(&[(&missing, Kind::User)]).is_ok());
     assert!(matches!(search(&[(&missing, Kind::Requested)]), Err(PluginError::Folder { .. })));
 }
 

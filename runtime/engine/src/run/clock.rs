@@ -2,12 +2,17 @@
 //!
 //! A tick is *running* if any source supplied it. Once all sources have ended, one *closing* tick always
 //! follows, and a further one for as long as a packet on a delayed edge is due at it or later.
+//!
+//! With several hosts, each has a clock and hears the [`Pace`] of the others.
 
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 
-use smalti_abi::Phase;
+use crossbeam::sync::Unparker;
+use serde::{Deserialize, Serialize};
+use smalti_abi::{Phase, TickInfo};
 
 use super::bell::Bell;
+use super::seat::Seat;
 
 /// The cap on closing ticks, for a cycle that never falls silent, is this many ...
 const SPARE_CLOSING_TICKS: u64 = 32;
@@ -19,35 +24,71 @@ pub(super) fn closing_cap(total_delay: u64) -> u64 {
     SPARE_CLOSING_TICKS + CLOSING_ROUNDS * total_delay
 }
 
+/// How far one host has come in a stage, or several together. None of it ever goes back.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Pace {
+    /// The running ticks that it knows of.
+    pub supplied: u64,
+    /// Whether its own sources have ended.
+    pub has_ended: bool,
+    /// The last tick at which a packet is due.
+    pub last_due: u64,
+    /// The ticks that all its threads have completed.
+    pub done: u64,
+}
+
+impl Pace {
+    /// That of nobody, who holds nobody back.
+    pub const ABSENT: Self = Self { supplied: 0, has_ended: true, last_due: 0, done: u64::MAX };
+
+    pub fn joined(self, other: Self) -> Self {
+        Self {
+            supplied: self.supplied.max(other.supplied),
+            has_ended: self.has_ended && other.has_ended,
+            last_due: self.last_due.max(other.last_due),
+            done: self.done.min(other.done),
+        }
+    }
+}
+
 pub(super) struct Clock {
-    /// The number of running ticks so far. It is final once `open_sources` is zero.
+    /// The number of running ticks so far. It is final once the sources have ended, here and elsewhere.
     supplied: AtomicU64,
     open_sources: AtomicU64,
     /// The last tick at which a packet sent so far will be read.
     last_due: AtomicU64,
-    /// The ticks completed, summed over the nodes.
-    completed: AtomicU64,
+    /// The ticks completed, by seat.
+    done: Vec<AtomicU64>,
+    has_ended_elsewhere: AtomicBool,
+    done_elsewhere: AtomicU64,
     closing_cap: u64,
-    /// Rung at each running tick. At any other news the nodes are roused, whichever bell they wait for.
-    nodes: Vec<Bell>,
+    /// Rung at each running tick. At any other news the seats are roused, whichever bell they wait for.
+    seats: Vec<Bell>,
+    /// Woken at any news, if there are other hosts to tell.
+    herald: Option<Unparker>,
 }
 
 impl Clock {
-    pub fn new(nodes: Vec<Bell>, sources: usize, total_delay: u64) -> Self {
+    pub fn new(seats: Vec<Bell>, sources: usize, total_delay: u64, herald: Option<Unparker>) -> Self {
+        let elsewhere = if herald.is_some() { Pace::default() } else { Pace::ABSENT };
         Self {
             supplied: AtomicU64::new(0),
             open_sources: AtomicU64::new(sources as u64),
             last_due: AtomicU64::new(0),
-            completed: AtomicU64::new(0),
+            done: seats.iter().map(|_| AtomicU64::new(0)).collect(),
+            has_ended_elsewhere: elsewhere.has_ended.into(),
+            done_elsewhere: elsewhere.done.into(),
             closing_cap: closing_cap(total_delay),
-            nodes,
+            seats,
+            herald,
         }
     }
 
     /// A source supplied `tick`.
     pub fn supply(&self, tick: u64) {
         self.supplied.fetch_max(tick + 1, SeqCst);
-        self.nodes.iter().for_each(Bell::ring);
+        self.seats.iter().for_each(Bell::ring);
+        self.herald.iter().for_each(Unparker::unpark);
     }
 
     /// A source will supply no more.
@@ -61,28 +102,50 @@ impl Clock {
         self.last_due.fetch_max(tick, SeqCst);
     }
 
-    /// A node has sent all its outputs for a tick.
-    pub fn complete(&self, phase: Phase) {
-        self.completed.fetch_add(1, SeqCst);
-        if phase == Phase::Closing {
+    /// A seat has sent all its outputs for a tick.
+    pub fn complete(&self, seat: &Seat, tick: TickInfo) {
+        self.done[seat.number].store(tick.index + 1, SeqCst);
+        if tick.phase == Phase::Closing {
             self.wake_all();
         }
+    }
+
+    /// This host's own.
+    pub fn pace(&self) -> Pace {
+        // As in `phase`, the second of each pair is final whenever the first says so.
+        let (has_ended, supplied) = (self.open_sources.load(SeqCst) == 0, self.supplied.load(SeqCst));
+        let (done, last_due) = (self.done_here(), self.last_due.load(SeqCst));
+        Pace { supplied, has_ended, last_due, done }
+    }
+
+    /// Takes in that of all the other hosts.
+    pub fn hear(&self, elsewhere: Pace) {
+        // One that has said that its input is over cannot bring running ticks back.
+        if !self.has_ended_elsewhere.load(SeqCst) {
+            self.supplied.fetch_max(elsewhere.supplied, SeqCst);
+        }
+        self.last_due.fetch_max(elsewhere.last_due, SeqCst);
+        self.done_elsewhere.fetch_max(elsewhere.done, SeqCst);
+        self.has_ended_elsewhere.fetch_or(elsewhere.has_ended, SeqCst);
+        self.seats.iter().for_each(if self.has_input_ended() { Bell::rouse } else { Bell::ring });
     }
 
     /// Once it is known: the phase of `tick`, or `None` if the stage is over.
     pub fn phase(&self, tick: u64) -> Option<Option<Phase>> {
         // Each pair is read in this order so that the second value is final whenever the first says so.
-        let input_ended = self.open_sources.load(SeqCst) == 0;
-        let supplied = self.supplied.load(SeqCst);
+        let (input_ended, supplied) = (self.has_input_ended(), self.supplied.load(SeqCst));
         if tick < supplied {
             return Some(Some(Phase::Running));
         }
-        let all_arrived = self.completed.load(SeqCst) >= tick * self.nodes.len() as u64;
+        if !input_ended {
+            return None;
+        }
+        let all_arrived = self.done_here().min(self.done_elsewhere.load(SeqCst)) >= tick;
         let packet_due = self.last_due.load(SeqCst) >= tick;
 
         let may_close = supplied > 0 && tick < supplied + self.closing_cap;
         let closes = may_close && (tick == supplied || packet_due);
-        (input_ended && (closes || all_arrived)).then_some(closes.then_some(Phase::Closing))
+        (closes || all_arrived).then_some(closes.then_some(Phase::Closing))
     }
 
     /// The number of running ticks so far.
@@ -95,7 +158,16 @@ impl Clock {
         self.last_due.load(SeqCst) >= self.frames() + self.closing_cap
     }
 
+    fn has_input_ended(&self) -> bool {
+        self.open_sources.load(SeqCst) == 0 && self.has_ended_elsewhere.load(SeqCst)
+    }
+
+    fn done_here(&self) -> u64 {
+        self.done.iter().map(|done| done.load(SeqCst)).min().unwrap_or(u64::MAX)
+    }
+
     fn wake_all(&self) {
-        self.nodes.iter().for_each(Bell::rouse);
+        self.seats.iter().for_each(Bell::rouse);
+        self.herald.iter().for_each(Unparker::unpark);
     }
 }

@@ -19,7 +19,7 @@ use crate::PlanNode;
 pub(super) struct NodeHost {
     pub run: Arc<Shared>,
     stage: usize,
-    node: usize,
+    pub node: usize,
     name: Arc<str>,
 }
 
@@ -72,8 +72,11 @@ impl NodeHost {
 
 impl Host for NodeHost {
     fn device(&self) -> Fallible<DeviceRef> {
-        let device = self.run.device.get_or_init(|| Vulkan::open().map_err(|error| error.to_string()));
-        device.clone().map(|device| DeviceRef::new(self.observed(device))).map_err(Into::into).into()
+        self.run
+            .device()
+            .map(|device| DeviceRef::new(self.observed(device.clone())))
+            .map_err(Into::into)
+            .into()
     }
 
     fn output_dir(&self) -> RVec<u8> {
@@ -125,8 +128,7 @@ impl Host for NodeHost {
     }
 
     fn wrote(&self, path: RStr<'_>, about: RStr<'_>) {
-        self.run.files.lock().insert(path.into(), about.into());
-        self.run.folder.wrote(&path);
+        self.run.wrote(&path, &about);
     }
 
     fn keep_earlier(&self, path: RStr<'_>) {
@@ -144,16 +146,13 @@ impl Host for NodeHost {
     }
 
     fn is_output_wired(&self, output: RStr<'_>) -> bool {
-        let outputs = &self.planned().node_type.outputs;
-        self.run.plan.stages.iter().enumerate().any(|(index, stage)| {
-            let edges = stage.nodes.iter().flat_map(|node| &node.inputs).flatten();
-            edges.map(|edge| edge.source(index)).any(|(stage, node, port)| {
-                (stage, node) == (self.stage, self.node) && outputs[port].name.as_str() == output.as_str()
-            })
-        })
+        let Shared { plan, scope, .. } = &*self.run;
+        let mut read = plan.edges().map(|wire| wire.from).chain(scope.recorded.iter().copied());
+        read.any(|id| (id.stage, id.node) == (self.stage, self.node) && plan.port(id).name == output.as_str())
     }
 
     fn run_info(&self) -> RString {
+        self.record().lock().report.has_seen_timing = true;
         info::to_json(&self.run).to_string().into()
     }
 

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::report::NodeReport;
 use super::shared::Shared;
-use crate::{Edge, Plan};
+use crate::{Plan, Wire};
 
 pub(super) fn to_json(run: &Shared) -> Value {
     let progress = run.progress();
@@ -45,24 +45,16 @@ fn node(node: &NodeReport) -> Value {
 
 fn edges(plan: &Plan) -> Vec<Value> {
     let index = |stage, node| plan.stages[..stage].iter().map(|it| it.nodes.len()).sum::<usize>() + node;
-    let mut all = Vec::new();
-    for (stage, planned) in plan.stages.iter().enumerate() {
-        for (consumer, node) in planned.nodes.iter().enumerate() {
-            for (input, edges) in node.node_type.inputs.iter().zip(&node.inputs) {
-                all.extend(edges.iter().map(|edge| {
-                    let (from_stage, producer, port) = edge.source(stage);
-                    json!({
-                        "from": index(from_stage, producer),
-                        "output": plan.stages[from_stage].nodes[producer].node_type.outputs[port].name.as_str(),
-                        "to": index(stage, consumer),
-                        "input": input.name.as_str(),
-                        "delay": if let Edge::Stream { delay, .. } = *edge { delay } else { 0 },
-                    })
-                }));
-            }
-        }
-    }
-    all
+    let edge = |Wire { from, stage, consumer, input, edge }| {
+        json!({
+            "from": index(from.stage, from.node),
+            "output": plan.port(from).name.as_str(),
+            "to": index(stage, consumer),
+            "input": plan.stages[stage].nodes[consumer].node_type.inputs[input].name.as_str(),
+            "delay": edge.delay(),
+        })
+    };
+    plan.edges().map(edge).collect()
 }
 
 /// JSON has no other numbers.

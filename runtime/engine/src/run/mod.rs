@@ -12,11 +12,17 @@ mod host;
 mod info;
 mod memory;
 mod options;
+mod peers;
+mod port;
 mod report;
+mod scope;
+mod seat;
 mod shared;
 mod stage;
+mod tape;
 #[cfg(test)]
 mod tests;
+mod wiring;
 mod worker;
 
 use std::sync::Arc;
@@ -30,8 +36,13 @@ use crate::Plan;
 pub use folder::OutputFolder;
 use host::NodeHost;
 pub use options::{Activity, RunOptions, Span, Tracer};
+use peers::Peers;
+pub use peers::{Inbox, Transport};
 pub use report::{Failure, NodeReport, Progress, Report};
+use scope::Rest;
+pub use scope::Scope;
 use shared::Shared;
+pub use tape::FILE as RECORDING_FILE;
 
 /// One run of a plan. While one thread executes it, others may watch or interrupt it.
 pub struct Run {
@@ -56,9 +67,11 @@ impl Run {
     pub fn execute(&self) -> Report {
         self.shared.start.get_or_init(Instant::now);
         let mut frames = 0;
-        if let Err(failure) = self.run_stages(&mut frames) {
+        if let Err(failure) = self.build_and_run(&mut frames) {
             self.shared.fail(failure);
         }
+        self.shared.constants.lock().clear();
+        self.shared.recorder.lock().finish(&self.shared);
         if let Some(messages @ 1..) = self.shared.opened_device().map(|device| device.validation_messages()) {
             self.shared.fail(Failure::Validation(messages));
         }
@@ -75,22 +88,24 @@ impl Run {
         self.shared.progress()
     }
 
-    fn run_stages(&self, frames: &mut u64) -> Result<(), Failure> {
-        let plan = &self.shared.plan;
-        let hosts_of = |stage: usize| {
-            let nodes = 0..plan.stages[stage].nodes.len();
-            Vec::from_iter(nodes.map(|node| NodeHost::new(self.shared.clone(), stage, node)))
-        };
-        let hosts = Vec::from_iter((0..plan.stages.len()).map(hosts_of));
-        let built: Vec<_> = hosts.iter().map(|hosts| build_stage(hosts)).collect::<Result<_, _>>()?;
-        let mut results = Vec::new();
+    fn build_and_run(&self, frames: &mut u64) -> Result<(), Failure> {
+        let stages = 0..self.shared.plan.stages.len();
+        let built = stages.map(|stage| build_stage(&self.shared, stage)).collect::<Result<_, _>>()?;
+        match &self.shared.scope.rest {
+            Rest::Peers { host, transport } => Peers::with(&self.shared, *host, transport, |peers| {
+                self.run_stages(built, Some(peers), frames)
+            }),
+            Rest::Nothing | Rest::Tape { .. } => self.run_stages(built, None, frames),
+        }
+    }
+
+    fn run_stages(&self, built: Vec<Built>, peers: Option<&Peers>, frames: &mut u64) -> Result<(), Failure> {
         for (index, nodes) in built.into_iter().enumerate() {
             if self.shared.is_stopping() {
                 break;
             }
             self.shared.current_stage.store(index, SeqCst);
-            let ended = stage::run(&self.shared, &results, nodes, &hosts[index])?;
-            results.push(ended.results);
+            let ended = stage::run(&self.shared, index, nodes, peers)?;
             self.finished_last.lock().extend(ended.finished_last);
             if ended.frames > 0 {
                 *frames = ended.frames;
@@ -100,15 +115,18 @@ impl Run {
     }
 }
 
+/// The nodes of one stage that run in this process, in the plan's order.
+type Built = Vec<(NodeHost, NodeRef)>;
+
 /// Builds the sources first, so that a wrong input is reported without waiting for the device.
-fn build_stage(hosts: &[NodeHost]) -> Result<Vec<NodeRef>, Failure> {
-    let mut order: Vec<usize> = (0..hosts.len()).collect();
-    order.sort_by_key(|&index| !hosts[index].planned().node_type.inputs.is_empty());
-    let mut built: Vec<Option<NodeRef>> = order.iter().map(|_| None).collect();
-    for index in order {
-        built[index] = Some(build_node(&hosts[index])?);
-    }
-    Ok(built.into_iter().flatten().collect())
+fn build_stage(run: &Arc<Shared>, stage: usize) -> Result<Built, Failure> {
+    let here = (0..run.plan.stages[stage].nodes.len()).filter(|&node| run.scope.runs(stage, node));
+    let mut hosts = Vec::from_iter(here.map(|node| NodeHost::new(run.clone(), stage, node)));
+    hosts.sort_by_key(|host| !host.planned().node_type.inputs.is_empty());
+    let built = hosts.into_iter().map(|host| build_node(&host).map(|node| (host, node)));
+    let mut built: Built = built.collect::<Result<_, _>>()?;
+    built.sort_by_key(|(host, _)| host.node);
+    Ok(built)
 }
 
 fn build_node(host: &NodeHost) -> Result<NodeRef, Failure> {

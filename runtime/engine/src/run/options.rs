@@ -1,7 +1,9 @@
-//! How a run is watched and limited. None of it changes a result.
+//! How a run is watched and limited. None of it changes what a node makes of a frame.
 
 use std::sync::Arc;
 use std::time::Instant;
+
+use super::scope::Scope;
 
 /// What a [`Run`](super::Run) may be given beside its plan.
 #[derive(Clone, Default)]
@@ -13,6 +15,10 @@ pub struct RunOptions {
     pub memory_budget: Option<u64>,
     /// Whether nodes take turns, so that each one's time is its own.
     pub solo: bool,
+    /// The part of the plan that runs here, if not all of it, and what is recorded.
+    pub scope: Option<Scope>,
+    /// The input ends after this many frames.
+    pub max_frames: Option<u64>,
 }
 
 /// Receives spans from any thread, each as it ends.

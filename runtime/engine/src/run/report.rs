@@ -1,6 +1,7 @@
 //! What a run says of itself, while it goes and once it is over.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::time::Duration;
 
 /// How far the current stage has come.
@@ -23,8 +24,10 @@ pub struct Progress {
 pub struct Report {
     /// The frames of the last stage that had any. If there were none, no node was finished.
     pub frames: u64,
-    /// From building the first node to finishing the last.
+    /// From building the first node to finishing the last, without the wait for other hosts to start.
     pub elapsed: Duration,
+    /// The bytes of the packets that were sent to other hosts.
+    pub sent_bytes: u64,
     /// The most resident memory that the process has held, where the system tells.
     pub peak_memory_mib: Option<u64>,
     /// The name of the Vulkan device, if a node used it.
@@ -51,6 +54,10 @@ pub struct NodeReport {
     pub name: String,
     /// The name of its type.
     pub node_type: String,
+    /// Whether it runs in this process, and is not replayed or on another host.
+    pub is_here: bool,
+    /// Whether it has asked for the run's account, which depends on timing.
+    pub has_seen_timing: bool,
     /// The ticks at which it ran: closing ones count, and skipped ones do not.
     pub ticks: u64,
     /// The time that building it took.
@@ -99,6 +106,44 @@ pub enum Failure {
         "the results until then are in the output folder; raise --memory-budget, or scan the place in smaller parts"
     ))]
     Budget { mib: u64, frames: u64, unstarted: Option<String> },
+    /// The recording of edges could not be written.
+    #[error("cannot record `{}`: {cause}", file.display())]
+    #[diagnostic(help("record fewer edges or frames, or name a folder with more room with --out"))]
+    Record { file: PathBuf, cause: String },
+    /// The recording of edges could not be read on.
+    #[error("cannot replay `{}` at tick {tick}: {cause}", file.display())]
+    #[diagnostic(help("copy or record it again"))]
+    Replay { file: PathBuf, tick: u64, cause: String },
+    /// This host's endpoints or settings are unusable.
+    #[error("host `{host}` cannot use the network: {cause}")]
+    #[diagnostic(help("check its `listen`, `connect` and `zenoh`, and that no other program has its port"))]
+    Network { host: String, cause: String },
+    /// Another host never came.
+    #[error("host `{host}` did not appear within {seconds} s")]
+    #[diagnostic(help(
+        "run the same graph there with `--host {host}`, and check the endpoints, certificates and passwords; \
+         SMALTI_LOG=zenoh=debug shows each attempt, and `wait_s` sets the time"
+    ))]
+    Absent { host: String, seconds: u64 },
+    /// Another host runs something else.
+    #[error("host `{host}` does not fit this one: {cause}")]
+    #[diagnostic(help(
+        "give both the same graph and the same release; `smalti check --resolved` prints a graph"
+    ))]
+    Mismatch { host: String, cause: String },
+    /// Another host is gone, or has broken the protocol.
+    #[error("lost host `{host}`: {cause}")]
+    #[diagnostic(help(
+        "the results until then are in the output folder; check that machine and the link to it"
+    ))]
+    Lost { host: String, cause: String },
+    /// Another host has failed, and said why.
+    #[error("on host `{host}`: {cause}")]
+    Elsewhere { host: String, cause: String },
+    /// A packet could not be packed for another host.
+    #[error("cannot send `{output}`: {cause}")]
+    #[diagnostic(help("put the nodes that read it on the same host as its own"))]
+    Send { output: String, cause: String },
     /// The system gave no thread.
     #[error("cannot start a thread for each node: {0}")]
     #[diagnostic(help("raise the limit on threads (`ulimit -u`) or on memory"))]
@@ -125,6 +170,9 @@ impl Failure {
             Self::Build { .. }
                 | Self::NoFrames { .. }
                 | Self::Folder(_)
+                | Self::Network { .. }
+                | Self::Mismatch { .. }
+                | Self::Replay { tick: 0, .. }
                 | Self::Tick { is_source: true, tick: 0, .. }
         )
     }

@@ -1,20 +1,22 @@
 //! What a run's threads share, and the account that is kept there.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde::Serialize;
-use smalti_abi::Device;
+use smalti_abi::{Device, Slot};
 use smalti_vulkan::Vulkan;
 
 use super::folder::OutputFolder;
 use super::memory;
 use super::options::RunOptions;
 use super::report::{Failure, NodeReport, Progress, Report};
-use crate::{Edge, Plan, PlanNode, Stage};
+use super::scope::Scope;
+use super::tape::Recorder;
+use crate::{Edge, OutputId, Plan};
 
 /// Further warnings that differ from these are only counted.
 const MOST_WARNINGS: usize = 300;
@@ -24,10 +26,20 @@ pub(super) struct Shared {
     pub command: String,
     pub folder: Arc<dyn OutputFolder>,
     pub options: RunOptions,
+    pub scope: Scope,
+    pub recorder: Mutex<Recorder>,
+    /// The last packet of each output that a later stage reads.
+    pub constants: Mutex<BTreeMap<OutputId, Slot>>,
     /// Held by the node that is at work, if they take turns.
     pub turn: Mutex<()>,
     pub device: OnceLock<Result<Vulkan, String>>,
     pub start: OnceLock<Instant>,
+    /// The time spent waiting for other hosts to start.
+    pub waited: Mutex<Duration>,
+    /// The frames that their sources expect to supply, or zero.
+    pub expected_elsewhere: AtomicU64,
+    /// The bytes of the packets sent to them.
+    pub sent_bytes: AtomicU64,
     pub current_stage: AtomicUsize,
     pub interrupted: AtomicBool,
     /// By stage and node.
@@ -69,17 +81,22 @@ impl Record {
 
 impl Shared {
     pub fn new(plan: Plan, command: String, folder: Arc<dyn OutputFolder>, options: RunOptions) -> Self {
-        let record = |stage: &Stage, node: &PlanNode| {
-            let prefix = if plan.stages.len() > 1 { format!("{}/", stage.name) } else { String::new() };
-            let (name, node_type) = (prefix + &node.name, node.node_type.name.to_string());
-            Mutex::new(Record {
-                report: NodeReport { name, node_type, ..NodeReport::default() },
-                ..Record::default()
-            })
-        };
-        let of_stage = |stage: &Stage| stage.nodes.iter().map(|node| record(stage, node)).collect();
+        let scope = options.scope.clone().unwrap_or_else(|| Scope::whole(&plan));
+        let mut records = Vec::from_iter(plan.stages.iter().map(|_| Vec::new()));
+        for (stage, index, node) in plan.nodes() {
+            let (name, node_type) = (plan.qualified(stage, &node.name), node.node_type.name.to_string());
+            let report =
+                NodeReport { name, node_type, is_here: scope.runs(stage, index), ..NodeReport::default() };
+            records[stage].push(Mutex::new(Record { report, ..Record::default() }));
+        }
         Self {
-            records: plan.stages.iter().map(of_stage).collect(),
+            records,
+            scope,
+            recorder: Mutex::default(),
+            constants: Mutex::default(),
+            waited: Mutex::default(),
+            expected_elsewhere: 0.into(),
+            sent_bytes: 0.into(),
             plan,
             command,
             folder,
@@ -113,8 +130,33 @@ impl Shared {
         self.failed.store(true, SeqCst);
     }
 
+    /// The first failure that did not come from another host.
+    pub fn first_own_failure(&self) -> Option<String> {
+        self.failures
+            .lock()
+            .iter()
+            .find(|it| !matches!(it, Failure::Elsewhere { .. }))
+            .map(ToString::to_string)
+    }
+
+    /// Whether a source should read the frame of this tick.
+    pub fn wants_frame(&self, tick: u64) -> bool {
+        !self.is_stopping() && self.options.max_frames.is_none_or(|most| tick < most)
+    }
+
+    /// Whether that frame may enter, once it has been read. If not, the run has failed.
+    pub fn admits(&self, tick: u64) -> bool {
+        self.begin() && self.has_room(tick)
+    }
+
+    /// Lists a finished file.
+    pub fn wrote(&self, path: &str, about: &str) {
+        self.files.lock().insert(path.into(), about.into());
+        self.folder.wrote(path);
+    }
+
     /// Traces the memory before the frame of a tick, and says whether that frame may enter. If not, the run fails.
-    pub fn has_room(&self, tick: u64) -> bool {
+    fn has_room(&self, tick: u64) -> bool {
         let RunOptions { tracer, memory_budget, .. } = &self.options;
         if tracer.is_none() && memory_budget.is_none() {
             return true;
@@ -153,16 +195,30 @@ impl Shared {
 
     pub fn progress(&self) -> Progress {
         let stage = self.current_stage.load(SeqCst);
-        let (mut frames, mut expected_frames, mut statuses) = (Vec::new(), None, Vec::new());
+        let (mut frames, mut statuses) = (Vec::new(), Vec::new());
         for (node, record) in self.plan.stages[stage].nodes.iter().zip(&self.records[stage]) {
             let record = record.lock();
             let may_lag =
                 node.inputs.iter().flatten().any(|edge| matches!(edge, Edge::Stream { latest: true, .. }));
-            frames.extend((!may_lag).then_some(record.frames_passed));
-            expected_frames = expected_frames.max(record.expected_frames);
+            frames.extend((!may_lag && record.report.is_here).then_some(record.frames_passed));
             statuses.extend((!record.status.is_empty()).then(|| record.status.clone()));
         }
+        let elsewhere = Some(self.expected_elsewhere.load(SeqCst)).filter(|&frames| frames > 0);
+        let expected_frames = self.expected_here().max(elsewhere);
         Progress { stage, frames: frames.into_iter().min().unwrap_or(0), expected_frames, statuses }
+    }
+
+    /// The frames that this process's sources expect to supply in the current stage.
+    pub fn expected_here(&self) -> Option<u64> {
+        self.records[self.current_stage.load(SeqCst)].iter().filter_map(|it| it.lock().expected_frames).max()
+    }
+
+    /// The device, which is opened at the first call.
+    pub fn device(&self) -> Result<&Vulkan, String> {
+        self.device
+            .get_or_init(|| Vulkan::open().map_err(|error| error.to_string()))
+            .as_ref()
+            .map_err(String::clone)
     }
 
     pub fn opened_device(&self) -> Option<&Vulkan> {
@@ -177,7 +233,13 @@ impl Shared {
         let (figures, files) = (self.figures.lock().clone(), self.files.lock().clone());
         Report {
             frames,
-            elapsed: self.start.get().map(Instant::elapsed).unwrap_or_default(),
+            elapsed: self
+                .start
+                .get()
+                .map(Instant::elapsed)
+                .unwrap_or_default()
+                .saturating_sub(*self.waited.lock()),
+            sent_bytes: self.sent_bytes.load(SeqCst),
             peak_memory_mib: memory::peak().map(|bytes| bytes.div_ceil(1 << 20)),
             device: self.opened_device().map(|device| device.info().name.into()),
             interrupted: self.interrupted.load(SeqCst),

@@ -1,116 +1,170 @@
-//! Wires one stage's nodes together and gives each a thread.
+//! Runs one stage, with a thread for each node and for each way into or out of the process.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::thread;
 
-use smalti_abi::{NodeRef, Slot};
+use smalti_abi::NodeRef;
 
-use super::bell::Bed;
 use super::clock::Clock;
-use super::edge::{edge, slack};
 use super::host::NodeHost;
+use super::peers::Peers;
+use super::port::OutputPort;
 use super::report::Failure;
+use super::scope::Rest;
+use super::seat::Seat;
 use super::shared::Shared;
-use super::worker::{Feed, InputPort, OutputPort, Worker};
-use crate::{Edge, Plan};
+use super::tape;
+use super::wiring::Wiring;
+use super::worker::Worker;
 
 /// As much as a main thread has: a software Vulkan driver compiles kernels on its caller's stack.
 const STACK_BYTES: usize = 8 << 20;
 
-/// The packets that a stage leaves for later ones, by node and output.
-pub(super) type Results = Vec<Vec<Slot>>;
+/// What a thread does with its seat and its outputs. A node that is to finish last comes back.
+type Task<'a> = Box<dyn FnOnce(Seat, Vec<OutputPort>, &Clock) -> Option<Worker> + Send + 'a>;
 
 /// A stage that is over.
 pub(super) struct Ended {
     pub frames: u64,
-    pub results: Results,
     pub finished_last: Vec<NodeRef>,
 }
 
-/// Runs the stage that follows the `earlier` ones.
+/// The stage's threads, by the number of their seat.
+struct Crew<'a> {
+    wiring: Wiring<'a>,
+    tasks: Vec<(String, Task<'a>)>,
+    sources: usize,
+}
+
+/// Runs the stage of those `nodes` that are in this process.
 pub(super) fn run(
     run: &Shared,
-    earlier: &[Results],
-    nodes: Vec<NodeRef>,
-    hosts: &[NodeHost],
+    stage: usize,
+    nodes: Vec<(NodeHost, NodeRef)>,
+    peers: Option<&Peers>,
 ) -> Result<Ended, Failure> {
-    let mut workers = wire(&run.plan, earlier, nodes, hosts);
-    let edges = workers.iter().flat_map(|worker| &worker.outputs).flat_map(|port| &port.edges);
-    let sources = workers.iter().filter(|worker| worker.inputs.is_empty()).count();
-    let clock = Clock::new(
-        workers.iter().map(|worker| worker.tick_bell.clone()).collect(),
-        sources,
-        edges.map(|edge| edge.delay).sum(),
-    );
-    run_threads(&mut workers, &clock)?;
+    let mut crew = Crew { wiring: Wiring::new(run, stage), tasks: Vec::new(), sources: 0 };
+    crew.add_player(run, stage);
+    peers.inspect(|peers| crew.add_imports(peers, stage));
+    crew.add_nodes(run, stage, nodes);
+    crew.add_recorder(run, stage);
+    peers.inspect(|peers| crew.add_exports(peers, stage));
+
+    let Crew { wiring, tasks, sources } = crew;
+    let bells = wiring.seats.iter().map(|seat| seat.tick_bell.clone()).collect();
+    let total_delay = run.plan.stages[stage].edges().map(|edge| u64::from(edge.delay())).sum();
+    let clock = Arc::new(Clock::new(bells, sources, total_delay, peers.map(Peers::herald)));
+    peers.inspect(|peers| peers.begin_stage(clock.clone()));
+    let mut workers = run_threads(tasks, wiring.finish(), &clock)?;
     if clock.was_cut_short() {
         let message = "a cycle of the graph was still busy at the last closing tick, and was cut short";
         tracing::warn!("{message}");
         run.note_warning(None, message);
     }
-    let finished_last = workers.iter_mut().filter_map(Worker::finish).collect();
-    let results = workers.into_iter().map(Worker::into_results).collect();
-    Ok(Ended { frames: clock.frames(), results, finished_last })
+    Ok(Ended {
+        frames: clock.frames(),
+        finished_last: workers.iter_mut().filter_map(Worker::finish).collect(),
+    })
 }
 
-fn wire(plan: &Plan, earlier: &[Results], nodes: Vec<NodeRef>, hosts: &[NodeHost]) -> Vec<Worker> {
-    let stage = earlier.len();
-    let planned = &plan.stages[stage].nodes;
-    let all_edges = plan.stages.iter().flat_map(|stage| &stage.nodes).flat_map(|node| &node.inputs).flatten();
-    let output = |node, port| {
-        let is_read_later = all_edges.clone().any(|edge| *edge == Edge::Constant { stage, node, port });
-        OutputPort { edges: Vec::new(), last: is_read_later.then_some(Slot::RNone) }
-    };
-    let mut workers: Vec<Worker> = (nodes.into_iter().enumerate())
-        .map(|(index, node)| {
-            let mut bed = Bed::new();
-            Worker {
-                node: Some(node),
-                host: hosts[index].clone(),
-                inputs: Vec::new(),
-                outputs: (0..planned[index].node_type.outputs.len())
-                    .map(|port| output(index, port))
-                    .collect(),
-                tick_bell: bed.bell(),
-                bed,
-            }
-        })
-        .collect();
+impl<'a> Crew<'a> {
+    fn add(&mut self, name: &str, work: impl FnOnce(&Seat, &[OutputPort], &Clock) + Send + 'a) {
+        let task = move |seat, outputs: Vec<_>, clock: &Clock| {
+            work(&seat, &outputs, clock);
+            None
+        };
+        self.tasks.push((name.into(), Box::new(task)));
+    }
 
-    let delay = |edge: &Edge| if let Edge::Stream { delay, .. } = *edge { delay } else { 0 };
-    let slack = slack(planned.iter().flat_map(|node| &node.inputs).flatten().map(delay).max().unwrap_or(0));
-    for (consumer, planned) in planned.iter().enumerate() {
-        for (input, edges) in planned.node_type.inputs.iter().zip(&planned.inputs) {
-            let feeds = edges.iter().map(|planned| match *planned {
-                Edge::Constant { stage, node, port } => Feed::Constant(earlier[stage][node][port].clone()),
-                Edge::Stream { node, port, delay, latest } => {
-                    let [room, news] = [node, consumer].map(|end| workers[end].bed.bell());
-                    let (sender, receiver) = edge(delay, slack, latest, room, news);
-                    workers[node].outputs[port].edges.push(sender);
-                    Feed::Stream(receiver)
-                }
-            });
-            let feeds = feeds.collect();
-            workers[consumer].inputs.push(InputPort { arity: input.arity, feeds });
+    fn add_nodes(&mut self, run: &Shared, stage: usize, nodes: Vec<(NodeHost, NodeRef)>) {
+        let outputs = |node| run.plan.outputs().filter(move |it| (it.stage, it.node) == (stage, node));
+        let seats = Vec::from_iter(nodes.iter().map(|(host, _)| self.wiring.seat(outputs(host.node))));
+        for ((host, node), seat) in nodes.into_iter().zip(seats) {
+            let (name, inputs) =
+                (host.name().escape_debug().to_string(), self.wiring.inputs(host.node, seat));
+            self.sources += usize::from(inputs.is_empty());
+            let task = move |seat, outputs, clock: &Clock| {
+                let mut worker = Worker { node: Some(node), host, inputs, outputs, seat };
+                worker.run(clock);
+                Some(worker)
+            };
+            self.tasks.push((name, Box::new(task)));
         }
     }
-    workers
+
+    fn add_player(&mut self, run: &'a Shared, stage: usize) {
+        let Rest::Tape { path, outputs, is_blank } = &run.scope.rest else { return };
+        let is_read = |id| {
+            let mut edges = run.plan.edges().filter(|edge| run.scope.runs(edge.stage, edge.consumer));
+            edges.any(|edge| edge.from == id) || run.scope.recorded.contains(&id)
+        };
+        let mut recorded = outputs.iter().copied().filter(|id| id.stage == stage).peekable();
+        if recorded.peek().is_some() {
+            self.wiring.seat(recorded.filter(|&id| !run.scope.runs(stage, id.node) && is_read(id)));
+            self.sources += 1;
+            self.add("player", move |seat, ports, clock| {
+                tape::play(run, (path, *is_blank), stage, ports, seat, clock)
+            });
+        }
+    }
+
+    fn add_recorder(&mut self, run: &'a Shared, stage: usize) {
+        let recorded = Vec::from_iter(run.scope.recorded.iter().copied().filter(|id| id.stage == stage));
+        if recorded.is_empty() {
+            return;
+        }
+        let seat = self.wiring.seat([]);
+        let edges =
+            recorded.into_iter().filter_map(|id| Some((id, self.wiring.connect(id, seat, 0, false)?)));
+        let edges = Vec::from_iter(edges);
+        self.add("recorder", move |seat, _, clock| {
+            seat.each_tick(0, clock, |tick| {
+                let slots =
+                    Vec::from_iter(edges.iter().map(|(id, edge)| (*id, seat.receive(edge, tick.index))));
+                run.recorder.lock().add(run, stage, tick, &slots);
+            });
+        });
+    }
+
+    fn add_imports(&mut self, peers: &'a Peers, stage: usize) {
+        for (stream, output) in peers.imports(stage) {
+            self.wiring.seat([output]);
+            self.add("import", move |seat, ports, clock| peers.import(stream, &ports[0], seat, clock));
+        }
+    }
+
+    fn add_exports(&mut self, peers: &'a Peers, stage: usize) {
+        for (stream, output, latest) in peers.exports(stage) {
+            let seat = self.wiring.seat([]);
+            let edge = self.wiring.connect(output, seat, 0, latest);
+            self.add("export", move |seat, _, clock| {
+                edge.iter().for_each(|it| peers.export(stream, it, seat, clock))
+            });
+        }
+        let has_source = self.sources > 0;
+        self.wiring.seat([]);
+        self.add("attendant", move |seat, _, clock| peers.attend(stage, has_source, seat, clock));
+    }
 }
 
-fn run_threads(workers: &mut [Worker], clock: &Clock) -> Result<(), Failure> {
-    // No worker may begin until all have a thread, or it would wait for ever on one that has none.
+fn run_threads<'a>(
+    tasks: Vec<(String, Task<'a>)>,
+    seats: Vec<(Seat, Vec<OutputPort>)>,
+    clock: &Clock,
+) -> Result<Vec<Worker>, Failure> {
+    // No task may begin until all have a thread, or it would wait for ever on one that has none.
     let all_started = &OnceLock::new();
     thread::scope(|scope| {
-        let started = workers.iter_mut().try_for_each(|worker| {
-            let name = worker.host.name().escape_debug().to_string();
-            let work = move || {
-                if *all_started.wait() {
-                    worker.run(clock);
-                }
-            };
-            thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn_scoped(scope, work).map(drop)
-        });
-        all_started.get_or_init(|| started.is_ok());
-        started.map_err(|error| Failure::Thread(error.to_string()))
+        let start = |((name, task), (seat, outputs)): ((String, Task<'a>), _)| {
+            let work = move || if *all_started.wait() { task(seat, outputs, clock) } else { None };
+            thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn_scoped(scope, work)
+        };
+        let threads: Result<Vec<_>, _> = tasks.into_iter().zip(seats).map(start).collect();
+        all_started.get_or_init(|| threads.is_ok());
+        let threads = threads.map_err(|error| Failure::Thread(error.to_string()))?;
+        let joined = threads
+            .into_iter()
+            .map(|thread| thread.join().unwrap_or_else(|it| std::panic::resume_unwind(it)));
+        Ok(joined.flatten().collect())
     })
 }

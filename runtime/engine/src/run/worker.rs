@@ -2,12 +2,14 @@
 
 use smalti_abi::{Arity, Flow, NodeRef, Phase, ROption::RNone, RVec, Slot, TickInfo};
 
-use super::bell::{Bed, Bell};
+use super::bell::Bell;
 use super::clock::Clock;
-use super::edge::{Receiver, Sender};
+use super::edge::Receiver;
 use super::host::NodeHost;
 use super::options::Activity;
+use super::port::OutputPort;
 use super::report::Failure;
+use super::seat::Seat;
 
 /// One edge, at its consumer.
 pub(super) enum Feed {
@@ -20,21 +22,13 @@ pub(super) struct InputPort {
     pub feeds: Vec<Feed>,
 }
 
-pub(super) struct OutputPort {
-    pub edges: Vec<Sender>,
-    /// The last packet so far. It is kept only if a later stage reads it, since it pins its buffers.
-    pub last: Option<Slot>,
-}
-
 pub(super) struct Worker {
     /// `None` once it has failed. The worker then goes on sending nothings, so that nobody waits for ever.
     pub node: Option<NodeRef>,
     pub host: NodeHost,
     pub inputs: Vec<InputPort>,
     pub outputs: Vec<OutputPort>,
-    pub bed: Bed,
-    /// The one that the clock rings.
-    pub tick_bell: Bell,
+    pub seat: Seat,
 }
 
 impl Worker {
@@ -47,7 +41,8 @@ impl Worker {
         while let Some(phase) = self.phase(index, clock) {
             let tick = TickInfo { index, phase };
             let is_ready = self.receive(index, &mut inputs);
-            if is_ready && !is_source {
+            // The source that supplied the tick may be on another host.
+            if is_ready && !is_source && self.host.run.begin() {
                 self.call(tick, &inputs, &mut outputs);
             }
             // Letting go before the outputs are seen lets a producer reuse its buffers in answer to them.
@@ -56,16 +51,11 @@ impl Worker {
             index += 1;
         }
         // Without a single frame there is nothing to save, and an earlier run's files must stay as they are.
-        if clock.frames() == 0 {
+        if clock.frames() == 0 || !self.host.run.begin() {
             self.node = None;
         } else if !self.node.as_ref().is_some_and(|node| node.finishes_last()) {
             self.finish();
         }
-    }
-
-    /// The packets kept for later stages, by output.
-    pub fn into_results(self) -> Vec<Slot> {
-        self.outputs.into_iter().map(|port| port.last.unwrap_or(RNone)).collect()
     }
 
     /// Sleeps until the clock knows the phase of `tick`. A node that must then wait for an undelayed edge anyway
@@ -81,24 +71,23 @@ impl Worker {
                 });
             match undelayed {
                 Some((port, news)) => self.starve(port, news, || clock.phase(tick)),
-                None => self.bed.sleep_until(&self.tick_bell, || clock.phase(tick)),
+                None => self.seat.bed.sleep_until(&self.seat.tick_bell, || clock.phase(tick)),
             }
         })
     }
 
     fn starve<T>(&self, port: usize, bell: &Bell, poll: impl FnMut() -> Option<T>) -> T {
         let input = &self.host.planned().node_type.inputs[port].name;
-        self.host.traced(Activity::Starved { input }, || self.bed.sleep_until(bell, poll))
+        self.host.traced(Activity::Starved { input }, || self.seat.bed.sleep_until(bell, poll))
     }
 
     /// Ticks a source until it ends or the run is stopped, and returns how many ticks it supplied.
     fn supply(&mut self, clock: &Clock) -> u64 {
         let mut outputs = vec![RNone; self.outputs.len()];
         let mut tick = TickInfo { index: 0, phase: Phase::Running };
-        while !self.host.run.is_stopping()
+        while self.host.run.wants_frame(tick.index)
             && self.call(tick, &[], &mut outputs) == Flow::Continue
-            && self.host.run.begin()
-            && self.host.run.has_room(tick.index)
+            && self.host.run.admits(tick.index)
         {
             clock.supply(tick.index);
             self.send(tick, &mut outputs, clock);
@@ -145,26 +134,15 @@ impl Worker {
 
     /// Settles every outgoing edge for this tick, and leaves `outputs` empty.
     fn send(&mut self, tick: TickInfo, outputs: &mut [Slot], clock: &Clock) {
-        for (index, (port, slot)) in self.outputs.iter_mut().zip(outputs).enumerate() {
-            let slot = slot.take();
-            for edge in &port.edges {
-                if edge.delay > 0 && slot.is_some() {
-                    clock.expect_packet_at(tick.index + edge.delay);
-                }
-                if edge.is_full() {
-                    let output = &self.host.planned().node_type.outputs[index].name;
-                    self.host.traced(Activity::Blocked { output }, || edge.wait(&self.bed));
-                }
-                edge.send(slot.clone());
-            }
-            if slot.is_some() && port.last.is_some() {
-                port.last = Some(slot);
-            }
+        for (port, slot) in self.outputs.iter().zip(outputs) {
+            port.send(slot.take(), tick, &self.host.run, &self.seat, clock, |wait| {
+                self.host.traced(Activity::Blocked { output: &self.host.run.plan.port(port.id).name }, wait);
+            });
         }
         if tick.phase == Phase::Running {
             self.host.record().lock().frames_passed = tick.index + 1;
         }
-        clock.complete(tick.phase);
+        clock.complete(&self.seat, tick);
     }
 
     /// Finishes the node and hands it over, unless it has failed or finished already.

@@ -178,6 +178,14 @@ impl Decoder {
         self.parts.iter().map(|part| part.topic.name.as_str()).collect()
     }
 
+    /// Reads the bag, and then the records that go on from it.
+    pub fn follow<I>(mut self, bag: &Bag, rest: I) -> impl Iterator<Item = Arrival> + Send + use<I>
+    where
+        I: Iterator<Item = Record> + Send,
+    {
+        bag.messages(&self.names()).flatten().chain(rest).flat_map(move |record| self.arrivals(&record))
+    }
+
     /// Reads the bag in one pass if its topics are interleaved, and else in one for each at once.
     pub fn read(self, bag: &Bag) -> impl Iterator<Item = Arrival> + Send + use<> {
         let apart = |leader: &Part| {

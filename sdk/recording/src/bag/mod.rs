@@ -6,16 +6,18 @@ mod frames;
 mod optics;
 mod topics;
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 
 use smalti_formats::Error;
 use smalti_ros::msg::{Header, Imu, Odometry};
-use smalti_ros::{Bag, Content, Topic, TransformTree};
+use smalti_ros::{Bag, Content, Record, Topic, TransformTree};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::prelude::*;
 
 use crate::container::{self, Container, Stream, rate_hz};
 use crate::damage::Kind;
+use crate::entrance;
 use crate::footage::{Carried, Footage, Unit};
 use crate::pairing::Pairing;
 use crate::paths::{self, has_extension};
@@ -34,16 +36,37 @@ pub(crate) fn seems_bag(input: &Path) -> bool {
     Bag::recognises(input) || (input.is_file() && has_extension(input, &["bag", "mcap", "db3"]))
 }
 
+/// Topics that are being published.
+pub struct Live {
+    /// What messages call them.
+    pub name: String,
+    /// What has come so far: some of each topic, and the static transforms.
+    pub opening: Bag,
+    /// What comes from then on, numbered as in `opening`. It is read on a thread of its own.
+    pub rest: Box<dyn Iterator<Item = Record> + Send>,
+    /// How many frames may wait to be read. Beyond that some are dropped, but never a reading.
+    pub backlog: usize,
+    /// Is called for each frame that is dropped.
+    pub dropped: Box<dyn Fn() + Send>,
+}
+
 pub(crate) struct Recorded {
     input: PathBuf,
     bag: Bag,
     topics: Topics,
+    /// If the bag is only the opening of these, until they are read.
+    live: Cell<Option<Live>>,
 }
 
 impl Recorded {
     pub fn open(input: &Path) -> Result<Self> {
         let bag = Bag::open(input)?;
-        Ok(Self { input: input.into(), topics: Topics::of(&bag), bag })
+        Ok(Self { input: input.into(), topics: Topics::of(&bag), bag, live: Cell::new(None) })
+    }
+
+    pub fn live(live: Live) -> Self {
+        let bag = live.opening.clone();
+        Self { input: live.name.clone().into(), topics: Topics::of(&bag), bag, live: Cell::new(Some(live)) }
     }
 
     fn chooser(&self) -> Chooser<'_> {
@@ -147,7 +170,7 @@ impl Recorded {
 impl Container for Recorded {
     fn format(&self, _: Sensor) -> String {
         match self.bag.files().count() {
-            1 => format!("a {}", self.bag.format()),
+            0 | 1 => format!("a {}", self.bag.format()),
             files => format!("a {} in {files} files", self.bag.format()),
         }
     }
@@ -217,6 +240,12 @@ impl Container for Recorded {
         footage.max_delay_s = options.max_delay_s([Some(lead), partner].map(|it| it?.channel.rate_hz));
         let pairing = Pairing::new(roles.iter().filter_map(|(role, _)| role.awaited()), footage.max_delay_s);
         let decoder = Decoder::new(self.input.clone(), self.bag.topics(), &roles, options.imu_time_offset_s);
-        Ok(footage.streaming(pairing.run(decoder.read(&self.bag)), options)?)
+        let Some(Live { opening, rest, backlog, dropped, .. }) = self.live.take() else {
+            return Ok(footage.streaming(pairing.run(decoder.read(&self.bag)), options)?);
+        };
+        // No file lies beside a stream, and none in the current folder may pass for one.
+        (footage.folder, footage.total) = (self.input.join("live"), None);
+        let events = pairing.in_order().run(decoder.follow(&opening, rest));
+        Ok(footage.streaming(entrance::thinned(events, backlog, dropped)?, options)?)
     }
 }

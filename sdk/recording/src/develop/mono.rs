@@ -14,7 +14,7 @@ use crate::{Fact, Options, Shot, blank_frame, camera};
 pub(super) fn prepare(
     footage: &Footage,
     options: &Options,
-    readout: f64,
+    readout_s: f64,
     facts: &mut Vec<Fact>,
 ) -> Result<Studio> {
     let size = first_agreed(footage.takes(), |take| checked_size(&take.lead))?.unwrap_or_default();
@@ -27,7 +27,7 @@ pub(super) fn prepare(
             remap.colour(colour, size, |raw| image.decode_colour(raw))
         });
         let blank = blank_frame(take.lead.time, remap.camera());
-        developed(colour.map(|colour| Shot::Frame(Frame { colour: Some(colour), readout, ..blank })))
+        developed(colour.map(|colour| Shot::Frame(Frame { colour: Some(colour), readout_s, ..blank })))
     }))
 }
 

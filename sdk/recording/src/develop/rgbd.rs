@@ -41,13 +41,13 @@ struct Developer {
     size: [u32; 2],
     units_per_metre: f64,
     paths: Paths,
-    readout: f64,
+    readout_s: f64,
 }
 
 pub(super) fn prepare(
     footage: &Footage,
     options: &Options,
-    readout: f64,
+    readout_s: f64,
     facts: &mut Vec<Fact>,
 ) -> Result<Studio> {
     let look = |take: &Take| {
@@ -86,7 +86,7 @@ pub(super) fn prepare(
         }
         None => (Paths::Shared(Remap::new(&depth_camera.calibration, size)), Pose::identity()),
     };
-    let developer = Developer { size, units_per_metre: unit.per_metre, paths, readout };
+    let developer = Developer { size, units_per_metre: unit.per_metre, paths, readout_s };
     first_agreed(colours, |still| developer.colour(still).map(drop))?;
     let studio = Studio::new(depth_camera.calibration, move |take| developer.develop(take));
     Ok(Studio { camera_from_lead, median_depth_m, ..studio })
@@ -207,10 +207,10 @@ impl Developer {
             damage.push(Damage(Kind::BlankDepth, Error::new(&lead.name, "no pixel has a depth")));
         }
         let mut frame =
-            Frame { depth: Some(depth), readout: self.readout, ..blank_frame(lead.time, self.camera()) };
+            Frame { depth: Some(depth), readout_s: self.readout_s, ..blank_frame(lead.time, self.camera()) };
         if let Some(still) = partner {
             match self.colour(still) {
-                Ok(colour) => (frame.colour, frame.colour_delay) = (Some(colour), still.time - lead.time),
+                Ok(colour) => (frame.colour, frame.colour_delay_s) = (Some(colour), still.time - lead.time),
                 Err(error) => damage.push(Damage(Kind::UnreadableColour, error)),
             }
         }

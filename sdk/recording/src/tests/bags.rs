@@ -127,7 +127,7 @@ fn every_container_gives_frames_with_their_imu_poses_and_odometry() {
         let read = scratch.read("", json!({ "imu": true, "odometry": true, "poses": "odom" }));
         read.assert_shows(0..FRAMES);
         assert_eq!((read.times()[3], read.places()[3], read.places()[19]), (100.3, Some(0.8), None));
-        assert!((read.frame(3).colour_delay - 0.002).abs() < 1e-6);
+        assert!((read.frame(3).colour_delay_s - 0.002).abs() < 1e-6);
         assert!((read.moments[3].odometry.unwrap().translation.x - 0.3).abs() < 1e-6);
         let samples = Vec::from_iter(read.moments.iter().map(|moment| moment.imu.as_ref().unwrap()));
         assert!(samples[0].len() == 20 && samples[1..].iter().all(|samples| samples.len() == 10));

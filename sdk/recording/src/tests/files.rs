@@ -88,7 +88,7 @@ fn a_converted_bag_needs_no_option_and_keeps_its_imu_and_its_poses() {
         (scratch.read("scan.bag", options.clone()), converted(&scratch, "scan.bag", options));
     after.assert_shows(0..bags::FRAMES);
     assert_eq!((after.times(), after.places()), (before.times(), before.places()));
-    assert!((after.frame(2).colour_delay - before.frame(2).colour_delay).abs() < 1e-6);
+    assert!((after.frame(2).colour_delay_s - before.frame(2).colour_delay_s).abs() < 1e-6);
     let [before, after] = [&before, &after].map(|read| read.moments[2].imu.clone().unwrap());
     assert!(
         before.len() == after.len() && (before[0].force.unwrap() - after[0].force.unwrap()).norm() < 1e-6

@@ -88,7 +88,7 @@ fn slow_cameras_that_take_turns_still_pair() {
     let scratch = scan(["depth/1.#0.png", "color/1.#4.png"], ["1", "2", "3"], 1000.0);
     let read = scratch.read("", json!({ "camera": "14,14,7.5,5.5" }));
     read.assert_shows(0..3);
-    assert!((read.frame(1).colour_delay - 0.04).abs() < 1e-9);
+    assert!((read.frame(1).colour_delay_s - 0.04).abs() < 1e-9);
 }
 
 #[test]

@@ -71,6 +71,8 @@ pub struct Bag {
     topics: Arc<[Topic]>,
     /// The files that are missing or cannot be opened.
     losses: Arc<[Error]>,
+    /// The records of a bag that has no file.
+    held: Arc<[Record]>,
 }
 
 impl Bag {
@@ -106,6 +108,14 @@ impl Bag {
         Ok(Self::join(vec![Part::open(Source::bytes(bytes))?], Vec::new()))
     }
 
+    /// Holds `records` of these `topics`, which are sorted by name and need no counts.
+    pub fn from_records(mut topics: Vec<Topic>, records: Vec<Record>) -> Self {
+        for (index, topic) in topics.iter_mut().enumerate() {
+            topic.count = records.iter().filter(|record| record.topic == index).count() as u64;
+        }
+        Self { parts: Arc::default(), topics: topics.into(), losses: Arc::default(), held: records.into() }
+    }
+
     fn join(parts: Vec<Part>, losses: Vec<Error>) -> Self {
         let mut topics = Vec::from_iter(parts.iter().flat_map(Part::topics).cloned());
         topics.sort_by(|a, b| (&a.name, &a.kind).cmp(&(&b.name, &b.kind)));
@@ -114,12 +124,12 @@ impl Bag {
             first.count = first.count.saturating_add(if is_same { later.count } else { 0 });
             is_same
         });
-        Self { parts: parts.into(), topics: topics.into(), losses: losses.into() }
+        Self { parts: parts.into(), topics: topics.into(), losses: losses.into(), held: Arc::default() }
     }
 
     /// What kind of bag it is, in words.
     pub fn format(&self) -> &'static str {
-        self.parts[0].format()
+        self.parts.first().map_or("stream of ROS 2 messages", Part::format)
     }
 
     /// Its files, in order.
@@ -135,9 +145,14 @@ impl Bag {
     /// Streams the topics of these names, in the order of recording.
     pub fn messages(&self, names: &[&str]) -> Messages {
         let names = BTreeSet::from_iter(names.iter().map(|&name| name.to_owned()));
-        let Self { parts, topics, losses } = self.clone();
+        let Self { parts, topics, losses, held } = self.clone();
+        let is_wanted =
+            |record: &&Record| topics.get(record.topic).is_some_and(|it| names.contains(&it.name));
+        let held = Vec::from_iter(held.iter().filter(is_wanted).cloned().map(Ok));
         let records = (0..parts.len()).flat_map(move |index| parts[index].records(&topics, &names));
-        Messages(Box::new((0..losses.len()).map(move |index| Err(losses[index].clone())).chain(records)))
+        Messages(Box::new(
+            (0..losses.len()).map(move |index| Err(losses[index].clone())).chain(records).chain(held),
+        ))
     }
 }
 

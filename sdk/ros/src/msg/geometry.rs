@@ -162,3 +162,12 @@ impl From<Isometry> for Transform {
         Self { translation: pose.translation.vector.into(), rotation: pose.rotation.into() }
     }
 }
+
+impl TfMessage {
+    /// One edge, whose parent `header` names.
+    pub fn single(header: Header, child: &str, parent_from_child: smalti_geometry::Pose) -> Self {
+        let edge =
+            TransformStamped { header, child_frame_id: child.into(), transform: parent_from_child.into() };
+        Self { transforms: vec![edge] }
+    }
+}

@@ -1,6 +1,7 @@
 //! `sensor_msgs`.
 
 use smalti_formats::calibration::{self, Calibration};
+use smalti_formats::ply::Surfel;
 use smalti_geometry::Camera;
 
 use super::{Header, Message, Quaternion, Vector3, messages};
@@ -132,6 +133,35 @@ messages! {
 impl PointField {
     /// The `datatype` of an `f32`.
     pub const FLOAT32: u8 = 7;
+}
+
+impl PointCloud2 {
+    /// Coloured points in PCL's layout, whose `rgb` is a float with the bits of `0x00RRGGBB`.
+    pub fn coloured(header: Header, points: &[Surfel]) -> Self {
+        const POINT_BYTES: u32 = 16;
+        let field = |(name, index): (&str, u32)| PointField {
+            name: name.into(),
+            offset: 4 * index,
+            datatype: PointField::FLOAT32,
+            count: 1,
+        };
+        let words = |point: &Surfel| {
+            let ([x, y, z], [red, green, blue]) = (point.position.map(f32::to_le_bytes), point.colour);
+            [x, y, z, [blue, green, red, 0]]
+        };
+        let width = points.len() as u32;
+        Self {
+            header,
+            height: 1,
+            width,
+            fields: ["x", "y", "z", "rgb"].into_iter().zip(0..).map(field).collect(),
+            is_bigendian: false,
+            point_step: POINT_BYTES,
+            row_step: POINT_BYTES * width,
+            data: Vec::from_iter(points.iter().map(words)).into_flattened().into_flattened(),
+            is_dense: true,
+        }
+    }
 }
 
 impl Image {

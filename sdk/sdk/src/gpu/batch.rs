@@ -8,7 +8,16 @@ use smalti_abi::{self as abi, Access, Command, DeviceBuffer, RSlice, RStr};
 use super::{Buffer, BufferMut, Gpu, checked};
 use crate::{Result, ensure};
 
-/// A compiled WGSL kernel, as `smalti-wgsl` generates it.
+/// The [`Kernel`] that `smalti_wgsl::compile` made of a file, by its path under the folder that was compiled:
+/// `static BLUR: Kernel = kernel!("filters/blur.wgsl");`
+#[macro_export]
+macro_rules! kernel {
+    ($path:literal) => {
+        include!(concat!(env!("OUT_DIR"), "/", $path, ".rs"))
+    };
+}
+
+/// A compiled WGSL kernel, as [`kernel!`](crate::kernel!) gives it.
 #[derive(Clone, Copy, Debug)]
 pub struct Kernel {
     raw: abi::Kernel,
@@ -30,7 +39,7 @@ impl Kernel {
     }
 }
 
-/// A buffer with its use in one dispatch, from [`Buffer::read`] or [`BufferMut::write`].
+/// A buffer with its use in one dispatch, from [`Buffer::bind`] or [`BufferMut::bind_mut`].
 pub struct Binding<'a> {
     pub(super) buffer: &'a DeviceBuffer,
     pub(super) access: Access,
@@ -39,7 +48,7 @@ pub struct Binding<'a> {
 /// A spread of items over workgroups of [`Grid::LANES`] invocations.
 ///
 /// Each invocation takes `steps` items: a GPU wants few and a CPU many. A CPU is fastest if each eight neighbouring
-/// invocations walk one stretch of `8 * steps` items side by side.
+/// invocations walk one stretch of `8 * steps` items side by side. `<smalti/grid.wgsl>` is the kernel's half.
 #[derive(Clone, Copy, Debug)]
 pub struct Grid {
     /// The number of workgroups.

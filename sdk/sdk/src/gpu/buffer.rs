@@ -28,7 +28,7 @@ impl<T> Buffer<T> {
     }
 
     /// Binds it to a kernel's `var<storage, read>`.
-    pub fn read(&self) -> Binding<'_> {
+    pub fn bind(&self) -> Binding<'_> {
         Binding { buffer: &self.raw, access: Access::Read }
     }
 }
@@ -44,7 +44,7 @@ impl<T> BufferMut<T> {
     }
 
     /// Binds it to a kernel's `var<storage, read_write>`.
-    pub fn write(&mut self) -> Binding<'_> {
+    pub fn bind_mut(&mut self) -> Binding<'_> {
         Binding { buffer: &self.0.raw, access: Access::Write }
     }
 

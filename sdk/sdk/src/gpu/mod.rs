@@ -6,10 +6,12 @@
 
 mod batch;
 mod buffer;
+mod camera;
 
 pub use batch::{Batch, Binding, Grid, Kernel};
 pub use buffer::{Buffer, BufferMut};
 use bytemuck::Pod;
+pub use camera::{Pinhole, Rigid};
 use smalti_abi::{DeviceInfo, DeviceRef, Fallible};
 
 use crate::{Error, Result};

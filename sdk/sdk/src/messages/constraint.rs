@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use smalti_geometry::{Point, Pose};
 
 use super::{Anchor, Basis, Moves, Prediction, Stamp};
-use crate::Message;
+use crate::{Message, Result};
 
 /// The live frame shows a place that was mapped before.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -67,4 +67,8 @@ pub struct Place {
 
 impl Message for Place {
     const TYPE: &str = "smalti.Place";
+
+    fn check(&self) -> Result<()> {
+        self.prediction.check()
+    }
 }

@@ -91,9 +91,13 @@ impl Correction {
         };
         (segment, se3::renormalised(new_from_old * world_from_camera))
     }
+}
+
+impl Message for Correction {
+    const TYPE: &str = "smalti.Correction";
 
     /// Fails if applying it would destroy the map.
-    pub fn check(&self) -> Result<()> {
+    fn check(&self) -> Result<()> {
         ensure!(self.scale.is_normal() && self.scale > 0.0, "a correction's scale is {}", self.scale);
         let mut late = self.late.iter().filter_map(|pose| pose.estimate);
         ensure!(late.all(|it| is_finite(&it.world_from_camera)), "a correction's late pose is not finite");
@@ -115,16 +119,16 @@ impl Correction {
     }
 }
 
-impl Message for Correction {
-    const TYPE: &str = "smalti.Correction";
-}
-
 /// The corrections that fusion applied at one tick, in order, before that tick's pose.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Corrections(pub Vec<Correction>);
+pub struct AppliedCorrections(pub Vec<Correction>);
 
-impl Message for Corrections {
-    const TYPE: &str = "smalti.Corrections";
+impl Message for AppliedCorrections {
+    const TYPE: &str = "smalti.AppliedCorrections";
+
+    fn check(&self) -> Result<()> {
+        self.0.iter().try_for_each(Correction::check)
+    }
 }
 
 #[cfg(test)]

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use smalti_geometry::{Camera, Pose};
 
 use super::Stamp;
-use crate::{Array, Message};
+use super::soundness::{check_images, check_pose};
+use crate::{Array, Message, Result};
 
 /// Where the wheels say that the robot is, at a frame's time.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,6 +18,10 @@ pub struct Odometry {
 
 impl Message for Odometry {
     const TYPE: &str = "smalti.Odometry";
+
+    fn check(&self) -> Result<()> {
+        check_pose(&self.stamp, &self.odometry_from_robot)
+    }
 }
 
 /// Which pixels of one frame show the floor.
@@ -41,4 +46,8 @@ impl FloorMask {
 
 impl Message for FloorMask {
     const TYPE: &str = "smalti.FloorMask";
+
+    fn check(&self) -> Result<()> {
+        check_images(&self.camera, [self.classes.len()])
+    }
 }

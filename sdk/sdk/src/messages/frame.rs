@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use smalti_geometry::Camera;
 
-use crate::{Array, Message, Result, ensure};
+use super::soundness::{check_images, check_stamp};
+use crate::{Array, Message, Result};
 
 /// The identity of a frame. It stays with the frame's results, whichever tick they travel in.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -13,7 +14,6 @@ pub struct Stamp {
     /// The recording's time for it, in seconds: the depth image's, if there is one.
     pub time: f64,
     /// Whether the recording has no clock, so that `time` is a frame's number.
-    #[serde(default)]
     pub is_numbered: bool,
 }
 
@@ -45,37 +45,31 @@ pub struct Frame {
     pub depth: Option<Array<f32>>,
     /// The standard deviation of each depth, in metres, from an estimator that knows it. Without it, a
     /// consumer assumes a depth camera's noise.
-    #[serde(default)]
     pub sigma: Option<Array<f32>>,
     /// Red, green, blue and one unused byte.
     pub colour: Option<Array<[u8; 4]>>,
     /// Seconds by which the colour image was taken after `stamp.time`; negative if it came first.
-    #[serde(default)]
-    pub colour_delay: f64,
+    pub colour_delay_s: f64,
     /// Seconds from the exposure of the top row to that of the bottom one; zero for a global shutter. The
     /// times above are the middle row's.
-    #[serde(default)]
-    pub readout: f64,
+    pub readout_s: f64,
 }
 
 impl Frame {
-    /// Fails unless the images fit the camera, which is all that a kernel relies on.
-    pub fn check(&self) -> Result<()> {
-        let Camera { width, height, fx, fy, .. } = self.camera;
-        ensure!(fx > 0.0 && fy > 0.0, "a frame's focal lengths must be positive, but are {fx} and {fy}");
-        let lengths = [&self.depth, &self.sigma].into_iter().flatten().map(|image| image.len());
-        for pixels in lengths.chain(self.colour.as_deref().map(<[_]>::len)) {
-            ensure!(
-                pixels == self.camera.pixels(),
-                "an image of {pixels} pixels has a {width}×{height} camera"
-            );
-        }
-        Ok(())
+    /// A frame without images from a global shutter, to fill in as `Frame { depth, ..Frame::blank(stamp, camera) }`.
+    pub const fn blank(stamp: Stamp, camera: Camera) -> Self {
+        Self { stamp, camera, depth: None, sigma: None, colour: None, colour_delay_s: 0.0, readout_s: 0.0 }
     }
 }
 
 impl Message for Frame {
     const TYPE: &str = "smalti.Frame";
+
+    fn check(&self) -> Result<()> {
+        let lengths = [&self.depth, &self.sigma].into_iter().flatten().map(|image| image.len());
+        check_images(&self.camera, lengths.chain(self.colour.as_deref().map(<[_]>::len)))?;
+        check_stamp(&self.stamp)
+    }
 }
 
 #[cfg(test)]

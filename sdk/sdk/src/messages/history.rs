@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use smalti_geometry::Pose;
 
-use super::{CameraPose, Corrections, Stamp, saved};
+use super::{AppliedCorrections, CameraPose, Stamp, saved};
 
 /// The pose of a past frame, after every correction so far.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,7 +26,7 @@ pub struct PoseHistory {
 
 impl PoseHistory {
     /// Takes in one tick's messages from fusion.
-    pub fn update(&mut self, applied: Option<&Corrections>, settled: Option<&CameraPose>) {
+    pub fn update(&mut self, applied: Option<&AppliedCorrections>, settled: Option<&CameraPose>) {
         for correction in applied.iter().flat_map(|applied| &applied.0) {
             for past in self.poses.values_mut() {
                 (past.segment, past.world_from_camera) =

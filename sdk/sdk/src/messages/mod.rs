@@ -1,7 +1,10 @@
 //! The standard messages. Nodes that agree on these can replace one another.
+//!
+//! Their fields are frozen, in Rust and on the wire. What a later release adds comes as a new message.
 
 mod constraint;
 mod correction;
+mod disparity;
 mod epochs;
 mod floor;
 mod frame;
@@ -12,20 +15,22 @@ mod pose;
 mod samples;
 pub mod saved;
 mod seed;
+mod soundness;
 mod stereo;
 mod surfels;
 mod view;
 mod warp;
 
 pub use constraint::{Constraint, Demand, Loop, Place, Skeleton};
-pub use correction::{Change, Correction, Corrections, Move, Moves};
+pub use correction::{AppliedCorrections, Change, Correction, Move, Moves};
+pub use disparity::{Disparity, RectifiedPair, RectifiedRig};
 pub use epochs::Epochs;
 pub use floor::{FloorMask, Odometry};
 pub use frame::{Frame, Stamp};
 pub use history::{PastPose, PoseHistory};
 pub use imu::{Imu, ImuSample};
 pub use pose::{Basis, CameraPose, Estimate, Quality};
-pub use samples::{MapSample, Samples, SegmentSamples};
+pub use samples::{MapSample, MapSamples, SegmentSamples};
 pub use seed::{Gravity, Seed};
 pub use stereo::{Eye, StereoFrame};
 pub use surfels::{PackedSurfel, Surfel, SurfelMap, SurfelPage, SurfelSegment};

@@ -1,4 +1,4 @@
-//! The bit layouts that texels and surfels share. `packing.wgsl` is the kernels' copy.
+//! The bit layouts that texels and surfels share. `<smalti/packing.wgsl>` is the kernels' copy.
 
 use half::f16;
 use smalti_geometry::nalgebra::Vector3;

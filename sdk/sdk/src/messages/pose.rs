@@ -5,7 +5,8 @@ use smalti_geometry::Pose;
 use smalti_geometry::nalgebra::Matrix6;
 
 use super::Stamp;
-use crate::Message;
+use super::soundness::check_pose;
+use crate::{Message, Result};
 
 /// The state of the map to which a pose, a prediction or a constraint refers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,4 +60,8 @@ pub struct CameraPose {
 
 impl Message for CameraPose {
     const TYPE: &str = "smalti.CameraPose";
+
+    fn check(&self) -> Result<()> {
+        check_pose(&self.stamp, &self.estimate.map(|it| it.world_from_camera).unwrap_or_default())
+    }
 }

@@ -46,8 +46,8 @@ pub struct SegmentSamples {
 
 /// The samples of every segment.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Samples(pub Vec<SegmentSamples>);
+pub struct MapSamples(pub Vec<SegmentSamples>);
 
-impl Message for Samples {
-    const TYPE: &str = "smalti.Samples";
+impl Message for MapSamples {
+    const TYPE: &str = "smalti.MapSamples";
 }

@@ -1,10 +1,11 @@
 //! What a stereo rig records.
 
 use serde::{Deserialize, Serialize};
-use smalti_geometry::{Camera, Lens, Pose};
+use smalti_geometry::{Lens, Pose};
 
 use super::Stamp;
-use crate::{Array, Message, Result, ensure};
+use super::soundness::{check_images, check_pose};
+use crate::{Array, Context, Message, Result};
 
 /// One camera's half of a [`StereoFrame`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -33,21 +34,14 @@ pub struct StereoFrame {
     pub disparity_range: Option<[f64; 2]>,
 }
 
-impl StereoFrame {
-    /// Fails unless the images fit their lenses, which is all that a kernel relies on.
-    pub fn check(&self) -> Result<()> {
-        for (side, eye) in [("left", &self.left), ("right", &self.right)] {
-            let (Camera { width, height, fx, fy, .. }, pixels) = (eye.lens.camera, eye.image.len());
-            ensure!(fx > 0.0 && fy > 0.0, "the {side} focal lengths must be positive, but are {fx} and {fy}");
-            ensure!(
-                pixels > 0 && pixels == eye.lens.camera.pixels(),
-                "the {side} image has {pixels} pixels, but its calibration is for {width}×{height}"
-            );
-        }
-        Ok(())
-    }
-}
-
 impl Message for StereoFrame {
     const TYPE: &str = "smalti.StereoFrame";
+
+    fn check(&self) -> Result<()> {
+        for (side, eye) in [("left", &self.left), ("right", &self.right)] {
+            check_images(&eye.lens.camera, [eye.image.len()])
+                .with_context(|| format!("the {side} camera"))?;
+        }
+        check_pose(&self.stamp, &self.right_from_left)
+    }
 }

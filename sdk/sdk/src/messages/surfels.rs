@@ -6,7 +6,7 @@ use smalti_geometry::nalgebra::{Point3, Vector3};
 
 use super::packing::{pack_colour, pack_direction, pack_half, unpack_colour, unpack_direction, unpack_half};
 use crate::gpu::{Buffer, Gpu};
-use crate::{Message, Result};
+use crate::{Message, Result, ensure};
 
 /// A small oriented disc of surface.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -115,6 +115,12 @@ pub struct SurfelMap {
 
 impl Message for SurfelMap {
     const TYPE: &str = "smalti.SurfelMap";
+
+    fn check(&self) -> Result<()> {
+        let mut pages = self.segments.iter().flat_map(|segment| &segment.pages);
+        ensure!(pages.all(|page| page.len <= page.slots.len()), "a page has more surfels than slots");
+        Ok(())
+    }
 }
 
 #[cfg(test)]

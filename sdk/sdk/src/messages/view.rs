@@ -6,9 +6,10 @@ use smalti_geometry::nalgebra::{Point2, Vector2, Vector3};
 use smalti_geometry::{Camera, Point, Pose};
 
 use super::packing::{pack_colour, pack_direction, pack_half, unpack_colour, unpack_direction, unpack_half};
+use super::soundness::{check_images, check_pose, check_stamp};
 use super::{Basis, Stamp};
-use crate::Message;
 use crate::gpu::Buffer;
+use crate::{Message, Result, ensure};
 
 /// The vertex, normal and colour of one pixel, in the four words that kernels load at once.
 ///
@@ -101,6 +102,12 @@ pub struct View {
 
 impl Message for View {
     const TYPE: &str = "smalti.View";
+
+    fn check(&self) -> Result<()> {
+        ensure!(!self.levels.is_empty(), "a view has no levels");
+        self.levels.iter().try_for_each(|level| check_images(&level.camera, [level.texels.len()]))?;
+        check_stamp(&self.stamp)
+    }
 }
 
 /// What the map looks like from some pose.
@@ -118,4 +125,10 @@ pub struct Prediction {
 
 impl Message for Prediction {
     const TYPE: &str = "smalti.Prediction";
+
+    fn check(&self) -> Result<()> {
+        self.view.check()?;
+        check_images(&self.view.levels[0].camera, self.created.as_ref().map(Buffer::len))?;
+        check_pose(&self.view.stamp, &self.world_from_camera)
+    }
 }

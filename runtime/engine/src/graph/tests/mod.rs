@@ -1,6 +1,7 @@
 //! Graph files from text to plan, against node types described as a plugin describes them.
 
 mod checking;
+mod hosts;
 mod merging;
 mod reading;
 mod stages;

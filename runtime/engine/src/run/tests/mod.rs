@@ -1,7 +1,9 @@
 //! Tests of the scheduler, on plans of scripted probes.
 
+mod hosts;
 mod oracle;
 mod probe;
+mod replay;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -25,7 +27,11 @@ const PATIENCE: Duration = Duration::from_secs(120);
 
 fn plan(stages: Vec<Vec<PlanNode>>) -> Plan {
     let stage = |(index, nodes)| Stage { name: format!("pass{index}"), nodes };
-    Plan { about: String::new(), stages: stages.into_iter().enumerate().map(stage).collect() }
+    Plan {
+        about: String::new(),
+        hosts: Vec::new(),
+        stages: stages.into_iter().enumerate().map(stage).collect(),
+    }
 }
 
 fn execute_while(plan: Plan, meanwhile: impl FnOnce(&Run)) -> Report {

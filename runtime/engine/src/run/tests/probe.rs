@@ -66,7 +66,13 @@ impl Script {
             create,
         };
         let (name, params) = (self.name.clone(), serde_json::to_string(self).unwrap());
-        PlanNode { name, node_type, params, inputs: inputs.into_iter().map(|(_, edges)| edges).collect() }
+        PlanNode {
+            name,
+            node_type,
+            params,
+            host: 0,
+            inputs: inputs.into_iter().map(|(_, edges)| edges).collect(),
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-// Cameras and rigid motions, as `camera.rs` lays them out.
+// Cameras and rigid motions, as `smalti_sdk::gpu::Pinhole` and `Rigid` lay them out.
 
 struct Pinhole {
     focal: vec2f,

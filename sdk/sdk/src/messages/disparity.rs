@@ -1,9 +1,11 @@
-//! What the stereo nodes send one another. A disparity is a left column minus a right one, in pixels.
+//! What a stereo matcher reads and writes. A disparity is a left column minus a right one, in pixels.
 
 use serde::{Deserialize, Serialize};
-use smalti_sdk::geometry::{Camera, Rotation};
-use smalti_sdk::messages::Stamp;
-use smalti_sdk::{Array, Message, Result, ensure};
+use smalti_geometry::{Camera, Rotation};
+
+use super::Stamp;
+use super::soundness::check_images;
+use crate::{Array, Message, Result, ensure};
 
 /// Two pinhole cameras side by side whose rows agree.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -16,6 +18,18 @@ pub struct RectifiedRig {
     pub baseline_m: f64,
     /// How they are turned from the real left camera.
     pub left_from_rectified: Rotation,
+}
+
+impl RectifiedRig {
+    /// The right one of the two cameras.
+    pub fn right_camera(&self) -> Camera {
+        Camera { cx: self.camera.cx - self.at_infinity, ..self.camera }
+    }
+
+    /// The disparity of a point 1 m away, beyond that of infinity.
+    pub fn parallax_at_1m(&self) -> f64 {
+        self.camera.fx * self.baseline_m
+    }
 }
 
 /// A stereo frame through a [`RectifiedRig`]. Images are row-major.
@@ -35,20 +49,12 @@ pub struct RectifiedPair {
     pub disparity_range: Option<[f64; 2]>,
 }
 
-impl RectifiedPair {
-    pub(super) fn check(&self) -> Result<()> {
-        let (pixels, lengths) =
-            (self.rig.camera.pixels(), [self.left.len(), self.right.len(), self.colour.len()]);
-        ensure!(
-            pixels > 0 && lengths == [pixels; 3],
-            "a pair's images have {lengths:?} pixels, and its camera {pixels}"
-        );
-        Ok(())
-    }
-}
-
 impl Message for RectifiedPair {
     const TYPE: &str = "smalti.RectifiedPair";
+
+    fn check(&self) -> Result<()> {
+        check_images(&self.rig.camera, [self.left.len(), self.right.len(), self.colour.len()])
+    }
 }
 
 /// The disparity of each pixel of a [`RectifiedPair`]'s left image.
@@ -66,4 +72,11 @@ pub struct Disparity {
 
 impl Message for Disparity {
     const TYPE: &str = "smalti.Disparity";
+
+    fn check(&self) -> Result<()> {
+        let [width, height] = self.size.map(|side| side as usize);
+        let mut maps = [&self.measured].into_iter().chain(&self.filled);
+        ensure!(maps.all(|map| map.len() == width * height), "a disparity map is not {width}×{height}");
+        Ok(())
+    }
 }

@@ -1,11 +1,12 @@
-//! Cameras and rigid motions, as `camera.wgsl` takes them.
+//! Cameras and rigid motions, as `<smalti/camera.wgsl>` takes them.
 
 use bytemuck::{Pod, Zeroable};
-use smalti_sdk::geometry::{Camera, Pose};
+use smalti_geometry::{Camera, Pose};
 
+/// A [`Camera`] among a kernel's constants: 24 bytes, aligned to 8.
 #[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-pub(crate) struct Pinhole {
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+pub struct Pinhole {
     focal: [f32; 2],
     centre: [f32; 2],
     size: [u32; 2],
@@ -21,9 +22,10 @@ impl From<&Camera> for Pinhole {
     }
 }
 
+/// A [`Pose`] among a kernel's constants: 48 bytes, aligned to 16.
 #[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-pub(crate) struct Rigid([[f32; 4]; 3]);
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+pub struct Rigid([[f32; 4]; 3]);
 
 impl From<&Pose> for Rigid {
     fn from(pose: &Pose) -> Self {

@@ -1,0 +1,148 @@
+//! `source.ros2`.
+
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use smalti_recording::{Live, Options, Recording, ports};
+use smalti_sdk::prelude::*;
+use smalti_zenoh::{Endpoints, Settings};
+
+use crate::bridge::Bridge;
+use crate::listener::Listener;
+use crate::topics;
+
+/// Reads a camera's topics as they are published.
+pub struct Subscriber {
+    params: Params,
+    bridge: Arc<Bridge>,
+    /// From the first tick on.
+    recording: Option<Recording>,
+    /// The topic whose silence ended the input.
+    silent: Arc<OnceLock<String>>,
+    dropped: Arc<AtomicU64>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Params {
+    /// The bridge's endpoint, such as `tcp/robot.local:7447`. It is short for `network.connect`.
+    input: Option<String>,
+    /// How to reach the bridge.
+    network: Settings,
+    /// The bridge's own `namespace`, if it has one.
+    namespace: String,
+    /// How many frames may wait for the graph. Beyond that some are dropped, and counted.
+    #[schemars(range(min = 1, max = 1000))]
+    backlog: usize,
+    /// How long to wait for the topics to begin, in seconds.
+    #[schemars(range(min = 0.1))]
+    wait_s: f64,
+    /// After this many seconds without an image, the camera counts as lost.
+    #[schemars(range(min = 0.1))]
+    timeout_s: f64,
+    /// Whether that is the expected end, as of a bag that is being played, and no failure.
+    end_on_silence: bool,
+    #[serde(flatten)]
+    options: Options,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        let (input, network, namespace, options) = Default::default();
+        Self {
+            input,
+            network,
+            namespace,
+            backlog: 4,
+            wait_s: 60.0,
+            timeout_s: 5.0,
+            end_on_silence: false,
+            options,
+        }
+    }
+}
+
+impl Node for Subscriber {
+    const TYPE: &str = "source.ros2";
+    const ABOUT: &str = "Reads live ROS 2 topics through zenoh-bridge-ros2dds.\n\n\
+        Name the image topics, and any IMU's. Each image's `camera_info` and /tf_static are read with them, and all \
+        is then treated as in a bag. Frames that the graph has no time for are dropped here, and nowhere else.";
+    const PORTS: &[Port] = ports::ALL;
+    type Params = Params;
+
+    fn new(params: Params, host: &Host) -> Result<Self> {
+        let mut settings = params.network.clone();
+        if let Some(input) = &params.input {
+            settings.connect = Endpoints::One(input.clone());
+        }
+        ensure!(
+            settings != Settings::default(),
+            "it needs the bridge's endpoint; give tcp/HOST:7447 as INPUT"
+        );
+        let wanted = topics::wanted(&params.options)?;
+        let bridge = Bridge::open(settings, &params.namespace)?;
+        wanted.iter().try_for_each(|it| bridge.key(&it.topic.name).map(drop))?;
+        params.options.frames.inspect(|frames| host.set_expected_ticks(frames.get() as u64));
+        Ok(Self { params, bridge, recording: None, silent: Arc::default(), dropped: Arc::default() })
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        if tick.index() == 0 {
+            self.recording = self
+                .start(tick.host())
+                .or_else(|it| if tick.host().is_stopping() { Ok(None) } else { Err(it) })?;
+        }
+        let Some(recording) = &mut self.recording else {
+            tick.end_input();
+            return Ok(());
+        };
+        let moment = recording.next().transpose()?;
+        recording.take_damage().into_iter().for_each(|counter| tick.host().count(counter, 1.0));
+        if let Some(moment) = moment {
+            return ports::emit(tick, moment);
+        }
+        tick.end_input();
+        match self.silent.get() {
+            Some(topic) if !self.params.end_on_silence => bail!(
+                "no image has come on {topic} for {} s; check the camera, the bridge and the link, or set \
+                 `end_on_silence` if that is how it should end",
+                self.params.timeout_s
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    fn finish(&mut self, _: &Host) -> Result<()> {
+        if let dropped @ 1.. = self.dropped.load(SeqCst) {
+            warn!("{dropped} frames came faster than the graph could take them, and were dropped");
+        }
+        Ok(())
+    }
+}
+
+impl Subscriber {
+    /// This waits for the first tick, so that no frames pile up while the other nodes are built.
+    fn start(&self, host: &Host) -> Result<Option<Recording>> {
+        let Self { params, bridge, .. } = self;
+        let listener = Listener::subscribe(bridge, topics::wanted(&params.options)?, host)?;
+        info!("waiting for the topics, {}", bridge.settings.describe());
+        let Some(opening) = listener.opening(bridge, params.wait_s)? else { return Ok(None) };
+        let (counter, dropped) = (host.clone(), self.dropped.clone());
+        host.count("dropped", 0.0);
+        let live = Live {
+            name: "ROS 2".into(),
+            opening,
+            rest: Box::new(listener.follow(params.timeout_s, self.silent.clone())),
+            backlog: params.backlog,
+            dropped: Box::new(move || {
+                counter.count("dropped", 1.0);
+                counter.set_status(&format!("{} dropped", dropped.fetch_add(1, SeqCst) + 1));
+            }),
+        };
+        let recording = Recording::live(live, &params.options)?;
+        recording.introduce(host);
+        Ok(Some(recording))
+    }
+}

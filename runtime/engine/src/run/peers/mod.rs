@@ -1,0 +1,213 @@
+//! The other hosts of a graph.
+//!
+//! An output that another host reads is a *stream*: a slot for every tick, sent no further ahead than a window. To
+//! the scheduler that is one more bounded edge. Each host also tells the others how far its clock has come, so that
+//! all agree on the ticks. A graph therefore gives the same results as in one process.
+
+mod cut;
+mod hearing;
+mod herald;
+mod protocol;
+mod streams;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::hash::{BuildHasher, RandomState};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crossbeam::sync::{Parker, Unparker};
+use parking_lot::{Condvar, Mutex};
+
+use super::clock::{Clock, Pace};
+use super::report::Failure;
+use super::shared::Shared;
+use cut::Stream;
+use protocol::{Status, Stop};
+
+/// How often a waiting thread looks at what rings no bell: Ctrl-C, and the time.
+const LOOK_INTERVAL: Duration = Duration::from_millis(100);
+/// How long a host that is done stays for the others to hear of it.
+const FAREWELL: Duration = Duration::from_secs(5);
+
+/// Carries bytes between the hosts of a graph, which it knows by their index in the plan.
+pub trait Transport: Send + Sync {
+    /// Starts passing all that arrives to `inbox`.
+    fn open(&self, inbox: Arc<dyn Inbox>) -> Result<(), String>;
+    /// Sends a message, which is lost if that host is not there. Those of one urgency keep their order.
+    fn send(&self, host: usize, message: Vec<u8>, is_urgent: bool) -> Result<(), String>;
+    /// Sends what is queued, and lets go of the inbox.
+    fn close(&self);
+}
+
+/// Takes what a [`Transport`] receives. It does not wait.
+pub trait Inbox: Send + Sync {
+    /// A message that claims to be of this host. It may be anything.
+    fn deliver(&self, host: usize, message: Vec<u8>);
+    /// The link to this host has broken.
+    fn vanished(&self, host: usize);
+}
+
+/// This host's side of all its links.
+pub(super) struct Peers {
+    run: Arc<Shared>,
+    host: usize,
+    transport: Arc<dyn Transport>,
+    /// Tells this run from any other of the same host.
+    nonce: u64,
+    fingerprint: u32,
+    streams: Vec<Stream>,
+    state: Mutex<State>,
+    /// Signalled at each change of the state.
+    changed: Condvar,
+    /// Wakes the thread that sends the status.
+    herald: Unparker,
+}
+
+#[derive(Default)]
+struct State {
+    /// By host.
+    peers: BTreeMap<usize, Peer>,
+    /// Of the stages begun so far.
+    clocks: Vec<Arc<Clock>>,
+    /// By stream.
+    queues: Vec<Queue>,
+    /// Why the hosts have parted, if they have. From then on nothing is sent or waited for.
+    severed: Option<String>,
+    /// Whether this host needs nothing more.
+    is_over: bool,
+    has_left: bool,
+    has_warned: bool,
+}
+
+#[derive(Default)]
+struct Peer {
+    /// Its latest, and when that came.
+    status: Option<(Status, Instant)>,
+    /// Whether each has heard the other.
+    is_met: bool,
+    has_stopped: bool,
+    vanished: Option<Instant>,
+}
+
+/// The slots of one stream that have arrived.
+#[derive(Default)]
+struct Queue {
+    waiting: VecDeque<Vec<u8>>,
+    taken: u64,
+}
+
+impl Peers {
+    /// Does `work` in the company of the other hosts, once all have met.
+    pub fn with(
+        run: &Arc<Shared>,
+        host: usize,
+        transport: &Arc<dyn Transport>,
+        work: impl FnOnce(&Self) -> Result<(), Failure>,
+    ) -> Result<(), Failure> {
+        let (parker, streams) = (Parker::new(), cut::streams(&run.plan));
+        let others = (0..run.plan.hosts.len()).filter(|&other| other != host);
+        let state = State {
+            peers: others.map(|other| (other, Peer::default())).collect(),
+            queues: streams.iter().map(|_| Queue::default()).collect(),
+            ..State::default()
+        };
+        let peers = Arc::new(Self {
+            run: run.clone(),
+            host,
+            transport: transport.clone(),
+            nonce: RandomState::new().hash_one(Instant::now()),
+            fingerprint: cut::fingerprint(&run.plan),
+            streams,
+            state: Mutex::new(state),
+            changed: Condvar::new(),
+            herald: parker.unparker().clone(),
+        });
+        let opened = transport.open(peers.clone());
+        opened.map_err(|cause| Failure::Network { host: peers.name(host).into(), cause })?;
+        let result = std::thread::scope(|scope| {
+            let herald = std::thread::Builder::new().name("herald".into());
+            let peers = &*peers;
+            herald
+                .spawn_scoped(scope, move || peers.keep_in_touch(&parker))
+                .map_err(|it| Failure::Thread(it.to_string()))?;
+            let result = peers.meet().and_then(|()| work(peers));
+            peers.leave(result.as_ref().err());
+            result
+        });
+        transport.close();
+        result
+    }
+
+    /// What a clock rings when it has news for the others.
+    pub fn herald(&self) -> Unparker {
+        self.herald.clone()
+    }
+
+    /// Keeps the clock of the next stage in step with the others'.
+    pub fn begin_stage(&self, clock: Arc<Clock>) {
+        let state = &mut *self.state.lock();
+        state.clocks.push(clock);
+        self.update_clock(state);
+        self.herald.unpark();
+    }
+
+    fn name(&self, host: usize) -> &str {
+        &self.run.plan.hosts[host].name
+    }
+
+    /// The time that this takes is not the run's.
+    fn meet(&self) -> Result<(), Failure> {
+        let (start, wait_s) = (Instant::now(), self.run.plan.hosts[self.host].wait_s);
+        let mut state = self.state.lock();
+        while let Some((&absent, _)) = state.peers.iter().find(|(_, peer)| !peer.is_met) {
+            if self.run.is_stopping() {
+                break;
+            }
+            if start.elapsed().as_secs_f64() > wait_s {
+                return Err(Failure::Absent { host: self.name(absent).into(), seconds: wait_s as u64 });
+            }
+            self.changed.wait_for(&mut state, LOOK_INTERVAL);
+        }
+        *self.run.waited.lock() = start.elapsed();
+        Ok(())
+    }
+
+    fn leave(&self, failure: Option<&Failure>) {
+        let mut state = self.state.lock();
+        state.is_over = true;
+        state.severed = state.severed.take().or(failure.map(ToString::to_string));
+        self.herald.unpark();
+        let is_waiting = |peer: &Peer| {
+            peer.is_met && peer.vanished.is_none() && peer.status.as_ref().is_some_and(|(it, _)| !it.is_over)
+        };
+        self.changed.wait_while_for(&mut state, |state| state.peers.values().any(is_waiting), FAREWELL);
+        state.has_left = true;
+        self.herald.unpark();
+    }
+
+    /// Parts from all hosts because of one. The ticks that have begun run on without their packets.
+    fn sever(&self, state: &mut State, failure: Failure) {
+        if !state.is_over && state.severed.is_none() {
+            state.severed = Some(failure.to_string());
+            self.run.fail(failure);
+            self.update_clock(state);
+            self.changed.notify_all();
+            self.herald.unpark();
+        }
+    }
+
+    fn lose(&self, state: &mut State, host: usize, cause: String) {
+        self.sever(state, Failure::Lost { host: self.name(host).into(), cause });
+    }
+
+    fn update_clock(&self, state: &State) {
+        let Some(clock) = state.clocks.last() else { return };
+        let pace = |peer: &Peer| peer.status.as_ref()?.0.paces.get(state.clocks.len() - 1).copied();
+        let paces = state.peers.values().map(|peer| pace(peer).unwrap_or_default());
+        clock.hear(if state.severed.is_some() {
+            Pace::ABSENT
+        } else {
+            paces.fold(Pace::ABSENT, Pace::joined)
+        });
+    }
+}

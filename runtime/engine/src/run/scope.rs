@@ -1,0 +1,251 @@
+//! The part of a plan that runs in this process, and what stands in for the rest.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use miette::{Result, miette};
+
+use super::peers::Transport;
+use super::tape::{self, Channel};
+use crate::graph::hint;
+use crate::{Edge, OutputId, Plan};
+
+/// For `--record`: every output that is read.
+const EVERYTHING: &str = "all";
+
+/// Which of a plan's nodes run, where the packets of the others come from, and which packets are recorded.
+#[derive(Clone)]
+pub struct Scope {
+    /// By stage and node.
+    runs: Vec<Vec<bool>>,
+    pub(super) rest: Rest,
+    /// In order.
+    pub(super) recorded: Vec<OutputId>,
+}
+
+/// What stands in for the nodes that do not run.
+#[derive(Clone)]
+pub(super) enum Rest {
+    Nothing,
+    Tape { path: PathBuf, outputs: Vec<OutputId>, is_blank: bool },
+    Peers { host: usize, transport: Arc<dyn Transport> },
+}
+
+impl Scope {
+    /// Every node, whichever host it names.
+    pub fn whole(plan: &Plan) -> Self {
+        let runs = plan.stages.iter().map(|stage| vec![true; stage.nodes.len()]).collect();
+        Self { runs, rest: Rest::Nothing, recorded: Vec::new() }
+    }
+
+    /// The nodes of one of the plan's hosts, which reaches the others through `transport`.
+    pub fn of_host(plan: &Plan, host: usize, transport: Arc<dyn Transport>) -> Self {
+        let runs = plan.stages.iter().map(|stage| stage.nodes.iter().map(|it| it.host == host).collect());
+        Self { runs: runs.collect(), rest: Rest::Peers { host, transport }, recorded: Vec::new() }
+    }
+
+    /// The nodes that a recording of edges can feed and does not replace; or those named in `only`.
+    pub fn of_replay(plan: &Plan, path: &Path, only: &[String]) -> Result<Self> {
+        let channels = tape::channels(path).map_err(|cause| {
+            let help = "name an edges.mcap that `smalti run --record` wrote";
+            miette!(help = help, "cannot replay `{}`: {cause}", path.display())
+        })?;
+        let outputs = matching_outputs(plan, &channels, path)?;
+        let mut scope = Self::whole(plan);
+        if only.is_empty() {
+            scope.keep_those_fed(plan, &outputs);
+            scope.drop_those_replaced(plan, &outputs);
+        } else {
+            only.iter().try_for_each(|name| known_node(plan, name))?;
+            scope.retain(|_, stage, node| only.contains(&plan.stages[stage].nodes[node].name));
+        }
+        scope.check_replay(plan, &outputs, &channels, path)?;
+        Ok(Self { rest: Rest::Tape { path: path.into(), outputs, is_blank: false }, ..scope })
+    }
+
+    /// Keeps a replay's ticks, and leaves out all its packets.
+    pub fn blank(mut self) -> Self {
+        if let Rest::Tape { is_blank, .. } = &mut self.rest {
+            *is_blank = true;
+        }
+        self
+    }
+
+    /// Also records outputs: one as `NODE.PORT`, those that a node reads as `NODE`, or `all` that are read.
+    pub fn recording(mut self, plan: &Plan, names: &[String]) -> Result<Self> {
+        for name in names {
+            let (outputs, is_all) = (named_outputs(plan, name)?, name == EVERYTHING);
+            for output in outputs {
+                if self.has(plan, output) {
+                    self.recorded.push(output);
+                } else if !is_all {
+                    let help = "record it where its node runs";
+                    let name = plan.output_name(output);
+                    return Err(miette!(help = help, "cannot record `{name}`: it is no part of this run"));
+                }
+            }
+        }
+        self.recorded.sort_unstable();
+        self.recorded.dedup();
+        Ok(self)
+    }
+
+    /// Whether a node runs in this process.
+    pub fn runs(&self, stage: usize, node: usize) -> bool {
+        self.runs[stage][node]
+    }
+
+    /// The names of the nodes that do, in order.
+    pub fn names<'a>(&self, plan: &'a Plan) -> Vec<&'a str> {
+        let mut names = Vec::new();
+        for (stage, node) in self.running() {
+            let name = plan.stages[stage].nodes[node].name.as_str();
+            names.extend((!names.contains(&name)).then_some(name));
+        }
+        names
+    }
+
+    fn running(&self) -> impl Iterator<Item = (usize, usize)> {
+        let all =
+            self.runs.iter().enumerate().flat_map(|(stage, it)| (0..it.len()).map(move |node| (stage, node)));
+        all.filter(|&(stage, node)| self.runs(stage, node))
+    }
+
+    /// Whether an output's packets pass through this process.
+    fn has(&self, plan: &Plan, output: OutputId) -> bool {
+        self.runs(output.stage, output.node)
+            || match &self.rest {
+                Rest::Tape { outputs, .. } => outputs.contains(&output),
+                _ => plan.edges().any(|it| it.from == output && self.runs(it.stage, it.consumer)),
+            }
+    }
+
+    /// Stops the nodes that fail a test, until all that are left pass it.
+    fn retain(&mut self, passes: impl Fn(&Self, usize, usize) -> bool) {
+        while let Some((stage, node)) = { self.running().find(|&(stage, node)| !passes(self, stage, node)) } {
+            self.runs[stage][node] = false;
+        }
+    }
+
+    /// The first output that a node needs, and that neither runs nor is recorded. What a `latest` edge carries
+    /// is not to be relied on anyway.
+    fn lack(&self, plan: &Plan, recorded: &[OutputId], stage: usize, node: usize) -> Option<OutputId> {
+        let planned = &plan.stages[stage].nodes[node];
+        let edges = planned.node_type.inputs.iter().zip(&planned.inputs).flat_map(|(port, edges)| {
+            edges
+                .iter()
+                .filter(|edge| port.arity.needs_edge() || !matches!(edge, Edge::Stream { latest: true, .. }))
+        });
+        edges
+            .map(|edge| edge.source(stage))
+            .find(|it| !self.runs(it.stage, it.node) && !recorded.contains(it))
+    }
+
+    fn keep_those_fed(&mut self, plan: &Plan, recorded: &[OutputId]) {
+        self.retain(|scope, stage, node| {
+            !plan.stages[stage].nodes[node].inputs.is_empty()
+                && scope.lack(plan, recorded, stage, node).is_none()
+        });
+    }
+
+    /// A node is replaced if the recording has all that is read of it. Those that fed only such nodes go with it.
+    fn drop_those_replaced(&mut self, plan: &Plan, recorded: &[OutputId]) {
+        let fed = self.clone();
+        self.retain(|scope, stage, node| {
+            let is_own = |output: &OutputId| (output.stage, output.node) == (stage, node);
+            let readers = || plan.edges().filter(|edge| is_own(&edge.from));
+            let is_needed =
+                readers().any(|it| scope.runs(it.stage, it.consumer) && !recorded.contains(&it.from));
+            is_needed || !(recorded.iter().any(is_own) || readers().any(|it| fed.runs(it.stage, it.consumer)))
+        });
+    }
+
+    fn check_replay(
+        &self,
+        plan: &Plan,
+        recorded: &[OutputId],
+        channels: &[Channel],
+        path: &Path,
+    ) -> Result<()> {
+        let held = Vec::from_iter(channels.iter().map(|channel| channel.name.escape_debug().to_string()));
+        let (path, held) = (path.display(), held.join(", "));
+        for (stage, node) in self.running() {
+            let name = &plan.stages[stage].nodes[node].name;
+            if plan.stages[stage].nodes[node].inputs.is_empty() {
+                return Err(miette!(
+                    help = "leave it out of --only",
+                    "`{name}` is a source, and a replay runs none"
+                ));
+            }
+            if let Some(lacking) = self.lack(plan, recorded, stage, node).map(|it| plan.output_name(it)) {
+                let help = format!("record with `--record {name}`; the file holds {held}");
+                return Err(miette!(help = help, "`{name}` reads `{lacking}`, which is not in `{path}`"));
+            }
+        }
+        self.running().next().map(drop).ok_or_else(|| {
+            let help = format!(
+                "name a node with --only, or record all that a node reads with `--record NODE`; the file holds {held}"
+            );
+            miette!(help = help, "`{path}` leaves no node of this graph to run")
+        })
+    }
+}
+
+/// The plan's outputs that a recording holds. It may hold others too.
+fn matching_outputs(plan: &Plan, channels: &[Channel], path: &Path) -> Result<Vec<OutputId>> {
+    let mut outputs = Vec::new();
+    for output in plan.outputs() {
+        let (name, port) = (plan.output_name(output), plan.port(output));
+        let Some(channel) = channels.iter().find(|channel| channel.name == name) else { continue };
+        if (&*channel.type_name, channel.type_version) != (&*port.type_name, port.type_version) {
+            return Err(miette!(
+                help = "record it again with this graph and these plugins",
+                "`{name}` carries version {} of {}, but `{}` holds version {} of {}",
+                port.type_version,
+                port.type_name,
+                path.display(),
+                channel.type_version,
+                channel.type_name.escape_debug()
+            ));
+        }
+        outputs.push(output);
+    }
+    Ok(outputs)
+}
+
+fn known_node(plan: &Plan, name: &str) -> Result<()> {
+    let mut names =
+        Vec::from_iter(plan.stages.iter().flat_map(|it| &it.nodes).map(|node| node.name.as_str()));
+    names.sort_unstable();
+    names.dedup();
+    if names.contains(&name) {
+        return Ok(());
+    }
+    Err(miette!(help = hint(name, "nodes", names), "the graph has no node `{}`", name.escape_debug()))
+}
+
+fn named_outputs(plan: &Plan, name: &str) -> Result<Vec<OutputId>> {
+    let name_of = |stage: usize, node: usize| plan.stages[stage].nodes[node].name.as_str();
+    if name == EVERYTHING {
+        return Ok(plan.edges().map(|edge| edge.from).collect());
+    }
+    let (node, port) = name.split_once('.').map_or((name, None), |(node, port)| (node, Some(port)));
+    known_node(plan, node)?;
+    let own = || plan.outputs().filter(|it| name_of(it.stage, it.node) == node);
+    let outputs: Vec<OutputId> = match port {
+        Some(port) => own().filter(|&output| plan.port(output).name == port).collect(),
+        None => plan.edges().filter(|it| name_of(it.stage, it.consumer) == node).map(|it| it.from).collect(),
+    };
+    if outputs.is_empty() {
+        let help =
+            hint(port.unwrap_or_default(), "outputs", own().map(|output| plan.port(output).name.as_str()));
+        return Err(match port {
+            Some(port) => miette!(help = help, "node `{node}` has no output `{}`", port.escape_debug()),
+            None => miette!(
+                help = format!("name an output as `{node}.PORT`; {help}"),
+                "node `{node}` reads nothing"
+            ),
+        });
+    }
+    Ok(outputs)
+}

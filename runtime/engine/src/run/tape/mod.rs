@@ -1,0 +1,31 @@
+//! `edges.mcap`: the packets of some outputs, tick by tick. docs/replay.md describes the file.
+
+mod player;
+mod reader;
+mod recorder;
+
+pub(super) use player::play;
+pub(super) use reader::{Channel, channels};
+pub(super) use recorder::Recorder;
+
+/// The name of the recording in the output folder.
+pub const FILE: &str = "edges.mcap";
+
+const PROFILE: &str = "smalti";
+/// The encoding of the channels that hold packets.
+const PACKETS: &str = "smalti.packet.v1";
+/// The keys of their metadata.
+const TYPE: &str = "type";
+const VERSION: &str = "version";
+
+/// What ends each tick, on the stage's channel of ticks.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+struct Mark {
+    tick: u64,
+    closing: bool,
+}
+
+/// It has no dot, as every output's name has.
+fn ticks_topic(plan: &crate::Plan, stage: usize) -> String {
+    plan.qualified(stage, "ticks")
+}

@@ -1,0 +1,61 @@
+//! Recordings of edges.
+
+use tempfile::TempDir;
+
+use super::*;
+use crate::{RECORDING_FILE, RunOptions, Scope};
+
+fn execute_in(folder: &TempDir, plan: &Plan, scope: Scope) -> Report {
+    let options = RunOptions { scope: Some(scope), ..Default::default() };
+    let mut report =
+        Run::new(plan.clone(), String::new(), Arc::new(folder.path().to_owned()), options).execute();
+    report.files.remove(RECORDING_FILE);
+    report
+}
+
+/// The names of the edges' ends are split at a dot.
+fn plainly_named(mut plan: Plan) -> Plan {
+    plan.stages
+        .iter_mut()
+        .flat_map(|it| &mut it.nodes)
+        .for_each(|node| node.name = node.name.replace('.', "_"));
+    plan
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 96, rng_seed: RngSeed::Fixed(7), failure_persistence: None, max_shrink_iters: 0, ..ProptestConfig::default() })]
+
+    #[test]
+    fn a_node_and_all_that_runs_with_it_see_in_a_replay_what_they_saw_live(seed in any::<u64>()) {
+        let (plan, folder) = (plainly_named(random_plan(seed, 0.0)), TempDir::new().unwrap());
+        let readers = Vec::from_iter(plan.edges().filter(|wire| wire.from.stage == wire.stage));
+        let Some(wire) = readers.get(seed as usize % 8) else { return Ok(()) };
+        let name = [plan.stages[wire.stage].nodes[wire.consumer].name.clone()];
+        let live = diaries(&execute_in(&folder, &plan, Scope::whole(&plan).recording(&plan, &name).unwrap()));
+        prop_assert_eq!(&live, &oracle::diaries(&plan));
+
+        let file = folder.path().join(RECORDING_FILE);
+        let alone = Scope::of_replay(&plan, &file, &name).unwrap();
+        prop_assert_eq!(alone.names(&plan), [&name[0]]);
+        for scope in [alone].into_iter().chain(Scope::of_replay(&plan, &file, &[])) {
+            let (running, report) = (scope.names(&plan).len(), execute_in(&folder, &plan, scope));
+            prop_assert_eq!((&report.failures, report.files.len()), (&vec![], running));
+            for (node, diary) in diaries(&report) {
+                prop_assert_eq!(&diary, &live[&node]);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_recording_that_is_cut_short_fails_where_it_ends_and_keeps_what_came_before() {
+    let plan = plan(vec![vec![source(100), script("sink").node(vec![from(Required, 0, 0)])]]);
+    let (folder, sink) = (TempDir::new().unwrap(), ["sink".to_owned()]);
+    execute_in(&folder, &plan, Scope::whole(&plan).recording(&plan, &sink).unwrap());
+    let file = folder.path().join(RECORDING_FILE);
+    let whole = std::fs::read(&file).unwrap();
+    std::fs::write(&file, &whole[..whole.len() / 2]).unwrap();
+    let report = execute_in(&folder, &plan, Scope::of_replay(&plan, &file, &[]).unwrap());
+    let [Failure::Replay { tick, cause, .. }] = &report.failures[..] else { panic!("{report:?}") };
+    assert!(*tick > 20 && cause == "it is cut short" && diaries(&report)["sink"].len() as u64 == *tick);
+}

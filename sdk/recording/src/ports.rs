@@ -1,0 +1,39 @@
+//! The outputs that every source has, so that one can replace another.
+
+use smalti_sdk::messages::{CameraPose, Estimate, Frame, Imu, Odometry, Stamp, StereoFrame};
+use smalti_sdk::prelude::*;
+
+use crate::{Moment, Shot};
+
+const FRAME: Output<Frame> =
+    Output::new("frame", "Colour, and depth if `kind` is `rgbd`, through a pinhole camera.");
+/// The output for stereo frames.
+pub const PAIR: Output<StereoFrame> = Output::new("pair", "Both images as recorded, if `kind` is `stereo`.");
+const POSE: Output<CameraPose> =
+    Output::new("pose", "The given pose at the frame's time, if `poses` is set.");
+const ODOMETRY: Output<Odometry> =
+    Output::new("odometry", "Where the wheels put the robot at the frame's time, if they are read.");
+/// The output for inertial readings.
+pub const IMU: Output<Imu> = Output::new("imu", "The samples since the last frame, if an IMU is read.");
+
+/// All of them.
+pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU];
+
+/// Writes a moment as this tick's.
+pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu }: Moment) -> Result<()> {
+    let stamp = Stamp { tick: tick.index(), ..shot.stamp() };
+    match shot {
+        Shot::Frame(frame) => tick.write(FRAME, &Frame { stamp, ..frame })?,
+        Shot::Pair(pair) => tick.write(PAIR, &StereoFrame { stamp, ..*pair })?,
+    }
+    if let Some(pose) = pose {
+        if pose.is_none() {
+            tick.host().count("no_given_pose", 1.0);
+        }
+        tick.write(POSE, &CameraPose { stamp, estimate: pose.map(Estimate::given) })?;
+    }
+    if let Some(odometry_from_robot) = odometry {
+        tick.write(ODOMETRY, &Odometry { stamp, odometry_from_robot })?;
+    }
+    imu.map_or(Ok(()), |samples| tick.write(IMU, &Imu { stamp, samples }))
+}
