@@ -20,7 +20,7 @@ fn no_device<'a>() -> Result<&'a Vulkan, String> {
 /// Packed messages without their checksum, which no mutation would get right.
 pub fn seeds() -> Seeds {
     let (stamp, camera) = (Stamp::new(1, 0.5), Camera::centred(128, 96, 100.0));
-    let depth = Some((0..camera.pixels()).map(|pixel| 1.0 + pixel as f32 / 8192.0).collect());
+    let depth = Some((0..camera.pixels()).map(|pixel| 1.0 + (pixel * pixel % 97) as f32 / 7.0).collect());
     let change = Change::Deform { moves: Moves::rigid(Pose::identity()), warp: None };
     let packets = [
         encode(&Frame { depth, ..Frame::blank(stamp, camera) })?,

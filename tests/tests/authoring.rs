@@ -126,11 +126,13 @@ fn the_schema_follows_the_plugins_at_hand() {
 fn every_listing_of_the_tutorial_is_in_the_example() {
     let example = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/tsdf");
     let files = fs::read_dir(format!("{example}/src")).unwrap().map(|file| file.unwrap().path());
-    let sources = files.chain([format!("{example}/graph.yaml").into()]).map(|file| fs::read_to_string(file).unwrap());
+    let sources =
+        files.chain([format!("{example}/graph.yaml").into()]).map(|file| fs::read_to_string(file).unwrap());
     let words = |text: &str| Vec::from_iter(text.split_whitespace()).join(" ");
     let source = words(&String::from_iter(sources));
     let blocks = include_str!("../../docs/tutorial.md").split("```").skip(1).step_by(2);
-    let listings = Vec::from_iter(blocks.filter_map(|block| block.split_once('\n')).filter(|(kind, _)| *kind != "sh"));
+    let listings =
+        Vec::from_iter(blocks.filter_map(|block| block.split_once('\n')).filter(|(kind, _)| *kind != "sh"));
     assert!(listings.len() > 5);
     for (_, listing) in listings {
         assert!(source.contains(&words(listing)), "docs/tutorial.md is out of date:\n{listing}");

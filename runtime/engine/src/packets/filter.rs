@@ -1,5 +1,7 @@
 //! Reversible rearrangements that make images compress. The engine knows no pixel format, so it tries each.
 
+use super::palette;
+
 /// The bytes of the largest item that a filter takes apart.
 pub(super) const LONGEST_ITEM: usize = 32;
 
@@ -13,16 +15,19 @@ pub(super) enum Filter {
     Planes32 = 3,
     /// `Planes4`, and then the first and third planes less the second: red and blue vary with green.
     Colour = 4,
+    Palette = 5,
 }
 
 impl Filter {
     /// In the order of their numbers.
-    pub const ALL: [Self; 5] = [Self::None, Self::Planes4, Self::Planes16, Self::Planes32, Self::Colour];
+    pub const ALL: [Self; 6] =
+        [Self::None, Self::Planes4, Self::Planes16, Self::Planes32, Self::Colour, Self::Palette];
 
-    /// The filtered bytes, which may be in `scratch`.
-    pub fn apply<'a>(self, content: &'a [u8], scratch: &'a mut Vec<u8>) -> &'a [u8] {
+    /// The filtered bytes, which may be in `scratch`, unless the filter cannot take this content.
+    pub fn apply<'a>(self, content: &'a [u8], scratch: &'a mut Vec<u8>) -> Option<&'a [u8]> {
         let split = match self {
-            Self::None => return content,
+            Self::None => return Some(content),
+            Self::Palette => return palette::index(content, scratch).map(|()| &scratch[..]),
             Self::Planes4 => split::<4, false>,
             Self::Planes16 => split::<16, false>,
             Self::Planes32 => split::<32, false>,
@@ -30,18 +35,29 @@ impl Filter {
         };
         scratch.resize(content.len(), 0);
         split(content, scratch);
-        scratch
+        Some(scratch)
+    }
+
+    /// Whether it can have turned content of this length into so many bytes.
+    pub fn fits(self, content_bytes: usize, filtered_bytes: usize) -> bool {
+        if self == Self::Palette {
+            palette::fits(content_bytes, filtered_bytes)
+        } else {
+            content_bytes == filtered_bytes
+        }
     }
 
     /// Restores `content`. Without a filter it is taken to be in place already.
-    pub fn undo(self, filtered: &[u8], content: &mut [u8]) {
+    pub fn undo(self, filtered: &[u8], content: &mut [u8]) -> Option<()> {
         match self {
             Self::None => {}
+            Self::Palette => palette::look_up(filtered, content)?,
             Self::Planes4 => join::<4, false>(filtered, content),
             Self::Planes16 => join::<16, false>(filtered, content),
             Self::Planes32 => join::<32, false>(filtered, content),
             Self::Colour => join::<4, true>(filtered, content),
         }
+        Some(())
     }
 }
 

@@ -3,11 +3,13 @@
 //! The bytes hold no type: the output that they belong to has one.
 
 mod filter;
+mod palette;
 #[cfg(test)]
 mod tests;
 
 use smalti_abi::{Buffer, Device, HostBuffer, Packet, Port, RArc, RVec};
 use zstd::bulk::{Compressor, Decompressor};
+use zstd::zstd_safe::{CParameter, ParamSwitch};
 
 use filter::Filter;
 
@@ -19,8 +21,12 @@ const MAX_UNPACKED_BYTES: u64 = 2 << 30;
 const MAX_DEVICE_BUFFERS: usize = 1 << 16;
 /// Higher levels gain a few per cent on images, for twice the time.
 const ZSTD_LEVEL: i32 = 1;
-/// The filter for a buffer is the one that does best on this many of its bytes. A smaller buffer gets none.
-const SAMPLE_BYTES: usize = 32 << 10;
+/// Colour's differences are noise, whose repeats are not worth the search. zstd looks at one byte in this many there,
+/// which leaves it little but Huffman's code: about as small, and three times as fast.
+const COLOUR_STRIDE: u32 = 512;
+/// The filter for a buffer is the one that does best on so many stretches of it. A small buffer gets none.
+const STRETCHES: usize = 4;
+const STRETCH_BYTES: usize = 4096;
 
 const ON_HOST: u8 = 0;
 const ON_DEVICE: u8 = 1;
@@ -28,7 +34,7 @@ const ON_DEVICE: u8 = 1;
 /// Turns packets into bytes and back. It keeps its working memory from one to the next.
 #[derive(Default)]
 pub struct Packer {
-    compressor: Option<Compressor<'static>>,
+    compressor: Compressor<'static>,
     decompressor: Decompressor<'static>,
     downloaded: Vec<u8>,
     filtered: Vec<u8>,
@@ -70,32 +76,43 @@ impl Packer {
     }
 
     fn add_part(&mut self, place: u8, content: &[u8], packed: &mut Vec<u8>) -> Result<u64, String> {
-        let filter = self.best_filter(content)?;
-        let frame = self.compress(filter, content)?;
+        let mut frames =
+            self.ranked_filters(content)?.into_iter().map(|it| Ok((it, self.compress(it, content)?)));
+        let first = frames
+            .find_map(|tried: Result<_, String>| tried.map(|(it, frame)| Some((it, frame?))).transpose());
+        let (filter, frame) = first.ok_or("no filter takes a buffer")??;
         packed.extend([place, filter as u8]);
         packed.extend([content.len(), frame.len()].map(|bytes| (bytes as u64).to_le_bytes()).as_flattened());
         packed.extend(frame);
         Ok(content.len() as u64)
     }
 
-    fn best_filter(&mut self, content: &[u8]) -> Result<Filter, String> {
-        if content.len() < SAMPLE_BYTES {
-            return Ok(Filter::None);
+    /// The best first.
+    fn ranked_filters(&mut self, content: &[u8]) -> Result<Vec<Filter>, String> {
+        if content.len() < 2 * STRETCHES * STRETCH_BYTES {
+            return Ok(vec![Filter::None]);
         }
-        let start = (content.len() - SAMPLE_BYTES) / 2 / filter::LONGEST_ITEM * filter::LONGEST_ITEM;
-        let mut best = (usize::MAX, Filter::None);
+        let step = content.len() / (STRETCHES + 1) / filter::LONGEST_ITEM * filter::LONGEST_ITEM;
+        let sample =
+            Vec::from_iter((1..=STRETCHES).map(|at| &content[at * step..][..STRETCH_BYTES])).concat();
+        let mut sizes = Vec::new();
         for filter in Filter::ALL {
-            best = best.min((self.compress(filter, &content[start..][..SAMPLE_BYTES])?.len(), filter));
+            sizes.extend(self.compress(filter, &sample)?.map(|frame| (frame.len(), filter)));
         }
-        Ok(best.1)
+        sizes.sort_unstable();
+        Ok(sizes.into_iter().map(|(_, filter)| filter).collect())
     }
 
-    fn compress(&mut self, filter: Filter, content: &[u8]) -> Result<Vec<u8>, String> {
-        let compressor = match &mut self.compressor {
-            Some(compressor) => compressor,
-            none => none.insert(Compressor::new(ZSTD_LEVEL).map_err(|error| error.to_string())?),
-        };
-        compressor.compress(filter.apply(content, &mut self.filtered)).map_err(|error| error.to_string())
+    /// There is nothing if the filter cannot take this content.
+    fn compress(&mut self, filter: Filter, content: &[u8]) -> Result<Option<Vec<u8>>, String> {
+        let Some(filtered) = filter.apply(content, &mut self.filtered) else { return Ok(None) };
+        let settings = [
+            CParameter::CompressionLevel(ZSTD_LEVEL),
+            CParameter::TargetLength(if filter == Filter::Colour { COLOUR_STRIDE } else { 0 }),
+            CParameter::LiteralCompressionMode(ParamSwitch::Enable),
+        ];
+        let is_set = settings.into_iter().try_for_each(|setting| self.compressor.set_parameter(setting));
+        is_set.and_then(|()| self.compressor.compress(filtered)).map(Some).map_err(|error| error.to_string())
     }
 
     /// A packet of the `output`'s type. Any bytes will do: wrong ones give an error.
@@ -130,13 +147,14 @@ impl Packer {
 
     fn expand(&mut self, part: &Part, content: &mut [u8]) -> Result<(), String> {
         let is_filtered = part.filter != Filter::None;
-        self.filtered.resize(if is_filtered { part.bytes } else { self.filtered.len() }, 0);
+        self.filtered.resize(if is_filtered { part.filtered_bytes } else { self.filtered.len() }, 0);
         let target = if is_filtered { &mut self.filtered[..] } else { &mut *content };
-        if self.decompressor.decompress_to_buffer(part.frame, target).ok() != Some(part.bytes) {
+        if self.decompressor.decompress_to_buffer(part.frame, target).ok() != Some(part.filtered_bytes) {
             return Err("a buffer does not decompress to its length".into());
         }
-        part.filter.undo(&self.filtered, content);
-        Ok(())
+        part.filter
+            .undo(&self.filtered, content)
+            .ok_or_else(|| "a buffer has an index outside its table".into())
     }
 }
 
@@ -145,6 +163,7 @@ struct Part<'a> {
     place: u8,
     filter: Filter,
     bytes: usize,
+    filtered_bytes: usize,
     frame: &'a [u8],
 }
 
@@ -171,6 +190,8 @@ fn next_part<'a>(rest: &mut &'a [u8]) -> Option<Part<'a>> {
     let (frame, after) = after.split_at_checked(u64::from_le_bytes(*frame_bytes).try_into().ok()?)?;
     *rest = after;
     let (filter, bytes) = (*Filter::ALL.get(usize::from(filter))?, u64::from_le_bytes(*bytes));
-    let is_as_stated = zstd::zstd_safe::get_frame_content_size(frame).ok()? == Some(bytes);
-    is_as_stated.then_some(Part { place, filter, bytes: bytes.try_into().ok()?, frame })
+    let [bytes, filtered_bytes] =
+        [bytes, zstd::zstd_safe::get_frame_content_size(frame).ok()??].map(usize::try_from);
+    let (bytes, filtered_bytes) = (bytes.ok()?, filtered_bytes.ok()?);
+    filter.fits(bytes, filtered_bytes).then_some(Part { place, filter, bytes, filtered_bytes, frame })
 }

@@ -61,6 +61,24 @@ fn host_and_device_buffers_come_back_where_they_were_and_an_image_shrinks() {
 }
 
 #[test]
+fn depth_of_few_values_takes_a_palette_and_noise_falls_back() {
+    let wander = |pixel: u32| pixel / 50 % 300 + (pixel.wrapping_mul(2_654_435_761) >> 30);
+    let depth = Vec::from_iter((0..60_000).map(|pixel| 350.0 / (100 + wander(pixel)) as f32));
+    // The noise lies where no sample is taken.
+    let noisy = Vec::from_iter((0..8000).map(|pixel| pixel as f32).chain(depth[8000..].iter().copied()));
+    for (image, has_palette) in [(depth, true), (noisy, false)] {
+        let mut packer = Packer::default();
+        let packed = packer.pack(&packet(vec![on_host(bytemuck::cast_slice(&image))]), no_device).unwrap();
+        assert_eq!(parts(&packed).unwrap()[1].filter == Filter::Palette, has_palette);
+        let Buffer::Host(read) = &packer.unpack(&packed, &port(), no_device).unwrap().buffers[0] else {
+            panic!()
+        };
+        assert_eq!(bytemuck::cast_slice::<_, f32>(&read.words), image);
+    }
+    assert!(Filter::Palette.undo(&[1, 2, 3, 4, 2, 0], &mut [0; 4]).is_none());
+}
+
+#[test]
 fn a_length_is_believed_only_within_the_limit() {
     // A frame's header may state any length.
     let frame = [&[0x28, 0xb5, 0x2f, 0xfd, 0xe0][..], &(1_u64 << 40).to_le_bytes()].concat();
@@ -74,9 +92,9 @@ proptest! {
 
     #[test]
     fn every_filter_is_undone_at_any_length(content in prop::collection::vec(any::<u8>(), 0..150)) {
-        for filter in &Filter::ALL[1..] {
+        for filter in &Filter::ALL[1..5] {
             let mut restored = vec![0; content.len()];
-            filter.undo(filter.apply(&content, &mut Vec::new()), &mut restored);
+            filter.undo(filter.apply(&content, &mut Vec::new()).unwrap(), &mut restored).unwrap();
             prop_assert_eq!(&restored, &content);
         }
     }
