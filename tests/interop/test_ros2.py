@@ -166,12 +166,24 @@ class Ros2(Case):
         run = self.start(f"{self.run_live} --set source.backlog=1 --set source.timeout_s=3")
         self.publish()
         _, log = self.end(run, status=1)
-        self.assertIn(f"no image has come on {DEPTH} for 3 s", log)
+        self.assertIn(f"no new image has come on {DEPTH} for 3 s", log)
         stats = self.stats("smalti-out")
         self.assertEqual(stats["frames"] + stats["nodes"]["source"]["counters"]["dropped"], FRAMES)
         self.assertGreater(stats["nodes"]["source"]["counters"]["dropped"], 0)
         self.assertEqual(stats["nodes"]["tracker"]["ticks"], stats["frames"])
         self.assertTrue((self.folder / "smalti-out/map.ply").exists())
+
+    def test_images_whose_clock_has_jumped_back_do_not_keep_the_run_waiting(self):
+        run = self.start(f"{self.run_live} --set source.timeout_s=2 --set source.backlog={FRAMES}")
+        deadline = time.monotonic() + PATIENCE_S
+        self.publish()
+        old = next(cdr(message) for _, topic, message in self.messages if topic == DEPTH)
+        while run.poll() is None and time.monotonic() < deadline:
+            self.bridge.put(f"bot{DEPTH}", old)
+            time.sleep(0.05)
+        self.assertIsNotNone(run.poll())
+        self.end(run, status=1)
+        self.assertEqual(self.stats("smalti-out")["frames"], FRAMES)
 
     def test_a_topic_that_never_comes_is_named_and_ctrl_c_ends_the_wait(self):
         _, log = self.smalti(f"{self.run_live} --set source.wait_s=0.5", status=2)

@@ -147,7 +147,7 @@ fn bash_completes_commands_flags_and_stock_graphs() {
         [("plugin ins", "install"), ("run --repl", "--replay"), ("run icp", "icp-fusion")]
     {
         let script = format!(
-            "source script; COMP_WORDS=(smalti {words}); COMP_CWORD=2; _smalti smalti ${{COMP_WORDS[2]}} \
+            "source ./script; COMP_WORDS=(smalti {words}); COMP_CWORD=2; _smalti smalti ${{COMP_WORDS[2]}} \
              ${{COMP_WORDS[1]}}; echo ${{COMPREPLY[@]}}"
         );
         let completed = Outcome::of(Command::new("bash").args(["-c", &script]).current_dir(sandbox.path("")));

@@ -10,22 +10,21 @@ use smalti_tests::Sandbox;
 fn a_replay_writes_the_same_bytes_without_the_nodes_before() {
     let sandbox = Sandbox::stock();
     sandbox.call("simulate room --size 128x96 --frames 40").expect_status(0);
-    sandbox.call("run elastic room --out live --record tracker,tracker.pose").expect_status(0);
-    sandbox.call("run elastic room --out cut --record tracker").expect_status(0);
+    sandbox.call("run rgbd room --out live --record tracker,tracker.pose").expect_status(0);
+    sandbox.call("run rgbd room --out cut --record tracker").expect_status(0);
     fs::remove_dir_all(sandbox.path("room")).unwrap();
 
-    sandbox.call("run elastic --replay cut/edges.mcap --out again").expect_status(0);
+    sandbox.call("run rgbd --replay cut/edges.mcap --out again").expect_status(0);
     sandbox.expect_same_files("live", "again", &["trajectory.txt", "map.ply", "map.smalti", "map.png"]);
     let nodes = &sandbox.stats("again")["nodes"];
     assert!(nodes["source"].is_null() && nodes["prepare"].is_null() && nodes["tracker"]["ticks"] == 40);
 
-    let alone =
-        "run elastic --replay cut/edges.mcap --only tracker --out alone --record tracker,tracker.pose";
+    let alone = "run rgbd --replay cut/edges.mcap --only tracker --out alone --record tracker,tracker.pose";
     sandbox.call(alone).expect_status(0);
     sandbox.expect_same_files("live", "alone", &["edges.mcap"]);
 
     // The recording is an input, even in the folder that it was written to.
-    sandbox.call("run elastic --replay cut/edges.mcap --out cut --frames 5").expect_status(0);
+    sandbox.call("run rgbd --replay cut/edges.mcap --out cut --frames 5").expect_status(0);
     assert!(sandbox.path("cut/edges.mcap").exists() && sandbox.stats("cut")["tracked"] == 5);
 }
 

@@ -4,6 +4,7 @@ use std::sync::mpsc::{Receiver, sync_channel};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant, SystemTime};
 
+use smalti_ros::msg::Header;
 use smalti_ros::{Bag, Record, Time, Wire};
 use smalti_sdk::prelude::*;
 
@@ -45,13 +46,22 @@ impl Listener {
     }
 
     /// Waits for the topics to begin. There is nothing if the run is stopped first.
-    pub fn opening(&self, bridge: &Bridge, wait_s: f64) -> Result<Option<Bag>> {
+    pub fn opening(
+        &self,
+        bridge: &Bridge,
+        wait_s: f64,
+        backlog: usize,
+        dropped: &dyn Fn(),
+    ) -> Result<Option<Bag>> {
         let (start, mut complete_since, mut records) = (Instant::now(), None, Vec::new());
         while !self.host.is_stopping() {
-            self.records
+            if self
+                .records
                 .recv_timeout(LOOK_INTERVAL)
-                .into_iter()
-                .for_each(|record| self.keep(record, &mut records));
+                .is_ok_and(|record| self.keep(record, &mut records, backlog))
+            {
+                dropped();
+            }
             let is_silent = |&(index, it): &(usize, &Wanted)| {
                 it.topic.name != STATIC_TRANSFORMS
                     && records.iter().all(|record: &Record| record.topic != index)
@@ -84,13 +94,16 @@ impl Listener {
         Ok(None)
     }
 
-    fn keep(&self, record: Record, records: &mut Vec<Record>) {
-        let most = if self.wanted[record.topic].is_image() { KEPT_IMAGES } else { KEPT_OTHERS };
+    /// Says whether a frame had to make room.
+    fn keep(&self, record: Record, records: &mut Vec<Record>, backlog: usize) -> bool {
+        let wanted = &self.wanted[record.topic];
+        let most = if wanted.is_image() { backlog.max(KEPT_IMAGES) } else { KEPT_OTHERS };
         let alike = Vec::from_iter((0..records.len()).filter(|&at| records[at].topic == record.topic));
         if alike.len() >= most {
             records.remove(alike[0]);
         }
         records.push(record);
+        alike.len() >= most && wanted.is_lead
     }
 
     /// The records from now on. They end when the run stops, or when the lead topic falls silent: then `silent` names it.
@@ -99,12 +112,15 @@ impl Listener {
         timeout_s: f64,
         silent: Arc<OnceLock<String>>,
     ) -> impl Iterator<Item = Record> + Send {
-        let mut last_image = Instant::now();
+        let (mut last_image, mut latest) = (Instant::now(), Time::default());
         std::iter::from_fn(move || {
             while !self.host.is_stopping() {
                 let record = self.records.recv_timeout(LOOK_INTERVAL).ok();
-                if record.as_ref().is_some_and(|record| self.wanted[record.topic].is_lead) {
-                    last_image = Instant::now();
+                let lead = record.as_ref().filter(|record| self.wanted[record.topic].is_lead);
+                let stamp = lead.and_then(|record| record.decode::<Header>().ok()).map(|header| header.stamp);
+                // After a clock has jumped, images come and none is of use. Some drivers give no times at all.
+                if let Some(stamp) = stamp.filter(|&stamp| stamp > latest || latest == Time::default()) {
+                    (last_image, latest) = (Instant::now(), stamp);
                 } else if last_image.elapsed().as_secs_f64() > timeout_s {
                     silent.get_or_init(|| {
                         self.wanted.iter().filter(|it| it.is_lead).map(|it| &*it.topic.name).collect()

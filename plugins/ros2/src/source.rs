@@ -104,10 +104,11 @@ impl Node for Subscriber {
             return ports::emit(tick, moment);
         }
         tick.end_input();
+        let has_enough = self.params.options.frames.is_some_and(|frames| tick.index() >= frames.get() as u64);
         match self.silent.get() {
-            Some(topic) if !self.params.end_on_silence => bail!(
-                "no image has come on {topic} for {} s; check the camera, the bridge and the link, or set \
-                 `end_on_silence` if that is how it should end",
+            Some(topic) if !self.params.end_on_silence && !has_enough => bail!(
+                "no new image has come on {topic} for {} s; check the camera, the bridge, the link, and that the \
+                 images' clock has not jumped, or set `end_on_silence` if that is how it should end",
                 self.params.timeout_s
             ),
             _ => Ok(()),
@@ -116,7 +117,7 @@ impl Node for Subscriber {
 
     fn finish(&mut self, _: &Host) -> Result<()> {
         if let dropped @ 1.. = self.dropped.load(SeqCst) {
-            warn!("{dropped} frames came faster than the graph could take them, and were dropped");
+            warn!("{dropped} frames were dropped, as the graph was not ready for them");
         }
         Ok(())
     }
@@ -128,19 +129,17 @@ impl Subscriber {
         let Self { params, bridge, .. } = self;
         let listener = Listener::subscribe(bridge, topics::wanted(&params.options)?, host)?;
         info!("waiting for the topics, {}", bridge.settings.describe());
-        let Some(opening) = listener.opening(bridge, params.wait_s)? else { return Ok(None) };
-        let (counter, dropped) = (host.clone(), self.dropped.clone());
+        let (counter, count) = (host.clone(), self.dropped.clone());
         host.count("dropped", 0.0);
-        let live = Live {
-            name: "ROS 2".into(),
-            opening,
-            rest: Box::new(listener.follow(params.timeout_s, self.silent.clone())),
-            backlog: params.backlog,
-            dropped: Box::new(move || {
-                counter.count("dropped", 1.0);
-                counter.set_status(&format!("{} dropped", dropped.fetch_add(1, SeqCst) + 1));
-            }),
+        let dropped = Box::new(move || {
+            counter.count("dropped", 1.0);
+            counter.set_status(&format!("{} dropped", count.fetch_add(1, SeqCst) + 1));
+        });
+        let Some(opening) = listener.opening(bridge, params.wait_s, params.backlog, &dropped)? else {
+            return Ok(None);
         };
+        let rest = Box::new(listener.follow(params.timeout_s, self.silent.clone()));
+        let live = Live { name: "ROS 2".into(), opening, rest, backlog: params.backlog, dropped };
         let recording = Recording::live(live, &params.options)?;
         recording.introduce(host);
         Ok(Some(recording))

@@ -1,6 +1,7 @@
 //! `--host`: runs one machine's share of a graph, and reaches the others through Zenoh.
 
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use miette::{Result, miette};
 use smalti_engine::{Host, Inbox, Plan, Scope, Transport};
@@ -48,6 +49,7 @@ impl HostArgs {
             }
         }
         settings.check().map_err(|error| miette!("host `{name}`: {error}"))?;
+        settings.patience = plan.hosts.iter().map(|host| Duration::from_secs_f64(host.timeout_s)).max();
         plan.warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
         Ok(Some(Scope::of_host(plan, own, Arc::new(Link { settings, names, own, session: OnceLock::new() }))))
     }

@@ -36,7 +36,7 @@ pub struct HeightMap {
 }
 
 impl Message for HeightMap {
-    const TYPE: &str = "smalti.HeightMap";
+    smalti_sdk::standard_message!("smalti.HeightMap");
 
     fn check(&self) -> Result<()> {
         ensure!(self.tiles.iter().all(|tile| tile.vertices.len() == Tile::VERTICES), "a tile is not whole");

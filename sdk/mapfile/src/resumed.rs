@@ -23,7 +23,7 @@ pub struct Resumed {
 }
 
 impl Message for Resumed {
-    const TYPE: &str = "smalti.Resumed";
+    smalti_sdk::standard_message!("smalti.Resumed");
 }
 
 impl SavedMap {

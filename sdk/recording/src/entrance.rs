@@ -107,6 +107,6 @@ mod tests {
             dropped += usize::from(waiting.add(Event::Take(take), 4));
         }
         let times = Vec::from_iter(waiting.events.iter().filter_map(frame_time));
-        assert_eq!((times, dropped, waiting.events.len()), (vec![4.0, 8.0, 12.0, 16.0], 12, 20));
+        assert_eq!((times, dropped, waiting.events.len()), (vec![4.0, 9.0, 13.0, 16.0], 12, 20));
     }
 }

@@ -80,5 +80,5 @@ pub mod internal {
 
     pub use crate::export::{NodeTypes, describe, list_node_types, no_extension};
     pub use crate::logging::Forwarding;
-    pub use crate::message::{decode, encode};
+    pub use crate::message::{decode, encode, from_metadata, to_metadata};
 }

@@ -25,6 +25,46 @@ pub trait Message: Serialize + DeserializeOwned {
     fn check(&self) -> Result<()> {
         Ok(())
     }
+
+    #[doc(hidden)]
+    fn to_metadata(&self) -> Result<Vec<u8>> {
+        to_metadata(self)
+    }
+
+    #[doc(hidden)]
+    fn from_metadata(metadata: &[u8]) -> Result<Self> {
+        from_metadata(metadata)
+    }
+}
+
+/// Stands for `TYPE` in a message that many plugins use, and compiles its `serde` code where it is defined.
+/// Compiled again in each plugin, that would be half of the plugin.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! standard_message {
+    ($name:literal) => {
+        const TYPE: &str = $name;
+
+        #[inline(never)]
+        fn to_metadata(&self) -> $crate::Result<Vec<u8>> {
+            $crate::internal::to_metadata(self)
+        }
+
+        #[inline(never)]
+        fn from_metadata(metadata: &[u8]) -> $crate::Result<Self> {
+            $crate::internal::from_metadata(metadata)
+        }
+    };
+}
+
+/// A message's fields as MessagePack.
+pub fn to_metadata(message: &impl Serialize) -> Result<Vec<u8>> {
+    Ok(rmp_serde::to_vec_named(message)?)
+}
+
+/// The message of those fields.
+pub fn from_metadata<M: DeserializeOwned>(metadata: &[u8]) -> Result<M> {
+    Ok(rmp_serde::from_slice(metadata)?)
 }
 
 thread_local! {
@@ -35,7 +75,7 @@ thread_local! {
 /// Turns a message into a packet.
 pub fn encode<M: Message>(message: &M) -> Result<Packet> {
     ATTACHED.set(Some(Vec::new()));
-    let metadata = rmp_serde::to_vec_named(message);
+    let metadata = message.to_metadata();
     let buffers = ATTACHED.take().unwrap_or_default();
     Ok(Packet {
         type_name: M::TYPE.into(),
@@ -56,7 +96,7 @@ pub fn decode<M: Message>(packet: &Packet) -> Result<M> {
         packet.type_version
     );
     ATTACHED.set(Some(packet.buffers.to_vec()));
-    let message = rmp_serde::from_slice::<M>(&packet.metadata);
+    let message = M::from_metadata(&packet.metadata);
     ATTACHED.set(None);
     let message = message.with_context(|| format!("cannot decode a {}", M::TYPE))?;
     message.check().map(|()| message)

@@ -1,6 +1,7 @@
 //! What a user says about a session, and the Zenoh configuration that follows from it.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use schemars::JsonSchema;
@@ -26,6 +27,9 @@ pub struct Settings {
     pub multicast: bool,
     /// Zenoh's own configuration, for TLS, passwords or a router: a map, or the path of a JSON5 file.
     pub zenoh: Option<Extra>,
+    /// For how long a link may be silent or blocked before Zenoh closes it, if not its usual few seconds.
+    #[serde(skip)]
+    pub patience: Option<Duration>,
 }
 
 /// One endpoint, or several.
@@ -108,6 +112,13 @@ impl Settings {
             "listen": { "endpoints": [] },
             "scouting": { "delay": 0, "multicast": { "enabled": false }, "gossip": { "enabled": false } },
         });
+        if let Some(patience) = self.patience {
+            // Its signs of life come only four times in a lease, so this must outlast one that has just been missed.
+            config["transport"]["link"]["tx"] = json!({
+                "lease": (2 * patience).as_millis() as u64,
+                "queue": { "congestion_control": { "block": { "wait_before_close": patience.as_micros() as u64 } } },
+            });
+        }
         if self.multicast {
             config["scouting"]["multicast"]["enabled"] = true.into();
         }

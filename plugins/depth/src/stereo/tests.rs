@@ -140,7 +140,7 @@ fn faults_of_the_rig_are_named() {
         (moved(0.0, 0.1), "not side by side"),
         (exchanged(StereoFrame { disparity_range: Some([0.0, 30.0]), ..aligned() }), "images are swapped"),
         (exchanged(stereo(CAMERA.into(), CAMERA.into(), turned)), "images are swapped"),
-        (exchanged(askew()), "calibration is for 241×181"),
+        (exchanged(askew()), "the left camera: an image of 43855 pixels has a 241×181 camera"),
     ] {
         let error = rectified(&frame).err().unwrap().to_string();
         assert!(error.contains(named), "{error}");

@@ -8,7 +8,7 @@ use smalti_engine::{Plan, RECORDING_FILE, Scope};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Recording edges")]
 pub struct EdgeArgs {
-    /// Write edges.mcap with all that a NODE reads, one NODE.PORT, or `all`; separate several by commas
+    /// Write edges.mcap with all that a NODE and those after it need, one NODE.PORT, or `all`; separate several by commas
     #[arg(long, value_name = "NODE[.PORT]", value_delimiter = ',')]
     record: Vec<String>,
     /// Feed the graph from an edges.mcap, in place of the nodes that wrote it and those before them
@@ -25,18 +25,30 @@ impl EdgeArgs {
         let scope = match &self.replay {
             Some(file) => {
                 let scope = Scope::of_replay(plan, file, &self.only)?;
-                ensure!(
-                    self.record.is_empty()
-                        || out.join(RECORDING_FILE).canonicalize().ok() != file.canonicalize().ok(),
-                    help = "name another folder with --out",
-                    "--record would replace `{}`, which is being replayed",
-                    file.display()
-                );
+                self.check_results(file, scope.reaches_an_end(plan), out)?;
                 tracing::info!("replaying into {}", scope.names(plan).join(", "));
                 scope
             }
             None => share.unwrap_or_else(|| Scope::whole(plan)),
         };
         scope.recording(plan, &self.record)
+    }
+
+    /// A replay must give something, and not cost the recording or the results that lie with it for nothing.
+    fn check_results(&self, file: &Path, writes_files: bool, out: &Path) -> Result<()> {
+        ensure!(
+            writes_files || !self.record.is_empty() || !self.only.is_empty(),
+            help = "record with `--record NODE`, which adds all that the nodes after it need; or name nodes with --only",
+            "`{}` holds too little for any node that writes a file",
+            file.display()
+        );
+        ensure!(
+            (writes_files && self.record.is_empty())
+                || out.join(RECORDING_FILE).canonicalize().ok() != file.canonicalize().ok(),
+            help = "name another folder with --out",
+            "this would replace the results or the recording in `{}`, which is being replayed",
+            out.display()
+        );
+        Ok(())
     }
 }

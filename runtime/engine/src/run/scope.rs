@@ -8,7 +8,7 @@ use miette::{Result, miette};
 use super::peers::Transport;
 use super::tape::{self, Channel};
 use crate::graph::hint;
-use crate::{Edge, OutputId, Plan};
+use crate::{Edge, OutputId, Plan, Wire};
 
 /// For `--record`: every output that is read.
 const EVERYTHING: &str = "all";
@@ -71,7 +71,8 @@ impl Scope {
         self
     }
 
-    /// Also records outputs: one as `NODE.PORT`, those that a node reads as `NODE`, or `all` that are read.
+    /// Also records outputs: one as `NODE.PORT`, all that a node and those after it need as `NODE`, or `all`
+    /// that are read.
     pub fn recording(mut self, plan: &Plan, names: &[String]) -> Result<Self> {
         for name in names {
             let (outputs, is_all) = (named_outputs(plan, name)?, name == EVERYTHING);
@@ -84,6 +85,11 @@ impl Scope {
                     return Err(miette!(help = help, "cannot record `{name}`: it is no part of this run"));
                 }
             }
+        }
+        for name in names {
+            let needed = needed_after(plan, name).into_iter().filter(|&output| self.has(plan, output));
+            let needed = Vec::from_iter(needed);
+            self.recorded.extend(needed);
         }
         self.recorded.sort_unstable();
         self.recorded.dedup();
@@ -103,6 +109,11 @@ impl Scope {
             names.extend((!names.contains(&name)).then_some(name));
         }
         names
+    }
+
+    /// Whether any of them feeds no other, as those do that write files.
+    pub fn reaches_an_end(&self, plan: &Plan) -> bool {
+        self.running().any(|node| plan.edges().all(|wire| (wire.from.stage, wire.from.node) != node))
     }
 
     fn running(&self) -> impl Iterator<Item = (usize, usize)> {
@@ -127,18 +138,11 @@ impl Scope {
         }
     }
 
-    /// The first output that a node needs, and that neither runs nor is recorded. What a `latest` edge carries
-    /// is not to be relied on anyway.
+    /// The first output that a node needs, and that neither runs nor is recorded.
     fn lack(&self, plan: &Plan, recorded: &[OutputId], stage: usize, node: usize) -> Option<OutputId> {
-        let planned = &plan.stages[stage].nodes[node];
-        let edges = planned.node_type.inputs.iter().zip(&planned.inputs).flat_map(|(port, edges)| {
-            edges
-                .iter()
-                .filter(|edge| port.arity.needs_edge() || !matches!(edge, Edge::Stream { latest: true, .. }))
-        });
-        edges
-            .map(|edge| edge.source(stage))
-            .find(|it| !self.runs(it.stage, it.node) && !recorded.contains(it))
+        let own =
+            plan.edges().filter(|wire| (wire.stage, wire.consumer) == (stage, node) && is_needed(plan, wire));
+        own.map(|wire| wire.from).find(|it| !self.runs(it.stage, it.node) && !recorded.contains(it))
     }
 
     fn keep_those_fed(&mut self, plan: &Plan, recorded: &[OutputId]) {
@@ -154,9 +158,9 @@ impl Scope {
         self.retain(|scope, stage, node| {
             let is_own = |output: &OutputId| (output.stage, output.node) == (stage, node);
             let readers = || plan.edges().filter(|edge| is_own(&edge.from));
-            let is_needed =
+            let is_wanted =
                 readers().any(|it| scope.runs(it.stage, it.consumer) && !recorded.contains(&it.from));
-            is_needed || !(recorded.iter().any(is_own) || readers().any(|it| fed.runs(it.stage, it.consumer)))
+            is_wanted || !(recorded.iter().any(is_own) || readers().any(|it| fed.runs(it.stage, it.consumer)))
         });
     }
 
@@ -189,6 +193,26 @@ impl Scope {
             miette!(help = help, "`{path}` leaves no node of this graph to run")
         })
     }
+}
+
+/// What a `latest` edge carries is not to be relied on anyway.
+fn is_needed(plan: &Plan, wire: &Wire) -> bool {
+    let input = &plan.stages[wire.stage].nodes[wire.consumer].node_type.inputs[wire.input];
+    input.arity.needs_edge() || !matches!(wire.edge, Edge::Stream { latest: true, .. })
+}
+
+/// What the nodes that follow a node within a tick need from others. With that, a replay reaches the files.
+fn needed_after(plan: &Plan, name: &str) -> Vec<OutputId> {
+    let named = plan.nodes().filter(|(.., node)| node.name == name);
+    let mut after = Vec::from_iter(named.map(|(stage, node, _)| (stage, node)));
+    // Nodes come after those that feed them without a delay, so one pass finds all.
+    for wire in plan.edges().filter(|wire| wire.edge.delay() == 0) {
+        after.extend(
+            after.contains(&(wire.from.stage, wire.from.node)).then_some((wire.stage, wire.consumer)),
+        );
+    }
+    let entering = plan.edges().filter(|it| after.contains(&(it.stage, it.consumer)) && is_needed(plan, it));
+    entering.map(|wire| wire.from).filter(|from| !after.contains(&(from.stage, from.node))).collect()
 }
 
 /// The plan's outputs that a recording holds. It may hold others too.

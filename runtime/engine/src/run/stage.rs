@@ -98,9 +98,15 @@ impl<'a> Crew<'a> {
             let mut edges = run.plan.edges().filter(|edge| run.scope.runs(edge.stage, edge.consumer));
             edges.any(|edge| edge.from == id) || run.scope.recorded.contains(&id)
         };
-        let mut recorded = outputs.iter().copied().filter(|id| id.stage == stage).peekable();
-        if recorded.peek().is_some() {
-            self.wiring.seat(recorded.filter(|&id| !run.scope.runs(stage, id.node) && is_read(id)));
+        let played = outputs
+            .iter()
+            .copied()
+            .filter(|&id| id.stage == stage && !run.scope.runs(stage, id.node) && is_read(id));
+        let played = Vec::from_iter(played);
+        if !played.is_empty()
+            || (0..run.plan.stages[stage].nodes.len()).any(|node| run.scope.runs(stage, node))
+        {
+            self.wiring.seat(played);
             self.sources += 1;
             self.add("player", move |seat, ports, clock| {
                 tape::play(run, (path, *is_blank), stage, ports, seat, clock)
@@ -110,7 +116,8 @@ impl<'a> Crew<'a> {
 
     fn add_recorder(&mut self, run: &'a Shared, stage: usize) {
         let recorded = Vec::from_iter(run.scope.recorded.iter().copied().filter(|id| id.stage == stage));
-        if recorded.is_empty() {
+        // A stage without packets has ticks all the same, and a node there may read an earlier one's.
+        if run.scope.recorded.is_empty() {
             return;
         }
         let seat = self.wiring.seat([]);

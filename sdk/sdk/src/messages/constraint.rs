@@ -53,7 +53,7 @@ pub struct Constraint {
 }
 
 impl Message for Constraint {
-    const TYPE: &str = "smalti.Constraint";
+    crate::standard_message!("smalti.Constraint");
 }
 
 /// A known place that a lost frame shows.
@@ -66,7 +66,7 @@ pub struct Place {
 }
 
 impl Message for Place {
-    const TYPE: &str = "smalti.Place";
+    crate::standard_message!("smalti.Place");
 
     fn check(&self) -> Result<()> {
         self.prediction.check()

@@ -94,7 +94,7 @@ impl Correction {
 }
 
 impl Message for Correction {
-    const TYPE: &str = "smalti.Correction";
+    crate::standard_message!("smalti.Correction");
 
     /// Fails if applying it would destroy the map.
     fn check(&self) -> Result<()> {
@@ -124,7 +124,7 @@ impl Message for Correction {
 pub struct AppliedCorrections(pub Vec<Correction>);
 
 impl Message for AppliedCorrections {
-    const TYPE: &str = "smalti.AppliedCorrections";
+    crate::standard_message!("smalti.AppliedCorrections");
 
     fn check(&self) -> Result<()> {
         self.0.iter().try_for_each(Correction::check)

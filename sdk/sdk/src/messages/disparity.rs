@@ -50,7 +50,7 @@ pub struct RectifiedPair {
 }
 
 impl Message for RectifiedPair {
-    const TYPE: &str = "smalti.RectifiedPair";
+    crate::standard_message!("smalti.RectifiedPair");
 
     fn check(&self) -> Result<()> {
         check_images(&self.rig.camera, [self.left.len(), self.right.len(), self.colour.len()])
@@ -71,7 +71,7 @@ pub struct Disparity {
 }
 
 impl Message for Disparity {
-    const TYPE: &str = "smalti.Disparity";
+    crate::standard_message!("smalti.Disparity");
 
     fn check(&self) -> Result<()> {
         let [width, height] = self.size.map(|side| side as usize);

@@ -17,7 +17,7 @@ pub struct Odometry {
 }
 
 impl Message for Odometry {
-    const TYPE: &str = "smalti.Odometry";
+    crate::standard_message!("smalti.Odometry");
 
     fn check(&self) -> Result<()> {
         check_pose(&self.stamp, &self.odometry_from_robot)
@@ -45,7 +45,7 @@ impl FloorMask {
 }
 
 impl Message for FloorMask {
-    const TYPE: &str = "smalti.FloorMask";
+    crate::standard_message!("smalti.FloorMask");
 
     fn check(&self) -> Result<()> {
         check_images(&self.camera, [self.classes.len()])

@@ -63,7 +63,7 @@ impl Frame {
 }
 
 impl Message for Frame {
-    const TYPE: &str = "smalti.Frame";
+    crate::standard_message!("smalti.Frame");
 
     fn check(&self) -> Result<()> {
         let lengths = [&self.depth, &self.sigma].into_iter().flatten().map(|image| image.len());

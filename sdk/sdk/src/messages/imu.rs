@@ -29,5 +29,5 @@ pub struct Imu {
 }
 
 impl Message for Imu {
-    const TYPE: &str = "smalti.Imu";
+    crate::standard_message!("smalti.Imu");
 }

@@ -59,7 +59,7 @@ pub struct CameraPose {
 }
 
 impl Message for CameraPose {
-    const TYPE: &str = "smalti.CameraPose";
+    crate::standard_message!("smalti.CameraPose");
 
     fn check(&self) -> Result<()> {
         check_pose(&self.stamp, &self.estimate.map(|it| it.world_from_camera).unwrap_or_default())

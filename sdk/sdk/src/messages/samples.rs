@@ -49,5 +49,5 @@ pub struct SegmentSamples {
 pub struct MapSamples(pub Vec<SegmentSamples>);
 
 impl Message for MapSamples {
-    const TYPE: &str = "smalti.MapSamples";
+    crate::standard_message!("smalti.MapSamples");
 }

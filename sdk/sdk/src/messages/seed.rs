@@ -32,7 +32,7 @@ impl Seed {
 }
 
 impl Message for Seed {
-    const TYPE: &str = "smalti.Seed";
+    crate::standard_message!("smalti.Seed");
 }
 
 /// Which way is up at one frame.
@@ -47,5 +47,5 @@ pub struct Gravity {
 }
 
 impl Message for Gravity {
-    const TYPE: &str = "smalti.Gravity";
+    crate::standard_message!("smalti.Gravity");
 }

@@ -35,7 +35,7 @@ pub struct StereoFrame {
 }
 
 impl Message for StereoFrame {
-    const TYPE: &str = "smalti.StereoFrame";
+    crate::standard_message!("smalti.StereoFrame");
 
     fn check(&self) -> Result<()> {
         for (side, eye) in [("left", &self.left), ("right", &self.right)] {

@@ -114,7 +114,7 @@ pub struct SurfelMap {
 }
 
 impl Message for SurfelMap {
-    const TYPE: &str = "smalti.SurfelMap";
+    crate::standard_message!("smalti.SurfelMap");
 
     fn check(&self) -> Result<()> {
         let mut pages = self.segments.iter().flat_map(|segment| &segment.pages);

@@ -101,7 +101,7 @@ pub struct View {
 }
 
 impl Message for View {
-    const TYPE: &str = "smalti.View";
+    crate::standard_message!("smalti.View");
 
     fn check(&self) -> Result<()> {
         ensure!(!self.levels.is_empty(), "a view has no levels");
@@ -124,7 +124,7 @@ pub struct Prediction {
 }
 
 impl Message for Prediction {
-    const TYPE: &str = "smalti.Prediction";
+    crate::standard_message!("smalti.Prediction");
 
     fn check(&self) -> Result<()> {
         self.view.check()?;

@@ -86,10 +86,12 @@ impl Peers {
             self.sever(state, Failure::Mismatch { host: self.name(host).into(), cause });
         }
         stop.into_iter().for_each(|stop| self.hear_stop(state, host, stop));
-        if has_gone_early {
-            return Err("it ended before this stage");
+        match has_gone_early {
+            // Its reason for stopping is this host's too.
+            true if self.run.is_stopping() => self.part(state),
+            true => return Err("it ended before this stage"),
+            false => self.update_clock(state),
         }
-        self.update_clock(state);
         Ok(())
     }
 
@@ -123,6 +125,10 @@ impl Peers {
     ) -> Result<(), &'static str> {
         if self.streams.get(stream).is_none_or(|it| (it.from, it.to) != (host, self.host)) {
             return Err("it sent a packet for an edge that is not its to feed");
+        }
+        // Its tick may have passed without it.
+        if state.is_severed {
+            return Ok(());
         }
         let queue = &mut state.queues[stream];
         if tick != queue.taken + queue.waiting.len() as u64 {

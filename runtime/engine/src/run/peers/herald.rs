@@ -63,7 +63,7 @@ impl Peers {
     fn statuses(&self, state: &State) -> Vec<(usize, Status)> {
         // The reason to stop is read last, so that it never arrives after the end that it caused.
         let paces = state.clocks.iter().map(|clock| clock.pace()).collect();
-        let stop = (state.severed.clone().map(Stop::Severed))
+        let stop = (state.grievance.clone().map(Stop::Severed))
             .or_else(|| self.run.first_own_failure().map(Stop::Failed))
             .or_else(|| self.run.interrupted.load(SeqCst).then_some(Stop::Interrupted));
         let status = Status {

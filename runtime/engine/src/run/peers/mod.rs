@@ -71,8 +71,10 @@ struct State {
     clocks: Vec<Arc<Clock>>,
     /// By stream.
     queues: Vec<Queue>,
-    /// Why the hosts have parted, if they have. From then on nothing is sent or waited for.
-    severed: Option<String>,
+    /// Whether the hosts have parted. From then on no packet is sent, accepted or waited for.
+    is_severed: bool,
+    /// The failure that parted them.
+    grievance: Option<String>,
     /// Whether this host needs nothing more.
     is_over: bool,
     has_left: bool,
@@ -175,7 +177,7 @@ impl Peers {
     fn leave(&self, failure: Option<&Failure>) {
         let mut state = self.state.lock();
         state.is_over = true;
-        state.severed = state.severed.take().or(failure.map(ToString::to_string));
+        state.grievance = state.grievance.take().or(failure.map(ToString::to_string));
         self.herald.unpark();
         let is_waiting = |peer: &Peer| {
             peer.is_met && peer.vanished.is_none() && peer.status.as_ref().is_some_and(|(it, _)| !it.is_over)
@@ -187,13 +189,18 @@ impl Peers {
 
     /// Parts from all hosts because of one. The ticks that have begun run on without their packets.
     fn sever(&self, state: &mut State, failure: Failure) {
-        if !state.is_over && state.severed.is_none() {
-            state.severed = Some(failure.to_string());
+        if !state.is_over && !state.is_severed {
+            state.grievance = Some(failure.to_string());
             self.run.fail(failure);
-            self.update_clock(state);
-            self.changed.notify_all();
-            self.herald.unpark();
+            self.part(state);
         }
+    }
+
+    fn part(&self, state: &mut State) {
+        state.is_severed = true;
+        self.update_clock(state);
+        self.changed.notify_all();
+        self.herald.unpark();
     }
 
     fn lose(&self, state: &mut State, host: usize, cause: String) {
@@ -204,10 +211,6 @@ impl Peers {
         let Some(clock) = state.clocks.last() else { return };
         let pace = |peer: &Peer| peer.status.as_ref()?.0.paces.get(state.clocks.len() - 1).copied();
         let paces = state.peers.values().map(|peer| pace(peer).unwrap_or_default());
-        clock.hear(if state.severed.is_some() {
-            Pace::ABSENT
-        } else {
-            paces.fold(Pace::ABSENT, Pace::joined)
-        });
+        clock.hear(if state.is_severed { Pace::ABSENT } else { paces.fold(Pace::ABSENT, Pace::joined) });
     }
 }

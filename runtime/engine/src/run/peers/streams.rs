@@ -49,8 +49,7 @@ impl Peers {
     /// What has arrived is still used after the hosts have parted.
     fn take(&self, stream: usize) -> Option<Vec<u8>> {
         let mut state = self.state.lock();
-        self.changed
-            .wait_while(&mut state, |it| it.queues[stream].waiting.is_empty() && it.severed.is_none());
+        self.changed.wait_while(&mut state, |it| it.queues[stream].waiting.is_empty() && !it.is_severed);
         let packed = state.queues[stream].waiting.pop_front()?;
         state.queues[stream].taken += 1;
         self.herald.unpark();
@@ -63,7 +62,7 @@ impl Peers {
         let name = self.run.plan.output_name(self.streams[stream].output);
         seat.each_tick(0, clock, |tick| {
             let slot = seat.receive(edge, tick.index);
-            if self.state.lock().severed.is_some() {
+            if self.state.lock().is_severed {
                 return;
             }
             let pack = |packet: RArc<_>| {
@@ -90,8 +89,8 @@ impl Peers {
         };
         let is_full = |state: &mut State| tick.saturating_sub(taken(state).unwrap_or(0)) >= WINDOW_TICKS;
         let mut state = self.state.lock();
-        self.changed.wait_while(&mut state, |state| state.severed.is_none() && is_full(state));
-        state.severed.is_none()
+        self.changed.wait_while(&mut state, |state| !state.is_severed && is_full(state));
+        !state.is_severed
     }
 
     /// Goes through a stage's ticks on behalf of the host, which may have no source there, or no node at all.

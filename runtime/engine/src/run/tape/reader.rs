@@ -51,7 +51,9 @@ impl Reader {
         let file = File::open(path).map_err(|error| error.to_string())?;
         let options =
             LinearReaderOptions::default().with_record_length_limit(MAX_PACKED_BYTES + MESSAGE_HEAD_BYTES);
-        let records = LinearReader::new_with_options(options);
+        let records = LinearReader::new_with_options(
+            options.with_validate_chunk_crcs(true).with_validate_data_section_crc(true),
+        );
         Ok(Self { file, records, topics: BTreeMap::new(), outputs: Vec::new(), is_newer: false })
     }
 
@@ -74,7 +76,6 @@ impl Reader {
                         self.topics.get(&u16::from_le_bytes([head[0], head[1]])).ok_or_else(damaged)?;
                     return Ok(Some((topic, bytes.to_vec())));
                 }
-                LinearReadEvent::Record { opcode: op::DATA_END, .. } => break,
                 LinearReadEvent::Record { .. } => {}
             }
         }

@@ -117,7 +117,8 @@ impl Tape {
             let about =
                 [(TYPE.into(), port.type_name.to_string()), (VERSION.into(), port.type_version.to_string())];
             channels.insert(name.clone(), writer.add_channel(0, &name, PACKETS, &about.into())?);
-            let ticks = ticks_topic(&run.plan, output.stage);
+        }
+        for ticks in (0..run.plan.stages.len()).map(|stage| ticks_topic(&run.plan, stage)) {
             channels.insert(ticks.clone(), writer.add_channel(0, &ticks, "json", &BTreeMap::new())?);
         }
         Ok(Self { writer, temporary, channels })

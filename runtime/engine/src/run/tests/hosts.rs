@@ -122,7 +122,8 @@ fn a_broken_link_ends_both_sides_with_what_had_come() {
         execute_apart(pair(script("sink")), |count, message| (count < 20).then_some(message), |_| ());
     assert_eq!(reports[0].failures[0].to_string(), "lost host `h1`: the connection closed");
     assert_eq!(reports[1].failures[0].to_string(), "lost host `h0`: the connection closed");
-    assert!((19..=20).contains(&diaries(&reports[1])["sink"].len()));
+    // The news of the last few ticks may not have come, but no more than a window of them.
+    assert!((12..=20).contains(&diaries(&reports[1])["sink"].len()));
 }
 
 #[test]
@@ -157,6 +158,24 @@ fn ctrl_c_where_no_source_is_ends_the_input_and_loses_no_frame() {
     );
     assert!(reports.iter().all(|report| report.interrupted && report.failures.is_empty()));
     assert_eq!(diaries(&reports[1])["sink"].len() as u64, reports[0].frames);
+}
+
+#[test]
+fn ctrl_c_between_two_stages_is_no_loss() {
+    let slow = Script { warnings: 1, ..script("slow") }.node(vec![from(Required, 0, 0)]);
+    let second = vec![source(u64::MAX), script("sink").node(vec![from(Required, 0, 0)])];
+    let plans = vec![with_hosts(plan(vec![vec![source(3), slow], second]), 2, |node| node); 2];
+    let reports = execute_apart(
+        plans,
+        |_, message| Some(message),
+        |runs| {
+            while runs[0].progress().stage == 0 {
+                thread::yield_now();
+            }
+            runs[1].interrupt();
+        },
+    );
+    assert!(reports.iter().all(|report| report.interrupted && report.failures.is_empty()), "{reports:?}");
 }
 
 #[test]

@@ -28,7 +28,7 @@ proptest! {
     #[test]
     fn a_node_and_all_that_runs_with_it_see_in_a_replay_what_they_saw_live(seed in any::<u64>()) {
         let (plan, folder) = (plainly_named(random_plan(seed, 0.0)), TempDir::new().unwrap());
-        let readers = Vec::from_iter(plan.edges().filter(|wire| wire.from.stage == wire.stage));
+        let readers = Vec::from_iter(plan.edges());
         let Some(wire) = readers.get(seed as usize % 8) else { return Ok(()) };
         let name = [plan.stages[wire.stage].nodes[wire.consumer].name.clone()];
         let live = diaries(&execute_in(&folder, &plan, Scope::whole(&plan).recording(&plan, &name).unwrap()));
@@ -43,6 +43,24 @@ proptest! {
             for (node, diary) in diaries(&report) {
                 prop_assert_eq!(&diary, &live[&node]);
             }
+        }
+    }
+}
+
+#[test]
+fn no_damage_to_a_recording_changes_a_replay_in_silence() {
+    let plan = plan(vec![vec![source(2), script("sink").node(vec![from(Required, 0, 0)])]]);
+    let (folder, sink) = (TempDir::new().unwrap(), ["sink".to_owned()]);
+    let live = diaries(&execute_in(&folder, &plan, Scope::whole(&plan).recording(&plan, &sink).unwrap()));
+    let file = folder.path().join(RECORDING_FILE);
+    let whole = std::fs::read(&file).unwrap();
+    for at in 0..whole.len() {
+        let mut damaged = whole.clone();
+        damaged[at] ^= 0x0a;
+        std::fs::write(&file, damaged).unwrap();
+        if let Ok(scope) = Scope::of_replay(&plan, &file, &[]) {
+            let report = execute_in(&folder, &plan, scope);
+            assert!(!report.failures.is_empty() || diaries(&report)["sink"] == live["sink"], "byte {at}");
         }
     }
 }
