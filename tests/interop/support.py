@@ -41,6 +41,7 @@ class Case(unittest.TestCase):
         child = subprocess.Popen(
             [SMALTI, *words.split()], cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
         )
+        self.addCleanup(child.wait)
         self.addCleanup(child.kill)
         return child
 

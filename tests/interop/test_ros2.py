@@ -4,6 +4,7 @@ import signal
 import time
 
 import numpy as np
+import yaml
 import zenoh.ext
 from PIL import Image
 from rosbags.rosbag2 import Writer
@@ -91,7 +92,8 @@ class Ros2(Case):
         super().setUp()
         self.smalti(f"simulate room --size 160x120 --frames {FRAMES}")
         room = self.folder / "room"
-        camera = [float(it) for it in rows(room / "calibration.txt")[0]]
+        calibration = yaml.safe_load((room / "camera.yaml").read_text())
+        camera = [calibration["camera_matrix"]["data"][it] for it in [0, 4, 2, 5]]
         self.messages = []
         first = float(rows(room / "depth.txt")[0][0])
         for listing, topic, encoding in [("depth.txt", DEPTH, "16UC1"), ("rgb.txt", COLOUR, "rgb8")]:

@@ -25,8 +25,15 @@ pub(crate) fn profile_dir() -> PathBuf {
 fn build() -> Built {
     let profile_dir = profile_dir();
     let profile = profile_dir.file_name().unwrap().to_str().unwrap();
+    // Cargo describes the test's own package to it. ring's build script watches these, and all of Zenoh would follow.
+    let mut cargo = Command::new(env!("CARGO"));
+    for name in env::vars_os().filter_map(|(name, _)| name.into_string().ok()) {
+        if name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_") {
+            cargo.env_remove(name);
+        }
+    }
     // The whole workspace with its examples gives dependencies the features that `cargo test` gave them.
-    let output = Command::new(env!("CARGO"))
+    let output = cargo
         .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap())
         .args(["build", "--workspace", "--bin", "smalti", "--lib", "--examples"])
         .args(["--message-format", "json-render-diagnostics"])

@@ -1,6 +1,7 @@
 //! The way to the bridge, which the nodes of one process share.
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::thread;
 
 use smalti_sdk::prelude::*;
 use smalti_zenoh::{Session, Settings};
@@ -22,8 +23,10 @@ impl Bridge {
         if let Some(bridge) = open.iter().filter_map(Weak::upgrade).find(is_alike) {
             return Ok(bridge);
         }
-        let bridge =
-            Arc::new(Self { session: Session::open(&settings)?, settings, namespace: namespace.into() });
+        // On the node's own thread, Zenoh's remarks on starting would be shown as the node's.
+        let opened = thread::scope(|scope| scope.spawn(|| Session::open(&settings)).join());
+        let session = opened.ok().context("Zenoh panicked while starting")??;
+        let bridge = Arc::new(Self { session, settings, namespace: namespace.into() });
         open.push(Arc::downgrade(&bridge));
         Ok(bridge)
     }
