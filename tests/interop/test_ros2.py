@@ -130,7 +130,7 @@ class Ros2(Case):
 
     def subscribe(self, topic, kind):
         received = []
-        keep = lambda sample: received.append(STORE.deserialize_cdr(sample.payload.to_bytes(), kind))  # noqa: E731
+        keep = lambda sample: received.append(STORE.deserialize_cdr(sample.payload.to_bytes(), kind))
         self.addCleanup(self.bridge.declare_subscriber(f"bot{topic}", keep).undeclare)
         return received
 

@@ -1,7 +1,8 @@
 // Finds where each pixel's ray meets the field's surface.
 //
 // The frame has just been fused from this very pose, so the search starts at its depth, and two of Newton's steps
-// do. Where the field is not known yet, the frame's own surface stands.
+// do. Where the field is not known yet, the frame's own surface stands. The colour is always the frame's, which is far
+// sharper than a voxel.
 
 #include "voxels.wgsl"
 

@@ -17,7 +17,7 @@ const VOLUME: Output<Volume> = Output::new("volume", "The whole field, at interv
 /// Fuses frames into a truncated signed distance field.
 pub struct Fusion {
     field: Field,
-    snapshot_every: u64,
+    params: Params,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -26,6 +26,10 @@ pub struct Params {
     /// The side of a voxel, in metres. The field reaches 512 voxels from the first camera.
     #[schemars(range(min = 0.002, max = 0.2))]
     voxel_m: f32,
+    /// The surface is predicted at one tick in this many. The tracker aligns the frames between to the same one,
+    /// and drifts with each new one.
+    #[schemars(range(min = 1, max = 8))]
+    predict_every: u64,
     /// The field is published at one tick in this many, so that a failure still leaves a map.
     #[schemars(range(min = 1))]
     snapshot_every: u64,
@@ -33,7 +37,7 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { voxel_m: 0.02, snapshot_every: 100 }
+        Self { voxel_m: 0.02, predict_every: 8, snapshot_every: 100 }
     }
 }
 
@@ -44,7 +48,7 @@ impl Node for Fusion {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        Ok(Self { field: Field::new(host.gpu()?, params.voxel_m)?, snapshot_every: params.snapshot_every })
+        Ok(Self { field: Field::new(host.gpu()?, params.voxel_m)?, params })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -53,12 +57,14 @@ impl Node for Fusion {
             let estimate = pose.estimate.filter(|estimate| estimate.basis.segment == 0);
             if let Some(Estimate { world_from_camera, basis, .. }) = estimate {
                 self.field.integrate(&frame, &world_from_camera)?;
-                let view = self.field.cast(&frame, &world_from_camera)?;
-                tick.write(PREDICTION, &Prediction { view, world_from_camera, basis, created: None })?;
+                if tick.index().is_multiple_of(self.params.predict_every) {
+                    let view = self.field.cast(&frame, &world_from_camera)?;
+                    tick.write(PREDICTION, &Prediction { view, world_from_camera, basis, created: None })?;
+                }
             }
             tick.write(SETTLED, &CameraPose { estimate, ..pose })?;
         }
-        if tick.is_closing() || (tick.index() + 1).is_multiple_of(self.snapshot_every) {
+        if tick.is_closing() || (tick.index() + 1).is_multiple_of(self.params.snapshot_every) {
             tick.write(VOLUME, &self.field.snapshot()?)?;
         }
         Ok(())

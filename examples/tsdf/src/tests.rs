@@ -20,7 +20,7 @@ fn wall(tick: u64, depth: f32) -> Result<View> {
 
 #[test]
 fn two_views_of_a_wall_are_averaged_in_the_prediction_and_the_surfels() -> Result<()> {
-    let mut fusion = Harness::new::<Fusion>(json!({ "voxel_m": 0.02 }))?;
+    let mut fusion = Harness::new::<Fusion>(json!({ "predict_every": 1 }))?;
     for view in [wall(0, 1.004)?, wall(1, 1.014)?] {
         let pose = CameraPose { stamp: view.stamp, estimate: Some(Estimate::given(Pose::identity())) };
         fusion.feed("frame", &view)?.feed("pose", &pose)?.tick()?;

@@ -28,10 +28,10 @@ impl Filter {
         let split = match self {
             Self::None => return Some(content),
             Self::Palette => return palette::index(content, scratch).map(|()| &scratch[..]),
-            Self::Planes4 => split::<4, false>,
-            Self::Planes16 => split::<16, false>,
-            Self::Planes32 => split::<32, false>,
-            Self::Colour => split::<4, true>,
+            Self::Planes4 => split::<4>,
+            Self::Planes16 => split::<16>,
+            Self::Planes32 => split::<32>,
+            Self::Colour => split_colour,
         };
         scratch.resize(content.len(), 0);
         split(content, scratch);
@@ -52,16 +52,16 @@ impl Filter {
         match self {
             Self::None => {}
             Self::Palette => palette::look_up(filtered, content)?,
-            Self::Planes4 => join::<4, false>(filtered, content),
-            Self::Planes16 => join::<16, false>(filtered, content),
-            Self::Planes32 => join::<32, false>(filtered, content),
-            Self::Colour => join::<4, true>(filtered, content),
+            Self::Planes4 => join::<4>(filtered, content),
+            Self::Planes16 => join::<16>(filtered, content),
+            Self::Planes32 => join::<32>(filtered, content),
+            Self::Colour => join_colour(filtered, content),
         }
         Some(())
     }
 }
 
-fn split<const ITEM: usize, const IS_COLOUR: bool>(content: &[u8], filtered: &mut [u8]) {
+fn split<const ITEM: usize>(content: &[u8], filtered: &mut [u8]) {
     let (items, tail) = content.as_chunks::<ITEM>();
     let mut rest = filtered;
     let mut planes: [&mut [u8]; ITEM] =
@@ -69,26 +69,61 @@ fn split<const ITEM: usize, const IS_COLOUR: bool>(content: &[u8], filtered: &mu
     rest.copy_from_slice(tail);
     let mut before = [0; ITEM];
     for (index, item) in items.iter().enumerate() {
-        let mut step: [u8; ITEM] = std::array::from_fn(|byte| item[byte].wrapping_sub(before[byte]));
-        if IS_COLOUR {
-            (step[0], step[2]) = (step[0].wrapping_sub(step[1]), step[2].wrapping_sub(step[1]));
-        }
+        let step: [u8; ITEM] = std::array::from_fn(|byte| item[byte].wrapping_sub(before[byte]));
         planes.iter_mut().zip(step).for_each(|(plane, byte)| plane[index] = byte);
         before = *item;
     }
 }
 
-fn join<const ITEM: usize, const IS_COLOUR: bool>(filtered: &[u8], content: &mut [u8]) {
+fn join<const ITEM: usize>(filtered: &[u8], content: &mut [u8]) {
     let (items, tail) = content.as_chunks_mut::<ITEM>();
     let planes: [&[u8]; ITEM] = std::array::from_fn(|byte| &filtered[byte * items.len()..][..items.len()]);
     tail.copy_from_slice(&filtered[ITEM * items.len()..]);
     let mut before = [0_u8; ITEM];
     for (index, item) in items.iter_mut().enumerate() {
-        let mut step = planes.map(|plane| plane[index]);
-        if IS_COLOUR {
-            (step[0], step[2]) = (step[0].wrapping_add(step[1]), step[2].wrapping_add(step[1]));
-        }
+        let step = planes.map(|plane| plane[index]);
         before = std::array::from_fn(|byte| before[byte].wrapping_add(step[byte]));
         *item = before;
+    }
+}
+
+/// Every frame passes through this and `join_colour`, so their loops are ones that the compiler vectorises.
+fn split_colour(content: &[u8], filtered: &mut [u8]) {
+    let (pixels, tail) = content.as_chunks::<4>();
+    let (planes, rest) = filtered.split_at_mut(4 * pixels.len());
+    rest.copy_from_slice(tail);
+    for (channel, plane) in planes.chunks_exact_mut(pixels.len().max(1)).enumerate() {
+        let green_mask = if channel % 2 == 0 { 0xff } else { 0 };
+        let value = |pixel: [u8; 4]| {
+            let word = u32::from_le_bytes(pixel);
+            (word >> (8 * channel)).wrapping_sub((word >> 8) & green_mask)
+        };
+        plane[0] = value(pixels[0]) as u8;
+        for ((byte, &pixel), &before) in plane[1..].iter_mut().zip(&pixels[1..]).zip(pixels) {
+            *byte = value(pixel).wrapping_sub(value(before)) as u8;
+        }
+    }
+}
+
+fn join_colour(filtered: &[u8], content: &mut [u8]) {
+    /// All but the top bit of each byte, so that no sum carries into the next.
+    const LOW_BITS: u32 = 0x7f7f_7f7f;
+    let (pixels, tail) = content.as_chunks_mut::<4>();
+    let [red, green, blue, unused] =
+        [0, 1, 2, 3].map(|plane| &filtered[plane * pixels.len()..][..pixels.len()]);
+    tail.copy_from_slice(&filtered[4 * pixels.len()..]);
+    for ((((pixel, &red), &green), &blue), &unused) in
+        pixels.iter_mut().zip(red).zip(green).zip(blue).zip(unused)
+    {
+        let [red, green, blue, unused] =
+            [red.wrapping_add(green), green, blue.wrapping_add(green), unused].map(u32::from);
+        *pixel = (red | green << 8 | blue << 16 | unused << 24).to_le_bytes();
+    }
+    let (mut low, mut top) = (0, 0);
+    for pixel in pixels {
+        let step = u32::from_le_bytes(*pixel);
+        let sum = low + (step & LOW_BITS);
+        (low, top) = (sum & LOW_BITS, top ^ ((sum ^ step) & !LOW_BITS));
+        *pixel = (low | top).to_le_bytes();
     }
 }

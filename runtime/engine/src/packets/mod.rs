@@ -21,9 +21,6 @@ const MAX_UNPACKED_BYTES: u64 = 2 << 30;
 const MAX_DEVICE_BUFFERS: usize = 1 << 16;
 /// Higher levels gain a few per cent on images, for twice the time.
 const ZSTD_LEVEL: i32 = 1;
-/// Colour's differences are noise, whose repeats are not worth the search. zstd looks at one byte in this many there,
-/// which leaves it little but Huffman's code: about as small, and three times as fast.
-const COLOUR_STRIDE: u32 = 512;
 /// The filter for a buffer is the one that does best on so many stretches of it. A small buffer gets none.
 const STRETCHES: usize = 4;
 const STRETCH_BYTES: usize = 4096;
@@ -108,7 +105,7 @@ impl Packer {
         let Some(filtered) = filter.apply(content, &mut self.filtered) else { return Ok(None) };
         let settings = [
             CParameter::CompressionLevel(ZSTD_LEVEL),
-            CParameter::TargetLength(if filter == Filter::Colour { COLOUR_STRIDE } else { 0 }),
+            CParameter::TargetLength(search_stride(filter)),
             CParameter::LiteralCompressionMode(ParamSwitch::Enable),
         ];
         let is_set = settings.into_iter().try_for_each(|setting| self.compressor.set_parameter(setting));
@@ -155,6 +152,16 @@ impl Packer {
         part.filter
             .undo(&self.filtered, content)
             .ok_or_else(|| "a buffer has an index outside its table".into())
+    }
+}
+
+/// zstd looks for a repeat at one byte in this many. Differences between pixels are mostly noise, for which Huffman's
+/// code alone is about as small, and three times as fast.
+fn search_stride(filter: Filter) -> u32 {
+    match filter {
+        Filter::Colour => 512,
+        Filter::Palette => 32,
+        _ => 0,
     }
 }
 

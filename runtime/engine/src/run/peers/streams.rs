@@ -16,6 +16,16 @@ use crate::run::seat::Seat;
 /// How many ticks may be on their way or waiting. At 30 fps it covers a round trip of a quarter of a second.
 pub(super) const WINDOW_TICKS: u64 = 8;
 
+/// Packing runs ahead of the nodes, and can wait for a gap in their work. A tracker's cycle that waits for a core
+/// leaves the other cores idle too.
+fn give_way() {
+    const NICENESS: i32 = 8;
+    // Elsewhere this would apply to the whole process. If it is refused, the run is only a little slower.
+    if cfg!(target_os = "linux") {
+        let _ = rustix::process::nice(NICENESS);
+    }
+}
+
 impl Peers {
     /// The streams that come here in a stage, each with its number.
     pub fn imports(&self, stage: usize) -> impl Iterator<Item = (usize, OutputId)> {
@@ -33,6 +43,7 @@ impl Peers {
 
     /// Stands in for a node of another host at one of its outputs.
     pub fn import(&self, stream: usize, port: &OutputPort, seat: &Seat, clock: &Clock) {
+        give_way();
         let (plan, mut packer) = (&self.run.plan, Packer::default());
         seat.each_tick(0, clock, |tick| {
             let packet = self.take(stream).filter(|packed| !packed.is_empty()).and_then(|packed| {
@@ -58,6 +69,7 @@ impl Peers {
 
     /// Sends all that an edge carries to another host.
     pub fn export(&self, stream: usize, edge: &Receiver, seat: &Seat, clock: &Clock) {
+        give_way();
         let (to, mut packer) = (self.streams[stream].to, Packer::default());
         let name = self.run.plan.output_name(self.streams[stream].output);
         seat.each_tick(0, clock, |tick| {
