@@ -17,6 +17,7 @@ for manifest in plugins/*/Cargo.toml; do
     strip -o "$stage/lib/smalti/$library" "$built/$library"
 done
 cp -R README.md ARCHITECTURE.md LICENSE-APACHE LICENSE-MIT docs graphs "$doc"
+git ls-files examples tests/abi 2>/dev/null | xargs --no-run-if-empty cp --parents --target-directory "$doc"
 cargo tree --package smalti --edges normal --prefix none --format '{p}: {l}' |
     grep -v '^smalti' | sed 's/ (\*)$//' | sort -u >"$doc/DEPENDENCIES"
 for place in bash:bash-completion/completions/smalti fish:fish/vendor_completions.d/smalti.fish \

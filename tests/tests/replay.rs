@@ -23,6 +23,16 @@ fn a_replay_writes_the_same_bytes_without_the_nodes_before() {
     sandbox.call(alone).expect_status(0);
     sandbox.expect_same_files("live", "alone", &["edges.mcap"]);
 
+    // Nothing that is asked for and does not happen goes unmentioned.
+    let asked = "--frames 2 --export colmap --map live/map.smalti --set prepare.far_m=3";
+    sandbox.call(&format!("run rgbd --replay cut/edges.mcap {asked}")).expect_status(0).expect_stderr(&[
+        "`colmap` does not run and writes nothing, as `source.frame` is not",
+        "node `saved` does not run",
+        "`prepare` has another type or other parameters",
+    ]);
+    sandbox.call("run rgbd cut/edges.mcap").expect_status(2).expect_stderr(&["--replay"]);
+    sandbox.call("run rgbd tcp/127.0.0.1:1").expect_status(2).expect_stderr(&["source.use=source.ros2"]);
+
     // The recording is an input, even in the folder that it was written to.
     sandbox.call("run rgbd --replay cut/edges.mcap --out cut --frames 5").expect_status(0);
     assert!(sandbox.path("cut/edges.mcap").exists() && sandbox.stats("cut")["tracked"] == 5);

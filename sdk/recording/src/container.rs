@@ -88,6 +88,9 @@ impl Survey {
 pub(crate) fn find(input: &Path, wanted: &[Sensor]) -> Result<Box<dyn Container>> {
     let remedy = remedy(wanted[0]);
     if !input.try_exists().map_err(|error| Error::reading(input, &error))? {
+        let is_endpoint = input.starts_with("tcp") || input.starts_with("tls");
+        let remedy =
+            if is_endpoint { "for live topics there, add `--set source.use=source.ros2`" } else { remedy };
         return Err(Error::new(input, "no such folder or file").remedy(remedy).into());
     }
     let folder = Folder::new(input);

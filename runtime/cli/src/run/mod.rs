@@ -126,12 +126,14 @@ fn scope(args: &Args, plan: &Plan) -> miette::Result<Scope> {
     let is_wiring = |key: &str| ["host", "stage", "inputs"].contains(&key.split('.').next().unwrap_or(key));
     let mut set = Vec::from_iter(params.filter(|(_, key)| !is_wiring(key)).map(|(node, _)| node.trim()));
     set.extend(sets_source.then_some(source::NODE));
+    set.extend(args.saved.node());
     let running = scope.names(plan);
     for (.., node) in
         plan.nodes().filter(|(.., it)| set.contains(&&*it.name) && !running.contains(&&*it.name))
     {
         tracing::warn!(
-            "node `{}` does not run in this process, so what is set for it here has no effect",
+            "node `{}` does not run in this process, but is replayed or on another host, so what is set for it \
+             here has no effect",
             node.name
         );
     }

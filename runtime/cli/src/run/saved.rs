@@ -19,6 +19,11 @@ pub struct SavedArgs {
 }
 
 impl SavedArgs {
+    /// The node that the flags are for, if any is given.
+    pub fn node(&self) -> Option<&'static str> {
+        self.map.as_ref().map(|_| LOADER_NODE)
+    }
+
     /// Sets the parameters that the flags stand for.
     pub fn apply(&self, graph: &mut Graph) -> miette::Result<()> {
         let Some(file) = &self.map else { return Ok(()) };

@@ -83,6 +83,9 @@ impl Recorded {
         let all =
             Vec::from_iter(self.topics.images.iter().map(shown).chain(self.topics.faults(topics::is_image)));
         let otherwise = match &all[..] {
+            [] if self.bag.topics().iter().any(|topic| topic.kind.contains("smalti.packet")) => {
+                "it is a recording of edges, which `smalti run GRAPH --replay FILE` plays".into()
+            }
             [] => match self.bag.messages(&[]).find_map(Result::err) {
                 Some(damage) => format!("record it again: {damage}"),
                 None => {

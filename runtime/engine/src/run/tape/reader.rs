@@ -9,7 +9,7 @@ use mcap::McapError;
 use mcap::records::op;
 use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
 
-use super::{PACKETS, TYPE, VERSION};
+use super::{MAKER, PACKETS, TYPE, VERSION};
 use crate::packets::MAX_PACKED_BYTES;
 
 /// The most that is read at once, whatever length a record claims.
@@ -22,6 +22,7 @@ pub(in crate::run) struct Channel {
     pub name: String,
     pub type_name: String,
     pub type_version: u32,
+    pub maker: Option<String>,
 }
 
 /// The outputs that a recording holds.
@@ -93,7 +94,8 @@ impl Reader {
         let is_new = self.topics.insert(u16::from_le_bytes([low, high]), name.into()).is_none();
         if encoding == PACKETS && is_new {
             let (type_name, type_version) = (about.get(TYPE)?.to_string(), about.get(VERSION)?.parse().ok()?);
-            self.outputs.push(Channel { name: name.into(), type_name, type_version });
+            let maker = about.get(MAKER).map(ToString::to_string);
+            self.outputs.push(Channel { name: name.into(), type_name, type_version, maker });
         }
         self.is_newer |= encoding != PACKETS && encoding.starts_with("smalti.");
         Some(())

@@ -10,7 +10,7 @@ use mcap::{WriteOptions, Writer};
 use smalti_abi::{Phase, Slot, TickInfo};
 use tempfile::TempPath;
 
-use super::{FILE, Mark, PACKETS, PROFILE, TYPE, VERSION, ticks_topic};
+use super::{FILE, MAKER, Mark, PACKETS, PROFILE, TYPE, VERSION, maker, ticks_topic};
 use crate::packets::Packer;
 use crate::run::shared::Shared;
 use crate::{Failure, OutputId};
@@ -116,7 +116,8 @@ impl Tape {
             let (name, port) = (run.plan.output_name(output), run.plan.port(output));
             let about =
                 [(TYPE.into(), port.type_name.to_string()), (VERSION.into(), port.type_version.to_string())];
-            channels.insert(name.clone(), writer.add_channel(0, &name, PACKETS, &about.into())?);
+            let about = about.into_iter().chain(maker(&run.plan, output).map(|it| (MAKER.into(), it)));
+            channels.insert(name.clone(), writer.add_channel(0, &name, PACKETS, &about.collect())?);
         }
         for ticks in (0..run.plan.stages.len()).map(|stage| ticks_topic(&run.plan, stage)) {
             channels.insert(ticks.clone(), writer.add_channel(0, &ticks, "json", &BTreeMap::new())?);

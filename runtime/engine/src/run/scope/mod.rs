@@ -1,12 +1,13 @@
 //! The part of a plan that runs in this process, and what stands in for the rest.
 
-use std::path::{Path, PathBuf};
+mod replay;
+
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use miette::{Result, miette};
 
 use super::peers::Transport;
-use super::tape::{self, Channel};
 use crate::graph::hint;
 use crate::{Edge, OutputId, Plan, Wire};
 
@@ -42,25 +43,6 @@ impl Scope {
     pub fn of_host(plan: &Plan, host: usize, transport: Arc<dyn Transport>) -> Self {
         let runs = plan.stages.iter().map(|stage| stage.nodes.iter().map(|it| it.host == host).collect());
         Self { runs: runs.collect(), rest: Rest::Peers { host, transport }, recorded: Vec::new() }
-    }
-
-    /// The nodes that a recording of edges can feed and does not replace; or those named in `only`.
-    pub fn of_replay(plan: &Plan, path: &Path, only: &[String]) -> Result<Self> {
-        let channels = tape::channels(path).map_err(|cause| {
-            let help = "name an edges.mcap that `smalti run --record` wrote";
-            miette!(help = help, "cannot replay `{}`: {cause}", path.display())
-        })?;
-        let outputs = matching_outputs(plan, &channels, path)?;
-        let mut scope = Self::whole(plan);
-        if only.is_empty() {
-            scope.keep_those_fed(plan, &outputs);
-            scope.drop_those_replaced(plan, &outputs);
-        } else {
-            only.iter().try_for_each(|name| known_node(plan, name))?;
-            scope.retain(|_, stage, node| only.contains(&plan.stages[stage].nodes[node].name));
-        }
-        scope.check_replay(plan, &outputs, &channels, path)?;
-        Ok(Self { rest: Rest::Tape { path: path.into(), outputs, is_blank: false }, ..scope })
     }
 
     /// Keeps a replay's ticks, and leaves out all its packets.
@@ -130,69 +112,6 @@ impl Scope {
                 _ => plan.edges().any(|it| it.from == output && self.runs(it.stage, it.consumer)),
             }
     }
-
-    /// Stops the nodes that fail a test, until all that are left pass it.
-    fn retain(&mut self, passes: impl Fn(&Self, usize, usize) -> bool) {
-        while let Some((stage, node)) = { self.running().find(|&(stage, node)| !passes(self, stage, node)) } {
-            self.runs[stage][node] = false;
-        }
-    }
-
-    /// The first output that a node needs, and that neither runs nor is recorded.
-    fn lack(&self, plan: &Plan, recorded: &[OutputId], stage: usize, node: usize) -> Option<OutputId> {
-        let own =
-            plan.edges().filter(|wire| (wire.stage, wire.consumer) == (stage, node) && is_needed(plan, wire));
-        own.map(|wire| wire.from).find(|it| !self.runs(it.stage, it.node) && !recorded.contains(it))
-    }
-
-    fn keep_those_fed(&mut self, plan: &Plan, recorded: &[OutputId]) {
-        self.retain(|scope, stage, node| {
-            !plan.stages[stage].nodes[node].inputs.is_empty()
-                && scope.lack(plan, recorded, stage, node).is_none()
-        });
-    }
-
-    /// A node is replaced if the recording has all that is read of it. Those that fed only such nodes go with it.
-    fn drop_those_replaced(&mut self, plan: &Plan, recorded: &[OutputId]) {
-        let fed = self.clone();
-        self.retain(|scope, stage, node| {
-            let is_own = |output: &OutputId| (output.stage, output.node) == (stage, node);
-            let readers = || plan.edges().filter(|edge| is_own(&edge.from));
-            let is_wanted =
-                readers().any(|it| scope.runs(it.stage, it.consumer) && !recorded.contains(&it.from));
-            is_wanted || !(recorded.iter().any(is_own) || readers().any(|it| fed.runs(it.stage, it.consumer)))
-        });
-    }
-
-    fn check_replay(
-        &self,
-        plan: &Plan,
-        recorded: &[OutputId],
-        channels: &[Channel],
-        path: &Path,
-    ) -> Result<()> {
-        let held = Vec::from_iter(channels.iter().map(|channel| channel.name.escape_debug().to_string()));
-        let (path, held) = (path.display(), held.join(", "));
-        for (stage, node) in self.running() {
-            let name = &plan.stages[stage].nodes[node].name;
-            if plan.stages[stage].nodes[node].inputs.is_empty() {
-                return Err(miette!(
-                    help = "leave it out of --only",
-                    "`{name}` is a source, and a replay runs none"
-                ));
-            }
-            if let Some(lacking) = self.lack(plan, recorded, stage, node).map(|it| plan.output_name(it)) {
-                let help = format!("record with `--record {name}`; the file holds {held}");
-                return Err(miette!(help = help, "`{name}` reads `{lacking}`, which is not in `{path}`"));
-            }
-        }
-        self.running().next().map(drop).ok_or_else(|| {
-            let help = format!(
-                "name a node with --only, or record all that a node reads with `--record NODE`; the file holds {held}"
-            );
-            miette!(help = help, "`{path}` leaves no node of this graph to run")
-        })
-    }
 }
 
 /// What a `latest` edge carries is not to be relied on anyway.
@@ -213,28 +132,6 @@ fn needed_after(plan: &Plan, name: &str) -> Vec<OutputId> {
     }
     let entering = plan.edges().filter(|it| after.contains(&(it.stage, it.consumer)) && is_needed(plan, it));
     entering.map(|wire| wire.from).filter(|from| !after.contains(&(from.stage, from.node))).collect()
-}
-
-/// The plan's outputs that a recording holds. It may hold others too.
-fn matching_outputs(plan: &Plan, channels: &[Channel], path: &Path) -> Result<Vec<OutputId>> {
-    let mut outputs = Vec::new();
-    for output in plan.outputs() {
-        let (name, port) = (plan.output_name(output), plan.port(output));
-        let Some(channel) = channels.iter().find(|channel| channel.name == name) else { continue };
-        if (&*channel.type_name, channel.type_version) != (&*port.type_name, port.type_version) {
-            return Err(miette!(
-                help = "record it again with this graph and these plugins",
-                "`{name}` carries version {} of {}, but `{}` holds version {} of {}",
-                port.type_version,
-                port.type_name,
-                path.display(),
-                channel.type_version,
-                channel.type_name.escape_debug()
-            ));
-        }
-        outputs.push(output);
-    }
-    Ok(outputs)
 }
 
 fn known_node(plan: &Plan, name: &str) -> Result<()> {
