@@ -3,9 +3,7 @@
 //! This crate serves the stock plugins, and is no stable interface: a plugin of your own compiles its
 //! kernels with `smalti-wgsl` in the same way.
 
-pub mod depth;
 pub mod heights;
-pub mod registration;
 pub mod stereo;
 pub mod surfels;
 pub mod sweep;

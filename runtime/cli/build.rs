@@ -5,16 +5,19 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 /// All that a new plugin depends on, from the root of the workspace.
-const SDK: [&str; 11] = [
+const SDK: [&str; 14] = [
     "Cargo.toml",
     "Cargo.lock",
     "LICENSE-APACHE",
     "LICENSE-MIT",
     "sdk/abi",
+    "sdk/dense",
     "sdk/geometry",
     "sdk/harness",
     "sdk/sdk",
     "sdk/simulator",
+    "sdk/stores",
+    "sdk/vision",
     "sdk/vulkan",
     "sdk/wgsl",
 ];

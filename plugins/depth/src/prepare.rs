@@ -2,7 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_kernels::depth::{Preparation, prepare};
+use smalti_dense::depth::{Preparation, prepare};
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{CameraPose, Frame, View};

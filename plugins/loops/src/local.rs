@@ -2,7 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_kernels::registration::{Prior, Registration, Standard};
+use smalti_dense::registration::{Prior, Registration, Standard};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Constraint, Demand, Loop, Prediction};

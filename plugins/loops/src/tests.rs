@@ -1,5 +1,5 @@
+use smalti_dense::depth::{Preparation, prepare};
 use smalti_harness::{Harness, Room, gpu, json};
-use smalti_kernels::depth::{Preparation, prepare};
 use smalti_sdk::geometry::{Pose, Twist, se3};
 use smalti_sdk::messages::{Basis, CameraPose, Constraint, Demand, Estimate, Loop, Place, Prediction};
 

@@ -1,6 +1,6 @@
 //! Aligning one frame to one model: the likeliest guess first, and more only if that fits poorly.
 
-use smalti_kernels::registration::{Fit, Registration, Standard, likely_turns};
+use smalti_dense::registration::{Fit, Registration, Standard, likely_turns};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::View;

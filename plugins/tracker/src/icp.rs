@@ -2,7 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_kernels::registration::Standard;
+use smalti_dense::registration::Standard;
 use smalti_sdk::prelude::*;
 
 use crate::alignment::Method;

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use smalti_kernels::registration::Prior;
+use smalti_dense::registration::Prior;
 use smalti_sdk::geometry::nalgebra::Matrix3;
 use smalti_sdk::geometry::{Pose, Twist, se3};
 use smalti_sdk::messages::{Seed, Stamp};

@@ -1,7 +1,7 @@
 //! What every tracker does between frames: keeping a model, being lost, and starting afresh.
 
-use smalti_kernels::depth::surface_share;
-use smalti_kernels::registration::Fit;
+use smalti_dense::depth::surface_share;
+use smalti_dense::registration::Fit;
 use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::messages::{Basis, CameraPose, Estimate, Place, Prediction, Seed, Stamp, View};
 use smalti_sdk::prelude::*;

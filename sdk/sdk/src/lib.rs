@@ -52,6 +52,7 @@ mod node;
 mod panics;
 mod ports;
 mod run_info;
+mod verdict;
 
 pub use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 pub use array::Array;

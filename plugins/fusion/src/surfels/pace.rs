@@ -1,6 +1,6 @@
 //! Which frames are worth fusing. A camera at 30 Hz shows nearly the same several times over, errors included.
 
-use smalti_kernels::depth::samples;
+use smalti_dense::depth::samples;
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Basis, Estimate, View};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use smalti_kernels::depth::pyramid;
+use smalti_dense::depth::pyramid;
 use smalti_kernels::surfels::{Deformation, FillIn, IndexMap, Sight, Summary};
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Buffer, Gpu};

@@ -1,5 +1,5 @@
+use smalti_dense::depth::{Preparation, prepare};
 use smalti_harness::{Harness, Room, gpu, json};
-use smalti_kernels::depth::{Preparation, prepare};
 use smalti_sdk::messages::{Basis, Change, Move, Moves, Surfel};
 
 use super::*;

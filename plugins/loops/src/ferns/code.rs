@@ -5,7 +5,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
-use smalti_kernels::depth::samples;
+use smalti_dense::depth::samples;
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::geometry::nalgebra::{Vector3, Vector4};
 use smalti_sdk::gpu::Gpu;

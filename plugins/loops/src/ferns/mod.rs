@@ -5,7 +5,7 @@ mod keyframes;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_kernels::registration::{Fit, Prior, Registration, Standard, likely_turns};
+use smalti_dense::registration::{Fit, Prior, Registration, Standard, likely_turns};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{

@@ -1,7 +1,7 @@
 //! Finds a frame with depth in a saved map: corners or ferns suggest a pose, and dense registration decides.
 
-use smalti_kernels::depth::{Preparation, prepare};
-use smalti_kernels::registration::{Fit, Prior, Registration, Standard, likely_turns};
+use smalti_dense::depth::{Preparation, prepare};
+use smalti_dense::registration::{Fit, Prior, Registration, Standard, likely_turns};
 use smalti_mapfile::{Keyframe, SavedMap, SavedPose};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
