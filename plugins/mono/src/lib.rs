@@ -1,13 +1,8 @@
 //! Tracks one camera in six degrees of freedom, up to scale, against landmarks that it triangulates as it goes.
 
-mod cells;
-mod map;
 mod node;
-mod picture;
 mod recognition;
-mod search;
 mod start;
-mod surface;
 #[cfg(test)]
 mod tests;
 mod tracking;

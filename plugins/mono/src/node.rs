@@ -6,7 +6,7 @@ use smalti_sdk::geometry::Camera;
 use smalti_sdk::messages::{AppliedCorrections, Basis, CameraPose, Change, Correction, Estimate, Frame};
 use smalti_sdk::prelude::*;
 
-use crate::picture::Picture;
+use smalti_sparse::picture::Picture;
 use crate::start::{Progress, Start, Started};
 use crate::tracking::{Revision, Tracked, Tracking};
 

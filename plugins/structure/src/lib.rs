@@ -1,16 +1,21 @@
-//! The sparse layer of Elastic Structure Fusion: landmarks that start the dense tracker, and a bundle
-//! adjustment that the dense map follows.
+//! The sparse layer: a front end that follows landmarks, and a back end whose pose graph the dense map follows.
 
 mod bundle;
+mod corners;
 mod features;
-mod keyframe;
-mod search;
-mod surface;
+mod keyframes;
+mod loop_list;
+mod places;
 #[cfg(test)]
 mod tests;
+mod verifier;
 
 pub use bundle::BundleAdjuster;
+pub use corners::Corners;
 pub use features::Features;
-pub use keyframe::Keyframe;
+pub use keyframes::KeyframeList;
+pub use places::Places;
+pub use smalti_sdk::messages::Keyframe;
+pub use verifier::Verifier;
 
-smalti_sdk::export_nodes!(Features, BundleAdjuster);
+smalti_sdk::export_nodes!(Features, KeyframeList, Corners, Places, Verifier, BundleAdjuster);

@@ -5,7 +5,7 @@ use smalti_sdk::messages::Stamp;
 use smalti_vision::relative_rotation;
 
 use super::tracks::{Spots, shared};
-use crate::picture::Picture;
+use smalti_sparse::picture::Picture;
 
 /// The most pixels of all pictures together: about 100 of 640×480, which take 60 MB.
 const MAX_PIXELS: usize = 32_000_000;

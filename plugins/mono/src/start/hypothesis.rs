@@ -5,9 +5,9 @@ use smalti_sdk::geometry::{Camera, Pose, median};
 use smalti_vision::{Bundle, Correspondence, Observation, PnpOptions, RelativePose, locate};
 
 use super::tracks::Spots;
-use crate::map::present_depth;
-use crate::picture::Spot;
-use crate::search::{LEAST_NOISE_PX, MEDIAN_MISFIT};
+use smalti_sparse::map::present_depth;
+use smalti_sparse::picture::Spot;
+use smalti_sparse::search::{LEAST_NOISE_PX, MEDIAN_MISFIT};
 
 /// What is added to each patch's own error while the noise is unknown, and while the points are rough too.
 const NOISE_PX: f64 = 0.1;

@@ -8,9 +8,9 @@ mod tracks;
 use smalti_sdk::geometry::{Point, Pose, median};
 use smalti_vision::{relative_poses, relative_rotation};
 
-use crate::map::{Landmark, Map, Sighting};
+use smalti_sparse::map::{Landmark, Map, Sighting};
 use crate::node::Params;
-use crate::picture::Picture;
+use smalti_sparse::picture::Picture;
 use backlog::Backlog;
 pub use backlog::Waiting;
 use hypothesis::Hypothesis;

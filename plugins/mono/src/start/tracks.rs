@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use smalti_sdk::geometry::nalgebra::{Matrix3, Vector2};
 use smalti_vision::{Homography, MatchOptions, Patch, PatchMatch, PixelPair, match_exhaustively};
 
-use crate::cells::Vacancies;
-use crate::picture::{Picture, Spot};
+use smalti_sparse::cells::Vacancies;
+use smalti_sparse::picture::{Picture, Spot};
 
 /// Fewer corners make too weak a map. Half as many still follow a frame.
 const LEAST_TRACKS: usize = 40;
@@ -40,7 +40,7 @@ pub struct Tracks {
 impl Tracks {
     /// Starts one in each of about this many cells, unless there are too few corners.
     pub fn new(reference: Picture, cells: usize) -> Option<Self> {
-        let corners = reference.fresh_corners(Vacancies::new(&reference.camera, cells));
+        let corners = reference.fresh_corners(&mut Vacancies::new(&reference.camera, cells), |_| true);
         (corners.len() >= LEAST_TRACKS).then(|| Self {
             origins: corners.iter().map(|&corner| Spot::new(corner, Vector2::zeros(), 0.0)).collect(),
             offsets: vec![Vector2::zeros(); corners.len()],

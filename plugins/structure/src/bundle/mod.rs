@@ -1,52 +1,54 @@
 //! `structure.bundle`.
 
 mod adjustment;
-mod revisits;
-mod stations;
-mod survey;
-mod trail;
+mod graph;
+mod solver;
 
 use std::collections::BTreeSet;
+use std::path::PathBuf;
 
+use graph::Graph;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_sdk::geometry::se3;
-use smalti_sdk::messages::{
-    AppliedCorrections, Basis, CameraPose, Constraint, Demand, Gravity, Loop, Skeleton,
-};
+use smalti_mapfile::Resumed;
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Change, Constraint, Edges, Gravity, Keyframe};
 use smalti_sdk::prelude::*;
+use smalti_sparse::places::describe;
+use solver::Solve;
 
-use crate::Keyframe;
-use adjustment::Adjusted;
-use stations::Stations;
-use survey::{Survey, Tie};
+use crate::loop_list::LoopList;
+use crate::verifier::{Known, REVISIT, fix_saved};
 
-/// The most ticks of a known place that one loop revives.
-const MAX_REVIVED: usize = 8;
-
-const KEYFRAME: Optional<Keyframe> = Optional::new("keyframe", "From structure.features.");
+const KEYFRAME: Optional<Keyframe> = Optional::new("keyframe", "Keyframes, with the landmarks that they see.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose.");
-const ANCHORED: Optional<CameraPose> =
-    Optional::new("anchored", "The poses that rest on a saved map, which hold the others in its frame.");
-const APPLIED: Optional<AppliedCorrections> =
-    Optional::new("applied", "The corrections that fusion applied.");
-const LOOPS: List<Constraint> = List::new("loops", "What the loop detectors find.");
-const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up. With it, the result has z up.");
-const CONSTRAINT: Output<Constraint> = Output::new(
-    "constraint",
-    "The adjusted keyframes and landmarks, or a loop that was passed on, for a deformer.",
+const ANCHORED: Optional<CameraPose> = Optional::new(
+    "anchored",
+    "Poses that were matched to a saved map. The solver keeps them in place. Connect this only if the graph loads a map.",
 );
+const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that fusion applied.");
+const LOOPS: List<Constraint> = List::new("loops", "What the dense loop detectors find.");
+const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up. With it, the result has z up.");
+const VERIFIED: Optional<Edges> =
+    Optional::new("verified", "A verifier's loops. Without one, the node itself compares keyframes that overlap.");
+const EDGES: List<Edges> = List::new("edges", "Other odometries, a tracker's edges across gaps, and any other edges.");
+const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map, whose frames loops may end at.");
+const CONSTRAINT: Output<Constraint> =
+    Output::new("constraint", "For a deformer: where the keyframes and landmarks belong, or that two segments join.");
+const GRAPH: Output<Edges> = Output::new("graph", "Every edge that counts: after each adjustment, and at the end.");
 
-/// Turns loops into a globally adjusted skeleton of the map.
+/// Owns the pose graph.
 pub struct BundleAdjuster {
     params: Params,
-    survey: Survey,
-    /// Nothing is adjusted before this tick, unless the input has ended.
+    graph: Graph,
+    /// Stands in for a verifier, in a graph that has none.
+    known: Option<Known>,
+    /// The adjustment that is under way.
+    solve: Option<Solve>,
+    /// No other starts before this tick, unless the input has ended.
     rest_until: u64,
     /// The segments that are to be adjusted then.
     waiting: BTreeSet<u32>,
-    /// The most that keyframes have taken. What thinning frees is kept for later ones.
-    most_keyframe_bytes: usize,
+    has_closed: bool,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -54,181 +56,127 @@ pub struct BundleAdjuster {
 pub struct Params {
     /// Whether to adjust each segment once more when the input ends, whether it has loops or not.
     final_refinement: bool,
-    /// Whether to compare each keyframe with an old one that it overlaps, to catch loops that no detector reports.
+    /// Whether to use the loops between keyframes that overlap by their poses, which no detector has reported.
     find_revisits: bool,
-    /// A loop whose two sides are fewer metres apart is passed on as it is.
+    /// A loop whose two sides are fewer metres apart starts no adjustment.
     #[schemars(range(min = 0.0))]
     min_loop_m: f64,
     /// After an adjustment, the next waits this many frames for each keyframe adjusted, which bounds the
-    /// cost per frame. Loops are passed on meanwhile.
+    /// cost per frame. The pose graph alone closes loops meanwhile.
     #[schemars(range(min = 0.0))]
     rest_per_keyframe: f64,
-    /// The most memory for keyframes' images, in MiB. Beyond it they are thinned, and revisits share
-    /// fewer landmarks.
+    /// In a graph without a verifier, the most memory for keyframes' images, in MiB.
     #[schemars(range(min = 1, max = 1_000_000))]
     max_image_mib: usize,
+    /// A text file of loops, whose `forbid` lines are followed. `--loops` sets it.
+    loops_file: Option<PathBuf>,
 }
 
 impl Default for Params {
     fn default() -> Self {
-        Self {
-            final_refinement: false,
-            find_revisits: true,
-            min_loop_m: 0.02,
-            rest_per_keyframe: 4.0,
-            max_image_mib: 256,
-        }
+        Self { final_refinement: false, find_revisits: true, min_loop_m: 0.02, rest_per_keyframe: 4.0, max_image_mib: 256, loops_file: None }
     }
 }
 
 impl Node for BundleAdjuster {
     const TYPE: &str = "structure.bundle";
-    const ABOUT: &str = "Closes loops by a pose graph and bundle adjustment, for a deformer to follow.\n\n\
-        It checks each loop against the odometry, finds the known place's landmarks in the new keyframes, and \
-        adjusts poses, landmarks and the depth sensor's distortion together.";
-    const PORTS: &[Port] = ports![KEYFRAME, POSE, ANCHORED, APPLIED, LOOPS, GRAVITY, CONSTRAINT,];
+    const ABOUT: &str = "Owns the pose graph: closes loops, joins segments, and adjusts keyframes and landmarks.\n\n\
+        It judges each loop against the odometry and the other loops. The pose graph closes a loop at once. Bundle \
+        adjustment then refines poses, landmarks and the depth sensor's distortion together, beside tracking.";
+    const PORTS: &[Port] = ports![KEYFRAME, POSE, ANCHORED, APPLIED, LOOPS, GRAVITY, VERIFIED, EDGES, SAVED, CONSTRAINT, GRAPH];
     type Params = Params;
 
-    fn new(params: Params, _: &Host) -> Result<Self> {
-        Ok(Self {
-            params,
-            survey: Survey::default(),
-            rest_until: 0,
-            waiting: BTreeSet::new(),
-            most_keyframe_bytes: 0,
-        })
+    fn new(params: Params, host: &Host) -> Result<Self> {
+        let graph = Graph::new(LoopList::read(params.loops_file.as_deref())?, params.min_loop_m, host.clone());
+        let known = (params.find_revisits && !host.is_wired(VERIFIED)).then(|| Known::new(params.max_image_mib, host));
+        Ok(Self { params, graph, known, solve: None, rest_until: 0, waiting: BTreeSet::new(), has_closed: false })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        self.survey.trail.update(tick.read(APPLIED)?.as_ref(), tick.read(POSE)?.as_ref());
-        self.survey.anchored.update(None, tick.read(ANCHORED)?.as_ref());
-        if let Some(keyframe) = tick.read(KEYFRAME)? {
-            self.add_keyframe(keyframe, tick.host());
-            let growth = self.survey.keyframe_bytes().saturating_sub(self.most_keyframe_bytes);
-            self.most_keyframe_bytes += growth;
-            tick.host().count("keyframe_bytes", growth as f64);
+        self.follow_poses(tick)?;
+        self.take_edges(tick)?;
+        let mut foreign = tick.read(LOOPS)?;
+        foreign.retain(|constraint| !self.graph.take_constraint(constraint));
+        self.waiting.append(&mut self.graph.strained);
+        let adjustments = self.graph.adjustments;
+        // Only one correction can be worked out for an epoch, so there is one answer at a tick.
+        if let Some(constraint) = foreign.into_iter().next().or_else(|| self.answer(tick)) {
+            tick.write(CONSTRAINT, &constraint)?;
         }
-        if let Some(gravity) =
-            tick.read(GRAVITY)?.filter(|up| up.up.norm().is_normal() && up.sigma_rad.is_finite())
-        {
-            self.survey.gravity.insert(gravity.stamp.tick, gravity);
+        if tick.host().is_wired(GRAPH) && (tick.is_closing() || adjustments != self.graph.adjustments) {
+            tick.write(GRAPH, &self.graph.export())?;
         }
-        // Only one correction can be worked out for an epoch, so the first loop that is answered wins.
-        let mut answers = tick.read(LOOPS)?.into_iter().map(|constraint| self.answer(constraint, tick));
-        let mut answer = answers.find_map(Result::transpose).transpose()?;
-        if answer.is_none() {
-            answer = self.adjust_waiting(tick)?;
-        }
-        answer.map_or(Ok(()), |constraint| tick.write(CONSTRAINT, &constraint))
+        Ok(())
     }
 }
 
 impl BundleAdjuster {
-    /// Of a keyframe that adds nothing, only its tie to an earlier one is kept. So circling a room takes no more memory.
-    fn add_keyframe(&mut self, keyframe: Keyframe, host: &Host) {
-        let tick = keyframe.stamp.tick;
-        let segment = self.survey.trail.history.get(tick).map(|frame| frame.segment);
-        self.survey.add_keyframe(keyframe, self.params.max_image_mib.saturating_mul(1 << 20));
-        let Some(segment) = segment else { return };
-        let stations = Stations::of(&self.survey, segment);
-        let is_well_known = revisits::is_well_known(&self.survey, &stations);
-        if self.params.find_revisits
-            && (is_well_known || !self.waiting.contains(&segment))
-            && let Some(gap_m) = revisits::notice_revisit(&mut self.survey, &stations)
-        {
-            host.count("keyframes_tied", 1.0);
-            self.waiting.extend((gap_m >= self.params.min_loop_m).then_some(segment));
+    fn follow_poses(&mut self, tick: &Tick) -> Result<()> {
+        let (store, applied) = (&mut self.graph.store, tick.read(APPLIED)?);
+        fix_saved(store, tick.read(SAVED)?);
+        store.follow(applied.as_ref(), tick.read(POSE)?.as_ref());
+        if let Some(CameraPose { stamp, estimate: Some(estimate) }) = tick.read(ANCHORED)? {
+            store.fix(stamp.tick, estimate.basis.segment, estimate.world_from_camera);
         }
-        if is_well_known {
-            host.count("keyframes_dropped", 1.0);
-            self.survey.keyframes.remove(&tick);
+        tick.read(GRAVITY)?.into_iter().for_each(|gravity| store.add_gravity(gravity));
+        for correction in applied.iter().flat_map(|applied| &applied.0) {
+            // What is being solved, or waits to be, is now part of a larger whole.
+            if let Change::Join { into, .. } = correction.change {
+                let joined = [correction.basis.segment, into];
+                let was_solving = self.solve.take_if(|solve| joined.contains(&solve.segment)).is_some();
+                if self.waiting.remove(&joined[0]) || was_solving || (self.has_closed && self.params.final_refinement) {
+                    self.waiting.insert(into);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn take_edges(&mut self, tick: &Tick) -> Result<()> {
+        let mut edges = Vec::from_iter(tick.read(EDGES)?.into_iter().chain(tick.read(VERIFIED)?).flat_map(|it| it.0));
+        if let Some(keyframe) = tick.read(KEYFRAME)? {
+            self.graph.add_keyframe(&keyframe);
+            if let Some(known) = &mut self.known {
+                edges.extend(known.take(describe(keyframe), &[], &self.graph.store, tick.host())?);
+            }
+        }
+        edges.retain(|edge| self.params.find_revisits || edge.sensor != REVISIT);
+        edges.into_iter().for_each(|edge| self.graph.take_edge(edge));
+        Ok(())
+    }
+
+    /// The most urgent of what is to be done. While an adjustment is under way, loops wait for it.
+    fn answer(&mut self, tick: &Tick) -> Option<Constraint> {
+        if tick.is_closing() && !std::mem::replace(&mut self.has_closed, true) && self.params.final_refinement {
+            self.waiting.extend(self.graph.store.history().segments());
+        }
+        if let Some(join) = self.graph.join(tick) {
+            return Some(join);
+        }
+        if self.solve.is_none() && !tick.is_closing() && let Some(closed) = self.graph.close_loops() {
+            return Some(closed);
+        }
+        loop {
+            if self.solve.is_none() {
+                self.solve = self.start_solve(tick);
+            }
+            let solve = self.solve.take_if(|solve| tick.is_closing() || tick.index() >= solve.due)?;
+            if let Some(constraint) = self.graph.land(solve) {
+                return Some(constraint);
+            }
         }
     }
 
-    /// What the deformer should hear of a detector's constraint.
-    fn answer(&mut self, constraint: Constraint, tick: &Tick) -> Result<Option<Constraint>> {
-        let host = tick.host();
-        let Constraint { basis, demand: Demand::Loop(found) } = &constraint else {
-            return Ok(Some(constraint));
-        };
-        let Some(known) = self
-            .survey
-            .trail
-            .history
-            .get(found.known_tick)
-            .filter(|_| basis.epoch == self.survey.trail.epoch)
-        else {
-            host.count("loops_passed_on", 1.0);
-            return Ok(Some(constraint));
-        };
-        let known_from_live = known.world_from_camera.inv_mul(&found.recognised);
-        let tie = Tie { known_tick: found.known_tick, live_tick: found.stamp.tick, known_from_live };
-        let (stations, is_join) =
-            (Stations::of(&self.survey, basis.segment), found.known_segment != basis.segment);
-        let is_finite = se3::is_finite(&known_from_live);
-        if !is_finite || !(is_join || stations.admit(&self.survey, &tie)?) {
-            host.count("loops_rejected", 1.0);
-            return Ok(None);
-        }
-        self.survey.ties.push(tie);
-        let is_large = !is_join && gap_m(found) >= self.params.min_loop_m;
-        if is_large && tick.index() >= self.rest_until {
-            return self.adjust(basis.segment, revived(found), tick).map(Some);
-        }
-        if is_large {
-            self.waiting.insert(basis.segment);
-        }
-        host.count("loops_passed_on", 1.0);
-        Ok(Some(constraint))
-    }
-
-    /// Adjusts a segment whose turn has come. It is one a tick, since each correction begins an epoch.
-    fn adjust_waiting(&mut self, tick: &Tick) -> Result<Option<Constraint>> {
-        if tick.is_closing() && std::mem::take(&mut self.params.final_refinement) {
-            self.waiting.extend(self.survey.trail.history.segments());
-        }
+    /// The largest segment goes first.
+    fn start_solve(&mut self, tick: &Tick) -> Option<Solve> {
         if self.waiting.is_empty() || !(tick.is_closing() || tick.index() >= self.rest_until) {
-            return Ok(None);
+            return None;
         }
-        // The largest goes first. Those that have joined another are gone, and one keyframe adjusts nothing.
-        let mut segments = self.survey.trail.history.segments();
-        segments.retain(|segment| self.waiting.contains(segment) && self.survey.keyframes_in(*segment) > 1);
-        self.waiting = segments.iter().copied().collect();
-        segments.first().map(|&segment| self.adjust(segment, Vec::new(), tick)).transpose()
+        let segments = self.graph.store.history().segments();
+        self.waiting.retain(|segment| segments.contains(segment));
+        let segment = segments.into_iter().find(|segment| self.waiting.remove(segment))?;
+        let solve = self.graph.start_solve(segment, tick.index());
+        self.rest_until = tick.index().saturating_add((self.params.rest_per_keyframe * solve.vertices as f64) as u64);
+        Some(solve)
     }
-
-    fn adjust(&mut self, segment: u32, revives: Vec<u64>, tick: &Tick) -> Result<Constraint> {
-        let stations = Stations::of(&self.survey, segment);
-        let mut graph = stations.solved_graph(&self.survey)?;
-        let tied = revisits::tie_overlaps(&mut self.survey, &stations, &graph.poses);
-        if tied > 0 {
-            graph = stations.solved_graph(&self.survey)?;
-        }
-        let Adjusted { poses, landmarks } = adjustment::adjust(&self.survey, &stations, graph)?;
-        tick.host().count("keyframes_tied", tied as f64);
-        tick.host().count("adjustments", 1.0);
-        self.waiting.remove(&segment);
-        self.rest_until =
-            tick.index().saturating_add((self.params.rest_per_keyframe * poses.len() as f64) as u64);
-        let demand = Demand::Skeleton(Skeleton { moves: stations.moves(&poses), landmarks, revives });
-        Ok(Constraint { basis: Basis { segment, epoch: self.survey.trail.epoch }, demand })
-    }
-}
-
-/// How far a loop moves the camera, or on average the surface that it sees.
-fn gap_m(found: &Loop) -> f64 {
-    let gaps = found.pairs.iter().map(|[live, known]| (live.position - known.position).norm());
-    let camera_m = found.tracked.inv_mul(&found.recognised).translation.vector.norm();
-    camera_m.max(gaps.sum::<f64>() / found.pairs.len().max(1) as f64)
-}
-
-/// A few ticks that span those at which the known place was mapped.
-fn revived(found: &Loop) -> Vec<u64> {
-    let mut ticks: Vec<u64> =
-        found.pairs.iter().map(|[_, known]| known.tick).chain([found.known_tick]).collect();
-    ticks.sort_unstable();
-    let mut spread: Vec<u64> =
-        (0..MAX_REVIVED).map(|rank| ticks[rank * (ticks.len() - 1) / (MAX_REVIVED - 1)]).collect();
-    spread.dedup();
-    spread
 }

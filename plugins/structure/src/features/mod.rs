@@ -4,16 +4,17 @@ mod odometry;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_sdk::messages::{Frame, Seed};
+use smalti_sdk::messages::{Edges, Frame, Keyframe, Mask, Seed};
 use smalti_sdk::prelude::*;
 
-use crate::Keyframe;
-use odometry::Odometry;
+use odometry::FrontEnd;
 
 /// A recording whose first so many frames have no colour is taken to have none.
 const MAX_FRAMES_BEFORE_COLOUR: usize = 30;
 
 const FRAME: Input<Frame> = Input::new("frame", "Colour and depth at full size.");
+const MASK: Optional<Mask> = Optional::new("mask", "The pixels in which no landmark is followed.");
+const ODOMETRY: Output<Edges> = Output::new("odometry", "The motion since the last frame that was found, with its uncertainty.");
 const SEED: Output<Seed> =
     Output::new("seed", "The pose that the landmarks give, as a first guess for a tracker.");
 const KEYFRAME: Output<Keyframe> =
@@ -22,7 +23,7 @@ const KEYFRAME: Output<Keyframe> =
 /// Follows corners of the colour image.
 pub struct Features {
     require_colour: bool,
-    odometry: Odometry,
+    front_end: FrontEnd,
     /// Counted until the first colour image, or until the user has been told that there is none.
     frames_before_colour: Option<usize>,
 }
@@ -32,7 +33,7 @@ pub struct Features {
 pub struct Params {
     /// Whether a recording without colour is an error. Otherwise it gets a warning, and no seeds or keyframes.
     require_colour: bool,
-    /// The most landmarks to keep in view.
+    /// About how many landmarks to keep in view.
     #[schemars(range(min = 30, max = 500))]
     landmarks: usize,
     /// A keyframe is taken when the camera has moved this many metres from the last.
@@ -51,16 +52,16 @@ impl Default for Params {
 
 impl Node for Features {
     const TYPE: &str = "structure.features";
-    const ABOUT: &str = "Follows corners of the colour image, to start a dense tracker and to feed structure.bundle.\n\n\
-        Each corner with a depth becomes a landmark. Their patches are aligned in every frame, or their \
-        descriptors matched after a jump, and PnP with RANSAC gives the pose.";
-    const PORTS: &[Port] = ports![FRAME, SEED, KEYFRAME];
+    const ABOUT: &str = "Follows corners of the colour image, to guide a dense tracker and to feed the back end.\n\n\
+        Each corner becomes a landmark, whose depth is measured where the depth image has one, and else triangulated. \
+        Their patches are aligned in every frame, or their descriptors matched after a jump. It needs depth only to start.";
+    const PORTS: &[Port] = ports![FRAME, MASK, SEED, KEYFRAME, ODOMETRY];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
         Ok(Self {
             require_colour: params.require_colour,
-            odometry: Odometry::new(params),
+            front_end: FrontEnd::new(params),
             frames_before_colour: Some(0),
         })
     }
@@ -70,12 +71,16 @@ impl Node for Features {
         self.frames_before_colour =
             self.frames_before_colour.filter(|_| frame.colour.is_none()).map(|frames| frames + 1);
         self.check_for_colour(MAX_FRAMES_BEFORE_COLOUR)?;
-        let Some(step) = self.odometry.follow(&frame) else { return Ok(()) };
+        let mask = tick.read(MASK)?.filter(|mask| mask.stamp.tick == frame.stamp.tick);
+        let Some(step) = self.front_end.follow(&frame, mask.as_ref()) else { return Ok(()) };
         tick.host().count("restarts", f64::from(step.is_restart));
         if let Some(keyframe) = &step.keyframe {
             tick.host().count("keyframes", 1.0);
             tick.write(KEYFRAME, keyframe)?;
         }
+        if let Some(edge) = step.edge {
+tick.write(ODOMETRY, &Edges(vec![edge]))?;
+}
         tick.write(SEED, &step.seed)
     }
 

@@ -1,164 +1,158 @@
-//! Visual odometry on the landmarks of the last few keyframes.
+//! Visual odometry that starts from one frame's depth, and starts afresh when it is lost.
 
-use smalti_sdk::Array;
+use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::{Pose, Twist, se3};
-use smalti_sdk::messages::{Frame, Seed, Stamp};
-use smalti_vision::{GreyImage, Pixel, Pyramid, brightness};
+use smalti_sdk::messages::{Edge, EdgeKind, Frame, Keyframe, Mask, Seed, Sighting, Stamp};
+use smalti_sparse::Odometry;
+use smalti_sparse::depth::DepthImage;
+use smalti_sparse::map::{Landmark, Map};
+use smalti_sparse::picture::{Picture, Spot};
+use smalti_sparse::places::features_of;
+use smalti_sparse::search::Fix;
 
 use super::Params;
-use crate::keyframe::{Keyframe, Sighting};
-use crate::search::{Landmark, Picture, is_within};
-use crate::surface::DepthImage;
+use crate::verifier::is_within;
 
 /// Fewer landmarks than this give no pose worth having.
 const MIN_LANDMARKS: usize = 15;
-/// A keyframe is due when a smaller share of the landmarks is still in view.
-const MIN_IN_VIEW: f64 = 0.6;
-/// Images closer in time than this are one image, paired with two depth images.
-const MIN_INTERVAL_S: f64 = 1e-3;
-/// New landmarks keep this share of the distance from the others that an even spread would give.
-const SPACING: f64 = 0.5;
+/// A cell of the image holds up to two landmarks, and about this many on average.
+const LANDMARKS_IN_CELL: f64 = 1.25;
+/// The keyframes that odometry tracks against. Older places are for the back end to find, which can judge a match.
+const MAX_KEYFRAMES: usize = 24;
+/// Landmarks share errors, so a pose's covariance is this many times what they give.
+const SHARED_ERRORS: f64 = 8.0;
+/// Colour and depth are not taken at quite the same moment, so a step errs by this share of itself.
+const TIMING_SHARE: f64 = 0.1;
 
-pub struct Odometry {
+pub struct FrontEnd {
     params: Params,
-    landmarks: Vec<Landmark>,
+    /// The map that last found a frame, and a newer one that has yet to.
+    proven: Option<Stretch>,
+    fresh: Option<Stretch>,
     next_landmark: u64,
-    /// The tick at which the present frame of reference began.
-    origin: u64,
-    last: Motion,
-    origin_from_keyframe: Pose,
+    /// The time of the last colour image: on the recording's clock, and in seconds since the first.
+    clock: Option<(f64, f64)>,
+}
+
+/// Odometry in one frame of reference.
+struct Stretch {
+    odometry: Odometry,
+    first_tick: u64,
+    /// The pose at the moment of the last depth image, and that of the last keyframe that was sent.
+    pose: Pose,
+    keyframe_pose: Pose,
 }
 
 /// What one frame gave.
 pub struct Step {
     pub seed: Seed,
+    /// The motion since the last frame that was found. There is none at a fresh start.
+    pub edge: Option<Edge>,
     pub keyframe: Option<Keyframe>,
     /// Whether the landmarks before it were not found.
     pub is_restart: bool,
 }
 
-/// The camera at the moment of a colour image.
-#[derive(Clone, Copy, Default)]
-struct Motion {
-    time: f64,
-    origin_from_camera: Pose,
-    /// In the camera's axes, per second.
-    velocity: Twist,
-}
-
-impl Motion {
-    fn pose_after(&self, seconds: f64) -> Pose {
-        self.origin_from_camera * se3::exp(&(self.velocity * seconds))
-    }
-
-    fn followed_by(&self, stamp: Stamp, origin_from_camera: Pose) -> Self {
-        let step = se3::log(&self.origin_from_camera.inv_mul(&origin_from_camera));
-        let interval = stamp.seconds_since(self.time);
-        Self {
-            time: stamp.time,
-            origin_from_camera,
-            velocity: if interval > MIN_INTERVAL_S { step / interval } else { self.velocity },
-        }
-    }
-}
-
-impl Odometry {
+impl FrontEnd {
     pub fn new(params: Params) -> Self {
-        let (last, origin_from_keyframe) = Default::default();
-        Self { params, landmarks: Vec::new(), next_landmark: 0, origin: 0, last, origin_from_keyframe }
+        Self { params, proven: None, fresh: None, next_landmark: 0, clock: None }
     }
 
     /// Takes in a frame. One that lacks colour, or shows too few corners, gives nothing.
-    pub fn follow(&mut self, frame: &Frame) -> Option<Step> {
-        let grey: Vec<u8> = frame.colour.as_ref()?.iter().map(brightness).collect();
-        let image = GreyImage::new(frame.camera.width, frame.camera.height, grey)?;
-        let picture = Picture::new(frame.camera, Pyramid::new(image));
-        let stamp = Stamp { time: frame.stamp.time + frame.colour_delay_s, ..frame.stamp };
-        let expected = self.last.pose_after(stamp.seconds_since(self.last.time));
-        let (keyframe, is_restart) = match picture.locate(&self.landmarks, &expected) {
-            Some(located) => {
-                self.last = self.last.followed_by(stamp, located.world_from_camera);
-                let is_due = located.in_view < MIN_IN_VIEW || self.has_moved_on();
-                (is_due.then(|| self.take_keyframe(frame, &picture, true)).flatten(), false)
-            }
-            None => {
-                let had_landmarks = !self.landmarks.is_empty();
-                let keyframe = self.take_keyframe(frame, &picture, false)?;
-                (Some(keyframe), had_landmarks)
-            }
+    pub fn follow(&mut self, frame: &Frame, mask: Option<&Mask>) -> Option<Step> {
+        let picture = self.picture(frame, mask)?;
+        let find = |stretch: &Option<Stretch>| {
+            stretch.as_ref().filter(|it| it.odometry.map.camera == frame.camera)?.odometry.find(&picture)
         };
-        let origin = format!("features from tick {}", self.origin);
-        Some(Step {
-            seed: Seed::guess(frame.stamp, origin, &self.last.pose_after(-frame.colour_delay_s)),
-            keyframe,
-            is_restart,
-        })
-    }
-
-    fn has_moved_on(&self) -> bool {
-        let step = self.origin_from_keyframe.inv_mul(&self.last.origin_from_camera);
-        !is_within(&step, self.params.keyframe_distance_m, self.params.keyframe_turn_deg.to_radians())
-    }
-
-    /// Replaces the landmarks by those found here and by new ones. If the picture was not located, they
-    /// are all new and so is the origin. A view with too few leaves everything as it was.
-    fn take_keyframe(&mut self, frame: &Frame, picture: &Picture, is_located: bool) -> Option<Keyframe> {
-        let time = frame.stamp.time + frame.colour_delay_s;
-        let motion = if is_located {
-            self.last
+        let Some(fix) = find(&self.proven).or_else(|| find(&self.fresh).inspect(|_| self.proven = self.fresh.take())) else {
+            return self.restart(frame, &picture);
+        };
+        self.fresh = None;
+        let stretch = self.proven.as_mut()?;
+        let odometry = &mut stretch.odometry;
+        let (reference, needs_keyframe) = (odometry.stamp.tick, odometry.advance(&picture, &fix));
+        let edge = edge([reference, frame.stamp.tick], stretch.pose.inv_mul(&at_depth(odometry, frame)), &fix);
+        let (depth, moved) = (depth_image(frame, odometry.velocity), stretch.keyframe_pose.inv_mul(&fix.pose));
+        let has_moved_on = !is_within(&moved, self.params.keyframe_distance_m, self.params.keyframe_turn_deg.to_radians());
+        let keyframe = if needs_keyframe {
+            odometry.map.next_id = self.next_landmark;
+            odometry.add_keyframe(&picture, &fix, depth.as_ref(), MAX_KEYFRAMES);
+            self.next_landmark = odometry.map.next_id;
+            Some(latest_keyframe(odometry, frame, &picture))
         } else {
-            Motion { time, origin_from_camera: Pose::identity(), ..self.last }
+            let measured = |spot: Spot| Spot { plane: depth.as_ref().and_then(|it| it.plane(spot.in_image())), ..spot };
+            let spots = fix.found.iter().map(|found| (&odometry.map.landmarks[found.landmark], measured(found.spot)));
+            has_moved_on.then(|| keyframe(frame, odometry.velocity, spots))
         };
-        let (camera, pose) = (&frame.camera, motion.origin_from_camera);
-        let depth_from_colour = motion.pose_after(-frame.colour_delay_s).inv_mul(&pose);
-        let depth = DepthImage { camera, metres: frame.depth.as_ref()?, depth_from_colour };
+        if keyframe.is_some() {
+            stretch.keyframe_pose = odometry.pose;
+        }
+        stretch.pose = at_depth(odometry, frame);
+        Some(Step { seed: stretch.seed(frame), edge, keyframe, is_restart: false })
+    }
 
-        let found = if is_located { picture.sight(&self.landmarks, &pose) } else { Vec::new() };
-        let mut sightings: Vec<Sighting> =
-            found.iter().map(|(_, seen)| Sighting { surface: depth.surface(seen.pixel), ..*seen }).collect();
-        self.add_corners(picture, &depth, &mut sightings);
-        if sightings.len() < MIN_LANDMARKS {
+    /// The colour image, with its time in seconds whatever the recording's clock.
+    fn picture(&mut self, frame: &Frame, mask: Option<&Mask>) -> Option<Picture> {
+        let mut picture = Picture::new(frame)?;
+        let stamp = Stamp { time: frame.stamp.time + frame.colour_delay_s, ..frame.stamp };
+        let seconds = self.clock.map_or(0.0, |(time, seconds)| seconds + stamp.seconds_since(time));
+        (self.clock, picture.stamp) = (Some((stamp.time, seconds)), Stamp::new(stamp.tick, seconds));
+        picture.usable = mask.map(|mask| mask.over(frame).map(|flags| flags & Mask::UNTRUSTED == 0).collect());
+        Some(picture)
+    }
+
+    /// Makes a new map of a frame's corners. A view with too few that have a depth leaves everything as it was.
+    fn restart(&mut self, frame: &Frame, picture: &Picture) -> Option<Step> {
+        let is_restart = self.proven.is_some() || self.fresh.is_some();
+        let velocity = self.proven.as_ref().filter(|it| it.odometry.stamp.tick + 1 == frame.stamp.tick);
+        let velocity = velocity.map_or(Twist::zeros(), |it| it.odometry.velocity);
+        let cells = (self.params.landmarks as f64 / LANDMARKS_IN_CELL) as usize;
+        let mut map = Map::new(vec![(picture.clone(), Pose::identity())], Vec::new());
+        map.next_id = self.next_landmark;
+        map.sow(0, velocity, cells, Some(&depth_image(frame, velocity)?));
+        if map.keyframes[0].found < MIN_LANDMARKS {
             return None;
         }
-
-        let (old, new) = sightings.split_at(found.len());
-        let kept = found.iter().zip(old).map(|((index, _), seen)| {
-            let landmark = self.landmarks[*index].clone();
-            // The latest depth suits the next frames best, whatever the odometry's drift.
-            let point_in_world =
-                seen.point_in_camera(camera).map_or(landmark.point_in_world, |point| pose * point);
-            Landmark { point_in_world, ..landmark }
-        });
-        self.landmarks =
-            kept.chain(new.iter().filter_map(|seen| Landmark::new(*seen, picture, pose))).collect();
-        (self.last, self.origin_from_keyframe) = (motion, pose);
-        if !is_located {
-            self.origin = frame.stamp.tick;
-        }
-        let grey: Array<u8> = frame.colour.as_ref()?.iter().map(brightness).collect();
-        Some(Keyframe {
-            stamp: frame.stamp,
-            camera: *camera,
-            colour_delay_s: frame.colour_delay_s,
-            grey,
-            sightings,
-        })
+        self.next_landmark = map.next_id;
+        let odometry = Odometry { velocity, ..Odometry::new(map, cells) };
+        let (pose, keyframe) = (at_depth(&odometry, frame), Some(latest_keyframe(&odometry, frame, picture)));
+        let stretch = self.fresh.insert(Stretch { odometry, first_tick: frame.stamp.tick, pose, keyframe_pose: Pose::identity() });
+        Some(Step { seed: stretch.seed(frame), edge: None, keyframe, is_restart })
     }
+}
 
-    /// Adds corners that lie on a surface, in the gaps between `sightings`.
-    fn add_corners(&mut self, picture: &Picture, depth: &DepthImage, sightings: &mut Vec<Sighting>) {
-        let spacing_px = SPACING * (picture.camera.pixels() as f64 / self.params.landmarks as f64).sqrt();
-        // The coarsest corners come first in the list, and survive blur best.
-        for feature in picture.features() {
-            let is_near = |pixel: Pixel| (pixel - feature.pixel).norm_squared() < spacing_px * spacing_px;
-            if sightings.len() < self.params.landmarks
-                && !sightings.iter().any(|seen| is_near(seen.pixel))
-                && let surface @ Some(_) = depth.surface(feature.pixel)
-            {
-                let (landmark, descriptor) = (self.next_landmark, feature.descriptor.0);
-                sightings.push(Sighting { landmark, pixel: feature.pixel, scale: 1.0, descriptor, surface });
-                self.next_landmark += 1;
-            }
-        }
+impl Stretch {
+    fn seed(&self, frame: &Frame) -> Seed {
+        Seed::guess(frame.stamp, format!("features from tick {}", self.first_tick), &self.pose)
     }
+}
+
+fn depth_image(frame: &Frame, velocity: Twist) -> Option<DepthImage<'_>> {
+    Some(DepthImage::new(&frame.camera, frame.depth.as_ref()?, velocity * frame.colour_delay_s))
+}
+
+/// The pose at the moment of a frame's depth image.
+fn at_depth(odometry: &Odometry, frame: &Frame) -> Pose {
+    odometry.pose * se3::exp(&(odometry.velocity * -frame.colour_delay_s))
+}
+
+fn edge(ticks: [u64; 2], motion: Pose, fix: &Fix) -> Option<Edge> {
+    let [shift, turn] = [motion.translation.vector.norm(), motion.rotation.angle()].map(|it| (TIMING_SHARE * it).powi(2));
+    let timing = Matrix6::from_diagonal(&Twist::new(shift, shift, shift, turn, turn, turn));
+    let covariance = fix.information.cholesky()?.inverse() * SHARED_ERRORS + timing;
+    Some(Edge::new(EdgeKind::Odometry, "features", ticks, motion, covariance.cholesky()?.inverse()))
+}
+
+/// The message for the map's latest keyframe, whose corners have been found already.
+fn latest_keyframe(odometry: &Odometry, frame: &Frame, picture: &Picture) -> Keyframe {
+    let mut keyframe = keyframe(frame, odometry.velocity, odometry.map.spots(odometry.nearest));
+    keyframe.features = Some(smalti_sdk::messages::Features { stamp: frame.stamp, ..features_of(picture) });
+    keyframe
+}
+
+fn keyframe<'a>(frame: &Frame, velocity: Twist, spots: impl Iterator<Item = (&'a Landmark, Spot)>) -> Keyframe {
+    let sighting = |(landmark, spot): (&Landmark, Spot)| Sighting { landmark: landmark.id, pixel: spot.in_image(), sigma_px: spot.sigma_px, surface: spot.plane };
+    let mut keyframe = Keyframe::of(frame);
+    (keyframe.velocity, keyframe.sightings) = (velocity, spots.map(sighting).collect());
+    keyframe
 }

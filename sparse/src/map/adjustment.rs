@@ -2,10 +2,11 @@
 
 use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::geometry::{Point, median};
-use smalti_vision::{Bundle, Depth, Observation};
+use smalti_vision::{Bundle, Depth, Measurement, Observation};
 
 use super::landmark::GUESSED;
 use super::{MAX_MISFIT, Map};
+use crate::depth::depth_of;
 
 /// A solution that the map has not taken yet.
 pub struct Adjusted {
@@ -32,10 +33,11 @@ impl Map {
                 bundle.observations.extend(landmark.sightings.iter().map(|sighting| Observation {
                     pose: sighting.keyframe,
                     landmark: landmarks.len(),
-                    measurement: sighting.spot.measurement(),
+                    measurement: Measurement { depth: sighting.spot.plane.as_ref().map(depth_of), ..sighting.spot.measurement() },
                 }));
                 let in_host = landmark.host(&self.keyframes).pose.inverse_transform_point(&landmark.point);
-                bundle.observations[first].measurement.depth = present_depth(&in_host);
+                let depth = &mut bundle.observations[first].measurement.depth;
+*depth = depth.or(present_depth(&in_host));
                 bundle.landmarks.push(landmark.point);
                 landmarks.push(index);
             }

@@ -5,12 +5,15 @@ use smalti_sdk::geometry::{Camera, Point, Pose, Vector};
 use smalti_vision::{Patch, patch_warp};
 
 use super::Keyframe;
+use crate::depth::depth_of;
 use crate::picture::Spot;
 
 /// The [`Landmark::doubt`] of a depth that was only guessed from the neighbours.
 pub const GUESSED: f64 = 0.5;
 
 pub struct Landmark {
+    /// No other in its map has had this number.
+    pub id: u64,
     pub point: Point,
     /// Of the surface around it, and away from the cameras.
     pub normal: Vector,
@@ -34,7 +37,7 @@ pub struct Sighting {
 
 impl Landmark {
     pub fn new(point: Point, normal: Vector, sightings: Vec<Sighting>) -> Self {
-        Self { point, normal, doubt: GUESSED, sightings, hint: None, misses: 0 }
+        Self { id: 0, point, normal, doubt: GUESSED, sightings, hint: None, misses: 0 }
     }
 
     pub fn host<'a>(&self, keyframes: &'a [Keyframe]) -> &'a Keyframe {
@@ -67,8 +70,9 @@ impl Landmark {
     pub fn reassess(&mut self, keyframes: &[Keyframe]) {
         let (host, host_sigma_px) = (self.host(keyframes), self.sightings[0].spot.sigma_px);
         let clarity = |&Sighting { keyframe, spot }: &Sighting| {
-            self.parallax(host, &keyframes[keyframe].pose.inverse()).norm()
-                / spot.sigma_px.hypot(host_sigma_px)
+            let parallax_px = self.parallax(host, &keyframes[keyframe].pose.inverse()).norm();
+            let measured = spot.plane.as_ref().map(depth_of).map_or(0.0, |it| it.depth_m / it.sigma_m);
+            measured.max(parallax_px / spot.sigma_px.hypot(host_sigma_px))
         };
         self.doubt = self.sightings.iter().map(clarity).fold(0.0, f64::max).hypot(GUESSED.recip()).recip();
     }

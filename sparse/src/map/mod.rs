@@ -6,12 +6,14 @@ mod trail;
 
 use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::geometry::{Camera, Point, Pose, Twist, Vector, median};
-use smalti_sdk::messages::{Moves, Stamp};
+use smalti_sdk::messages::{Moves, Plane, Stamp};
+use smalti_vision::Pixel;
 
 use crate::cells::Vacancies;
+use crate::depth::{DepthImage, depth_of, normal_of};
 use crate::picture::{Picture, Spot};
 use crate::search::{Fix, Outlook};
-use crate::surface::Surface;
+use crate::surface::{Facet, Surface};
 pub use adjustment::present_depth;
 pub use landmark::{Landmark, Sighting};
 use trail::Trail;
@@ -30,6 +32,10 @@ const REDUNDANT_STEPS: f64 = 2.0;
 /// many misses in a row for each.
 const SETTLED_SIGHTINGS: usize = 4;
 const TRIAL_MISSES: u32 = 2;
+/// A landmark of greater doubt goes where a depth image puts it.
+const BARELY_KNOWN: f64 = 0.1;
+/// The error of a corner in a map's first keyframe, where no others tell it.
+const FIRST_SIGMA_PX: f64 = 0.3;
 
 pub struct Keyframe {
     pub picture: Picture,
@@ -48,6 +54,8 @@ pub struct Map {
     pub landmarks: Vec<Landmark>,
     /// The frames whose keyframes were dropped for their age. They are anchored to the world.
     settled: Trail,
+    /// The number of the next landmark.
+    pub next_id: u64,
 }
 
 impl Keyframe {
@@ -69,10 +77,11 @@ impl Keyframe {
 
 impl Map {
     /// A map of views, of which there is at least one, and the landmarks that they share.
-    pub fn new(views: Vec<(Picture, Pose)>, landmarks: Vec<Landmark>) -> Self {
+    pub fn new(views: Vec<(Picture, Pose)>, mut landmarks: Vec<Landmark>) -> Self {
+(0..).zip(&mut landmarks).for_each(|(id, landmark)| landmark.id = id);
         let keyframes = Vec::from_iter(views.into_iter().map(|(picture, pose)| Keyframe::new(picture, pose)));
-        let mut map =
-            Self { camera: keyframes[0].picture.camera, keyframes, landmarks, settled: Trail::default() };
+        let (camera, next_id) = (keyframes[0].picture.camera, landmarks.len() as u64);
+        let mut map = Self { camera, keyframes, landmarks, settled: Trail::default(), next_id };
         map.adjust_latest();
         for keyframe in 0..map.keyframes.len() {
             map.survey(keyframe, usize::MAX);
@@ -81,14 +90,17 @@ impl Map {
     }
 
     /// Makes a keyframe of a picture, and gives its index.
-    pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix) -> usize {
+    pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix, depth: Option<&DepthImage>) -> usize {
         let keyframe = self.keyframes.len();
         self.keyframes.push(Keyframe::new(picture.clone(), fix.pose));
         for found in &fix.found {
             let landmark = &mut self.landmarks[found.landmark];
-            landmark.sightings.push(Sighting { keyframe, spot: found.spot });
-            if landmark.sightings.len() < SETTLED_SIGHTINGS {
-                landmark.point = found.point;
+            let spot = Spot { plane: depth.and_then(|depth| depth.plane(found.spot.in_image())), ..found.spot };
+            landmark.sightings.push(Sighting { keyframe, spot });
+            match spot.plane.as_ref().map(depth_of) {
+                Some(read) if landmark.doubt > BARELY_KNOWN => landmark.point = fix.pose * self.camera.unproject(spot.pixel, read.depth_m),
+                _ if landmark.sightings.len() < SETTLED_SIGHTINGS => landmark.point = found.point,
+                _ => {}
             }
         }
         self.landmarks.retain(|landmark| {
@@ -100,25 +112,49 @@ impl Map {
         keyframe
     }
 
-    /// Starts a landmark in each of about `cells` cells of a keyframe that has none. Its depth is
-    /// guessed, and until the camera moves that is as good as known: so a camera that only turns stays tracked.
-    pub fn sow(&mut self, keyframe: usize, velocity: Twist, cells: usize) {
+    /// Starts a landmark in each of about `cells` cells of a keyframe that has none. Where `depth` has no reading,
+    /// the depth is guessed, and until the camera moves that is as good as known: so a camera that only turns stays
+    /// tracked.
+    pub fn sow(&mut self, keyframe: usize, velocity: Twist, cells: usize, depth: Option<&DepthImage>) {
         let (mut vacancies, mut sigmas) = (Vacancies::new(&self.camera, cells), Vec::new());
-        for sighting in
-            self.landmarks.iter().flat_map(|it| &it.sightings).filter(|it| it.keyframe == keyframe)
-        {
-            vacancies.occupy(sighting.spot.in_image());
-            sigmas.push(sighting.spot.sigma_px);
+        for (_, spot) in self.spots(keyframe) {
+            vacancies.occupy(spot.in_image());
+            sigmas.push(spot.sigma_px);
         }
-        let (surface, Keyframe { picture, pose, .. }) = (self.surface(keyframe), &self.keyframes[keyframe]);
-        let Some(sigma_px) = median(sigmas) else { return };
-        let outlook = Outlook::new(picture, pose, velocity);
-        self.landmarks.extend(picture.fresh_corners(vacancies).into_iter().filter_map(|corner| {
-            let facet = surface.at(corner)?;
-            let spot = Spot::new(corner, outlook.skew(&facet.point), sigma_px);
+        let sigma_px = median(sigmas).unwrap_or(FIRST_SIGMA_PX);
+        let Keyframe { picture, pose, .. } = &self.keyframes[keyframe];
+        let (picture, pose) = (picture.clone(), *pose);
+        let outlook = Outlook::new(&picture, &pose, velocity);
+        let start = |map: &mut Self, corner: Pixel, facet: Facet, plane: Option<Plane>| {
+            let spot = Spot { plane, ..Spot::new(corner, outlook.skew(&facet.point), sigma_px) };
             let point = pose * picture.camera.unproject(spot.pixel, facet.point.z);
-            Some(Landmark::new(point, pose * facet.normal, vec![Sighting { keyframe, spot }]))
-        }));
+            let mut landmark = Landmark::new(point, pose * facet.normal, vec![Sighting { keyframe, spot }]);
+            (landmark.id, map.next_id) = (map.next_id, map.next_id + 1);
+            landmark.reassess(&map.keyframes);
+            map.landmarks.push(landmark);
+        };
+        if let Some(depth) = depth {
+            for corner in picture.fresh_corners(&mut vacancies, |corner| depth.plane(corner).is_some()) {
+                let Some(plane) = depth.plane(corner) else { continue };
+                let point = self.camera.unproject(corner, plane.inverse_depth.recip());
+                start(self, corner, Facet { point, normal: normal_of(&plane, &picture.camera, corner) }, Some(plane));
+            }
+            // A first keyframe has found nothing, and has only these to tell its depth.
+            if self.keyframes[keyframe].found == 0 {
+                self.survey(keyframe, 0);
+            }
+        }
+        let surface = self.surface(keyframe);
+        for corner in picture.fresh_corners(&mut vacancies, |_| true) {
+            surface.at(corner).into_iter().for_each(|facet| start(self, corner, facet, None));
+        }
+    }
+
+    /// The landmarks that a keyframe sees, and where.
+    pub fn spots(&self, keyframe: usize) -> impl Iterator<Item = (&Landmark, Spot)> {
+        self.landmarks.iter().filter_map(move |landmark| {
+            Some((landmark, landmark.sightings.iter().find(|it| it.keyframe == keyframe)?.spot))
+        })
     }
 
     /// Drops a keyframe if there are more than `most`.
@@ -167,7 +203,7 @@ impl Map {
     }
 
     /// What a keyframe's landmarks say of the surface in front of it.
-    pub fn surface(&self, keyframe: usize) -> Surface {
+    pub(crate) fn surface(&self, keyframe: usize) -> Surface {
         Surface::new(self.camera, self.seen_from(keyframe))
     }
 
@@ -190,7 +226,8 @@ impl Map {
         (keyframe.found, keyframe.depth_m) = (depths.len(), median(depths).unwrap_or(keyframe.depth_m));
         for landmark in self.landmarks.iter_mut().filter(|landmark| landmark.sightings.len() < settled) {
             let latest = landmark.sightings.last().filter(|sighting| sighting.keyframe == index);
-            if let Some(facet) = latest.and_then(|sighting| surface.at(sighting.spot.pixel)) {
+            let guessed = latest.filter(|_| landmark.sightings[0].spot.plane.is_none());
+if let Some(facet) = guessed.and_then(|sighting| surface.at(sighting.spot.pixel)) {
                 landmark.normal = keyframe.pose * facet.normal;
             }
         }

@@ -51,9 +51,13 @@ impl Vacancies {
         }
     }
 
+    pub fn is_vacant(&mut self, pixel: Pixel) -> bool {
+        *self.cells.at(pixel) == 0 && *self.corners.at(pixel) == 0
+    }
+
     /// Occupies a place if it is vacant, and says whether it was.
     pub fn claim(&mut self, pixel: Pixel) -> bool {
-        let is_vacant = *self.cells.at(pixel) == 0 && *self.corners.at(pixel) == 0;
+        let is_vacant = self.is_vacant(pixel);
         if is_vacant {
             self.occupy(pixel);
         }

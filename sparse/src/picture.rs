@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::geometry::nalgebra::Vector2;
-use smalti_sdk::messages::{Frame, Stamp};
+use smalti_sdk::messages::{Frame, Keyframe, Plane, Stamp};
 use smalti_vision::{DetectOptions, Feature, GreyImage, Measurement, Pixel, Pyramid, brightness, detect};
 
 use crate::cells::Vacancies;
@@ -21,6 +21,8 @@ pub struct Picture {
     pub readout_s: f64,
     pub pyramid: Arc<Pyramid>,
     features: Arc<OnceLock<Vec<Feature>>>,
+    /// Whether each pixel may be used, if some may not.
+    pub usable: Option<Arc<[bool]>>,
 }
 
 /// Where a point was found in a picture.
@@ -31,36 +33,40 @@ pub struct Spot {
     /// From there to where it is in the image.
     pub skew: Vector2<f64>,
     pub sigma_px: f64,
+    /// What a depth image shows there. Only keyframes have it.
+    pub plane: Option<Plane>,
 }
 
 impl Picture {
     /// There is none of a frame without a colour image.
     pub fn new(frame: &Frame) -> Option<Self> {
-        let &Frame { stamp, camera, readout_s, .. } = frame;
-        let grey = GreyImage::new(
-            camera.width,
-            camera.height,
-            frame.colour.as_ref()?.iter().map(brightness).collect(),
-        )?;
-        Some(Self {
-            stamp,
-            camera,
-            readout_s,
-            pyramid: Arc::new(Pyramid::new(grey)),
-            features: Arc::default(),
-        })
+        let grey = frame.colour.as_ref()?.iter().map(brightness).collect();
+        Self::of_grey(frame.stamp, frame.camera, frame.readout_s, grey)
+    }
+
+    pub fn of_keyframe(keyframe: &Keyframe) -> Option<Self> {
+        Self::of_grey(keyframe.stamp, keyframe.camera, keyframe.readout_s, keyframe.grey.to_vec())
+    }
+
+    fn of_grey(stamp: Stamp, camera: Camera, readout_s: f64, grey: Vec<u8>) -> Option<Self> {
+        let pyramid = Arc::new(Pyramid::new(GreyImage::new(camera.width, camera.height, grey)?));
+        Some(Self { stamp, camera, readout_s, pyramid, features: Arc::default(), usable: None })
     }
 
     /// Its corners, the coarsest first. Most frames never need them.
     pub fn features(&self) -> &[Feature] {
         let options = DetectOptions { max_features: FEATURES, ..DetectOptions::default() };
-        self.features.get_or_init(|| detect(&self.pyramid, &options))
+        self.features.get_or_init(|| {
+let mut features = detect(&self.pyramid, &options);
+features.retain(|feature| self.is_usable(feature.pixel));
+features
+})
     }
 
-    /// The finest and strongest corner of each cell that is still free.
-    pub fn fresh_corners(&self, mut vacancies: Vacancies) -> Vec<Pixel> {
+    /// The finest and strongest of the wanted corners in each cell that is still free.
+    pub fn fresh_corners(&self, vacancies: &mut Vacancies, is_wanted: impl Fn(Pixel) -> bool) -> Vec<Pixel> {
         let levels = self.features().chunk_by(|a, b| a.scale == b.scale).rev();
-        levels.flatten().map(|feature| feature.pixel).filter(|&pixel| vacancies.claim(pixel)).collect()
+        levels.flatten().map(|feature| feature.pixel).filter(|&pixel| vacancies.is_vacant(pixel) && is_wanted(pixel) && vacancies.claim(pixel)).collect()
     }
 
     /// The seconds by which the row of `pixel` was read after the middle one.
@@ -73,13 +79,18 @@ impl Picture {
         const PATCH_REACH: f64 = 7.0;
         let margin = PATCH_REACH * scale;
         let fits = |at: f64, size: u32| (margin..f64::from(size) - 1.0 - margin).contains(&at);
-        fits(pixel.x, self.camera.width) && fits(pixel.y, self.camera.height)
+        fits(pixel.x, self.camera.width) && fits(pixel.y, self.camera.height) && self.is_usable(pixel)
+    }
+
+    fn is_usable(&self, pixel: Pixel) -> bool {
+        let index = pixel.y as usize * self.camera.width as usize + pixel.x as usize;
+        self.usable.as_ref().is_none_or(|usable| usable.get(index) == Some(&true))
     }
 }
 
 impl Spot {
     pub fn new(in_image: Pixel, skew: Vector2<f64>, sigma_px: f64) -> Self {
-        Self { pixel: in_image - skew, skew, sigma_px }
+        Self { pixel: in_image - skew, skew, sigma_px, plane: None }
     }
 
     pub fn in_image(&self) -> Pixel {

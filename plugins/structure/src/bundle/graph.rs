@@ -1,0 +1,225 @@
+//! What enters the pose graph, and what it asks of the dense map.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use smalti_sdk::geometry::pose_graph::isotropic_information;
+use smalti_sdk::geometry::{Camera, Point, Pose, se3};
+use smalti_sdk::messages::{Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, Sighting, Skeleton, Stamp};
+use smalti_sdk::prelude::*;
+use smalti_sparse::depth::TYPICAL_DEPTH_M;
+use smalti_stores::PoseGraphStore;
+
+use super::solver::{Solution, Solve, Task};
+use crate::loop_list::LoopList;
+use crate::verifier::{between, is_well_known};
+
+/// The error of a loop that dense registration found. Its known frame only roughly stands for the known surface.
+const DENSE_SIGMA_M: f64 = 0.02;
+const DENSE_SIGMA_RAD: f64 = 0.01;
+/// A dense loop whose sides are this near is closed already.
+const CLOSED_M: f64 = 0.001;
+/// Any other is closed at once if the poses are this many standard deviations from it. Else it waits to be adjusted.
+const OPEN_FROM: f64 = 3.0;
+/// The most ticks of a known place that one loop revives.
+const MAX_REVIVED: usize = 8;
+/// A segment that only the motion so far joins to the last waits this many ticks for a loop to do better.
+const PATIENCE_TICKS: u64 = 200;
+
+pub struct Graph {
+    pub store: PoseGraphStore,
+    /// The segments whose loops call for an adjustment.
+    pub strained: BTreeSet<u32>,
+    pub adjustments: usize,
+    list: LoopList,
+    min_loop_m: f64,
+    host: Host,
+    camera: Option<Camera>,
+    /// Of each keyframe that is kept.
+    sightings: BTreeMap<u64, Vec<Sighting>>,
+    /// Indices of the store's edges: those between two segments, those to be closed, and those that were outvoted.
+    bridges: BTreeSet<usize>,
+    open: BTreeSet<usize>,
+    outvoted: BTreeSet<usize>,
+    /// The surfels that are to become active once the open loops are closed: each with the frame that saw them again.
+    revives: Vec<(u64, Vec<u64>)>,
+}
+
+impl Graph {
+    pub fn new(list: LoopList, min_loop_m: f64, host: Host) -> Self {
+        let (store, strained, sightings, bridges, open, outvoted, revives) = Default::default();
+        Self { store, strained, adjustments: 0, list, min_loop_m, host, camera: None, sightings, bridges, open, outvoted, revives }
+    }
+
+    /// A keyframe of a well-known view is left out, so that circling a room does not grow the graph.
+    pub fn add_keyframe(&mut self, keyframe: &Keyframe) {
+        let tick = keyframe.stamp.tick;
+        if is_well_known(tick, self.sightings.keys().rev().copied(), &self.store) {
+            return self.host.count("keyframes_dropped", 1.0);
+        }
+        self.store.add_keyframe(tick, keyframe.colour_delay_s);
+        // One bundle has one camera.
+        let is_usable = *self.camera.get_or_insert(keyframe.camera) == keyframe.camera;
+        self.sightings.insert(tick, if is_usable { keyframe.sightings.clone() } else { Vec::new() });
+    }
+
+    pub fn take_edge(&mut self, edge: Edge) {
+        let gap = self.gap(&edge);
+        let (gap_m, misfit) = gap.map_or((0.0, 0.0), |gap| (view_shift_m(&gap), se3::log(&gap).dot(&(edge.information * se3::log(&gap))).sqrt()));
+        self.admit(edge, gap_m, gap_m >= self.min_loop_m && misfit > OPEN_FROM);
+    }
+
+    /// Takes a dense detector's loop as an edge. It says false of what it cannot take, which is passed on as it is.
+    pub fn take_constraint(&mut self, Constraint { basis, demand }: &Constraint) -> bool {
+        let Demand::Loop(found) = demand else { return false };
+        let known = self.store.pose(found.known_tick).filter(|(segment, _)| *segment == found.known_segment);
+        let Some((_, known)) = known.filter(|_| basis.epoch == self.store.epoch() && found.known_tick != found.stamp.tick) else {
+            self.host.count("loops_passed_on", 1.0);
+            return false;
+        };
+        let (ticks, information) = ([found.known_tick, found.stamp.tick], isotropic_information(DENSE_SIGMA_M, DENSE_SIGMA_RAD));
+        let edge = Edge::new(EdgeKind::Loop, "dense", ticks, known.inv_mul(&found.recognised), information);
+        let gaps = found.pairs.iter().map(|[live, known]| (live.position - known.position).norm());
+        let camera_m = found.tracked.inv_mul(&found.recognised).translation.vector.norm();
+        let gap_m = camera_m.max(gaps.sum::<f64>() / found.pairs.len().max(1) as f64);
+        if self.admit(edge, gap_m, gap_m > CLOSED_M) {
+            self.revives.push((found.stamp.tick, revived(found)));
+        }
+        true
+    }
+
+    /// Adds an edge, unless it is a loop that is forbidden or that drift cannot explain.
+    fn admit(&mut self, edge: Edge, gap_m: f64, is_open: bool) -> bool {
+        let segments = [edge.reference, edge.camera].map(|tick| self.store.pose(tick).map(|(segment, _)| segment));
+        if edge.kind == EdgeKind::Loop {
+            let [first, second] = [edge.reference, edge.camera].map(|tick| self.store.history().get(tick).map(|it| it.stamp.time));
+            let is_forbidden = first.zip(second).is_some_and(|times| self.list.forbids(times.into()));
+            let is_plausible = |segment| gap_m < self.min_loop_m || self.store.segment(segment).admits(&self.store, &edge);
+            let is_taken = !is_forbidden && se3::is_finite(&edge.reference_from_camera) && segments[1].is_some_and(is_plausible);
+            debug!("a loop of {} from tick {} to {}, {gap_m:.3} m apart: {is_taken}", edge.sensor, edge.reference, edge.camera);
+            self.host.count(if is_taken { "loops" } else { "loops_rejected" }, 1.0);
+            if !is_taken {
+                return false;
+            }
+        }
+        let Some(index) = self.store.add_edge(edge) else { return true };
+        if segments[0] != segments[1] {
+            self.bridges.insert(index);
+        } else {
+            self.open.extend(is_open.then_some(index));
+            self.strained.extend(segments[1].filter(|_| gap_m >= self.min_loop_m));
+        }
+        true
+    }
+
+    /// The motion from where an edge puts its camera to where that is, if both its frames are in one segment.
+    fn gap(&self, edge: &Edge) -> Option<Pose> {
+        between(edge.reference, edge.camera, &self.store).map(|now| edge.reference_from_camera.inv_mul(&now))
+    }
+
+    /// Asks for the join of two segments that an edge connects: a measured edge first.
+    pub fn join(&mut self, tick: &Tick) -> Option<Constraint> {
+        let edges = self.store.edges();
+        let ends = |index: usize| self.store.pose(edges[index].reference).zip(self.store.pose(edges[index].camera));
+        self.bridges.retain(|&index| ends(index).is_some_and(|(first, second)| first.0 != second.0));
+        let is_measured = |index: usize| edges[index].kind != EdgeKind::Extrapolated;
+        let is_due = |&index: &usize| is_measured(index) || tick.is_closing() || tick.index() >= edges[index].camera + PATIENCE_TICKS;
+        let index = self.bridges.iter().copied().filter(is_due).min_by_key(|&index| !is_measured(index))?;
+        self.bridges.remove(&index);
+        let (edge, ((known_segment, known), (segment, tracked))) = (&edges[index], ends(index)?);
+        let stamp = self.store.history().get(edge.camera).map_or(Stamp::new(edge.camera, 0.0), |past| past.stamp);
+        let (known_tick, recognised) = (edge.reference, known * edge.reference_from_camera);
+        self.host.count(if is_measured(index) { "joins" } else { "joins_unmeasured" }, 1.0);
+        let found = Loop { stamp, known_segment, known_tick, tracked, recognised, pairs: Vec::new() };
+        Some(self.constraint(segment, Demand::Loop(found)))
+    }
+
+    /// Closes the open loops of one segment by the pose graph alone, and revives what they have seen again.
+    pub fn close_loops(&mut self) -> Option<Constraint> {
+        let live = self.open.first().map(|&index| self.store.edges()[index].camera).or(self.revives.first().map(|it| it.0))?;
+        let segment = self.store.pose(live).map(|(segment, _)| segment);
+        let is_here = |tick: u64| self.store.pose(tick).map(|(segment, _)| segment) == segment;
+        let open = BTreeSet::from_iter(self.open.extract_if(.., |&index| is_here(self.store.edges()[index].camera)));
+        let revives = self.revives.extract_if(.., |it| is_here(it.0)).flat_map(|it| it.1).collect();
+        let (segment, mut moves) = (segment?, Moves::default());
+        if !open.is_empty() {
+            let mut graph = self.store.segment(segment);
+            let refused = graph.close(&open).inspect_err(|error| self.report(segment, error)).ok()?;
+            if !refused.is_empty() {
+                self.outvoted.extend(refused);
+                return None;
+            }
+            self.host.count("closures", 1.0);
+            moves = self.store.moves(&graph);
+        }
+        Some(self.constraint(segment, Demand::Skeleton(Skeleton { moves, landmarks: Vec::new(), revives })))
+    }
+
+    pub fn start_solve(&mut self, segment: u32, tick: u64) -> Solve {
+        let is_here = |tick: u64| self.store.pose(tick).is_some_and(|(other, _)| other == segment);
+        self.open.retain(|&index| !is_here(self.store.edges()[index].camera));
+        let sightings = self.sightings.iter().filter(|(tick, _)| is_here(**tick));
+        let shared = self.store.edges().iter().enumerate().filter(|(_, edge)| is_here(edge.reference));
+        let task = Task {
+            graph: self.store.segment(segment),
+            camera: self.camera,
+            sightings: sightings.map(|(tick, seen)| (*tick, seen.clone())).collect(),
+            shared: shared.map(|(index, edge)| (index, edge.camera, edge.sightings.clone())).collect(),
+        };
+        Solve::start(segment, task, tick, self.host.clone())
+    }
+
+    /// Waits for an adjustment, and restates it for the map as that is now.
+    pub fn land(&mut self, solve: Solve) -> Option<Constraint> {
+        let segment = solve.segment;
+        let Solution { graph, mut landmarks, outvoted } = solve.wait().inspect_err(|error| self.report(segment, error)).ok()?;
+        self.outvoted.retain(|&index| self.store.pose(self.store.edges()[index].camera).is_some_and(|it| it.0 != segment));
+        self.outvoted.extend(outvoted);
+        self.adjustments += 1;
+        self.host.count("adjustments", 1.0);
+        let moves = self.store.moves(&graph);
+        let since = |(vertex, pose): (&smalti_stores::Vertex, &Pose)| (vertex.tick, moves.at(vertex.tick).inverse() * pose * vertex.start.inverse());
+        let since = BTreeMap::from_iter(graph.vertices().iter().zip(&graph.graph.poses).map(since));
+        for (anchor, _) in &mut landmarks {
+            anchor.position = since.get(&anchor.tick).map_or(anchor.position, |moved| moved * anchor.position);
+        }
+        Some(self.constraint(segment, Demand::Skeleton(Skeleton { moves, landmarks, revives: Vec::new() })))
+    }
+
+    /// Every edge that counts, without the landmarks.
+    pub fn export(&self) -> Edges {
+        let odometry = self.store.history().segments().into_iter().flat_map(|it| self.store.segment(it).odometry());
+        let kept = self.store.edges().iter().enumerate().filter(|(index, _)| !self.outvoted.contains(index));
+        let mut edges = Vec::from_iter(odometry.chain(kept.map(|(_, edge)| edge.clone())));
+        edges.iter_mut().for_each(|edge| edge.sightings = Vec::new());
+        Edges(edges)
+    }
+
+    fn constraint(&self, segment: u32, demand: Demand) -> Constraint {
+        Constraint { basis: Basis { segment, epoch: self.store.epoch() }, demand }
+    }
+
+    fn report(&self, segment: u32, error: &smalti_sdk::Error) {
+        let mut frames = self.store.history().iter().filter(|past| past.segment == segment).map(|past| past.stamp);
+        let Some(first) = frames.next() else { return };
+        self.host.doubtful(&format!(
+            "the pose graph of {} could not be solved, so their drift remains ({error}): check the calibration and any \
+             odometry, or forbid the loops that are wrong with --loops",
+            first.describe_until(&frames.next_back().unwrap_or(first))
+        ));
+    }
+}
+
+/// How far a motion takes the camera, or what it looks at.
+fn view_shift_m(motion: &Pose) -> f64 {
+    let ahead = Point::new(0.0, 0.0, TYPICAL_DEPTH_M);
+    motion.translation.vector.norm().max((motion * ahead - ahead).norm())
+}
+
+/// A few ticks that span those at which the known place was mapped.
+fn revived(found: &Loop) -> Vec<u64> {
+    let mut ticks = Vec::from_iter(found.pairs.iter().map(|[_, known]| known.tick).chain([found.known_tick]));
+    ticks.sort_unstable();
+    let mut spread = Vec::from_iter((0..MAX_REVIVED).map(|rank| ticks[rank * (ticks.len() - 1) / (MAX_REVIVED - 1)]));
+    spread.dedup();
+    spread
+}

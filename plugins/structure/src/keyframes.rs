@@ -1,0 +1,57 @@
+//! `structure.keyframes`.
+
+use std::collections::VecDeque;
+
+use smalti_mapfile::{Resumed, SavedMap};
+use smalti_sdk::messages::{Keyframe, Keyframes};
+use smalti_sdk::prelude::*;
+use smalti_sparse::places::restore;
+
+/// A saved map's keyframes come this many at a tick, so that their images are never all in memory.
+const SAVED_AT_ONCE: usize = 64;
+
+const KEYFRAME: Optional<Keyframe> = Optional::new("keyframe", "The run's own.");
+const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map.");
+const KEYFRAMES: Output<Keyframes> = Output::new("keyframes", "The saved map's and the run's.");
+
+/// Makes one stream of the keyframes of every visit.
+#[derive(Default)]
+pub struct KeyframeList {
+    /// Those of the saved map that are still to come, each with its time and visit.
+    saved: VecDeque<(smalti_mapfile::Keyframe, f64, u32)>,
+}
+
+impl Node for KeyframeList {
+    const TYPE: &str = "structure.keyframes";
+    const ABOUT: &str = "Makes one stream of a saved map's keyframes and the run's own.\n\n\
+        So the nodes after it recognise a place in the same way, whichever visit saw it.";
+    const PORTS: &[Port] = ports![KEYFRAME, SAVED, KEYFRAMES];
+    type Params = NoParams;
+
+    fn new(_: NoParams, _: &Host) -> Result<Self> {
+        Ok(Self::default())
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        if let Some(Resumed { map: Some(map), .. }) = tick.read(SAVED)? {
+            let time = |frame: u32| map.pose(frame).map_or(0.0, |pose| pose.time);
+            self.saved = map.keyframes.iter().map(|it| (it.clone(), time(it.frame), visit(&map, it.frame))).collect();
+        }
+        let due = self.saved.drain(..self.saved.len().min(SAVED_AT_ONCE));
+        let restored = due.map(|(saved, time, visit)| {
+            let mut keyframe = restore(&saved, time);
+            keyframe.visit = visit;
+            keyframe
+        });
+        let keyframes = Vec::from_iter(restored.chain(tick.read(KEYFRAME)?));
+        if keyframes.is_empty() { Ok(()) } else { tick.write(KEYFRAMES, &Keyframes(keyframes)) }
+    }
+}
+
+fn visit(map: &SavedMap, frame: u32) -> u32 {
+    let ends = map.runs.iter().scan(0_u32, |end, &frames| {
+        *end = end.saturating_add(frames);
+        Some(*end)
+    });
+    1 + ends.take_while(|&end| end <= frame).count() as u32
+}

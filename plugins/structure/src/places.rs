@@ -1,0 +1,76 @@
+//! `structure.places`.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use smalti_sdk::messages::{Candidate, Candidates, Keyframe, Keyframes};
+use smalti_sdk::prelude::*;
+use smalti_sparse::places::Index;
+
+use crate::verifier::Landmarks;
+
+/// A keyframe is not indexed if an earlier one gets the votes of this share of its features: it is the same view.
+const SAME_VIEW: f64 = 0.25;
+
+const KEYFRAMES: Input<Keyframes> = Input::new("keyframes", "Keyframes with their features.");
+const CANDIDATES: Output<Candidates> = Output::new("candidates", "The earlier keyframes that each looks like.");
+
+/// Recognises places by their features.
+pub struct Places {
+    params: Params,
+    index: Index,
+    landmarks: BTreeMap<u64, Landmarks>,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Params {
+    /// The most candidates for one keyframe.
+    #[schemars(range(min = 1, max = 100))]
+    candidates: usize,
+    /// A keyframe is a candidate if it holds the nearest match of this many features.
+    #[schemars(range(min = 1))]
+    min_votes: usize,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self { candidates: 3, min_votes: 8 }
+    }
+}
+
+impl Node for Places {
+    const TYPE: &str = "structure.places";
+    const ABOUT: &str = "Says which earlier keyframes a new one looks like, in the running scan and in saved maps.\n\n\
+        Each feature votes for the keyframes that hold its nearest matches, which hashing finds. It needs no \
+        vocabulary, and takes descriptors of any kind.";
+    const PORTS: &[Port] = ports![KEYFRAMES, CANDIDATES];
+    type Params = Params;
+
+    fn new(params: Params, _: &Host) -> Result<Self> {
+        Ok(Self { params, index: Index::default(), landmarks: BTreeMap::new() })
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        let candidates = Vec::from_iter(tick.read(KEYFRAMES)?.0.iter().flat_map(|it| self.recognise(it)));
+        tick.host().count("candidates", candidates.len() as f64);
+        tick.write(CANDIDATES, &Candidates(candidates))
+    }
+}
+
+impl Places {
+    /// Keyframes that odometry has tied to this one already are left out, or they would take all the votes.
+    fn recognise(&mut self, keyframe: &Keyframe) -> Vec<Candidate> {
+        let Some(features) = &keyframe.features else { return Vec::new() };
+        let (live, seen) = (keyframe.stamp.tick, Landmarks::of(keyframe));
+        let ranking = self.index.search(features, |known| self.landmarks.get(&known).is_none_or(|it| !it.is_tied_to(&seen)));
+        debug!("tick {live} looks like {:?}", &ranking[..ranking.len().min(5)]);
+        if ranking.first().is_none_or(|&(_, votes)| (votes as f64) < SAME_VIEW * features.keypoints.len() as f64) {
+            self.index.insert(live, features);
+            self.landmarks.insert(live, seen);
+        }
+        let likely = ranking.into_iter().take_while(|&(_, votes)| votes >= self.params.min_votes);
+        likely.take(self.params.candidates).map(|(known, _)| Candidate { live, known }).collect()
+    }
+}

@@ -1,0 +1,123 @@
+//! One pose graph over every visit. It holds measurements alone, so it stays true whatever corrections are applied.
+
+mod odometry;
+mod segment;
+mod solve;
+#[cfg(test)]
+mod tests;
+
+use std::collections::BTreeMap;
+
+use odometry::{Odometry, Step};
+pub use segment::{SegmentGraph, Vertex};
+use smalti_sdk::geometry::{Pose, se3};
+use smalti_sdk::messages::{
+    AppliedCorrections, CameraPose, Change, Edge, EdgeKind, Gravity, Move, Moves, PastPose, PoseHistory,
+};
+
+/// The frames of a run, and all that was measured between them.
+///
+/// Give it fusion's messages at every tick by [`follow`](Self::follow), and the edges that other nodes find. Then
+/// solve a [`segment`](Self::segment), at once or on another thread, and send its [`moves`](Self::moves) to a deformer.
+#[derive(Default)]
+pub struct PoseGraphStore {
+    history: PoseHistory,
+    epoch: u32,
+    /// The tracker's motion from frame to frame, and that of each other sensor.
+    tracked: Odometry,
+    sensors: BTreeMap<String, Odometry>,
+    /// The delay of each keyframe's colour image.
+    keyframes: BTreeMap<u64, f64>,
+    /// The segments and poses of a saved map's frames, and of the run's that were tracked against it. They never bend.
+    fixed: BTreeMap<u64, (u32, Pose)>,
+    gravity: BTreeMap<u64, Gravity>,
+    edges: Vec<Edge>,
+}
+
+impl PoseGraphStore {
+    /// Takes in one tick's messages from fusion.
+    pub fn follow(&mut self, applied: Option<&AppliedCorrections>, settled: Option<&CameraPose>) {
+        for correction in applied.iter().flat_map(|applied| &applied.0) {
+            self.epoch += 1;
+            if let Change::Join { .. } = correction.change {
+                self.fixed.values_mut().for_each(|fixed| *fixed = correction.apply(0, fixed.0, &fixed.1));
+            }
+        }
+        self.history.update(applied, settled);
+        let Some(&CameraPose { stamp, estimate: Some(estimate) }) = settled else { return };
+        self.epoch = self.epoch.max(estimate.basis.epoch);
+        let is_before = |past: &&PastPose| past.stamp.tick < stamp.tick && past.segment == estimate.basis.segment;
+        if let Some(before) = self.history.iter().rev().find(is_before) {
+            self.tracked.insert(stamp.tick, Step::tracked(before, stamp.tick, &estimate));
+        }
+    }
+
+    /// The poses of the run's frames, after every correction so far.
+    pub fn history(&self) -> &PoseHistory {
+        &self.history
+    }
+
+    /// How many corrections fusion has applied.
+    pub fn epoch(&self) -> u32 {
+        self.epoch
+    }
+
+    /// The segment and the `world_from_camera` of a frame, the run's own or a saved one.
+    pub fn pose(&self, tick: u64) -> Option<(u32, Pose)> {
+        let own = self.history.get(tick).map(|past| (past.segment, past.world_from_camera));
+        own.or_else(|| self.fixed.get(&tick).copied())
+    }
+
+    /// Makes a frame a vertex of the graph, at the moment of its colour image.
+    pub fn add_keyframe(&mut self, tick: u64, colour_delay_s: f64) {
+        self.keyframes.insert(tick, colour_delay_s);
+    }
+
+    /// Fixes a frame in a saved map's segment: one of that map's own, or one that was tracked against it.
+    pub fn fix(&mut self, tick: u64, segment: u32, world_from_camera: Pose) {
+        self.fixed.insert(tick, (segment, world_from_camera));
+    }
+
+    /// Notes which way is up at a frame. With that, a solved segment has z up.
+    pub fn add_gravity(&mut self, gravity: Gravity) {
+        if gravity.up.norm().is_normal() && gravity.sigma_rad.is_finite() {
+            self.gravity.insert(gravity.stamp.tick, gravity);
+        }
+    }
+
+    /// Adds an edge, and gives its index in [`edges`](Self::edges). A step of some odometry has none: those are
+    /// chained from vertex to vertex.
+    pub fn add_edge(&mut self, edge: Edge) -> Option<usize> {
+        match (edge.kind, self.tracked.get_mut(edge.camera)) {
+            (EdgeKind::Odometry, _) if edge.reference < edge.camera => {
+                self.sensors.entry(edge.sensor.clone()).or_default().insert(edge.camera, Step::of(&edge));
+            }
+            (EdgeKind::Extrapolated, Some(step)) if step.reference == edge.reference => step.is_extrapolated = true,
+            _ => {
+                self.edges.push(edge);
+                return Some(self.edges.len() - 1);
+            }
+        }
+        None
+    }
+
+    /// The loops, and the edges across gaps, in the order of their arrival.
+    pub fn edges(&self) -> &[Edge] {
+        &self.edges
+    }
+
+    /// The graph of one segment, at its present poses.
+    pub fn segment(&self, segment: u32) -> SegmentGraph {
+        SegmentGraph::new(self, segment)
+    }
+
+    /// How the frames must move from where they are now, for the vertices to be where `solved` has them. So a
+    /// solution may be older than the last correction, unless that joined its segment to another.
+    pub fn moves(&self, solved: &SegmentGraph) -> Moves {
+        let moved = |(vertex, pose): (&Vertex, &Pose)| {
+            let now = self.history.get(vertex.tick)?.world_from_camera * vertex.frame_from_vertex;
+            Some(Move { tick: vertex.tick, new_from_old: se3::renormalised(pose * now.inverse()) })
+        };
+        Moves(solved.vertices().iter().zip(&solved.graph.poses).filter_map(moved).collect())
+    }
+}

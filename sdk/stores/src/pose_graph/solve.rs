@@ -1,0 +1,138 @@
+//! Judging a loop, and solving a segment.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
+
+use smalti_sdk::Result;
+use smalti_sdk::geometry::least_squares::{Loss, Options};
+use smalti_sdk::geometry::nalgebra::Matrix6;
+use smalti_sdk::geometry::pose_graph::{self, PosePrior, PriorFrame, isotropic_information};
+use smalti_sdk::geometry::{Pose, Rotation, Vector, se3};
+use smalti_sdk::messages::{Edge, EdgeKind, saved};
+
+use super::odometry::{SteadyDrift, carried, inverse};
+use super::segment::{ROBUST_FROM, Source};
+use super::{PoseGraphStore, SegmentGraph};
+
+/// One true edge in a thousand is more standard deviations off than this, in six dimensions.
+const MAX_MISFIT: f64 = 4.7;
+/// Holds the first camera's position and heading, on which nothing else pulls.
+const GAUGE_SIGMA: f64 = 0.002;
+/// A loop that is being closed counts this many times as much as the earlier ones: it shows where the map is now.
+const NEW_LOOP_WEIGHT: f64 = 10.0;
+const SOLVER: Options = Options { max_iterations: 30, cost_tolerance: 1e-4 };
+
+impl SegmentGraph {
+    /// Whether the odometry between a loop's two frames can have erred by as much as the loop says: by chance, and by
+    /// a standard deviation at each step in the same direction, since drift is mostly systematic.
+    ///
+    /// It is true where no odometry joins them. Other loops have no say here, but they do in [`solve`](Self::solve).
+    pub fn admits(&self, store: &PoseGraphStore, edge: &Edge) -> bool {
+        let Some(edge) = self.attached(store, edge) else { return true };
+        let Some(path) = self.surest_path(edge.reference, edge.camera) else { return true };
+        let (poses, mut drift) = (&self.graph.poses, SteadyDrift::default());
+        let mut covariance = inverse(&edge.information);
+        for step in path {
+            let error = carried(&inverse(&step.information), &poses[edge.camera].inv_mul(&poses[step.camera]));
+            covariance += error;
+            drift.add(&error);
+        }
+        covariance += drift.covariance() / MAX_MISFIT.powi(2);
+        let gap = se3::log(&(poses[edge.reference] * edge.reference_from_camera).inv_mul(&poses[edge.camera]));
+        covariance.cholesky().is_some_and(|factor| gap.dot(&factor.solve(&gap)) <= MAX_MISFIT.powi(2))
+    }
+
+    /// Fits the poses to every measurement. With gravity they end upright, unless a saved map holds them.
+    ///
+    /// It gives the store's indices of the loops that disagree with the rest, which pull no more. Each solve judges
+    /// them anew, so a false loop is taken back once true ones outvote it.
+    pub fn solve(&mut self) -> Result<BTreeSet<usize>> {
+        let graph = &mut self.graph;
+        let up: Vector = graph.directions.iter().map(|up| graph.poses[up.camera] * up.in_camera / up.sigma_rad.powi(2)).sum();
+        graph.directions.retain(|_| !saved::is_saved(self.segment) || saved::is_upright(&up));
+        match saved::is_saved(self.segment) || graph.directions.is_empty() {
+            true => self.hold(),
+            false => self.stand_up(&up),
+        }
+        self.optimise()
+    }
+
+    /// Closes some of the store's loops, and otherwise keeps the shape that the segment has. Unlike
+    /// [`solve`](Self::solve), it undoes nothing that a bundle adjustment has won. It gives those that cannot close.
+    pub fn close(&mut self, loops: &BTreeSet<usize>) -> Result<BTreeSet<usize>> {
+        let graph = &mut self.graph;
+        for (edge, source) in graph.edges.iter_mut().zip(&self.sources) {
+            match source {
+                Source::Stored(index, _) if loops.contains(index) => edge.information *= NEW_LOOP_WEIGHT,
+                _ => edge.reference_from_camera = graph.poses[edge.reference].inv_mul(&graph.poses[edge.camera]),
+            }
+        }
+        graph.directions.clear();
+        self.hold();
+        self.optimise()
+    }
+
+    /// A loop is trusted at first, so that it closes however far it has to pull.
+    fn optimise(&mut self) -> Result<BTreeSet<usize>> {
+        self.graph.optimise(&SOLVER)?;
+        let loops = Vec::from_iter(self.sources.iter().enumerate().filter_map(|(at, source)| match source {
+            Source::Stored(index, EdgeKind::Loop) => Some((at, *index)),
+            _ => None,
+        }));
+        loops.iter().for_each(|&(at, _)| self.graph.edges[at].loss = Loss::Cauchy(ROBUST_FROM));
+        self.graph.optimise(&SOLVER)?;
+        let misfits = self.graph.misfits()?.edges;
+        let outvoted = Vec::from_iter(loops.into_iter().filter(|&(at, _)| misfits[at] > MAX_MISFIT));
+        outvoted.iter().for_each(|&(at, _)| self.graph.edges[at].information = Matrix6::zeros());
+        Ok(outvoted.into_iter().map(|(_, index)| index).collect())
+    }
+
+    /// Fixes the first vertex, unless a saved map holds the segment.
+    fn hold(&mut self) {
+        let world = self.vertices().len();
+        let is_held = self.graph.edges.iter().any(|edge| edge.reference == world || edge.camera == world);
+        self.graph.fixed.extend((!is_held).then_some(0));
+    }
+
+    /// Turns the segment so that `up` is z. Gravity then leaves the first vertex's position and heading free.
+    fn stand_up(&mut self, up: &Vector) {
+        let (world, graph) = (self.vertices().len(), &mut self.graph);
+        let half_turn = Rotation::from_axis_angle(&Vector::x_axis(), std::f64::consts::PI);
+        let turn = Rotation::rotation_between(up, &Vector::z()).unwrap_or(half_turn);
+        let upright = Pose::rotation_wrt_point(turn, graph.poses[0].translation.vector.into());
+        graph.poses[..world].iter_mut().for_each(|pose| *pose = upright * *pose);
+        let up = graph.poses[0].inverse_transform_vector(&Vector::z());
+        let mut information = isotropic_information(GAUGE_SIGMA, GAUGE_SIGMA);
+        information.fixed_view_mut::<3, 3>(3, 3).copy_from(&(up * up.transpose() / GAUGE_SIGMA.powi(2)));
+        graph.frames = vec![PriorFrame::world()];
+        graph.priors = vec![PosePrior { frame: 0, camera: 0, frame_from_camera: graph.poses[0], information, loss: Loss::Squared }];
+    }
+
+    /// The edges other than loops that join two vertices with the least uncertainty, by Dijkstra's method.
+    fn surest_path(&self, from: usize, to: usize) -> Option<Vec<&pose_graph::Edge>> {
+        let mut around = vec![Vec::new(); self.graph.poses.len()];
+        for (at, (edge, source)) in self.graph.edges.iter().zip(&self.sources).enumerate() {
+            if !matches!(source, Source::Stored(_, EdgeKind::Loop | EdgeKind::Asserted)) {
+                let micrometres = (inverse(&edge.information).trace().sqrt() * 1e6) as u64;
+                around[edge.reference].push((micrometres, edge.camera, at));
+                around[edge.camera].push((micrometres, edge.reference, at));
+            }
+        }
+        // For each vertex that was reached, the one before it and the edge from there.
+        let mut reached = vec![None; around.len()];
+        let mut queue = BinaryHeap::from([Reverse((0, from, (from, 0)))]);
+        while let Some(Reverse((cost, vertex, way))) = queue.pop().filter(|_| reached[to].is_none()) {
+            if reached[vertex].is_none() {
+                reached[vertex] = Some(way);
+                queue.extend(around[vertex].iter().map(|&(more, next, at)| Reverse((cost + more, next, (vertex, at)))));
+            }
+        }
+        let (mut path, mut vertex) = (Vec::new(), to);
+        while vertex != from {
+            let (before, at) = reached[vertex]?;
+            path.push(&self.graph.edges[at]);
+            vertex = before;
+        }
+        Some(path)
+    }
+}

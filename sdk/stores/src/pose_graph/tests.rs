@@ -1,0 +1,79 @@
+use std::collections::BTreeSet;
+
+use smalti_sdk::geometry::nalgebra::Matrix6;
+use smalti_sdk::geometry::pose_graph::isotropic_information;
+use smalti_sdk::messages::{Basis, Correction, Estimate, Quality, Stamp};
+
+use super::*;
+
+/// A walk along x in steps of 5 cm, whose tracker slips by 30 cm at frame 50, and admits to this error there.
+fn slipping(sigma_m: f64) -> PoseGraphStore {
+    let mut store = PoseGraphStore::default();
+    for tick in 0..100 {
+        let mut covariance = Matrix6::zeros();
+        covariance.m11 = if tick == 50 { sigma_m * sigma_m } else { 0.0 };
+        let quality = Some(Quality { inliers: 1, inlier_share: 1.0, residual_m: 0.0, covariance });
+        let pose = Pose::translation(0.05 * tick as f64 + if tick >= 50 { 0.3 } else { 0.0 }, 0.0, 0.0);
+        let estimate = Some(Estimate { quality, ..Estimate::given(pose) });
+        store.follow(None, Some(&CameraPose { stamp: Stamp::new(tick, tick as f64 / 30.0), estimate }));
+    }
+    store
+}
+
+fn along(kind: EdgeKind, ticks: [u64; 2], error_m: f64) -> Edge {
+    let motion = Pose::translation(0.05 * (ticks[1] - ticks[0]) as f64 + error_m, 0.0, 0.0);
+    Edge::new(kind, "test", ticks, motion, isotropic_information(0.002, 0.002))
+}
+
+fn worst_error_m(store: &PoseGraphStore, solved: &SegmentGraph) -> f64 {
+    let moves = store.moves(solved);
+    let error = |past: &PastPose| (moves.at(past.stamp.tick) * past.world_from_camera).translation.x - 0.05 * past.stamp.tick as f64;
+    store.history().iter().map(|past| error(past).abs()).fold(0.0, f64::max)
+}
+
+#[test]
+fn a_slip_that_the_tracker_admits_to_is_undone_where_it_happened() {
+    let (mut store, edge) = (slipping(0.1), along(EdgeKind::Loop, [30, 70], 0.0));
+    assert!(store.segment(0).admits(&store, &edge));
+    assert!(!slipping(0.0).segment(0).admits(&store, &edge));
+    let loops = BTreeSet::from_iter(store.add_edge(edge));
+    let (mut solved, mut closed) = (store.segment(0), store.segment(0));
+    assert!(solved.solve().unwrap().is_empty() && closed.close(&loops).unwrap().is_empty());
+    assert!(worst_error_m(&store, &solved) < 0.01 && worst_error_m(&store, &closed) < 0.01);
+}
+
+#[test]
+fn a_false_loop_is_taken_back_when_true_ones_outvote_it() {
+    let mut store = slipping(0.1);
+    store.add_edge(along(EdgeKind::Loop, [28, 72], 0.35));
+    assert!(store.segment(0).solve().unwrap().is_empty());
+    for ticks in [[30, 70], [20, 80], [40, 60]] {
+        store.add_edge(along(EdgeKind::Loop, ticks, 0.0));
+    }
+    let mut solved = store.segment(0);
+    assert_eq!(solved.solve().unwrap(), BTreeSet::from([0]));
+    assert!(worst_error_m(&store, &solved) < 0.01);
+}
+
+#[test]
+fn another_odometry_fills_in_what_the_tracker_could_not_see() {
+    let mut store = slipping(0.1);
+    for tick in 1..100 {
+        assert_eq!(store.add_edge(along(EdgeKind::Odometry, [tick - 1, tick], 0.0)), None);
+    }
+    let mut solved = store.segment(0);
+    solved.solve().unwrap();
+    assert!(worst_error_m(&store, &solved) < 0.01);
+    assert!(["tracker", "test"].iter().all(|sensor| solved.odometry().iter().any(|edge| edge.sensor == *sensor)));
+}
+
+#[test]
+fn a_late_solution_is_rebased_on_the_corrections_since() {
+    let mut store = slipping(0.1);
+    store.add_edge(along(EdgeKind::Loop, [30, 70], 0.0));
+    let mut solved = store.segment(0);
+    solved.solve().unwrap();
+    let change = Change::Deform { moves: Moves::rigid(Pose::translation(1.0, 0.0, 0.0)), warp: None };
+    store.follow(Some(&AppliedCorrections(vec![Correction::new(Basis::default(), change)])), None);
+    assert!(store.epoch() == 1 && worst_error_m(&store, &solved) < 0.01);
+}

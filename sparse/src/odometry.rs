@@ -1,0 +1,136 @@
+//! Follows the camera from frame to frame, once there is a map.
+
+use smalti_sdk::geometry::{Pose, Twist, Vector, se3};
+use smalti_sdk::messages::Stamp;
+use smalti_vision::{Correspondence, Match, MatchOptions, Measurement, PnpOptions, locate, match_exhaustively};
+
+use crate::depth::DepthImage;
+use crate::map::Map;
+use crate::picture::Picture;
+use crate::search::{Fix, Outlook};
+
+/// A keyframe serves a frame if it shares this part of its landmarks with it.
+const LEAST_SHARED: f64 = 0.5;
+/// The motion is carried on for at most this many ticks without a pose.
+const COASTING_TICKS: u64 = 5;
+/// When all else fails, the guess is turned this far each way: blur that defeats descriptors leaves coarse patches.
+const GLANCE_PX: f64 = 18.0;
+/// What a corner's guessed depth adds to its error.
+const DEPTH_SIGMA_PX: f64 = 1.0;
+/// Pictures closer in time than this are one, paired with two depth images.
+const MIN_INTERVAL_S: f64 = 1e-3;
+
+/// A map, and the camera in it.
+pub struct Odometry {
+    pub map: Map,
+    /// Landmarks are followed in about this many cells of the image.
+    pub cells: usize,
+    /// The last frame that has a pose, and the keyframe nearest to it.
+    pub stamp: Stamp,
+    pub pose: Pose,
+    pub nearest: usize,
+    /// In the camera's frame, for each second.
+    pub velocity: Twist,
+}
+
+impl Odometry {
+    /// Starts at a map's latest keyframe, at rest.
+    pub fn new(map: Map, cells: usize) -> Self {
+        let nearest = map.keyframes.len() - 1;
+        let (stamp, pose) = (map.keyframes[nearest].picture.stamp, map.keyframes[nearest].pose);
+        Self { map, cells, stamp, pose, nearest, velocity: Twist::zeros() }
+    }
+
+    /// Tries ever costlier guesses: the motion so far, the nearest keyframe's corners, and glances aside.
+    pub fn find(&self, picture: &Picture) -> Option<Fix> {
+        let is_recent = self.is_recent(picture);
+        let coasted_s = if is_recent { picture.stamp.time - self.stamp.time } else { 0.0 };
+        let expected = self.pose * se3::exp(&(self.velocity * coasted_s));
+        let glance = |eighth: u8| {
+            let (sin, cos) = (f64::from(eighth) * std::f64::consts::FRAC_PI_4).sin_cos();
+            let turn = Vector::new(sin, cos, 0.0) * GLANCE_PX / self.map.camera.fx;
+            self.find_from(picture, expected * Pose::rotation(turn))
+        };
+        (self.find_from(picture, expected))
+            .or_else(|| self.find_near(picture, self.nearest))
+            .or_else(|| (0..8).filter(|_| is_recent).find_map(glance))
+    }
+
+    /// Finds a picture with no guess, if it shows what a keyframe does. Every corner of the keyframe serves, at the
+    /// depth of the landmarks around it.
+    pub fn find_near(&self, picture: &Picture, keyframe: usize) -> Option<Fix> {
+        let (surface, keyframe) = (self.map.surface(keyframe), &self.map.keyframes[keyframe]);
+        let (known, seen) = (keyframe.picture.features(), picture.features());
+        let pair = |Match { query, feature, .. }| {
+            let point_in_world = keyframe.pose * surface.at(known[query].pixel)?.point;
+            let measurement = Measurement::at(seen[feature].pixel, seen[feature].scale.hypot(DEPTH_SIGMA_PX));
+            Some(Correspondence { point_in_world, measurement })
+        };
+        let matches = match_exhaustively(known, seen, &MatchOptions::default());
+        let pairs = Vec::from_iter(matches.into_iter().filter_map(pair));
+        self.find_from(picture, locate(&self.map.camera, &pairs, &PnpOptions::default())?.world_from_camera)
+    }
+
+    /// Moves on to a picture that was found. It says whether that needs a keyframe, since none is near enough.
+    pub fn advance(&mut self, picture: &Picture, fix: &Fix) -> bool {
+        (self.velocity, self.stamp, self.pose) = (self.velocity_to(picture, &fix.pose), picture.stamp, fix.pose);
+        for found in &fix.found {
+            let landmark = &mut self.map.landmarks[found.landmark];
+            (landmark.hint, landmark.misses) = (Some(found.point), 0);
+        }
+        for &missed in &fix.missed {
+            self.map.landmarks[missed].misses = self.map.landmarks[missed].misses.saturating_add(1);
+        }
+        self.serving_keyframe(fix).map(|keyframe| self.nearest = keyframe).is_none()
+    }
+
+    /// Makes a keyframe of the last picture, starts landmarks in it, and keeps no more than `most` keyframes.
+    pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix, depth: Option<&DepthImage>, most: usize) {
+        let keyframe = self.map.add_keyframe(picture, fix, depth);
+        self.map.sow(keyframe, self.velocity, self.cells, depth);
+        self.map.thin(most);
+        self.rest_on_latest();
+    }
+
+    /// Takes the pose of the latest keyframe, after that has moved.
+    pub fn rest_on_latest(&mut self) {
+        self.nearest = self.map.keyframes.len() - 1;
+        self.pose = self.map.keyframes[self.nearest].pose;
+    }
+
+    fn find_from(&self, picture: &Picture, guess: Pose) -> Option<Fix> {
+        let outlook = |pose: &Pose| Outlook::new(picture, pose, self.velocity_to(picture, pose));
+        let (pose, error_px) = outlook(&guess).rough(&self.map)?;
+        outlook(&pose).exact(&self.map, self.cells, error_px)
+    }
+
+    fn is_recent(&self, picture: &Picture) -> bool {
+        picture.stamp.tick.abs_diff(self.stamp.tick) <= COASTING_TICKS
+    }
+
+    fn velocity_to(&self, picture: &Picture, pose: &Pose) -> Twist {
+        match self.is_recent(picture) {
+            true => velocity(&(self.stamp, self.pose), &(picture.stamp, *pose)).unwrap_or(self.velocity),
+            false => Twist::zeros(),
+        }
+    }
+
+    /// The nearest keyframe that is within a step, and sees enough of the same landmarks.
+    fn serving_keyframe(&self, fix: &Fix) -> Option<usize> {
+        let mut shared = vec![0_u32; self.map.keyframes.len()];
+        for sighting in fix.found.iter().flat_map(|found| &self.map.landmarks[found.landmark].sightings) {
+            shared[sighting.keyframe] += 1;
+        }
+        let keyframes = self.map.keyframes.iter().zip(shared).enumerate();
+        let alike = keyframes
+            .filter(|(_, (keyframe, shared))| f64::from(*shared) > LEAST_SHARED * keyframe.found as f64);
+        let steps = alike.map(|(index, (keyframe, _))| (keyframe.steps_to(&fix.pose), index));
+        steps.filter(|(steps, _)| *steps < 1.0).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, index)| index)
+    }
+}
+
+/// There is none between frames of one time.
+pub fn velocity(from: &(Stamp, Pose), to: &(Stamp, Pose)) -> Option<Twist> {
+    let seconds = to.0.time - from.0.time;
+    (seconds.abs() >= MIN_INTERVAL_S).then(|| se3::log(&from.1.inv_mul(&to.1)) / seconds)
+}

@@ -1,0 +1,101 @@
+//! Descriptors of any kind: the stock ones, how two sets match, and their short form for an index.
+
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64;
+use smalti_sdk::messages::{Descriptors, Features, Keyframe, Keypoint};
+use smalti_vision::Descriptor;
+
+use crate::picture::Picture;
+
+/// A match must be nearer than this part of the runner-up's distance. It is lax, since the runner-up is often the
+/// same corner at another size.
+const MAX_RATIO: f32 = 0.9;
+/// Binary descriptors that differ in a larger share of their bits are of different points.
+const MAX_DIFFERING: f32 = 0.28;
+const SIGNATURE_BITS: usize = 256;
+
+/// The corners of a picture, as a message.
+pub fn features_of(picture: &Picture) -> Features {
+    let corners = picture.features().iter();
+    let bytes = corners.clone().flat_map(|it| it.descriptor.0).flat_map(u64::to_le_bytes);
+    let keypoints = corners.map(|it| Keypoint { pixel: it.pixel, sigma_px: it.scale }).collect();
+    Features { stamp: picture.stamp, keypoints, descriptors: Descriptors::Binary(bytes.collect()) }
+}
+
+/// Gives a keyframe the corners of its image, unless it has features already.
+pub fn describe(mut keyframe: Keyframe) -> Keyframe {
+    if keyframe.features.is_none() {
+        keyframe.features = Picture::of_keyframe(&keyframe).as_ref().map(features_of);
+    }
+    keyframe
+}
+
+/// The indices of the keypoints that are clearly each other's nearest. Unlike kinds of descriptor have none.
+pub(super) fn matches(first: &Features, second: &Features) -> Vec<[usize; 2]> {
+    let length = first.descriptor_length();
+    match (&first.descriptors, &second.descriptors) {
+        _ if length == 0 || length != second.descriptor_length() => Vec::new(),
+        (Descriptors::Binary(_), Descriptors::Binary(_)) if 8 * length == SIGNATURE_BITS => {
+            let most = MAX_DIFFERING * SIGNATURE_BITS as f32;
+            mutual(&signatures(first), &signatures(second), most, |a, b| a.distance(b) as f32)
+        }
+        (Descriptors::Binary(first), Descriptors::Binary(second)) => {
+            let [first, second] = [first, second].map(|all| Vec::from_iter(all.chunks(length)));
+            let differing = |a: &&[u8], b: &&[u8]| a.iter().zip(*b).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>() as f32;
+            mutual(&first, &second, MAX_DIFFERING * 8.0 * length as f32, differing)
+        }
+        (Descriptors::Float(first), Descriptors::Float(second)) => {
+            let [first, second] = [first, second].map(|all| Vec::from_iter(all.chunks(length)));
+            let apart = |a: &&[f32], b: &&[f32]| a.iter().zip(*b).map(|(a, b)| (a - b) * (a - b)).sum::<f32>().sqrt();
+            mutual(&first, &second, f32::MAX, apart)
+        }
+        _ => Vec::new(),
+    }
+}
+
+fn mutual<T>(first: &[T], second: &[T], most: f32, distance: impl Fn(&T, &T) -> f32) -> Vec<[usize; 2]> {
+    let (mut nearest_first, mut pairs) = (vec![(f32::INFINITY, 0); second.len()], Vec::new());
+    for (index, descriptor) in first.iter().enumerate() {
+        let (mut best, mut runner_up) = ((f32::INFINITY, 0), f32::INFINITY);
+        for (other, (candidate, nearest)) in second.iter().zip(&mut nearest_first).enumerate() {
+            let distance = distance(descriptor, candidate);
+            if distance < nearest.0 {
+                *nearest = (distance, index);
+            }
+            if distance < best.0 {
+                (runner_up, best) = (best.0, (distance, other));
+            } else if distance < runner_up {
+                runner_up = distance;
+            }
+        }
+        pairs.extend((best.0 <= most && best.0 < MAX_RATIO * runner_up).then_some([index, best.1]));
+    }
+    pairs.retain(|&[index, other]| nearest_first[other].1 == index);
+    pairs
+}
+
+/// Each descriptor as 256 bits, of which few differ between descriptors that are near. Binary ones are cut or
+/// repeated. Of floats, each bit is the side of a random plane (Charikar, 2002).
+pub(super) fn signatures(features: &Features) -> Vec<Descriptor> {
+    let length = features.descriptor_length().max(1);
+    match &features.descriptors {
+        Descriptors::Binary(bytes) => {
+            let word = |bytes: &[u8], word: usize| u64::from_le_bytes(std::array::from_fn(|at| bytes[(8 * word + at) % length]));
+            bytes.chunks(length).map(|bytes| Descriptor(std::array::from_fn(|at| word(bytes, at)))).collect()
+        }
+        Descriptors::Float(floats) => {
+            let mut random = Pcg64::seed_from_u64(0);
+            let planes = Vec::from_iter((0..SIGNATURE_BITS * length).map(|_| random.random_range(-1.0..1.0_f32)));
+            let signature = |floats: &[f32]| {
+                // Histograms are never negative, and would all lie on one side of most planes.
+                let (mean, mut words) = (floats.iter().sum::<f32>() / length as f32, [0; 4]);
+                for (bit, plane) in planes.chunks(length).enumerate() {
+                    let side: f32 = plane.iter().zip(floats).map(|(a, b)| a * (b - mean)).sum();
+                    words[bit / 64] |= u64::from(side > 0.0) << (bit % 64);
+                }
+                Descriptor(words)
+            };
+            floats.chunks(length).map(signature).collect()
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! Recognising a place: an [`Index`] says which keyframes look like another, and [`compare`] whether they truly
+//! show the same, and from where.
+
+mod comparison;
+mod descriptors;
+mod index;
+mod saved;
+#[cfg(test)]
+mod tests;
+
+pub use comparison::{Overlap, compare, pose_by_descriptors};
+pub use descriptors::{describe, features_of};
+pub use index::Index;
+pub use saved::restore;
