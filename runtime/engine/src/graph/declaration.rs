@@ -25,6 +25,8 @@ pub(super) struct Declared<'a> {
     pub nodes: Vec<Node<'a>>,
     /// All that stands under `nodes`, removed and faulty ones too.
     pub entries: &'a [Entry],
+    /// The nodes that were taken out of `nodes`, because an optional edge that they need was dropped.
+    pub left_out: Vec<&'a str>,
 }
 
 pub(super) struct Node<'a> {
@@ -51,7 +53,8 @@ pub(super) fn read<'a>(root: &'a Item, registry: &'a Registry, problems: &mut Ve
         problems.push(about.mismatch("`about`", "text"));
     }
     let (stages, hosts) = (read_stages(root, problems), Hosts::read(root, problems));
-    let mut graph = Declared { stages, hosts, nodes: Vec::new(), entries: root.section("nodes", problems) };
+    let entries = root.section("nodes", problems);
+    let mut graph = Declared { stages, hosts, nodes: Vec::new(), entries, left_out: Vec::new() };
     let mut every_type_is_known = true;
     for entry in graph.entries.iter().filter(|entry| !matches!(entry.item.content, Content::Removed)) {
         match graph.read_node(entry, registry, problems) {

@@ -103,8 +103,10 @@ fn of_type(node_type: &NodeType) -> Value {
     let mut params: Value = serde_json::from_str(&node_type.schema).unwrap_or(json!({}));
     params.as_object_mut().map(|root| ["$schema", "title", "type"].map(|key| root.shift_remove(key)));
     loosen(&mut params);
-    // `null` removes an inherited input that this type does not have.
-    let inputs = json!({ "properties": inputs, "additionalProperties": { "type": "null" } });
+    // An input that this type does not have may be removed by `null`, or have optional edges.
+    let optional = json!({ "type": "object", "required": ["optional"] });
+    let other = json!({ "anyOf": [{ "type": "null" }, optional, { "type": "array", "items": optional }] });
+    let inputs = json!({ "properties": inputs, "additionalProperties": other });
     json!({ "properties": { "params": params, "inputs": inputs } })
 }
 
@@ -134,6 +136,10 @@ fn edge() -> Value {
             "maximum": MAX_DELAY,
         },
         "latest": { "description": "Whether a slow node misses packets.", "type": ["boolean", "null"] },
+        "optional": {
+            "description": "Whether the edge is dropped if a node or a port at either end is missing.",
+            "type": ["boolean", "null"],
+        },
     });
     json!({ "anyOf": [from, { "type": "object", "properties": fields, "additionalProperties": false }] })
 }

@@ -14,6 +14,8 @@ fn merge_at(path: &[&str], base: &mut Item, overlay: Item) {
         ["nodes", _] if changes_type(base, &overlay) => forget_inherited_params(base),
         // `{delay: 2}` amends an edge that was written in the short form too.
         ["nodes", _, "inputs", _] if base.text().is_some() => *base = base.clone().nested_in(&["from"]),
+        // Whoever names an output means it, and wants to hear of a slip.
+        ["nodes", _, "inputs", _] if overlay.get("from").is_some() => forget(base, "optional"),
         _ => {}
     }
     match (&mut base.content, overlay.content) {
@@ -32,6 +34,12 @@ fn merge_at(path: &[&str], base: &mut Item, overlay: Item) {
         (Content::Null, Content::Null) => {}
         (_, Content::Null) => *base = Item::new(Content::Removed, &overlay.origin),
         (_, content) => *base = Item { content, ..overlay },
+    }
+}
+
+fn forget(item: &mut Item, key: &str) {
+    if let Content::Map(entries) = &mut item.content {
+        entries.retain(|entry| entry.key != key);
     }
 }
 

@@ -2,13 +2,15 @@
 //!
 //! `files` and `yaml` read a graph and those it extends into `tree`s that remember where each value was
 //! written, and `merge` folds these and the command line's changes into one. `declaration` and `params`
-//! check each node alone, `wiring` checks the edges, and `order` lays out the stages of the `plan`.
+//! check each node alone, `optional` drops what may be missing, `wiring` checks the edges, and `order` lays out
+//! the stages of the `plan`.
 
 mod declaration;
 mod editor;
 mod files;
 mod hosts;
 mod merge;
+mod optional;
 mod order;
 mod params;
 mod plan;
@@ -96,7 +98,8 @@ impl Graph {
     /// It builds no node and reads no recording.
     pub fn check(&self, registry: &Registry) -> Result<Plan, GraphError> {
         let mut problems: Vec<Problem> = Vec::new();
-        let declared = declaration::read(&self.root, registry, &mut problems);
+        let mut declared = declaration::read(&self.root, registry, &mut problems);
+        optional::leave_out_unfed_nodes(&mut declared);
         let links = wiring::connect(&declared, &mut problems);
         let order = order::sort(&declared, &links, &mut problems);
         GraphError::unless_empty(problems)?;

@@ -86,12 +86,12 @@ pub(super) fn lay_out(graph: &Declared, links: &[Link], orders: &[Vec<usize>]) -
         order.iter().enumerate().for_each(|(position, &node)| positions[stage][node] = position);
     }
     let edge = |link: &Link, stage: usize| {
-        let &Link { producer, output: port, delay, latest, .. } = link;
+        let &Link { producer, output: port, delay, latest, optional, .. } = link;
         match graph.nodes[producer].stage {
             Some(earlier) if earlier < stage => {
-                Edge::Constant { stage: earlier, node: positions[earlier][producer], port }
+                Edge::Constant { stage: earlier, node: positions[earlier][producer], port, optional }
             }
-            _ => Edge::Stream { node: positions[stage][producer], port, delay, latest },
+            _ => Edge::Stream { node: positions[stage][producer], port, delay, latest, optional },
         }
     };
     let plan_node = |index: usize, stage: usize| {

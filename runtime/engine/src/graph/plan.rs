@@ -64,6 +64,8 @@ pub enum Edge {
         delay: u32,
         /// Whether a slow consumer misses packets instead of slowing the producer.
         latest: bool,
+        /// Whether a replay may leave it empty.
+        optional: bool,
     },
     /// The last packet of an output in an earlier stage, offered at every tick.
     Constant {
@@ -73,6 +75,8 @@ pub enum Edge {
         node: usize,
         /// Its output.
         port: usize,
+        /// Whether a replay may leave it empty.
+        optional: bool,
     },
 }
 
@@ -105,13 +109,23 @@ impl Edge {
     pub fn source(&self, stage: usize) -> OutputId {
         match *self {
             Self::Stream { node, port, .. } => OutputId { stage, node, port },
-            Self::Constant { stage, node, port } => OutputId { stage, node, port },
+            Self::Constant { stage, node, port, .. } => OutputId { stage, node, port },
         }
     }
 
     /// How many ticks after it was written a packet is read.
     pub fn delay(&self) -> u32 {
         if let Self::Stream { delay, .. } = *self { delay } else { 0 }
+    }
+
+    /// Whether a slow consumer misses packets instead of slowing the producer.
+    pub fn is_latest(&self) -> bool {
+        matches!(self, Self::Stream { latest: true, .. })
+    }
+
+    /// Whether a replay may leave it empty.
+    pub fn is_optional(&self) -> bool {
+        matches!(self, Self::Stream { optional: true, .. } | Self::Constant { optional: true, .. })
     }
 }
 

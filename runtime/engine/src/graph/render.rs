@@ -85,11 +85,16 @@ impl Plan {
 
     fn write_edge(&self, edge: &Edge, stage: usize) -> Value {
         let from = self.edge_text(edge.source(stage));
-        match *edge {
+        let mut written = match *edge {
             Edge::Stream { latest: true, .. } => json!({ "from": from, "latest": true }),
             Edge::Stream { delay: delay @ 1.., .. } => json!({ "from": from, "delay": delay }),
-            _ => from.into(),
+            _ if edge.is_optional() => json!({ "from": from }),
+            _ => return from.into(),
+        };
+        if edge.is_optional() {
+            written["optional"] = true.into();
         }
+        written
     }
 
     fn arrow(&self, edge: &Edge, stage: usize, consumer: usize) -> String {

@@ -3,13 +3,14 @@
 use smalti_abi::{Arity, Port};
 
 use super::declaration::{Declared, Node};
+use super::optional::{is_dropped, is_optional};
 use super::problem::{Origin, Problem};
 use super::suggest::{closest, hint};
 use super::tree::{Content, Entry, Item};
 
 /// The longest delay, in ticks. An edge holds that many packets, and a packet can be a whole frame.
 pub(super) const MAX_DELAY: u32 = 1000;
-const EDGE_KEYS: &[&str] = &["from", "delay", "latest"];
+const EDGE_KEYS: &[&str] = &["from", "delay", "latest", "optional"];
 
 /// An edge between two of the declared nodes.
 pub(super) struct Link<'a> {
@@ -19,6 +20,7 @@ pub(super) struct Link<'a> {
     pub input: usize,
     pub delay: u32,
     pub latest: bool,
+    pub optional: bool,
     pub origin: &'a Origin,
 }
 
@@ -28,6 +30,7 @@ struct Written<'a> {
     port: &'a str,
     delay: u32,
     latest: bool,
+    optional: bool,
     origin: &'a Origin,
 }
 
@@ -39,7 +42,11 @@ pub(super) fn connect<'a>(graph: &Declared<'a>, problems: &mut Vec<Problem>) -> 
         for (input, port) in node.node_type.inputs.iter().enumerate() {
             for item in edges_into(node, port, problems) {
                 item.refuse_other_keys("an edge", EDGE_KEYS, problems);
-                match read_edge(item).and_then(|edge| link(graph, &edge, consumer, input)) {
+                let linked = read_edge(item).and_then(|edge| match is_dropped(graph, item, port) {
+                    true => Ok(None),
+                    false => link(graph, &edge, consumer, input),
+                });
+                match linked {
                     Ok(link) => links.extend(link),
                     Err(problem) => problems.push(problem),
                 }
@@ -61,8 +68,13 @@ fn port_help(typed: &str, plural: &str, ports: &[Port], node: &Node) -> String {
 
 fn unknown_inputs<'a>(node: &Node<'a>) -> impl Iterator<Item = &'a Entry> {
     let ports = &node.node_type.inputs;
-    let is_removed = |entry: &Entry| matches!(entry.item.content, Content::Removed);
-    node.inputs.iter().filter(move |entry| !is_removed(entry) && names(ports).all(|name| name != entry.key))
+    let is_gone = |item: &Item| match item.one_or_many() {
+        [] => false,
+        edges => matches!(item.content, Content::Removed) || edges.iter().all(is_optional),
+    };
+    node.inputs
+        .iter()
+        .filter(move |entry| !is_gone(&entry.item) && names(ports).all(|name| name != entry.key))
 }
 
 fn check_input_names(node: &Node, problems: &mut Vec<Problem>) {
@@ -106,11 +118,20 @@ fn read_edge(item: &Item) -> Result<Written<'_>, Problem> {
             delay.mismatch("`delay`", &format!("a whole number of ticks from 0 to {MAX_DELAY}"))
         })
     })?;
-    let latest = item.get("latest").map_or(Ok(false), |latest| match latest.content {
-        Content::Bool(latest) => Ok(latest),
-        _ => Err(latest.mismatch("`latest`", "true or false")),
-    })?;
-    Ok(Written { node, port, delay, latest, origin: &from.origin })
+    let switch = |key: &str| {
+        item.get(key).map_or(Ok(false), |value| match value.content {
+            Content::Bool(value) => Ok(value),
+            _ => Err(value.mismatch(&format!("`{key}`"), "true or false")),
+        })
+    };
+    Ok(Written {
+        node,
+        port,
+        delay,
+        latest: switch("latest")?,
+        optional: switch("optional")?,
+        origin: &from.origin,
+    })
 }
 
 /// Finds an edge's producer. There is no link if that was removed, or is faulty and reported already.
@@ -120,7 +141,7 @@ fn link<'a>(
     consumer: usize,
     input: usize,
 ) -> Result<Option<Link<'a>>, Problem> {
-    let &Written { node: from, port, delay, latest, origin } = edge;
+    let &Written { node: from, port, delay, latest, optional, origin } = edge;
     let (reader, wanted) = (graph.nodes[consumer].name, &graph.nodes[consumer].node_type.inputs[input]);
     let Some(producer) = graph.nodes.iter().position(|node| node.name == from) else {
         return match graph.entries.iter().find(|entry| entry.key == from).map(|entry| &entry.item) {
@@ -137,6 +158,9 @@ fn link<'a>(
                     ))
                     .help(format!("remove `{reader}` too, or wire this input to another node")))
             }
+            Some(_) if graph.left_out.contains(&from) && wanted.arity.needs_edge() => Err(origin
+                .problem(format!("`{reader}.{}` needs node `{from}`, which is left out", wanted.name))
+                .help(format!("an optional edge that `{from}` needs was dropped: wire that input again"))),
             Some(_) => Ok(None),
         };
     };
@@ -156,7 +180,7 @@ fn link<'a>(
     if !fits(&outputs[output], wanted) {
         return Err(mismatch(graph, edge, &outputs[output], reader, wanted));
     }
-    Ok(Some(Link { producer, output, consumer, input, delay, latest, origin }))
+    Ok(Some(Link { producer, output, consumer, input, delay, latest, optional, origin }))
 }
 
 fn fits(output: &Port, input: &Port) -> bool {

@@ -12,7 +12,7 @@ use tracing::level_filters::LevelFilter;
 use super::info;
 use super::options::{Activity, RunOptions, Span};
 use super::shared::{Record, Shared};
-use crate::PlanNode;
+use crate::{Edge, PlanNode};
 
 /// The run as one node sees it.
 #[derive(Clone)]
@@ -142,7 +142,10 @@ impl Host for NodeHost {
     fn is_input_wired(&self, input: RStr<'_>) -> bool {
         let node = self.planned();
         let mut inputs = node.node_type.inputs.iter().zip(&node.inputs);
-        inputs.any(|(port, edges)| port.name.as_str() == input.as_str() && !edges.is_empty())
+        // In a replay, an optional edge that nothing feeds is as good as dropped.
+        let is_there =
+            |edge: &Edge| !edge.is_optional() || self.run.scope.has(&self.run.plan, edge.source(self.stage));
+        inputs.any(|(port, edges)| port.name.as_str() == input.as_str() && edges.iter().any(is_there))
     }
 
     fn is_output_wired(&self, output: RStr<'_>) -> bool {

@@ -198,8 +198,7 @@ impl Shared {
         let (mut frames, mut statuses) = (Vec::new(), Vec::new());
         for (node, record) in self.plan.stages[stage].nodes.iter().zip(&self.records[stage]) {
             let record = record.lock();
-            let may_lag =
-                node.inputs.iter().flatten().any(|edge| matches!(edge, Edge::Stream { latest: true, .. }));
+            let may_lag = node.inputs.iter().flatten().any(Edge::is_latest);
             frames.extend((!may_lag && record.report.is_here).then_some(record.frames_passed));
             statuses.extend((!record.status.is_empty()).then(|| record.status.clone()));
         }

@@ -6,7 +6,7 @@ fn nodes_follow_their_edges_and_then_their_names() {
     let plan = plan(SLAM, &[]);
     let names: Vec<_> = plan.stages[0].nodes.iter().map(|node| node.name.as_str()).collect();
     assert_eq!(names, ["source", "loops", "tracker", "fusion"]);
-    let stream = |node, delay| Edge::Stream { node, port: 0, delay, latest: false };
+    let stream = |node, delay| Edge::Stream { node, port: 0, delay, latest: false, optional: false };
     assert_eq!(node(&plan, "tracker").inputs, [[stream(0, 0)], [stream(3, 1)]]);
     assert_eq!(node(&plan, "fusion").inputs[1], [stream(1, 0), stream(2, 0)]);
 }
@@ -45,7 +45,7 @@ fn each_mistake_is_reported_once_at_its_line() {
         ("pose: tracker.pose", "pose: [loops.pose, tracker.pose]", 14, &["takes one edge"]),
         (
             "{ frame: source.frame }",
-            "{ frame: { from: source.frame, latest: true } }",
+            "{ frame: { from: source.frame, latest: true, optional: false } }",
             17,
             &["feeds `fusion`"],
         ),

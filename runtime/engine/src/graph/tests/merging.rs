@@ -65,7 +65,7 @@ fn a_removed_node_takes_its_edges_unless_one_is_required() {
 #[test]
 fn flags_rewire_and_add_nodes() {
     let flags = ["view.use=test.tracker", "view.inputs.frame=source.frame", "view.inputs.frame.latest=true"];
-    let latest = Edge::Stream { node: 0, port: 0, delay: 0, latest: true };
+    let latest = Edge::Stream { node: 0, port: 0, delay: 0, latest: true, optional: false };
     assert_eq!(node(&plan(SLAM, &flags), "view").inputs[0], [latest]);
 }
 

@@ -3,6 +3,7 @@
 mod checking;
 mod hosts;
 mod merging;
+mod optional;
 mod reading;
 mod stages;
 

@@ -15,7 +15,10 @@ fn an_edge_from_an_earlier_stage_is_a_constant() {
     let plan = plan(TWO_PASSES, &[]);
     let names = |stage: usize| plan.stages[stage].nodes.iter().map(|node| &*node.name).collect::<Vec<_>>();
     assert_eq!([names(0), names(1)], [["source", "coarse", "prior"], ["source", "coarse", "fine"]]);
-    assert_eq!(node(&plan, "fine").inputs[1], [Edge::Constant { stage: 0, node: 2, port: 0 }]);
+    assert_eq!(
+        node(&plan, "fine").inputs[1],
+        [Edge::Constant { stage: 0, node: 2, port: 0, optional: false }]
+    );
 }
 
 #[test]

@@ -9,7 +9,7 @@ use miette::{Result, miette};
 
 use super::peers::Transport;
 use crate::graph::hint;
-use crate::{Edge, OutputId, Plan, Wire};
+use crate::{OutputId, Plan, Wire};
 
 /// For `--record`: every output that is read.
 const EVERYTHING: &str = "all";
@@ -105,7 +105,7 @@ impl Scope {
     }
 
     /// Whether an output's packets pass through this process.
-    fn has(&self, plan: &Plan, output: OutputId) -> bool {
+    pub(super) fn has(&self, plan: &Plan, output: OutputId) -> bool {
         self.runs(output.stage, output.node)
             || match &self.rest {
                 Rest::Tape { outputs, .. } => outputs.contains(&output),
@@ -114,10 +114,13 @@ impl Scope {
     }
 }
 
-/// What a `latest` edge carries is not to be relied on anyway.
+fn input_needs_edge(plan: &Plan, wire: &Wire) -> bool {
+    plan.stages[wire.stage].nodes[wire.consumer].node_type.inputs[wire.input].arity.needs_edge()
+}
+
+/// Whether a replay needs an edge to repeat a run. What a `latest` edge carries is not to be relied on anyway.
 fn is_needed(plan: &Plan, wire: &Wire) -> bool {
-    let input = &plan.stages[wire.stage].nodes[wire.consumer].node_type.inputs[wire.input];
-    input.arity.needs_edge() || !matches!(wire.edge, Edge::Stream { latest: true, .. })
+    input_needs_edge(plan, wire) || !wire.edge.is_latest()
 }
 
 /// What the nodes that follow a node within a tick need from others. With that, a replay reaches the files.

@@ -4,9 +4,9 @@ use std::path::Path;
 
 use miette::{Result, miette};
 
-use super::{Rest, Scope, is_needed, known_node};
+use super::{Rest, Scope, input_needs_edge, is_needed, known_node};
 use crate::run::tape::{self, Channel};
-use crate::{OutputId, Plan};
+use crate::{OutputId, Plan, Wire};
 
 impl Scope {
     /// The nodes that a recording of edges can feed and does not replace; or those named in `only`.
@@ -46,10 +46,16 @@ impl Scope {
     }
 
     /// The first output that a node needs, and that neither runs nor is recorded.
+    ///
+    /// A node can do without its optional edges, unless that leaves it nothing at all to read.
     fn lack(&self, plan: &Plan, recorded: &[OutputId], stage: usize, node: usize) -> Option<OutputId> {
-        let own =
-            plan.edges().filter(|wire| (wire.stage, wire.consumer) == (stage, node) && is_needed(plan, wire));
-        own.map(|wire| wire.from).find(|it| !self.runs(it.stage, it.node) && !recorded.contains(it))
+        let own = || plan.edges().filter(|wire| (wire.stage, wire.consumer) == (stage, node));
+        let is_fed =
+            |wire: &Wire| self.runs(wire.from.stage, wire.from.node) || recorded.contains(&wire.from);
+        let reads_something = own().any(|wire| is_fed(&wire));
+        let may_be_empty =
+            |wire: &Wire| reads_something && wire.edge.is_optional() && !input_needs_edge(plan, wire);
+        own().find(|wire| is_needed(plan, wire) && !is_fed(wire) && !may_be_empty(wire)).map(|wire| wire.from)
     }
 
     fn keep_those_fed(&mut self, plan: &Plan, recorded: &[OutputId]) {

@@ -63,7 +63,7 @@ fn source(frames: u64) -> PlanNode {
 }
 
 fn from(arity: Arity, node: usize, delay: u32) -> (Arity, Vec<Edge>) {
-    (arity, vec![Edge::Stream { node, port: 0, delay, latest: false }])
+    (arity, vec![Edge::Stream { node, port: 0, delay, latest: false, optional: false }])
 }
 
 fn random_edge(rng: &mut Pcg64, sizes: &[usize], consumer: usize) -> Edge {
@@ -72,9 +72,9 @@ fn random_edge(rng: &mut Pcg64, sizes: &[usize], consumer: usize) -> Edge {
     let node = rng.random_range(0..sizes[stage]);
     let delay = if node < consumer && rng.random_bool(0.7) { 0 } else { rng.random_range(1..8) };
     if stage == current {
-        Edge::Stream { node, port, delay, latest: false }
+        Edge::Stream { node, port, delay, latest: false, optional: false }
     } else {
-        Edge::Constant { stage, node, port }
+        Edge::Constant { stage, node, port, optional: false }
     }
 }
 
@@ -197,7 +197,7 @@ fn a_failure_to_finish_is_reported() {
 
 #[test]
 fn a_latest_edge_gives_packets_in_order_and_ends_with_the_last() {
-    let latest = (Required, vec![Edge::Stream { node: 0, port: 0, delay: 0, latest: true }]);
+    let latest = (Required, vec![Edge::Stream { node: 0, port: 0, delay: 0, latest: true, optional: false }]);
     let viewer = Script { longest_nap_us: 5000, ..script("viewer") }.node(vec![latest]);
     let diaries =
         diaries(&execute(vec![vec![source(200), script("all").node(vec![from(Required, 0, 0)]), viewer]]));

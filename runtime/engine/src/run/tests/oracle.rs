@@ -38,7 +38,7 @@ fn run_stage(stage: &Stage, earlier: &[History], diaries: &mut BTreeMap<String, 
                 Edge::Stream { node, port, delay, .. } => {
                     history[node][tick.checked_sub(delay.into())? as usize][port]
                 }
-                Edge::Constant { stage, node, port } => {
+                Edge::Constant { stage, node, port, .. } => {
                     earlier[stage][node].iter().rev().find_map(|all| all[port])
                 }
             };

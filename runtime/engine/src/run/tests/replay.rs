@@ -77,3 +77,23 @@ fn a_recording_that_is_cut_short_fails_where_it_ends_and_keeps_what_came_before(
     let [Failure::Replay { tick, cause, .. }] = &report.failures[..] else { panic!("{report:?}") };
     assert!(*tick > 20 && cause == "it is cut short" && diaries(&report)["sink"].len() as u64 == *tick);
 }
+
+#[test]
+fn an_optional_edge_is_recorded_and_is_left_empty_by_a_recording_that_lacks_it() {
+    let optional = Edge::Stream { node: 0, port: 1, delay: 0, latest: false, optional: true };
+    let with = |edges| {
+        plan(vec![vec![source(3), script("sink").node(vec![from(Required, 0, 0), (Arity::Optional, edges)])]])
+    };
+    let (older, newer) = (with(vec![]), with(vec![optional]));
+    let (folder, sink) = (TempDir::new().unwrap(), ["sink".to_owned()]);
+    let file = folder.path().join(RECORDING_FILE);
+    for recorded in [&older, &newer] {
+        let scope = Scope::whole(recorded).recording(recorded, &sink).unwrap();
+        execute_in(&folder, recorded, scope.clone());
+        assert_eq!(scope.recorded.len(), recorded.edges().count());
+        for only in [&sink[..], &[]] {
+            let report = execute_in(&folder, &newer, Scope::of_replay(&newer, &file, only).unwrap());
+            assert_eq!((&report.failures, diaries(&report)["sink"].len()), (&vec![], 3));
+        }
+    }
+}
