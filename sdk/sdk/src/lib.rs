@@ -60,7 +60,7 @@ pub use host::Host;
 pub use message::Message;
 pub use node::{NoParams, Node, Tick};
 pub use ports::{Input, List, Optional, Output, Port, Wired};
-pub use run_info::{EdgeInfo, NodeInfo, RunInfo, Warning};
+pub use run_info::{EdgeInfo, NodeInfo, RunInfo, VerdictInfo, Warning};
 pub use smalti_geometry as geometry;
 pub use tracing;
 

@@ -31,6 +31,8 @@ pub struct RunInfo {
     pub errors: Vec<String>,
     /// The warnings, in their order. After the first few hundred, one last entry counts the rest.
     pub warnings: Vec<Warning>,
+    /// Whether the result can be trusted, by what has been found so far.
+    pub verdict: VerdictInfo,
     /// The figures that nodes have set. One that is not finite is left out.
     pub figures: BTreeMap<String, f64>,
     /// The files written, by their path in the output folder, each with a few words about it.
@@ -39,6 +41,17 @@ pub struct RunInfo {
     pub nodes: Vec<NodeInfo>,
     /// The edges between them.
     pub edges: Vec<EdgeInfo>,
+}
+
+/// The verdict on a run, as `stats.json` has it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct VerdictInfo {
+    /// `good`, `doubtful` or `broken`.
+    pub grade: String,
+    /// Why it is not `good`, the gravest reason first.
+    pub reasons: Vec<String>,
 }
 
 /// A line that was logged as a warning or an error.
