@@ -12,6 +12,8 @@ nodes:
   bundle:
     params: { final_refinement: true }
     inputs: { gravity: inertial.gravity }
+  deformation:
+    params: { bend_to_level: false }
   mesh:
     use: output.mesh
     inputs: { pose: fusion.pose, applied: fusion.applied, map: fusion.map }

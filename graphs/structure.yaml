@@ -6,8 +6,35 @@ nodes:
     use: structure.features
     inputs: { frame: source.frame }
   tracker:
+    params: { bridge: true }
     inputs:
       seeds: [features.seed]
+      odometry: [{ from: features.odometry, optional: true }]
+  fusion:
+    inputs:
+      edges: { from: tracker.edges, optional: true }
+  ferns:
+    inputs:
+      features: { from: features.odometry, optional: true }
+  keyframes:
+    use: structure.keyframes
+    inputs:
+      keyframe: { from: features.keyframe, optional: true }
+      saved: { from: saved.map, optional: true }
+  corners:
+    use: structure.corners
+    inputs: { keyframes: keyframes.keyframes }
+  places:
+    use: structure.places
+    inputs: { keyframes: corners.keyframes }
+  verifier:
+    use: structure.verifier
+    inputs:
+      keyframes: corners.keyframes
+      candidates: [places.candidates]
+      pose: fusion.pose
+      applied: fusion.applied
+      saved: { from: saved.map, optional: true }
   bundle:
     use: structure.bundle
     inputs:
@@ -16,6 +43,9 @@ nodes:
       anchored: fusion.anchored
       applied: fusion.applied
       loops: [loops.constraint, ferns.constraint, locate.constraint]
+      verified: { from: verifier.edges, optional: true }
+      edges: [{ from: tracker.edges, optional: true }]
+      saved: { from: saved.map, optional: true }
   deformation:
     use: deformation.landmarks
     inputs:

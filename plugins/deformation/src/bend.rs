@@ -25,8 +25,6 @@ const LOOP_LOSS: Loss = Loss::Huber(3.0);
 const GAUGE_SIGMA: f64 = 1e-4;
 /// The most standard deviations of strain left to chance, once steady drift has explained what it can.
 const MAX_SURPRISE: f64 = 5.0;
-/// A skeleton is judged over steps this long, in which its keyframes' own noise is lost.
-const SKELETON_STEP_M: f64 = 2.0;
 const OPTIONS: Options = Options { max_iterations: 25, cost_tolerance: 1e-5 };
 
 /// The solved pose graph of the survey's keyframes, unless drift cannot explain it.
@@ -57,13 +55,6 @@ pub fn bend(survey: &Survey, found: Option<&Loop>) -> Verdict<PoseGraph> {
     graph.optimise(&OPTIONS)?;
     judge(path, &graph, survey.params.max_drift)?;
     Ok(graph)
-}
-
-/// Refuses a skeleton's moves if drift cannot explain them.
-pub fn judge_moves(survey: &Survey, moves: &Moves) -> Verdict<()> {
-    let path = Path::spaced(&survey.frames, SKELETON_STEP_M).ok_or(Refusal::TooSmall)?;
-    let graph = PoseGraph { poses: path.moved(moves), ..chain(&path, path.moved(&Moves::default())) };
-    judge(&path, &graph, survey.params.max_drift)
 }
 
 /// The keyframes at `poses`, each held to the one before as it is there, and the first fixed.

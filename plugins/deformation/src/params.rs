@@ -11,11 +11,11 @@ pub struct Params {
     #[schemars(range(min = 16, max = 1024))]
     pub max_nodes: usize,
     /// The fastest steady drift that is believed, as a share of the path: 0.035 is 3.5 cm, or 2 degrees, in
-    /// each metre. A correction that needs more is rejected.
+    /// each metre. A loop that needs more is rejected.
     #[schemars(range(min = 0.0))]
     pub max_drift: f64,
     /// A warp that leaves half of its loop's points or its landmarks farther than this from their places is
-    /// rejected.
+    /// not used: the loop is rejected, and a skeleton is followed frame by frame.
     #[schemars(range(min = 0.0))]
     pub max_misfit_m: f64,
     /// A loop whose points already agree this well moves nothing, and only revives the known place.
@@ -23,6 +23,9 @@ pub struct Params {
     pub satisfied_m: f64,
     /// Whether to turn the world's z up and keep the map level, once gravity is known.
     pub level: bool,
+    /// Whether levelling may bend the map, and not only turn it as a whole. Turn it off where a pose graph that knows
+    /// gravity sends skeletons.
+    pub bend_to_level: bool,
     /// The ticks between levellings. The map is also levelled at each loop and at the end.
     #[schemars(range(min = 1))]
     pub level_every: u64,
@@ -39,6 +42,7 @@ impl Default for Params {
             max_misfit_m: 0.05,
             satisfied_m: 0.001,
             level: true,
+bend_to_level: true,
             level_every: 150,
             min_tilt_deg: 0.1,
         }

@@ -1,10 +1,11 @@
 //! Works out the correction that answers a loop, a skeleton or a call to level.
 
 use smalti_sdk::Message;
+use smalti_sdk::tracing::debug;
 use smalti_sdk::geometry::{Point, Pose, Vector, least_squares};
 use smalti_sdk::messages::{Anchor, Change, Correction, Loop, Move, Moves, Skeleton, saved};
 
-use crate::bend::{bend, judge_moves};
+use crate::bend::bend;
 use crate::gravity::turn_upright;
 use crate::method::Method;
 use crate::params::Params;
@@ -92,17 +93,18 @@ impl Planner<'_> {
     }
 
     /// Follows a skeleton, moved as a whole so that the first camera stays and the world is level. In a saved map,
-    /// which sets the world, it is taken as it is.
+    /// which sets the world, it is taken as it is. Its pose graph has judged it already, so where no warp fits it,
+    /// each surfel follows the frames that saw it.
     pub fn follow<M: Method>(&self, skeleton: &Skeleton) -> Verdict<Plan> {
         if skeleton.moves.0.is_empty() && skeleton.landmarks.is_empty() {
-            return Err(Refusal::TooSmall);
+            let revives = Some(skeleton.revives.clone()).filter(|it| !it.is_empty()).ok_or(Refusal::TooSmall)?;
+            return self.plan(self.segment, by_frames(Moves::default()), revives, Lesson::default());
         }
         let survey = self.survey()?;
         let mut skeleton = skeleton.clone();
         if !skeleton.moves.0.is_sorted_by_key(|entry| entry.tick) {
             return Err(Refusal::Misfit("its moves are out of order".into()));
         }
-        judge_moves(&survey, &skeleton.moves)?;
         if survey.anchored.is_none() {
             let undo = skeleton.moves.at(survey.path.keyframes[0].tick).inverse();
             shift(&mut skeleton, undo);
@@ -114,7 +116,11 @@ impl Planner<'_> {
         }
         // The skeleton knows nothing of gravity, so every reading is news again.
         let lesson = Lesson { seam: None, fresh_from: survey.fresh_from.and(Some(0)) };
-        self.plan(self.segment, M::follow(&survey, &skeleton)?, skeleton.revives, lesson)
+        if skeleton.landmarks.is_empty() && survey.anchored.is_none() {
+            skeleton.landmarks = survey.landmarks(&skeleton.moves);
+        }
+        let warped = M::follow(&survey, &skeleton).inspect_err(|refusal| debug!("no warp fits a skeleton: {refusal:?}"));
+        self.plan(self.segment, warped.unwrap_or(by_frames(skeleton.moves)), skeleton.revives, lesson)
     }
 
     /// Turns the segment as a whole so that its z is up. A saved map cannot be turned.
@@ -139,6 +145,9 @@ impl Planner<'_> {
 
     /// Bends an upright segment to fit gravity, or turns one that is too small to bend.
     pub fn level<M: Method>(&self) -> Verdict<Plan> {
+        if !self.params.bend_to_level {
+            return self.stand_up();
+        }
         let mut survey = self.survey()?;
         survey.settle();
         let change = match deform::<M>(&survey, None) {

@@ -27,6 +27,9 @@ pub struct Params {
     /// After this many lost frames that show something, a new segment starts.
     #[schemars(range(min = 1))]
     restart_after: u32,
+    /// Whether to weigh the images against `odometry` and the motion so far. Those then hold a direction that the
+    /// images do not fix, and carry the pose where they fail. It needs a pose graph, to correct such poses later.
+    bridge: bool,
 }
 
 impl Default for Params {
@@ -36,6 +39,7 @@ impl Default for Params {
             min_inlier_share: 0.4,
             min_correlation: 0.6,
             restart_after: tracking::RESTART_AFTER,
+bridge: false,
         }
     }
 }
@@ -49,13 +53,13 @@ impl Node for Dense {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        let Params { photometric_weight, min_inlier_share, min_correlation, restart_after } = params;
+        let Params { photometric_weight, min_inlier_share, min_correlation, restart_after, bridge } = params;
         let standard = Standard {
             coverage: tracking::MIN_COVERAGE,
             inlier_share: min_inlier_share,
             correlation: min_correlation,
         };
-        Ok(Self(Tracking::new(Method { gpu: host.gpu()?, photometric_weight, standard }, restart_after)))
+        Ok(Self(Tracking::new(Method { gpu: host.gpu()?, photometric_weight, standard }, restart_after, bridge)))
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {

@@ -44,6 +44,7 @@ impl Node for Icp {
         Ok(Self(Tracking::new(
             Method { gpu: host.gpu()?, photometric_weight: 0.0, standard },
             params.restart_after,
+            false,
         )))
     }
 

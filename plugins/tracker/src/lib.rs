@@ -2,6 +2,7 @@
 
 mod alignment;
 mod dense;
+mod forecast;
 mod icp;
 mod motion;
 #[cfg(test)]

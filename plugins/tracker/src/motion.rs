@@ -5,7 +5,9 @@ use std::collections::VecDeque;
 use smalti_dense::registration::Prior;
 use smalti_sdk::geometry::nalgebra::Matrix3;
 use smalti_sdk::geometry::{Pose, Twist, se3};
-use smalti_sdk::messages::{Seed, Stamp};
+use smalti_sdk::messages::{Edge, EdgeKind, Seed, Stamp};
+
+use crate::forecast::Forecast;
 
 /// The seeds of this many tracked frames are kept, for a model that arrives with a longer delay.
 const REMEMBERED: usize = 16;
@@ -30,6 +32,7 @@ pub struct Expectation {
     pub turn_rate: f64,
     /// Whether the frame comes so soon after the model that it must show much the same.
     pub follows_closely: bool,
+    pub is_measured: bool,
 }
 
 impl Expectation {
@@ -41,7 +44,18 @@ impl Expectation {
             prior: Prior::holding(Pose::identity()),
             turn_rate: 0.0,
             follows_closely: true,
+is_measured: false,
         }
+    }
+
+    /// Puts a forecast first, and weighs the images against it.
+    pub fn led_by(mut self, forecast: Option<&Forecast>) -> Self {
+        if let Some(forecast) = forecast {
+            self.others.insert(0, std::mem::replace(&mut self.likeliest, forecast.last_from_frame.inverse()));
+            self.prior = Prior { honest_information: forecast.information, ..Prior::holding(self.likeliest) };
+            self.is_measured = forecast.is_measured;
+        }
+        self
     }
 
     /// Guesses of the motion from an earlier frame, as guesses of the motion from that frame's model.
@@ -58,7 +72,8 @@ impl Expectation {
 pub struct Motion {
     /// The last `frame_from_model` as a twist, and the seconds that it took.
     last: Option<(Twist, f64)>,
-    seeds: VecDeque<(u64, Vec<Seed>)>,
+    /// The latest first: each frame's tick, its seeds, and its pose since tracking last started.
+    frames: VecDeque<(u64, Vec<Seed>, Pose)>,
 }
 
 impl Motion {
@@ -67,8 +82,38 @@ impl Motion {
         self.last = moved
             .map(|(pose, since)| (se3::log(&pose), stamp.seconds_since(since.time)))
             .filter(|last| last.1 > 0.0);
-        self.seeds.push_front((stamp.tick, seeds));
-        self.seeds.truncate(REMEMBERED);
+        let pose = moved.and_then(|(frame_from_since, since)| Some(self.pose(since.tick)? * frame_from_since.inverse()));
+        self.frames.truncate(if pose.is_some() { REMEMBERED } else { 0 });
+        self.frames.push_front((stamp.tick, seeds, pose.map(se3::renormalised).unwrap_or_default()));
+    }
+
+    /// The motion from the `latest` frame that has a pose, by all that is known without the images.
+    pub fn forecast(&self, latest: Stamp, frame: Stamp, seeds: &[Seed], odometry: &[Edge]) -> Forecast {
+        let velocity = self.last.map(|(twist, seconds)| -twist / seconds);
+        let mut forecast = Forecast::coasting(velocity, frame.seconds_since(latest.time));
+        for (then, now) in self.pairs(latest, seeds) {
+            if let Some(Prior { frame_from_model, information, .. }) = weighted(then, now) {
+                let turned = Pose::from_parts(forecast.last_from_frame.translation, frame_from_model.rotation.inverse());
+                forecast.fuse(&turned, &(information / OVERCONFIDENCE));
+            }
+        }
+        for edge in odometry.iter().filter(|edge| edge.kind == EdgeKind::Odometry && edge.camera == frame.tick) {
+            if let Some((latest, reference)) = self.pose(latest.tick).zip(self.pose(edge.reference)) {
+                forecast.fuse(&(latest.inv_mul(&reference) * edge.reference_from_camera), &edge.information);
+                forecast.is_measured = true;
+            }
+        }
+        forecast
+    }
+
+    fn pose(&self, tick: u64) -> Option<Pose> {
+        self.frames.iter().find(|frame| frame.0 == tick).map(|frame| frame.2)
+    }
+
+    /// The seeds of an earlier frame, each with the present one of its origin.
+    fn pairs<'a>(&'a self, earlier: Stamp, seeds: &'a [Seed]) -> Vec<(&'a Seed, &'a Seed)> {
+        let earlier = self.frames.iter().filter(|frame| frame.0 == earlier.tick).flat_map(|frame| &frame.1);
+        earlier.filter_map(|then| Some((then, seeds.iter().find(|now| now.origin == then.origin)?))).collect()
     }
 
     pub fn expect(&self, model: Stamp, frame: Stamp, seeds: &[Seed]) -> Expectation {
@@ -76,10 +121,7 @@ impl Motion {
         let coast = |most: f64| self.last.map(|(twist, _)| se3::exp(&(twist * intervals.clamp(0.0, most))));
         let (coasting, far) =
             (coast(LIKELY_INTERVALS), coast(POSSIBLE_INTERVALS).filter(|_| intervals > LIKELY_INTERVALS));
-        let earlier = self.seeds.iter().filter(|(tick, _)| *tick == model.tick).flat_map(|(_, seeds)| seeds);
-        let mut pairs: Vec<(&Seed, &Seed)> = earlier
-            .filter_map(|then| Some((then, seeds.iter().find(|now| now.origin == then.origin)?)))
-            .collect();
+        let mut pairs = self.pairs(model, seeds);
         pairs.sort_by_key(|(_, now)| now.position.is_none());
 
         let mut guesses: Vec<Pose> = pairs.iter().map(|(then, now)| between(then, now, coasting)).collect();
@@ -93,6 +135,7 @@ impl Motion {
             centres: [seeded].into_iter().chain(far).collect(),
             prior: prior.unwrap_or(Prior::holding(seeded)),
             follows_closely: far.is_none(),
+is_measured: false,
             turn_rate: self.last.map_or(0.0, |(twist, seconds)| twist.fixed_rows::<3>(3).norm() / seconds),
         }
     }

@@ -1,12 +1,15 @@
-//! What every tracker does between frames: keeping a model, being lost, and starting afresh.
+//! What every tracker does between frames: keeping a model, carrying on without it, being lost, and starting afresh.
 
 use smalti_dense::depth::surface_share;
 use smalti_dense::registration::Fit;
 use smalti_sdk::geometry::{Pose, se3};
-use smalti_sdk::messages::{Basis, CameraPose, Estimate, Place, Prediction, Seed, Stamp, View};
+use smalti_sdk::messages::{
+    Basis, CameraPose, Edge, EdgeKind, Edges, Estimate, Place, Prediction, Quality, Seed, Stamp, View,
+};
 use smalti_sdk::prelude::*;
 
 use crate::alignment::Method;
+use crate::forecast::Forecast;
 use crate::motion::{Expectation, Motion};
 
 const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
@@ -15,10 +18,12 @@ const MODEL: Optional<Prediction> = Optional::new(
     "The map from an earlier pose. Without it, each frame is tracked against the last.",
 );
 const SEEDS: List<Seed> = List::new("seeds", "Other odometries, whose motion is the first guess.");
+const ODOMETRY: List<Edges> = List::new("odometry", "Other odometries' motion up to this frame, for `bridge` to weigh.");
 const PLACE: List<Place> = List::new("place", "Known places to resume from while lost. The first counts.");
 const POSE: Output<CameraPose> =
     Output::new("pose", "The frame's pose with its quality, or that it is lost.");
-pub const PORTS: &[Port] = ports![FRAME, MODEL, SEEDS, PLACE, POSE];
+const EDGES: Output<Edges> = Output::new("edges", "With `bridge`: the step to this frame, if nothing measured it.");
+pub const PORTS: &[Port] = ports![FRAME, MODEL, SEEDS, ODOMETRY, PLACE, POSE, EDGES];
 
 /// A frame is lost if a smaller share of the surface that the model shows agrees with it.
 pub const MIN_COVERAGE: f64 = 0.05;
@@ -28,10 +33,13 @@ const MIN_DEPTH_SHARE: f64 = 0.02;
 /// A prediction gives way to the last frame after this many ticks, or once a smaller share of it agrees.
 const MODEL_TICKS: u64 = 8;
 const MODEL_COVERAGE: f64 = 0.25;
+/// The motion so far gives a pose for this long. After that it says next to nothing.
+const COASTING_S: f64 = 0.4;
 
 pub struct Tracking {
     method: Method,
     restart_after: u32,
+    bridges: bool,
     model: Option<Model>,
     motion: Motion,
     /// The tick at which tracking last started or resumed. Older predictions show another place.
@@ -39,6 +47,8 @@ pub struct Tracking {
     segments: u32,
     /// While lost, the number of frames that showed something.
     lost: Option<u32>,
+    /// The last frame that was given a pose by its motion alone since one was tracked, and that motion.
+    coasted: Option<(u64, Pose)>,
 }
 
 /// What frames are tracked against.
@@ -50,23 +60,30 @@ struct Model {
     latest: (Stamp, Pose),
 }
 
+/// A frame's pose by the model.
+struct Followed {
+    estimate: Estimate,
+    /// Its `frame_from_latest`, and that earlier frame.
+    moved: (Pose, Stamp),
+    keeps_model: bool,
+}
+
 impl Model {
     fn new(prediction: Prediction, is_map: bool) -> Self {
         Self { latest: (prediction.view.stamp, Pose::identity()), prediction, is_map }
     }
+
+    /// The pose that a forecast gives.
+    fn carried(&self, forecast: &Forecast) -> Estimate {
+        let quality = Quality { inliers: 0, inlier_share: 0.0, residual_m: 0.0, covariance: forecast.covariance() };
+        estimate_of(&self.prediction, &forecast.last_from_frame.inv_mul(&self.latest.1), quality)
+    }
 }
 
 impl Tracking {
-    pub fn new(method: Method, restart_after: u32) -> Self {
-        Self {
-            method,
-            restart_after,
-            model: None,
-            motion: Motion::default(),
-            started: 0,
-            segments: 0,
-            lost: None,
-        }
+    pub fn new(method: Method, restart_after: u32, bridges: bool) -> Self {
+        let (model, motion, started, segments, lost, coasted) = Default::default();
+        Self { method, restart_after, bridges, model, motion, started, segments, lost, coasted }
     }
 
     pub fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -76,36 +93,68 @@ impl Tracking {
         if let Some(model) = tick.read(MODEL)?.filter(|model| model.view.stamp.tick >= self.started) {
             self.model = Some(Model::new(model, true));
         }
+        let odometry = Vec::from_iter(tick.read(ODOMETRY)?.into_iter().flat_map(|edges| edges.0));
+        let latest = self.model.as_ref().map(|model| model.latest.0).filter(|_| self.bridges);
+        let forecast = latest.map(|latest| self.motion.forecast(latest, stamp, &seeds, &odometry));
 
         let (mut moved, mut keeps_model) = (None, false);
         let mut estimate = self.resume(tick.read(PLACE)?.into_iter().next(), &frame, host)?;
-        if let (None, Some(Model { prediction, is_map, latest })) = (estimate, &mut self.model) {
-            let expected = self.motion.expect(latest.0, stamp, &seeds).after(&latest.1);
-            let fit = self.method.align(&prediction.view, &frame, &expected)?;
-            host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
-            if let Some(fit) = fit {
-                estimate = Some(estimate_of(prediction, &fit));
-                moved = Some((fit.frame_from_model * latest.1.inverse(), latest.0));
-                *latest = (stamp, fit.frame_from_model);
-                let age = stamp.tick.saturating_sub(prediction.view.stamp.tick);
-                keeps_model = *is_map && age <= MODEL_TICKS && fit.coverage >= MODEL_COVERAGE;
-            }
+        if estimate.is_none() && let Some(followed) = self.follow(&frame, &seeds, forecast.as_ref(), host)? {
+            (estimate, moved, keeps_model) = (Some(followed.estimate), Some(followed.moved), followed.keeps_model);
         }
+        let mut coasting = None;
         if estimate.is_none() {
-            estimate = self.restart(&frame, host)?;
+            let recent = latest.zip(forecast).filter(|(latest, _)| stamp.seconds_since(latest.time) <= COASTING_S);
+            let is_last_chance = recent.is_some_and(|(latest, _)| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
+            estimate = self.restart(&frame, is_last_chance, host)?;
+            if let Some((latest, forecast)) = recent {
+                tick.write(EDGES, &Edges(vec![self.extrapolate(latest, stamp, &forecast)]))?;
+                coasting = self.model.as_ref().map(|model| model.carried(&forecast));
+                moved = Some((forecast.last_from_frame.inverse(), latest));
+            }
         }
 
         host.set_status(if estimate.is_some() { "tracking" } else { "lost" });
-        host.count("lost", f64::from(estimate.is_none()));
+        host.count("lost", f64::from(estimate.or(coasting).is_none()));
         if let Some(Estimate { world_from_camera, basis, .. }) = estimate {
-            self.lost = None;
+            (self.lost, self.coasted) = (None, None);
             self.motion.follow(stamp, seeds, moved);
             if !keeps_model {
                 let prediction = Prediction { view: frame, world_from_camera, basis, created: None };
                 self.model = Some(Model::new(prediction, false));
             }
         }
-        tick.write(POSE, &CameraPose { stamp, estimate })
+        tick.write(POSE, &CameraPose { stamp, estimate: estimate.or(coasting) })
+    }
+
+    /// Aligns a frame to the model. Where that fails, another odometry may carry the pose.
+    fn follow(&mut self, frame: &View, seeds: &[Seed], forecast: Option<&Forecast>, host: &Host) -> Result<Option<Followed>> {
+        let Some(model) = &mut self.model else { return Ok(None) };
+        let (stamp, (since, latest_from_model)) = (frame.stamp, model.latest);
+        let expected = self.motion.expect(since, stamp, seeds).led_by(forecast).after(&latest_from_model);
+        let fit = self.method.align(&model.prediction.view, frame, &expected)?;
+        host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
+        if let Some(Fit { frame_from_model, quality, coverage, .. }) = fit {
+            model.latest = (stamp, frame_from_model);
+            let age = stamp.tick.saturating_sub(model.prediction.view.stamp.tick);
+            return Ok(Some(Followed {
+                estimate: estimate_of(&model.prediction, &frame_from_model, quality),
+                moved: (frame_from_model * latest_from_model.inverse(), since),
+                keeps_model: model.is_map && age <= MODEL_TICKS && coverage >= MODEL_COVERAGE,
+            }));
+        }
+        Ok(forecast.filter(|forecast| forecast.is_measured).map(|forecast| {
+            host.count("carried", 1.0);
+            Followed { estimate: model.carried(forecast), moved: (forecast.last_from_frame.inverse(), since), keeps_model: false }
+        }))
+    }
+
+    /// The weak edge to a frame from the one before it, which the motion so far gives.
+    fn extrapolate(&mut self, latest: Stamp, stamp: Stamp, forecast: &Forecast) -> Edge {
+        let before = self.coasted.replace((stamp.tick, forecast.last_from_frame));
+        let (reference, latest_from_reference) = before.unwrap_or((latest.tick, Pose::identity()));
+        let step = latest_from_reference.inv_mul(&forecast.last_from_frame);
+        Edge::new(EdgeKind::Extrapolated, "motion", [reference, stamp.tick], step, forecast.information)
     }
 
     fn resume(&mut self, place: Option<Place>, frame: &View, host: &Host) -> Result<Option<Estimate>> {
@@ -116,26 +165,26 @@ impl Tracking {
         info!("tracking resumed at a known place, at {:.3} s", frame.stamp.time);
         host.count("relocalised", 1.0);
         self.started = frame.stamp.tick;
-        Ok(Some(estimate_of(&prediction, &fit)))
+        Ok(Some(estimate_of(&prediction, &fit.frame_from_model, fit.quality)))
     }
 
-    /// Notes that a frame fitted nothing. In time, such a frame becomes the origin of a new segment.
-    fn restart(&mut self, frame: &View, host: &Host) -> Result<Option<Estimate>> {
+    /// Notes that a frame fitted nothing. In time, or if it `is_urgent`, such a frame becomes the origin of a new segment.
+    fn restart(&mut self, frame: &View, is_urgent: bool, host: &Host) -> Result<Option<Estimate>> {
         let finest = frame.levels.first().context("a view has no levels")?;
         let shows_something = surface_share(&self.method.gpu, finest)? >= MIN_DEPTH_SHARE;
         let lost = self.lost.insert(self.lost.unwrap_or(0) + u32::from(shows_something));
-        if !shows_something || (self.model.is_some() && *lost <= self.restart_after) {
+        if !shows_something || (self.model.is_some() && *lost <= self.restart_after && !is_urgent) {
             return Ok(None);
         }
         let basis = Basis {
             segment: self.segments,
             epoch: self.model.as_ref().map_or(0, |model| model.prediction.basis.epoch),
         };
-        if self.model.is_some() {
-            warn!(
-                "tracking was lost, and starts afresh in segment {} at {:.3} s",
-                basis.segment, frame.stamp.time
-            );
+        let news = format!("tracking was lost, and starts afresh in segment {} at {:.3} s", basis.segment, frame.stamp.time);
+        match self.model {
+            Some(_) if self.bridges => info!("{news}"),
+            Some(_) => warn!("{news}"),
+            None => {}
         }
         host.count("segments", 1.0);
         (self.segments, self.started) = (self.segments + 1, frame.stamp.tick);
@@ -143,7 +192,7 @@ impl Tracking {
     }
 }
 
-fn estimate_of(model: &Prediction, fit: &Fit) -> Estimate {
-    let world_from_camera = se3::renormalised(model.world_from_camera * fit.frame_from_model.inverse());
-    Estimate { world_from_camera, basis: model.basis, quality: Some(fit.quality) }
+fn estimate_of(model: &Prediction, frame_from_model: &Pose, quality: Quality) -> Estimate {
+    let world_from_camera = se3::renormalised(model.world_from_camera * frame_from_model.inverse());
+    Estimate { world_from_camera, basis: model.basis, quality: Some(quality) }
 }

@@ -9,7 +9,7 @@ use smalti_dense::registration::{Fit, Prior, Registration, Standard, likely_turn
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
-    AppliedCorrections, Basis, CameraPose, Constraint, Demand, Loop, PastPose, Place, Prediction, View,
+    AppliedCorrections, Basis, CameraPose, Constraint, Demand, Edges, Loop, PastPose, Place, Prediction, View,
 };
 use smalti_sdk::prelude::*;
 
@@ -21,6 +21,7 @@ const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
 const POSE: Input<CameraPose> = Input::new("pose", "Its settled pose.");
 const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const ACTIVE: Wired<Prediction> = Wired::new("active", "The active surfels, from that pose.");
+const FEATURES: Optional<Edges> = Optional::new("features", "Odometry by features. While that works, they recognise places, and the ferns rest.");
 const CONSTRAINT: Output<Constraint> = Output::new("constraint", "A loop, or the overlap of two segments.");
 const PLACE: Output<Place> = Output::new("place", "Where a lost frame is.");
 
@@ -91,7 +92,7 @@ impl Node for Ferns {
     const TYPE: &str = "loops.ferns";
     const ABOUT: &str = "Recognises places by randomised ferns: closes global loops, and relocalises while lost.\n\n\
         Each candidate is verified by dense registration. A place in another segment joins the two.";
-    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, ACTIVE, CONSTRAINT, PLACE];
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, ACTIVE, FEATURES, CONSTRAINT, PLACE];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -118,7 +119,7 @@ impl Node for Ferns {
             }
             return Ok(());
         }
-        let Some(active) = tick.read(ACTIVE)? else { return Ok(()) };
+        let (Some(active), None) = (tick.read(ACTIVE)?, tick.read(FEATURES)?) else { return Ok(()) };
         let (is_due, is_new) = (tick.index() >= self.due, self.is_new(&active));
         if !is_due && !is_new {
             return Ok(());

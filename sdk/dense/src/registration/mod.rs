@@ -20,12 +20,15 @@ pub struct Prior {
     pub frame_from_model: Pose,
     /// The inverse covariance of the twist in `exp(twist) * frame_from_model`. It may be zero.
     pub information: Matrix6<f64>,
+    /// More of the same, from a source that does not overstate it. Pixels share their errors, so the images claim far
+    /// more than they know, and this is raised to match. With it, a [`Fit`]'s covariance is honest too.
+    pub honest_information: Matrix6<f64>,
 }
 
 impl Prior {
     /// No knowledge, but for where to hold what cannot be seen.
     pub fn holding(frame_from_model: Pose) -> Self {
-        Self { frame_from_model, information: Matrix6::zeros() }
+        Self { frame_from_model, information: Matrix6::zeros(), honest_information: Matrix6::zeros() }
     }
 }
 

@@ -35,6 +35,9 @@ const MIN_CONTRAST: f64 = 0.015;
 /// judged at the coarsest level, where the normals are too smooth for their noise to pass for shape.
 const MIN_INFORMATION_SHARE: f64 = 3e-4;
 
+/// The pixels of a view say as much as this many would whose errors were independent.
+static INDEPENDENT_POINTS: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var("KN").map_or(24.0, |v| v.parse().unwrap()));
+
 /// The task of finding `frame_from_model` between two views.
 pub struct Registration<'a> {
     gpu: &'a Gpu,
@@ -164,6 +167,16 @@ fn texture(sums: &Sums) -> Option<Brightness> {
     sums.brightness().filter(|brightness| brightness.contrast > MIN_CONTRAST)
 }
 
+/// By how much the sums overstate their information.
+fn overconfidence(sums: &Sums) -> f64 {
+    (sums.overlap / *INDEPENDENT_POINTS).max(1.0)
+}
+
+/// A prior's information, on the scale of the sums'.
+fn information(prior: &Prior, sums: &Sums) -> Matrix6<f64> {
+    prior.information + prior.honest_information * overconfidence(sums)
+}
+
 fn unobservable(sums: &Sums, prior: &Prior) -> Hold {
     if texture(sums).is_some() {
         return Hold::default();
@@ -189,9 +202,10 @@ impl Progress {
     /// Takes a step, and returns it.
     fn advance(&mut self, sums: &Sums, prior: &Prior) -> Twist {
         let strayed = se3::log(&(self.pose * prior.frame_from_model.inverse()));
+        let information = information(prior, sums);
         let (hessian, free, back) =
-            (sums.hessian() + prior.information, self.hold.free(), -self.hold.held * strayed);
-        let gradient = sums.gradient() + prior.information * strayed + hessian * back;
+            (sums.hessian() + information, self.hold.free(), -self.hold.held * strayed);
+        let gradient = sums.gradient() + information * strayed + hessian * back;
         let directions = Directions::new(&(free.transpose() * hessian * free), sums.depth_m());
         let step = directions.map(|directions| back + directions.step(&(free.transpose() * gradient)));
         let step = step.filter(|step| step.norm().is_finite()).unwrap_or_default();
@@ -200,15 +214,19 @@ impl Progress {
     }
 
     fn fit(&self, sums: &Sums, pixels: usize, prior: &Prior) -> Fit {
-        let directions = Directions::new(&(sums.hessian() + prior.information), sums.depth_m());
+        let directions = Directions::new(&(sums.hessian() + information(prior, sums)), sums.depth_m());
         let covariance = directions.map_or(Matrix6::identity(), |directions| directions.covariance());
+        let covariance = match prior.honest_information.try_inverse() {
+            Some(before) => covariance * overconfidence(sums) + self.hold.held * before * self.hold.held.transpose(),
+            None => covariance + self.hold.variance,
+        };
         Fit {
             frame_from_model: self.pose,
             quality: Quality {
                 inliers: sums.inliers as u32,
                 inlier_share: sums.inliers / sums.overlap.max(1.0),
                 residual_m: sums.residual_m(),
-                covariance: covariance + self.hold.variance,
+                covariance,
             },
             coverage: sums.inliers / pixels.max(1) as f64,
             correlation: texture(sums).map(|brightness| brightness.correlation),
