@@ -32,8 +32,8 @@ nodes:
     inputs:
       keyframes: corners.keyframes
       candidates: [places.candidates]
-      pose: fusion.pose
-      applied: fusion.applied
+      pose: { from: fusion.pose, optional: true }
+      applied: { from: fusion.applied, optional: true }
       saved: { from: saved.map, optional: true }
   bundle:
     use: structure.bundle

@@ -48,7 +48,11 @@ impl<'a> DepthImage<'a> {
     }
 
     pub fn of(keyframe: &'a Keyframe) -> Option<Self> {
-        Some(Self::new(&keyframe.camera, keyframe.depth.as_ref()?, keyframe.velocity * keyframe.colour_delay_s))
+        Some(Self::new(
+            &keyframe.camera,
+            keyframe.depth.as_ref()?,
+            keyframe.velocity * keyframe.colour_delay_s,
+        ))
     }
 
     /// The surface at a pixel of the colour image, as the colour camera would have measured it.
@@ -120,11 +124,11 @@ mod tests {
         let image = DepthImage::new(&camera, &metres, Twist::zeros());
         for x in [12.4, 25.2] {
             let pixel = Pixel::new(x, 20.3);
-let plane = image.plane(pixel).unwrap();
+            let plane = image.plane(pixel).unwrap();
             let expected = f64::from(depth(x as f32 + 2.0, 21.3));
             let beside = camera.unproject(pixel + Vector2::new(2.0, 1.0), expected);
-let along = beside - camera.unproject(pixel, depth_of(&plane).depth_m);
-assert!(normal_of(&plane, &camera, pixel).dot(&along).abs() < 1e-5);
+            let along = beside - camera.unproject(pixel, depth_of(&plane).depth_m);
+            assert!(normal_of(&plane, &camera, pixel).dot(&along).abs() < 1e-5);
         }
         for x in [29.5, 52.0, -20.0, f64::NAN] {
             assert_eq!(image.plane(Pixel::new(x, 20.0)), None);

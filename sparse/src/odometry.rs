@@ -2,7 +2,9 @@
 
 use smalti_sdk::geometry::{Pose, Twist, Vector, se3};
 use smalti_sdk::messages::Stamp;
-use smalti_vision::{Correspondence, Match, MatchOptions, Measurement, PnpOptions, locate, match_exhaustively};
+use smalti_vision::{
+    Correspondence, Match, MatchOptions, Measurement, PnpOptions, locate, match_exhaustively,
+};
 
 use crate::depth::DepthImage;
 use crate::map::Map;
@@ -73,7 +75,8 @@ impl Odometry {
 
     /// Moves on to a picture that was found. It says whether that needs a keyframe, since none is near enough.
     pub fn advance(&mut self, picture: &Picture, fix: &Fix) -> bool {
-        (self.velocity, self.stamp, self.pose) = (self.velocity_to(picture, &fix.pose), picture.stamp, fix.pose);
+        (self.velocity, self.stamp, self.pose) =
+            (self.velocity_to(picture, &fix.pose), picture.stamp, fix.pose);
         for found in &fix.found {
             let landmark = &mut self.map.landmarks[found.landmark];
             (landmark.hint, landmark.misses) = (Some(found.point), 0);

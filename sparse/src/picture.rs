@@ -57,16 +57,20 @@ impl Picture {
     pub fn features(&self) -> &[Feature] {
         let options = DetectOptions { max_features: FEATURES, ..DetectOptions::default() };
         self.features.get_or_init(|| {
-let mut features = detect(&self.pyramid, &options);
-features.retain(|feature| self.is_usable(feature.pixel));
-features
-})
+            let mut features = detect(&self.pyramid, &options);
+            features.retain(|feature| self.is_usable(feature.pixel));
+            features
+        })
     }
 
     /// The finest and strongest of the wanted corners in each cell that is still free.
     pub fn fresh_corners(&self, vacancies: &mut Vacancies, is_wanted: impl Fn(Pixel) -> bool) -> Vec<Pixel> {
         let levels = self.features().chunk_by(|a, b| a.scale == b.scale).rev();
-        levels.flatten().map(|feature| feature.pixel).filter(|&pixel| vacancies.is_vacant(pixel) && is_wanted(pixel) && vacancies.claim(pixel)).collect()
+        levels
+            .flatten()
+            .map(|feature| feature.pixel)
+            .filter(|&pixel| vacancies.is_vacant(pixel) && is_wanted(pixel) && vacancies.claim(pixel))
+            .collect()
     }
 
     /// The seconds by which the row of `pixel` was read after the middle one.

@@ -42,7 +42,7 @@ impl Default for Params {
             max_misfit_m: 0.05,
             satisfied_m: 0.001,
             level: true,
-bend_to_level: true,
+            bend_to_level: true,
             level_every: 150,
             min_tilt_deg: 0.1,
         }

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use smalti_sdk::geometry::Point;
 use smalti_sdk::messages::{
-    Anchor, Moves, AppliedCorrections, Basis, CameraPose, Gravity, MapSample, MapSamples, PastPose, PoseHistory, saved,
+    Anchor, AppliedCorrections, Basis, CameraPose, Gravity, MapSample, MapSamples, Moves, PastPose,
+    PoseHistory, saved,
 };
 
 use crate::gravity::{self, Reading};
@@ -58,7 +59,9 @@ pub struct Survey<'a> {
 impl Survey<'_> {
     /// The map's samples, each with the place to which `moves` take the camera that saw it best.
     pub fn landmarks(&self, moves: &Moves) -> Vec<(Anchor, Point)> {
-        let moved = |anchor: Anchor| (anchor, moves.at(self.path.keyframes[self.path.home(&anchor)].tick) * anchor.position);
+        let moved = |anchor: Anchor| {
+            (anchor, moves.at(self.path.keyframes[self.path.home(&anchor)].tick) * anchor.position)
+        };
         self.samples.iter().map(MapSample::anchor).map(moved).collect()
     }
 

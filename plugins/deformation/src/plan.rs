@@ -1,9 +1,9 @@
 //! Works out the correction that answers a loop, a skeleton or a call to level.
 
 use smalti_sdk::Message;
-use smalti_sdk::tracing::debug;
 use smalti_sdk::geometry::{Point, Pose, Vector, least_squares};
 use smalti_sdk::messages::{Anchor, Change, Correction, Loop, Move, Moves, Skeleton, saved};
+use smalti_sdk::tracing::debug;
 
 use crate::bend::bend;
 use crate::gravity::turn_upright;
@@ -97,7 +97,8 @@ impl Planner<'_> {
     /// each surfel follows the frames that saw it.
     pub fn follow<M: Method>(&self, skeleton: &Skeleton) -> Verdict<Plan> {
         if skeleton.moves.0.is_empty() && skeleton.landmarks.is_empty() {
-            let revives = Some(skeleton.revives.clone()).filter(|it| !it.is_empty()).ok_or(Refusal::TooSmall)?;
+            let revives =
+                Some(skeleton.revives.clone()).filter(|it| !it.is_empty()).ok_or(Refusal::TooSmall)?;
             return self.plan(self.segment, by_frames(Moves::default()), revives, Lesson::default());
         }
         let survey = self.survey()?;
@@ -119,7 +120,8 @@ impl Planner<'_> {
         if skeleton.landmarks.is_empty() && survey.anchored.is_none() {
             skeleton.landmarks = survey.landmarks(&skeleton.moves);
         }
-        let warped = M::follow(&survey, &skeleton).inspect_err(|refusal| debug!("no warp fits a skeleton: {refusal:?}"));
+        let warped = M::follow(&survey, &skeleton)
+            .inspect_err(|refusal| debug!("no warp fits a skeleton: {refusal:?}"));
         self.plan(self.segment, warped.unwrap_or(by_frames(skeleton.moves)), skeleton.revives, lesson)
     }
 

@@ -6,9 +6,9 @@ use smalti_sdk::geometry::Camera;
 use smalti_sdk::messages::{AppliedCorrections, Basis, CameraPose, Change, Correction, Estimate, Frame};
 use smalti_sdk::prelude::*;
 
-use smalti_sparse::picture::Picture;
 use crate::start::{Progress, Start, Started};
 use crate::tracking::{Revision, Tracked, Tracking};
+use smalti_sparse::picture::Picture;
 
 /// A run that loses a larger share of its frames gets a warning.
 const WORRYING_LOSS: f64 = 0.1;

@@ -2,9 +2,9 @@
 
 use std::cmp::Reverse;
 
-use smalti_vision::{Feature, MatchOptions, match_exhaustively};
 use smalti_sparse::map::Map;
 use smalti_sparse::picture::Picture;
+use smalti_vision::{Feature, MatchOptions, match_exhaustively};
 
 /// Keyframes are ranked by how many of this many coarse corners they share with a picture.
 const COARSE_FEATURES: usize = 140;

@@ -1,8 +1,8 @@
 //! Follows the camera from frame to frame, once there is a map.
 
 use smalti_sdk::Host;
-use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::geometry::Pose;
+use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::messages::{Moves, Quality, Stamp};
 use smalti_sparse::picture::Picture;
 use smalti_sparse::search::Fix;
@@ -80,8 +80,8 @@ impl Tracking {
                 poses.push((stamp, pose * turn));
             }
             if stamp == reference {
-self.sow(stamp);
-}
+                self.sow(stamp);
+            }
         }
         revise(&mut poses, self.review(0.0));
         poses.sort_by_key(|(stamp, _)| stamp.tick);
@@ -129,7 +129,11 @@ self.sow(stamp);
     }
 
     fn review(&mut self, least_move: f64) -> Option<Revision> {
-        let adjusted = self.odometry.map.adjusted(0, &GLOBAL).filter(|it| it.largest_move(&self.odometry.map) >= least_move)?;
+        let adjusted = self
+            .odometry
+            .map
+            .adjusted(0, &GLOBAL)
+            .filter(|it| it.largest_move(&self.odometry.map) >= least_move)?;
         let scale = Some(adjusted.growth(&self.odometry.map));
         self.odometry.map.accept(adjusted);
         Some(Revision { moves: self.odometry.map.publish(), scale, late: Vec::new() })
@@ -139,7 +143,8 @@ self.sow(stamp);
         Some(Quality {
             inliers: fix.found.len() as u32,
             inlier_share: fix.found.len() as f64 / (fix.found.len() + fix.missed.len()) as f64,
-            residual_m: fix.noise_px / self.odometry.map.camera.fx * self.odometry.map.keyframes[self.odometry.nearest].depth_m,
+            residual_m: fix.noise_px / self.odometry.map.camera.fx
+                * self.odometry.map.keyframes[self.odometry.nearest].depth_m,
             covariance: fix.information.try_inverse()?,
         })
     }

@@ -35,7 +35,8 @@ impl Node for KeyframeList {
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         if let Some(Resumed { map: Some(map), .. }) = tick.read(SAVED)? {
             let time = |frame: u32| map.pose(frame).map_or(0.0, |pose| pose.time);
-            self.saved = map.keyframes.iter().map(|it| (it.clone(), time(it.frame), visit(&map, it.frame))).collect();
+            self.saved =
+                map.keyframes.iter().map(|it| (it.clone(), time(it.frame), visit(&map, it.frame))).collect();
         }
         let due = self.saved.drain(..self.saved.len().min(SAVED_AT_ONCE));
         let restored = due.map(|(saved, time, visit)| {

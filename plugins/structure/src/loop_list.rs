@@ -32,7 +32,10 @@ impl LoopList {
     pub fn read(path: Option<&Path>) -> Result<Self> {
         let Some(path) = path else { return Ok(Self::default()) };
         let text = smalti_text::read(path, MAX_BYTES).map_err(|error| {
-            smalti_sdk::anyhow!("{}: cannot read the list of loops: {error}; name a text file", path.display())
+            smalti_sdk::anyhow!(
+                "{}: cannot read the list of loops: {error}; name a text file",
+                path.display()
+            )
         })?;
         Self::parse(&path.display().to_string(), &text)
     }
@@ -57,7 +60,8 @@ impl LoopList {
             [] => {}
             ["forbid", first, second] => self.forbidden.push([range(first)?, range(second)?]),
             ["add", first, second, ref pose @ ..] => {
-                let first_from_second = match pose.iter().copied().map(number).collect::<Option<Vec<_>>>()?[..] {
+                let first_from_second = match pose.iter().copied().map(number).collect::<Option<Vec<_>>>()?[..]
+                {
                     [] => None,
                     [x, y, z, qx, qy, qz, qw] => {
                         let turn = Rotation::try_new(Quaternion::new(qw, qx, qy, qz), 0.5)?;
@@ -65,7 +69,8 @@ impl LoopList {
                     }
                     _ => return None,
                 };
-                let times = Some([number(first)?, number(second)?]).filter(|[first, second]| first != second)?;
+                let times =
+                    Some([number(first)?, number(second)?]).filter(|[first, second]| first != second)?;
                 self.added.push(Added { origin: origin.into(), times, first_from_second });
             }
             _ => return None,
@@ -75,7 +80,9 @@ impl LoopList {
 
     /// Whether no loop may join the frames of these times.
     pub fn forbids(&self, [a, b]: [f64; 2]) -> bool {
-        self.forbidden.iter().any(|[one, other]| (one.contains(&a) && other.contains(&b)) || (one.contains(&b) && other.contains(&a)))
+        self.forbidden.iter().any(|[one, other]| {
+            (one.contains(&a) && other.contains(&b)) || (one.contains(&b) && other.contains(&a))
+        })
     }
 }
 
@@ -89,12 +96,24 @@ mod tests {
         let list = LoopList::parse("a", text).unwrap();
         let added = Vec::from_iter(list.added.iter().map(|it| (it.times, it.first_from_second)));
         assert_eq!(added, [([3.0, 90.5], None), ([4.0, 91.0], Some(Pose::translation(1.0, 0.0, 0.0)))]);
-        assert_eq!([[10.0, 70.0], [70.0, 20.0], [21.0, 70.0], [15.0, 71.0]].map(|it| list.forbids(it)), [true, true, false, false]);
+        assert_eq!(
+            [[10.0, 70.0], [70.0, 20.0], [21.0, 70.0], [15.0, 71.0]].map(|it| list.forbids(it)),
+            [true, true, false, false]
+        );
     }
 
     #[test]
     fn a_line_that_is_no_loop_is_named() {
-        for line in ["add 1", "add 1 1", "add 1 nan", "add 1 2 3", "add 1 2 0 0 0 0 0 0 0", "forbid 9..3 4", "1 2", "add 1,5 2"] {
+        for line in [
+            "add 1",
+            "add 1 1",
+            "add 1 nan",
+            "add 1 2 3",
+            "add 1 2 0 0 0 0 0 0 0",
+            "forbid 9..3 4",
+            "1 2",
+            "add 1,5 2",
+        ] {
             let error = LoopList::parse("loops.txt", &format!("\n{line}")).err().unwrap().to_string();
             assert!(error.starts_with("loops.txt, line 2: it is no loop: write"), "{error}");
         }

@@ -14,7 +14,8 @@ use crate::verifier::Landmarks;
 const SAME_VIEW: f64 = 0.25;
 
 const KEYFRAMES: Input<Keyframes> = Input::new("keyframes", "Keyframes with their features.");
-const CANDIDATES: Output<Candidates> = Output::new("candidates", "The earlier keyframes that each looks like.");
+const CANDIDATES: Output<Candidates> =
+    Output::new("candidates", "The earlier keyframes that each looks like.");
 
 /// Recognises places by their features.
 pub struct Places {
@@ -64,9 +65,14 @@ impl Places {
     fn recognise(&mut self, keyframe: &Keyframe) -> Vec<Candidate> {
         let Some(features) = &keyframe.features else { return Vec::new() };
         let (live, seen) = (keyframe.stamp.tick, Landmarks::of(keyframe));
-        let ranking = self.index.search(features, |known| self.landmarks.get(&known).is_none_or(|it| !it.is_tied_to(&seen)));
+        let ranking = self
+            .index
+            .search(features, |known| self.landmarks.get(&known).is_none_or(|it| !it.is_tied_to(&seen)));
         debug!("tick {live} looks like {:?}", &ranking[..ranking.len().min(5)]);
-        if ranking.first().is_none_or(|&(_, votes)| (votes as f64) < SAME_VIEW * features.keypoints.len() as f64) {
+        if ranking
+            .first()
+            .is_none_or(|&(_, votes)| (votes as f64) < SAME_VIEW * features.keypoints.len() as f64)
+        {
             self.index.insert(live, features);
             self.landmarks.insert(live, seen);
         }

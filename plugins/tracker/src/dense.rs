@@ -39,7 +39,7 @@ impl Default for Params {
             min_inlier_share: 0.4,
             min_correlation: 0.6,
             restart_after: tracking::RESTART_AFTER,
-bridge: false,
+            bridge: false,
         }
     }
 }
@@ -59,7 +59,11 @@ impl Node for Dense {
             inlier_share: min_inlier_share,
             correlation: min_correlation,
         };
-        Ok(Self(Tracking::new(Method { gpu: host.gpu()?, photometric_weight, standard }, restart_after, bridge)))
+        Ok(Self(Tracking::new(
+            Method { gpu: host.gpu()?, photometric_weight, standard },
+            restart_after,
+            bridge,
+        )))
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {

@@ -27,7 +27,9 @@ impl Forecast {
         let step = velocity.unwrap_or_default() * FADING_S * -(-seconds.max(0.0) / FADING_S).exp_m1();
         let since_s = if velocity.is_some() { seconds } else { seconds + FADING_S };
         let sigma = |part: usize| {
-            POSE_NOISE + ACCELERATION[part] * seconds * since_s + STEP_SHARE * step.fixed_rows::<3>(3 * part).norm()
+            POSE_NOISE
+                + ACCELERATION[part] * seconds * since_s
+                + STEP_SHARE * step.fixed_rows::<3>(3 * part).norm()
         };
         let information = Matrix6::from_diagonal(&Twist::from_fn(|row, _| sigma(row / 3).powi(-2)));
         Self { last_from_frame: se3::exp(&step), information, is_measured: false }

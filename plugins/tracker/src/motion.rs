@@ -44,7 +44,7 @@ impl Expectation {
             prior: Prior::holding(Pose::identity()),
             turn_rate: 0.0,
             follows_closely: true,
-is_measured: false,
+            is_measured: false,
         }
     }
 
@@ -82,7 +82,8 @@ impl Motion {
         self.last = moved
             .map(|(pose, since)| (se3::log(&pose), stamp.seconds_since(since.time)))
             .filter(|last| last.1 > 0.0);
-        let pose = moved.and_then(|(frame_from_since, since)| Some(self.pose(since.tick)? * frame_from_since.inverse()));
+        let pose = moved
+            .and_then(|(frame_from_since, since)| Some(self.pose(since.tick)? * frame_from_since.inverse()));
         self.frames.truncate(if pose.is_some() { REMEMBERED } else { 0 });
         self.frames.push_front((stamp.tick, seeds, pose.map(se3::renormalised).unwrap_or_default()));
     }
@@ -93,11 +94,16 @@ impl Motion {
         let mut forecast = Forecast::coasting(velocity, frame.seconds_since(latest.time));
         for (then, now) in self.pairs(latest, seeds) {
             if let Some(Prior { frame_from_model, information, .. }) = weighted(then, now) {
-                let turned = Pose::from_parts(forecast.last_from_frame.translation, frame_from_model.rotation.inverse());
+                let turned = Pose::from_parts(
+                    forecast.last_from_frame.translation,
+                    frame_from_model.rotation.inverse(),
+                );
                 forecast.fuse(&turned, &(information / OVERCONFIDENCE));
             }
         }
-        for edge in odometry.iter().filter(|edge| edge.kind == EdgeKind::Odometry && edge.camera == frame.tick) {
+        for edge in
+            odometry.iter().filter(|edge| edge.kind == EdgeKind::Odometry && edge.camera == frame.tick)
+        {
             if let Some((latest, reference)) = self.pose(latest.tick).zip(self.pose(edge.reference)) {
                 forecast.fuse(&(latest.inv_mul(&reference) * edge.reference_from_camera), &edge.information);
                 forecast.is_measured = true;
@@ -135,7 +141,7 @@ impl Motion {
             centres: [seeded].into_iter().chain(far).collect(),
             prior: prior.unwrap_or(Prior::holding(seeded)),
             follows_closely: far.is_none(),
-is_measured: false,
+            is_measured: false,
             turn_rate: self.last.map_or(0.0, |(twist, seconds)| twist.fixed_rows::<3>(3).norm() / seconds),
         }
     }

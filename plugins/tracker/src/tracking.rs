@@ -18,11 +18,13 @@ const MODEL: Optional<Prediction> = Optional::new(
     "The map from an earlier pose. Without it, each frame is tracked against the last.",
 );
 const SEEDS: List<Seed> = List::new("seeds", "Other odometries, whose motion is the first guess.");
-const ODOMETRY: List<Edges> = List::new("odometry", "Other odometries' motion up to this frame, for `bridge` to weigh.");
+const ODOMETRY: List<Edges> =
+    List::new("odometry", "Other odometries' motion up to this frame, for `bridge` to weigh.");
 const PLACE: List<Place> = List::new("place", "Known places to resume from while lost. The first counts.");
 const POSE: Output<CameraPose> =
     Output::new("pose", "The frame's pose with its quality, or that it is lost.");
-const EDGES: Output<Edges> = Output::new("edges", "With `bridge`: the step to this frame, if nothing measured it.");
+const EDGES: Output<Edges> =
+    Output::new("edges", "With `bridge`: the step to this frame, if nothing measured it.");
 pub const PORTS: &[Port] = ports![FRAME, MODEL, SEEDS, ODOMETRY, PLACE, POSE, EDGES];
 
 /// A frame is lost if a smaller share of the surface that the model shows agrees with it.
@@ -75,7 +77,8 @@ impl Model {
 
     /// The pose that a forecast gives.
     fn carried(&self, forecast: &Forecast) -> Estimate {
-        let quality = Quality { inliers: 0, inlier_share: 0.0, residual_m: 0.0, covariance: forecast.covariance() };
+        let quality =
+            Quality { inliers: 0, inlier_share: 0.0, residual_m: 0.0, covariance: forecast.covariance() };
         estimate_of(&self.prediction, &forecast.last_from_frame.inv_mul(&self.latest.1), quality)
     }
 }
@@ -99,13 +102,18 @@ impl Tracking {
 
         let (mut moved, mut keeps_model) = (None, false);
         let mut estimate = self.resume(tick.read(PLACE)?.into_iter().next(), &frame, host)?;
-        if estimate.is_none() && let Some(followed) = self.follow(&frame, &seeds, forecast.as_ref(), host)? {
-            (estimate, moved, keeps_model) = (Some(followed.estimate), Some(followed.moved), followed.keeps_model);
+        if estimate.is_none()
+            && let Some(followed) = self.follow(&frame, &seeds, forecast.as_ref(), host)?
+        {
+            (estimate, moved, keeps_model) =
+                (Some(followed.estimate), Some(followed.moved), followed.keeps_model);
         }
         let mut coasting = None;
         if estimate.is_none() {
-            let recent = latest.zip(forecast).filter(|(latest, _)| stamp.seconds_since(latest.time) <= COASTING_S);
-            let is_last_chance = recent.is_some_and(|(latest, _)| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
+            let recent =
+                latest.zip(forecast).filter(|(latest, _)| stamp.seconds_since(latest.time) <= COASTING_S);
+            let is_last_chance =
+                recent.is_some_and(|(latest, _)| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
             estimate = self.restart(&frame, is_last_chance, host)?;
             if let Some((latest, forecast)) = recent {
                 tick.write(EDGES, &Edges(vec![self.extrapolate(latest, stamp, &forecast)]))?;
@@ -128,7 +136,13 @@ impl Tracking {
     }
 
     /// Aligns a frame to the model. Where that fails, another odometry may carry the pose.
-    fn follow(&mut self, frame: &View, seeds: &[Seed], forecast: Option<&Forecast>, host: &Host) -> Result<Option<Followed>> {
+    fn follow(
+        &mut self,
+        frame: &View,
+        seeds: &[Seed],
+        forecast: Option<&Forecast>,
+        host: &Host,
+    ) -> Result<Option<Followed>> {
         let Some(model) = &mut self.model else { return Ok(None) };
         let (stamp, (since, latest_from_model)) = (frame.stamp, model.latest);
         let expected = self.motion.expect(since, stamp, seeds).led_by(forecast).after(&latest_from_model);
@@ -145,7 +159,11 @@ impl Tracking {
         }
         Ok(forecast.filter(|forecast| forecast.is_measured).map(|forecast| {
             host.count("carried", 1.0);
-            Followed { estimate: model.carried(forecast), moved: (forecast.last_from_frame.inverse(), since), keeps_model: false }
+            Followed {
+                estimate: model.carried(forecast),
+                moved: (forecast.last_from_frame.inverse(), since),
+                keeps_model: false,
+            }
         }))
     }
 
@@ -180,7 +198,10 @@ impl Tracking {
             segment: self.segments,
             epoch: self.model.as_ref().map_or(0, |model| model.prediction.basis.epoch),
         };
-        let news = format!("tracking was lost, and starts afresh in segment {} at {:.3} s", basis.segment, frame.stamp.time);
+        let news = format!(
+            "tracking was lost, and starts afresh in segment {} at {:.3} s",
+            basis.segment, frame.stamp.time
+        );
         match self.model {
             Some(_) if self.bridges => info!("{news}"),
             Some(_) => warn!("{news}"),

@@ -33,11 +33,14 @@ impl Map {
                 bundle.observations.extend(landmark.sightings.iter().map(|sighting| Observation {
                     pose: sighting.keyframe,
                     landmark: landmarks.len(),
-                    measurement: Measurement { depth: sighting.spot.plane.as_ref().map(depth_of), ..sighting.spot.measurement() },
+                    measurement: Measurement {
+                        depth: sighting.spot.plane.as_ref().map(depth_of),
+                        ..sighting.spot.measurement()
+                    },
                 }));
                 let in_host = landmark.host(&self.keyframes).pose.inverse_transform_point(&landmark.point);
                 let depth = &mut bundle.observations[first].measurement.depth;
-*depth = depth.or(present_depth(&in_host));
+                *depth = depth.or(present_depth(&in_host));
                 bundle.landmarks.push(landmark.point);
                 landmarks.push(index);
             }

@@ -78,7 +78,7 @@ impl Keyframe {
 impl Map {
     /// A map of views, of which there is at least one, and the landmarks that they share.
     pub fn new(views: Vec<(Picture, Pose)>, mut landmarks: Vec<Landmark>) -> Self {
-(0..).zip(&mut landmarks).for_each(|(id, landmark)| landmark.id = id);
+        (0..).zip(&mut landmarks).for_each(|(id, landmark)| landmark.id = id);
         let keyframes = Vec::from_iter(views.into_iter().map(|(picture, pose)| Keyframe::new(picture, pose)));
         let (camera, next_id) = (keyframes[0].picture.camera, landmarks.len() as u64);
         let mut map = Self { camera, keyframes, landmarks, settled: Trail::default(), next_id };
@@ -95,10 +95,13 @@ impl Map {
         self.keyframes.push(Keyframe::new(picture.clone(), fix.pose));
         for found in &fix.found {
             let landmark = &mut self.landmarks[found.landmark];
-            let spot = Spot { plane: depth.and_then(|depth| depth.plane(found.spot.in_image())), ..found.spot };
+            let spot =
+                Spot { plane: depth.and_then(|depth| depth.plane(found.spot.in_image())), ..found.spot };
             landmark.sightings.push(Sighting { keyframe, spot });
             match spot.plane.as_ref().map(depth_of) {
-                Some(read) if landmark.doubt > BARELY_KNOWN => landmark.point = fix.pose * self.camera.unproject(spot.pixel, read.depth_m),
+                Some(read) if landmark.doubt > BARELY_KNOWN => {
+                    landmark.point = fix.pose * self.camera.unproject(spot.pixel, read.depth_m)
+                }
                 _ if landmark.sightings.len() < SETTLED_SIGHTINGS => landmark.point = found.point,
                 _ => {}
             }
@@ -137,7 +140,12 @@ impl Map {
             for corner in picture.fresh_corners(&mut vacancies, |corner| depth.plane(corner).is_some()) {
                 let Some(plane) = depth.plane(corner) else { continue };
                 let point = self.camera.unproject(corner, plane.inverse_depth.recip());
-                start(self, corner, Facet { point, normal: normal_of(&plane, &picture.camera, corner) }, Some(plane));
+                start(
+                    self,
+                    corner,
+                    Facet { point, normal: normal_of(&plane, &picture.camera, corner) },
+                    Some(plane),
+                );
             }
             // A first keyframe has found nothing, and has only these to tell its depth.
             if self.keyframes[keyframe].found == 0 {
@@ -227,7 +235,7 @@ impl Map {
         for landmark in self.landmarks.iter_mut().filter(|landmark| landmark.sightings.len() < settled) {
             let latest = landmark.sightings.last().filter(|sighting| sighting.keyframe == index);
             let guessed = latest.filter(|_| landmark.sightings[0].spot.plane.is_none());
-if let Some(facet) = guessed.and_then(|sighting| surface.at(sighting.spot.pixel)) {
+            if let Some(facet) = guessed.and_then(|sighting| surface.at(sighting.spot.pixel)) {
                 landmark.normal = keyframe.pose * facet.normal;
             }
         }

@@ -6,7 +6,9 @@ use smalti_sdk::geometry::nalgebra::{Matrix2, Matrix6, Vector2};
 use smalti_sdk::geometry::{Point, Pose, median};
 use smalti_sdk::messages::{Keyframe, Keypoint, Sighting};
 use smalti_sdk::tracing::debug;
-use smalti_vision::{Correspondence, Location, Measurement, Patch, Pixel, PnpOptions, locate, patch_warp, refine_location};
+use smalti_vision::{
+    Correspondence, Location, Measurement, Patch, Pixel, PnpOptions, locate, patch_warp, refine_location,
+};
 
 use super::descriptors::matches;
 use crate::cells::Vacancies;
@@ -60,7 +62,8 @@ pub fn compare(known: &Keyframe, live: &Keyframe, guess: Option<Pose>) -> Option
     let by_descriptors = || pose_by_descriptors(known, live).map(|(pose, _)| pose);
     let first = guess.or_else(by_descriptors)?;
     let pair = Pair::new(known, live)?;
-    let mut overlap = pair.confirm(&first).or_else(|| pair.confirm(&guess.and_then(|_| by_descriptors())?))?;
+    let mut overlap =
+        pair.confirm(&first).or_else(|| pair.confirm(&guess.and_then(|_| by_descriptors())?))?;
     overlap.sightings.retain(|_| !known.sightings.is_empty());
     Some(overlap)
 }
@@ -71,7 +74,10 @@ pub fn pose_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Pose, V
     let pair = |[first, second]: [usize; 2]| {
         let (first, second) = (features[0].keypoints[first], features[1].keypoints[second]);
         let sigma_px = second.sigma_px.max(first.sigma_px * live.camera.fx / known.camera.fx);
-        Some(Correspondence { point_in_world: depth.point(first.pixel)?, measurement: Measurement::at(second.pixel, sigma_px) })
+        Some(Correspondence {
+            point_in_world: depth.point(first.pixel)?,
+            measurement: Measurement::at(second.pixel, sigma_px),
+        })
     };
     let pairs = Vec::from_iter(matches(features[0], features[1]).into_iter().filter_map(pair));
     let found = locate(&live.camera, &pairs, &PnpOptions { min_inliers: 10, ..PnpOptions::default() })?;
@@ -81,8 +87,10 @@ pub fn pose_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Pose, V
 impl<'a> Pair<'a> {
     fn new(known: &'a Keyframe, live: &'a Keyframe) -> Option<Self> {
         let depths = [known, live].map(DepthImage::of);
-        let mut anchors = Vec::from_iter(known.sightings.iter().copied().filter(|seen| seen.surface.is_some()));
-        if let (true, Some(features), Some(depth)) = (known.sightings.is_empty(), &known.features, &depths[0]) {
+        let mut anchors =
+            Vec::from_iter(known.sightings.iter().copied().filter(|seen| seen.surface.is_some()));
+        if let (true, Some(features), Some(depth)) = (known.sightings.is_empty(), &known.features, &depths[0])
+        {
             let mut vacancies = Vacancies::new(&known.camera, CELLS);
             for &Keypoint { pixel, sigma_px } in &features.keypoints {
                 let surface = depth.plane(pixel).filter(|_| vacancies.claim(pixel));
@@ -97,11 +105,16 @@ impl<'a> Pair<'a> {
         let (_, pairs, _) = self.align(guess, POSE_PATCHES, POSE_SCALES);
         let rough = locate(camera, &pairs, &options)?.world_from_camera;
         let (sightings, pairs, visible) = self.align(&rough, usize::MAX, FINE_SCALES);
-        let Location { world_from_camera: known_from_live, inliers, information, .. } = refine_location(camera, &pairs, &rough, &options)?;
+        let Location { world_from_camera: known_from_live, inliers, information, .. } =
+            refine_location(camera, &pairs, &rough, &options)?;
         let seen_through = self.seen_through(&known_from_live);
         let [known, live] = self.pictures.each_ref().map(|picture| picture.stamp.tick);
-        debug!("{live} against {known}: {} of {visible} patches, {seen_through:.2} seen through", inliers.len());
-        let depths = inliers.iter().map(|&at| known_from_live.inverse_transform_point(&pairs[at].point_in_world).z);
+        debug!(
+            "{live} against {known}: {} of {visible} patches, {seen_through:.2} seen through",
+            inliers.len()
+        );
+        let depths =
+            inliers.iter().map(|&at| known_from_live.inverse_transform_point(&pairs[at].point_in_world).z);
         let is_sure = inliers.len() >= MIN_PATCHES.max((MIN_AGREEING * visible as f64) as usize);
         (is_sure && seen_through <= MAX_SEEN_THROUGH).then_some(Overlap {
             known_from_live,
@@ -112,9 +125,15 @@ impl<'a> Pair<'a> {
     }
 
     /// Looks for at most `most` anchors in the live picture. It gives those found, and how many were sought.
-    fn align(&self, known_from_live: &Pose, most: usize, scales: RangeInclusive<f64>) -> (Vec<Sighting>, Vec<Correspondence>, usize) {
+    fn align(
+        &self,
+        known_from_live: &Pose,
+        most: usize,
+        scales: RangeInclusive<f64>,
+    ) -> (Vec<Sighting>, Vec<Correspondence>, usize) {
         let live_from_known = known_from_live.inverse();
-        let visible = Vec::from_iter(self.anchors.iter().filter_map(|anchor| self.expect(anchor, &live_from_known)));
+        let visible =
+            Vec::from_iter(self.anchors.iter().filter_map(|anchor| self.expect(anchor, &live_from_known)));
         let sought = visible.iter().step_by(visible.len().div_ceil(most).max(1));
         let baseline_px = self.pictures[1].camera.fx * known_from_live.translation.vector.norm();
         let find = |&(anchor, point_in_world, ref patch, guess): &(&Sighting, Point, Patch, Pixel)| {
@@ -122,15 +141,27 @@ impl<'a> Pair<'a> {
             let finest = scales.start().max(patch.warp.determinant().sqrt());
             let found = patch.find(&self.pictures[1].pyramid, guess, finest..=finest.max(*scales.end()))?;
             let sigma_px = (PATCH_SIGMA * found.scale).hypot(DEPTH_SHARE * baseline_px / point_in_world.z);
-            let seen = Sighting { pixel: found.pixel, sigma_px: anchor.sigma_px.hypot(found.sigma_px), surface: None, ..*anchor };
-            Some((seen, Correspondence { point_in_world, measurement: Measurement::at(found.pixel, sigma_px) }))
+            let seen = Sighting {
+                pixel: found.pixel,
+                sigma_px: anchor.sigma_px.hypot(found.sigma_px),
+                surface: None,
+                ..*anchor
+            };
+            Some((
+                seen,
+                Correspondence { point_in_world, measurement: Measurement::at(found.pixel, sigma_px) },
+            ))
         };
         let (sightings, pairs) = sought.clone().filter_map(find).unzip();
         (sightings, pairs, sought.len())
     }
 
     /// An anchor's point, and its patch and pixel in the live picture, if that should show it.
-    fn expect<'b>(&'b self, anchor: &'b Sighting, live_from_known: &Pose) -> Option<(&'b Sighting, Point, Patch<'b>, Pixel)> {
+    fn expect<'b>(
+        &'b self,
+        anchor: &'b Sighting,
+        live_from_known: &Pose,
+    ) -> Option<(&'b Sighting, Point, Patch<'b>, Pixel)> {
         let ([known, live], plane) = (&self.pictures, anchor.surface?);
         let point_in_known = anchor.point_in_camera(&known.camera)?;
         let point = live_from_known * point_in_known;
@@ -140,9 +171,17 @@ impl<'a> Pair<'a> {
         let is_alike = (MAX_ZOOM.powi(-2)..MAX_ZOOM.powi(2)).contains(&warp.determinant());
         let in_front = self.depths[1].as_ref().and_then(|depth| depth.reading(pixel));
         let is_hidden = in_front.is_some_and(|depth_m| depth_m < (1.0 - 2.0 * SAME_SURFACE) * point.z);
-        let zoom = Matrix2::from_diagonal(&Vector2::new(live.camera.fx / known.camera.fx, live.camera.fy / known.camera.fy));
+        let zoom = Matrix2::from_diagonal(&Vector2::new(
+            live.camera.fx / known.camera.fx,
+            live.camera.fy / known.camera.fy,
+        ));
         let patch = Patch { pyramid: &known.pyramid, pixel: anchor.pixel, warp: zoom * warp };
-        (is_alike && !is_hidden && live.holds(pixel, *FINE_SCALES.end())).then_some((anchor, point_in_known, patch, pixel))
+        (is_alike && !is_hidden && live.holds(pixel, *FINE_SCALES.end())).then_some((
+            anchor,
+            point_in_known,
+            patch,
+            pixel,
+        ))
     }
 
     /// The larger share of one keyframe's visible surface that the other sees through.
@@ -151,13 +190,19 @@ impl<'a> Pair<'a> {
         let share = |from: &DepthImage, to: &DepthImage, to_from_from: Pose| {
             let stride = (from.camera.pixels() as f64 / DEPTH_SAMPLES as f64).sqrt().ceil() as usize;
             let steps = |size: u32| (0..size).step_by(stride).map(f64::from);
-            let pixels = steps(from.camera.height).flat_map(|y| steps(from.camera.width).map(move |x| Pixel::new(x, y)));
+            let pixels = steps(from.camera.height)
+                .flat_map(|y| steps(from.camera.width).map(move |x| Pixel::new(x, y)));
             let ratio = |pixel: Pixel| {
                 let point = to_from_from * from.camera.unproject(pixel, from.reading(pixel)?);
-                to.camera.index_of(&point).and(to.reading(to.camera.project(&point))).map(|depth_m| depth_m / point.z)
+                to.camera
+                    .index_of(&point)
+                    .and(to.reading(to.camera.project(&point)))
+                    .map(|depth_m| depth_m / point.z)
             };
-            let visible = Vec::from_iter(pixels.filter_map(ratio).filter(|ratio| *ratio > 1.0 - SAME_SURFACE));
-            visible.iter().filter(|ratio| **ratio > 1.0 + SAME_SURFACE).count() as f64 / visible.len().max(1) as f64
+            let visible =
+                Vec::from_iter(pixels.filter_map(ratio).filter(|ratio| *ratio > 1.0 - SAME_SURFACE));
+            visible.iter().filter(|ratio| **ratio > 1.0 + SAME_SURFACE).count() as f64
+                / visible.len().max(1) as f64
         };
         share(known, live, known_from_live.inverse()).max(share(live, known, *known_from_live))
     }

@@ -37,22 +37,31 @@ pub(super) fn matches(first: &Features, second: &Features) -> Vec<[usize; 2]> {
         _ if length == 0 || length != second.descriptor_length() => Vec::new(),
         (Descriptors::Binary(_), Descriptors::Binary(_)) if 8 * length == SIGNATURE_BITS => {
             let most = MAX_DIFFERING * SIGNATURE_BITS as f32;
-            mutual(&signatures(first), &signatures(second), most, |a, b| a.distance(b) as f32)
+            let [first, second] = [first, second].map(signatures);
+            // Counting bits is one instruction on most processors, but not on all that we build for.
+            pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || mutual(&first, &second, most, |a, b| a.distance(b) as f32),
+            )
         }
         (Descriptors::Binary(first), Descriptors::Binary(second)) => {
             let [first, second] = [first, second].map(|all| Vec::from_iter(all.chunks(length)));
-            let differing = |a: &&[u8], b: &&[u8]| a.iter().zip(*b).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>() as f32;
+            let differing = |a: &&[u8], b: &&[u8]| {
+                a.iter().zip(*b).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>() as f32
+            };
             mutual(&first, &second, MAX_DIFFERING * 8.0 * length as f32, differing)
         }
         (Descriptors::Float(first), Descriptors::Float(second)) => {
             let [first, second] = [first, second].map(|all| Vec::from_iter(all.chunks(length)));
-            let apart = |a: &&[f32], b: &&[f32]| a.iter().zip(*b).map(|(a, b)| (a - b) * (a - b)).sum::<f32>().sqrt();
+            let apart =
+                |a: &&[f32], b: &&[f32]| a.iter().zip(*b).map(|(a, b)| (a - b) * (a - b)).sum::<f32>().sqrt();
             mutual(&first, &second, f32::MAX, apart)
         }
         _ => Vec::new(),
     }
 }
 
+#[inline(always)]
 fn mutual<T>(first: &[T], second: &[T], most: f32, distance: impl Fn(&T, &T) -> f32) -> Vec<[usize; 2]> {
     let (mut nearest_first, mut pairs) = (vec![(f32::INFINITY, 0); second.len()], Vec::new());
     for (index, descriptor) in first.iter().enumerate() {
@@ -80,12 +89,15 @@ pub(super) fn signatures(features: &Features) -> Vec<Descriptor> {
     let length = features.descriptor_length().max(1);
     match &features.descriptors {
         Descriptors::Binary(bytes) => {
-            let word = |bytes: &[u8], word: usize| u64::from_le_bytes(std::array::from_fn(|at| bytes[(8 * word + at) % length]));
+            let word = |bytes: &[u8], word: usize| {
+                u64::from_le_bytes(std::array::from_fn(|at| bytes[(8 * word + at) % length]))
+            };
             bytes.chunks(length).map(|bytes| Descriptor(std::array::from_fn(|at| word(bytes, at)))).collect()
         }
         Descriptors::Float(floats) => {
             let mut random = Pcg64::seed_from_u64(0);
-            let planes = Vec::from_iter((0..SIGNATURE_BITS * length).map(|_| random.random_range(-1.0..1.0_f32)));
+            let planes =
+                Vec::from_iter((0..SIGNATURE_BITS * length).map(|_| random.random_range(-1.0..1.0_f32)));
             let signature = |floats: &[f32]| {
                 // Histograms are never negative, and would all lie on one side of most planes.
                 let (mean, mut words) = (floats.iter().sum::<f32>() / length as f32, [0; 4]);

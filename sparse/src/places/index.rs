@@ -42,10 +42,17 @@ impl Index {
         let (mut votes, mut near) = (vec![0; self.ids.len()], Vec::new());
         for descriptor in signatures(features) {
             let filed = parts(descriptor).filter_map(|part| self.parts.get(&part));
-            let others = filed.filter(|all| all.len() <= MAX_SHARING).flatten().map(|&at| &self.descriptors[at as usize]);
+            let others = filed
+                .filter(|all| all.len() <= MAX_SHARING)
+                .flatten()
+                .map(|&at| &self.descriptors[at as usize]);
             let others = others.filter(|(_, keyframe)| wanted[*keyframe as usize]);
             near.clear();
-            near.extend(others.map(|(other, keyframe)| (*keyframe, descriptor.distance(other))).filter(|it| it.1 <= MAX_DISTANCE));
+            near.extend(
+                others
+                    .map(|(other, keyframe)| (*keyframe, descriptor.distance(other)))
+                    .filter(|it| it.1 <= MAX_DISTANCE),
+            );
             near.sort_unstable();
             near.dedup_by_key(|(keyframe, _)| *keyframe);
             let nearest = near.iter().map(|it| it.1).min().unwrap_or(0);

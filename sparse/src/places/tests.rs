@@ -45,8 +45,13 @@ fn every_overlap_that_is_reported_is_true_and_some_are_wide_and_in_other_light()
 #[test]
 fn descriptors_of_any_length_or_of_floats_serve_as_well() {
     let room = room();
-    let longer = |bytes: &[u8]| Descriptors::Binary(bytes.chunks(32).flat_map(|it| [it, &it[..9]].concat()).collect());
-    let floats = |bytes: &[u8]| Descriptors::Float(bytes.iter().flat_map(|byte| (0..8).map(move |bit| f32::from(byte >> bit & 1))).collect());
+    let longer =
+        |bytes: &[u8]| Descriptors::Binary(bytes.chunks(32).flat_map(|it| [it, &it[..9]].concat()).collect());
+    let floats = |bytes: &[u8]| {
+        Descriptors::Float(
+            bytes.iter().flat_map(|byte| (0..8).map(move |bit| f32::from(byte >> bit & 1))).collect(),
+        )
+    };
     for convert in [&longer as &dyn Fn(&[u8]) -> Descriptors, &floats] {
         let [near, far, live] = [40, 200, 46].map(|at| {
             let mut keyframe = keyframe(&room, at, |value| value);

@@ -16,8 +16,8 @@ use smalti_mapfile::Resumed;
 use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
-    AppliedCorrections, CameraPose, Correction, EdgeKind, Edges, Estimate, Gravity, MapSamples, Place, Prediction, SurfelMap,
-    View, saved,
+    AppliedCorrections, CameraPose, Correction, EdgeKind, Edges, Estimate, Gravity, MapSamples, Place,
+    Prediction, SurfelMap, View, saved,
 };
 use smalti_sdk::prelude::*;
 
@@ -28,7 +28,8 @@ use self::segment::Drawing;
 
 const FRAME: Wired<View> = Wired::new("frame", "The prepared frame.");
 const POSE: Wired<CameraPose> = Wired::new("pose", "Its pose. A lost frame is not fused.");
-const EDGES: Optional<Edges> = Optional::new("edges", "The tracker's. A frame whose pose was only extrapolated is not fused.");
+const EDGES: Optional<Edges> =
+    Optional::new("edges", "The tracker's. A frame whose pose was only extrapolated is not fused.");
 const GRAVITY: Optional<Gravity> =
     Optional::new("gravity", "Which way is up in it, for the surfels to carry.");
 const CORRECTION: Optional<Correction> = Optional::new("correction", "A change to apply before the frame.");
@@ -118,8 +119,8 @@ impl Node for Surfels {
         A measurement is merged into the surfels that it matches, by inverse variance, and weakens those \
         that it sees through. A pixel that matches none becomes a new, unstable surfel.";
     const PORTS: &[Port] = ports![
-        FRAME, POSE, EDGES, GRAVITY, CORRECTION, PLACE, SAVED, JOIN, SETTLED, ANCHORED, APPLIED, ACTIVE, INACTIVE,
-        SAMPLES, SNAPSHOT,
+        FRAME, POSE, EDGES, GRAVITY, CORRECTION, PLACE, SAVED, JOIN, SETTLED, ANCHORED, APPLIED, ACTIVE,
+        INACTIVE, SAMPLES, SNAPSHOT,
     ];
     type Params = Params;
 
@@ -195,7 +196,10 @@ impl Surfels {
         self.tracked += 1;
         let edges = tick.read(EDGES)?.unwrap_or_default().0;
         // The first frame of a segment has no quality: it is right by definition.
-        let is_guessed = estimate.quality.is_some() && edges.iter().any(|edge| edge.kind == EdgeKind::Extrapolated && edge.camera == frame.stamp.tick);
+        let is_guessed = estimate.quality.is_some()
+            && edges
+                .iter()
+                .any(|edge| edge.kind == EdgeKind::Extrapolated && edge.camera == frame.stamp.tick);
         let is_fused = !is_guessed && self.pace.takes(&self.gpu, frame, estimate)?;
         if is_fused {
             self.fuse(tick, frame, estimate)?;

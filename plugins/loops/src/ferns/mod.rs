@@ -21,7 +21,10 @@ const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
 const POSE: Input<CameraPose> = Input::new("pose", "Its settled pose.");
 const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const ACTIVE: Wired<Prediction> = Wired::new("active", "The active surfels, from that pose.");
-const FEATURES: Optional<Edges> = Optional::new("features", "Odometry by features. While that works, they recognise places, and the ferns rest.");
+const FEATURES: Optional<Edges> = Optional::new(
+    "features",
+    "Odometry by features. While that works, they recognise places, and the ferns rest.",
+);
 const CONSTRAINT: Output<Constraint> = Output::new("constraint", "A loop, or the overlap of two segments.");
 const PLACE: Output<Place> = Output::new("place", "Where a lost frame is.");
 

@@ -67,7 +67,7 @@ impl Default for Params {
 impl Node for Saved {
     const TYPE: &str = "loops.saved";
     const ABOUT: &str = "Finds the camera in a saved map of surfels: to join it, to close loops, and while lost.\n\n\
-        Corners or ferns suggest a pose beside a saved keyframe, and dense registration verifies it.";
+        Features or ferns suggest a pose beside a saved keyframe, which dense registration or patches confirm.";
     const PORTS: &[Port] = ports![SAVED, FRAME, POSE, ANCHORED, APPLIED, JOIN, CONSTRAINT, PLACE,];
     type Params = Params;
 
@@ -96,8 +96,8 @@ impl Node for Saved {
 }
 
 impl Saved {
-    fn find(&mut self, frame: &View, is_wanted: impl Fn(&SavedPose) -> bool) -> Result<Option<Found>> {
-        self.places.as_mut().map_or(Ok(None), |places| places.find(frame, is_wanted))
+    fn find(&self, frame: &View, is_wanted: impl Fn(&SavedPose) -> bool) -> Result<Option<Found>> {
+        self.places.as_ref().map_or(Ok(None), |places| places.find(frame, is_wanted))
     }
 
     fn place(&mut self, view: View, tick: &mut Tick) -> Result<()> {

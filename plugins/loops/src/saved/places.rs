@@ -1,4 +1,4 @@
-//! Finds a frame with depth in a saved map: corners or ferns suggest a pose, and dense registration decides.
+//! Finds a frame with depth in a saved map: features or ferns suggest a pose, which dense registration or patches confirm.
 
 use smalti_dense::depth::{Preparation, prepare};
 use smalti_dense::registration::{Fit, Prior, Registration, Standard, likely_turns};
@@ -7,16 +7,13 @@ use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Frame, Stamp, View, saved};
 use smalti_sdk::prelude::*;
+use smalti_sparse::places::compare;
 
-use crate::atlas::{Atlas, Corners};
+use crate::atlas::{Atlas, Sighting, described};
 use crate::ferns::VERIFIED;
 use crate::ferns::code::{Code, Conservatory};
 
 const FERNS: usize = 500;
-/// The keyframes whose ferns are this high in rank have their corners matched at every search.
-const LIKELY: usize = 16;
-/// This many poses from corners are verified.
-const SIGHTINGS: usize = 2;
 /// Where corners agree already, less of the view need overlap.
 const SIGHTED: Standard = Standard { coverage: 0.2, inlier_share: 0.8, correlation: 0.85 };
 /// Any floor and two walls fit any others. Without texture to confirm it, a fit must be this good.
@@ -56,59 +53,54 @@ impl Places {
     }
 
     /// Looks for a frame among the keyframes whose poses are wanted.
-    pub fn find(&mut self, frame: &View, is_wanted: impl Fn(&SavedPose) -> bool) -> Result<Option<Found>> {
+    pub fn find(&self, frame: &View, is_wanted: impl Fn(&SavedPose) -> bool) -> Result<Option<Found>> {
         let mut ranked =
             Vec::from_iter((0..self.codes.len()).filter(|&it| self.pose(it).is_some_and(&is_wanted)));
         if ranked.is_empty() {
             return Ok(None);
         }
-        let (code, count) = (self.conservatory.encode(&self.gpu, frame)?, ranked.len());
-        ranked.sort_by_cached_key(|&index| code.dissimilarity(&self.codes[index]).to_bits());
-        let (likely, others) = ranked.split_at_mut(LIKELY.min(count));
-        others.sort_unstable();
-        let fit = match self.by_corners(frame, likely, others)? {
-            None => self.by_turns(frame, likely)?,
-            fit => fit,
+        let found = match self.by_features(frame, &ranked)? {
+            None => self.by_ferns(frame, &mut ranked)?,
+            found => found,
         };
-        Ok(fit.and_then(|(index, fit)| {
+        Ok(found.and_then(|(index, keyframe_from_camera)| {
             let pose = self.pose(index)?;
-            debug!("tick {} is beside saved frame {}: {fit}", frame.stamp.tick, pose.frame);
+            debug!("tick {} is beside saved frame {}", frame.stamp.tick, pose.frame);
             Some(Found {
                 segment: saved::FIRST + pose.piece,
                 known_tick: (saved::FIRST + pose.frame).into(),
-                world_from_camera: pose.world_from_camera * fit.frame_from_model.inverse(),
+                world_from_camera: pose.world_from_camera * keyframe_from_camera,
             })
         }))
     }
 
-    fn by_corners(
-        &mut self,
-        frame: &View,
-        likely: &[usize],
-        others: &[usize],
-    ) -> Result<Option<(usize, Fit)>> {
-        let Some(corners) = Corners::of(&Keyframe::of_view(&self.gpu, frame)?) else { return Ok(None) };
-        for sighting in
-            self.atlas.search(&self.map.keyframes, &corners, likely, others).iter().take(SIGHTINGS)
+    /// Dense registration gives the better pose. Patches still hold where far depth is coarse, or the light has changed.
+    fn by_features(&self, frame: &View, wanted: &[usize]) -> Result<Option<(usize, Pose)>> {
+        let live = described(&Keyframe::of_view(&self.gpu, frame)?);
+        for Sighting { index, keyframe, keyframe_from_camera, .. } in
+            self.atlas.search(&self.map.keyframes, &live, |index| wanted.binary_search(&index).is_ok())
         {
-            let known = self.view(&self.map.keyframes[sighting.keyframe])?;
-            if let Some(fit) =
-                self.verify(&known, frame, &[sighting.keyframe_from_camera.inverse()], &SIGHTED)?
-            {
-                return Ok(Some((sighting.keyframe, fit)));
+            let known = self.view(&self.map.keyframes[index])?;
+            let fit = self.verify(&known, frame, &[keyframe_from_camera.inverse()], &SIGHTED)?;
+            let by_patches =
+                || compare(&keyframe, &live, Some(keyframe_from_camera)).map(|it| it.known_from_live);
+            if let Some(pose) = fit.map(|fit| fit.frame_from_model.inverse()).or_else(by_patches) {
+                return Ok(Some((index, pose)));
             }
         }
         Ok(None)
     }
 
-    fn by_turns(&self, frame: &View, likely: &[usize]) -> Result<Option<(usize, Fit)>> {
-        let mut fits = Vec::new();
-        for &index in likely.iter().take(TURNED) {
+    fn by_ferns(&self, frame: &View, wanted: &mut [usize]) -> Result<Option<(usize, Pose)>> {
+        let (code, mut fits) = (self.conservatory.encode(&self.gpu, frame)?, Vec::new());
+        wanted.sort_by_cached_key(|&index| code.dissimilarity(&self.codes[index]).to_bits());
+        for &index in wanted.iter().take(TURNED) {
             let known = self.view(&self.map.keyframes[index])?;
             let guesses = likely_turns(&self.gpu, &known, frame, &Pose::identity(), TURNS)?;
             fits.extend(self.verify(&known, frame, &guesses, &VERIFIED)?.map(|fit| (index, fit)));
         }
-        Ok(fits.into_iter().max_by(|(_, a), (_, b)| a.agreement().total_cmp(&b.agreement())))
+        let best = fits.into_iter().max_by(|(_, a), (_, b)| a.agreement().total_cmp(&b.agreement()));
+        Ok(best.map(|(index, fit)| (index, fit.frame_from_model.inverse())))
     }
 
     fn verify(

@@ -10,10 +10,11 @@ use smalti_sdk::Array;
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::{CameraPose, Correction, Frame};
 use smalti_sdk::prelude::*;
+use smalti_sparse::depth::DepthImage;
 
 use self::relay::Relay;
 use self::tether::{Freedom, Tie};
-use crate::atlas::{Atlas, Corners, Sighting, point_at};
+use crate::atlas::{Atlas, Sighting, described};
 use crate::saved::check_given_pose;
 
 const SAVED: Optional<Resumed> = Optional::new("saved", "The saved map. Without one, all passes unchanged.");
@@ -24,10 +25,6 @@ const PLACED_FRAME: Output<Frame> = Output::new("frame", "The frame, with depth 
 const PLACED_POSE: Output<CameraPose> = Output::new("pose", "The pose, in the saved map's frame.");
 const PLACED_CORRECTION: Output<Correction> =
     Output::new("correction", "The tracker's corrections, and those that keep the path on the saved map.");
-
-/// A frame is compared with this many keyframes: the nearest if it has a place, and else the first and last ones.
-const NEAR: usize = 6;
-const ANYWHERE: usize = 200;
 
 /// Stands between a tracker and a height fuser, and moves the run into a saved map's frame.
 pub struct SavedHeights {
@@ -109,45 +106,29 @@ impl Search {
         if self.poses == Poses::Checked {
             return Ok(());
         }
-        let (live, placed) = (Keyframe::of_frame(frame)?, self.relay.placed(frame.stamp.tick));
-        let Some(corners) = Corners::of(&live) else { return Ok(()) };
-        let sightings = self.sight(&corners, placed);
-        let Some(best) = sightings.first() else { return Ok(()) };
+        let (live, placed) = (described(&Keyframe::of_frame(frame)?), self.relay.placed(frame.stamp.tick));
+        let sightings = Vec::from_iter(self.atlas.search(&self.map.keyframes, &live, |_| true));
+        let (Some(best), Some(depth)) =
+            (sightings.iter().max_by_key(|it| it.inliers.len()), DepthImage::of(&live))
+        else {
+            return Ok(());
+        };
         if let (Poses::Trusted, Some(given)) = (self.poses, placed) {
-            check_given_pose(
-                &given,
-                &(self.pose(best.keyframe) * best.keyframe_from_camera),
-                frame.stamp.time,
-            );
+            check_given_pose(&given, &(self.pose(best.index) * best.keyframe_from_camera), frame.stamp.time);
             self.poses = Poses::Checked;
             return Ok(());
         }
         let mut pairs = Vec::new();
-        for Sighting { keyframe, inliers, .. } in &sightings {
-            let world_from_keyframe = self.pose(*keyframe);
+        for Sighting { index, inliers, .. } in &sightings {
+            let world_from_keyframe = self.pose(*index);
             pairs.extend(inliers.iter().filter_map(|it| {
-                Some((
-                    point_at(&live, &corners.camera, it.measurement.pixel)?,
-                    world_from_keyframe * it.point_in_world,
-                ))
+                Some((depth.point(it.measurement.pixel)?, world_from_keyframe * it.point_in_world))
             }));
         }
         debug!("tick {} shares {} points with the saved map", frame.stamp.tick, pairs.len());
         let is_believed = self.relay.tie(Tie { tick: frame.stamp.tick, pairs });
         host.count(if is_believed { "ties" } else { "ties_rejected" }, 1.0);
         Ok(())
-    }
-
-    fn sight(&mut self, corners: &Corners, placed: Option<Pose>) -> Vec<Sighting> {
-        let count = self.map.keyframes.len();
-        let mut ranked = Vec::from_iter(0..count);
-        // A robot most often starts where it started or stopped before.
-        ranked.sort_by_cached_key(|&index| match placed {
-            Some(pose) => (self.pose(index).translation.vector - pose.translation.vector).norm().to_bits(),
-            None => index.min(count - 1 - index) as u64,
-        });
-        let (likely, others) = ranked.split_at(count.min(if placed.is_some() { NEAR } else { ANYWHERE }));
-        self.atlas.search(&self.map.keyframes, corners, likely, others)
     }
 }
 

@@ -8,12 +8,12 @@ mod tracks;
 use smalti_sdk::geometry::{Point, Pose, median};
 use smalti_vision::{relative_poses, relative_rotation};
 
-use smalti_sparse::map::{Landmark, Map, Sighting};
 use crate::node::Params;
-use smalti_sparse::picture::Picture;
 use backlog::Backlog;
 pub use backlog::Waiting;
 use hypothesis::Hypothesis;
+use smalti_sparse::map::{Landmark, Map, Sighting};
+use smalti_sparse::picture::Picture;
 use tracks::{Spots, Tracks, shared};
 
 /// The reference is replaced after this many frames without its tracks.

@@ -9,9 +9,9 @@ use smalti_sdk::geometry::pose_graph::PoseGraph;
 use smalti_sdk::geometry::{Camera, Point, median, se3};
 use smalti_sdk::messages::{Anchor, Sighting};
 use smalti_sdk::tracing::debug;
-use smalti_vision::{Bundle, Measurement, Misfit, Observation, suppress_landmarks, triangulate};
 use smalti_sparse::depth::{TYPICAL_DEPTH_M, depth_of};
 use smalti_stores::{SegmentGraph, Vertex};
+use smalti_vision::{Bundle, Measurement, Misfit, Observation, suppress_landmarks, triangulate};
 
 /// The residuals never make the noise less than this share of what the front end assumed.
 const MIN_NOISE_SHARE: f64 = 0.05;
@@ -47,7 +47,11 @@ type Track<'a> = Vec<(usize, &'a Sighting)>;
 
 /// Refines a solved pose graph together with the landmarks that its keyframes saw. It gives well-spread ones, each
 /// as the dense map has it and where it belongs.
-pub fn adjust(graph: &mut SegmentGraph, camera: Camera, sightings: &BTreeMap<u64, Vec<Sighting>>) -> Result<Vec<(Anchor, Point)>> {
+pub fn adjust(
+    graph: &mut SegmentGraph,
+    camera: Camera,
+    sightings: &BTreeMap<u64, Vec<Sighting>>,
+) -> Result<Vec<(Anchor, Point)>> {
     let mut bundle = Bundle {
         graph: graph.graph.clone(),
         distortion_sigma: Some(DISTORTION_SIGMA),
@@ -155,8 +159,7 @@ fn guides(bundle: &Bundle, vertices: &[Vertex], tracks: &[Track]) -> Result<Vec<
     for ((track, &point), _) in tracks.iter().zip(&bundle.landmarks).zip(fits).filter(|(_, fits)| *fits) {
         let (index, first) = track[0];
         if let Some(point_in_camera) = first.point_in_camera(&bundle.camera) {
-            let (vertex, run) =
-                (&vertices[index], runs.entry(index / SUPPRESSION_VERTICES).or_default());
+            let (vertex, run) = (&vertices[index], runs.entry(index / SUPPRESSION_VERTICES).or_default());
             run.0.push(Anchor { position: vertex.start * point_in_camera, tick: vertex.tick });
             run.1.push((point, track.len()));
         }

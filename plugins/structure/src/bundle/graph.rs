@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use smalti_sdk::geometry::pose_graph::isotropic_information;
 use smalti_sdk::geometry::{Camera, Point, Pose, se3};
-use smalti_sdk::messages::{Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, Sighting, Skeleton, Stamp};
+use smalti_sdk::messages::{
+    Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, Sighting, Skeleton, Stamp,
+};
 use smalti_sdk::prelude::*;
 use smalti_sparse::depth::TYPICAL_DEPTH_M;
 use smalti_stores::PoseGraphStore;
@@ -47,7 +49,20 @@ pub struct Graph {
 impl Graph {
     pub fn new(list: LoopList, min_loop_m: f64, host: Host) -> Self {
         let (store, strained, sightings, bridges, open, outvoted, revives) = Default::default();
-        Self { store, strained, adjustments: 0, list, min_loop_m, host, camera: None, sightings, bridges, open, outvoted, revives }
+        Self {
+            store,
+            strained,
+            adjustments: 0,
+            list,
+            min_loop_m,
+            host,
+            camera: None,
+            sightings,
+            bridges,
+            open,
+            outvoted,
+            revives,
+        }
     }
 
     /// A keyframe of a well-known view is left out, so that circling a room does not grow the graph.
@@ -64,7 +79,9 @@ impl Graph {
 
     pub fn take_edge(&mut self, edge: Edge) {
         let gap = self.gap(&edge);
-        let (gap_m, misfit) = gap.map_or((0.0, 0.0), |gap| (view_shift_m(&gap), se3::log(&gap).dot(&(edge.information * se3::log(&gap))).sqrt()));
+        let (gap_m, misfit) = gap.map_or((0.0, 0.0), |gap| {
+            (view_shift_m(&gap), se3::log(&gap).dot(&(edge.information * se3::log(&gap))).sqrt())
+        });
         self.admit(edge, gap_m, gap_m >= self.min_loop_m && misfit > OPEN_FROM);
     }
 
@@ -72,11 +89,14 @@ impl Graph {
     pub fn take_constraint(&mut self, Constraint { basis, demand }: &Constraint) -> bool {
         let Demand::Loop(found) = demand else { return false };
         let known = self.store.pose(found.known_tick).filter(|(segment, _)| *segment == found.known_segment);
-        let Some((_, known)) = known.filter(|_| basis.epoch == self.store.epoch() && found.known_tick != found.stamp.tick) else {
+        let Some((_, known)) =
+            known.filter(|_| basis.epoch == self.store.epoch() && found.known_tick != found.stamp.tick)
+        else {
             self.host.count("loops_passed_on", 1.0);
             return false;
         };
-        let (ticks, information) = ([found.known_tick, found.stamp.tick], isotropic_information(DENSE_SIGMA_M, DENSE_SIGMA_RAD));
+        let (ticks, information) =
+            ([found.known_tick, found.stamp.tick], isotropic_information(DENSE_SIGMA_M, DENSE_SIGMA_RAD));
         let edge = Edge::new(EdgeKind::Loop, "dense", ticks, known.inv_mul(&found.recognised), information);
         let gaps = found.pairs.iter().map(|[live, known]| (live.position - known.position).norm());
         let camera_m = found.tracked.inv_mul(&found.recognised).translation.vector.norm();
@@ -89,13 +109,21 @@ impl Graph {
 
     /// Adds an edge, unless it is a loop that is forbidden or that drift cannot explain.
     fn admit(&mut self, edge: Edge, gap_m: f64, is_open: bool) -> bool {
-        let segments = [edge.reference, edge.camera].map(|tick| self.store.pose(tick).map(|(segment, _)| segment));
+        let segments =
+            [edge.reference, edge.camera].map(|tick| self.store.pose(tick).map(|(segment, _)| segment));
         if edge.kind == EdgeKind::Loop {
-            let [first, second] = [edge.reference, edge.camera].map(|tick| self.store.history().get(tick).map(|it| it.stamp.time));
+            let [first, second] = [edge.reference, edge.camera]
+                .map(|tick| self.store.history().get(tick).map(|it| it.stamp.time));
             let is_forbidden = first.zip(second).is_some_and(|times| self.list.forbids(times.into()));
-            let is_plausible = |segment| gap_m < self.min_loop_m || self.store.segment(segment).admits(&self.store, &edge);
-            let is_taken = !is_forbidden && se3::is_finite(&edge.reference_from_camera) && segments[1].is_some_and(is_plausible);
-            debug!("a loop of {} from tick {} to {}, {gap_m:.3} m apart: {is_taken}", edge.sensor, edge.reference, edge.camera);
+            let is_plausible =
+                |segment| gap_m < self.min_loop_m || self.store.segment(segment).admits(&self.store, &edge);
+            let is_taken = !is_forbidden
+                && se3::is_finite(&edge.reference_from_camera)
+                && segments[1].is_some_and(is_plausible);
+            debug!(
+                "a loop of {} from tick {} to {}, {gap_m:.3} m apart: {is_taken}",
+                edge.sensor, edge.reference, edge.camera
+            );
             self.host.count(if is_taken { "loops" } else { "loops_rejected" }, 1.0);
             if !is_taken {
                 return false;
@@ -119,14 +147,18 @@ impl Graph {
     /// Asks for the join of two segments that an edge connects: a measured edge first.
     pub fn join(&mut self, tick: &Tick) -> Option<Constraint> {
         let edges = self.store.edges();
-        let ends = |index: usize| self.store.pose(edges[index].reference).zip(self.store.pose(edges[index].camera));
+        let ends =
+            |index: usize| self.store.pose(edges[index].reference).zip(self.store.pose(edges[index].camera));
         self.bridges.retain(|&index| ends(index).is_some_and(|(first, second)| first.0 != second.0));
         let is_measured = |index: usize| edges[index].kind != EdgeKind::Extrapolated;
-        let is_due = |&index: &usize| is_measured(index) || tick.is_closing() || tick.index() >= edges[index].camera + PATIENCE_TICKS;
+        let is_due = |&index: &usize| {
+            is_measured(index) || tick.is_closing() || tick.index() >= edges[index].camera + PATIENCE_TICKS
+        };
         let index = self.bridges.iter().copied().filter(is_due).min_by_key(|&index| !is_measured(index))?;
         self.bridges.remove(&index);
         let (edge, ((known_segment, known), (segment, tracked))) = (&edges[index], ends(index)?);
-        let stamp = self.store.history().get(edge.camera).map_or(Stamp::new(edge.camera, 0.0), |past| past.stamp);
+        let stamp =
+            self.store.history().get(edge.camera).map_or(Stamp::new(edge.camera, 0.0), |past| past.stamp);
         let (known_tick, recognised) = (edge.reference, known * edge.reference_from_camera);
         self.host.count(if is_measured(index) { "joins" } else { "joins_unmeasured" }, 1.0);
         let found = Loop { stamp, known_segment, known_tick, tracked, recognised, pairs: Vec::new() };
@@ -135,10 +167,15 @@ impl Graph {
 
     /// Closes the open loops of one segment by the pose graph alone, and revives what they have seen again.
     pub fn close_loops(&mut self) -> Option<Constraint> {
-        let live = self.open.first().map(|&index| self.store.edges()[index].camera).or(self.revives.first().map(|it| it.0))?;
+        let live = self
+            .open
+            .first()
+            .map(|&index| self.store.edges()[index].camera)
+            .or(self.revives.first().map(|it| it.0))?;
         let segment = self.store.pose(live).map(|(segment, _)| segment);
         let is_here = |tick: u64| self.store.pose(tick).map(|(segment, _)| segment) == segment;
-        let open = BTreeSet::from_iter(self.open.extract_if(.., |&index| is_here(self.store.edges()[index].camera)));
+        let open =
+            BTreeSet::from_iter(self.open.extract_if(.., |&index| is_here(self.store.edges()[index].camera)));
         let revives = self.revives.extract_if(.., |it| is_here(it.0)).flat_map(|it| it.1).collect();
         let (segment, mut moves) = (segment?, Moves::default());
         if !open.is_empty() {
@@ -171,23 +208,30 @@ impl Graph {
     /// Waits for an adjustment, and restates it for the map as that is now.
     pub fn land(&mut self, solve: Solve) -> Option<Constraint> {
         let segment = solve.segment;
-        let Solution { graph, mut landmarks, outvoted } = solve.wait().inspect_err(|error| self.report(segment, error)).ok()?;
-        self.outvoted.retain(|&index| self.store.pose(self.store.edges()[index].camera).is_some_and(|it| it.0 != segment));
+        let Solution { graph, mut landmarks, outvoted } =
+            solve.wait().inspect_err(|error| self.report(segment, error)).ok()?;
+        self.outvoted.retain(|&index| {
+            self.store.pose(self.store.edges()[index].camera).is_some_and(|it| it.0 != segment)
+        });
         self.outvoted.extend(outvoted);
         self.adjustments += 1;
         self.host.count("adjustments", 1.0);
         let moves = self.store.moves(&graph);
-        let since = |(vertex, pose): (&smalti_stores::Vertex, &Pose)| (vertex.tick, moves.at(vertex.tick).inverse() * pose * vertex.start.inverse());
+        let since = |(vertex, pose): (&smalti_stores::Vertex, &Pose)| {
+            (vertex.tick, moves.at(vertex.tick).inverse() * pose * vertex.start.inverse())
+        };
         let since = BTreeMap::from_iter(graph.vertices().iter().zip(&graph.graph.poses).map(since));
         for (anchor, _) in &mut landmarks {
-            anchor.position = since.get(&anchor.tick).map_or(anchor.position, |moved| moved * anchor.position);
+            anchor.position =
+                since.get(&anchor.tick).map_or(anchor.position, |moved| moved * anchor.position);
         }
         Some(self.constraint(segment, Demand::Skeleton(Skeleton { moves, landmarks, revives: Vec::new() })))
     }
 
     /// Every edge that counts, without the landmarks.
     pub fn export(&self) -> Edges {
-        let odometry = self.store.history().segments().into_iter().flat_map(|it| self.store.segment(it).odometry());
+        let odometry =
+            self.store.history().segments().into_iter().flat_map(|it| self.store.segment(it).odometry());
         let kept = self.store.edges().iter().enumerate().filter(|(index, _)| !self.outvoted.contains(index));
         let mut edges = Vec::from_iter(odometry.chain(kept.map(|(_, edge)| edge.clone())));
         edges.iter_mut().for_each(|edge| edge.sightings = Vec::new());
@@ -199,7 +243,8 @@ impl Graph {
     }
 
     fn report(&self, segment: u32, error: &smalti_sdk::Error) {
-        let mut frames = self.store.history().iter().filter(|past| past.segment == segment).map(|past| past.stamp);
+        let mut frames =
+            self.store.history().iter().filter(|past| past.segment == segment).map(|past| past.stamp);
         let Some(first) = frames.next() else { return };
         self.host.doubtful(&format!(
             "the pose graph of {} could not be solved, so their drift remains ({error}): check the calibration and any \
@@ -219,7 +264,8 @@ fn view_shift_m(motion: &Pose) -> f64 {
 fn revived(found: &Loop) -> Vec<u64> {
     let mut ticks = Vec::from_iter(found.pairs.iter().map(|[_, known]| known.tick).chain([found.known_tick]));
     ticks.sort_unstable();
-    let mut spread = Vec::from_iter((0..MAX_REVIVED).map(|rank| ticks[rank * (ticks.len() - 1) / (MAX_REVIVED - 1)]));
+    let mut spread =
+        Vec::from_iter((0..MAX_REVIVED).map(|rank| ticks[rank * (ticks.len() - 1) / (MAX_REVIVED - 1)]));
     spread.dedup();
     spread
 }

@@ -19,22 +19,30 @@ use solver::Solve;
 use crate::loop_list::LoopList;
 use crate::verifier::{Known, REVISIT, fix_saved};
 
-const KEYFRAME: Optional<Keyframe> = Optional::new("keyframe", "Keyframes, with the landmarks that they see.");
+const KEYFRAME: Optional<Keyframe> =
+    Optional::new("keyframe", "Keyframes, with the landmarks that they see.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose.");
 const ANCHORED: Optional<CameraPose> = Optional::new(
     "anchored",
     "Poses that were matched to a saved map. The solver keeps them in place. Connect this only if the graph loads a map.",
 );
-const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that fusion applied.");
+const APPLIED: Optional<AppliedCorrections> =
+    Optional::new("applied", "The corrections that fusion applied.");
 const LOOPS: List<Constraint> = List::new("loops", "What the dense loop detectors find.");
 const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up. With it, the result has z up.");
-const VERIFIED: Optional<Edges> =
-    Optional::new("verified", "A verifier's loops. Without one, the node itself compares keyframes that overlap.");
-const EDGES: List<Edges> = List::new("edges", "Other odometries, a tracker's edges across gaps, and any other edges.");
+const VERIFIED: Optional<Edges> = Optional::new(
+    "verified",
+    "A verifier's loops. Without one, the node itself compares keyframes that overlap.",
+);
+const EDGES: List<Edges> =
+    List::new("edges", "Other odometries, a tracker's edges across gaps, and any other edges.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map, whose frames loops may end at.");
-const CONSTRAINT: Output<Constraint> =
-    Output::new("constraint", "For a deformer: where the keyframes and landmarks belong, or that two segments join.");
-const GRAPH: Output<Edges> = Output::new("graph", "Every edge that counts: after each adjustment, and at the end.");
+const CONSTRAINT: Output<Constraint> = Output::new(
+    "constraint",
+    "For a deformer: where the keyframes and landmarks belong, or that two segments join.",
+);
+const GRAPH: Output<Edges> =
+    Output::new("graph", "Every edge that counts: after each adjustment, and at the end.");
 
 /// Owns the pose graph.
 pub struct BundleAdjuster {
@@ -74,7 +82,14 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { final_refinement: false, find_revisits: true, min_loop_m: 0.02, rest_per_keyframe: 4.0, max_image_mib: 256, loops_file: None }
+        Self {
+            final_refinement: false,
+            find_revisits: true,
+            min_loop_m: 0.02,
+            rest_per_keyframe: 4.0,
+            max_image_mib: 256,
+            loops_file: None,
+        }
     }
 }
 
@@ -83,13 +98,24 @@ impl Node for BundleAdjuster {
     const ABOUT: &str = "Owns the pose graph: closes loops, joins segments, and adjusts keyframes and landmarks.\n\n\
         It judges each loop against the odometry and the other loops. The pose graph closes a loop at once. Bundle \
         adjustment then refines poses, landmarks and the depth sensor's distortion together, beside tracking.";
-    const PORTS: &[Port] = ports![KEYFRAME, POSE, ANCHORED, APPLIED, LOOPS, GRAVITY, VERIFIED, EDGES, SAVED, CONSTRAINT, GRAPH];
+    const PORTS: &[Port] =
+        ports![KEYFRAME, POSE, ANCHORED, APPLIED, LOOPS, GRAVITY, VERIFIED, EDGES, SAVED, CONSTRAINT, GRAPH];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        let graph = Graph::new(LoopList::read(params.loops_file.as_deref())?, params.min_loop_m, host.clone());
-        let known = (params.find_revisits && !host.is_wired(VERIFIED)).then(|| Known::new(params.max_image_mib, host));
-        Ok(Self { params, graph, known, solve: None, rest_until: 0, waiting: BTreeSet::new(), has_closed: false })
+        let graph =
+            Graph::new(LoopList::read(params.loops_file.as_deref())?, params.min_loop_m, host.clone());
+        let known = (params.find_revisits && !host.is_wired(VERIFIED))
+            .then(|| Known::new(params.max_image_mib, host));
+        Ok(Self {
+            params,
+            graph,
+            known,
+            solve: None,
+            rest_until: 0,
+            waiting: BTreeSet::new(),
+            has_closed: false,
+        })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -124,7 +150,10 @@ impl BundleAdjuster {
             if let Change::Join { into, .. } = correction.change {
                 let joined = [correction.basis.segment, into];
                 let was_solving = self.solve.take_if(|solve| joined.contains(&solve.segment)).is_some();
-                if self.waiting.remove(&joined[0]) || was_solving || (self.has_closed && self.params.final_refinement) {
+                if self.waiting.remove(&joined[0])
+                    || was_solving
+                    || (self.has_closed && self.params.final_refinement)
+                {
                     self.waiting.insert(into);
                 }
             }
@@ -133,7 +162,8 @@ impl BundleAdjuster {
     }
 
     fn take_edges(&mut self, tick: &Tick) -> Result<()> {
-        let mut edges = Vec::from_iter(tick.read(EDGES)?.into_iter().chain(tick.read(VERIFIED)?).flat_map(|it| it.0));
+        let mut edges =
+            Vec::from_iter(tick.read(EDGES)?.into_iter().chain(tick.read(VERIFIED)?).flat_map(|it| it.0));
         if let Some(keyframe) = tick.read(KEYFRAME)? {
             self.graph.add_keyframe(&keyframe);
             if let Some(known) = &mut self.known {
@@ -147,13 +177,17 @@ impl BundleAdjuster {
 
     /// The most urgent of what is to be done. While an adjustment is under way, loops wait for it.
     fn answer(&mut self, tick: &Tick) -> Option<Constraint> {
-        if tick.is_closing() && !std::mem::replace(&mut self.has_closed, true) && self.params.final_refinement {
+        if tick.is_closing() && !std::mem::replace(&mut self.has_closed, true) && self.params.final_refinement
+        {
             self.waiting.extend(self.graph.store.history().segments());
         }
         if let Some(join) = self.graph.join(tick) {
             return Some(join);
         }
-        if self.solve.is_none() && !tick.is_closing() && let Some(closed) = self.graph.close_loops() {
+        if self.solve.is_none()
+            && !tick.is_closing()
+            && let Some(closed) = self.graph.close_loops()
+        {
             return Some(closed);
         }
         loop {
@@ -176,7 +210,8 @@ impl BundleAdjuster {
         self.waiting.retain(|segment| segments.contains(segment));
         let segment = segments.into_iter().find(|segment| self.waiting.remove(segment))?;
         let solve = self.graph.start_solve(segment, tick.index());
-        self.rest_until = tick.index().saturating_add((self.params.rest_per_keyframe * solve.vertices as f64) as u64);
+        self.rest_until =
+            tick.index().saturating_add((self.params.rest_per_keyframe * solve.vertices as f64) as u64);
         Some(solve)
     }
 }

@@ -14,7 +14,8 @@ const MAX_FRAMES_BEFORE_COLOUR: usize = 30;
 
 const FRAME: Input<Frame> = Input::new("frame", "Colour and depth at full size.");
 const MASK: Optional<Mask> = Optional::new("mask", "The pixels in which no landmark is followed.");
-const ODOMETRY: Output<Edges> = Output::new("odometry", "The motion since the last frame that was found, with its uncertainty.");
+const ODOMETRY: Output<Edges> =
+    Output::new("odometry", "The motion since the last frame that was found, with its uncertainty.");
 const SEED: Output<Seed> =
     Output::new("seed", "The pose that the landmarks give, as a first guess for a tracker.");
 const KEYFRAME: Output<Keyframe> =
@@ -79,8 +80,8 @@ impl Node for Features {
             tick.write(KEYFRAME, keyframe)?;
         }
         if let Some(edge) = step.edge {
-tick.write(ODOMETRY, &Edges(vec![edge]))?;
-}
+            tick.write(ODOMETRY, &Edges(vec![edge]))?;
+        }
         tick.write(SEED, &step.seed)
     }
 

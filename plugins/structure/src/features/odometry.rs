@@ -64,24 +64,31 @@ impl FrontEnd {
         let find = |stretch: &Option<Stretch>| {
             stretch.as_ref().filter(|it| it.odometry.map.camera == frame.camera)?.odometry.find(&picture)
         };
-        let Some(fix) = find(&self.proven).or_else(|| find(&self.fresh).inspect(|_| self.proven = self.fresh.take())) else {
+        let Some(fix) =
+            find(&self.proven).or_else(|| find(&self.fresh).inspect(|_| self.proven = self.fresh.take()))
+        else {
             return self.restart(frame, &picture);
         };
         self.fresh = None;
         let stretch = self.proven.as_mut()?;
         let odometry = &mut stretch.odometry;
         let (reference, needs_keyframe) = (odometry.stamp.tick, odometry.advance(&picture, &fix));
-        let edge = edge([reference, frame.stamp.tick], stretch.pose.inv_mul(&at_depth(odometry, frame)), &fix);
-        let (depth, moved) = (depth_image(frame, odometry.velocity), stretch.keyframe_pose.inv_mul(&fix.pose));
-        let has_moved_on = !is_within(&moved, self.params.keyframe_distance_m, self.params.keyframe_turn_deg.to_radians());
+        let edge =
+            edge([reference, frame.stamp.tick], stretch.pose.inv_mul(&at_depth(odometry, frame)), &fix);
+        let (depth, moved) =
+            (depth_image(frame, odometry.velocity), stretch.keyframe_pose.inv_mul(&fix.pose));
+        let has_moved_on =
+            !is_within(&moved, self.params.keyframe_distance_m, self.params.keyframe_turn_deg.to_radians());
         let keyframe = if needs_keyframe {
             odometry.map.next_id = self.next_landmark;
             odometry.add_keyframe(&picture, &fix, depth.as_ref(), MAX_KEYFRAMES);
             self.next_landmark = odometry.map.next_id;
             Some(latest_keyframe(odometry, frame, &picture))
         } else {
-            let measured = |spot: Spot| Spot { plane: depth.as_ref().and_then(|it| it.plane(spot.in_image())), ..spot };
-            let spots = fix.found.iter().map(|found| (&odometry.map.landmarks[found.landmark], measured(found.spot)));
+            let measured =
+                |spot: Spot| Spot { plane: depth.as_ref().and_then(|it| it.plane(spot.in_image())), ..spot };
+            let spots =
+                fix.found.iter().map(|found| (&odometry.map.landmarks[found.landmark], measured(found.spot)));
             has_moved_on.then(|| keyframe(frame, odometry.velocity, spots))
         };
         if keyframe.is_some() {
@@ -97,7 +104,8 @@ impl FrontEnd {
         let stamp = Stamp { time: frame.stamp.time + frame.colour_delay_s, ..frame.stamp };
         let seconds = self.clock.map_or(0.0, |(time, seconds)| seconds + stamp.seconds_since(time));
         (self.clock, picture.stamp) = (Some((stamp.time, seconds)), Stamp::new(stamp.tick, seconds));
-        picture.usable = mask.map(|mask| mask.over(frame).map(|flags| flags & Mask::UNTRUSTED == 0).collect());
+        picture.usable =
+            mask.map(|mask| mask.over(frame).map(|flags| flags & Mask::UNTRUSTED == 0).collect());
         Some(picture)
     }
 
@@ -116,7 +124,12 @@ impl FrontEnd {
         self.next_landmark = map.next_id;
         let odometry = Odometry { velocity, ..Odometry::new(map, cells) };
         let (pose, keyframe) = (at_depth(&odometry, frame), Some(latest_keyframe(&odometry, frame, picture)));
-        let stretch = self.fresh.insert(Stretch { odometry, first_tick: frame.stamp.tick, pose, keyframe_pose: Pose::identity() });
+        let stretch = self.fresh.insert(Stretch {
+            odometry,
+            first_tick: frame.stamp.tick,
+            pose,
+            keyframe_pose: Pose::identity(),
+        });
         Some(Step { seed: stretch.seed(frame), edge: None, keyframe, is_restart })
     }
 }
@@ -137,7 +150,8 @@ fn at_depth(odometry: &Odometry, frame: &Frame) -> Pose {
 }
 
 fn edge(ticks: [u64; 2], motion: Pose, fix: &Fix) -> Option<Edge> {
-    let [shift, turn] = [motion.translation.vector.norm(), motion.rotation.angle()].map(|it| (TIMING_SHARE * it).powi(2));
+    let [shift, turn] =
+        [motion.translation.vector.norm(), motion.rotation.angle()].map(|it| (TIMING_SHARE * it).powi(2));
     let timing = Matrix6::from_diagonal(&Twist::new(shift, shift, shift, turn, turn, turn));
     let covariance = fix.information.cholesky()?.inverse() * SHARED_ERRORS + timing;
     Some(Edge::new(EdgeKind::Odometry, "features", ticks, motion, covariance.cholesky()?.inverse()))
@@ -150,8 +164,17 @@ fn latest_keyframe(odometry: &Odometry, frame: &Frame, picture: &Picture) -> Key
     keyframe
 }
 
-fn keyframe<'a>(frame: &Frame, velocity: Twist, spots: impl Iterator<Item = (&'a Landmark, Spot)>) -> Keyframe {
-    let sighting = |(landmark, spot): (&Landmark, Spot)| Sighting { landmark: landmark.id, pixel: spot.in_image(), sigma_px: spot.sigma_px, surface: spot.plane };
+fn keyframe<'a>(
+    frame: &Frame,
+    velocity: Twist,
+    spots: impl Iterator<Item = (&'a Landmark, Spot)>,
+) -> Keyframe {
+    let sighting = |(landmark, spot): (&Landmark, Spot)| Sighting {
+        landmark: landmark.id,
+        pixel: spot.in_image(),
+        sigma_px: spot.sigma_px,
+        surface: spot.plane,
+    };
     let mut keyframe = Keyframe::of(frame);
     (keyframe.velocity, keyframe.sightings) = (velocity, spots.map(sighting).collect());
     keyframe

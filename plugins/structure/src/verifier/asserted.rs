@@ -17,24 +17,35 @@ const UNMEASURED_SIGMA: f64 = 0.2;
 
 /// Whether the keyframes around both frames have come.
 pub fn is_due(added: &Added, known: &Known) -> bool {
-    let latest = known.store.ticks().rfind(|&tick| !saved::is_saved(tick)).and_then(|tick| known.store.peek(tick));
+    let latest =
+        known.store.ticks().rfind(|&tick| !saved::is_saved(tick)).and_then(|tick| known.store.peek(tick));
     latest.is_some_and(|keyframe| added.times.iter().all(|&time| time <= keyframe.stamp.time))
 }
 
 pub fn edge(added: &Added, known: &Known, poses: &PoseGraphStore, host: &Host) -> Result<Option<Edge>> {
     let frame = |time: f64| poses.history().iter().find(|past| (past.stamp.time - time).abs() <= ROUNDING_S);
     let Added { origin, times, first_from_second } = added;
-    let Some(frames) = frame(times[0]).zip(frame(times[1])).filter(|(a, b)| a != b).map(<[_; 2]>::from) else {
-        warn!("{origin}: this loop is left out, since a frame of it has no pose: take both from the first column of trajectory.txt");
+    let Some(frames) = frame(times[0]).zip(frame(times[1])).filter(|(a, b)| a != b).map(<[_; 2]>::from)
+    else {
+        warn!(
+            "{origin}: this loop is left out, since a frame of it has no pose: take both from the first column of trajectory.txt"
+        );
         return Ok(None);
     };
     let asserted = |pose: Pose, sigma: f64| {
-        Edge::new(EdgeKind::Asserted, SENSOR, frames.map(|it| it.stamp.tick), pose, isotropic_information(sigma, sigma))
+        Edge::new(
+            EdgeKind::Asserted,
+            SENSOR,
+            frames.map(|it| it.stamp.tick),
+            pose,
+            isotropic_information(sigma, sigma),
+        )
     };
     if let Some(pose) = first_from_second {
         return Ok(Some(asserted(*pose, GIVEN_SIGMA)));
     }
-    if let Some(((first, from), (second, to))) = nearest(frames[0], known, poses)?.zip(nearest(frames[1], known, poses)?)
+    if let Some(((first, from), (second, to))) =
+        nearest(frames[0], known, poses)?.zip(nearest(frames[1], known, poses)?)
         && first.stamp.tick != second.stamp.tick
         && let Some(mut edge) = measure(&first, &second, Some(from * to.inverse()), SENSOR)
     {
@@ -51,6 +62,8 @@ pub fn edge(added: &Added, known: &Known, poses: &PoseGraphStore, host: &Host) -
 /// The keyframe of a frame's segment that is nearest to it in time, and the frame's pose in it.
 fn nearest(frame: &PastPose, known: &Known, poses: &PoseGraphStore) -> Result<Option<(Keyframe, Pose)>> {
     let placed = known.store.ticks().filter_map(|tick| Some((tick, between(tick, frame.stamp.tick, poses)?)));
-    let Some((tick, pose)) = placed.min_by_key(|(tick, _)| tick.abs_diff(frame.stamp.tick)) else { return Ok(None) };
+    let Some((tick, pose)) = placed.min_by_key(|(tick, _)| tick.abs_diff(frame.stamp.tick)) else {
+        return Ok(None);
+    };
     Ok(known.store.get(tick)?.map(|keyframe| (keyframe, pose)))
 }

@@ -46,7 +46,8 @@ impl Landmarks {
 
     pub fn is_tied_to(&self, other: &Self) -> bool {
         let may_meet = self.0.first() <= other.0.last() && other.0.first() <= self.0.last();
-        may_meet && self.0.iter().filter(|it| other.0.binary_search(it).is_ok()).nth(ENOUGH_SHARED - 1).is_some()
+        may_meet
+            && self.0.iter().filter(|it| other.0.binary_search(it).is_ok()).nth(ENOUGH_SHARED - 1).is_some()
     }
 }
 
@@ -58,7 +59,13 @@ impl Known {
 
     /// Compares a new keyframe with its candidates, and with one that it should overlap. It is kept unless its view
     /// is well known, so circling a room takes no more memory.
-    pub fn take(&mut self, mut live: Keyframe, candidates: &[u64], poses: &PoseGraphStore, host: &Host) -> Result<Vec<Edge>> {
+    pub fn take(
+        &mut self,
+        mut live: Keyframe,
+        candidates: &[u64],
+        poses: &PoseGraphStore,
+        host: &Host,
+    ) -> Result<Vec<Edge>> {
         let tick = live.stamp.tick;
         if poses.pose(tick).is_none() {
             return Ok(Vec::new());
@@ -82,7 +89,12 @@ impl Known {
     }
 
     /// The edge to the first of some candidates that holds.
-    pub fn recognised(&mut self, live: &Keyframe, candidates: impl Iterator<Item = u64>, poses: &PoseGraphStore) -> Result<Option<Edge>> {
+    pub fn recognised(
+        &mut self,
+        live: &Keyframe,
+        candidates: impl Iterator<Item = u64>,
+        poses: &PoseGraphStore,
+    ) -> Result<Option<Edge>> {
         for known in candidates {
             if self.can_gain(known, live.stamp.tick, poses)
                 && let Some(edge) = self.compare(known, live, RECOGNISED, poses)?
@@ -100,10 +112,17 @@ impl Known {
         else {
             return false;
         };
-        first.0 != second.0 || !(known == live || (saved::is_saved(known) && saved::is_saved(live)) || seen.is_tied_to(other))
+        first.0 != second.0
+            || !(known == live || (saved::is_saved(known) && saved::is_saved(live)) || seen.is_tied_to(other))
     }
 
-    fn compare(&mut self, known: u64, live: &Keyframe, sensor: &str, poses: &PoseGraphStore) -> Result<Option<Edge>> {
+    fn compare(
+        &mut self,
+        known: u64,
+        live: &Keyframe,
+        sensor: &str,
+        poses: &PoseGraphStore,
+    ) -> Result<Option<Edge>> {
         let Some(known) = self.store.get(known)? else { return Ok(None) };
         let guess = between(known.stamp.tick, live.stamp.tick, poses).filter(|_| sensor == REVISIT);
         let edge = measure(&known, live, guess, sensor);
@@ -117,10 +136,12 @@ impl Known {
     /// Of the run's keyframes that could add something to a new one, that which is most in its view.
     fn most_in_view(&self, live: &Keyframe, poses: &PoseGraphStore) -> Option<u64> {
         let in_view = |tick: u64| {
-            let live_from_known = between(live.stamp.tick, tick, poses).filter(|it| is_within(it, MAX_DISTANCE_M, MAX_TURN_RAD))?;
+            let live_from_known = between(live.stamp.tick, tick, poses)
+                .filter(|it| is_within(it, MAX_DISTANCE_M, MAX_TURN_RAD))?;
             let known = self.store.peek(tick).filter(|_| self.can_gain(tick, live.stamp.tick, poses))?;
             let points = known.sightings.iter().filter_map(|seen| seen.point_in_camera(&known.camera));
-            let in_view = points.clone().filter_map(|point| live.camera.index_of(&(live_from_known * point))).count();
+            let in_view =
+                points.clone().filter_map(|point| live.camera.index_of(&(live_from_known * point))).count();
             (in_view as f64 > MIN_OVERLAP * points.count() as f64).then_some((in_view, tick))
         };
         self.store.ticks().filter_map(in_view).max().map(|(_, tick)| tick)
@@ -131,9 +152,11 @@ impl Known {
 pub fn measure(known: &Keyframe, live: &Keyframe, guess: Option<Pose>, sensor: &str) -> Option<Edge> {
     let [from, to] = [known, live].map(|it| se3::exp(&(it.velocity * it.colour_delay_s)));
     let overlap = compare(known, live, guess.map(|guess| from.inv_mul(&guess) * to))?;
-    let floor: Matrix6<f64> = isotropic_information(LOOP_SIGMA * overlap.depth_m, LOOP_SIGMA).try_inverse()?;
+    let floor: Matrix6<f64> =
+        isotropic_information(LOOP_SIGMA * overlap.depth_m, LOOP_SIGMA).try_inverse()?;
     let information = (overlap.information.try_inverse()? * 4.0 + floor).try_inverse()?;
-    let (ticks, motion) = ([known.stamp.tick, live.stamp.tick], from * overlap.known_from_live * to.inverse());
+    let (ticks, motion) =
+        ([known.stamp.tick, live.stamp.tick], from * overlap.known_from_live * to.inverse());
     let mut edge = Edge::new(EdgeKind::Loop, sensor, ticks, motion, information);
     edge.sightings = overlap.sightings;
     Some(edge)
@@ -141,8 +164,15 @@ pub fn measure(known: &Keyframe, live: &Keyframe, guess: Option<Pose>, sensor: &
 
 /// Whether a frame shows only what earlier passes have shown enough of. The keyframes come newest first.
 pub fn is_well_known(tick: u64, keyframes: impl Iterator<Item = u64>, poses: &PoseGraphStore) -> bool {
-    let is_alike = |&known: &u64| between(known, tick, poses).is_some_and(|it| is_within(&it, SAME_VIEW_M, SAME_VIEW_RAD));
-    keyframes.filter(|&known| !saved::is_saved(known)).skip(WELL_KNOWN - 1).filter(is_alike).nth(WELL_KNOWN - 1).is_some()
+    let is_alike = |&known: &u64| {
+        between(known, tick, poses).is_some_and(|it| is_within(&it, SAME_VIEW_M, SAME_VIEW_RAD))
+    };
+    keyframes
+        .filter(|&known| !saved::is_saved(known))
+        .skip(WELL_KNOWN - 1)
+        .filter(is_alike)
+        .nth(WELL_KNOWN - 1)
+        .is_some()
 }
 
 /// The pose of one frame in the camera of another, if they are in one segment.

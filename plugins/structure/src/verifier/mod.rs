@@ -15,10 +15,12 @@ use smalti_stores::PoseGraphStore;
 
 use crate::loop_list::{Added, LoopList};
 
-const KEYFRAMES: Optional<Keyframes> = Optional::new("keyframes", "Keyframes with their images and features.");
+const KEYFRAMES: Optional<Keyframes> =
+    Optional::new("keyframes", "Keyframes with their images and features.");
 const CANDIDATES: List<Candidates> = List::new("candidates", "What the recognisers suggest.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose.");
-const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that fusion applied.");
+const APPLIED: Optional<AppliedCorrections> =
+    Optional::new("applied", "The corrections that fusion applied.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map, for the poses of its keyframes.");
 const EDGES: Output<Edges> = Output::new("edges", "The loops that held, with the landmarks that they share.");
 
@@ -65,7 +67,9 @@ impl Node for Verifier {
         let mut candidates = Vec::from_iter(tick.read(CANDIDATES)?.into_iter().flat_map(|it| it.0));
         let mut edges = Vec::new();
         for keyframe in tick.read(KEYFRAMES)?.unwrap_or_default().0 {
-            let own = Vec::from_iter(candidates.extract_if(.., |it| it.live == keyframe.stamp.tick).map(|it| it.known));
+            let own = Vec::from_iter(
+                candidates.extract_if(.., |it| it.live == keyframe.stamp.tick).map(|it| it.known),
+            );
             edges.extend(self.known.take(keyframe, &own, &self.poses, tick.host())?);
         }
         // A slow recogniser may speak of a keyframe of some ticks ago.
@@ -74,7 +78,8 @@ impl Node for Verifier {
                 edges.extend(self.known.recognised(&live, late.iter().map(|it| it.known), &self.poses)?);
             }
         }
-        for added in self.asserted.extract_if(.., |it| tick.is_closing() || asserted::is_due(it, &self.known)) {
+        for added in self.asserted.extract_if(.., |it| tick.is_closing() || asserted::is_due(it, &self.known))
+        {
             edges.extend(asserted::edge(&added, &self.known, &self.poses, tick.host())?);
         }
         tick.host().count("edges", edges.len() as f64);
@@ -85,6 +90,10 @@ impl Node for Verifier {
 /// Gives a pose graph the frames of a saved map.
 pub fn fix_saved(poses: &mut PoseGraphStore, resumed: Option<Resumed>) {
     for pose in resumed.and_then(|it| it.map).iter().flat_map(|map| &map.trajectory) {
-        poses.fix(u64::from(saved::FIRST) + u64::from(pose.frame), saved::FIRST + pose.piece, pose.world_from_camera);
+        poses.fix(
+            u64::from(saved::FIRST) + u64::from(pose.frame),
+            saved::FIRST + pose.piece,
+            pose.world_from_camera,
+        );
     }
 }

@@ -36,7 +36,8 @@ const MIN_CONTRAST: f64 = 0.015;
 const MIN_INFORMATION_SHARE: f64 = 3e-4;
 
 /// The pixels of a view say as much as this many would whose errors were independent.
-static INDEPENDENT_POINTS: std::sync::LazyLock<f64> = std::sync::LazyLock::new(|| std::env::var("KN").map_or(24.0, |v| v.parse().unwrap()));
+static INDEPENDENT_POINTS: std::sync::LazyLock<f64> =
+    std::sync::LazyLock::new(|| std::env::var("KN").map_or(24.0, |v| v.parse().unwrap()));
 
 /// The task of finding `frame_from_model` between two views.
 pub struct Registration<'a> {
@@ -217,7 +218,9 @@ impl Progress {
         let directions = Directions::new(&(sums.hessian() + information(prior, sums)), sums.depth_m());
         let covariance = directions.map_or(Matrix6::identity(), |directions| directions.covariance());
         let covariance = match prior.honest_information.try_inverse() {
-            Some(before) => covariance * overconfidence(sums) + self.hold.held * before * self.hold.held.transpose(),
+            Some(before) => {
+                covariance * overconfidence(sums) + self.hold.held * before * self.hold.held.transpose()
+            }
             None => covariance + self.hold.variance,
         };
         Fit {

@@ -46,7 +46,8 @@ impl PoseGraphStore {
         self.history.update(applied, settled);
         let Some(&CameraPose { stamp, estimate: Some(estimate) }) = settled else { return };
         self.epoch = self.epoch.max(estimate.basis.epoch);
-        let is_before = |past: &&PastPose| past.stamp.tick < stamp.tick && past.segment == estimate.basis.segment;
+        let is_before =
+            |past: &&PastPose| past.stamp.tick < stamp.tick && past.segment == estimate.basis.segment;
         if let Some(before) = self.history.iter().rev().find(is_before) {
             self.tracked.insert(stamp.tick, Step::tracked(before, stamp.tick, &estimate));
         }
@@ -92,7 +93,9 @@ impl PoseGraphStore {
             (EdgeKind::Odometry, _) if edge.reference < edge.camera => {
                 self.sensors.entry(edge.sensor.clone()).or_default().insert(edge.camera, Step::of(&edge));
             }
-            (EdgeKind::Extrapolated, Some(step)) if step.reference == edge.reference => step.is_extrapolated = true,
+            (EdgeKind::Extrapolated, Some(step)) if step.reference == edge.reference => {
+                step.is_extrapolated = true
+            }
             _ => {
                 self.edges.push(edge);
                 return Some(self.edges.len() - 1);

@@ -37,17 +37,25 @@ pub struct SteadyDrift {
 impl Step {
     pub fn tracked(before: &PastPose, tick: u64, now: &Estimate) -> Self {
         let reference_from_camera = before.world_from_camera.inv_mul(&now.world_from_camera);
-        let claimed = now.quality.map(|it| it.covariance).filter(|it| it.sum().is_finite() && it.trace() > 0.0);
-        let mut covariance = claimed.map_or(Matrix6::zeros(), |it| it * (MAX_STEP_SIGMA.powi(2) / it.trace()).min(1.0));
+        let claimed =
+            now.quality.map(|it| it.covariance).filter(|it| it.sum().is_finite() && it.trace() > 0.0);
+        let mut covariance =
+            claimed.map_or(Matrix6::zeros(), |it| it * (MAX_STEP_SIGMA.powi(2) / it.trace()).min(1.0));
         if before.stamp.tick + 1 < tick {
-            covariance += Matrix6::identity() * (GAP_SIGMA + GAP_SHARE * se3::log(&reference_from_camera).norm()).powi(2);
+            covariance += Matrix6::identity()
+                * (GAP_SIGMA + GAP_SHARE * se3::log(&reference_from_camera).norm()).powi(2);
         }
         Self { reference: before.stamp.tick, reference_from_camera, covariance, is_extrapolated: false }
     }
 
     pub fn of(edge: &Edge) -> Self {
         let &Edge { reference, reference_from_camera, .. } = edge;
-        Self { reference, reference_from_camera, covariance: inverse(&edge.information), is_extrapolated: false }
+        Self {
+            reference,
+            reference_from_camera,
+            covariance: inverse(&edge.information),
+            is_extrapolated: false,
+        }
     }
 }
 
@@ -67,12 +75,18 @@ impl Odometry {
     /// The steps up to `tick` as one, from the last frame before it that `is_start`. There is none if they break off.
     pub fn chained(&self, tick: u64, is_start: impl Fn(u64) -> bool) -> Option<Step> {
         let mut drift = SteadyDrift::default();
-        let mut whole = Step { reference: tick, reference_from_camera: Pose::identity(), covariance: Matrix6::zeros(), is_extrapolated: false };
+        let mut whole = Step {
+            reference: tick,
+            reference_from_camera: Pose::identity(),
+            covariance: Matrix6::zeros(),
+            is_extrapolated: false,
+        };
         while whole.reference == tick || !is_start(whole.reference) {
             let step = self.get(whole.reference)?;
             drift.add(&carried(&step.covariance, &whole.reference_from_camera.inverse()));
             whole.reference_from_camera = step.reference_from_camera * whole.reference_from_camera;
-            (whole.reference, whole.is_extrapolated) = (step.reference, whole.is_extrapolated | step.is_extrapolated);
+            (whole.reference, whole.is_extrapolated) =
+                (step.reference, whole.is_extrapolated | step.is_extrapolated);
         }
         Some(Step { covariance: drift.covariance(), ..whole })
     }

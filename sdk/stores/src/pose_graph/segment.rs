@@ -76,7 +76,8 @@ impl SegmentGraph {
         for (index, edge) in store.edges.iter().enumerate() {
             this.add(this.attached(store, edge), Source::Stored(index, edge.kind));
         }
-        this.graph.directions = (0..this.vertices.len()).filter_map(|index| this.gravity(store, index)).collect();
+        this.graph.directions =
+            (0..this.vertices.len()).filter_map(|index| this.gravity(store, index)).collect();
         this
     }
 
@@ -113,7 +114,9 @@ impl SegmentGraph {
         (reference != camera).then(|| pose_graph::Edge {
             reference,
             camera,
-            reference_from_camera: reference_from_first * edge.reference_from_camera * camera_from_second.inverse(),
+            reference_from_camera: reference_from_first
+                * edge.reference_from_camera
+                * camera_from_second.inverse(),
             information: information_of(&covariance),
             loss: if edge.kind == EdgeKind::Asserted { Loss::Squared } else { Loss::Huber(ROBUST_FROM) },
         })
@@ -153,7 +156,10 @@ impl SegmentGraph {
         } else if let Some(reference) = camera.checked_sub(1) {
             let reference_from_camera = self.vertices[reference].start.inv_mul(&self.vertices[camera].start);
             let (information, loss) = (isotropic_information(UNKNOWN_SIGMA, UNKNOWN_SIGMA), Loss::Squared);
-            self.add(Some(pose_graph::Edge { reference, camera, reference_from_camera, information, loss }), Source::Unknown);
+            self.add(
+                Some(pose_graph::Edge { reference, camera, reference_from_camera, information, loss }),
+                Source::Unknown,
+            );
         }
         for (sensor, odometry) in &store.sensors {
             let step = odometry.chained(tick, |tick| index_of(self, tick).is_some());
@@ -176,7 +182,9 @@ impl SegmentGraph {
         };
         // From the last to the first, so that the frame nearest to each vertex speaks for it.
         let own = store.fixed.range(..u64::from(saved::FIRST)).rev();
-        BTreeMap::from_iter(own.filter_map(anchor)).into_values().for_each(|edge| self.add(Some(edge), Source::Anchor));
+        BTreeMap::from_iter(own.filter_map(anchor))
+            .into_values()
+            .for_each(|edge| self.add(Some(edge), Source::Anchor));
     }
 
     fn gravity(&self, store: &PoseGraphStore, camera: usize) -> Option<DirectionPrior> {
@@ -211,7 +219,12 @@ fn vertices(store: &PoseGraphStore, segment: u32) -> Vec<Vertex> {
         if delay_s.is_some() || is_far || is_last || sigma > MAX_GAP_SIGMA {
             let velocity = velocity(store, frame);
             let frame_from_vertex = se3::exp(&(velocity * *delay_s.unwrap_or(&0.0)));
-            vertices.push(Vertex { tick, start: frame.world_from_camera * frame_from_vertex, velocity, frame_from_vertex });
+            vertices.push(Vertex {
+                tick,
+                start: frame.world_from_camera * frame_from_vertex,
+                velocity,
+                frame_from_vertex,
+            });
             sigma = 0.0;
         }
     }
@@ -225,7 +238,8 @@ fn velocity(store: &PoseGraphStore, frame: &PastPose) -> Twist {
         if let Some(step) = store.tracked.get(tick).filter(|step| step.reference + 1 == tick)
             && let [Some(from), Some(to)] = [step.reference, tick].map(|tick| store.history.get(tick))
         {
-            (motion, seconds) = (motion * step.reference_from_camera, seconds + to.stamp.seconds_since(from.stamp.time));
+            (motion, seconds) =
+                (motion * step.reference_from_camera, seconds + to.stamp.seconds_since(from.stamp.time));
         }
     }
     if seconds > 0.0 { se3::log(&motion) / seconds } else { Twist::zeros() }

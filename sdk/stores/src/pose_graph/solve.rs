@@ -33,12 +33,14 @@ impl SegmentGraph {
         let (poses, mut drift) = (&self.graph.poses, SteadyDrift::default());
         let mut covariance = inverse(&edge.information);
         for step in path {
-            let error = carried(&inverse(&step.information), &poses[edge.camera].inv_mul(&poses[step.camera]));
+            let error =
+                carried(&inverse(&step.information), &poses[edge.camera].inv_mul(&poses[step.camera]));
             covariance += error;
             drift.add(&error);
         }
         covariance += drift.covariance() / MAX_MISFIT.powi(2);
-        let gap = se3::log(&(poses[edge.reference] * edge.reference_from_camera).inv_mul(&poses[edge.camera]));
+        let gap =
+            se3::log(&(poses[edge.reference] * edge.reference_from_camera).inv_mul(&poses[edge.camera]));
         covariance.cholesky().is_some_and(|factor| gap.dot(&factor.solve(&gap)) <= MAX_MISFIT.powi(2))
     }
 
@@ -48,7 +50,11 @@ impl SegmentGraph {
     /// them anew, so a false loop is taken back once true ones outvote it.
     pub fn solve(&mut self) -> Result<BTreeSet<usize>> {
         let graph = &mut self.graph;
-        let up: Vector = graph.directions.iter().map(|up| graph.poses[up.camera] * up.in_camera / up.sigma_rad.powi(2)).sum();
+        let up: Vector = graph
+            .directions
+            .iter()
+            .map(|up| graph.poses[up.camera] * up.in_camera / up.sigma_rad.powi(2))
+            .sum();
         graph.directions.retain(|_| !saved::is_saved(self.segment) || saved::is_upright(&up));
         match saved::is_saved(self.segment) || graph.directions.is_empty() {
             true => self.hold(),
@@ -64,7 +70,10 @@ impl SegmentGraph {
         for (edge, source) in graph.edges.iter_mut().zip(&self.sources) {
             match source {
                 Source::Stored(index, _) if loops.contains(index) => edge.information *= NEW_LOOP_WEIGHT,
-                _ => edge.reference_from_camera = graph.poses[edge.reference].inv_mul(&graph.poses[edge.camera]),
+                _ => {
+                    edge.reference_from_camera =
+                        graph.poses[edge.reference].inv_mul(&graph.poses[edge.camera])
+                }
             }
         }
         graph.directions.clear();
@@ -105,7 +114,13 @@ impl SegmentGraph {
         let mut information = isotropic_information(GAUGE_SIGMA, GAUGE_SIGMA);
         information.fixed_view_mut::<3, 3>(3, 3).copy_from(&(up * up.transpose() / GAUGE_SIGMA.powi(2)));
         graph.frames = vec![PriorFrame::world()];
-        graph.priors = vec![PosePrior { frame: 0, camera: 0, frame_from_camera: graph.poses[0], information, loss: Loss::Squared }];
+        graph.priors = vec![PosePrior {
+            frame: 0,
+            camera: 0,
+            frame_from_camera: graph.poses[0],
+            information,
+            loss: Loss::Squared,
+        }];
     }
 
     /// The edges other than loops that join two vertices with the least uncertainty, by Dijkstra's method.
@@ -124,7 +139,9 @@ impl SegmentGraph {
         while let Some(Reverse((cost, vertex, way))) = queue.pop().filter(|_| reached[to].is_none()) {
             if reached[vertex].is_none() {
                 reached[vertex] = Some(way);
-                queue.extend(around[vertex].iter().map(|&(more, next, at)| Reverse((cost + more, next, (vertex, at)))));
+                queue.extend(
+                    around[vertex].iter().map(|&(more, next, at)| Reverse((cost + more, next, (vertex, at)))),
+                );
             }
         }
         let (mut path, mut vertex) = (Vec::new(), to);

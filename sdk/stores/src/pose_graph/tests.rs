@@ -27,7 +27,9 @@ fn along(kind: EdgeKind, ticks: [u64; 2], error_m: f64) -> Edge {
 
 fn worst_error_m(store: &PoseGraphStore, solved: &SegmentGraph) -> f64 {
     let moves = store.moves(solved);
-    let error = |past: &PastPose| (moves.at(past.stamp.tick) * past.world_from_camera).translation.x - 0.05 * past.stamp.tick as f64;
+    let error = |past: &PastPose| {
+        (moves.at(past.stamp.tick) * past.world_from_camera).translation.x - 0.05 * past.stamp.tick as f64
+    };
     store.history().iter().map(|past| error(past).abs()).fold(0.0, f64::max)
 }
 
@@ -64,7 +66,9 @@ fn another_odometry_fills_in_what_the_tracker_could_not_see() {
     let mut solved = store.segment(0);
     solved.solve().unwrap();
     assert!(worst_error_m(&store, &solved) < 0.01);
-    assert!(["tracker", "test"].iter().all(|sensor| solved.odometry().iter().any(|edge| edge.sensor == *sensor)));
+    assert!(
+        ["tracker", "test"].iter().all(|sensor| solved.odometry().iter().any(|edge| edge.sensor == *sensor))
+    );
 }
 
 #[test]
