@@ -11,7 +11,7 @@ use smalti_sparse::places::Index;
 use crate::verifier::Landmarks;
 
 /// A keyframe is not indexed if an earlier one gets the votes of this share of its features: it is the same view.
-const SAME_VIEW: f64 = 0.25;
+const SAME_VIEW: f64 = 0.4;
 
 const KEYFRAMES: Input<Keyframes> = Input::new("keyframes", "Keyframes with their features.");
 const CANDIDATES: Output<Candidates> =
@@ -30,14 +30,14 @@ pub struct Params {
     /// The most candidates for one keyframe.
     #[schemars(range(min = 1, max = 100))]
     candidates: usize,
-    /// A keyframe is a candidate if it holds the nearest match of this many features.
-    #[schemars(range(min = 1))]
-    min_votes: usize,
+    /// A keyframe is a candidate if it holds a distinct match for this share of the features.
+    #[schemars(range(min = 0.0, max = 1.0))]
+    min_votes: f64,
 }
 
 impl Default for Params {
     fn default() -> Self {
-        Self { candidates: 3, min_votes: 8 }
+        Self { candidates: 3, min_votes: 0.01 }
     }
 }
 
@@ -68,15 +68,22 @@ impl Places {
         let ranking = self
             .index
             .search(features, |known| self.landmarks.get(&known).is_none_or(|it| !it.is_tied_to(&seen)));
-        debug!("tick {live} looks like {:?}", &ranking[..ranking.len().min(5)]);
+        debug!("tick {live} looks like {:.3?}", &ranking[..ranking.len().min(5)]);
         if ranking
             .first()
-            .is_none_or(|&(_, votes)| (votes as f64) < SAME_VIEW * features.keypoints.len() as f64)
+            .is_none_or(|&(_, votes)| votes < SAME_VIEW)
         {
             self.index.insert(live, features);
             self.landmarks.insert(live, seen);
         }
-        let likely = ranking.into_iter().take_while(|&(_, votes)| votes >= self.params.min_votes);
-        likely.take(self.params.candidates).map(|(known, _)| Candidate { live, known }).collect()
+        // One keyframe speaks for those that it is tied to, so that the candidates are of different places.
+        let mut candidates = Vec::<Candidate>::new();
+        for (known, _) in ranking.into_iter().take_while(|&(_, votes)| votes >= self.params.min_votes) {
+            let is_alike = |other: &Candidate| self.landmarks[&other.known].is_tied_to(&self.landmarks[&known]);
+            if candidates.len() < self.params.candidates && !candidates.iter().any(is_alike) {
+                candidates.push(Candidate { live, known });
+            }
+        }
+        candidates
     }
 }

@@ -31,11 +31,13 @@ const DEPTH_SHARE: f64 = 0.01;
 /// A pose is believed if this many patches agree with it, and this share of those that should be visible.
 const MIN_PATCHES: usize = 20;
 const MIN_AGREEING: f64 = 0.3;
+/// A patch shows something if its darkest pixel lacks this share of its brightest.
+const MIN_CONTRAST: f64 = 0.12;
 /// Depth is compared at about this many pixels, and agrees within this share.
 const DEPTH_SAMPLES: usize = 1500;
-const SAME_SURFACE: f64 = 0.06;
+const SAME_SURFACE: f64 = 0.08;
 /// Things get moved, but two views of one place do not see through more than this share of each other's surface.
-const MAX_SEEN_THROUGH: f64 = 0.15;
+const MAX_SEEN_THROUGH: f64 = 0.2;
 
 /// What two keyframes have in common.
 pub struct Overlap {
@@ -84,6 +86,14 @@ pub fn pose_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Pose, V
     Some((found.world_from_camera, found.inliers.iter().map(|&index| pairs[index]).collect()))
 }
 
+/// On a blank wall, the strongest corners are noise. They are never found again, and must not count against a place.
+fn has_contrast(keyframe: &Keyframe, pixel: Pixel) -> bool {
+    let (width, steps) = (keyframe.camera.width as usize, || (-2..=2).map(|step| 3.0 * f64::from(step)));
+    let around = steps().flat_map(|y| steps().map(move |x| (pixel.y + y) as usize * width + (pixel.x + x) as usize));
+    let (least, most) = around.filter_map(|at| keyframe.grey.get(at)).fold((u8::MAX, 0), |(least, most), &it| (least.min(it), most.max(it)));
+    f64::from(least) < (1.0 - MIN_CONTRAST) * f64::from(most)
+}
+
 impl<'a> Pair<'a> {
     fn new(known: &'a Keyframe, live: &'a Keyframe) -> Option<Self> {
         let depths = [known, live].map(DepthImage::of);
@@ -97,6 +107,7 @@ impl<'a> Pair<'a> {
                 anchors.extend(surface.map(|_| Sighting { landmark: 0, pixel, sigma_px, surface }));
             }
         }
+        anchors.retain(|anchor| has_contrast(known, anchor.pixel));
         Some(Self { pictures: [Picture::of_keyframe(known)?, Picture::of_keyframe(live)?], depths, anchors })
     }
 

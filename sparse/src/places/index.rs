@@ -1,5 +1,7 @@
 //! Finds the keyframes that share descriptors with another, by multi-index hashing. It needs no vocabulary.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 use smalti_sdk::messages::Features;
 use smalti_vision::Descriptor;
@@ -12,9 +14,14 @@ const PARTS: u32 = 16;
 const PART_BITS: u32 = 14;
 /// A part that more descriptors share says little, and is not followed. That bounds the cost of a search.
 const MAX_SHARING: usize = 200;
-/// A descriptor votes for the keyframe of its nearest match within this many bits, and for those nearly as near.
-const MAX_DISTANCE: u32 = 56;
-const NEARLY: u32 = 8;
+/// A search asks for at most this many of its descriptors.
+const MAX_QUERIES: usize = 600;
+/// Plain corners all look alike. So a match votes only if it is nearer than this part of the distance at which there
+/// are this many, as in a local naive Bayes classifier (McCann and Lowe, 2012).
+const MAX_RATIO: f64 = 0.7;
+const CROWD: usize = 12;
+/// The distance of the crowd, in bits, where too few were found to tell.
+const FAR: u32 = 64;
 
 /// The descriptors of many keyframes.
 #[derive(Default)]
@@ -36,31 +43,37 @@ impl Index {
         self.ids.push(id);
     }
 
-    /// The wanted keyframes that got any votes, with their number, the most first.
-    pub fn search(&self, features: &Features, is_wanted: impl Fn(u64) -> bool) -> Vec<(u64, usize)> {
-        let wanted = Vec::from_iter(self.ids.iter().map(|&id| is_wanted(id)));
-        let (mut votes, mut near) = (vec![0; self.ids.len()], Vec::new());
-        for descriptor in signatures(features) {
-            let filed = parts(descriptor).filter_map(|part| self.parts.get(&part));
-            let others = filed
-                .filter(|all| all.len() <= MAX_SHARING)
-                .flatten()
-                .map(|&at| &self.descriptors[at as usize]);
-            let others = others.filter(|(_, keyframe)| wanted[*keyframe as usize]);
-            near.clear();
-            near.extend(
-                others
-                    .map(|(other, keyframe)| (*keyframe, descriptor.distance(other)))
-                    .filter(|it| it.1 <= MAX_DISTANCE),
-            );
-            near.sort_unstable();
-            near.dedup_by_key(|(keyframe, _)| *keyframe);
-            let nearest = near.iter().map(|it| it.1).min().unwrap_or(0);
-            near.iter().filter(|it| it.1 <= nearest + NEARLY).for_each(|it| votes[it.0 as usize] += 1);
+    /// The wanted keyframes that got any votes, the most first. Each has the share of the descriptors that voted for it.
+    pub fn search(&self, features: &Features, is_wanted: impl Fn(u64) -> bool) -> Vec<(u64, f64)> {
+        let (wanted, all) = (Vec::from_iter(self.ids.iter().map(|&id| is_wanted(id))), signatures(features));
+        let queries = all.iter().step_by(all.len().div_ceil(MAX_QUERIES).max(1));
+        let mut votes = vec![0_u32; self.ids.len()];
+        for query in queries.clone() {
+            let nearest = pulp::Arch::new().dispatch(#[inline(always)] || self.nearest(query, &wanted));
+            let distinct = nearest.iter().take_while(|it| f64::from(it.0) < MAX_RATIO * f64::from(nearest[CROWD - 1].0));
+            let keyframes = BTreeSet::from_iter(distinct.map(|it| self.descriptors[it.1 as usize].1));
+            keyframes.into_iter().for_each(|keyframe| votes[keyframe as usize] += 1);
         }
         let mut ranking = Vec::from_iter(self.ids.iter().copied().zip(votes).filter(|(_, votes)| *votes > 0));
         ranking.sort_by_key(|(_, votes)| std::cmp::Reverse(*votes));
-        ranking
+        ranking.into_iter().map(|(id, votes)| (id, f64::from(votes) / queries.len() as f64)).collect()
+    }
+
+    /// The distances and the places of the nearest descriptors that share a part with one, the nearest first.
+    #[inline(always)]
+    fn nearest(&self, query: &Descriptor, wanted: &[bool]) -> [(u32, u32); CROWD] {
+        let mut nearest = [(FAR, u32::MAX); CROWD];
+        for filed in parts(*query).filter_map(|part| self.parts.get(&part)).filter(|all| all.len() <= MAX_SHARING) {
+            for &at in filed {
+                let (other, keyframe) = &self.descriptors[at as usize];
+                let found = (query.distance(other), at);
+                if found.0 < nearest[CROWD - 1].0 && wanted[*keyframe as usize] && let Err(place) = nearest.binary_search(&found) {
+                    nearest.copy_within(place..CROWD - 1, place + 1);
+                    nearest[place] = found;
+                }
+            }
+        }
+        nearest
     }
 }
 

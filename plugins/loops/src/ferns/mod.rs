@@ -50,6 +50,8 @@ pub struct Ferns {
     /// The tick from which the next search for a loop is due.
     due: u64,
     travelled_m: f64,
+    /// Whether features have ever followed the camera.
+    has_features: bool,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -109,6 +111,7 @@ impl Node for Ferns {
             epoch: 0,
             due: 0,
             travelled_m: 0.0,
+has_features: false,
         })
     }
 
@@ -122,7 +125,9 @@ impl Node for Ferns {
             }
             return Ok(());
         }
-        let (Some(active), None) = (tick.read(ACTIVE)?, tick.read(FEATURES)?) else { return Ok(()) };
+        let features = tick.read(FEATURES)?;
+        self.has_features |= features.is_some();
+        let (Some(active), None) = (tick.read(ACTIVE)?, features) else { return Ok(()) };
         let (is_due, is_new) = (tick.index() >= self.due, self.is_new(&active));
         if !is_due && !is_new {
             return Ok(());
@@ -214,7 +219,9 @@ impl Ferns {
             return Ok(None);
         };
         debug!("dissimilarity {:.2}", live.code.dissimilarity(&known.code));
-        let Some(Fit { frame_from_model, .. }) = self.verify(known, &live.view)? else { return Ok(None) };
+        // No bound on drift protects a join. Where features can make it later, shape alone is not enough.
+        let is_doubtful = |fit: &Fit| self.has_features && past.segment != active.basis.segment && fit.correlation.is_none();
+        let Some(Fit { frame_from_model, .. }) = self.verify(known, &live.view)?.filter(|fit| !is_doubtful(fit)) else { return Ok(None) };
         let recognised = past.world_from_camera * frame_from_model.inverse();
         Ok(is_plausible(known, past, &recognised, LEAST_DRIFT_M).then(|| Loop {
             stamp: active.view.stamp,

@@ -85,7 +85,7 @@ impl SegmentGraph {
     fn optimise(&mut self) -> Result<BTreeSet<usize>> {
         self.graph.optimise(&SOLVER)?;
         let loops = Vec::from_iter(self.sources.iter().enumerate().filter_map(|(at, source)| match source {
-            Source::Stored(index, EdgeKind::Loop) => Some((at, *index)),
+            Source::Stored(index, EdgeKind::Loop | EdgeKind::Extrapolated) => Some((at, *index)),
             _ => None,
         }));
         loops.iter().for_each(|&(at, _)| self.graph.edges[at].loss = Loss::Cauchy(ROBUST_FROM));
