@@ -15,6 +15,8 @@ const MIN_FILLED: f64 = 0.8;
 /// share of the depth, which counts up close. Readings that stray farther from their plane are not of one.
 const SIGMA_INVERSE_DEPTH: f64 = 0.003;
 const SIGMA_SHARE: f64 = 0.005;
+/// A normal alone is of use where the readings stray this many times as far.
+const FAIRLY_FLAT: f64 = 3.0;
 /// The depth assumed until it is known, to carry a pixel from the colour image to the depth image.
 pub const TYPICAL_DEPTH_M: f64 = 2.0;
 
@@ -58,10 +60,16 @@ impl<'a> DepthImage<'a> {
     /// The surface at a pixel of the colour image, as the colour camera would have measured it.
     pub fn plane(&self, pixel: Pixel) -> Option<Plane> {
         let moved = self.moved(pixel);
-        let plane = STRIDES.into_iter().find_map(|stride| self.fit(moved, stride))?;
+        let plane = STRIDES.into_iter().find_map(|stride| self.fit(moved, stride, 1.0))?;
         let point = self.camera.unproject(moved, plane.inverse_depth.recip());
         let depth_m = self.depth_from_colour.inverse_transform_point(&point).z;
         (depth_m > 0.0 && depth_m.is_finite()).then_some(Plane { inverse_depth: depth_m.recip(), ..plane })
+    }
+
+    /// The normal of the surface within about `reach_px` of a pixel, if that is fairly flat.
+    pub fn normal(&self, pixel: Pixel, reach_px: f64) -> Option<Vector> {
+        let stride = (reach_px / f64::from(REACH)).round().max(1.0) as i32;
+        Some(normal_of(&self.fit(self.moved(pixel), stride, FAIRLY_FLAT)?, self.camera, pixel))
     }
 
     /// The one depth at a pixel of the colour image, which on an edge may be of either side.
@@ -78,7 +86,7 @@ impl<'a> DepthImage<'a> {
         self.camera.project(&(self.depth_from_colour * self.camera.unproject(pixel, TYPICAL_DEPTH_M)))
     }
 
-    fn fit(&self, pixel: Pixel, stride: i32) -> Option<Plane> {
+    fn fit(&self, pixel: Pixel, stride: i32, tolerance: f64) -> Option<Plane> {
         let (mut matrix, mut side, mut squares) = (Matrix3::zeros(), Vector3::zeros(), 0.0);
         let steps = || (-REACH..=REACH).map(|step| f64::from(step * stride));
         let centre = pixel.map(f64::round);
@@ -95,7 +103,7 @@ impl<'a> DepthImage<'a> {
             return None;
         }
         let plane = matrix.try_inverse()? * side;
-        let is_flat = squares - plane.dot(&side) <= count * sigma(plane.z).powi(2);
+        let is_flat = squares - plane.dot(&side) <= count * (tolerance * sigma(plane.z)).powi(2);
         is_flat.then_some(Plane { inverse_depth: plane.z, slope: plane.xy() })
     }
 

@@ -19,12 +19,15 @@ const KEYFRAMES: Output<Keyframes> = Output::new("keyframes", "The saved map's a
 pub struct KeyframeList {
     /// Those of the saved map that are still to come, each with its time and visit.
     saved: VecDeque<(smalti_mapfile::Keyframe, f64, u32)>,
+    /// The highest number of any landmark so far.
+    newest: Option<u64>,
 }
 
 impl Node for KeyframeList {
     const TYPE: &str = "structure.keyframes";
     const ABOUT: &str = "Makes one stream of a saved map's keyframes and the run's own.\n\n\
-        So the nodes after it recognise a place in the same way, whichever visit saw it.";
+        So the nodes after it recognise a place in the same way, whichever visit saw it. A keyframe \
+        whose landmarks are all old shows no new place, and is left out.";
     const PORTS: &[Port] = ports![KEYFRAME, SAVED, KEYFRAMES];
     type Params = NoParams;
 
@@ -44,7 +47,13 @@ impl Node for KeyframeList {
             keyframe.visit = visit;
             keyframe
         });
-        let keyframes = Vec::from_iter(restored.chain(tick.read(KEYFRAME)?));
+        let own = tick.read(KEYFRAME)?.filter(|keyframe| {
+            let newest = keyframe.sightings.iter().map(|seen| seen.landmark).max();
+            let is_new = newest.is_none() || newest > self.newest;
+            self.newest = self.newest.max(newest);
+            is_new
+        });
+        let keyframes = Vec::from_iter(restored.chain(own));
         if keyframes.is_empty() { Ok(()) } else { tick.write(KEYFRAMES, &Keyframes(keyframes)) }
     }
 }

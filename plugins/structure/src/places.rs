@@ -37,7 +37,7 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { candidates: 3, min_votes: 0.01 }
+        Self { candidates: 3, min_votes: 0.005 }
     }
 }
 
@@ -69,17 +69,15 @@ impl Places {
             .index
             .search(features, |known| self.landmarks.get(&known).is_none_or(|it| !it.is_tied_to(&seen)));
         debug!("tick {live} looks like {:.3?}", &ranking[..ranking.len().min(5)]);
-        if ranking
-            .first()
-            .is_none_or(|&(_, votes)| votes < SAME_VIEW)
-        {
+        if ranking.first().is_none_or(|&(_, votes)| votes < SAME_VIEW) {
             self.index.insert(live, features);
             self.landmarks.insert(live, seen);
         }
         // One keyframe speaks for those that it is tied to, so that the candidates are of different places.
         let mut candidates = Vec::<Candidate>::new();
         for (known, _) in ranking.into_iter().take_while(|&(_, votes)| votes >= self.params.min_votes) {
-            let is_alike = |other: &Candidate| self.landmarks[&other.known].is_tied_to(&self.landmarks[&known]);
+            let is_alike =
+                |other: &Candidate| self.landmarks[&other.known].is_tied_to(&self.landmarks[&known]);
             if candidates.len() < self.params.candidates && !candidates.iter().any(is_alike) {
                 candidates.push(Candidate { live, known });
             }

@@ -137,6 +137,17 @@ impl Pyramid {
         Self { levels: images.into_iter().zip(SCALES).map(|(image, scale)| Level { image, scale }).collect() }
     }
 
+    /// Bilinear samples, row by row, on a grid of `SIDE` × `SIDE` around `centre` whose steps are the columns of `axes`.
+    /// They are of the size that suits those steps. There are none unless all are inside.
+    pub fn sample<const SIDE: usize>(
+        &self,
+        centre: Pixel,
+        axes: &Matrix2<f64>,
+    ) -> Option<[[f32; SIDE]; SIDE]> {
+        let level = self.nearest(axes.determinant().abs().sqrt());
+        level.image.sheared(level.level_position(centre), &(axes / level.scale))
+    }
+
     /// The level whose scale is nearest, by ratio.
     pub(crate) fn nearest(&self, scale: f64) -> &Level {
         let boundaries = self.levels.windows(2).filter(|pair| scale * scale > pair[0].scale * pair[1].scale);

@@ -97,10 +97,7 @@ impl Patch<'_> {
 
     /// The patch as it should look in the searched image, at a level of this scale.
     fn template(&self, scale: f64) -> Option<Template> {
-        let unwarp = self.warp.try_inverse()? * scale;
-        let source = self.pyramid.nearest(unwarp.determinant().abs().sqrt());
-        let (centre, unwarp) = (source.level_position(self.pixel), unwarp / source.scale);
-        Template::new(&source.image.sheared(centre, &unwarp)?)
+        Template::new(&self.pyramid.sample(self.pixel, &(self.warp.try_inverse()? * scale))?)
     }
 }
 

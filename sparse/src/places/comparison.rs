@@ -1,20 +1,26 @@
 //! Whether two keyframes show one place. Descriptors or a guess give a pose, which patches and depth must confirm.
 
+use std::cell::LazyCell;
 use std::ops::RangeInclusive;
 
 use smalti_sdk::geometry::nalgebra::{Matrix2, Matrix6, Vector2};
 use smalti_sdk::geometry::{Point, Pose, median};
 use smalti_sdk::messages::{Keyframe, Keypoint, Sighting};
-use smalti_sdk::tracing::debug;
 use smalti_vision::{
     Correspondence, Location, Measurement, Patch, Pixel, PnpOptions, locate, patch_warp, refine_location,
 };
 
+use super::agreement::{Agreement, SAME_SURFACE};
 use super::descriptors::matches;
 use crate::cells::Vacancies;
 use crate::depth::DepthImage;
 use crate::picture::Picture;
 
+/// A pose is sought among this many of the clearest matches, of which this many must agree.
+const CLEAREST: usize = 50;
+const MIN_MATCHES: usize = 7;
+/// This many are believed without patches.
+const SURE_MATCHES: usize = 12;
 /// A keyframe without landmarks gets one in each of this many cells.
 const CELLS: usize = 400;
 /// The most patches that are aligned to find a pose, and their pixel sizes: coarse, to reach far from a poor guess.
@@ -33,11 +39,6 @@ const MIN_PATCHES: usize = 20;
 const MIN_AGREEING: f64 = 0.3;
 /// A patch shows something if its darkest pixel lacks this share of its brightest.
 const MIN_CONTRAST: f64 = 0.12;
-/// Depth is compared at about this many pixels, and agrees within this share.
-const DEPTH_SAMPLES: usize = 1500;
-const SAME_SURFACE: f64 = 0.08;
-/// Things get moved, but two views of one place do not see through more than this share of each other's surface.
-const MAX_SEEN_THROUGH: f64 = 0.2;
 
 /// What two keyframes have in common.
 pub struct Overlap {
@@ -54,52 +55,87 @@ pub struct Overlap {
 /// Two keyframes, ready to be compared.
 struct Pair<'a> {
     pictures: [Picture; 2],
-    depths: [Option<DepthImage<'a>>; 2],
+    live_depth: Option<DepthImage<'a>>,
     /// Points of the known one that have a depth.
     anchors: Vec<Sighting>,
 }
 
 /// Compares two keyframes, first around a `guess` of `known_from_live`, and then by their features.
 pub fn compare(known: &Keyframe, live: &Keyframe, guess: Option<Pose>) -> Option<Overlap> {
-    let by_descriptors = || pose_by_descriptors(known, live).map(|(pose, _)| pose);
-    let first = guess.or_else(by_descriptors)?;
-    let pair = Pair::new(known, live)?;
-    let mut overlap =
-        pair.confirm(&first).or_else(|| pair.confirm(&guess.and_then(|_| by_descriptors())?))?;
+    let pair = LazyCell::new(|| Pair::new(known, live));
+    let by_patches = |guess: &Pose| {
+        pair.as_ref()?
+            .confirm(guess)
+            .filter(|it| Agreement::of(known, live, &it.known_from_live).is_possible())
+    };
+    let mut overlap = guess.as_ref().and_then(by_patches).or_else(|| {
+        let (location, matches) = locate_by_descriptors(known, live)?;
+        let agreement =
+            Some(Agreement::of(known, live, &location.world_from_camera)).filter(Agreement::is_possible)?;
+        // Blur or a wide angle defeats patches. Then many features must agree, and the views as a whole.
+        let is_sure = location.inliers.len() >= SURE_MATCHES && agreement.is_convincing();
+        by_patches(&location.world_from_camera)
+            .or_else(|| Overlap::new(&location, &matches, &[]).filter(|_| is_sure))
+    })?;
     overlap.sightings.retain(|_| !known.sightings.is_empty());
     Some(overlap)
 }
 
 /// The `known_from_live` that most matches of features agree on, with those matches. Their world is the known camera.
 pub fn pose_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Pose, Vec<Correspondence>)> {
+    let (found, pairs) = locate_by_descriptors(known, live)?;
+    Some((found.world_from_camera, found.inliers.iter().map(|&index| pairs[index]).collect()))
+}
+
+fn locate_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Location, Vec<Correspondence>)> {
     let (depth, features) = (DepthImage::of(known)?, [known.features.as_ref()?, live.features.as_ref()?]);
     let pair = |[first, second]: [usize; 2]| {
         let (first, second) = (features[0].keypoints[first], features[1].keypoints[second]);
-        let sigma_px = second.sigma_px.max(first.sigma_px * live.camera.fx / known.camera.fx);
+        let sigma_px = second.sigma_px.hypot(first.sigma_px * live.camera.fx / known.camera.fx);
         Some(Correspondence {
             point_in_world: depth.point(first.pixel)?,
             measurement: Measurement::at(second.pixel, sigma_px),
         })
     };
     let pairs = Vec::from_iter(matches(features[0], features[1]).into_iter().filter_map(pair));
-    let found = locate(&live.camera, &pairs, &PnpOptions { min_inliers: 10, ..PnpOptions::default() })?;
-    Some((found.world_from_camera, found.inliers.iter().map(|&index| pairs[index]).collect()))
+    let options = PnpOptions { min_inliers: MIN_MATCHES, ..PnpOptions::default() };
+    let rough = locate(&live.camera, &pairs[..pairs.len().min(CLEAREST)], &options)?.world_from_camera;
+    Some((refine_location(&live.camera, &pairs, &rough, &options)?, pairs))
+}
+
+impl Overlap {
+    /// There is a sighting for each pair, or none.
+    fn new(location: &Location, pairs: &[Correspondence], sightings: &[Sighting]) -> Option<Self> {
+        let &Location { world_from_camera: known_from_live, ref inliers, information, .. } = location;
+        let depth_m = median(
+            inliers.iter().map(|&at| known_from_live.inverse_transform_point(&pairs[at].point_in_world).z),
+        )?;
+        Some(Self {
+            known_from_live,
+            information,
+            depth_m,
+            sightings: inliers.iter().filter_map(|&at| sightings.get(at).copied()).collect(),
+        })
+    }
 }
 
 /// On a blank wall, the strongest corners are noise. They are never found again, and must not count against a place.
 fn has_contrast(keyframe: &Keyframe, pixel: Pixel) -> bool {
     let (width, steps) = (keyframe.camera.width as usize, || (-2..=2).map(|step| 3.0 * f64::from(step)));
-    let around = steps().flat_map(|y| steps().map(move |x| (pixel.y + y) as usize * width + (pixel.x + x) as usize));
-    let (least, most) = around.filter_map(|at| keyframe.grey.get(at)).fold((u8::MAX, 0), |(least, most), &it| (least.min(it), most.max(it)));
+    let around =
+        steps().flat_map(|y| steps().map(move |x| (pixel.y + y) as usize * width + (pixel.x + x) as usize));
+    let (least, most) = around
+        .filter_map(|at| keyframe.grey.get(at))
+        .fold((u8::MAX, 0), |(least, most), &it| (least.min(it), most.max(it)));
     f64::from(least) < (1.0 - MIN_CONTRAST) * f64::from(most)
 }
 
 impl<'a> Pair<'a> {
     fn new(known: &'a Keyframe, live: &'a Keyframe) -> Option<Self> {
-        let depths = [known, live].map(DepthImage::of);
         let mut anchors =
             Vec::from_iter(known.sightings.iter().copied().filter(|seen| seen.surface.is_some()));
-        if let (true, Some(features), Some(depth)) = (known.sightings.is_empty(), &known.features, &depths[0])
+        if let (true, Some(features), Some(depth)) =
+            (known.sightings.is_empty(), &known.features, DepthImage::of(known))
         {
             let mut vacancies = Vacancies::new(&known.camera, CELLS);
             for &Keypoint { pixel, sigma_px } in &features.keypoints {
@@ -108,7 +144,11 @@ impl<'a> Pair<'a> {
             }
         }
         anchors.retain(|anchor| has_contrast(known, anchor.pixel));
-        Some(Self { pictures: [Picture::of_keyframe(known)?, Picture::of_keyframe(live)?], depths, anchors })
+        Some(Self {
+            pictures: [Picture::of_keyframe(known)?, Picture::of_keyframe(live)?],
+            live_depth: DepthImage::of(live),
+            anchors,
+        })
     }
 
     fn confirm(&self, guess: &Pose) -> Option<Overlap> {
@@ -116,23 +156,9 @@ impl<'a> Pair<'a> {
         let (_, pairs, _) = self.align(guess, POSE_PATCHES, POSE_SCALES);
         let rough = locate(camera, &pairs, &options)?.world_from_camera;
         let (sightings, pairs, visible) = self.align(&rough, usize::MAX, FINE_SCALES);
-        let Location { world_from_camera: known_from_live, inliers, information, .. } =
-            refine_location(camera, &pairs, &rough, &options)?;
-        let seen_through = self.seen_through(&known_from_live);
-        let [known, live] = self.pictures.each_ref().map(|picture| picture.stamp.tick);
-        debug!(
-            "{live} against {known}: {} of {visible} patches, {seen_through:.2} seen through",
-            inliers.len()
-        );
-        let depths =
-            inliers.iter().map(|&at| known_from_live.inverse_transform_point(&pairs[at].point_in_world).z);
-        let is_sure = inliers.len() >= MIN_PATCHES.max((MIN_AGREEING * visible as f64) as usize);
-        (is_sure && seen_through <= MAX_SEEN_THROUGH).then_some(Overlap {
-            known_from_live,
-            information,
-            depth_m: median(depths)?,
-            sightings: inliers.iter().map(|&at| sightings[at]).collect(),
-        })
+        let location = refine_location(camera, &pairs, &rough, &options)?;
+        let is_sure = location.inliers.len() >= MIN_PATCHES.max((MIN_AGREEING * visible as f64) as usize);
+        Overlap::new(&location, &pairs, &sightings).filter(|_| is_sure)
     }
 
     /// Looks for at most `most` anchors in the live picture. It gives those found, and how many were sought.
@@ -180,7 +206,7 @@ impl<'a> Pair<'a> {
         let depth_m = |at: Pixel| (plane.inverse_depth + plane.slope.dot(&(at - anchor.pixel))).recip();
         let warp = patch_warp(&known.camera, anchor.pixel, depth_m, live_from_known);
         let is_alike = (MAX_ZOOM.powi(-2)..MAX_ZOOM.powi(2)).contains(&warp.determinant());
-        let in_front = self.depths[1].as_ref().and_then(|depth| depth.reading(pixel));
+        let in_front = self.live_depth.as_ref().and_then(|depth| depth.reading(pixel));
         let is_hidden = in_front.is_some_and(|depth_m| depth_m < (1.0 - 2.0 * SAME_SURFACE) * point.z);
         let zoom = Matrix2::from_diagonal(&Vector2::new(
             live.camera.fx / known.camera.fx,
@@ -193,28 +219,5 @@ impl<'a> Pair<'a> {
             patch,
             pixel,
         ))
-    }
-
-    /// The larger share of one keyframe's visible surface that the other sees through.
-    fn seen_through(&self, known_from_live: &Pose) -> f64 {
-        let [Some(known), Some(live)] = &self.depths else { return 0.0 };
-        let share = |from: &DepthImage, to: &DepthImage, to_from_from: Pose| {
-            let stride = (from.camera.pixels() as f64 / DEPTH_SAMPLES as f64).sqrt().ceil() as usize;
-            let steps = |size: u32| (0..size).step_by(stride).map(f64::from);
-            let pixels = steps(from.camera.height)
-                .flat_map(|y| steps(from.camera.width).map(move |x| Pixel::new(x, y)));
-            let ratio = |pixel: Pixel| {
-                let point = to_from_from * from.camera.unproject(pixel, from.reading(pixel)?);
-                to.camera
-                    .index_of(&point)
-                    .and(to.reading(to.camera.project(&point)))
-                    .map(|depth_m| depth_m / point.z)
-            };
-            let visible =
-                Vec::from_iter(pixels.filter_map(ratio).filter(|ratio| *ratio > 1.0 - SAME_SURFACE));
-            visible.iter().filter(|ratio| **ratio > 1.0 + SAME_SURFACE).count() as f64
-                / visible.len().max(1) as f64
-        };
-        share(known, live, known_from_live.inverse()).max(share(live, known, *known_from_live))
     }
 }

@@ -1,10 +1,12 @@
-//! Descriptors of any kind: the stock ones, how two sets match, and their short form for an index.
+//! Descriptors of any kind: how two sets match, and their short form for an index.
 
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
-use smalti_sdk::messages::{Descriptors, Features, Keyframe, Keypoint};
+use smalti_sdk::messages::{Descriptors, Features, Keyframe};
 use smalti_vision::Descriptor;
 
+use super::features_of;
+use crate::depth::DepthImage;
 use crate::picture::Picture;
 
 /// A match must be nearer than this part of the runner-up's distance. It is lax, since the runner-up is often the
@@ -14,23 +16,16 @@ const MAX_RATIO: f32 = 0.9;
 const MAX_DIFFERING: f32 = 0.28;
 const SIGNATURE_BITS: usize = 256;
 
-/// The corners of a picture, as a message.
-pub fn features_of(picture: &Picture) -> Features {
-    let corners = picture.features().iter();
-    let bytes = corners.clone().flat_map(|it| it.descriptor.0).flat_map(u64::to_le_bytes);
-    let keypoints = corners.map(|it| Keypoint { pixel: it.pixel, sigma_px: it.scale }).collect();
-    Features { stamp: picture.stamp, keypoints, descriptors: Descriptors::Binary(bytes.collect()) }
-}
-
 /// Gives a keyframe the corners of its image, unless it has features already.
 pub fn describe(mut keyframe: Keyframe) -> Keyframe {
     if keyframe.features.is_none() {
-        keyframe.features = Picture::of_keyframe(&keyframe).as_ref().map(features_of);
+        keyframe.features = Picture::of_keyframe(&keyframe)
+            .map(|picture| features_of(&picture, DepthImage::of(&keyframe).as_ref()));
     }
     keyframe
 }
 
-/// The indices of the keypoints that are clearly each other's nearest. Unlike kinds of descriptor have none.
+/// The indices of the keypoints that are each other's nearest, the clearest first. Unlike kinds of descriptor have none.
 pub(super) fn matches(first: &Features, second: &Features) -> Vec<[usize; 2]> {
     let length = first.descriptor_length();
     match (&first.descriptors, &second.descriptors) {
@@ -77,10 +72,17 @@ fn mutual<T>(first: &[T], second: &[T], most: f32, distance: impl Fn(&T, &T) -> 
                 runner_up = distance;
             }
         }
-        pairs.extend((best.0 <= most && best.0 < MAX_RATIO * runner_up).then_some([index, best.1]));
+        pairs.extend(
+            (best.0 <= most && best.0 < MAX_RATIO * runner_up)
+                .then_some((best.0 / runner_up, [index, best.1])),
+        );
     }
-    pairs.retain(|&[index, other]| nearest_first[other].1 == index);
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
     pairs
+        .into_iter()
+        .map(|(_, pair)| pair)
+        .filter(|&[index, other]| nearest_first[other].1 == index)
+        .collect()
 }
 
 /// Each descriptor as 256 bits, of which few differ between descriptors that are near. Binary ones are cut or

@@ -49,8 +49,12 @@ impl Index {
         let queries = all.iter().step_by(all.len().div_ceil(MAX_QUERIES).max(1));
         let mut votes = vec![0_u32; self.ids.len()];
         for query in queries.clone() {
-            let nearest = pulp::Arch::new().dispatch(#[inline(always)] || self.nearest(query, &wanted));
-            let distinct = nearest.iter().take_while(|it| f64::from(it.0) < MAX_RATIO * f64::from(nearest[CROWD - 1].0));
+            let nearest = pulp::Arch::new().dispatch(
+                #[inline(always)]
+                || self.nearest(query, &wanted),
+            );
+            let distinct =
+                nearest.iter().take_while(|it| f64::from(it.0) < MAX_RATIO * f64::from(nearest[CROWD - 1].0));
             let keyframes = BTreeSet::from_iter(distinct.map(|it| self.descriptors[it.1 as usize].1));
             keyframes.into_iter().for_each(|keyframe| votes[keyframe as usize] += 1);
         }
@@ -63,11 +67,16 @@ impl Index {
     #[inline(always)]
     fn nearest(&self, query: &Descriptor, wanted: &[bool]) -> [(u32, u32); CROWD] {
         let mut nearest = [(FAR, u32::MAX); CROWD];
-        for filed in parts(*query).filter_map(|part| self.parts.get(&part)).filter(|all| all.len() <= MAX_SHARING) {
+        for filed in
+            parts(*query).filter_map(|part| self.parts.get(&part)).filter(|all| all.len() <= MAX_SHARING)
+        {
             for &at in filed {
                 let (other, keyframe) = &self.descriptors[at as usize];
                 let found = (query.distance(other), at);
-                if found.0 < nearest[CROWD - 1].0 && wanted[*keyframe as usize] && let Err(place) = nearest.binary_search(&found) {
+                if found.0 < nearest[CROWD - 1].0
+                    && wanted[*keyframe as usize]
+                    && let Err(place) = nearest.binary_search(&found)
+                {
                     nearest.copy_within(place..CROWD - 1, place + 1);
                     nearest[place] = found;
                 }

@@ -111,7 +111,7 @@ impl Node for Ferns {
             epoch: 0,
             due: 0,
             travelled_m: 0.0,
-has_features: false,
+            has_features: false,
         })
     }
 
@@ -220,8 +220,14 @@ impl Ferns {
         };
         debug!("dissimilarity {:.2}", live.code.dissimilarity(&known.code));
         // No bound on drift protects a join. Where features can make it later, shape alone is not enough.
-        let is_doubtful = |fit: &Fit| self.has_features && past.segment != active.basis.segment && fit.correlation.is_none();
-        let Some(Fit { frame_from_model, .. }) = self.verify(known, &live.view)?.filter(|fit| !is_doubtful(fit)) else { return Ok(None) };
+        let is_doubtful = |fit: &Fit| {
+            self.has_features && past.segment != active.basis.segment && fit.correlation.is_none()
+        };
+        let Some(Fit { frame_from_model, .. }) =
+            self.verify(known, &live.view)?.filter(|fit| !is_doubtful(fit))
+        else {
+            return Ok(None);
+        };
         let recognised = past.world_from_camera * frame_from_model.inverse();
         Ok(is_plausible(known, past, &recognised, LEAST_DRIFT_M).then(|| Loop {
             stamp: active.view.stamp,

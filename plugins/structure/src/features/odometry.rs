@@ -160,7 +160,10 @@ fn edge(ticks: [u64; 2], motion: Pose, fix: &Fix) -> Option<Edge> {
 /// The message for the map's latest keyframe, whose corners have been found already.
 fn latest_keyframe(odometry: &Odometry, frame: &Frame, picture: &Picture) -> Keyframe {
     let mut keyframe = keyframe(frame, odometry.velocity, odometry.map.spots(odometry.nearest));
-    keyframe.features = Some(smalti_sdk::messages::Features { stamp: frame.stamp, ..features_of(picture) });
+    keyframe.features = Some(smalti_sdk::messages::Features {
+        stamp: frame.stamp,
+        ..features_of(picture, depth_image(frame, odometry.velocity).as_ref())
+    });
     keyframe
 }
 
