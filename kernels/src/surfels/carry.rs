@@ -2,8 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
-use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix3x4};
-use smalti_sdk::geometry::se3;
+use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix3x4, Matrix4};
+use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::gpu::{Buffer, Gpu, Kernel, Rigid};
 use smalti_sdk::kernel;
 use smalti_sdk::messages::{Move, Moves, Warp, WarpNode};
@@ -23,6 +23,7 @@ pub struct Deformation {
     kernel: &'static Kernel,
     table: Buffer<[f32; 4]>,
     still_before: u32,
+    scale: f32,
 }
 
 #[repr(C)]
@@ -57,13 +58,32 @@ impl Deformation {
         let table: Vec<Rigid> = (0..=end).map(|tick| (&moves.at(tick)).into()).collect();
         let is_still = |entry: &&Move| se3::log(&entry.new_from_old).norm() < STILL;
         let still_before = moves.0.iter().take_while(is_still).last().map_or(0, |last| last.tick as u32);
-        Ok(Self { kernel: &FOLLOW, table: gpu.upload(bytemuck::cast_slice(&table))?.freeze(), still_before })
+        let table = gpu.upload(bytemuck::cast_slice(&table))?.freeze();
+        Ok(Self { kernel: &FOLLOW, table, still_before, scale: 1.0 })
+    }
+
+    /// The same, when every depth also grows by `scale`. `cameras` has the pose before the moves at each tick from
+    /// zero on, and is not empty.
+    pub fn stretching(gpu: &Gpu, moves: &Moves, scale: f64, cameras: &[Pose]) -> Result<Self> {
+        let rows = |(tick, camera): (u64, &Pose)| -> [[f32; 4]; 3] {
+            let mut growth = Matrix4::new_scaling(scale);
+            growth.set_column(3, &(camera.translation.vector * (1.0 - scale)).push(1.0));
+            (moves.at(tick).to_homogeneous() * growth).fixed_rows::<3>(0).transpose().cast::<f32>().into()
+        };
+        let table = gpu.upload(Vec::from_iter((0..).zip(cameras).map(rows)).as_flattened())?.freeze();
+        Ok(Self { kernel: &FOLLOW, table, still_before: 0, scale: scale as f32 })
     }
 
     /// Surfels follow the nodes near them.
     pub fn warping(gpu: &Gpu, warp: &Warp) -> Result<Self> {
         let table: Vec<Node> = warp.nodes.iter().map(Node::from).collect();
-        Ok(Self { kernel: &WARP, table: gpu.upload(bytemuck::cast_slice(&table))?.freeze(), still_before: 0 })
+        let table = gpu.upload(bytemuck::cast_slice(&table))?.freeze();
+        Ok(Self { kernel: &WARP, table, still_before: 0, scale: 1.0 })
+    }
+
+    /// The same motion, in which each surfel's radius and sigma grow by `scale`.
+    pub fn growing(self, scale: f64) -> Self {
+        Self { scale: scale as f32, ..self }
     }
 
     /// A surfel that was last seen before this tick stays where it is.
@@ -77,7 +97,7 @@ impl Deformation {
             (gpu.grid(slots), page.write(gpu, false)?, gpu.batch());
         batch.dispatch(
             self.kernel,
-            &[slots as u32, grid.steps],
+            &[slots as u32, grid.steps, self.scale.to_bits()],
             &[words, surfels, ups, self.table.bind()],
             grid.groups,
         )?;

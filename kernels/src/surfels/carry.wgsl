@@ -6,6 +6,8 @@
 struct Constants {
     count: u32,
     steps: u32,
+    // The factor by which each surfel grows.
+    scale: f32,
 }
 
 var<immediate> c: Constants;
@@ -25,7 +27,12 @@ fn carry(me: Invocation) {
         if surfel.seen != 0u {
             let motion = motion_of(surfel);
             surfels[slot].position = motion.position;
-            surfels[slot].shape = pack_shape(motion.turn * normal_of(surfel.shape), surfel.shape >> 24u);
+            var radius = surfel.shape >> 24u;
+            if c.scale != 1.0 {
+                radius = radius_code(c.scale * radius_of(surfel.shape));
+                surfels[slot].trust = pack2x16float(unpack2x16float(surfel.trust) * vec2f(1.0, c.scale));
+            }
+            surfels[slot].shape = pack_shape(motion.turn * normal_of(surfel.shape), radius);
             if arrayLength(&ups) > 1u {
                 ups[slot].direction = pack_direction(motion.turn * unpack_direction(ups[slot].direction, 16u), 16u);
             }

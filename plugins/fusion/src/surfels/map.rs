@@ -4,11 +4,14 @@ use std::collections::BTreeMap;
 
 use smalti_kernels::surfels::Deformation;
 use smalti_sdk::Result;
+use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
-    Basis, Change, Correction, Epochs, Estimate, MapSamples, Moves, SegmentSamples, SurfelSegment, saved,
+    AppliedCorrections, Basis, CameraPose, Change, Correction, Epochs, Estimate, MapSamples, Moves, PastPose,
+    PoseHistory, SegmentSamples, SurfelSegment, saved,
 };
 
+use super::rebase::Steps;
 use super::segment::Segment;
 
 /// The most samples of one segment that deformers are given.
@@ -18,6 +21,9 @@ const SAMPLES: usize = 2000;
 pub struct Map {
     segments: BTreeMap<u32, Segment>,
     epochs: Epochs,
+    steps: Steps,
+    /// A change of scale moves each surfel along the rays of the cameras that saw it.
+    history: PoseHistory,
     /// Whether the saved segments are to stay as they are.
     is_frozen: bool,
 }
@@ -45,29 +51,61 @@ impl Map {
         self.segments.entry(segment).or_default()
     }
 
-    /// Applies a correction unless it is stale, and says whether it did.
-    pub fn correct(&mut self, gpu: &Gpu, correction: &Correction, tick: u64) -> Result<bool> {
-        let Basis { segment: from, epoch } = correction.basis;
-        let is_current = epoch == self.epochs.current();
-        let Some(segment) = self.segments.get_mut(&from).filter(|_| is_current) else { return Ok(false) };
-        match &correction.change {
-            Change::Deform { warp: Some(warp), .. } => {
-                segment.deform(gpu, &Deformation::warping(gpu, warp)?)?
-            }
-            Change::Deform { moves, .. } if moves.0.is_empty() => {}
-            Change::Deform { moves, .. } => {
-                segment.deform(gpu, &Deformation::following(gpu, moves, tick)?)?
-            }
-            Change::Join { into, new_from_old } => {
-                segment.carry(gpu, &Deformation::following(gpu, &Moves::rigid(*new_from_old), tick)?)?;
+    /// Notes the settled pose of a frame.
+    pub fn settle(&mut self, pose: &CameraPose) {
+        self.history.update(None, Some(pose));
+    }
+
+    /// Applies a correction unless it is stale, and gives it as it was applied.
+    pub fn correct(&mut self, gpu: &Gpu, correction: Correction, tick: u64) -> Result<Option<Correction>> {
+        let rebased = self.steps.rebased(correction);
+        let Some(correction) = rebased.filter(|it| self.segments.contains_key(&it.basis.segment)) else {
+            return Ok(None);
+        };
+        let from = correction.basis.segment;
+        match (&correction.change, self.deformation(gpu, &correction, tick)?) {
+            (_, None) => {}
+            (Change::Deform { .. }, Some(deformation)) => self.segment(from).deform(gpu, &deformation)?,
+            (&Change::Join { into, .. }, Some(deformation)) => {
+                self.segment(from).carry(gpu, &deformation)?;
                 let moved = self.segments.remove(&from).unwrap_or_default();
-                if saved::is_saved(from) || !self.is_frozen(*into) {
-                    self.segment(*into).absorb(moved);
+                if saved::is_saved(from) || !self.is_frozen(into) {
+                    self.segment(into).absorb(moved);
                 }
             }
         }
-        self.epochs.advance(correction, tick);
-        Ok(true)
+        self.steps.push(&correction, tick, self.history.iter().next_back().map(|last| last.segment));
+        self.epochs.advance(&correction, tick);
+        self.history.update(Some(&AppliedCorrections(vec![correction.clone()])), None);
+        Ok(Some(correction))
+    }
+
+    /// How the surfels move, if they do.
+    fn deformation(&self, gpu: &Gpu, correction: &Correction, tick: u64) -> Result<Option<Deformation>> {
+        let (segment, scale) = (correction.basis.segment, correction.scale);
+        let (moves, can_grow) = match &correction.change {
+            Change::Deform { warp: Some(warp), .. } => {
+                return Ok(Some(Deformation::warping(gpu, warp)?.growing(scale)));
+            }
+            Change::Deform { moves, .. } => (moves, true),
+            Change::Join { new_from_old, .. } => (&Moves::rigid(*new_from_old), !saved::is_saved(segment)),
+        };
+        let cameras = if scale != 1.0 && can_grow { self.cameras(segment) } else { Vec::new() };
+        match (cameras.is_empty(), moves.0.is_empty()) {
+            (false, _) => Deformation::stretching(gpu, moves, scale, &cameras).map(Some),
+            (true, false) => Deformation::following(gpu, moves, tick).map(Some),
+            (true, true) => Ok(None),
+        }
+    }
+
+    /// A segment's pose at each tick up to its last. A tick that it lacks takes the next.
+    fn cameras(&self, segment: u32) -> Vec<Pose> {
+        let mut cameras = Vec::new();
+        let is_own = |past: &&PastPose| past.segment == segment && !saved::is_saved(past.stamp.tick);
+        for past in self.history.iter().filter(is_own) {
+            cameras.resize(past.stamp.tick as usize + 1, past.world_from_camera);
+        }
+        cameras
     }
 
     /// Carries a live pose through the corrections that were applied since its epoch.

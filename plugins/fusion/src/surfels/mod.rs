@@ -5,6 +5,7 @@ mod frustum;
 mod map;
 mod pace;
 mod page;
+mod rebase;
 mod segment;
 #[cfg(test)]
 mod tests;
@@ -35,8 +36,10 @@ const GRAVITY: Optional<Gravity> =
 const CORRECTION: Optional<Correction> = Optional::new("correction", "A change to apply before the frame.");
 const PLACE: List<Place> = List::new("place", "Known places at which the tracker may resume.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map to go on from, or only to localise in.");
-const JOIN: Optional<Correction> =
-    Optional::new("join", "The join of a segment to the saved map. It goes before `correction`.");
+const JOIN: Optional<Correction> = Optional::new(
+    "join",
+    "The join of a segment to the saved map. It is carried through a `correction` of the same tick.",
+);
 const SETTLED: Output<CameraPose> = Output::new("pose", "The frame's pose in the map as it is now.");
 const ANCHORED: Output<CameraPose> =
     Output::new("anchored", "The same pose, if it rests on the saved map and so has no drift.");
@@ -158,6 +161,7 @@ impl Node for Surfels {
             if self.was_lost {
                 self.pace.lose();
             }
+            self.map.settle(&CameraPose { stamp, estimate });
             tick.write(SETTLED, &CameraPose { stamp, estimate })?;
         }
         if snapshot_due && !self.map.is_empty() {
@@ -179,15 +183,27 @@ impl Node for Surfels {
 impl Surfels {
     /// Says whether a correction took effect.
     fn correct(&mut self, tick: &mut Tick) -> Result<bool> {
-        let Some(correction) = tick.read(JOIN)?.or(tick.read(CORRECTION)?) else { return Ok(false) };
-        let applied = self.map.correct(&self.gpu, &correction, tick.index())?;
-        tick.host().count(if applied { "corrections" } else { "stale_corrections" }, 1.0);
-        if applied {
+        let mut applied = Vec::new();
+        // A join can be carried through a bend, but not a bend through a join.
+        for correction in tick.read(CORRECTION)?.into_iter().chain(tick.read(JOIN)?) {
+            let basis = correction.basis;
+            let Some(correction) = self.map.correct(&self.gpu, correction, tick.index())? else {
+                debug!("a correction of segment {} in epoch {} is stale", basis.segment, basis.epoch);
+                tick.host().count("stale_corrections", 1.0);
+                continue;
+            };
+            tick.host().count("corrections", 1.0);
+            if correction.basis != basis {
+                tick.host().count("rebased_corrections", 1.0);
+            }
             correction.revives.iter().for_each(|&created| self.activity.revive(created as u32));
             self.was_tied |= correction.revives.iter().any(|&created| saved::is_saved(created));
-            tick.write(APPLIED, &AppliedCorrections(vec![correction]))?;
+            applied.push(correction);
         }
-        Ok(applied)
+        if applied.is_empty() {
+            return Ok(false);
+        }
+        tick.write(APPLIED, &AppliedCorrections(applied)).map(|()| true)
     }
 
     /// Takes in a tracked frame, and says whether it was fused.

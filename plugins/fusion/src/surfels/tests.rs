@@ -204,3 +204,53 @@ fn a_pose_that_is_not_finite_or_too_far_for_single_precision_is_refused() {
         assert!(error.to_string().contains(named), "{error}");
     }
 }
+
+#[test]
+fn a_correction_with_a_scale_grows_the_map_with_the_path() {
+    let mut scan = Scan::new(json!({}));
+    let places = [40, 44, 190];
+    scan.visit(places);
+    let before = scan.segments().remove(0);
+    let stretched = |(tick, place)| Move {
+        tick,
+        new_from_old: (scan.room.0.pose(place).translation.vector * 0.5).into(),
+    };
+    let change = Change::Deform { moves: Moves((0..).zip(places).map(stretched).collect()), warp: None };
+    scan.fusion
+        .feed("correction", &Correction { scale: 1.5, ..Correction::new(Basis::default(), change) })
+        .unwrap();
+    for (before, after) in before.iter().zip(scan.segments().remove(0)) {
+        assert!(
+            (after.position - before.position * 1.5).norm() < 1e-4
+                && after.normal.dot(&before.normal) > 0.999
+        );
+        assert!(
+            (after.radius / before.radius - 1.5).abs() < 0.04
+                && (after.sigma / before.sigma - 1.5).abs() < 0.01
+        );
+    }
+}
+
+#[test]
+fn a_correction_and_a_join_of_one_tick_both_take_effect_or_are_counted() {
+    let (mut scan, basis) = (Scan::new(json!({})), Basis { segment: 1, epoch: 0 });
+    let restarted = Some(Estimate { basis, ..Estimate::given(Pose::identity()) });
+    scan.visit([40]);
+    scan.show(190, restarted);
+    let join = Correction::new(basis, Change::Join { into: 0, new_from_old: scan.room.0.pose(190) });
+    let lift = Change::Deform { moves: Moves::rigid(Pose::translation(0.0, 0.0, 5.0)), warp: None };
+    for applied in [2, 0] {
+        scan.correct(basis, lift.clone(), Vec::new());
+        scan.fusion.feed("join", &join).unwrap();
+        assert_eq!(scan.show(190, restarted).unwrap().basis, Basis { segment: 0, epoch: 2 });
+        let output = scan.fusion.output::<AppliedCorrections>("applied").unwrap();
+        assert_eq!(output.unwrap_or_default().0.len(), applied);
+    }
+    let counters = scan.fusion.report().counters;
+    assert_eq!(
+        ["corrections", "rebased_corrections", "stale_corrections"].map(|it| counters[it]),
+        [2.0, 1.0, 2.0]
+    );
+    let [surfels] = &scan.segments()[..] else { panic!("the segments are still apart") };
+    assert!(scan.mean_error_m(surfels, &Pose::identity()) < 0.002);
+}
