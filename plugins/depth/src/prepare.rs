@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use smalti_dense::depth::{Preparation, prepare};
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{CameraPose, Frame, View};
+use smalti_sdk::messages::{CameraPose, Frame, Mask, View};
 use smalti_sdk::prelude::*;
 
 use crate::velocity::Velocity;
@@ -14,6 +14,10 @@ const FRAME: Input<Frame> = Input::new("frame", "Depth, with colour or without."
 const POSE: Optional<CameraPose> = Optional::new(
     "pose",
     "Earlier poses, by whose motion colour and rolling rows are brought to one moment.",
+);
+const MASK: Optional<Mask> = Optional::new(
+    "mask",
+    "Pixels to leave out. Either flag removes a pixel's depth, so it is neither tracked by depth nor fused.",
 );
 const VIEW: Output<View> = Output::new("frame", "Its pyramid of vertex, normal and colour maps.");
 
@@ -59,7 +63,7 @@ impl Default for Params {
 impl Node for Prepare {
     const TYPE: &str = "depth.prepare";
     const ABOUT: &str = "Clips and filters depth, and builds a pyramid of vertex, normal and colour maps.";
-    const PORTS: &[Port] = ports![FRAME, POSE, VIEW];
+    const PORTS: &[Port] = ports![FRAME, POSE, MASK, VIEW];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -72,7 +76,11 @@ impl Node for Prepare {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let (frame, Params { near_m, far_m, noise_at_1m, binning }) = (tick.read(FRAME)?, &self.params);
+        let (mut frame, Params { near_m, far_m, noise_at_1m, binning }) = (tick.read(FRAME)?, &self.params);
+        if let (Some(mask), Some(depth)) = (tick.read(MASK)?, &frame.depth) {
+            let kept = |(&metres, flags)| if flags == 0 { metres } else { 0.0 };
+            frame.depth = Some(depth.iter().zip(mask.over(&frame)).map(kept).collect());
+        }
         tick.read(POSE)?.into_iter().for_each(|pose| self.velocity.follow(&pose));
         let how = Preparation {
             binning: binning.unwrap_or_else(|| usual_binning(&frame.camera)),
@@ -92,7 +100,8 @@ fn usual_binning(camera: &Camera) -> u32 {
 #[cfg(test)]
 mod tests {
     use serde_json::json;
-    use smalti_harness::Harness;
+    use smalti_harness::{Harness, gpu};
+    use smalti_sdk::messages::Stamp;
 
     use super::*;
 
@@ -104,6 +113,23 @@ mod tests {
             [2, 4, 1]
         );
         assert_eq!([binning(160, 120, 130.0), binning(320, 240, 900.0)], [1, 1]);
+    }
+
+    #[test]
+    fn a_coarser_mask_removes_the_depth_under_either_flag() {
+        let (stamp, camera) = (Stamp::new(0, 0.0), Camera::centred(96, 64, 80.0));
+        let frame =
+            Frame { depth: Some(vec![2.0; camera.pixels()][..].into()), ..Frame::blank(stamp, camera) };
+        let flags = [Mask::UNTRUSTED, 0, Mask::UNMAPPED][..].into();
+        let mask = Mask { stamp, camera: Camera::centred(3, 1, 2.5), flags };
+        let mut node = Harness::new::<Prepare>(json!({})).unwrap();
+        node.feed("frame", &frame).unwrap().feed("mask", &mask).unwrap().tick().unwrap();
+        let view: View = node.output("frame").unwrap().unwrap();
+        let texels = gpu().unwrap().download(&view.levels[0].texels).unwrap();
+        assert_eq!(
+            [16, 31, 48, 64, 80].map(|x| texels[32 * 96 + x].sample().depth > 0.0),
+            [false, false, true, false, false]
+        );
     }
 
     #[test]
