@@ -7,6 +7,11 @@ use smalti_engine::{Edge, Graph, Plan, PlanNode, Registry, Stage};
 const TRAJECTORY_TYPE: &str = "output.trajectory";
 const FREE_SPACE_TYPE: &str = "output.free_space";
 const FRAME_MESSAGE: &str = "smalti.Frame";
+const EDGES_MESSAGE: &str = "smalti.Edges";
+const SAVED_MESSAGE: &str = "smalti.Resumed";
+/// The outputs that have the whole pose graph, and the saved map.
+const GRAPH_OUTPUT: &str = "graph";
+const SAVED_OUTPUT: &str = "map";
 
 #[derive(clap::Args)]
 pub struct Exports {
@@ -29,6 +34,8 @@ enum Format {
     Mesh,
     /// mesh.glb beside mesh.ply: the mesh as binary glTF
     Gltf,
+    /// pose_graph.g2o: the pose graph, for g2o and GTSAM
+    G2o,
     /// no file: the pose and the map as live ROS 2 topics
     Ros2,
 }
@@ -42,6 +49,7 @@ impl Format {
             Self::Kitti => "kitti",
             Self::Euroc => "euroc",
             Self::Mesh | Self::Gltf => "mesh",
+            Self::G2o => "g2o",
             Self::Ros2 => "ros2",
         }
     }
@@ -104,6 +112,8 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
     for input in &added.inputs {
         let from = match input.type_name.as_str() {
             FRAME_MESSAGE => first_frames(stage, fusion),
+            EDGES_MESSAGE => named_output(stage, fusion, GRAPH_OUTPUT, EDGES_MESSAGE),
+            SAVED_MESSAGE => named_output(stage, fusion, SAVED_OUTPUT, SAVED_MESSAGE),
             _ => {
                 let mut outputs = stage.nodes[fusion].node_type.outputs.iter();
                 outputs.position(|output| output.type_name == input.type_name).map(|port| (fusion, port))
@@ -121,6 +131,14 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
         graph.set_param(name, "grid", params, "--export mcap")?;
     }
     Ok(())
+}
+
+/// An output of this name and type: fusion's, or else any node's.
+fn named_output(stage: &Stage, fusion: usize, name: &str, message: &str) -> Option<(usize, usize)> {
+    [fusion].into_iter().chain(0..stage.nodes.len()).find_map(|node| {
+        let mut outputs = stage.nodes[node].node_type.outputs.iter();
+        Some((node, outputs.position(|it| it.name == name && it.type_name == message)?))
+    })
 }
 
 /// The node and the output at the start of each edge into a node.

@@ -2,6 +2,8 @@
 //!
 //! `docs/maps.md` defines the bytes. Surfels are streamed in blocks, by [`write()`] and by a [`Reader`].
 
+mod edges;
+mod expand;
 mod fields;
 mod heights;
 mod keyframe;
@@ -22,7 +24,7 @@ use serde::{Deserialize, Serialize};
 use smalti_heights::HeightMap;
 use smalti_sdk::geometry::Pose;
 pub use surfels::SurfelBlock;
-pub use writer::write;
+pub use writer::{write, write_with_edges};
 
 /// The file's name in an output folder.
 pub const FILE_NAME: &str = "map.smalti";

@@ -5,12 +5,14 @@ use std::io::{self, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use smalti_formats::{Error, Result};
+use smalti_sdk::messages::Edge;
 
 use crate::fields::{Fields, Parsed, require};
 use crate::sections::{
-    self, BASE, END, Fault, HEAD, KEYFRAME, POSES, SIGNATURE, SURFELS, SectionReader, TILES, Tag, VERSION,
+    self, BASE, EDGES, END, Fault, HEAD, KEYFRAME, POSES, SIGNATURE, SURFELS, SectionReader, TILES, Tag,
+    VERSION,
 };
-use crate::{FILE_NAME, SavedMap, Surface, SurfelBlock, heights, keyframe, outline, surfels};
+use crate::{FILE_NAME, SavedMap, Surface, SurfelBlock, edges, heights, keyframe, outline, surfels};
 
 type Checked<T> = std::result::Result<T, Fault>;
 
@@ -19,6 +21,7 @@ pub struct Reader<R = BufReader<File>> {
     path: PathBuf,
     sections: SectionReader<R>,
     map: SavedMap,
+    edges: Vec<Edge>,
 }
 
 /// Whether a file starts as a saved map does.
@@ -51,7 +54,8 @@ impl<R: Read> Reader<R> {
     pub(crate) fn new(path: &Path, source: R) -> Result<Self> {
         let start = || {
             let mut sections = SectionReader::start(source)?;
-            Ok(Self { path: path.into(), map: read_map(&mut sections)?, sections })
+            let (map, edges) = read_map(&mut sections)?;
+            Ok(Self { path: path.into(), map, edges, sections })
         };
         start().map_err(|fault| explain(path, fault))
     }
@@ -66,6 +70,11 @@ impl<R: Read> Reader<R> {
         self.map
     }
 
+    /// The edges of its pose graph, between the numbers of frames. A map may have none.
+    pub fn edges(&self) -> &[Edge] {
+        &self.edges
+    }
+
     /// The next surfels. The file is known to be whole only once this has given `None`.
     pub fn next_surfels(&mut self) -> Result<Option<SurfelBlock>> {
         if self.sections.tag == END {
@@ -76,13 +85,17 @@ impl<R: Read> Reader<R> {
     }
 }
 
-fn read_map(sections: &mut SectionReader<impl Read>) -> Checked<SavedMap> {
+fn read_map(sections: &mut SectionReader<impl Read>) -> Checked<(SavedMap, Vec<Edge>)> {
     let (mut map, has_heights) = take(sections, HEAD, outline::take_head)?;
     while sections.tag == POSES {
         take(sections, POSES, |fields| outline::take_poses(fields, &mut map))?;
     }
     while sections.tag == KEYFRAME {
         take(sections, KEYFRAME, |fields| keyframe::take(fields, &mut map))?;
+    }
+    let mut edges = Vec::new();
+    while sections.tag == EDGES {
+        take(sections, EDGES, |fields| edges::take(fields, &map, &mut edges))?;
     }
     if has_heights {
         let mut heights = take(sections, BASE, heights::take_base)?;
@@ -91,7 +104,7 @@ fn read_map(sections: &mut SectionReader<impl Read>) -> Checked<SavedMap> {
         }
         map.surface = Surface::Heights(heights);
     }
-    Ok(map)
+    Ok((map, edges))
 }
 
 /// Parses the whole of the present section, which must be a `tag`, and goes on to the next.

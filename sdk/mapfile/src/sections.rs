@@ -16,11 +16,12 @@ pub(crate) type Tag = [u8; 4];
 pub(crate) const HEAD: Tag = *b"HEAD";
 pub(crate) const POSES: Tag = *b"POSE";
 pub(crate) const KEYFRAME: Tag = *b"KEYF";
+pub(crate) const EDGES: Tag = *b"edge";
 pub(crate) const BASE: Tag = *b"BASE";
 pub(crate) const TILES: Tag = *b"TILE";
 pub(crate) const SURFELS: Tag = *b"SURF";
 pub(crate) const END: Tag = *b"DONE";
-const KNOWN: [Tag; 7] = [HEAD, POSES, KEYFRAME, BASE, TILES, SURFELS, END];
+const KNOWN: [Tag; 8] = [HEAD, POSES, KEYFRAME, EDGES, BASE, TILES, SURFELS, END];
 
 /// Why a file cannot be read.
 #[derive(Debug)]

@@ -4,9 +4,9 @@ use std::{fs, io};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
 use smalti_heights::{Base, BaseMesh, BaseVertex, HeightVertex, Tile, TileKey};
-use smalti_sdk::geometry::nalgebra::{Point3, Similarity3, Vector3};
+use smalti_sdk::geometry::nalgebra::{Matrix6, Point3, Similarity3, Vector3};
 use smalti_sdk::geometry::{Camera, Vector};
-use smalti_sdk::messages::{PackedSurfel, Surfel};
+use smalti_sdk::messages::{Edge, EdgeKind, PackedSurfel, Surfel};
 
 use super::*;
 use crate::sections::resealed;
@@ -19,7 +19,7 @@ type Whole = (SavedMap, Vec<SurfelBlock>);
 
 fn encode((map, blocks): &Whole) -> Vec<u8> {
     let mut bytes = Vec::new();
-    let size = writer::encode(&mut bytes, map, blocks.iter().cloned().map(Ok)).unwrap();
+    let size = writer::encode(&mut bytes, map, &[], blocks.iter().cloned().map(Ok)).unwrap();
     assert_eq!(size, bytes.len() as u64);
     bytes
 }
@@ -220,4 +220,27 @@ fn a_write_that_runs_out_of_room_leaves_the_earlier_file_and_nothing_else() {
     assert!(write(&path, &map, failing).unwrap_err().to_string().contains("a disk with room"));
     assert!(recognises(&path) && fs::read(&path).unwrap() == SURFELS_V1);
     assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);
+}
+
+#[test]
+fn edges_come_back_and_a_reader_that_skips_them_finds_the_same_map() {
+    let (whole, random) = (decode(SURFELS_V1).unwrap(), &mut Pcg32::seed_from_u64(1));
+    let frames = [0, 1].map(|index| u64::from(whole.0.trajectory[index].frame));
+    let information = Matrix6::from_fn(|row, column| (1 + row * column + row + column) as f64);
+    let mut edges =
+        [(EdgeKind::Odometry, frames), (EdgeKind::Asserted, frames), (EdgeKind::Loop, [frames[0], 999])]
+            .map(|(kind, frames)| Edge::new(kind, "räder", frames, random_pose(random), information));
+    edges[1].scale = Some(1.5);
+    let mut bytes = Vec::new();
+    writer::encode(&mut bytes, &whole.0, &edges, whole.1.iter().cloned().map(Ok)).unwrap();
+    assert_eq!(Reader::new(Path::new(FILE_NAME), &bytes[..]).unwrap().edges(), &edges[..2]);
+
+    let section = bytes.windows(4).position(|tag| tag == b"edge").unwrap();
+    let changed = |at: usize, byte: u8| {
+        resealed(&[&bytes[..section + at], &[byte], &bytes[section + at + 1..]].concat())
+    };
+    assert_eq!(encode(&decode(&changed(0, b'x')).unwrap()), SURFELS_V1);
+    assert!(refusal(&changed(9, 9)).contains("an edge is not between two frames"));
+    assert_eq!(Reader::new(Path::new(FILE_NAME), &changed(16, 9)[..]).unwrap().edges(), &edges[1..2]);
+    (8..500).for_each(|at| drop(decode(&changed(at, 0xff))));
 }

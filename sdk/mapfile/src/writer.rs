@@ -5,13 +5,15 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use smalti_formats::{Result, atomic};
+use smalti_sdk::messages::Edge;
 
 use crate::fields::Payload;
-use crate::sections::{BASE, END, HEAD, KEYFRAME, POSES, SURFELS, SectionWriter, TILES};
-use crate::{SavedMap, Surface, SurfelBlock, heights, keyframe, outline, surfels};
+use crate::sections::{BASE, EDGES, END, HEAD, KEYFRAME, POSES, SURFELS, SectionWriter, TILES};
+use crate::{SavedMap, Surface, SurfelBlock, edges, heights, keyframe, outline, surfels};
 
 /// With these, a section is a few megabytes.
 const POSES_IN_A_SECTION: usize = 1 << 16;
+const EDGES_IN_A_SECTION: usize = 1 << 14;
 const TILES_IN_A_SECTION: usize = 256;
 
 /// Writes a map and its surfels, one block at a time, and gives the file's size in bytes.
@@ -23,9 +25,20 @@ pub fn write(
     map: &SavedMap,
     blocks: impl IntoIterator<Item = io::Result<SurfelBlock>>,
 ) -> Result<u64> {
+    write_with_edges(path, map, &[], blocks)
+}
+
+/// The same, with the edges of the pose graph. They are between the numbers of frames; one whose frame has no pose
+/// is left out, as are all sightings.
+pub fn write_with_edges(
+    path: &Path,
+    map: &SavedMap,
+    edges: &[Edge],
+    blocks: impl IntoIterator<Item = io::Result<SurfelBlock>>,
+) -> Result<u64> {
     let mut bytes = 0;
     atomic::write(path, |file| {
-        bytes = encode(&mut *file, map, blocks)?;
+        bytes = encode(&mut *file, map, edges, blocks)?;
         file.flush()?;
         file.get_ref().sync_all()
     })?;
@@ -37,6 +50,7 @@ pub fn write(
 pub(crate) fn encode(
     sink: impl Write,
     map: &SavedMap,
+    edges: &[Edge],
     blocks: impl IntoIterator<Item = io::Result<SurfelBlock>>,
 ) -> io::Result<u64> {
     let mut file = SectionWriter::start(sink)?;
@@ -46,6 +60,10 @@ pub(crate) fn encode(
     }
     for keyframe in &map.keyframes {
         file.section(KEYFRAME, &keyframe::put(keyframe))?;
+    }
+    let edges = Vec::from_iter(edges.iter().filter(|edge| edges::is_within(edge, map)));
+    for edges in edges.chunks(EDGES_IN_A_SECTION) {
+        file.section(EDGES, &edges::put(edges))?;
     }
     if let Surface::Heights(map) = &map.surface {
         file.section(BASE, &heights::put_base(map))?;

@@ -1,6 +1,7 @@
 //! The nodes, driven as a graph would drive them, on a camera that flies over a floor with a step in it.
 
 mod colmap;
+mod g2o;
 mod mcap;
 mod trajectory;
 
@@ -84,6 +85,7 @@ fn a_run_without_poses_or_images_leaves_no_file_and_says_so() -> Result<()> {
     }
     check::<crate::McapFile>()?;
     check::<crate::ColmapModel>()?;
+    check::<crate::G2oFile>()?;
     check::<crate::KittiFiles>()?;
     check::<crate::EurocFile>()
 }
