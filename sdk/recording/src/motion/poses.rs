@@ -220,7 +220,7 @@ impl Track {
             return Err(shortfall.remedy(remedy));
         }
         if *lost > 0 {
-            warn!("{shortfall}, and count as lost; {remedy}");
+            warn!("{shortfall}, and so have no pose from it; {remedy}");
         }
         Ok(())
     }
