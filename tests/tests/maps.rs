@@ -1,12 +1,12 @@
-//! Saving a map, going on from it, and localising in it.
+//! Saving a map, going on from it, localising in it, and merging maps.
 
 #![cfg(test)]
 
 use std::fs;
 use std::process::Command;
 
-use smalti_formats::{TumWriter, trajectory};
-use smalti_geometry::{Camera, Pose, Rotation, Vector, se3};
+use smalti_formats::{TumWriter, ply, trajectory};
+use smalti_geometry::{Camera, Point, Pose, Rotation, Vector, se3};
 use smalti_mapfile::{Reader, SavedMap};
 use smalti_simulator::{Scene, Simulation};
 use smalti_tests::{Outcome, Running, Sandbox};
@@ -121,6 +121,107 @@ fn a_run_that_never_meets_the_map_keeps_its_work_and_a_later_one_joins_the_two()
     let (joined, _) = saved(&sandbox, "joined");
     assert_eq!((joined.pieces, joined.trajectory.len()), (1, 16 + 6 + 26));
     assert!(joined.trajectory.iter().all(|it| error(it.time, &it.world_from_camera) < 0.05));
+}
+
+#[test]
+fn resuming_in_a_known_place_adds_no_keyframes_and_keeps_the_edges() {
+    let sandbox = Sandbox::stock();
+    record(&sandbox, "east", (360..=420).step_by(4), FOCAL);
+    let edges = || Reader::open(&sandbox.path("out/map.smalti")).unwrap().edges().to_vec();
+    run(&sandbox, "rgbd east --out out").expect_status(0);
+    let (keyframes, first) = (saved(&sandbox, "out").0.keyframes.len(), edges());
+    for graph in ["rgbd", "elastic"] {
+        run(&sandbox, &format!("{graph} east --map out/map.smalti --out out")).expect_status(0);
+        assert_eq!(saved(&sandbox, "out").0.keyframes.len(), keyframes);
+    }
+    assert!(!first.is_empty() && edges().starts_with(&first) && edges().iter().any(|edge| edge.camera >= 16));
+}
+
+#[test]
+fn a_run_links_two_maps_in_the_frame_of_the_first() {
+    const BOTH: &str = "--map first/map.smalti --map second/map.smalti";
+    let sandbox = mapped();
+    record(&sandbox, "north", (500..=520).step_by(4), FOCAL);
+    run(&sandbox, "elastic north --out second").expect_status(0);
+    run(&sandbox, &format!("elastic east --frames 4 {BOTH} --out apart")).expect_status(0);
+    assert_eq!(saved(&sandbox, "apart").0.pieces, 2);
+    assert_eq!(sandbox.stats("apart")["verdict"]["grade"], "doubtful");
+
+    record(&sandbox, "between", (412..=512).rev().step_by(4), FOCAL);
+    run(&sandbox, &format!("elastic between {BOTH} --out joined")).expect_status(0);
+    let (joined, _) = saved(&sandbox, "joined");
+    assert_eq!((joined.pieces, &joined.runs[..]), (1, &[16, 6, 26][..]));
+    assert!(joined.trajectory[..16] == saved(&sandbox, "first").0.trajectory);
+    assert!(joined.trajectory.iter().all(|it| error(it.time, &it.world_from_camera) < 0.05));
+}
+
+#[test]
+fn maps_that_overlap_merge_in_any_order_and_one_that_does_not_is_kept_apart() {
+    let sandbox = mapped();
+    for (name, degrees) in [("north", 500..=520), ("between", 412..=512)] {
+        record(&sandbox, name, degrees.step_by(4), FOCAL);
+        run(&sandbox, &format!("rgbd {name} --out {name}-map")).expect_status(0);
+    }
+    let (first, surfels) = saved(&sandbox, "first");
+    let [north, between] = ["north-map", "between-map"].map(|out| saved(&sandbox, out).1);
+    sandbox.call(&format!("merge first north-map --out apart --strict {BARE}")).expect_status(1);
+    let verdict = &sandbox.stats("apart")["verdict"];
+    assert!(verdict["grade"] == "broken" && verdict["reasons"].to_string().contains("shares no place"));
+    let (apart, kept) = saved(&sandbox, "apart");
+    assert_eq!((apart.pieces, apart.trajectory.len(), kept), (2, 16 + 6, surfels + north));
+    assert!(sandbox.path("apart/segments/1/map.ply").exists());
+
+    // The second map meets the first only through the third, and the result replaces one of the inputs.
+    sandbox
+        .call("merge first north-map between-map/map.smalti --out north-map --strict --export g2o")
+        .expect_status(0);
+    expect_in_first_frame(&sandbox, "north-map", 16 + 6 + 26);
+    let (merged, all) = saved(&sandbox, "north-map");
+    assert_eq!((merged.pieces, all), (1, surfels + north + between));
+    assert!(merged.trajectory[..16] == first.trajectory);
+    let (room, surfels) = (room(), ply::read_surfels(&sandbox.path("north-map/map.ply")).unwrap());
+    let distance = |surfel: &ply::Surfel| {
+        room.distance_to_surface(&(facing(360.0) * Point::from(surfel.position.map(f64::from))))
+    };
+    let mean_m = surfels.iter().step_by(20).map(distance).sum::<f64>() / (surfels.len() / 20) as f64;
+    assert!(mean_m < 0.02, "{mean_m}");
+    let graph = sandbox.read("north-map/pose_graph.g2o");
+    let ends = |line: &str| {
+        Some(Vec::from_iter(
+            line.strip_prefix("EDGE_SE3:QUAT ")?.split(' ').take(2).flat_map(str::parse::<u32>),
+        ))
+    };
+    assert!(graph.lines().filter_map(ends).any(|ends| ends[0] < 16 && ends[1] >= 22));
+    assert!(
+        ["mesh.ply", "map.png", "report.html"]
+            .iter()
+            .all(|file| sandbox.path("north-map").join(file).exists())
+    );
+}
+
+#[test]
+fn what_two_maps_share_is_merged_once_and_maps_that_cannot_merge_are_refused() {
+    let sandbox = mapped();
+    for (name, degrees) in [("left", 340..=368), ("right", 412..=440)] {
+        record(&sandbox, name, degrees.step_by(4), FOCAL);
+        run(&sandbox, &format!("elastic {name} --map first/map.smalti --out {name}-map")).expect_status(0);
+    }
+    sandbox.call(&format!("merge left-map right-map --out both {BARE}")).expect_status(0);
+    expect_in_first_frame(&sandbox, "both", 16 + 8 + 8);
+    let [first, left, right, both] =
+        ["first", "left-map", "right-map", "both"].map(|out| saved(&sandbox, out).1);
+    assert!(both.abs_diff(left + right - first) < first / 10, "{both} of {first}, {left} and {right}");
+
+    sandbox.write("heights.smalti", include_bytes!("../../sdk/mapfile/fixtures/heights-v1.smalti"));
+    for (maps, causes) in [
+        ("left-map first", &["first/map.smalti", "already"][..]),
+        ("first heights.smalti", &["heights.smalti", "height map"]),
+        ("first east", &["east holds no map.smalti"]),
+        ("first", &["2 values"]),
+    ] {
+        sandbox.call(&format!("merge {maps} --out refused")).expect_status(2).expect_stderr(causes);
+    }
+    assert!(!sandbox.path("refused").exists());
 }
 
 #[test]

@@ -1,9 +1,18 @@
-//! Saving a map as `map.smalti`, and loading one to go on from.
+//! Saving a map as `map.smalti`, loading maps to go on from, and merging them.
 
 mod load;
+mod merge;
 mod save;
+mod set;
 
 pub use load::Load;
+pub use merge::{Merge, Replay};
 pub use save::Save;
 
-smalti_sdk::export_nodes!(Load, Save);
+/// A few words on a map for the run's summary.
+fn about(map: &smalti_mapfile::SavedMap) -> String {
+    let count = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    format!("the map for --map: {}, {}", count(map.runs.len(), "run"), count(map.keyframes.len(), "keyframe"))
+}
+
+smalti_sdk::export_nodes!(Load, Save, Replay, Merge);

@@ -6,15 +6,19 @@ use std::path::{Path, PathBuf};
 use bytemuck::Zeroable;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_mapfile::{Reader, Resumed, SavedMap, Surface};
+use smalti_mapfile::{Reader, Resumed, Surface, SurfelBlock};
 use smalti_sdk::messages::{
-    AppliedCorrections, CameraPose, PackedSurfel, PoseHistory, SurfelPage, SurfelSegment, saved,
+    AppliedCorrections, CameraPose, Change, Edges, PackedSurfel, PoseHistory, SurfelPage, SurfelSegment,
+    saved,
 };
 use smalti_sdk::prelude::*;
+
+use crate::set::{MapSet, renumbered};
 
 const POSE: Wired<CameraPose> = Wired::new("pose", "The settled poses, to tell whether the run met the map.");
 const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const MAP: Output<Resumed> = Output::new("map", "At the first tick, what the run starts from.");
+const EDGES: Output<Edges> = Output::new("edges", "At the first tick, the edges that the saved map holds.");
 
 /// As [`Resumed::segments`] promises.
 const SLOTS_MULTIPLE: usize = 64;
@@ -23,7 +27,9 @@ const SLOTS_MULTIPLE: usize = 64;
 pub struct Load {
     params: Params,
     /// Until it is sent.
-    resumed: Option<Resumed>,
+    resumed: Option<(Resumed, Edges)>,
+    /// The name of each map after the first, and the segment that its main piece is in.
+    others: Vec<(String, u32)>,
     history: PoseHistory,
 }
 
@@ -32,6 +38,8 @@ pub struct Load {
 pub struct Params {
     /// The map.smalti to go on from, as `--map` gives it. Without one, the run starts a new map.
     file: Option<PathBuf>,
+    /// More maps of surfels, as a repeated `--map` gives them. Each joins the first once the run has linked them.
+    more_files: Vec<PathBuf>,
     /// What the graph's maps are made of. A file of the other kind is refused.
     kind: Kind,
     /// Whether the map stays as it is, and is not saved again. `--localise` sets this.
@@ -52,25 +60,42 @@ impl Node for Load {
     const TYPE: &str = "maps.load";
     const ABOUT: &str = "Reads a map.smalti, for the run to go on from or to localise in.\n\n\
         The whole file is checked before the first frame. A run that never meets the map keeps its work, and fails.";
-    const PORTS: &[Port] = ports![POSE, APPLIED, MAP];
+    const PORTS: &[Port] = ports![POSE, APPLIED, MAP, EDGES];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        let (map, segments) = match &params.file {
-            Some(file) => read(file, params.kind, host).map(|(map, segments)| (Some(map), segments))?,
+        let (set, segments) = match &params.file {
+            Some(file) => read(file, &params, host).map(|(set, segments)| (Some(set), segments))?,
             None if params.frozen => bail!("there is no map to localise in: name one with --map"),
+            None if !params.more_files.is_empty() => bail!("`more_files` needs a first map: set `file` too"),
             None => (None, Vec::new()),
         };
+        let others = set.iter().flat_map(|set| &set.members[1..]);
+        let others = others.map(|member| (member.name.clone(), saved::FIRST + member.piece)).collect();
+        let edges = set.iter().flat_map(|set| &set.edges);
+        let edges =
+            Edges(edges.map(|edge| renumbered(edge, |frame| u64::from(saved::FIRST) + frame)).collect());
+        let map = set.map(|set| set.map);
         let resumed =
             Resumed { map, segments, is_frozen: params.frozen, has_given_poses: params.given_poses };
-        Ok(Self { params, resumed: Some(resumed), history: PoseHistory::default() })
+        Ok(Self { params, resumed: Some((resumed, edges)), others, history: PoseHistory::default() })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         if self.params.file.is_some() {
-            self.history.update(tick.read(APPLIED)?.as_ref(), tick.read(POSE)?.as_ref());
+            let applied = tick.read(APPLIED)?;
+            self.history.update(applied.as_ref(), tick.read(POSE)?.as_ref());
+            for correction in applied.iter().flat_map(|applied| &applied.0) {
+                let Change::Join { into, .. } = correction.change else { continue };
+                self.others
+                    .iter_mut()
+                    .filter(|it| it.1 == correction.basis.segment)
+                    .for_each(|it| it.1 = into);
+            }
         }
-        self.resumed.take().map_or(Ok(()), |resumed| tick.write(MAP, &resumed))
+        let Some((resumed, edges)) = self.resumed.take() else { return Ok(()) };
+        tick.write(EDGES, &edges)?;
+        tick.write(MAP, &resumed)
     }
 
     fn finish(&mut self, host: &Host) -> Result<()> {
@@ -80,6 +105,13 @@ impl Node for Load {
         let localised = self.history.iter().filter(|past| past.segment == saved::FIRST).count();
         host.set_figure("localised", localised as f64);
         if main == saved::FIRST {
+            for (name, _) in self.others.iter().filter(|it| it.1 != saved::FIRST && !self.params.frozen) {
+                host.doubtful(&format!(
+                    "the recording did not link {name} to {}, so it stays a piece apart in map.smalti; record a walk \
+                     from one to the other, or if the two overlap, try `smalti merge`",
+                    file.display()
+                ));
+            }
             return Ok(());
         }
         let problem = format!(
@@ -101,9 +133,9 @@ impl Node for Load {
 }
 
 /// Surfels go to the device block by block.
-fn read(file: &Path, kind: Kind, host: &Host) -> Result<(SavedMap, Vec<SurfelSegment>)> {
-    let (mut reader, name) = (Reader::open(file)?, file.display());
-    match (&reader.map().surface, kind) {
+fn read(file: &Path, params: &Params, host: &Host) -> Result<(MapSet, Vec<SurfelSegment>)> {
+    let (reader, name) = (Reader::open(file)?, file.display());
+    match (&reader.map().surface, params.kind) {
         (Surface::Heights(_), Kind::Surfels) => {
             bail!(
                 "{name}: this is a height map, and the graph makes surfels; use `floor`, `multiscale` or `mono`"
@@ -115,18 +147,18 @@ fn read(file: &Path, kind: Kind, host: &Host) -> Result<(SavedMap, Vec<SurfelSeg
         _ => {}
     }
     let mut pieces = BTreeMap::<u32, Vec<SurfelPage>>::new();
-    while let Some(mut block) = reader.next_surfels()? {
+    let upload = &mut |mut block: SurfelBlock| {
         let len = block.surfels.len();
         block.renumber(|frame| saved::FIRST + frame);
         block.surfels.resize(len.next_multiple_of(SLOTS_MULTIPLE), PackedSurfel::zeroed());
         if len > 0 {
-            let slots = host
-                .gpu()?
-                .upload(&block.surfels)
-                .with_context(|| format!("{name}: cannot hold this map"))?;
-            pieces.entry(block.piece).or_default().push(SurfelPage { slots: slots.freeze(), len });
+            let slots = host.gpu()?.upload(&block.surfels)?.freeze();
+            pieces.entry(block.piece).or_default().push(SurfelPage { slots, len });
         }
-    }
+        Ok(())
+    };
+    let mut set = MapSet::of(reader, file, upload)?;
+    set.add(&params.more_files, params.given_poses, upload)?;
     let segment = |(piece, pages)| SurfelSegment { segment: saved::FIRST + piece, pages };
-    Ok((reader.into_map(), pieces.into_iter().map(segment).collect()))
+    Ok((set, pieces.into_iter().map(segment).collect()))
 }

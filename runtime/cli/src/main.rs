@@ -49,6 +49,8 @@ struct Cli {
 enum Command {
     /// Run a graph on a recording, or on the simulator
     Run(Box<run::Args>),
+    /// Merge saved maps of one place, in the first one's frame
+    Merge(run::merge::Args),
     /// Say what a recording holds, what is wrong with it, and how to run it
     Inspect(inspect::Args),
     /// Write any recording as a TUM folder
@@ -88,6 +90,7 @@ fn main() -> ExitCode {
     let terminal = Terminal::install(cli.verbose, cli.quiet);
     let result = match cli.command {
         Command::Run(args) => run::run(*args, &cli.plugins, &terminal),
+        Command::Merge(args) => run::merge::run(args, &cli.plugins, &terminal),
         Command::Inspect(args) => inspect::run(args, &terminal),
         Command::Convert(args) => convert::run(args, &terminal),
         Command::Check(args) => check::run(args, &cli.plugins).or_exit(Exit::Refused),

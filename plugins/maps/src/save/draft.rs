@@ -8,9 +8,10 @@ use smalti_heights::HeightMap;
 use smalti_mapfile::{Keyframe, SavedMap, SavedPose, Surface, SurfelBlock};
 use smalti_sdk::Result;
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{PastPose, SurfelMap, SurfelPage, saved};
+use smalti_sdk::messages::{Edge, PastPose, SurfelMap, SurfelPage, saved};
 
 use super::scan::Scan;
+use crate::set::renumbered;
 
 /// The fuser's latest word on the map.
 pub enum Snapshot {
@@ -30,6 +31,7 @@ impl Snapshot {
 /// It shares its images, tiles and pages with the run, so it is cheap to make, and another thread can write it.
 pub struct Draft {
     map: SavedMap,
+    edges: Vec<Edge>,
     /// Each with its piece.
     pages: Vec<(u32, SurfelPage)>,
     /// The number of this run's first frame.
@@ -46,7 +48,11 @@ impl Draft {
             SavedPose { frame, time: stamp.time, piece, world_from_camera }
         };
         let new_keyframe = |keyframe: &Keyframe| {
-            scan.history.get(keyframe.frame.into())?;
+            let past = scan.history.get(keyframe.frame.into())?;
+            // Before the run joined the saved map, it could not tell that the place had a keyframe.
+            if earlier.is_some() && scan.is_near_saved_keyframe(past) {
+                return None;
+            }
             Some(Keyframe { frame: first_frame + keyframe.frame, ..keyframe.clone() })
         };
         let (surface, pages) = surface(snapshot, &pieces);
@@ -64,7 +70,11 @@ impl Draft {
                 .collect(),
             surface,
         };
-        Self { map, pages, first_frame }
+        let frame =
+            |tick: u64| tick.checked_sub(saved::FIRST.into()).unwrap_or(u64::from(first_frame) + tick);
+        let is_kept = |edge: &&Edge| earlier.is_some() || !saved::is_saved(edge.reference.max(edge.camera));
+        let edges = scan.edges.iter().flatten().filter(is_kept).map(|edge| renumbered(edge, frame)).collect();
+        Self { map, edges, pages, first_frame }
     }
 
     /// Writes the file, and gives its size in bytes. It holds one page of surfels on the host at a time.
@@ -75,15 +85,12 @@ impl Draft {
             block.renumber(|tick| tick.checked_sub(saved::FIRST).unwrap_or_else(|| self.first_frame + tick));
             Ok(block)
         };
-        Ok(smalti_mapfile::write(path, &self.map, self.pages.iter().map(block))?)
+        Ok(smalti_mapfile::write_with_edges(path, &self.map, &self.edges, self.pages.iter().map(block))?)
     }
 
     /// A few words for the run's summary.
     pub fn about(&self) -> String {
-        let count = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-        let (runs, keyframes) =
-            (count(self.map.runs.len(), "run"), count(self.map.keyframes.len(), "keyframe"));
-        format!("the map for --map: {runs}, {keyframes}")
+        crate::about(&self.map)
     }
 }
 

@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_heights::HeightMap;
 use smalti_mapfile::{FILE_NAME, Keyframe, Resumed};
-use smalti_sdk::messages::{AppliedCorrections, CameraPose, Frame, SurfelMap, View, saved};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Edges, Frame, SurfelMap, View, saved};
 use smalti_sdk::prelude::*;
 
 use self::draft::{Draft, Snapshot};
@@ -22,6 +22,10 @@ const VIEW: Optional<View> = Optional::new("view", "The prepared frames, to take
 const FRAME: Optional<Frame> = Optional::new("frame", "Frames with depth, in a graph that prepares none.");
 const MAP: Optional<SurfelMap> = Optional::new("map", "Snapshots of a surfel map.");
 const HEIGHTS: Optional<HeightMap> = Optional::new("heights", "Snapshots of a height map.");
+const GRAPH: Optional<Edges> =
+    Optional::new("graph", "Every edge of the run's pose graph; the last message counts.");
+const SAVED_EDGES: Optional<Edges> =
+    Optional::new("saved_edges", "The edges that the saved map holds, to keep.");
 
 /// By default checkpoints are this many frames apart, ...
 const CHECKPOINT_FRAMES: u32 = 120;
@@ -59,10 +63,10 @@ impl Default for Params {
 
 impl Node for Save {
     const TYPE: &str = "maps.save";
-    const ABOUT: &str = "Writes map.smalti: the map with its keyframes and trajectory, to go on from later.\n\n\
+    const ABOUT: &str = "Writes map.smalti: the map with its keyframes, trajectory and edges, to go on from later.\n\n\
         Checkpoints are written beside the run, which never waits for them. Each replaces the file only once it is \
         whole and on the disk.";
-    const PORTS: &[Port] = ports![SAVED, POSE, APPLIED, VIEW, FRAME, MAP, HEIGHTS];
+    const PORTS: &[Port] = ports![SAVED, POSE, APPLIED, VIEW, FRAME, MAP, HEIGHTS, GRAPH, SAVED_EDGES];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -79,6 +83,11 @@ impl Node for Save {
         }
         if self.is_frozen {
             return Ok(());
+        }
+        for (input, edges) in [SAVED_EDGES, GRAPH].into_iter().zip(&mut self.scan.edges) {
+            if let Some(Edges(latest)) = tick.read(input)? {
+                *edges = latest;
+            }
         }
         if !tick.is_closing() {
             self.scan.frames = tick.index() as u32 + 1;

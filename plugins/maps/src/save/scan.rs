@@ -3,11 +3,13 @@
 use smalti_mapfile::{Keyframe, SavedMap};
 use smalti_sdk::Array;
 use smalti_sdk::geometry::Pose;
-use smalti_sdk::messages::{AppliedCorrections, CameraPose, Correction, PoseHistory, saved};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Correction, Edge, PastPose, PoseHistory, saved};
 
 /// A frame becomes a keyframe unless another is within this share of that one's depth, and this turn.
 const KEYFRAME_SHARE: f64 = 0.2;
 const KEYFRAME_RAD: f64 = 0.25;
+/// A saved keyframe reaches this much farther, so that a frame which it just covered is covered at the next visit too.
+const SAVED_REACH: f64 = 1.2;
 
 #[derive(Default)]
 pub struct Scan {
@@ -18,6 +20,8 @@ pub struct Scan {
     pub history: PoseHistory,
     /// This run's, numbered by their ticks.
     pub keyframes: Vec<Keyframe>,
+    /// The saved map's, and this run's.
+    pub edges: [Vec<Edge>; 2],
     /// The tick and the typical depth of every keyframe, earlier ones too.
     depths_m: Vec<(u32, f64)>,
 }
@@ -64,15 +68,21 @@ impl Scan {
     /// Whether the frame of a tick has a pose near which there is no keyframe.
     pub fn wants_keyframe(&self, tick: u64) -> bool {
         let Some(live) = self.history.get(tick) else { return false };
-        let is_near = |&(tick, depth_m): &(u32, f64)| {
-            self.place(tick).filter(|&(segment, _)| segment == live.segment).is_some_and(|(_, pose)| {
-                let apart = pose.inv_mul(&live.world_from_camera);
-                apart.translation.vector.norm() < KEYFRAME_SHARE * depth_m
-                    && apart.rotation.angle() < KEYFRAME_RAD
-            })
-        };
         self.keyframes.last().is_none_or(|last| u64::from(last.frame) < tick)
-            && !self.depths_m.iter().rev().any(is_near)
+            && !self.depths_m.iter().rev().any(|keyframe| self.is_near(keyframe, live))
+    }
+
+    pub fn is_near_saved_keyframe(&self, past: &PastPose) -> bool {
+        self.depths_m.iter().any(|keyframe| saved::is_saved(keyframe.0) && self.is_near(keyframe, past))
+    }
+
+    fn is_near(&self, &(tick, depth_m): &(u32, f64), past: &PastPose) -> bool {
+        let reach = if saved::is_saved(tick) { SAVED_REACH } else { 1.0 };
+        self.place(tick).filter(|&(segment, _)| segment == past.segment).is_some_and(|(_, pose)| {
+            let apart = pose.inv_mul(&past.world_from_camera);
+            apart.translation.vector.norm() < reach * KEYFRAME_SHARE * depth_m
+                && apart.rotation.angle() < reach * KEYFRAME_RAD
+        })
     }
 
     /// Keeps a keyframe unless it has too little depth to be of use, and says whether it did.

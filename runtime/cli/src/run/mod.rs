@@ -5,6 +5,8 @@ mod command;
 mod edges;
 mod folder;
 mod ledger;
+pub mod merge;
+mod odometry;
 mod saved;
 mod stats;
 mod summary;
@@ -54,6 +56,8 @@ pub struct Args {
     source: source::Flags,
     #[command(flatten)]
     saved: saved::SavedArgs,
+    #[command(flatten)]
+    odometry: odometry::OdometryArgs,
     #[command(flatten)]
     edges: edges::EdgeArgs,
     #[command(flatten)]
@@ -114,6 +118,7 @@ fn plan(args: &Args, plugins: &Search) -> miette::Result<Plan> {
         view::turn_on(&mut graph, port)?;
     }
     args.saved.apply(&mut graph)?;
+    args.odometry.apply(&mut graph)?;
     args.exports.check(graph, &args.set, &plugins.load()?)
 }
 

@@ -1,0 +1,42 @@
+//! `smalti merge`: runs the stock graph `merge` on saved maps.
+
+use std::path::PathBuf;
+
+use clap::{Args as _, Command, FromArgMatches};
+use miette::IntoDiagnostic;
+
+use super::saved::SavedArgs;
+use crate::exit::{Error, Exit, OrExit};
+use crate::map::{SAVED_FILE, locate};
+use crate::plugin::Search;
+use crate::terminal::Terminal;
+
+const GRAPH: &str = "merge";
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Each a map.smalti, or a run's folder. The first gives the frame, and does not move
+    #[arg(value_name = "MAP", required = true, num_args = 2..)]
+    maps: Vec<PathBuf>,
+    /// The folder for the results
+    #[arg(short, long, value_name = "DIR", default_value = "smalti-out")]
+    out: PathBuf,
+    #[command(flatten)]
+    exports: crate::export::Exports,
+    /// Change a parameter of the graph `merge`, or with NODE.use=TYPE a node's type; may be repeated
+    #[arg(long, value_name = "NODE.PARAM=VALUE")]
+    set: Vec<String>,
+}
+
+pub fn run(args: Args, plugins: &Search, terminal: &Terminal) -> Result<(), Error> {
+    super::run(as_run(args).or_exit(Exit::Refused)?, plugins, terminal)
+}
+
+/// The same as `smalti run merge --map MAP --map MAP`.
+fn as_run(Args { maps, out, exports, set }: Args) -> miette::Result<super::Args> {
+    let file = |map: &PathBuf| Ok(locate(map, &[SAVED_FILE])?.to_string_lossy().into_owned());
+    let saved = SavedArgs::of(maps.iter().map(file).collect::<miette::Result<_>>()?);
+    let plain = super::Args::augment_args(Command::new("run")).try_get_matches_from(["run", GRAPH]);
+    let plain = plain.and_then(|matches| super::Args::from_arg_matches(&matches)).into_diagnostic()?;
+    Ok(super::Args { out, exports, set, saved, ..plain })
+}
