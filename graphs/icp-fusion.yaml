@@ -38,7 +38,13 @@ nodes:
       applied: fusion.applied
   save:
     use: maps.save
-    inputs: { saved: saved.map, view: prepare.frame, pose: fusion.pose, applied: fusion.applied, map: fusion.map }
+    inputs:
+      saved: saved.map
+      saved_edges: { from: saved.edges, optional: true }
+      view: prepare.frame
+      pose: fusion.pose
+      applied: fusion.applied
+      map: fusion.map
   trajectory:
     use: output.trajectory
     inputs: { pose: fusion.pose, applied: fusion.applied }

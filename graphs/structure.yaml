@@ -5,11 +5,17 @@ nodes:
   features:
     use: structure.features
     inputs: { frame: source.frame }
+  # It is idle without --odometry.
+  odometry:
+    use: odometry.edges
+    inputs:
+      pose: { from: source.pose, optional: true }
+      robot: { from: source.odometry, optional: true }
   tracker:
     params: { bridge: true }
     inputs:
       seeds: [features.seed]
-      odometry: [{ from: features.odometry, optional: true }]
+      odometry: [{ from: features.odometry, optional: true }, { from: odometry.edges, optional: true }]
   fusion:
     inputs:
       edges: { from: tracker.edges, optional: true }
@@ -44,9 +50,12 @@ nodes:
       applied: fusion.applied
       loops: [loops.constraint, ferns.constraint, locate.constraint]
       verified: { from: verifier.edges, optional: true }
-      edges: [{ from: tracker.edges, optional: true }]
+      edges: [{ from: tracker.edges, optional: true }, { from: odometry.edges, optional: true }]
       saved: { from: saved.map, optional: true }
   deformation:
     use: deformation.landmarks
     inputs:
       constraints: [bundle.constraint]
+  save:
+    inputs:
+      graph: { from: bundle.graph, optional: true }

@@ -22,6 +22,8 @@ pub struct Places {
     params: Params,
     index: Index,
     landmarks: BTreeMap<u64, Landmarks>,
+    /// The visit of each keyframe that is a saved map's.
+    visits: BTreeMap<u64, u32>,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -50,7 +52,7 @@ impl Node for Places {
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
-        Ok(Self { params, index: Index::default(), landmarks: BTreeMap::new() })
+        Ok(Self { params, index: Index::default(), landmarks: BTreeMap::new(), visits: BTreeMap::new() })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -65,9 +67,13 @@ impl Places {
     fn recognise(&mut self, keyframe: &Keyframe) -> Vec<Candidate> {
         let Some(features) = &keyframe.features else { return Vec::new() };
         let (live, seen) = (keyframe.stamp.tick, Landmarks::of(keyframe));
-        let ranking = self
-            .index
-            .search(features, |known| self.landmarks.get(&known).is_none_or(|it| !it.is_tied_to(&seen)));
+        // A saved visit keeps no landmarks, but its own run has compared its keyframes.
+        self.visits.extend((keyframe.visit != 0).then_some((live, keyframe.visit)));
+        let is_new = |known: u64| {
+            self.visits.get(&known) != Some(&keyframe.visit)
+                && self.landmarks.get(&known).is_none_or(|it| !it.is_tied_to(&seen))
+        };
+        let ranking = self.index.search(features, is_new);
         debug!("tick {live} looks like {:.3?}", &ranking[..ranking.len().min(5)]);
         if ranking
             .first()

@@ -3,7 +3,6 @@
 //! `docs/maps.md` defines the bytes. Surfels are streamed in blocks, by [`write()`] and by a [`Reader`].
 
 mod edges;
-mod expand;
 mod fields;
 mod heights;
 mod keyframe;

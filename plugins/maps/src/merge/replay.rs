@@ -7,10 +7,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::{Reader, Resumed, SavedMap, SurfelBlock};
 use smalti_sdk::Array;
-use smalti_sdk::messages::{Edge, Edges, Keyframe, PackedSurfel, Stamp, saved};
+use smalti_sdk::messages::{Edge, Edges, Keyframe, PackedSurfel, saved};
 use smalti_sdk::prelude::*;
+use smalti_sparse::places::restore;
 
-use crate::set::{MapSet, renumbered};
+use crate::set::{MapSet, frames_of_runs, renumbered};
 
 const MAPS: Output<Maps> = Output::new("maps", "At the first tick, all that the files hold.");
 const FIRST: Output<Resumed> = Output::new("first", "At the first tick, the first map without its surfels.");
@@ -99,7 +100,10 @@ impl Node for Replay {
         let frame = tick.index() as u32;
         let Some(pose) = self.map.pose(frame).filter(|_| frame >= self.later) else { return Ok(()) };
         if let Ok(index) = self.map.keyframes.binary_search_by_key(&frame, |keyframe| keyframe.frame) {
-            tick.write(KEYFRAME, &self.map.keyframes[index].to_message(Stamp::new(tick.index(), pose.time)))?;
+            let mut keyframe = restore(&self.map.keyframes[index], pose.time);
+            keyframe.stamp.tick = tick.index();
+            keyframe.visit = 1 + frames_of_runs(&self.map).take_while(|run| run.end <= frame).count() as u32;
+            tick.write(KEYFRAME, &keyframe)?;
         }
         self.edges.remove(&tick.index()).map_or(Ok(()), |edges| tick.write(EDGES, &Edges(edges)))
     }

@@ -124,12 +124,12 @@ impl Node for BundleAdjuster {
         let mut foreign = tick.read(LOOPS)?;
         foreign.retain(|constraint| !self.graph.take_constraint(constraint));
         self.waiting.append(&mut self.graph.strained);
-        let adjustments = self.graph.adjustments;
+        let (adjustments, closes) = (self.graph.adjustments, tick.is_closing() && !self.has_closed);
         // Only one correction can be worked out for an epoch, so there is one answer at a tick.
         if let Some(constraint) = foreign.into_iter().next().or_else(|| self.answer(tick)) {
             tick.write(CONSTRAINT, &constraint)?;
         }
-        if tick.host().is_wired(GRAPH) && (tick.is_closing() || adjustments != self.graph.adjustments) {
+        if tick.host().is_wired(GRAPH) && (closes || adjustments != self.graph.adjustments) {
             tick.write(GRAPH, &self.graph.export())?;
         }
         Ok(())
