@@ -158,7 +158,7 @@ fn a_run_links_two_maps_in_the_frame_of_the_first() {
 #[test]
 fn maps_that_overlap_merge_in_any_order_and_one_that_does_not_is_kept_apart() {
     let sandbox = mapped();
-    for (name, degrees) in [("north", 500..=520), ("between", 412..=512)] {
+    for (name, degrees) in [("north", 500..=520), ("between", 410..=510)] {
         record(&sandbox, name, degrees.step_by(4), FOCAL);
         run(&sandbox, &format!("rgbd {name} --out {name}-map")).expect_status(0);
     }
@@ -202,7 +202,7 @@ fn maps_that_overlap_merge_in_any_order_and_one_that_does_not_is_kept_apart() {
 #[test]
 fn what_two_maps_share_is_merged_once_and_maps_that_cannot_merge_are_refused() {
     let sandbox = mapped();
-    for (name, degrees) in [("left", 340..=368), ("right", 412..=440)] {
+    for (name, degrees) in [("left", 338..=366), ("right", 410..=438)] {
         record(&sandbox, name, degrees.step_by(4), FOCAL);
         run(&sandbox, &format!("elastic {name} --map first/map.smalti --out {name}-map")).expect_status(0);
     }
