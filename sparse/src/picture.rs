@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use smalti_sdk::geometry::Camera;
-use smalti_sdk::geometry::nalgebra::Vector2;
+use smalti_sdk::geometry::nalgebra::{Matrix2, Vector2};
 use smalti_sdk::messages::{Frame, Keyframe, Plane, Stamp};
 use smalti_vision::{DetectOptions, Feature, GreyImage, Measurement, Pixel, Pyramid, brightness, detect};
 
@@ -11,6 +11,8 @@ use crate::cells::Vacancies;
 
 /// The corners that are detected in an image, of all sizes.
 const FEATURES: usize = 1200;
+/// A corner shows something if the darkest of its surroundings lacks this share of the brightest.
+const MIN_CONTRAST: f32 = 0.1;
 
 /// A grey image at several sizes. Clones share it.
 #[derive(Clone)]
@@ -84,6 +86,17 @@ impl Picture {
         let margin = PATCH_REACH * scale;
         let fits = |at: f64, size: u32| (margin..f64::from(size) - 1.0 - margin).contains(&at);
         fits(pixel.x, self.camera.width) && fits(pixel.y, self.camera.height) && self.is_usable(pixel)
+    }
+
+    /// Whether the surroundings of a corner of this size show anything. On a blank wall, the strongest corners are noise.
+    pub fn has_contrast(&self, pixel: Pixel, scale: f64) -> bool {
+        let samples =
+            self.pyramid.sample::<5>(pixel, &(Matrix2::identity() * 3.0 * scale)).unwrap_or_default();
+        let (least, most) = samples
+            .as_flattened()
+            .iter()
+            .fold((f32::MAX, 0.0), |(least, most), it| (it.min(least), it.max(most)));
+        least < (1.0 - MIN_CONTRAST) * most
     }
 
     fn is_usable(&self, pixel: Pixel) -> bool {

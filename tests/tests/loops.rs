@@ -25,9 +25,9 @@ fn record_spin(sandbox: &Sandbox) {
 }
 
 /// How far apart, in metres and radians together, a run puts the two visits to one view.
-fn gap(sandbox: &Sandbox, options: &str) -> f64 {
+fn gap(sandbox: &Sandbox, graph: &str, options: &str) -> f64 {
     let run =
-        format!("run elastic spin --set fusion.inactive_after=30 --set picture=null --out out {options}");
+        format!("run {graph} spin --set fusion.inactive_after=30 --set picture=null --out out {options}");
     sandbox.call(&run).expect_status(0);
     let poses = trajectory::read(&sandbox.path("out/trajectory.txt")).unwrap();
     let apart = poses[30].world_from_camera.inv_mul(&poses[30 + LAP].world_from_camera);
@@ -38,18 +38,43 @@ fn gap(sandbox: &Sandbox, options: &str) -> f64 {
 fn either_detector_and_each_deformer_close_a_loop() {
     let sandbox = Sandbox::stock();
     record_spin(&sandbox);
-    let open = gap(&sandbox, "--set loops=null --set ferns=null");
+    let open = gap(&sandbox, "elastic", "--set loops=null --set ferns=null");
     for options in [
         "--set ferns=null",
         "--set loops=null",
         "--set deformation.use=deformation.poses",
         "--set deformation.use=deformation.landmarks",
     ] {
-        let closed = gap(&sandbox, options);
+        let closed = gap(&sandbox, "elastic", options);
         assert!(
             sandbox.stats("out")["nodes"]["deformation"]["counters"]["loops"].as_f64() >= Some(1.0),
             "{options}"
         );
         assert!(closed < open / 3.0, "{options}: {closed} against {open}");
     }
+}
+
+#[test]
+fn the_back_end_closes_a_loop_unless_a_person_forbids_it_and_takes_one_that_they_add() {
+    let sandbox = Sandbox::stock();
+    record_spin(&sandbox);
+    let time = |frame: usize| Simulation::new(Scene::Room, 1).time(frame);
+    let run = |lines: &str| {
+        sandbox.write("loops.txt", lines);
+        let gap =
+            gap(&sandbox, "rgbd", "--loops loops.txt --set loops=null --set bundle.final_refinement=false");
+        (gap, sandbox.stats("out")["nodes"]["bundle"]["counters"]["loops"].as_f64().unwrap_or(0.0))
+    };
+    let forbidden = format!("forbid {0}..{1} {0}..{1}\n", time(0), time(2 * LAP));
+    let (closed, open, added) =
+        (run(""), run(&forbidden), run(&format!("{forbidden}add {} {}", time(20), time(20 + LAP))));
+    assert!(closed.1 >= 1.0 && open.1 == 0.0 && added.1 == 0.0, "{closed:?}, {open:?}, {added:?}");
+    assert!(closed.0.max(added.0) < open.0 / 3.0, "{closed:?}, {open:?}, {added:?}");
+
+    sandbox.write("loops.txt", "join 3 4");
+    sandbox.call("run rgbd spin --loops loops.txt").expect_status(2).expect_stderr(&["loops.txt, line 1"]);
+    sandbox
+        .call("run elastic spin --loops loops.txt")
+        .expect_status(2)
+        .expect_stderr(&["--loops needs a node"]);
 }

@@ -44,8 +44,13 @@ impl Method {
             expected;
         let knob = |n: &str, d: f64| std::env::var(n).map_or(d, |v| v.parse().unwrap());
         let photometric_weight = self.photometric_weight / (1.0 + (turn_rate / BLURRING_RAD_S).powi(2))
-            * if prior.honest_information.m11 > 0.0 && !is_measured { knob("KP", 0.1) } else { 1.0 };
+            * if prior.honest_information.m11 > 0.0 && !is_measured { knob("KP", 1.0) } else { 1.0 };
         let task = Registration::new(&self.gpu, model, frame, photometric_weight)?;
+        let task = if prior.honest_information.m11 > 0.0 && (!is_measured || knob("KA", 0.0) > 0.0) {
+            task.without_shading()
+        } else {
+            task
+        };
         let shown = task.model_share()?;
         let scaled = |standard: &Standard| Standard { coverage: standard.coverage * shown, ..*standard };
         let meets = |fit: &Fit, standard: &Standard| fit.meets(&scaled(standard));

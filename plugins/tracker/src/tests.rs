@@ -1,7 +1,10 @@
 use smalti_dense::depth::{Preparation, prepare};
 use smalti_harness::{Harness, Room, gpu, json};
+use smalti_sdk::geometry::pose_graph::isotropic_information;
 use smalti_sdk::geometry::{Pose, Vector, se3};
-use smalti_sdk::messages::{Basis, CameraPose, Estimate, Frame, Place, Prediction, Seed, View};
+use smalti_sdk::messages::{
+    Basis, CameraPose, Edge, EdgeKind, Edges, Estimate, Frame, Place, Prediction, Seed, View,
+};
 
 use super::*;
 
@@ -191,5 +194,66 @@ fn a_masked_object_that_fills_a_twentieth_of_the_image_is_tracked() {
             error(track(&mut tracker, &Frame { depth: Some(depth.collect()), ..frame }), &Pose::identity())
                 < 1e-3
         );
+    }
+}
+
+fn bridging() -> Harness {
+    Harness::new::<Dense>(json!({ "bridge": true })).unwrap()
+}
+
+#[test]
+fn another_odometry_carries_the_pose_where_depth_fails() {
+    let (room, mut tracker) = (Room::default(), bridging());
+    let truth = |tick: u64| room.0.pose(40).inv_mul(&room.0.pose(40 + tick as usize));
+    for tick in 0..24 {
+        if tick > 0 {
+            let (step, information) =
+                (truth(tick - 1).inv_mul(&truth(tick)), isotropic_information(2e-4, 2e-4));
+            let edge = Edge::new(EdgeKind::Odometry, "test", [tick - 1, tick], step, information);
+            tracker.feed("odometry", &Edges(vec![edge])).unwrap();
+        }
+        let frame = room.frame(tick, &room.0.pose(40 + tick as usize));
+        let estimate = track(&mut tracker, &if (3..20).contains(&tick) { blank(frame) } else { frame });
+        assert!(error(estimate, &truth(tick)) < 0.01, "tick {tick}");
+        assert!(tracker.output::<Edges>("edges").unwrap().is_none());
+    }
+    assert_eq!(tracker.report().counters["segments"], 1.0);
+}
+
+#[test]
+fn where_everything_fails_the_motion_so_far_gives_ever_weaker_edges_and_then_none() {
+    let (room, mut tracker, mut informations) = (Room::default(), bridging(), Vec::new());
+    for tick in 0..20 {
+        let (pose, is_blank) = (room.0.pose(40 + tick as usize), tick > 3);
+        let estimate = track(
+            &mut tracker,
+            &if is_blank { blank(room.frame(tick, &pose)) } else { room.frame(tick, &pose) },
+        );
+        assert!(tick > 5 || error(estimate, &room.0.pose(40).inv_mul(&pose)) < 0.015);
+        let edges = tracker.output::<Edges>("edges").unwrap().unwrap_or_default().0;
+        assert_eq!(edges.len(), usize::from(is_blank && estimate.is_some()));
+        assert!(edges.iter().all(|edge| edge.kind == EdgeKind::Extrapolated && edge.reference + 1 == tick));
+        informations.extend(edges.iter().map(|edge| edge.information.trace()));
+    }
+    assert!(
+        (10..=12).contains(&informations.len()) && informations.is_sorted_by(|a, b| a > b),
+        "{informations:?}"
+    );
+}
+
+#[test]
+fn a_highlight_that_sweeps_a_blank_wall_does_not_drag_the_camera() {
+    let (room, mut tracker) = (Room::default(), bridging());
+    for tick in 0..8 {
+        let frame = room.frame(tick, &Pose::identity());
+        let (width, pixels) = (frame.camera.width as usize, frame.camera.pixels());
+        let shade = |at: usize| {
+            let across = (at % width) as f64 / width as f64 - 0.2 - 0.02 * (tick * tick) as f64 / 2.0;
+            [(220.0 - 90.0 * across * across) as u8; 4]
+        };
+        let (depth, colour) = (Some(vec![1.0; pixels][..].into()), Some((0..pixels).map(shade).collect()));
+        let estimate = track(&mut tracker, &Frame { depth, colour, ..frame });
+        assert!(error(estimate, &Pose::identity()) < 0.01, "tick {tick}");
+        assert!(estimate.unwrap().quality.is_none_or(|it| it.covariance.m11 > 100.0 * it.covariance.m33));
     }
 }

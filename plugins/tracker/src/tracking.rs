@@ -113,7 +113,7 @@ impl Tracking {
             let recent =
                 latest.zip(forecast).filter(|(latest, _)| stamp.seconds_since(latest.time) <= COASTING_S);
             let is_last_chance =
-                recent.is_some_and(|(latest, _)| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
+                latest.is_some_and(|latest| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
             estimate = self.restart(&frame, is_last_chance, host)?;
             if let Some((latest, forecast)) = recent {
                 tick.write(EDGES, &Edges(vec![self.extrapolate(latest, stamp, &forecast)]))?;

@@ -136,8 +136,12 @@ impl Map {
             landmark.reassess(&map.keyframes);
             map.landmarks.push(landmark);
         };
+        // With depth to fall back on, corners that may be noise are not worth the cells that they spoil.
+        let is_clear = |corner: Pixel| depth.is_none() || picture.has_contrast(corner, 1.0);
         if let Some(depth) = depth {
-            for corner in picture.fresh_corners(&mut vacancies, |corner| depth.plane(corner).is_some()) {
+            for corner in picture
+                .fresh_corners(&mut vacancies, |corner| is_clear(corner) && depth.plane(corner).is_some())
+            {
                 let Some(plane) = depth.plane(corner) else { continue };
                 let point = self.camera.unproject(corner, plane.inverse_depth.recip());
                 start(
@@ -153,7 +157,7 @@ impl Map {
             }
         }
         let surface = self.surface(keyframe);
-        for corner in picture.fresh_corners(&mut vacancies, |_| true) {
+        for corner in picture.fresh_corners(&mut vacancies, is_clear) {
             surface.at(corner).into_iter().for_each(|facet| start(self, corner, facet, None));
         }
     }

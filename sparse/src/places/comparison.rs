@@ -37,8 +37,6 @@ const DEPTH_SHARE: f64 = 0.01;
 /// A pose is believed if this many patches agree with it, and this share of those that should be visible.
 const MIN_PATCHES: usize = 20;
 const MIN_AGREEING: f64 = 0.3;
-/// A patch shows something if its darkest pixel lacks this share of its brightest.
-const MIN_CONTRAST: f64 = 0.12;
 
 /// What two keyframes have in common.
 pub struct Overlap {
@@ -119,17 +117,6 @@ impl Overlap {
     }
 }
 
-/// On a blank wall, the strongest corners are noise. They are never found again, and must not count against a place.
-fn has_contrast(keyframe: &Keyframe, pixel: Pixel) -> bool {
-    let (width, steps) = (keyframe.camera.width as usize, || (-2..=2).map(|step| 3.0 * f64::from(step)));
-    let around =
-        steps().flat_map(|y| steps().map(move |x| (pixel.y + y) as usize * width + (pixel.x + x) as usize));
-    let (least, most) = around
-        .filter_map(|at| keyframe.grey.get(at))
-        .fold((u8::MAX, 0), |(least, most), &it| (least.min(it), most.max(it)));
-    f64::from(least) < (1.0 - MIN_CONTRAST) * f64::from(most)
-}
-
 impl<'a> Pair<'a> {
     fn new(known: &'a Keyframe, live: &'a Keyframe) -> Option<Self> {
         let mut anchors =
@@ -143,12 +130,10 @@ impl<'a> Pair<'a> {
                 anchors.extend(surface.map(|_| Sighting { landmark: 0, pixel, sigma_px, surface }));
             }
         }
-        anchors.retain(|anchor| has_contrast(known, anchor.pixel));
-        Some(Self {
-            pictures: [Picture::of_keyframe(known)?, Picture::of_keyframe(live)?],
-            live_depth: DepthImage::of(live),
-            anchors,
-        })
+        let pictures = [Picture::of_keyframe(known)?, Picture::of_keyframe(live)?];
+        // The faint ones are never found again, and must not count against a place.
+        anchors.retain(|anchor| pictures[0].has_contrast(anchor.pixel, 1.0));
+        Some(Self { pictures, live_depth: DepthImage::of(live), anchors })
     }
 
     fn confirm(&self, guess: &Pose) -> Option<Overlap> {

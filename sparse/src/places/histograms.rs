@@ -41,7 +41,7 @@ static DIFFERENCES: LazyLock<[[(usize, [usize; 2]); 3]; 256]> = LazyLock::new(||
     })
 });
 
-/// The corners of a picture with their descriptors, less those too near its edge.
+/// The corners of a picture with their descriptors, less those that are faint or too near its edge.
 pub fn features_of(picture: &Picture, depth: Option<&DepthImage>) -> Features {
     let described = |&Feature { pixel, scale, .. }: &Feature| {
         let normal = depth.and_then(|depth| depth.normal(pixel, STEP * scale * (SIDE / 2) as f64));
@@ -53,8 +53,13 @@ pub fn features_of(picture: &Picture, depth: Option<&DepthImage>) -> Features {
             bits(&histograms(&picture.pyramid.sample(pixel, &(axes * turn))?)),
         ))
     };
-    let (keypoints, descriptors): (_, Vec<_>) =
-        picture.features().iter().filter_map(described).take(MAX_FEATURES).unzip();
+    let (keypoints, descriptors): (_, Vec<_>) = picture
+        .features()
+        .iter()
+        .filter(|it| picture.has_contrast(it.pixel, it.scale))
+        .filter_map(described)
+        .take(MAX_FEATURES)
+        .unzip();
     let bytes = descriptors.iter().flat_map(|it| it.0).flat_map(u64::to_le_bytes);
     Features { stamp: picture.stamp, keypoints, descriptors: Descriptors::Binary(bytes.collect()) }
 }

@@ -14,7 +14,7 @@ for_each_method!(
     a_second_lap_stays_registered,
     a_false_loop_is_rejected,
     a_skeleton_is_followed_despite_stray_landmarks,
-    a_skeleton_that_folds_the_map_is_rejected,
+    a_skeleton_that_undoes_a_slip_is_followed,
 );
 
 fn a_loop_removes_the_drift<M: Method>() {
@@ -71,32 +71,35 @@ fn a_skeleton_is_followed_despite_stray_landmarks<M: Method>() {
     assert_eq!(scan.corrections[0].revives, [3]);
 }
 
-fn a_skeleton_that_folds_the_map_is_rejected<M: Method>() {
+fn a_skeleton_that_undoes_a_slip_is_followed<M: Method>() {
     let mut scan = Scan::new::<M>(json!({}), CORRIDOR, drift(0.0, 0.0));
     scan.walk(20.0);
-    assert!(!scan.ask(|scan| {
+    let before = scan.history.iter().last().unwrap().world_from_camera;
+    assert!(scan.ask(|scan| {
         let Demand::Skeleton(mut skeleton) = scan.skeleton(7) else { unreachable!() };
+        skeleton.landmarks.clear();
         for entry in &mut skeleton.moves.0[100..] {
             entry.new_from_old = Pose::translation(0.0, 0.0, -3.0);
         }
         Demand::Skeleton(skeleton)
     }));
-    assert_eq!(scan.counter("rejected"), 1.0);
+    let moved = scan.history.iter().last().unwrap().world_from_camera * before.inverse();
+    assert!((moved.translation.z + 3.0).abs() < 0.1 && scan.counter("rejected") == 0.0, "{moved}");
 }
 
 #[test]
-fn a_warp_that_misses_most_landmarks_is_rejected() {
+fn where_a_warp_misses_most_landmarks_the_surfels_follow_the_frames() {
     for new in [Scan::new::<Graph>, Scan::new::<Landmarks>] {
         let mut scan = new(json!({}), CORRIDOR, drift(0.0, 0.0));
         scan.walk(10.0);
-        assert!(!scan.ask(|scan| {
+        assert!(scan.ask(|scan| {
             let Demand::Skeleton(mut skeleton) = scan.skeleton(7) else { unreachable!() };
             for (index, (_, place)) in skeleton.landmarks.iter_mut().enumerate() {
                 place.y += (index % 5) as f64 - 2.0;
             }
             Demand::Skeleton(skeleton)
         }));
-        assert_eq!(scan.counter("rejected"), 1.0);
+        assert!(matches!(scan.corrections[0].change, Change::Deform { warp: None, .. }));
     }
 }
 

@@ -9,7 +9,7 @@ use smalti_sdk::messages::{
 };
 use smalti_sdk::prelude::*;
 use smalti_sparse::depth::TYPICAL_DEPTH_M;
-use smalti_stores::PoseGraphStore;
+use smalti_stores::{PoseGraphStore, Vertex};
 
 use super::solver::{Solution, Solve, Task};
 use crate::loop_list::LoopList;
@@ -217,7 +217,7 @@ impl Graph {
         self.adjustments += 1;
         self.host.count("adjustments", 1.0);
         let moves = self.store.moves(&graph);
-        let since = |(vertex, pose): (&smalti_stores::Vertex, &Pose)| {
+        let since = |(vertex, pose): (&Vertex, &Pose)| {
             (vertex.tick, moves.at(vertex.tick).inverse() * pose * vertex.start.inverse())
         };
         let since = BTreeMap::from_iter(graph.vertices().iter().zip(&graph.graph.poses).map(since));

@@ -1,10 +1,11 @@
 use std::sync::LazyLock;
 
 use smalti_harness::{Harness, json};
+use smalti_sdk::geometry::pose_graph::isotropic_information;
 use smalti_sdk::geometry::{Point, Vector, se3};
 use smalti_sdk::messages::{
-    Anchor, AppliedCorrections, Basis, CameraPose, Change, Constraint, Correction, Demand, Estimate, Gravity,
-    Loop, Moves, Skeleton,
+    Anchor, AppliedCorrections, Basis, CameraPose, Change, Constraint, Correction, Demand, Edge, EdgeKind,
+    Edges, Estimate, Gravity, Loop, Moves, Skeleton,
 };
 
 use super::*;
@@ -101,14 +102,25 @@ fn worst_error_m(moves: &Moves) -> f64 {
     WALK.iter().map(error).fold(0.0, f64::max)
 }
 
+/// The next answer, and how many ticks it took.
+fn await_answer(node: &mut Harness) -> (usize, Option<Constraint>) {
+    (1..500).find_map(|ticks| answer(node.tick().unwrap()).map(|it| (ticks, Some(it)))).unwrap()
+}
+
 #[test]
-fn a_loop_gives_a_skeleton_that_removes_the_drift() {
+fn a_loop_is_closed_at_once_and_an_adjustment_that_removes_the_drift_follows() {
     let mut node = walked(adjuster(false), PLAIN);
     let Skeleton { moves, landmarks, revives } = skeleton(close_true_loop(&mut node));
+    let last = WALK.last().unwrap();
+    assert!(apart(&(moves.at(last.stamp.tick) * last.tracked), &true_pose(last)).0 < 0.02);
+    assert!(landmarks.is_empty() && revives == [0, 2]);
+
+    let (ticks, adjusted) = await_answer(&mut node);
+    let Skeleton { moves, landmarks, .. } = skeleton(adjusted);
+    assert!(ticks > 2, "it did not run beside tracking");
     let (before, after) = (worst_error_m(&Moves::default()), worst_error_m(&moves));
     assert!(before > 0.1 && after < 0.02, "from {before} m to {after} m");
-    assert!(apart(&moves.at(0), &Pose::identity()).0 < 1e-9 && revives == [0, 2]);
-    assert!(node.report().counters["keyframes_tied"] > 0.0);
+    assert!(apart(&moves.at(0), &Pose::identity()).0 < 1e-9);
 
     let room = room();
     let on_surface = landmarks.iter().filter(|(anchor, point)| {
@@ -128,7 +140,7 @@ fn without_keyframes_the_pose_graph_closes_the_loop() {
 }
 
 #[test]
-fn a_false_loop_is_rejected_and_a_small_one_or_a_join_is_passed_on() {
+fn a_false_loop_is_rejected_a_small_one_is_closed_and_one_to_another_segment_joins() {
     let is_loop = |answer: Option<Constraint>| matches!(answer.unwrap().demand, Demand::Loop(_));
     let (mut node, tracked) = (walked(adjuster(false), PLAIN), WALK.last().unwrap().tracked);
     for wrong in
@@ -136,7 +148,10 @@ fn a_false_loop_is_rejected_and_a_small_one_or_a_join_is_passed_on() {
     {
         assert!(close_loop(&mut node, 0, tracked * wrong).is_none());
     }
-    assert!(is_loop(close_loop(&mut node, 0, tracked * Pose::translation(0.01, 0.0, 0.0))));
+    assert_eq!(
+        skeleton(close_loop(&mut node, 0, tracked * Pose::translation(0.01, 0.0, 0.0))).revives,
+        [0, 2]
+    );
     let mut node = walked(adjuster(false), Wiring { segment: |tick| u32::from(tick > 30), ..PLAIN });
     assert!(is_loop(close_loop(&mut node, 1, Pose::translation(5.0, 0.0, 0.0))));
 }
@@ -145,9 +160,10 @@ fn a_false_loop_is_rejected_and_a_small_one_or_a_join_is_passed_on() {
 fn a_second_loop_waits_its_turn_to_be_adjusted() {
     let mut node = walked(adjuster(false), PLAIN);
     close_true_loop(&mut node);
-    assert!(matches!(close_true_loop(&mut node).unwrap().demand, Demand::Loop(_)));
-    let waited = (0..500).take_while(|_| answer(node.tick().unwrap()).is_none()).count();
-    assert!((30..200).contains(&waited) && node.report().counters["adjustments"] == 2.0, "{waited}");
+    await_answer(&mut node);
+    assert!(skeleton(close_true_loop(&mut node)).landmarks.is_empty());
+    let (waited, _) = await_answer(&mut node);
+    assert!((30..300).contains(&waited) && node.report().counters["adjustments"] == 2.0, "{waited}");
 }
 
 #[test]
@@ -163,9 +179,8 @@ fn each_segment_is_refined_once_at_the_end() {
 }
 
 #[test]
-fn with_gravity_and_few_images_the_refinement_is_upright_about_the_first_camera() {
-    let params = json!({ "final_refinement": true, "find_revisits": false, "max_image_mib": 1 });
-    let node = Harness::new::<BundleAdjuster>(params).unwrap();
+fn with_gravity_the_refinement_is_upright_about_the_first_camera() {
+    let node = adjuster(true);
     let moves =
         skeleton(answer(walked(node, Wiring { gravity: true, ..PLAIN }).closing_tick().unwrap())).moves;
     assert!(moves.at(0).translation.vector.norm() < 1e-4);
@@ -196,14 +211,15 @@ fn a_revisit_that_no_detector_reports_is_adjusted() {
 
 #[test]
 fn after_a_few_laps_of_the_same_walk_no_more_keyframes_are_kept() {
-    let mut node = adjuster(false);
+    let mut node = Harness::new::<BundleAdjuster>(json!({})).unwrap();
     let kept_after = |lap: usize| {
         for (index, moment) in WALK.iter().enumerate() {
             let tick = (lap * WALK.len() + index) as u64;
             let stamp = Stamp::new(tick, tick as f64 / 6.0);
             node.feed("pose", &CameraPose { stamp, estimate: Some(Estimate::given(moment.truth)) }).unwrap();
-            if let Some(keyframe) = moment.keyframe.clone() {
-                node.feed("keyframe", &Keyframe { stamp, ..keyframe }).unwrap();
+            if let Some(mut keyframe) = moment.keyframe.clone() {
+                keyframe.stamp = stamp;
+                node.feed("keyframe", &keyframe).unwrap();
             }
             node.tick().unwrap();
         }
@@ -211,4 +227,18 @@ fn after_a_few_laps_of_the_same_walk_no_more_keyframes_are_kept() {
     };
     let [first, .., fourth, fifth] = [0, 1, 2, 3, 4].map(kept_after);
     assert!(0.0 < first && first < fourth && fourth == fifth, "{first}, {fourth}, {fifth}");
+}
+
+#[test]
+fn segments_that_only_the_motion_so_far_connects_are_joined_at_the_end() {
+    let mut node = walked(adjuster(false), Wiring { segment: |tick| u32::from(tick > 30), ..PLAIN });
+    let step = WALK[30].tracked.inv_mul(&WALK[31].tracked) * Pose::translation(0.1, 0.0, 0.0);
+    let edge = Edge::new(EdgeKind::Extrapolated, "motion", [30, 31], step, isotropic_information(0.1, 0.1));
+    assert!(answer(node.feed("edges", &Edges(vec![edge.clone()])).unwrap().tick().unwrap()).is_none());
+    let Some(Constraint { basis, demand: Demand::Loop(join) }) = answer(node.closing_tick().unwrap()) else {
+        panic!("no join")
+    };
+    assert_eq!((basis.segment, join.known_segment), (1, 0));
+    assert!((apart(&join.tracked, &join.recognised).0 - 0.1).abs() < 1e-9);
+    assert!(node.output::<Edges>("graph").unwrap().unwrap().0.contains(&edge));
 }

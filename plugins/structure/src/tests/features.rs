@@ -1,5 +1,5 @@
 use smalti_harness::{Harness, json};
-use smalti_sdk::messages::Seed;
+use smalti_sdk::messages::{Edges, Mask, Seed};
 
 use super::*;
 use crate::{Features, Keyframe};
@@ -68,4 +68,32 @@ fn a_recording_without_colour_is_an_error_unless_that_is_allowed() {
         assert!(run(true, frames).unwrap_err().to_string().contains("no colour image"));
         assert_eq!(run(false, frames).unwrap(), 1);
     }
+}
+
+#[test]
+fn colour_alone_carries_on_into_new_views_when_depth_fails() {
+    let (room, mut node) = (room(), Harness::new::<Features>(json!({})).unwrap());
+    let mut pose = room.pose(40);
+    for tick in 0..40 {
+        let whole = frame(&room, tick, 40 + tick);
+        let frame = Frame { depth: whole.depth.clone().filter(|_| tick < 3), ..whole };
+        let edges = node.feed("frame", &frame).unwrap().tick().unwrap().output::<Edges>("odometry").unwrap();
+        assert_eq!(edges.is_some(), tick > 0);
+        edges.iter().flat_map(|edges| &edges.0).for_each(|edge| pose *= edge.reference_from_camera);
+    }
+    let (metres, degrees) = apart(&pose, &room.pose(79));
+    assert!(
+        metres < 0.03 && degrees < 1.0 && apart(&room.pose(40), &room.pose(79)).1 > 20.0,
+        "{metres} m, {degrees}°"
+    );
+}
+
+#[test]
+fn no_landmark_starts_in_what_a_mask_distrusts() {
+    let (frame, mut node) = (frame(&room(), 0, 40), Harness::new::<Features>(json!({})).unwrap());
+    let flags = [Mask::UNTRUSTED, Mask::UNMAPPED][..].into();
+    node.feed("mask", &Mask { stamp: frame.stamp, camera: Camera::centred(2, 1, 1.0), flags }).unwrap();
+    let keyframe: Keyframe =
+        node.feed("frame", &frame).unwrap().tick().unwrap().output("keyframe").unwrap().unwrap();
+    assert!(keyframe.sightings.len() > 30 && keyframe.sightings.iter().all(|seen| seen.pixel.x > 160.0));
 }

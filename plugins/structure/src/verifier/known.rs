@@ -71,11 +71,15 @@ impl Known {
             return Ok(Vec::new());
         }
         self.landmarks.insert(tick, Landmarks::of(&live));
-        let mut edges = Vec::new();
-        if let Some(known) = self.most_in_view(&live, poses) {
+        let (mut edges, overlapping) = (Vec::new(), self.most_in_view(&live, poses));
+        if let Some(known) = overlapping {
             edges.extend(self.compare(known, &live, REVISIT, poses)?);
         }
-        edges.extend(self.recognised(&live, candidates.iter().copied(), poses)?);
+        edges.extend(self.recognised(
+            &live,
+            candidates.iter().copied().filter(|&it| Some(it) != overlapping),
+            poses,
+        )?);
         if !saved::is_saved(tick) && is_well_known(tick, self.store.ticks().rev(), poses) {
             self.landmarks.remove(&tick);
             return Ok(edges);

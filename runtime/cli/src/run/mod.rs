@@ -5,6 +5,7 @@ mod command;
 mod edges;
 mod folder;
 mod ledger;
+mod loops;
 pub mod merge;
 mod odometry;
 mod saved;
@@ -58,6 +59,8 @@ pub struct Args {
     saved: saved::SavedArgs,
     #[command(flatten)]
     odometry: odometry::OdometryArgs,
+    #[command(flatten)]
+    loops: loops::LoopArgs,
     #[command(flatten)]
     edges: edges::EdgeArgs,
     #[command(flatten)]
@@ -119,6 +122,7 @@ fn plan(args: &Args, plugins: &Search) -> miette::Result<Plan> {
     }
     args.saved.apply(&mut graph)?;
     args.odometry.apply(&mut graph)?;
+    args.loops.apply(&mut graph)?;
     args.exports.check(graph, &args.set, &plugins.load()?)
 }
 

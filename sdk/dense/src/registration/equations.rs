@@ -31,6 +31,8 @@ pub(super) struct Weighting {
     pub photometric_scale: f32,
     pub geometric_weight: f32,
     pub photometric_weight: f32,
+    /// A pixel does not pull if its intensity changes by less than this many times itself in a radian.
+    pub min_slope: f32,
 }
 
 #[repr(C)]

@@ -21,6 +21,8 @@ struct Constants {
     photometric_scale: f32,
     geometric_weight: f32,
     photometric_weight: f32,
+    // A pixel does not pull if its intensity changes by less than this many times itself in a radian.
+    min_slope: f32,
     // One in this many of the model's rows is used.
     row_step: i32,
 }
@@ -117,7 +119,8 @@ fn add_photometric(texel: Texel, point: vec3f, at: vec2f) {
     let scale = 1.0 / c.photometric_scale;
     let weight = usable * robust(residual * scale);
     let across = slope * c.frame_camera.focal / point.z;
-    add_residual(residual, c.photometric_weight * weight * scale * scale, vec3f(across, -dot(across, point.xy) / point.z), point);
+    let is_steep = f32(length(across) * point.z >= c.min_slope * seen);
+    add_residual(residual, is_steep * c.photometric_weight * weight * scale * scale, vec3f(across, -dot(across, point.xy) / point.z), point);
     // Centred on mid-grey, so that single precision keeps the variances.
     let pair = vec2f(expected, seen) - 0.5;
     sums.spreads += vec4f(0.0, 0.0, usable, weight * residual * residual);

@@ -31,6 +31,8 @@ const FIRST_SCALES: [f32; 2] = [20.0, 0.1];
 const LEAST_SCALES: [f64; 2] = [0.05, 0.004];
 /// Intensities that vary by less than this are noise on a blank surface.
 const MIN_CONTRAST: f64 = 0.015;
+/// Shading changes an intensity by less than this many times itself in a radian of the view.
+const MAX_SHADING_SLOPE: f32 = 3.0;
 /// Without texture, a direction is held if it has under this share of the best one's information. It is
 /// judged at the coarsest level, where the normals are too smooth for their noise to pass for shape.
 const MIN_INFORMATION_SHARE: f64 = 3e-4;
@@ -47,6 +49,7 @@ pub struct Registration<'a> {
     /// How many finer levels the frame has than are used.
     skipped: usize,
     photometric_weight: f32,
+    min_slope: f32,
 }
 
 /// A registration under way.
@@ -65,7 +68,19 @@ impl<'a> Registration<'a> {
         ensure!(!levels.is_empty(), "a view has no levels");
         let photometric_weight =
             if model.has_colour && frame.has_colour { photometric_weight as f32 } else { 0.0 };
-        Ok(Self { gpu, skipped: frame.levels.len() - levels.len(), levels, photometric_weight })
+        Ok(Self {
+            gpu,
+            skipped: frame.levels.len() - levels.len(),
+            levels,
+            photometric_weight,
+            min_slope: 0.0,
+        })
+    }
+
+    /// Lets only edges and texture pull, and not smooth shading. Vignetting and highlights move with the camera, and on
+    /// a blank wall they would drag it along.
+    pub fn without_shading(self) -> Self {
+        Self { min_slope: std::env::var("KS").map_or(MAX_SHADING_SLOPE, |v| v.parse().unwrap()), ..self }
     }
 
     /// Tries each guess on the coarse levels, and gives the fit that agrees best there, if any is `worthwhile`.
@@ -148,6 +163,7 @@ impl<'a> Registration<'a> {
             photometric_scale: FIRST_SCALES[1],
             geometric_weight: 1.0,
             photometric_weight: self.photometric_weight,
+            min_slope: self.min_slope,
         };
         Progress { pose: *guess, weighting, hold: Hold::default() }
     }

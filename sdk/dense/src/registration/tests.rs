@@ -43,6 +43,7 @@ fn sums(
         photometric_scale: SCALE,
         geometric_weight,
         photometric_weight,
+        min_slope: 0.0,
     };
     sum_on(&gpu(), Grid::new(CAMERA.pixels(), steps), [model, frame], 1, &se3::exp(&twist), weighting)
         .unwrap()
@@ -59,6 +60,7 @@ fn every_other_row_stands_for_all() {
         photometric_scale: SCALE,
         geometric_weight: 1.0,
         photometric_weight: 0.0,
+        min_slope: 0.0,
     };
     let [all, half] = [1, 2]
         .map(|step| super::equations::sum(&gpu(), [&view.levels[0]; 2], step, &still, weighting).unwrap());
