@@ -7,6 +7,9 @@ use smalti_vision::Pixel;
 /// Corners nearer than this to each other along both axes are the same corner.
 const SAME_CORNER_PX: f64 = 3.0;
 
+/// Where little of an image has texture, it gets this many times as many cells.
+pub const CLOSER: usize = 25;
+
 /// A count for each of some square cells.
 pub struct Cells {
     side_px: f64,

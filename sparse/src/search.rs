@@ -7,7 +7,7 @@ use smalti_sdk::geometry::nalgebra::{Matrix6, Vector2};
 use smalti_sdk::geometry::{Point, Pose, Twist, median, se3};
 use smalti_vision::{Correspondence, Patch, PatchMatch, Pixel, PnpOptions, locate, refine_location};
 
-use crate::cells::Cells;
+use crate::cells::{CLOSER, Cells};
 use crate::map::{Landmark, MAX_MISFIT, Map};
 use crate::picture::{Picture, Spot};
 
@@ -21,6 +21,8 @@ const COARSEST: f64 = 4.0;
 const ROUGH_CELLS: usize = 100;
 const ROUGH_SCALE: f64 = 2.0;
 const ROUGH_SIGMA_PX: f64 = 1.0;
+/// Where fewer landmarks than this are in view, none can be spared.
+const SCARCE: usize = 120;
 /// A pose is believed if this many landmarks agree, in this share of the cells that were searched.
 const LEAST_INLIERS: usize = 15;
 const LEAST_AGREEING: f64 = 0.25;
@@ -156,7 +158,8 @@ impl<'a> Outlook<'a> {
             let landmark = &map.landmarks[it.landmark];
             (landmark.misses > 1, Reverse(landmark.sightings.len()))
         });
-        let [mut tries, mut successes] = [(); 2].map(|()| Cells::new(&map.camera, effort.cells));
+        let cells = effort.cells * if candidates.len() < SCARCE { CLOSER } else { 1 };
+        let [mut tries, mut successes] = [(); 2].map(|()| Cells::new(&map.camera, cells));
         let mut harvest = Harvest::default();
         for candidate in candidates {
             let (tries, successes) = (tries.at(candidate.pixel), successes.at(candidate.pixel));

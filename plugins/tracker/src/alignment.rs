@@ -40,17 +40,11 @@ pub struct Method {
 impl Method {
     /// The best fit, unless the frame is lost.
     pub fn align(&self, model: &View, frame: &View, expected: &Expectation) -> Result<Option<Fit>> {
-        let Expectation { likeliest, others, centres, prior, turn_rate, follows_closely, is_measured } =
-            expected;
-        let knob = |n: &str, d: f64| std::env::var(n).map_or(d, |v| v.parse().unwrap());
-        let photometric_weight = self.photometric_weight / (1.0 + (turn_rate / BLURRING_RAD_S).powi(2))
-            * if prior.honest_information.m11 > 0.0 && !is_measured { knob("KP", 1.0) } else { 1.0 };
+        let Expectation { likeliest, others, centres, prior, turn_rate, follows_closely, has_forecast } = expected;
+        let photometric_weight = self.photometric_weight / (1.0 + (turn_rate / BLURRING_RAD_S).powi(2));
         let task = Registration::new(&self.gpu, model, frame, photometric_weight)?;
-        let task = if prior.honest_information.m11 > 0.0 && (!is_measured || knob("KA", 0.0) > 0.0) {
-            task.without_shading()
-        } else {
-            task
-        };
+        // Without a forecast, shading is the best that a blank view offers.
+        let task = if *has_forecast { task.without_shading() } else { task };
         let shown = task.model_share()?;
         let scaled = |standard: &Standard| Standard { coverage: standard.coverage * shown, ..*standard };
         let meets = |fit: &Fit, standard: &Standard| fit.meets(&scaled(standard));

@@ -19,6 +19,8 @@ pub struct Forecast {
     pub information: Matrix6<f64>,
     /// Whether an odometry has followed the camera.
     pub is_measured: bool,
+    /// The part of `information` that rests on the step before.
+    coasting: Matrix6<f64>,
 }
 
 impl Forecast {
@@ -32,7 +34,7 @@ impl Forecast {
                 + STEP_SHARE * step.fixed_rows::<3>(3 * part).norm()
         };
         let information = Matrix6::from_diagonal(&Twist::from_fn(|row, _| sigma(row / 3).powi(-2)));
-        Self { last_from_frame: se3::exp(&step), information, is_measured: false }
+        Self { last_from_frame: se3::exp(&step), information, is_measured: false, coasting: information }
     }
 
     /// Takes in a measurement of the same motion.
@@ -42,6 +44,13 @@ impl Forecast {
             self.last_from_frame = last_from_frame * se3::exp(&sum.solve(&(self.information * own)));
             self.information += information;
         }
+    }
+
+    /// The covariance of a step that was fitted with this forecast. As far as it rests on the step before, it inherits
+    /// the error of that, which so builds up along a direction that stays unseen.
+    pub fn inherited(&self, fitted: &Matrix6<f64>, before: &Matrix6<f64>) -> Matrix6<f64> {
+        let reliance = fitted * self.coasting;
+        fitted + reliance * before * reliance.transpose()
     }
 
     pub fn covariance(&self) -> Matrix6<f64> {

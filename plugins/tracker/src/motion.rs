@@ -32,7 +32,8 @@ pub struct Expectation {
     pub turn_rate: f64,
     /// Whether the frame comes so soon after the model that it must show much the same.
     pub follows_closely: bool,
-    pub is_measured: bool,
+    /// Whether `prior` says something of every direction.
+pub has_forecast: bool,
 }
 
 impl Expectation {
@@ -44,7 +45,7 @@ impl Expectation {
             prior: Prior::holding(Pose::identity()),
             turn_rate: 0.0,
             follows_closely: true,
-            is_measured: false,
+            has_forecast: false,
         }
     }
 
@@ -53,7 +54,7 @@ impl Expectation {
         if let Some(forecast) = forecast {
             self.others.insert(0, std::mem::replace(&mut self.likeliest, forecast.last_from_frame.inverse()));
             self.prior = Prior { honest_information: forecast.information, ..Prior::holding(self.likeliest) };
-            self.is_measured = forecast.is_measured;
+            self.has_forecast = true;
         }
         self
     }
@@ -141,7 +142,7 @@ impl Motion {
             centres: [seeded].into_iter().chain(far).collect(),
             prior: prior.unwrap_or(Prior::holding(seeded)),
             follows_closely: far.is_none(),
-            is_measured: false,
+            has_forecast: false,
             turn_rate: self.last.map_or(0.0, |(twist, seconds)| twist.fixed_rows::<3>(3).norm() / seconds),
         }
     }

@@ -2,6 +2,7 @@
 
 use smalti_dense::depth::surface_share;
 use smalti_dense::registration::Fit;
+use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::messages::{
     Basis, CameraPose, Edge, EdgeKind, Edges, Estimate, Place, Prediction, Quality, Seed, Stamp, View,
@@ -51,6 +52,8 @@ pub struct Tracking {
     lost: Option<u32>,
     /// The last frame that was given a pose by its motion alone since one was tracked, and that motion.
     coasted: Option<(u64, Pose)>,
+    /// Of the last step that was tracked.
+    covariance: Matrix6<f64>,
 }
 
 /// What frames are tracked against.
@@ -85,8 +88,8 @@ impl Model {
 
 impl Tracking {
     pub fn new(method: Method, restart_after: u32, bridges: bool) -> Self {
-        let (model, motion, started, segments, lost, coasted) = Default::default();
-        Self { method, restart_after, bridges, model, motion, started, segments, lost, coasted }
+        let (model, motion, started, segments, lost, coasted, covariance) = Default::default();
+        Self { method, restart_after, bridges, model, motion, started, segments, lost, coasted, covariance }
     }
 
     pub fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -124,7 +127,8 @@ impl Tracking {
 
         host.set_status(if estimate.is_some() { "tracking" } else { "lost" });
         host.count("lost", f64::from(estimate.or(coasting).is_none()));
-        if let Some(Estimate { world_from_camera, basis, .. }) = estimate {
+        if let Some(Estimate { world_from_camera, basis, quality }) = estimate {
+self.covariance = quality.map(|it| it.covariance).unwrap_or_default();
             (self.lost, self.coasted) = (None, None);
             self.motion.follow(stamp, seeds, moved);
             if !keeps_model {
@@ -148,7 +152,10 @@ impl Tracking {
         let expected = self.motion.expect(since, stamp, seeds).led_by(forecast).after(&latest_from_model);
         let fit = self.method.align(&model.prediction.view, frame, &expected)?;
         host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
-        if let Some(Fit { frame_from_model, quality, coverage, .. }) = fit {
+        if let Some(Fit { frame_from_model, mut quality, coverage, .. }) = fit {
+            if let Some(forecast) = forecast {
+                quality.covariance = forecast.inherited(&quality.covariance, &self.covariance);
+            }
             model.latest = (stamp, frame_from_model);
             let age = stamp.tick.saturating_sub(model.prediction.view.stamp.tick);
             return Ok(Some(Followed {

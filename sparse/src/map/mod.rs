@@ -9,7 +9,7 @@ use smalti_sdk::geometry::{Camera, Point, Pose, Twist, Vector, median};
 use smalti_sdk::messages::{Moves, Plane, Stamp};
 use smalti_vision::Pixel;
 
-use crate::cells::Vacancies;
+use crate::cells::{CLOSER, Vacancies};
 use crate::depth::{DepthImage, depth_of, normal_of};
 use crate::picture::{Picture, Spot};
 use crate::search::{Fix, Outlook};
@@ -119,6 +119,13 @@ impl Map {
     /// the depth is guessed, and until the camera moves that is as good as known: so a camera that only turns stays
     /// tracked.
     pub fn sow(&mut self, keyframe: usize, velocity: Twist, cells: usize, depth: Option<&DepthImage>) {
+        self.fill(keyframe, velocity, cells, depth);
+        if depth.is_some() && 4 * self.spots(keyframe).count() < cells {
+            self.fill(keyframe, velocity, CLOSER * cells, depth);
+        }
+    }
+
+    fn fill(&mut self, keyframe: usize, velocity: Twist, cells: usize, depth: Option<&DepthImage>) {
         let (mut vacancies, mut sigmas) = (Vacancies::new(&self.camera, cells), Vec::new());
         for (_, spot) in self.spots(keyframe) {
             vacancies.occupy(spot.in_image());
@@ -152,7 +159,7 @@ impl Map {
                 );
             }
             // A first keyframe has found nothing, and has only these to tell its depth.
-            if self.keyframes[keyframe].found == 0 {
+            if self.keyframes.len() == 1 {
                 self.survey(keyframe, 0);
             }
         }

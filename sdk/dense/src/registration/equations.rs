@@ -41,9 +41,8 @@ struct Constants {
     frame_from_model: Rigid,
     model_camera: Pinhole,
     frame_camera: Pinhole,
-    steps: u32,
+    steps_and_rows: u32,
     weighting: Weighting,
-    row_step: u32,
 }
 
 /// What one pass adds up, in the order of the kernel's rows.
@@ -98,9 +97,8 @@ pub(super) fn sum_on(
         frame_from_model: pose.into(),
         model_camera: (&model.camera).into(),
         frame_camera: (&frame.camera).into(),
-        steps: grid.steps,
+        steps_and_rows: grid.steps << 8 | row_step,
         weighting,
-        row_step,
     };
     let mut rows = gpu.allocate::<[f32; ROW_LEN]>((grid.groups * Grid::LANES) as usize)?;
     let mut batch = gpu.batch();

@@ -11,7 +11,8 @@ struct Constants {
     frame_from_model: Rigid,
     model_camera: Pinhole,
     frame_camera: Pinhole,
-    steps: u32,
+    // The grid's steps, and in the low byte that one in so many of the model's rows is used. 128 bytes hold no more.
+    steps_and_rows: u32,
     // Points that differ in depth by more than this share are not the same.
     max_gap: f32,
     // The brightness of the frame over that of the model.
@@ -23,8 +24,6 @@ struct Constants {
     photometric_weight: f32,
     // A pixel does not pull if its intensity changes by less than this many times itself in a radian.
     min_slope: f32,
-    // One in this many of the model's rows is used.
-    row_step: i32,
 }
 
 // As `Sums` in `equations.rs`.
@@ -131,9 +130,11 @@ fn add_photometric(texel: Texel, point: vec3f, at: vec2f) {
 @compute @workgroup_size(LANES)
 fn main(me: Invocation) {
     let size = c.model_camera.size;
-    let count = u32(size.x * ((size.y + c.row_step - 1) / c.row_step));
-    for (var i = first_item(me, c.steps); i < end_item(me, c.steps, count); i += ABREAST) {
-        let pixel = pixel_at(c.model_camera, i) * vec2i(1, c.row_step);
+    let steps = c.steps_and_rows >> 8u;
+    let row_step = i32(c.steps_and_rows & 255u);
+    let count = u32(size.x * ((size.y + row_step - 1) / row_step));
+    for (var i = first_item(me, steps); i < end_item(me, steps, count); i += ABREAST) {
+        let pixel = pixel_at(c.model_camera, i) * vec2i(1, row_step);
         let texel = model[index_of(c.model_camera, pixel)];
         let depth = bitcast<f32>(texel.x);
         let ray = ray_through(c.model_camera, vec2f(pixel) + unpack_offset(texel.w));

@@ -32,7 +32,7 @@ const LEAST_SCALES: [f64; 2] = [0.05, 0.004];
 /// Intensities that vary by less than this are noise on a blank surface.
 const MIN_CONTRAST: f64 = 0.015;
 /// Shading changes an intensity by less than this many times itself in a radian of the view.
-const MAX_SHADING_SLOPE: f32 = 3.0;
+const MAX_SHADING_SLOPE: f32 = 6.0;
 /// Without texture, a direction is held if it has under this share of the best one's information. It is
 /// judged at the coarsest level, where the normals are too smooth for their noise to pass for shape.
 const MIN_INFORMATION_SHARE: f64 = 3e-4;
