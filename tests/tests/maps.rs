@@ -5,7 +5,8 @@
 use std::fs;
 use std::process::Command;
 
-use smalti_formats::{TumWriter, ply, trajectory};
+use smalti_formats::trajectory::{self, TimedPose};
+use smalti_formats::{TumWriter, ply};
 use smalti_geometry::{Camera, Point, Pose, Rotation, Vector, se3};
 use smalti_mapfile::{Reader, SavedMap};
 use smalti_simulator::{Scene, Simulation};
@@ -240,6 +241,20 @@ fn a_loop_closes_against_the_saved_part() {
         error(last.time, &last.world_from_camera)
     });
     assert!(closed < open / 3.0, "{closed} against {open}");
+}
+
+#[test]
+fn a_merged_map_bends_to_meet_the_first_at_both_ends() {
+    // The rest of the lap is mapped from poses that turn 1.5% too far, which is over four degrees at its end.
+    let (sandbox, degrees) = (mapped(), (423..=711).step_by(4));
+    record(&sandbox, "rest", degrees.clone(), FOCAL);
+    let drifted = |degrees| TimedPose { time: degrees / 100.0, world_from_camera: facing(1.015 * degrees) };
+    trajectory::write(&sandbox.path("rest/poses.txt"), degrees.map(f64::from).map(drifted)).unwrap();
+    run(&sandbox, "posed rest --set mesh=null --out rest-map").expect_status(0);
+    sandbox.call(&format!("merge first rest-map --out lap --set mesh=null {BARE}")).expect_status(0);
+    let (lap, _) = saved(&sandbox, "lap");
+    let worst = lap.trajectory.iter().map(|it| error(it.time, &it.world_from_camera)).fold(0.0, f64::max);
+    assert!(lap.pieces == 1 && worst < 0.025, "off by up to {worst}");
 }
 
 #[test]

@@ -81,9 +81,13 @@ impl Node for Merge {
         written.context("the merged map was not saved, and any earlier file is as it was")?;
         host.wrote(FILE_NAME, &crate::about(&map));
         let is_apart = |piece: u32| placement.segment(piece) != saved::FIRST;
+        let note = match set.map.keyframes.iter().all(|keyframe| keyframe.grey.is_some()) {
+            true => "",
+            false => " (keyframes without colour cannot be compared)",
+        };
         for member in set.members.iter().filter(|it| is_apart(it.piece) && !host.is_stopping()) {
             host.broken(&format!(
-                "{} shares no place that could be recognised with {}, so it stays a piece apart in {FILE_NAME} and \
+                "{} shares no place that could be recognised with {}{note}, so it stays a piece apart in {FILE_NAME} and \
                  under segments/; record a walk from one to the other, and run it with the merged map as --map",
                 member.name, set.members[0].name
             ));
