@@ -252,9 +252,7 @@ fn a_merged_map_bends_to_meet_the_first_at_both_ends() {
     trajectory::write(&sandbox.path("rest/poses.txt"), degrees.map(f64::from).map(drifted)).unwrap();
     run(&sandbox, "posed rest --set mesh=null --out rest-map").expect_status(0);
     sandbox.call(&format!("merge first rest-map --out lap --set mesh=null {BARE}")).expect_status(0);
-    let (lap, _) = saved(&sandbox, "lap");
-    let worst = lap.trajectory.iter().map(|it| error(it.time, &it.world_from_camera)).fold(0.0, f64::max);
-    assert!(lap.pieces == 1 && worst < 0.025, "off by up to {worst}");
+    expect_in_first_frame(&sandbox, "lap", 16 + 73);
 }
 
 #[test]
