@@ -6,6 +6,8 @@ CASES ?=
 export DATA
 # For `make bench`: the parts to run, if not all, and other options of tests/bench/main.py.
 BENCH ?=
+# For `make api`: options of tests/api/check.py.
+API ?=
 # For `make fuzz`: the seconds for each target, and the targets if not all.
 FUZZ_SECONDS ?= 300
 TARGETS ?=
@@ -14,6 +16,7 @@ TARGET = $(or $(CARGO_TARGET_DIR),target)
 BIN = $(TARGET)/release
 # Every target uses one profile and one set of features, so that nothing is compiled twice.
 ALL = --release --workspace
+BUILT = --lib --bins --examples
 # The report's page, and the tools that check it. Only `test` and `lint` need Node.js.
 PAGE = plugins/report
 PAGE_TOOLS = $(PAGE)/node_modules/.package-lock.json
@@ -27,7 +30,7 @@ PYTHON_LINTERS = $(BIN)/python-linters
 # The crates that are published.
 SDK = $(addprefix --package smalti-,$(notdir $(wildcard sdk/*)))
 
-.PHONY: demo build dist test third-party interop release-check accuracy bench readers fuzz lint node-docs
+.PHONY: demo build dist test api third-party interop release-check accuracy bench readers fuzz lint node-docs
 .NOTPARALLEL:
 
 demo: need-vulkan build
@@ -36,7 +39,7 @@ demo: need-vulkan build
 
 # With the examples, dependencies get the features that they have in tests.
 build: need-rust
-	cargo build $(ALL) --lib --bins --examples
+	cargo build $(ALL) $(BUILT)
 
 dist: build
 	@sh scripts/dist.sh "$(BIN)" "$(TARGET)/dist"
@@ -44,6 +47,10 @@ dist: build
 test: need-vulkan need-validation need-ffmpeg need-chromium $(PAGE_TOOLS) build
 	cargo test $(ALL)
 	SMALTI="$$(cd "$(BIN)" && pwd)/smalti" npm --prefix $(PAGE) test
+
+api: need-python build
+	@python3 -B -m unittest discover --start-directory tests/api
+	@python3 -B tests/api/check.py $(API) $(ALL) $(BUILT)
 
 third-party: need-vulkan need-validation need-python need-linters build
 	sh tests/third-party/run.sh "$(BIN)/smalti" "$(TARGET)/third-party"
@@ -73,7 +80,7 @@ lint: need-rust need-linters $(PAGE_TOOLS) $(PYTHON_LINTERS)
 	cargo clippy $(ALL) --all-targets -- -D warnings
 	npm --prefix $(PAGE) run lint
 	"$(PYTHON_LINTERS)/bin/ruff" check --no-cache tests
-	"$(PYTHON_LINTERS)/bin/mypy" --cache-dir=/dev/null --strict --ignore-missing-imports tests/readers tests/bench
+	"$(PYTHON_LINTERS)/bin/mypy" --cache-dir=/dev/null --strict --ignore-missing-imports tests/readers tests/bench tests/api
 
 $(BIN)/python-%: tests/python/%.txt | need-python
 	python3 -m venv "$@"
