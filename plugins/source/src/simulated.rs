@@ -30,7 +30,9 @@ pub(crate) fn open(params: &Params) -> Result<impl ExactSizeIterator<Item = Mome
         "the scene `{scene}` has one lap; leave `laps` out, or choose `room` or `gallery`"
     );
     let simulation = Simulation::new(scene, params.seed).with_laps(laps);
-    let selected = options.select(0..simulation.frames());
+    let selected = options.select_by_time(0..simulation.frames(), |&frame| simulation.time(frame));
+    let selected = selected.with_context(|| format!("the simulated scene `{scene}`"))?;
+    let first = selected.first().copied().unwrap_or(0);
     let poses = options.poses.as_ref().map(|_| {
         let pose = |&frame: &usize| TimedPose {
             time: simulation.time(frame),
@@ -45,7 +47,7 @@ pub(crate) fn open(params: &Params) -> Result<impl ExactSizeIterator<Item = Mome
     });
     let imu = options.wants_imu().then(|| {
         let readings =
-            simulation.imu(simulation.time(0) - IMU_LEAD_S, simulation.time(simulation.frames() - 1));
+            simulation.imu(simulation.time(first) - IMU_LEAD_S, simulation.time(simulation.frames() - 1));
         let samples = readings.iter().map(|reading| ImuSample {
             time: reading.time,
             turn_rate: Some(reading.turn_rate),

@@ -107,6 +107,21 @@ fn a_written_recording_comes_back_without_poses_or_imu_unless_asked() {
 }
 
 #[test]
+fn frames_are_skipped_then_thinned_then_left_out_and_keep_their_times() {
+    let choice = json!({ "start": 3, "every": 2, "leave_out": "10.45..10.6,7", "imu": true });
+    let run = Scan::new().run(choice).unwrap();
+    assert_eq!(Vec::from_iter(run.frames.iter().map(|frame| frame.stamp.time)), [10.3, 10.7, 10.9]);
+    assert!(run.imu[0].samples[0].time > 10.09, "the IMU starts shortly before the first frame");
+    let [warning] = &run.report.warnings[..] else { panic!("{:?}", run.report.warnings) };
+    assert!(warning.contains("`7` in --leave-out matches no frame") && warning.contains("10 to 10.9"));
+    for (choice, cause) in
+        [(json!({ "start": 10 }), "lower --start"), (json!({ "leave_out": "0.." }), "leaves none")]
+    {
+        assert!(format!("{:#}", Scan::new().run(choice).err().unwrap()).contains(cause));
+    }
+}
+
+#[test]
 fn skipped_frames_pass_their_imu_samples_on() {
     let run = Scan::new().run(json!({ "every": 3, "frames": 3, "imu": true, "colour": false })).unwrap();
     assert_eq!(Vec::from_iter(run.frames.iter().map(|frame| frame.stamp.time)), [10.0, 10.3, 10.6]);
@@ -244,5 +259,8 @@ fn without_an_input_the_simulator_gives_frames_true_poses_and_an_imu() {
     assert_eq!(simulated.frames[1].depth.as_deref().unwrap(), truth.frame(6).depth);
     assert_eq!(simulated.poses[1].estimate.unwrap().world_from_camera, truth.pose(6));
     assert_eq!(simulated.imu[1].samples.len(), 40);
+    let later = run(json!({ "scene": "hall", "seed": 3, "frames": 1, "start": 6, "imu": true })).unwrap();
+    assert_eq!(later.frames[0].stamp.time, truth.time(6));
+    assert_eq!(later.imu[0].samples.len(), simulated.imu[0].samples.len());
     assert!(run(json!({ "camera": "525,525,320,240" })).is_err());
 }

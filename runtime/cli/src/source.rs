@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use miette::{Result, miette};
 use serde_json::{Map, Value, json};
-use smalti_recording::{Options, Survey};
+use smalti_recording::{FrameRanges, Options, Survey};
 
 /// The node whose parameters `INPUT` and the source options set.
 pub const NODE: &str = "source";
@@ -24,6 +24,12 @@ pub struct Flags {
     /// Use one frame in this many
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Source options")]
     every: Option<NonZeroU64>,
+    /// Skip this many frames first, counted before --every
+    #[arg(long, value_name = "N", value_parser = whole, allow_negative_numbers = true, help_heading = "Source options")]
+    start: Option<u64>,
+    /// Do without these frames, such as 250..260,300, named as in the first column of trajectory.txt
+    #[arg(long, value_name = "RANGES", help_heading = "Source options")]
+    leave_out: Vec<FrameRanges>,
 }
 
 fn positive(text: &str) -> Result<f64, &'static str> {
@@ -37,18 +43,30 @@ fn count(text: &str) -> Result<NonZeroU64, &'static str> {
     text.parse().map_err(|_| "expected a whole number, 1 or more")
 }
 
+fn whole(text: &str) -> Result<u64, &'static str> {
+    text.parse().map_err(|_| "expected a whole number of frames, 0 or more")
+}
+
 impl Flags {
+    /// A flag that is given, of those that pass over some of the frames by name.
+    pub fn choosing_frames(&self) -> Option<&'static str> {
+        self.start.map(|_| "--start").or(self.leave_out.first().map(|_| "--leave-out"))
+    }
+
     pub fn frames(&self) -> Option<u64> {
         self.frames.map(NonZeroU64::get)
     }
 
     /// The parameter, the flag and the value of each that is given.
     pub fn given(&self) -> impl Iterator<Item = (&'static str, &'static str, Value)> + use<> {
+        let left_out = self.leave_out.iter().map(ToString::to_string).reduce(|all, more| all + "," + &more);
         let all = [
             ("camera", "--camera", json!(self.camera)),
             ("depth_scale", "--depth-scale", json!(self.depth_scale)),
             ("frames", "--frames", json!(self.frames)),
             ("every", "--every", json!(self.every)),
+            ("start", "--start", json!(self.start)),
+            ("leave_out", "--leave-out", json!(left_out)),
         ];
         all.into_iter().filter(|(.., value)| !value.is_null())
     }

@@ -1,5 +1,6 @@
 //! What every container gives: frames that are still encoded, and what it says about them.
 
+use std::iter::Fuse;
 use std::path::{Path, PathBuf};
 
 use smalti_formats::Error;
@@ -9,6 +10,7 @@ use smalti_sdk::geometry::{Pose, Rotation};
 
 use crate::camera::Clues;
 use crate::damage::{Damage, Kind};
+use crate::selection::Selection;
 use crate::still::Still;
 use crate::{Options, Sensor};
 
@@ -75,7 +77,7 @@ pub(crate) struct Footage {
     /// The events that have been read: all, for a folder.
     pub ahead: Vec<Event>,
     pub rest: Option<Box<dyn Iterator<Item = Event> + Send>>,
-    /// How many frames there are, about, before `every` and `frames` choose some.
+    /// How many frames there are, about, before the options choose some.
     pub total: Option<usize>,
     pub clues: Clues,
     /// Of depth in whole numbers.
@@ -83,8 +85,8 @@ pub(crate) struct Footage {
     pub carried: Carried,
     /// The seconds by which a partner in `rest` may be apart from its lead image.
     pub max_delay_s: f64,
-    /// Whether the times are frame numbers that were found in the files' names.
-    pub is_untimed: bool,
+    /// Whether the times are frame numbers, from the files' names or from a listing or a log that counts.
+    pub is_numbered: bool,
 }
 
 impl Footage {
@@ -102,16 +104,8 @@ impl Footage {
             unit,
             carried,
             max_delay_s: 0.0,
-            is_untimed: false,
+            is_numbered: false,
         }
-    }
-
-    /// Whether the times are frame numbers. A listing or a log may count its frames too, from 0 or 1.
-    pub fn is_numbered(&self, options: &Options) -> bool {
-        let times = Vec::from_iter(self.takes().map(|take| take.lead.time));
-        let step = options.every.get() as f64;
-        self.is_untimed
-            || (matches!(times[..], [0.0 | 1.0, _, ..]) && times.windows(2).all(|it| it[1] - it[0] == step))
     }
 
     /// Adds a stream of events, of which only the opening is read now. That must hold a frame.
@@ -120,22 +114,31 @@ impl Footage {
         events: impl Iterator<Item = Event> + Send + 'static,
         options: &Options,
     ) -> Result<Self, Error> {
-        let mut rest = selected(events, options);
+        let max_pair_delay_s = (options.kind == Sensor::Stereo).then_some(options.max_pair_delay_s);
+        let mut rest =
+            Selected { events: events.fuse(), selection: Selection::new(options), max_pair_delay_s };
         let (mut takes, mut damaged) = (0, 0);
         while takes < OPENING_TAKES && damaged < OPENING_DAMAGE && self.ahead.len() < OPENING_EVENTS {
             let Some(event) = rest.next() else { break };
             takes += usize::from(matches!(event, Event::Take(_)));
             damaged += usize::from(matches!(event, Event::Damage(_)));
             self.ahead.push(event);
+            // The readings beside frames that are skipped must not use up the opening.
+            if takes == 0 && self.ahead.len() == OPENING_EVENTS && rest.selection.why_empty().is_some() {
+                self.ahead.drain(..OPENING_EVENTS / 2);
+            }
         }
         if takes == 0 {
+            if let Some(cause) = rest.selection.why_empty().filter(|_| damaged < OPENING_DAMAGE) {
+                return Err(Error::new(&self.input, cause));
+            }
             let damage = self.ahead.into_iter().find_map(|event| match event {
                 Event::Damage(Damage(_, error)) => Some(error),
                 _ => None,
             });
             return Err(damage.unwrap_or_else(|| Error::new(&self.input, "it holds no frame")));
         }
-        Ok(Self { rest: Some(Box::new(rest)), ..self })
+        Ok(Self { is_numbered: rest.selection.has_numbers_for_times(), rest: Some(Box::new(rest)), ..self })
     }
 
     /// The frames that have been read ahead: at least one.
@@ -157,41 +160,40 @@ impl Footage {
         if self.rest.is_none() {
             return Some(self.ahead.len());
         }
-        let kept = self.total.map(|total| total.div_ceil(options.every.get()));
+        let kept = self.total.map(|total| total.saturating_sub(options.start).div_ceil(options.every.get()));
         kept.into_iter().chain(options.frames.map(Into::into)).min()
     }
 }
 
 /// The events with only those takes that the options keep.
-fn selected<I: Iterator<Item = Event>>(
-    mut events: I,
-    options: &Options,
-) -> impl Iterator<Item = Event> + use<I> {
-    let (every, mut wanted) = (options.every.get(), options.frames.map_or(usize::MAX, Into::into));
-    let (needs_partner, max_delay_s, mut seen) =
-        (options.kind == Sensor::Stereo, options.max_pair_delay_s, 0);
-    let next = move || {
-        while wanted > 0 {
-            match events.next()? {
-                Event::Take(Take { lead, partner: None }) if needs_partner => {
+struct Selected<I> {
+    events: Fuse<I>,
+    selection: Selection,
+    /// For a stereo rig, the seconds within which a take must have its partner.
+    max_pair_delay_s: Option<f64>,
+}
+
+impl<I: Iterator<Item = Event>> Iterator for Selected<I> {
+    type Item = Event;
+
+    fn next(&mut self) -> Option<Event> {
+        while !self.selection.is_full()
+            && let Some(event) = self.events.next()
+        {
+            match (event, self.max_pair_delay_s) {
+                (Event::Take(Take { lead, partner: None }), Some(max_delay_s)) => {
                     let error =
                         Error::new(&lead.name, format!("it has no right image within {max_delay_s} s"))
                             .remedy("give both images of a pair one timestamp, or raise `max_pair_delay_s`");
                     return Some(Event::Damage(Damage(Kind::Unpaired, error)));
                 }
-                Event::Take(take) => {
-                    seen += 1;
-                    if (seen - 1) % every == 0 {
-                        wanted -= 1;
-                        return Some(Event::Take(take));
-                    }
-                }
-                other => return Some(other),
+                (Event::Take(take), _) if !self.selection.keeps(take.lead.time) => {}
+                (event, _) => return Some(event),
             }
         }
+        self.selection.warn_of_idle_ranges();
         None
-    };
-    std::iter::from_fn(next).fuse()
+    }
 }
 
 /// The first and last of some times, for a message about clocks.

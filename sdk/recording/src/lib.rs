@@ -24,7 +24,9 @@ mod options;
 mod pairing;
 mod paths;
 pub mod ports;
+mod ranges;
 mod recording;
+mod selection;
 mod still;
 #[cfg(test)]
 mod tests;
@@ -36,6 +38,7 @@ pub use camera::UnknownCamera;
 pub use container::{Stream, Survey};
 pub use motion::{IMU_LEAD_S, Motion};
 pub use options::{Mounting, Options, Sensor};
+pub use ranges::FrameRanges;
 pub use recording::{Fact, Moment, Recording, Shot, blank_frame};
 pub use smalti_sdk::Result;
 pub use tum_folder::TumFolder;

@@ -6,6 +6,9 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::FrameRanges;
+use crate::selection::Selection;
+
 /// Just over half a period at 30 Hz, so that cameras which run freely still pair up.
 pub(crate) const USUAL_COLOUR_DELAY_S: f64 = 0.02;
 /// Colour that is later than this shows another view, however slow the cameras are.
@@ -39,10 +42,15 @@ pub struct Options {
     pub readout_s: Option<f64>,
     /// Depth units in a metre: 1000 for millimetres. Without it, the calibration's or else the format's.
     pub depth_scale: Option<f64>,
-    /// Stops after this many frames, counted after `every`.
+    /// Stops after this many frames, counted after `every` and `leave_out`.
     pub frames: Option<NonZeroUsize>,
     /// Uses one frame in this many. The IMU's samples all still arrive.
     pub every: NonZeroUsize,
+    /// Skips this many frames first, counted before `every`. The rest keep their times and numbers.
+    pub start: usize,
+    /// Frames to do without, such as `250..260,300`, by the times or numbers in the first column of
+    /// trajectory.txt. A range includes both its ends, and may lack one.
+    pub leave_out: Option<FrameRanges>,
     /// Whether to read the colour images.
     pub colour: bool,
     /// A depth image has no colour if the nearest colour image is more seconds away than this. Without it,
@@ -154,6 +162,8 @@ impl Default for Options {
             depth_scale: None,
             frames: None,
             every: NonZeroUsize::MIN,
+            start: 0,
+            leave_out: None,
             colour: true,
             max_colour_delay_s: None,
             poses: None,
@@ -176,12 +186,23 @@ impl Default for Options {
 }
 
 impl Options {
-    /// The frames that `every` and `frames` keep.
+    /// The frames that `start`, `every` and `frames` keep.
     pub fn select<T>(&self, all: impl IntoIterator<Item = T>) -> Vec<T> {
         all.into_iter()
+            .skip(self.start)
             .step_by(self.every.get())
             .take(self.frames.map_or(usize::MAX, NonZeroUsize::get))
             .collect()
+    }
+
+    /// The same, less those whose `time` is in `leave_out`. It fails if that leaves none, and warns of a range
+    /// that matches none.
+    pub fn select_by_time<T>(
+        &self,
+        all: impl IntoIterator<Item = T>,
+        time: impl Fn(&T) -> f64,
+    ) -> crate::Result<Vec<T>> {
+        Selection::new(self).among(all, time).map_err(smalti_sdk::Error::msg)
     }
 
     /// Whether an IMU is to be read.

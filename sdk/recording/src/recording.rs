@@ -106,8 +106,7 @@ impl Recording {
         }
         let studio = develop::prepare(&footage, options, &mut facts)?;
         let motion = Motion::find(&footage, &studio, options, &mut facts)?;
-        let is_numbered = footage.is_numbered(options);
-        let Footage { ahead, rest, origins, max_delay_s, .. } = footage;
+        let Footage { ahead, rest, origins, max_delay_s, is_numbered, .. } = footage;
         Ok(Self {
             facts,
             length,

@@ -10,6 +10,7 @@ use super::names;
 use super::reel::Reel;
 use crate::container::rate_hz;
 use crate::footage::{Take, span};
+use crate::selection::Selection;
 use crate::still::{Still, nearest};
 use crate::{Options, Sensor, damage};
 
@@ -18,6 +19,7 @@ pub(super) fn takes(
     layout: &Layout,
     partner: Option<&Reel>,
     options: &Options,
+    selection: &mut Selection,
 ) -> Result<(Vec<Take>, usize)> {
     let mut leads = read(&layout.lead)?;
     let others = partner.map(read).transpose()?.unwrap_or_default();
@@ -39,7 +41,8 @@ pub(super) fn takes(
         check_rights(&takes, &others, right.path(), limit)?;
         takes.retain(|take| take.partner.is_some());
     }
-    let takes = options.select(takes);
+    let takes =
+        selection.among(takes, |take| take.lead.time).map_err(|cause| Error::new(&layout.folder, cause))?;
     if let (Sensor::Rgbd, Some(colour)) = (options.kind, partner) {
         check_colours(&takes, &others, colour.path(), limit)?;
     }

@@ -14,6 +14,7 @@ use smalti_sdk::prelude::*;
 use crate::container::{self, Container, Stream, rate_hz};
 use crate::footage::{Event, Footage, Unit};
 use crate::paths::{self, children};
+use crate::selection::Selection;
 use crate::{Options, Sensor};
 pub(crate) use layout::Style;
 use layout::{COLOUR_FOLDERS, Layout, PAIRED_FOLDERS};
@@ -135,7 +136,8 @@ impl Container for Folder {
             barren(&layout.folder, &COLOUR_FOLDERS)
                 .inspect(|error| warn!("the frames have no colour: {error}"));
         }
-        let (takes, total) = frame_list::takes(layout, partner, options)?;
+        let mut selection = Selection::new(options);
+        let (takes, total) = frame_list::takes(layout, partner, options, &mut selection)?;
         let reels = [Some(&layout.lead), partner];
         let mut origins = reels.map(|reel| reel.map(Reel::name));
         let is_untimed =
@@ -151,7 +153,7 @@ impl Container for Folder {
         };
         let mut footage = Footage::new(&self.input, layout.folder.clone(), origins, unit);
         footage.ahead = takes.into_iter().map(Event::Take).collect();
-        (footage.total, footage.is_untimed) = (Some(total), is_untimed);
+        (footage.total, footage.is_numbered) = (Some(total), is_untimed || selection.has_numbers_for_times());
         footage.clues.files = reels.map(|reel| reel?.calibration());
         footage.clues.style = Some(layout.style);
         if let Style::Kitti(left) = layout.style {

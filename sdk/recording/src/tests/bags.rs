@@ -133,6 +133,7 @@ fn every_container_gives_frames_with_their_imu_poses_and_odometry() {
         assert!(samples[0].len() == 20 && samples[1..].iter().all(|samples| samples.len() == 10));
         assert!((samples[5][0].force.unwrap() + Vector::y() * 9.8).norm() < 1e-9);
         scratch.read(name, json!({ "every": 7, "frames": 2 })).assert_shows([0, 7]);
+        scratch.read(name, json!({ "start": 5, "every": 7, "frames": 2 })).assert_shows([5, 12]);
     }
 }
 

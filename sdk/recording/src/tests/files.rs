@@ -19,6 +19,9 @@ fn a_log_gives_its_whole_frames_when_it_is_cut_short() {
     scratch.write("scan.txt", "14 14 7.5 5.5 16 12");
     scratch.read("", json!({})).assert_shows(0..20);
     scratch.read("scan.KLG", json!({ "every": 6, "frames": 3 })).assert_shows([0, 6, 12]);
+    let choice = json!({ "start": 3, "every": 2, "leave_out": "5.5..5.7,6.1", "frames": 3 });
+    scratch.read("scan.KLG", choice).assert_shows([3, 9, 13]);
+    scratch.assert_fails("scan.KLG", json!({ "start": 20 }), &["scan.KLG", "all of its 20 frames"]);
     scratch.assert_fails("scan.KLG", json!({ "depth_topic": "/depth" }), &["not a bag"]);
 
     let whole = fs::read(scratch.path("scan.KLG")).unwrap();
@@ -26,6 +29,17 @@ fn a_log_gives_its_whole_frames_when_it_is_cut_short() {
     let read = scratch.read("scan.KLG", json!({}));
     read.assert_shows(0..19);
     assert_eq!(read.damage, ["unreadable_record"]);
+}
+
+#[test]
+fn a_log_that_counts_its_frames_is_still_numbered_when_some_are_skipped() {
+    let scratch = Scratch::new();
+    let mut log = KlgWriter::create(&scratch.path("scan.klg")).unwrap();
+    (0..9).for_each(|frame| log.add_frame(frame as f64, &depth(frame), None).unwrap());
+    log.finish().unwrap();
+    scratch.write("scan.txt", "14 14 7.5 5.5 16 12");
+    let read = scratch.read("scan.klg", json!({ "start": 4, "leave_out": "6..7" }));
+    assert_eq!((read.times(), read.frame(0).stamp.is_numbered), (vec![4.0, 5.0, 8.0], true));
 }
 
 /// Encodes `STREAM/N.png` without loss, with steps of 0.1, 0.3, 0.5 s and so on.
