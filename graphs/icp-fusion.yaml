@@ -54,6 +54,14 @@ nodes:
   picture:
     use: output.picture
     inputs: { pose: fusion.pose, applied: fusion.applied, map: fusion.map }
+  verdict:
+    use: output.verdict
+    inputs:
+      frame: { from: prepare.frame, optional: true }
+      pose: { from: fusion.pose, optional: true }
+      applied: { from: fusion.applied, optional: true }
+      map: { from: fusion.map, optional: true }
+      graph: { from: bundle.graph, optional: true }
   report:
     use: output.report
     inputs:

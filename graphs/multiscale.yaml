@@ -30,6 +30,11 @@ nodes:
   map:
     use: output.heights
     inputs: { map: fusion.map }
+  verdict:
+    use: output.verdict
+    inputs:
+      pose: { from: fusion.pose, optional: true }
+      applied: { from: fusion.applied, optional: true }
   report:
     use: output.report
     inputs:

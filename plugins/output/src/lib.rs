@@ -10,6 +10,7 @@ mod recording;
 #[cfg(test)]
 mod tests;
 mod trajectory;
+mod verdict;
 
 pub use depth::DepthImages;
 pub use map::MapFile;
@@ -17,5 +18,6 @@ pub use mesh::MeshFile;
 pub use picture::Picture;
 pub use recording::RecordingFolder;
 pub use trajectory::TrajectoryFile;
+pub use verdict::Verdict;
 
-smalti_sdk::export_nodes!(TrajectoryFile, MapFile, MeshFile, Picture, DepthImages, RecordingFolder);
+smalti_sdk::export_nodes!(TrajectoryFile, MapFile, MeshFile, Picture, DepthImages, RecordingFolder, Verdict);

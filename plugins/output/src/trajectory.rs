@@ -1,30 +1,40 @@
 //! `trajectory.txt`.
 
+use std::collections::BTreeMap;
+
 use smalti_formats::trajectory::{self, TimedPose};
 use smalti_scan::{APPLIED, POSE, segment_path};
-use smalti_sdk::messages::PoseHistory;
+use smalti_sdk::messages::{PoseHistory, Stamp};
 use smalti_sdk::prelude::*;
+
+use crate::verdict;
 
 const FILE: &str = "trajectory.txt";
 
 /// Writes the camera's poses after all corrections.
 pub struct TrajectoryFile {
     history: PoseHistory,
+    /// The lost ones too, by tick.
+    frames: BTreeMap<u64, Stamp>,
 }
 
 impl Node for TrajectoryFile {
     const TYPE: &str = "output.trajectory";
     const ABOUT: &str = "Writes the camera's poses to trajectory.txt, in the TUM format.\n\n\
-        The file holds the segment with the most poses. Any other goes to segments/N/trajectory.txt.";
+        The file holds the segment with the most poses. Any other goes to segments/N/trajectory.txt. \
+        Pieces, lost frames and jumps count against the run's verdict.";
     const PORTS: &[Port] = ports![POSE, APPLIED];
     type Params = NoParams;
 
     fn new(_: NoParams, _: &Host) -> Result<Self> {
-        Ok(Self { history: PoseHistory::default() })
+        Ok(Self { history: PoseHistory::default(), frames: BTreeMap::new() })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        self.history.update(tick.read(APPLIED)?.as_ref(), tick.read(POSE)?.as_ref());
+        let (applied, pose) = (tick.read(APPLIED)?, tick.read(POSE)?);
+        self.history.update(applied.as_ref(), pose.as_ref());
+        let late = applied.iter().flat_map(|applied| &applied.0).flat_map(|correction| &correction.late);
+        self.frames.extend(late.chain(&pose).map(|pose| (pose.stamp.tick, pose.stamp)));
         Ok(())
     }
 
@@ -33,6 +43,7 @@ impl Node for TrajectoryFile {
         let Some((&main, others)) = segments.split_first() else {
             host.set_figure("tracked", 0.0);
             warn!("no frame has a pose, so there is no {FILE}");
+            host.broken("no frame has a pose; check the input with `smalti inspect`");
             return Ok(());
         };
         let tracked = self.write(host, main, FILE)?;
@@ -47,6 +58,7 @@ impl Node for TrajectoryFile {
                  and the rest are under segments/"
             );
         }
+        verdict::path::judge(&self.history, &self.frames, host);
         Ok(())
     }
 }

@@ -35,6 +35,7 @@ test("surfels are drawn in four ways, beside the run's graph and command", async
   assert.match(await page.textContent("#command"), /smalti run elastic room --out surfels$/);
   assert.match(await page.textContent("#figures"), /^40frames100%tracked/);
   assert.equal(await page.textContent("#status"), "completed");
+  assert.equal(await page.textContent("#grade"), "verdict: good");
   assert.ok(await page.locator("#chart path").count());
   assert.deepEqual(complaints, []);
 });
@@ -45,6 +46,23 @@ test("a height map also shows free space and its level of detail", async (t) => 
   const { page, complaints } = await open(t, reportOf("heights"));
   await assertDrawsAndOrbits(page);
   await assertModesDiffer(page, ["Colour", "Normals", "Confidence", "Height", "Free space", "Level of detail"]);
+  assert.deepEqual(complaints, []);
+});
+
+test("a verdict that is not good is shown with its reasons, as text", async (t) => {
+  smalti(["simulate", "gap", "--frames", "20", "--size", "160x120"]);
+  const poses = readFileSync(join(folder, "gap/groundtruth.txt"), "utf8").trim().split("\n");
+  writeFileSync(join(folder, "gap/few.txt"), poses.slice(0, -4).join("\n"));
+  smalti(["run", "posed", "gap", "--out", "doubted", "--set", "source.poses=few.txt", "--set", "mesh=null"]);
+  const { verdict } = JSON.parse(readFileSync(join(folder, "doubted/stats.json"), "utf8"));
+  assert.match(verdict.reasons[0], /^4 of 20 frames have no pose/);
+  const text = readFileSync(reportOf("doubted"), "utf8");
+  writeFileSync(reportOf("doubted"), text.replace("4 of 20 frames have", "<i id=intruder>4 of 20 frames have"));
+
+  const { page, complaints } = await open(t, reportOf("doubted"));
+  await pixelsOf(page);
+  assert.equal(await page.textContent("#grade"), "verdict: doubtful");
+  assert.deepEqual(await page.locator("#reasons li").allTextContents(), [`<i id=intruder>${verdict.reasons[0]}`]);
   assert.deepEqual(complaints, []);
 });
 

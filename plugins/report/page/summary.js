@@ -1,4 +1,4 @@
-// The words and figures of a run: its outcome, command, warnings and files.
+// The words and figures of a run: its outcome, verdict, command, warnings and files.
 
 import { byId, html, show } from "./dom.js";
 import { counted, distance, duration, figure } from "./format.js";
@@ -20,6 +20,7 @@ export function showSummary({ run, track, live_model }) {
   show("about", run.about);
   show("command", run.command);
   show("errors", ...errors.map((error) => html("p", {}, error)));
+  showVerdict(run, isLive);
   show("footer", [`smalti ${run.version}`, run.device].filter(Boolean).join(" · "));
   byId("progress").style.width = isLive && run.expected_frames ? `${(100 * run.frames) / run.expected_frames}%` : "0";
 
@@ -37,6 +38,20 @@ export function showSummary({ run, track, live_model }) {
 
   const rows = [...Object.entries(run.files), ...Object.entries(run.figures).map(([name, it]) => [name, figure(it)])];
   show("files", ...rows.flatMap(([name, about]) => [html("dt", {}, name), html("dd", {}, about)]));
+}
+
+/**
+ * While the run goes on, it is too early to call it good.
+ * @param {Run} run
+ * @param {boolean} isLive
+ */
+function showVerdict({ verdict: { grade, reasons }, errors }, isLive) {
+  byId("grade").className = `pill ${grade}`;
+  byId("grade").hidden = !grade || (isLive && grade === "good");
+  show("grade", `verdict: ${grade}`);
+  byId("reasons").className = grade;
+  const unshown = reasons.filter((reason) => !errors.some((error) => reason.endsWith(error)));
+  show("reasons", ...unshown.map((reason) => html("li", {}, reason)));
 }
 
 /** @param {Run} run */

@@ -23,6 +23,7 @@
  * @property {boolean} interrupted
  * @property {string[]} errors
  * @property {{node: string | null, message: string, count: number}[]} warnings
+ * @property {{grade: string, reasons: string[]}} verdict
  * @property {Record<string, number>} figures
  * @property {Record<string, string>} files
  * @property {GraphNode[]} nodes

@@ -13,6 +13,6 @@ pub use graph::{
 pub use packets::Packer;
 pub use plugins::{Library, Linked, PluginError, Registry, Standing};
 pub use run::{
-    Activity, Failure, Inbox, NodeReport, OutputFolder, Progress, RECORDING_FILE, Report, Run, RunOptions,
-    Scope, Span, Tracer, Transport,
+    Activity, Failure, Grade, Inbox, NodeReport, OutputFolder, Progress, RECORDING_FILE, Report, Run,
+    RunOptions, Scope, Span, Tracer, Transport, Verdict,
 };

@@ -20,7 +20,7 @@ use std::sync::Arc;
 
 use miette::miette;
 use serde_json::json;
-use smalti_engine::{Graph, Plan, Report, Run, RunOptions, Scope};
+use smalti_engine::{Grade, Graph, Plan, Report, Run, RunOptions, Scope, Verdict};
 
 use crate::exit::{Error, Exit, OrExit};
 use crate::plugin::Search;
@@ -52,6 +52,9 @@ pub struct Args {
     /// Write what the nodes and the device spend their time on, for ui.perfetto.dev
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
+    /// Exit with status 1 unless the verdict on the result is `good`
+    #[arg(long)]
+    strict: bool,
     #[command(flatten)]
     source: source::Flags,
     #[command(flatten)]
@@ -77,7 +80,7 @@ pub fn run(args: Args, plugins: &Search, terminal: &Terminal) -> Result<(), Erro
     let run = Run::new(plan, command::as_typed(), folder.clone(), options(&args, scope, trace.clone()));
     let mut report = watch::execute(&run, &stages, terminal).or_exit(Exit::Failed)?;
 
-    let mut errors = errors(&report, depth_range_m);
+    let mut errors = errors(&mut report, depth_range_m);
     if report.frames == 0 {
         trace.inspect(|trace| trace.discard());
         folder.abandon();
@@ -90,6 +93,9 @@ pub fn run(args: Args, plugins: &Search, terminal: &Terminal) -> Result<(), Erro
         let traced = trace.map_or(Ok(()), |trace| trace.close().map(|path| folder.adopt(path)));
         args.memory_budget.inspect(|&bytes| budget::warn_if_passed(bytes, &report));
         errors.extend([saved, traced].into_iter().filter_map(Result::err).map(|error| (error, Exit::Failed)));
+    }
+    if args.strict && errors.is_empty() {
+        errors.extend(strict_error(&report.verdict, terminal.quiet).map(|error| (error, Exit::Failed)));
     }
     conclude(errors)
 }
@@ -132,6 +138,10 @@ fn scope(args: &Args, plan: &Plan) -> miette::Result<Scope> {
     let mut set = Vec::from_iter(params.filter(|(_, key)| !is_wiring(key)).map(|(node, _)| node.trim()));
     set.extend(sets_source.then_some(source::NODE));
     set.extend(args.saved.node());
+    if let Some(flag) = args.source.choosing_frames().filter(|_| args.edges.replay.is_some()) {
+        let help = format!("record the edges again with {flag}");
+        return Err(miette!(help = help, "{flag} cannot choose among the frames of a replay"));
+    }
     let running = scope.names(plan);
     for (.., node) in
         plan.nodes().filter(|(.., it)| set.contains(&&*it.name) && !running.contains(&&*it.name))
@@ -146,7 +156,7 @@ fn scope(args: &Args, plan: &Plan) -> miette::Result<Scope> {
 }
 
 /// All that keeps the run from being a success. The first decides the exit status.
-fn errors(report: &Report, depth_range_m: Option<[f64; 2]>) -> Vec<(miette::Report, Exit)> {
+fn errors(report: &mut Report, depth_range_m: Option<[f64; 2]>) -> Vec<(miette::Report, Exit)> {
     let mut errors = Vec::new();
     for failure in &report.failures {
         errors
@@ -155,10 +165,19 @@ fn errors(report: &Report, depth_range_m: Option<[f64; 2]>) -> Vec<(miette::Repo
     if report.interrupted {
         errors.push((miette!("interrupted before the end of the input"), Exit::Interrupted));
     }
-    if errors.is_empty() {
-        errors.extend(untracked::explain(report, depth_range_m).map(|error| (error, Exit::Failed)));
+    if let Some(error) = untracked::explain(report, depth_range_m).filter(|_| errors.is_empty()) {
+        report.verdict.fail(&error);
+        errors.push((error, Exit::Failed));
     }
     errors
+}
+
+/// What `--strict` makes of a verdict. The reasons come with it if the summary has not shown them.
+fn strict_error(verdict: &Verdict, is_quiet: bool) -> Option<miette::Report> {
+    let reasons =
+        String::from_iter(verdict.reasons.iter().filter(|_| is_quiet).map(|it| format!("\n- {it}")));
+    (verdict.grade != Grade::Good)
+        .then(|| miette!("the verdict is `{}`, and --strict asks for `good`{reasons}", verdict.grade))
 }
 
 /// Adds the run's own two files to those of the nodes, and clears away what an earlier run left.

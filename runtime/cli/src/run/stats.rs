@@ -26,6 +26,7 @@ pub fn to_json(report: &Report, error: Option<String>) -> Value {
         ("device", json!(report.device)),
         ("outcome", json!(outcome)),
         ("error", json!(error)),
+        ("verdict", json!(report.verdict)),
         ("nodes", nodes.into()),
         ("files", json!(report.files)),
     ];

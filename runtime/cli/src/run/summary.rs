@@ -1,10 +1,10 @@
-//! The lines that close a run: how it went, and what was written where.
+//! The lines that close a run: how it went, what was written where, and the verdict.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 
 use indicatif::HumanBytes;
-use smalti_engine::Report;
+use smalti_engine::{Report, Verdict};
 
 use super::stats;
 use crate::terminal::printable;
@@ -26,7 +26,17 @@ pub fn describe(report: &Report, folder: &Path) -> String {
     for (path, bytes, about) in rows {
         text += &format!("  {path:width$}  {:>10}  {}\n", HumanBytes(bytes).to_string(), printable(&about));
     }
-    text
+    text + &verdict(&report.verdict)
+}
+
+/// The grade, and a line for each reason.
+fn verdict(Verdict { grade, reasons }: &Verdict) -> String {
+    let line = |reason: &String| match reason.starts_with(Verdict::FAILED) {
+        // The error follows, with its advice.
+        true => format!("  - {}\n", Verdict::FAILED),
+        false => format!("  - {}\n", printable(reason)),
+    };
+    format!("verdict: {grade}\n{}", String::from_iter(reasons.iter().map(line)))
 }
 
 /// The path, size in bytes and description of each file or crowded subfolder.

@@ -12,6 +12,7 @@ use tracing::level_filters::LevelFilter;
 use super::info;
 use super::options::{Activity, RunOptions, Span};
 use super::shared::{Record, Shared};
+use super::verdict::Finding;
 use crate::{Edge, PlanNode};
 
 /// The run as one node sees it.
@@ -99,6 +100,11 @@ impl Host for NodeHost {
 
     fn log(&self, level: Level, message: RStr<'_>) {
         let name = &self.name;
+        if let Some(finding) = Finding::in_warning(&message).filter(|_| level == Level::Warn) {
+            // The verdict shows it, once the run is over.
+            tracing::debug!(target: "node", "{name}: {message}");
+            return self.record().lock().findings.add(finding);
+        }
         if level <= Level::Warn {
             self.run.note_warning(Some(name), &message);
         }

@@ -23,6 +23,7 @@ pub(super) fn to_json(run: &Shared) -> Value {
         "interrupted": report.interrupted,
         "errors": Vec::from_iter(report.failures.iter().map(ToString::to_string)),
         "warnings": *run.warnings.lock(),
+        "verdict": report.verdict,
         "figures": finite(&report.figures),
         "files": report.files,
         "nodes": Vec::from_iter(report.nodes.iter().map(node)),

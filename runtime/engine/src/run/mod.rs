@@ -22,6 +22,7 @@ mod stage;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod verdict;
 mod wiring;
 mod worker;
 
@@ -43,6 +44,7 @@ use scope::Rest;
 pub use scope::Scope;
 use shared::Shared;
 pub use tape::FILE as RECORDING_FILE;
+pub use verdict::{Grade, Verdict};
 
 /// One run of a plan. While one thread executes it, others may watch or interrupt it.
 pub struct Run {

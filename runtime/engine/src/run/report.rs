@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::verdict::Verdict;
+
 /// How far the current stage has come.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -24,7 +26,7 @@ pub struct Progress {
 pub struct Report {
     /// The frames of the last stage that had any. If there were none, no node was finished.
     pub frames: u64,
-    /// From building the first node to finishing the last, without the wait for other hosts to start.
+    /// From building the first node to finishing the last, without the wait for other hosts.
     pub elapsed: Duration,
     /// The bytes of the packets that were sent to other hosts.
     pub sent_bytes: u64,
@@ -36,6 +38,8 @@ pub struct Report {
     pub interrupted: bool,
     /// What went wrong, in the order in which it did.
     pub failures: Vec<Failure>,
+    /// Whether the result can be trusted.
+    pub verdict: Verdict,
     /// The figures of the whole run that nodes set, such as `tracked`.
     pub figures: BTreeMap<String, f64>,
     /// The files that nodes wrote, by their path in the output folder, each with a few words about it.

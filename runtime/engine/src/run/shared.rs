@@ -16,6 +16,7 @@ use super::options::RunOptions;
 use super::report::{Failure, NodeReport, Progress, Report};
 use super::scope::Scope;
 use super::tape::Recorder;
+use super::verdict::{Finding, Findings, Grade, Verdict};
 use crate::{Edge, OutputId, Plan};
 
 /// Further warnings that differ from these are only counted.
@@ -34,7 +35,7 @@ pub(super) struct Shared {
     pub turn: Mutex<()>,
     pub device: OnceLock<Result<Vulkan, String>>,
     pub start: OnceLock<Instant>,
-    /// The time spent waiting for other hosts to start.
+    /// The time spent waiting for other hosts to start and to finish.
     pub waited: Mutex<Duration>,
     /// The frames that their sources expect to supply, or zero.
     pub expected_elsewhere: AtomicU64,
@@ -49,6 +50,8 @@ pub(super) struct Shared {
     /// The earlier files that are to stay in place, each with the node that asked.
     pub kept: Mutex<BTreeMap<String, String>>,
     pub warnings: Mutex<Vec<Warning>>,
+    /// What other hosts hold against the result, by host.
+    pub findings_elsewhere: Mutex<BTreeMap<usize, Vec<Finding>>>,
     failures: Mutex<Vec<Failure>>,
     failed: AtomicBool,
     has_begun: OnceLock<bool>,
@@ -69,6 +72,7 @@ pub(super) struct Record {
     pub frames_passed: u64,
     pub expected_frames: Option<u64>,
     pub status: String,
+    pub findings: Findings,
 }
 
 impl Record {
@@ -110,6 +114,7 @@ impl Shared {
             files: Mutex::default(),
             kept: Mutex::default(),
             warnings: Mutex::default(),
+            findings_elsewhere: Mutex::default(),
             failures: Mutex::default(),
             failed: false.into(),
             has_begun: OnceLock::new(),
@@ -224,6 +229,30 @@ impl Shared {
         self.device.get()?.as_ref().ok()
     }
 
+    /// The findings of the nodes that run here, in the plan's order.
+    pub fn own_findings(&self) -> Vec<Finding> {
+        let mut findings = Vec::new();
+        self.records
+            .iter()
+            .flatten()
+            .for_each(|record| findings.extend(record.lock().findings.iter().cloned()));
+        findings
+    }
+
+    fn verdict(&self, frames: u64, failures: &[Failure]) -> Verdict {
+        let mut findings = self.own_findings();
+        findings.extend(self.findings_elsewhere.lock().values().flatten().cloned());
+        // For an input without an end, Ctrl-C is the way to stop.
+        if let Some(expected) = self.progress().expected_frames.filter(|_| self.interrupted.load(SeqCst)) {
+            let reason =
+                format!("the run was interrupted after {frames} of {expected} frames; let it finish");
+            findings.push(Finding::new(Grade::Doubtful, &reason));
+        }
+        let mut verdict = Verdict::of(findings);
+        failures.first().inspect(|failure| verdict.fail(failure));
+        verdict
+    }
+
     /// The account as it stands, after this many frames.
     pub fn report(&self, frames: u64) -> Report {
         let failures = self.failures.lock().clone();
@@ -242,6 +271,7 @@ impl Shared {
             peak_memory_mib: memory::peak().map(|bytes| bytes.div_ceil(1 << 20)),
             device: self.opened_device().map(|device| device.info().name.into()),
             interrupted: self.interrupted.load(SeqCst),
+            verdict: self.verdict(frames, &failures),
             failures,
             figures,
             files,

@@ -6,6 +6,7 @@ use std::time::Instant;
 use super::protocol::{Message, VERSION};
 use super::streams::WINDOW_TICKS;
 use super::{Failure, Inbox, Peers, State, Status, Stop};
+use crate::run::verdict::Finding;
 
 /// No host is this many ticks ahead of another. One that said so would keep it at empty ticks for days.
 const MAX_LEAD_TICKS: u64 = 1 << 20;
@@ -71,6 +72,8 @@ impl Peers {
             return Err("it claims to be a million frames ahead");
         }
         status.expected_frames.inspect(|&frames| self.run.expected_elsewhere.store(frames, SeqCst));
+        let findings = status.findings.iter().map(|it| Finding::new(it.grade, &it.reason));
+        self.run.findings_elsewhere.lock().insert(host, findings.collect());
         let has_gone_early = status.is_over && status.paces.len() < state.clocks.len();
         let Some(peer) = state.peers.get_mut(&host) else { return Ok(()) };
         let stop = status.stop.clone().filter(|stop| !peer.has_stopped || matches!(stop, Stop::Severed(_)));

@@ -1,18 +1,19 @@
 //! The thread that tells the other hosts of this one, and notices when one falls silent.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use crossbeam::sync::Parker;
 
-use super::protocol::Message;
+use super::protocol::{MOST_FINDINGS, Message};
 use super::{LOOK_INTERVAL, Peers, State, Status, Stop};
 
 /// A status that has not changed is sent again after this long.
 const HEARTBEAT: Duration = Duration::from_millis(200);
 /// The news that a link has closed may overtake the last status on it by this much.
-const LAST_WORDS: Duration = Duration::from_millis(300);
+pub(super) const LAST_WORDS: Duration = Duration::from_millis(300);
 
 impl Peers {
     pub(super) fn keep_in_touch(&self, parker: &Parker) {
@@ -66,6 +67,9 @@ impl Peers {
         let stop = (state.grievance.clone().map(Stop::Severed))
             .or_else(|| self.run.first_own_failure().map(Stop::Failed))
             .or_else(|| self.run.interrupted.load(SeqCst).then_some(Stop::Interrupted));
+        let mut findings = self.run.own_findings();
+        findings.sort_by_key(|finding| Reverse(finding.grade));
+        findings.truncate(MOST_FINDINGS);
         let status = Status {
             run: self.nonce,
             heard: None,
@@ -75,6 +79,8 @@ impl Peers {
             expected_frames: self.run.expected_here(),
             stop,
             is_over: state.is_over,
+            is_judging: !state.has_finished,
+            findings,
         };
         let heard =
             state.peers.iter().map(|(&host, peer)| (host, peer.status.as_ref().map(|(it, _)| it.run)));

@@ -21,12 +21,14 @@ use parking_lot::{Condvar, Mutex};
 use super::clock::{Clock, Pace};
 use super::report::Failure;
 use super::shared::Shared;
+use super::verdict::{Finding, Grade};
 use cut::Stream;
+use herald::LAST_WORDS;
 use protocol::{Status, Stop};
 
 /// How often a waiting thread looks at what rings no bell: Ctrl-C, and the time.
 const LOOK_INTERVAL: Duration = Duration::from_millis(100);
-/// How long a host that is done stays for the others to hear of it.
+/// How long a host that was stopped stays for the others to hear of it.
 const FAREWELL: Duration = Duration::from_secs(5);
 
 /// Carries bytes between the hosts of a graph, which it knows by their index in the plan.
@@ -77,6 +79,8 @@ struct State {
     grievance: Option<String>,
     /// Whether this host needs nothing more.
     is_over: bool,
+    /// Whether its nodes have written their files too.
+    has_finished: bool,
     has_left: bool,
     has_warned: bool,
 }
@@ -89,6 +93,12 @@ struct Peer {
     is_met: bool,
     has_stopped: bool,
     vanished: Option<Instant>,
+}
+
+impl Peer {
+    fn is_unfinished(&self) -> bool {
+        self.is_met && self.status.as_ref().is_some_and(|(status, _)| !status.is_over || status.is_judging)
+    }
 }
 
 /// The slots of one stream that have arrived.
@@ -176,15 +186,36 @@ impl Peers {
 
     fn leave(&self, failure: Option<&Failure>) {
         let mut state = self.state.lock();
-        state.is_over = true;
+        (state.is_over, state.has_finished) = (true, true);
         state.grievance = state.grievance.take().or(failure.map(ToString::to_string));
         self.herald.unpark();
-        let is_waiting = |peer: &Peer| {
-            peer.is_met && peer.vanished.is_none() && peer.status.as_ref().is_some_and(|(it, _)| !it.is_over)
-        };
-        self.changed.wait_while_for(&mut state, |state| state.peers.values().any(is_waiting), FAREWELL);
+        let is_waiting =
+            |peer: &Peer| peer.is_unfinished() && peer.vanished.is_none_or(|at| at.elapsed() < LAST_WORDS);
+        // The verdict needs the findings that the others make as they finish. One that falls silent counts as gone.
+        let start = Instant::now();
+        let is_patient = || start.elapsed() < FAREWELL || (failure.is_none() && !self.run.is_stopping());
+        while state.peers.values().any(is_waiting) && is_patient() {
+            self.changed.wait_for(&mut state, LOOK_INTERVAL);
+        }
+        *self.run.waited.lock() += start.elapsed();
+        if !self.run.is_stopping() {
+            self.doubt_unfinished_hosts(&state);
+        }
         state.has_left = true;
         self.herald.unpark();
+    }
+
+    fn doubt_unfinished_hosts(&self, state: &State) {
+        for (&host, _) in state.peers.iter().filter(|(_, peer)| peer.is_unfinished()) {
+            let reason =
+                format!("host `{}` was lost before it had judged its results; look there", self.name(host));
+            self.run
+                .findings_elsewhere
+                .lock()
+                .entry(host)
+                .or_default()
+                .push(Finding::new(Grade::Doubtful, &reason));
+        }
     }
 
     /// Parts from all hosts because of one. The ticks that have begun run on without their packets.

@@ -3,13 +3,16 @@
 use serde::{Deserialize, Serialize};
 
 use crate::run::clock::Pace;
+use crate::run::verdict::Finding;
 
 /// The first byte of every message.
 pub(super) const VERSION: u8 = 1;
 const STATUS: u8 = 0;
 const PACKET: u8 = 1;
-/// A status is a few numbers for each stage and stream, and one line of text.
+/// A status is a few numbers for each stage and stream, and a few lines of text.
 const MAX_STATUS_BYTES: usize = 1 << 16;
+/// So many findings fit into one.
+pub(super) const MOST_FINDINGS: usize = 16;
 
 /// The whole state of a host, so that a later one makes up for any that is lost. It may gain fields.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -30,6 +33,12 @@ pub(super) struct Status {
     pub stop: Option<Stop>,
     /// Whether it needs nothing more from anybody.
     pub is_over: bool,
+    /// Whether its nodes have yet to finish, and so may find more.
+    #[serde(default)]
+    pub is_judging: bool,
+    /// What its nodes hold against the result, the gravest first.
+    #[serde(default)]
+    pub findings: Vec<Finding>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

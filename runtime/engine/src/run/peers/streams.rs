@@ -112,7 +112,7 @@ impl Peers {
                 self.run.admits(tick.index);
             }
         });
-        // The others need not wait while the nodes write their files.
+        // From here on, the loss of this host spoils no other's results.
         if stage + 1 == self.run.plan.stages.len() {
             self.state.lock().is_over = true;
             self.herald.unpark();

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use parking_lot::Mutex;
 
 use super::*;
-use crate::{Host, Inbox, RunOptions, Scope, Transport};
+use crate::{Grade, Host, Inbox, RunOptions, Scope, Transport, Verdict};
 
 /// What the network makes of the nth packet on it. Without a message, every link breaks.
 type Meddler = fn(usize, Vec<u8>) -> Option<Vec<u8>>;
@@ -187,5 +187,17 @@ fn hosts_whose_graphs_differ_both_refuse() {
             matches!(report.failures[..], [Failure::Mismatch { .. }]) && report.frames == 0,
             "{report:?}"
         );
+    }
+}
+
+#[test]
+fn every_host_hears_what_the_others_find_as_they_finish() {
+    // So many warnings fill the account, and the finding must not be lost among them.
+    let judge = Script { warnings: 310, last_word: Some("doubtful: it leans".into()), ..script("judge") };
+    let whole = plan(vec![vec![source(5), judge.node(vec![from(Required, 0, 0)])]]);
+    for report in
+        execute_apart(vec![with_hosts(whole, 2, |node| node); 2], |_, message| Some(message), |_| ())
+    {
+        assert_eq!(report.verdict, Verdict { grade: Grade::Doubtful, reasons: vec!["it leans".into()] });
     }
 }

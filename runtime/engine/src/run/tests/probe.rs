@@ -29,6 +29,8 @@ pub struct Script {
     pub finishes_last: bool,
     /// It logs this many different warnings twice while finishing, after a nap.
     pub warnings: usize,
+    /// It logs this warning after those.
+    pub last_word: Option<String>,
 }
 
 /// One tick, as a probe saw it.
@@ -135,6 +137,7 @@ impl Node for Probe {
         for number in 0..2 * self.script.warnings {
             self.host.log(Level::Warn, format!("number {}", number / 2).as_str().into());
         }
+        self.script.last_word.iter().for_each(|word| self.host.log(Level::Warn, word.as_str().into()));
         let wired = [
             self.host.is_input_wired("0".into()),
             self.host.is_output_wired("0".into()),

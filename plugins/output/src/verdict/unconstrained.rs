@@ -1,0 +1,83 @@
+//! The stretches of a run in which nothing measured some direction of the camera's motion.
+
+use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
+
+use smalti_sdk::geometry::nalgebra::Matrix6;
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Edge, EdgeKind, Stamp, saved};
+
+use super::stretches::{self, Stretch};
+
+/// A direction counts as fixed if its standard deviation is less, in metres or radians. A tracker that sees it is a
+/// hundred times surer, and one that holds it reports far more.
+const MOST_SIGMA: f64 = 0.2;
+
+/// Follows how well each frame's pose was fixed, and the loops that tie frames together.
+#[derive(Default)]
+pub struct Constraints {
+    /// By tick, each frame with whether its tracker left a direction unfixed.
+    frames: BTreeMap<u64, (Stamp, bool)>,
+    /// The ticks that lie within the loops that fusion has closed.
+    closed: Vec<RangeInclusive<u64>>,
+    /// The latest pose graph.
+    pub edges: Vec<Edge>,
+}
+
+/// Frames without enough constraints.
+pub struct Unconstrained {
+    pub stretches: Vec<Stretch>,
+    /// How long they last together.
+    pub seconds: f64,
+}
+
+impl Constraints {
+    pub fn follow(&mut self, tick: u64, applied: Option<&AppliedCorrections>, pose: Option<&CameraPose>) {
+        let revived =
+            applied.iter().flat_map(|applied| &applied.0).flat_map(|correction| &correction.revives);
+        self.closed.extend(revived.map(|&old| from_start(old)).min().map(|oldest| oldest..=tick));
+        if let Some(CameraPose { stamp, estimate }) = pose {
+            let covariance = estimate.and_then(|it| it.quality).map(|quality| quality.covariance);
+            let is_unfixed = covariance.is_some_and(|it| it.diagonal().max() > MOST_SIGMA.powi(2));
+            self.frames.insert(stamp.tick, (*stamp, is_unfixed));
+        }
+    }
+
+    /// The frames that were tracked with an unfixed direction or only extrapolated, and that neither another sensor
+    /// nor a loop makes up for.
+    pub fn unconstrained(&self) -> Unconstrained {
+        let mut frames = self.frames.clone();
+        let mut mark = |ticks: RangeInclusive<u64>, mark: bool| {
+            frames.range_mut(ticks).for_each(|(_, (_, is_unfixed))| *is_unfixed = mark);
+        };
+        let extrapolated = self.edges.iter().filter(|edge| edge.kind == EdgeKind::Extrapolated);
+        extrapolated.filter_map(spanned).for_each(|ticks| mark(ticks, true));
+        let firm = self.edges.iter().filter(|edge| match edge.kind {
+            EdgeKind::Odometry => fixes_all_directions(&edge.information),
+            kind => matches!(kind, EdgeKind::Loop | EdgeKind::Asserted),
+        });
+        firm.filter_map(spanned).for_each(|ticks| mark(ticks, false));
+        // A pose graph knows better than fusion which loops still stand.
+        self.closed.iter().filter(|_| self.edges.is_empty()).for_each(|ticks| mark(ticks.clone(), false));
+
+        let steps = frames.values().zip(frames.values().skip(1));
+        let seconds = steps
+            .filter(|(_, (_, is_unfixed))| *is_unfixed)
+            .fold(0.0, |sum, ((before, _), (stamp, _))| sum + stamp.seconds_since(before.time).max(0.0));
+        Unconstrained { stretches: stretches::marked(frames.into_values()), seconds }
+    }
+}
+
+/// The ticks of the steps that an edge spans, unless it lies within a saved map.
+fn spanned(edge: &Edge) -> Option<RangeInclusive<u64>> {
+    let [one, other] = [edge.reference, edge.camera].map(from_start);
+    (one != other).then(|| one.min(other) + 1..=one.max(other))
+}
+
+/// A saved map's frames come before the run's first.
+fn from_start(tick: u64) -> u64 {
+    if saved::is_saved(tick) { 0 } else { tick }
+}
+
+fn fixes_all_directions(information: &Matrix6<f64>) -> bool {
+    (information - Matrix6::from_diagonal_element(MOST_SIGMA.powi(-2))).cholesky().is_some()
+}
