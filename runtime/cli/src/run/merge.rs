@@ -26,6 +26,9 @@ pub struct Args {
     /// Change a parameter of the graph `merge`, or with NODE.use=TYPE a node's type; may be repeated
     #[arg(long, value_name = "NODE.PARAM=VALUE")]
     set: Vec<String>,
+    /// Exit with status 1 unless the verdict on the result is `good`
+    #[arg(long)]
+    strict: bool,
 }
 
 pub fn run(args: Args, plugins: &Search, terminal: &Terminal) -> Result<(), Error> {
@@ -33,10 +36,10 @@ pub fn run(args: Args, plugins: &Search, terminal: &Terminal) -> Result<(), Erro
 }
 
 /// The same as `smalti run merge --map MAP --map MAP`.
-fn as_run(Args { maps, out, exports, set }: Args) -> miette::Result<super::Args> {
+fn as_run(Args { maps, out, exports, set, strict }: Args) -> miette::Result<super::Args> {
     let file = |map: &PathBuf| Ok(locate(map, &[SAVED_FILE])?.to_string_lossy().into_owned());
     let saved = SavedArgs::of(maps.iter().map(file).collect::<miette::Result<_>>()?);
     let plain = super::Args::augment_args(Command::new("run")).try_get_matches_from(["run", GRAPH]);
     let plain = plain.and_then(|matches| super::Args::from_arg_matches(&matches)).into_diagnostic()?;
-    Ok(super::Args { out, exports, set, saved, ..plain })
+    Ok(super::Args { out, exports, set, strict, saved, ..plain })
 }
