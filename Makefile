@@ -6,7 +6,7 @@ CASES ?=
 export DATA
 # For `make bench`: the parts to run, if not all, and other options of tests/bench/main.py.
 BENCH ?=
-# For `make api`: options of tests/api/check.py.
+# For `make api`: options of tests/api/guard.py.
 API ?=
 # For `make fuzz`: the seconds for each target, and the targets if not all.
 FUZZ_SECONDS ?= 300
@@ -50,7 +50,7 @@ test: need-vulkan need-validation need-ffmpeg need-chromium $(PAGE_TOOLS) build
 
 api: need-python build
 	@python3 -B -m unittest discover --start-directory tests/api
-	@python3 -B tests/api/check.py $(API) $(ALL) $(BUILT)
+	@python3 -B tests/api/guard.py $(API) $(ALL) $(BUILT)
 
 third-party: need-vulkan need-validation need-python need-linters build
 	sh tests/third-party/run.sh "$(BIN)/smalti" "$(TARGET)/third-party"

@@ -76,7 +76,7 @@ def spell_bounds(bounds: Json) -> str:
     def spell(bound: Json) -> str:
         kind, it = tagged(bound)
         if kind == "trait_bound":
-            return "?" * (it["modifier"] == "maybe") + spell_path(it["trait"])
+            return ("?" if it["modifier"] == "maybe" else "") + spell_path(it["trait"])
         return str(it) if kind == "outlives" else "use" + bracketed(tagged(one)[1] for one in it)
 
     return " + ".join(sorted(map(spell, bounds)))

@@ -4,7 +4,7 @@ import tempfile
 import unittest
 from pathlib import Path
 
-from check import pack, rustdoc, unpack
+from guard import pack, rustdoc, unpack
 from promises import Crate
 
 RELEASE = """

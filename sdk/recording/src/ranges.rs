@@ -103,7 +103,7 @@ mod tests {
     fn a_range_includes_its_ends_and_a_rounded_time_names_its_frame() {
         let numbers = Vec::from_iter((0..10).map(f64::from));
         assert_eq!(named("..1, 3 .. 4,6,9..", &numbers), [0.0, 1.0, 3.0, 4.0, 6.0, 9.0]);
-        let times = [1305031102.160407, 1305031102.194330, 1305031102.226738];
+        let times = [1305031102.160407, 1305031102.194331, 1305031102.226738];
         assert_eq!(named("1305031102.194..1305031102.227", &times), times[1..]);
         assert_eq!(named("1305031102", &times), [0.0; 0]);
     }
