@@ -183,6 +183,9 @@ fn a_released_recording_for_the_tracker_still_reaches_the_files() {
     install(&sandbox, "resumed.mcap");
     sandbox.call("run rgbd --replay resumed.mcap --out all").expect_status(0);
     assert_follows_the_room(&sandbox, "all", 4, 3);
+    // If `saved` ran, it would have no file, and its empty map would take the place of the recorded one.
+    let nodes = &sandbox.stats("all")["nodes"];
+    assert!(["saved", "prepare", "features", "inertial"].iter().all(|node| nodes[node].is_null()), "{nodes}");
     assert!(["map.ply", "map.smalti", "mesh.ply"].iter().all(|file| sandbox.path("all").join(file).exists()));
 }
 

@@ -20,6 +20,8 @@ impl Scope {
         if only.is_empty() {
             scope.keep_those_fed(plan, &outputs);
             scope.drop_those_replaced(plan, &outputs);
+            // Some had nothing but optional edges from those.
+            scope.keep_those_fed(plan, &outputs);
         } else {
             only.iter().try_for_each(|name| known_node(plan, name))?;
             scope.retain(|_, stage, node| only.contains(&plan.stages[stage].nodes[node].name));
@@ -66,14 +68,18 @@ impl Scope {
     }
 
     /// A node is replaced if the recording has all that is read of it. Those that fed only such nodes go with it.
+    ///
+    /// Optional edges do not count: a recording that is older than they are must still replace the same nodes.
     fn drop_those_replaced(&mut self, plan: &Plan, recorded: &[OutputId]) {
         let fed = self.clone();
         self.retain(|scope, stage, node| {
             let is_own = |output: &OutputId| (output.stage, output.node) == (stage, node);
             let readers = || plan.edges().filter(|edge| is_own(&edge.from));
-            let is_wanted =
-                readers().any(|it| scope.runs(it.stage, it.consumer) && !recorded.contains(&it.from));
-            is_wanted || !(recorded.iter().any(is_own) || readers().any(|it| fed.runs(it.stage, it.consumer)))
+            let is_recorded = recorded.iter().any(is_own);
+            let is_wanted = readers()
+                .filter(|it| !(is_recorded && it.edge.is_optional()))
+                .any(|it| scope.runs(it.stage, it.consumer) && !recorded.contains(&it.from));
+            is_wanted || !(is_recorded || readers().any(|it| fed.runs(it.stage, it.consumer)))
         });
     }
 

@@ -97,3 +97,19 @@ fn an_optional_edge_is_recorded_and_is_left_empty_by_a_recording_that_lacks_it()
         }
     }
 }
+
+#[test]
+fn an_optional_edge_does_not_make_a_recorded_node_run_again() {
+    let optional = Edge::Stream { node: 1, port: 1, delay: 0, latest: false, optional: true };
+    let middle = script("middle").node(vec![from(Required, 0, 0)]);
+    let sink = script("sink").node(vec![from(Required, 1, 0), (Arity::Optional, vec![optional])]);
+    let (plan, folder) = (plan(vec![vec![source(3), middle, sink]]), TempDir::new().unwrap());
+    for (recorded, running) in
+        [(&["source.0", "middle.0"][..], &["sink"][..]), (&["source.0"], &["middle", "sink"])]
+    {
+        let names = Vec::from_iter(recorded.iter().map(ToString::to_string));
+        execute_in(&folder, &plan, Scope::whole(&plan).recording(&plan, &names).unwrap());
+        let scope = Scope::of_replay(&plan, &folder.path().join(RECORDING_FILE), &[]).unwrap();
+        assert_eq!(scope.names(&plan), running);
+    }
+}
