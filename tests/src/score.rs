@@ -100,6 +100,7 @@ impl<'a> Score<'a> {
             "turn_deg" => absolute()?.rotation_rad.rmse.to_degrees(),
             "level_deg" => metrics::worst_tilt_rad(&self.pairs).context("there are no poses")?.to_degrees(),
             "tracked" => self.reported("tracked")? / self.reported("frames")?,
+            "good" => f64::from(self.stats["verdict"]["grade"] == "good"),
             "surface_cm" => self.surface_m("map.ply")? * CM_PER_M,
             "complete" => self.complete("map.ply")?,
             "mesh_surface_cm" => self.surface_m("mesh.ply")? * CM_PER_M,

@@ -103,7 +103,11 @@ impl<M: Method> Deformer<M> {
             Demand::Skeleton(skeleton) => {
                 // A skeleton revives surfels only when it has closed a loop.
                 let counter = if skeleton.revives.is_empty() { "skeletons" } else { "loops" };
-                tally(planner.follow::<M>(skeleton), counter, tick)
+                let plan = planner.follow::<M>(skeleton);
+                if let Err(Refusal::Misfit(reason)) = &plan {
+                    tick.host().doubtful(&format!("the pose graph's solution at tick {} was refused, so the drift remains ({reason}); check the node that sent it", tick.index()));
+                }
+                tally(plan, counter, tick)
             }
         }
     }

@@ -127,7 +127,7 @@ impl Node for Load {
         );
         // A run that was stopped has its own reason to give.
         ensure!(host.is_stopping(), problem);
-        warn!("{problem}");
+        host.broken(&problem);
         Ok(())
     }
 }

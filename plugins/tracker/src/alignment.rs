@@ -40,7 +40,8 @@ pub struct Method {
 impl Method {
     /// The best fit, unless the frame is lost.
     pub fn align(&self, model: &View, frame: &View, expected: &Expectation) -> Result<Option<Fit>> {
-        let Expectation { likeliest, others, centres, prior, turn_rate, follows_closely, has_forecast } = expected;
+        let Expectation { likeliest, others, centres, prior, turn_rate, follows_closely, has_forecast } =
+            expected;
         let photometric_weight = self.photometric_weight / (1.0 + (turn_rate / BLURRING_RAD_S).powi(2));
         let task = Registration::new(&self.gpu, model, frame, photometric_weight)?;
         // Without a forecast, shading is the best that a blank view offers.

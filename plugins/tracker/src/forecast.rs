@@ -5,6 +5,8 @@ use smalti_sdk::geometry::{Pose, Twist, se3};
 
 /// The accelerations of a camera in a hand, in m/s² and in rad/s².
 const ACCELERATION: [f64; 2] = [3.0, 12.0];
+/// They keep their direction for about this long.
+const JERK_S: f64 = 0.07;
 /// A step that is only carried on errs by this share of itself too, and by the noise of the poses before it.
 const STEP_SHARE: f64 = 0.1;
 const POSE_NOISE: f64 = 0.002;
@@ -27,7 +29,7 @@ impl Forecast {
     /// For a camera that keeps its velocity for some seconds, if that is known.
     pub fn coasting(velocity: Option<Twist>, seconds: f64) -> Self {
         let step = velocity.unwrap_or_default() * FADING_S * -(-seconds.max(0.0) / FADING_S).exp_m1();
-        let since_s = if velocity.is_some() { seconds } else { seconds + FADING_S };
+        let since_s = if velocity.is_some() { seconds.min(JERK_S) } else { FADING_S };
         let sigma = |part: usize| {
             POSE_NOISE
                 + ACCELERATION[part] * seconds * since_s

@@ -33,7 +33,7 @@ pub struct Expectation {
     /// Whether the frame comes so soon after the model that it must show much the same.
     pub follows_closely: bool,
     /// Whether `prior` says something of every direction.
-pub has_forecast: bool,
+    pub has_forecast: bool,
 }
 
 impl Expectation {

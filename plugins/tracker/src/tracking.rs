@@ -52,6 +52,9 @@ pub struct Tracking {
     lost: Option<u32>,
     /// The last frame that was given a pose by its motion alone since one was tracked, and that motion.
     coasted: Option<(u64, Pose)>,
+    /// The frames since then that no odometry followed. If it is just one, both sides of the gap are clear to see and
+    /// yet show different places: the recording has a cut, across which no motion carries.
+    unfollowed: u32,
     /// Of the last step that was tracked.
     covariance: Matrix6<f64>,
 }
@@ -88,8 +91,20 @@ impl Model {
 
 impl Tracking {
     pub fn new(method: Method, restart_after: u32, bridges: bool) -> Self {
-        let (model, motion, started, segments, lost, coasted, covariance) = Default::default();
-        Self { method, restart_after, bridges, model, motion, started, segments, lost, coasted, covariance }
+        let (model, motion, started, segments, lost, coasted, unfollowed, covariance) = Default::default();
+        Self {
+            method,
+            restart_after,
+            bridges,
+            model,
+            motion,
+            started,
+            segments,
+            lost,
+            coasted,
+            unfollowed,
+            covariance,
+        }
     }
 
     pub fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -111,6 +126,7 @@ impl Tracking {
             (estimate, moved, keeps_model) =
                 (Some(followed.estimate), Some(followed.moved), followed.keeps_model);
         }
+        self.unfollowed += u32::from(odometry.is_empty());
         let mut coasting = None;
         if estimate.is_none() {
             let recent =
@@ -118,7 +134,8 @@ impl Tracking {
             let is_last_chance =
                 latest.is_some_and(|latest| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
             estimate = self.restart(&frame, is_last_chance, host)?;
-            if let Some((latest, forecast)) = recent {
+            let is_cut = estimate.is_some() && self.unfollowed == 1 && self.lost > Some(2);
+            if let Some((latest, forecast)) = recent.filter(|_| !is_cut) {
                 tick.write(EDGES, &Edges(vec![self.extrapolate(latest, stamp, &forecast)]))?;
                 coasting = self.model.as_ref().map(|model| model.carried(&forecast));
                 moved = Some((forecast.last_from_frame.inverse(), latest));
@@ -128,8 +145,8 @@ impl Tracking {
         host.set_status(if estimate.is_some() { "tracking" } else { "lost" });
         host.count("lost", f64::from(estimate.or(coasting).is_none()));
         if let Some(Estimate { world_from_camera, basis, quality }) = estimate {
-self.covariance = quality.map(|it| it.covariance).unwrap_or_default();
-            (self.lost, self.coasted) = (None, None);
+            self.covariance = quality.map(|it| it.covariance).unwrap_or_default();
+            (self.lost, self.coasted, self.unfollowed) = (None, None, u32::from(odometry.is_empty()) * 2);
             self.motion.follow(stamp, seeds, moved);
             if !keeps_model {
                 let prediction = Prediction { view: frame, world_from_camera, basis, created: None };

@@ -8,9 +8,11 @@ use smalti_sdk::messages::{AppliedCorrections, CameraPose, Edge, EdgeKind, Stamp
 
 use super::stretches::{self, Stretch};
 
-/// A direction counts as fixed if its standard deviation is less, in metres or radians. A tracker that sees it is a
-/// hundred times surer, and one that holds it reports far more.
-const MOST_SIGMA: f64 = 0.2;
+/// A direction counts as fixed if its standard deviation is less than this for each second of a step, in metres or
+/// radians. A tracker that sees it is ten times surer. One that only carries it on is less sure than the camera is fast.
+const MOST_SIGMA_PER_S: f64 = 0.4;
+/// No step counts as shorter.
+const MIN_STEP_S: f64 = 1.0 / 30.0;
 
 /// Follows how well each frame's pose was fixed, and the loops that tie frames together.
 #[derive(Default)]
@@ -37,7 +39,8 @@ impl Constraints {
         self.closed.extend(revived.map(|&old| from_start(old)).min().map(|oldest| oldest..=tick));
         if let Some(CameraPose { stamp, estimate }) = pose {
             let covariance = estimate.and_then(|it| it.quality).map(|quality| quality.covariance);
-            let is_unfixed = covariance.is_some_and(|it| it.diagonal().max() > MOST_SIGMA.powi(2));
+            let before = self.frames.range(..stamp.tick).next_back().map_or(stamp, |(_, (before, _))| before);
+            let is_unfixed = covariance.is_some_and(|it| it.diagonal().max() > most_variance(before, stamp));
             self.frames.insert(stamp.tick, (*stamp, is_unfixed));
         }
     }
@@ -52,7 +55,7 @@ impl Constraints {
         let extrapolated = self.edges.iter().filter(|edge| edge.kind == EdgeKind::Extrapolated);
         extrapolated.filter_map(spanned).for_each(|ticks| mark(ticks, true));
         let firm = self.edges.iter().filter(|edge| match edge.kind {
-            EdgeKind::Odometry => fixes_all_directions(&edge.information),
+            EdgeKind::Odometry => self.fixes_all_directions(edge),
             kind => matches!(kind, EdgeKind::Loop | EdgeKind::Asserted),
         });
         firm.filter_map(spanned).for_each(|ticks| mark(ticks, false));
@@ -64,6 +67,15 @@ impl Constraints {
             .filter(|(_, (_, is_unfixed))| *is_unfixed)
             .fold(0.0, |sum, ((before, _), (stamp, _))| sum + stamp.seconds_since(before.time).max(0.0));
         Unconstrained { stretches: stretches::marked(frames.into_values()), seconds }
+    }
+
+    fn fixes_all_directions(&self, edge: &Edge) -> bool {
+        let ends = self.frames.get(&edge.reference).zip(self.frames.get(&edge.camera));
+        ends.is_some_and(|((from, _), (to, _))| {
+            (edge.information - Matrix6::from_diagonal_element(most_variance(from, to).recip()))
+                .cholesky()
+                .is_some()
+        })
     }
 }
 
@@ -78,6 +90,6 @@ fn from_start(tick: u64) -> u64 {
     if saved::is_saved(tick) { 0 } else { tick }
 }
 
-fn fixes_all_directions(information: &Matrix6<f64>) -> bool {
-    (information - Matrix6::from_diagonal_element(MOST_SIGMA.powi(-2))).cholesky().is_some()
+fn most_variance(from: &Stamp, to: &Stamp) -> f64 {
+    (MOST_SIGMA_PER_S * to.seconds_since(from.time).abs().max(MIN_STEP_S)).powi(2)
 }

@@ -22,6 +22,10 @@ const DENSE_SIGMA_RAD: f64 = 0.01;
 const CLOSED_M: f64 = 0.001;
 /// Any other is closed at once if the poses are this many standard deviations from it. Else it waits to be adjusted.
 const OPEN_FROM: f64 = 3.0;
+/// A loop that is wider than this names another place, and does not just correct this one.
+const ELSEWHERE_M: f64 = 1.0;
+/// Frames this few ticks apart show much the same.
+const SAME_VIEW_TICKS: u64 = 10;
 /// The most ticks of a known place that one loop revives.
 const MAX_REVIVED: usize = 8;
 /// A segment that only the motion so far joins to the last waits this many ticks for a loop to do better.
@@ -42,13 +46,15 @@ pub struct Graph {
     bridges: BTreeSet<usize>,
     open: BTreeSet<usize>,
     outvoted: BTreeSet<usize>,
+    /// The frames that looked like a place which they cannot be. Their looks prove nothing.
+    look_alikes: BTreeSet<u64>,
     /// The surfels that are to become active once the open loops are closed: each with the frame that saw them again.
     revives: Vec<(u64, Vec<u64>)>,
 }
 
 impl Graph {
     pub fn new(list: LoopList, min_loop_m: f64, host: Host) -> Self {
-        let (store, strained, sightings, bridges, open, outvoted, revives) = Default::default();
+        let (store, strained, sightings, bridges, open, outvoted, look_alikes, revives) = Default::default();
         Self {
             store,
             strained,
@@ -61,6 +67,7 @@ impl Graph {
             bridges,
             open,
             outvoted,
+            look_alikes,
             revives,
         }
     }
@@ -115,11 +122,19 @@ impl Graph {
             let [first, second] = [edge.reference, edge.camera]
                 .map(|tick| self.store.history().get(tick).map(|it| it.stamp.time));
             let is_forbidden = first.zip(second).is_some_and(|times| self.list.forbids(times.into()));
-            let is_plausible =
-                |segment| gap_m < self.min_loop_m || self.store.segment(segment).admits(&self.store, &edge);
-            let is_taken = !is_forbidden
-                && se3::is_finite(&edge.reference_from_camera)
-                && segments[1].is_some_and(is_plausible);
+            let is_closed = segments[0] == segments[1] && gap_m < self.min_loop_m;
+            let is_sound = se3::is_finite(&edge.reference_from_camera) && !segments.contains(&None);
+            let (is_far, ends) =
+                (segments[0] != segments[1] || gap_m > ELSEWHERE_M, [edge.reference, edge.camera]);
+            let is_ambiguous = |tick: &u64| {
+                self.look_alikes
+                    .range(tick.saturating_sub(SAME_VIEW_TICKS)..=tick + SAME_VIEW_TICKS)
+                    .next()
+                    .is_some()
+            };
+            let is_plausible = is_sound && (is_closed || self.store.admits(&edge));
+            let is_taken = is_plausible && !is_forbidden && !(is_far && ends.iter().any(is_ambiguous));
+            self.look_alikes.extend(ends.into_iter().filter(|_| is_sound && is_far && !is_plausible));
             debug!(
                 "a loop of {} from tick {} to {}, {gap_m:.3} m apart: {is_taken}",
                 edge.sensor, edge.reference, edge.camera

@@ -38,8 +38,7 @@ const MAX_SHADING_SLOPE: f32 = 6.0;
 const MIN_INFORMATION_SHARE: f64 = 3e-4;
 
 /// The pixels of a view say as much as this many would whose errors were independent.
-static INDEPENDENT_POINTS: std::sync::LazyLock<f64> =
-    std::sync::LazyLock::new(|| std::env::var("KN").map_or(24.0, |v| v.parse().unwrap()));
+const INDEPENDENT_POINTS: f64 = 12.0;
 
 /// The task of finding `frame_from_model` between two views.
 pub struct Registration<'a> {
@@ -80,7 +79,7 @@ impl<'a> Registration<'a> {
     /// Lets only edges and texture pull, and not smooth shading. Vignetting and highlights move with the camera, and on
     /// a blank wall they would drag it along.
     pub fn without_shading(self) -> Self {
-        Self { min_slope: std::env::var("KS").map_or(MAX_SHADING_SLOPE, |v| v.parse().unwrap()), ..self }
+        Self { min_slope: MAX_SHADING_SLOPE, ..self }
     }
 
     /// Tries each guess on the coarse levels, and gives the fit that agrees best there, if any is `worthwhile`.
@@ -186,7 +185,7 @@ fn texture(sums: &Sums) -> Option<Brightness> {
 
 /// By how much the sums overstate their information.
 fn overconfidence(sums: &Sums) -> f64 {
-    (sums.overlap / *INDEPENDENT_POINTS).max(1.0)
+    (sums.overlap / INDEPENDENT_POINTS).max(1.0)
 }
 
 /// A prior's information, on the scale of the sums'.

@@ -18,7 +18,7 @@ const MAX_GAP_SIGMA: f64 = 0.03;
 /// The error of tracking between two vertices, beside what the tracker admits: a floor, and a share of the motion. A
 /// metre and a radian change the view about equally.
 const TRACKING_SIGMA: f64 = 0.002;
-const TRACKING_DRIFT: f64 = 0.015;
+pub const TRACKING_DRIFT: f64 = 0.015;
 /// The error of a pose that was tracked against a saved map.
 const ANCHOR_SIGMA_M: f64 = 0.01;
 const ANCHOR_SIGMA_RAD: f64 = 0.005;

@@ -1,7 +1,7 @@
 //! Judging a loop, and solving a segment.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, BinaryHeap};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use smalti_sdk::Result;
 use smalti_sdk::geometry::least_squares::{Loss, Options};
@@ -10,8 +10,8 @@ use smalti_sdk::geometry::pose_graph::{self, PosePrior, PriorFrame, isotropic_in
 use smalti_sdk::geometry::{Pose, Rotation, Vector, se3};
 use smalti_sdk::messages::{Edge, EdgeKind, saved};
 
-use super::odometry::{SteadyDrift, carried, inverse};
-use super::segment::{ROBUST_FROM, Source};
+use super::odometry::{SteadyDrift, Step, carried, inverse};
+use super::segment::{ROBUST_FROM, Source, TRACKING_DRIFT};
 use super::{PoseGraphStore, SegmentGraph};
 
 /// One true edge in a thousand is more standard deviations off than this, in six dimensions.
@@ -22,26 +22,59 @@ const GAUGE_SIGMA: f64 = 0.002;
 const NEW_LOOP_WEIGHT: f64 = 10.0;
 const SOLVER: Options = Options { max_iterations: 30, cost_tolerance: 1e-4 };
 
-impl SegmentGraph {
+impl PoseGraphStore {
     /// Whether the odometry between a loop's two frames can have erred by as much as the loop says: by chance, and by
     /// a standard deviation at each step in the same direction, since drift is mostly systematic.
     ///
-    /// It is true where no odometry joins them. Other loops have no say here, but they do in [`solve`](Self::solve).
-    pub fn admits(&self, store: &PoseGraphStore, edge: &Edge) -> bool {
+    /// It is true where no odometry joins them. Other loops have no say here, but they do when a segment is solved.
+    pub fn admits(&self, edge: &Edge) -> bool {
+        match [edge.reference, edge.camera].map(|tick| self.pose(tick)) {
+            [Some((first, _)), Some((second, _))] if first == second => {
+                self.segment(first).admits(self, edge)
+            }
+            _ => self.admits_join(edge).unwrap_or(true),
+        }
+    }
+
+    /// Follows the tracker back from a loop's later frame to its earlier one, across the gaps between segments.
+    fn admits_join(&self, edge: &Edge) -> Option<bool> {
+        let gaps =
+            self.edges.iter().filter(|it| it.kind == EdgeKind::Extrapolated && it.reference < it.camera);
+        let gaps = BTreeMap::from_iter(gaps.map(|gap| (gap.camera, Step::of(gap))));
+        let (mut tick, mut frame_from_live, mut errors) = (edge.camera, Pose::identity(), Vec::new());
+        while tick > edge.reference {
+            let step = self.tracked.get(tick).or(gaps.get(&tick))?;
+            let drift =
+                Matrix6::identity() * (TRACKING_DRIFT * se3::log(&step.reference_from_camera).norm()).powi(2);
+            errors.push(carried(&(step.covariance + drift), &frame_from_live.inverse()));
+            (tick, frame_from_live) = (step.reference, step.reference_from_camera * frame_from_live);
+        }
+        let gap = edge.reference_from_camera.inv_mul(&frame_from_live);
+        (tick == edge.reference).then(|| is_plausible(&gap, &edge.information, errors.into_iter()))
+    }
+}
+
+/// Whether a loop of this information and the errors along a path can explain the gap between them.
+fn is_plausible(gap: &Pose, information: &Matrix6<f64>, errors: impl Iterator<Item = Matrix6<f64>>) -> bool {
+    let (mut covariance, mut drift, gap) = (inverse(information), SteadyDrift::default(), se3::log(gap));
+    for error in errors {
+        covariance += error;
+        drift.add(&error);
+    }
+    covariance += drift.covariance() / MAX_MISFIT.powi(2);
+    covariance.cholesky().is_some_and(|factor| gap.dot(&factor.solve(&gap)) <= MAX_MISFIT.powi(2))
+}
+
+impl SegmentGraph {
+    pub(super) fn admits(&self, store: &PoseGraphStore, edge: &Edge) -> bool {
         let Some(edge) = self.attached(store, edge) else { return true };
         let Some(path) = self.surest_path(edge.reference, edge.camera) else { return true };
-        let (poses, mut drift) = (&self.graph.poses, SteadyDrift::default());
-        let mut covariance = inverse(&edge.information);
-        for step in path {
-            let error =
-                carried(&inverse(&step.information), &poses[edge.camera].inv_mul(&poses[step.camera]));
-            covariance += error;
-            drift.add(&error);
-        }
-        covariance += drift.covariance() / MAX_MISFIT.powi(2);
-        let gap =
-            se3::log(&(poses[edge.reference] * edge.reference_from_camera).inv_mul(&poses[edge.camera]));
-        covariance.cholesky().is_some_and(|factor| gap.dot(&factor.solve(&gap)) <= MAX_MISFIT.powi(2))
+        let poses = &self.graph.poses;
+        let error = |step: &pose_graph::Edge| {
+            carried(&inverse(&step.information), &poses[edge.camera].inv_mul(&poses[step.camera]))
+        };
+        let gap = (poses[edge.reference] * edge.reference_from_camera).inv_mul(&poses[edge.camera]);
+        is_plausible(&gap, &edge.information, path.into_iter().map(error))
     }
 
     /// Fits the poses to every measurement. With gravity they end upright, unless a saved map holds them.

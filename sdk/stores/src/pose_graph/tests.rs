@@ -36,8 +36,8 @@ fn worst_error_m(store: &PoseGraphStore, solved: &SegmentGraph) -> f64 {
 #[test]
 fn a_slip_that_the_tracker_admits_to_is_undone_where_it_happened() {
     let (mut store, edge) = (slipping(0.1), along(EdgeKind::Loop, [30, 70], 0.0));
-    assert!(store.segment(0).admits(&store, &edge));
-    assert!(!slipping(0.0).segment(0).admits(&store, &edge));
+    assert!(store.admits(&edge));
+    assert!(!slipping(0.0).admits(&edge));
     let loops = BTreeSet::from_iter(store.add_edge(edge));
     let (mut solved, mut closed) = (store.segment(0), store.segment(0));
     assert!(solved.solve().unwrap().is_empty() && closed.close(&loops).unwrap().is_empty());
@@ -80,4 +80,25 @@ fn a_late_solution_is_rebased_on_the_corrections_since() {
     let change = Change::Deform { moves: Moves::rigid(Pose::translation(1.0, 0.0, 0.0)), warp: None };
     store.follow(Some(&AppliedCorrections(vec![Correction::new(Basis::default(), change)])), None);
     assert!(store.epoch() == 1 && worst_error_m(&store, &solved) < 0.01);
+}
+
+#[test]
+fn a_join_is_judged_by_the_weak_edge_across_the_gap_if_there_is_one() {
+    let mut store = PoseGraphStore::default();
+    for tick in 0..100 {
+        let basis = Basis { segment: tick as u32 / 50, epoch: 0 };
+        let estimate = Some(Estimate {
+            basis,
+            ..Estimate::given(Pose::translation(0.05 * (tick % 50) as f64, 0.0, 0.0))
+        });
+        store.follow(None, Some(&CameraPose { stamp: Stamp::new(tick, tick as f64 / 30.0), estimate }));
+    }
+    let admitted = |store: &PoseGraphStore| {
+        [0.2, -2.0].map(|error_m| store.admits(&along(EdgeKind::Loop, [20, 60], error_m)))
+    };
+    assert_eq!(admitted(&store), [true, true]);
+    let mut gap = along(EdgeKind::Extrapolated, [49, 50], 0.0);
+    gap.information = isotropic_information(0.1, 0.1);
+    store.add_edge(gap);
+    assert_eq!(admitted(&store), [true, false]);
 }
