@@ -10,6 +10,8 @@ const JERK_S: f64 = 0.07;
 /// A step that is only carried on errs by this share of itself too, and by the noise of the poses before it.
 const STEP_SHARE: f64 = 0.1;
 const POSE_NOISE: f64 = 0.002;
+/// A direction that stays unseen keeps the variance that it had, to within this factor.
+const MARGIN: f64 = 1.5;
 /// A velocity that nothing confirms fades in about this time, so that a direction which is not seen comes to rest.
 const FADING_S: f64 = 1.0;
 
@@ -26,16 +28,17 @@ pub struct Forecast {
 }
 
 impl Forecast {
-    /// For a camera that keeps its velocity for some seconds, if that is known.
-    pub fn coasting(velocity: Option<Twist>, seconds: f64) -> Self {
+    /// For a camera that keeps its velocity for some seconds. That counts as unknown along a direction in which the step
+    /// `before` was less sure than this one would be, as at the start in poor images.
+    pub fn coasting(velocity: Option<Twist>, seconds: f64, before: &Matrix6<f64>) -> Self {
         let step = velocity.unwrap_or_default() * FADING_S * -(-seconds.max(0.0) / FADING_S).exp_m1();
-        let since_s = if velocity.is_some() { seconds.min(JERK_S) } else { FADING_S };
-        let sigma = |part: usize| {
-            POSE_NOISE
-                + ACCELERATION[part] * seconds * since_s
-                + STEP_SHARE * step.fixed_rows::<3>(3 * part).norm()
+        let variance = |row: usize| {
+            let (part, floor) = (row / 3, POSE_NOISE + STEP_SHARE * step.fixed_rows::<3>(row / 3 * 3).norm());
+            let [known, unknown] = [seconds.min(JERK_S), FADING_S]
+                .map(|it| (floor + ACCELERATION[part] * seconds.abs() * it).powi(2));
+            if velocity.is_some() && before[(row, row)] <= MARGIN * known { known } else { unknown }
         };
-        let information = Matrix6::from_diagonal(&Twist::from_fn(|row, _| sigma(row / 3).powi(-2)));
+        let information = Matrix6::from_diagonal(&Twist::from_fn(|row, _| variance(row).recip()));
         Self { last_from_frame: se3::exp(&step), information, is_measured: false, coasting: information }
     }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use smalti_dense::registration::Prior;
-use smalti_sdk::geometry::nalgebra::Matrix3;
+use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix6};
 use smalti_sdk::geometry::{Pose, Twist, se3};
 use smalti_sdk::messages::{Edge, EdgeKind, Seed, Stamp};
 
@@ -73,6 +73,8 @@ impl Expectation {
 pub struct Motion {
     /// The last `frame_from_model` as a twist, and the seconds that it took.
     last: Option<(Twist, f64)>,
+    /// The covariance of the last step that the images gave.
+    pub fitted: Matrix6<f64>,
     /// The latest first: each frame's tick, its seeds, and its pose since tracking last started.
     frames: VecDeque<(u64, Vec<Seed>, Pose)>,
 }
@@ -92,7 +94,7 @@ impl Motion {
     /// The motion from the `latest` frame that has a pose, by all that is known without the images.
     pub fn forecast(&self, latest: Stamp, frame: Stamp, seeds: &[Seed], odometry: &[Edge]) -> Forecast {
         let velocity = self.last.map(|(twist, seconds)| -twist / seconds);
-        let mut forecast = Forecast::coasting(velocity, frame.seconds_since(latest.time));
+        let mut forecast = Forecast::coasting(velocity, frame.seconds_since(latest.time), &self.fitted);
         for (then, now) in self.pairs(latest, seeds) {
             if let Some(Prior { frame_from_model, information, .. }) = weighted(then, now) {
                 let turned = Pose::from_parts(

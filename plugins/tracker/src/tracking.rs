@@ -171,6 +171,7 @@ impl Tracking {
         host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
         if let Some(Fit { frame_from_model, mut quality, coverage, .. }) = fit {
             if let Some(forecast) = forecast {
+                self.motion.fitted = quality.covariance;
                 quality.covariance = forecast.inherited(&quality.covariance, &self.covariance);
             }
             model.latest = (stamp, frame_from_model);

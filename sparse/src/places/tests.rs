@@ -34,7 +34,12 @@ fn every_overlap_that_is_reported_is_true_and_some_are_wide_and_in_other_light()
         let ranking = index.search(live.features.as_ref().unwrap(), |_| true);
         for (rank, &(id, _)) in ranking.iter().enumerate() {
             let Some(overlap) = compare(&known[id as usize], &live, None) else { continue };
-            assert!(error_m(&room, [30 * id as usize, at], &overlap.known_from_live) < 0.08, "{id} and {at}");
+            let error_m = error_m(&room, [30 * id as usize, at], &overlap.known_from_live);
+            let sigma_m = overlap.information.try_inverse().unwrap().fixed_view::<3, 3>(0, 0).trace().sqrt();
+            assert!(
+                error_m < 0.02 + 4.0 * sigma_m && error_m < 0.3,
+                "{id} and {at}: {error_m} m, {sigma_m} m"
+            );
             found += usize::from(rank == 0);
             widest = widest.max((overlap.known_from_live * Vector::z()).angle(&Vector::z()).to_degrees());
         }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use smalti_sdk::geometry::pose_graph::isotropic_information;
 use smalti_sdk::geometry::{Camera, Point, Pose, se3};
 use smalti_sdk::messages::{
-    Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, Sighting, Skeleton, Stamp,
+    Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, Sighting, Skeleton, Stamp, saved,
 };
 use smalti_sdk::prelude::*;
 use smalti_sparse::depth::TYPICAL_DEPTH_M;
@@ -30,6 +30,8 @@ const SAME_VIEW_TICKS: u64 = 10;
 const MAX_REVIVED: usize = 8;
 /// A segment that only the motion so far joins to the last waits this many ticks for a loop to do better.
 const PATIENCE_TICKS: u64 = 200;
+/// A join to a saved map waits this many for `loops.saved`, whose dense registration places it more exactly.
+const DEFERENCE_TICKS: u64 = 2;
 
 pub struct Graph {
     pub store: PoseGraphStore,
@@ -89,7 +91,10 @@ impl Graph {
         let (gap_m, misfit) = gap.map_or((0.0, 0.0), |gap| {
             (view_shift_m(&gap), se3::log(&gap).dot(&(edge.information * se3::log(&gap))).sqrt())
         });
-        self.admit(edge, gap_m, gap_m >= self.min_loop_m && misfit > OPEN_FROM);
+        match edge.kind {
+            EdgeKind::Asserted => self.admit(edge, f64::INFINITY, true),
+            _ => self.admit(edge, gap_m, gap_m >= self.min_loop_m && misfit > OPEN_FROM),
+        };
     }
 
     /// Takes a dense detector's loop as an edge. It says false of what it cannot take, which is passed on as it is.
@@ -167,7 +172,13 @@ impl Graph {
         self.bridges.retain(|&index| ends(index).is_some_and(|(first, second)| first.0 != second.0));
         let is_measured = |index: usize| edges[index].kind != EdgeKind::Extrapolated;
         let is_due = |&index: &usize| {
-            is_measured(index) || tick.is_closing() || tick.index() >= edges[index].camera + PATIENCE_TICKS
+            let &Edge { reference, camera, .. } = &edges[index];
+            let wait = if is_measured(index) {
+                DEFERENCE_TICKS * u64::from(saved::is_saved(reference))
+            } else {
+                PATIENCE_TICKS
+            };
+            tick.is_closing() || saved::is_saved(camera) || tick.index() >= camera + wait
         };
         let index = self.bridges.iter().copied().filter(is_due).min_by_key(|&index| !is_measured(index))?;
         self.bridges.remove(&index);

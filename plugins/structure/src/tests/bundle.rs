@@ -161,7 +161,8 @@ fn a_second_loop_waits_its_turn_to_be_adjusted() {
     let mut node = walked(adjuster(false), PLAIN);
     close_true_loop(&mut node);
     await_answer(&mut node);
-    assert!(skeleton(close_true_loop(&mut node)).landmarks.is_empty());
+    let second = WALK.last().unwrap().tracked * Pose::translation(0.03, 0.0, 0.0);
+    assert!(skeleton(close_loop(&mut node, 0, second)).landmarks.is_empty());
     let (waited, _) = await_answer(&mut node);
     assert!((30..300).contains(&waited) && node.report().counters["adjustments"] == 2.0, "{waited}");
 }
@@ -192,7 +193,7 @@ fn with_gravity_the_refinement_is_upright_about_the_first_camera() {
 
 #[test]
 fn a_revisit_that_no_detector_reports_is_adjusted() {
-    let mut node = Harness::new::<BundleAdjuster>(json!({})).unwrap();
+    let mut node = Harness::with_unwired::<BundleAdjuster>(json!({}), &["verified"]).unwrap();
     // Half the drift is little enough for the first keyframes to be found again.
     let tracked = |moment: &Moment| se3::interpolate(&true_pose(moment), &moment.tracked, 0.5);
     let spoken = WALK.iter().find_map(|moment| {
@@ -211,7 +212,7 @@ fn a_revisit_that_no_detector_reports_is_adjusted() {
 
 #[test]
 fn after_a_few_laps_of_the_same_walk_no_more_keyframes_are_kept() {
-    let mut node = Harness::new::<BundleAdjuster>(json!({})).unwrap();
+    let mut node = Harness::with_unwired::<BundleAdjuster>(json!({}), &["verified"]).unwrap();
     let kept_after = |lap: usize| {
         for (index, moment) in WALK.iter().enumerate() {
             let tick = (lap * WALK.len() + index) as u64;

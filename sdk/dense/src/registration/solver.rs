@@ -38,7 +38,7 @@ const MAX_SHADING_SLOPE: f32 = 6.0;
 const MIN_INFORMATION_SHARE: f64 = 3e-4;
 
 /// The pixels of a view say as much as this many would whose errors were independent.
-const INDEPENDENT_POINTS: f64 = 12.0;
+const INDEPENDENT_POINTS: f64 = 4.0;
 
 /// The task of finding `frame_from_model` between two views.
 pub struct Registration<'a> {
@@ -218,7 +218,10 @@ impl Progress {
     /// Takes a step, and returns it.
     fn advance(&mut self, sums: &Sums, prior: &Prior) -> Twist {
         let strayed = se3::log(&(self.pose * prior.frame_from_model.inverse()));
-        let information = information(prior, sums);
+        // Residuals beyond the sensor's noise may be the prior's own fault, so they must not make it count for more.
+        let excess = f64::from(self.weighting.geometric_scale).max(1.0);
+        let information =
+            prior.information + prior.honest_information * overconfidence(sums) / excess.powi(2);
         let (hessian, free, back) =
             (sums.hessian() + information, self.hold.free(), -self.hold.held * strayed);
         let gradient = sums.gradient() + information * strayed + hessian * back;
