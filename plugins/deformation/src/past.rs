@@ -2,10 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use smalti_sdk::geometry::Point;
 use smalti_sdk::messages::{
-    Anchor, AppliedCorrections, Basis, CameraPose, Gravity, MapSample, MapSamples, Moves, PastPose,
-    PoseHistory, saved,
+    AppliedCorrections, Basis, CameraPose, Gravity, MapSample, MapSamples, PastPose, PoseHistory, saved,
 };
 
 use crate::gravity::{self, Reading};
@@ -57,14 +55,6 @@ pub struct Survey<'a> {
 }
 
 impl Survey<'_> {
-    /// The map's samples, each with the place to which `moves` take the camera that saw it best.
-    pub fn landmarks(&self, moves: &Moves) -> Vec<(Anchor, Point)> {
-        let moved = |anchor: Anchor| {
-            (anchor, moves.at(self.path.keyframes[self.path.home(&anchor)].tick) * anchor.position)
-        };
-        self.samples.iter().map(MapSample::anchor).map(moved).collect()
-    }
-
     /// Anchors the path that was levelled long ago, so that levelling costs the same however long the scan is.
     pub fn settle(&mut self) {
         let (Some(fresh_from), path) = (self.fresh_from, &self.path) else { return };

@@ -117,11 +117,10 @@ impl Planner<'_> {
         }
         // The skeleton knows nothing of gravity, so every reading is news again.
         let lesson = Lesson { seam: None, fresh_from: survey.fresh_from.and(Some(0)) };
-        if skeleton.landmarks.is_empty() && survey.anchored.is_none() {
-            skeleton.landmarks = survey.landmarks(&skeleton.moves);
-        }
-        let warped = M::follow(&survey, &skeleton)
-            .inspect_err(|refusal| debug!("no warp fits a skeleton: {refusal:?}"));
+        // A warp only approximates the moves, and its errors add up. It is worth that only for what landmarks know.
+        let warped = (!skeleton.landmarks.is_empty()).then(|| M::follow(&survey, &skeleton));
+        let warped = warped
+            .and_then(|it| it.inspect_err(|refusal| debug!("no warp fits a skeleton: {refusal:?}")).ok());
         self.plan(self.segment, warped.unwrap_or(by_frames(skeleton.moves)), skeleton.revives, lesson)
     }
 

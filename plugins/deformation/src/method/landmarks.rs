@@ -2,7 +2,7 @@
 
 use smalti_sdk::geometry::Point;
 use smalti_sdk::geometry::pose_graph::PoseGraph;
-use smalti_sdk::messages::{Anchor, Change, Moves, Skeleton};
+use smalti_sdk::messages::{Anchor, Change, MapSample, Moves, Skeleton};
 
 use super::Method;
 use crate::past::Survey;
@@ -22,7 +22,8 @@ impl Method for Landmarks {
 
     fn bend(survey: &Survey, bent: PoseGraph, _: &[[Anchor; 2]]) -> Verdict<Change> {
         let moves = survey.path.moves_to(&bent.poses);
-        let landmarks = survey.landmarks(&moves);
+        let landmark = |anchor| (anchor, moves.0[survey.path.home(&anchor)].new_from_old * anchor.position);
+        let landmarks = survey.samples.iter().map(MapSample::anchor).map(landmark).collect();
         warp_to(survey, moves, landmarks)
     }
 

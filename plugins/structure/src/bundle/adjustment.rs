@@ -143,7 +143,7 @@ fn fit_noise(bundle: &mut Bundle) -> Result<()> {
 fn fit_odometry(graph: &mut PoseGraph, tracked: &[usize], gain: f64) -> Result<f64> {
     let misfits = graph.misfits()?.edges;
     let Some(median) = median(tracked.iter().map(|&index| misfits[index])) else { return Ok(gain) };
-    let fitted = (gain * MEDIAN_EDGE_MISFIT / median).clamp(1.0, MAX_ODOMETRY_GAIN);
+    let fitted = (gain * MEDIAN_EDGE_MISFIT / (NOISE_MARGIN * median)).clamp(1.0, MAX_ODOMETRY_GAIN);
     tracked.iter().for_each(|&index| graph.edges[index].information *= (fitted / gain).powi(2));
     debug!("odometry is {fitted:.1} times as sure as assumed");
     Ok(fitted)

@@ -231,8 +231,9 @@ impl Graph {
         Solve::start(segment, task, tick, self.host.clone())
     }
 
-    /// Waits for an adjustment, and restates it for the map as that is now.
-    pub fn land(&mut self, solve: Solve) -> Option<Constraint> {
+    /// Waits for an adjustment, and restates it for the map as that is now. Landmarks pull the surface away from where
+    /// its frames saw it, so they are best sent only once.
+    pub fn land(&mut self, solve: Solve, with_landmarks: bool) -> Option<Constraint> {
         let segment = solve.segment;
         let Solution { graph, mut landmarks, outvoted } =
             solve.wait().inspect_err(|error| self.report(segment, error)).ok()?;
@@ -247,6 +248,7 @@ impl Graph {
             (vertex.tick, moves.at(vertex.tick).inverse() * pose * vertex.start.inverse())
         };
         let since = BTreeMap::from_iter(graph.vertices().iter().zip(&graph.graph.poses).map(since));
+        landmarks.retain(|_| with_landmarks);
         for (anchor, _) in &mut landmarks {
             anchor.position =
                 since.get(&anchor.tick).map_or(anchor.position, |moved| moved * anchor.position);

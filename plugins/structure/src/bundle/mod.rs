@@ -195,7 +195,9 @@ impl BundleAdjuster {
                 self.solve = self.start_solve(tick);
             }
             let solve = self.solve.take_if(|solve| tick.is_closing() || tick.index() >= solve.due)?;
-            if let Some(constraint) = self.graph.land(solve) {
+            if let Some(constraint) =
+                self.graph.land(solve, tick.is_closing() || !self.params.final_refinement)
+            {
                 return Some(constraint);
             }
         }
