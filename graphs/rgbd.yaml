@@ -13,7 +13,7 @@ nodes:
     params: { final_refinement: true }
     inputs: { gravity: inertial.gravity }
   deformation:
-    params: { bend_to_level: false }
+    params: { bend_to_level: false, max_nodes: 256 }
   mesh:
     use: output.mesh
     inputs: { pose: fusion.pose, applied: fusion.applied, map: fusion.map }

@@ -22,6 +22,7 @@ nodes:
   ferns:
     inputs:
       features: { from: features.odometry, optional: true }
+      back_end: { from: bundle.graph, delay: 1, optional: true }
   keyframes:
     use: structure.keyframes
     inputs:
@@ -29,15 +30,17 @@ nodes:
       saved: { from: saved.map, optional: true }
   corners:
     use: structure.corners
-    inputs: { keyframes: keyframes.keyframes }
+    inputs:
+      keyframes: { from: keyframes.keyframes, optional: true }
   places:
     use: structure.places
-    inputs: { keyframes: corners.keyframes }
+    inputs:
+      keyframes: { from: corners.keyframes, optional: true }
   verifier:
     use: structure.verifier
     inputs:
-      keyframes: corners.keyframes
-      candidates: [places.candidates]
+      keyframes: { from: corners.keyframes, optional: true }
+      candidates: [{ from: places.candidates, optional: true }]
       pose: { from: fusion.pose, optional: true }
       applied: { from: fusion.applied, optional: true }
       saved: { from: saved.map, optional: true }

@@ -16,7 +16,8 @@ const FORMS: &str = "write `add A B`, `add A B X Y Z QX QY QZ QW` or `forbid A B
 #[derive(Default)]
 pub struct LoopList {
     pub added: Vec<Added>,
-    forbidden: Vec<[RangeInclusive<f64>; 2]>,
+    /// Each with its file and line.
+    forbidden: Vec<(String, [RangeInclusive<f64>; 2])>,
 }
 
 /// Two frames that show one place.
@@ -58,7 +59,9 @@ impl LoopList {
         };
         match *words {
             [] => {}
-            ["forbid", first, second] => self.forbidden.push([range(first)?, range(second)?]),
+            ["forbid", first, second] => {
+                self.forbidden.push((origin.into(), [range(first)?, range(second)?]))
+            }
             ["add", first, second, ref pose @ ..] => {
                 let first_from_second = match pose.iter().copied().map(number).collect::<Option<Vec<_>>>()?[..]
                 {
@@ -78,9 +81,18 @@ impl LoopList {
         Some(())
     }
 
+    /// The `forbid` lines of which a side holds none of these times.
+    pub fn idle(&self, times: &[f64]) -> impl Iterator<Item = &str> {
+        let is_empty = |range: &RangeInclusive<f64>| !times.iter().any(|time| range.contains(time));
+        self.forbidden
+            .iter()
+            .filter(move |(_, sides)| sides.iter().any(is_empty))
+            .map(|(origin, _)| &origin[..])
+    }
+
     /// Whether no loop may join the frames of these times.
     pub fn forbids(&self, [a, b]: [f64; 2]) -> bool {
-        self.forbidden.iter().any(|[one, other]| {
+        self.forbidden.iter().any(|(_, [one, other])| {
             (one.contains(&a) && other.contains(&b)) || (one.contains(&b) && other.contains(&a))
         })
     }

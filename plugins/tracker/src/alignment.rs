@@ -20,6 +20,8 @@ const SEARCHED: Standard = Standard { coverage: 0.12, inlier_share: 0.8, correla
 /// the last frame, or be very good and fix every direction.
 const CONTINUOUS: Standard = Standard { coverage: 0.55, inlier_share: 0.6, correlation: -1.0 };
 const DISTINCT: Standard = Standard { coverage: 0.4, inlier_share: 0.9, correlation: -1.0 };
+/// Blur and bad depth leave more of the overlap in agreement than this. Another place does not.
+const ELSEWHERE_SHARE: f64 = 0.3;
 /// A fit follows closely if it is this near the first guess.
 const CLOSE_RAD: f64 = 0.1;
 /// Two fits this near have found the same minimum, for all that a coarse level can tell.
@@ -38,8 +40,8 @@ pub struct Method {
 }
 
 impl Method {
-    /// The best fit, unless the frame is lost.
-    pub fn align(&self, model: &View, frame: &View, expected: &Expectation) -> Result<Option<Fit>> {
+    /// The best fit, unless the frame is lost; and whether the frame shows another place than the likeliest guess says.
+    pub fn align(&self, model: &View, frame: &View, expected: &Expectation) -> Result<(Option<Fit>, bool)> {
         let Expectation { likeliest, others, centres, prior, turn_rate, follows_closely, has_forecast } =
             expected;
         let photometric_weight = self.photometric_weight / (1.0 + (turn_rate / BLURRING_RAD_S).powi(2));
@@ -79,6 +81,6 @@ impl Method {
                 best = challenge(best, &likely_turns(&self.gpu, model, frame, centre, TURNS)?, &SEARCHED)?;
             }
         }
-        Ok(best)
+        Ok((best, first.quality.inliers > 0 && first.quality.inlier_share < ELSEWHERE_SHARE))
     }
 }

@@ -257,3 +257,17 @@ fn a_highlight_that_sweeps_a_blank_wall_does_not_drag_the_camera() {
         assert!(estimate.unwrap().quality.is_none_or(|it| it.covariance.m11 > 100.0 * it.covariance.m33));
     }
 }
+
+#[test]
+fn no_motion_is_carried_across_a_cut_to_another_place() {
+    let (room, mut tracker) = (Room::default(), bridging());
+    for tick in 0..12 {
+        let estimate = track(
+            &mut tracker,
+            &room.frame(tick, &room.0.pose(if tick < 4 { 40 } else { 170 } + tick as usize)),
+        );
+        assert!(tracker.output::<Edges>("edges").unwrap().is_none(), "tick {tick}");
+        assert!(tick < 4 || estimate.is_none_or(|it| it.basis.segment == 1));
+    }
+    assert_eq!(tracker.report().counters["segments"], 2.0);
+}

@@ -52,9 +52,8 @@ pub struct Tracking {
     lost: Option<u32>,
     /// The last frame that was given a pose by its motion alone since one was tracked, and that motion.
     coasted: Option<(u64, Pose)>,
-    /// The frames since then that no odometry followed. If it is just one, both sides of the gap are clear to see and
-    /// yet show different places: the recording has a cut, across which no motion carries.
-    unfollowed: u32,
+    /// Whether the last frame contradicted its forecast, as after a cut in the recording. No motion carries across that.
+    is_elsewhere: bool,
     /// Of the last step that was tracked.
     covariance: Matrix6<f64>,
 }
@@ -91,7 +90,7 @@ impl Model {
 
 impl Tracking {
     pub fn new(method: Method, restart_after: u32, bridges: bool) -> Self {
-        let (model, motion, started, segments, lost, coasted, unfollowed, covariance) = Default::default();
+        let (model, motion, started, segments, lost, coasted, is_elsewhere, covariance) = Default::default();
         Self {
             method,
             restart_after,
@@ -102,7 +101,7 @@ impl Tracking {
             segments,
             lost,
             coasted,
-            unfollowed,
+            is_elsewhere,
             covariance,
         }
     }
@@ -126,7 +125,6 @@ impl Tracking {
             (estimate, moved, keeps_model) =
                 (Some(followed.estimate), Some(followed.moved), followed.keeps_model);
         }
-        self.unfollowed += u32::from(odometry.is_empty());
         let mut coasting = None;
         if estimate.is_none() {
             let recent =
@@ -134,8 +132,7 @@ impl Tracking {
             let is_last_chance =
                 latest.is_some_and(|latest| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
             estimate = self.restart(&frame, is_last_chance, host)?;
-            let is_cut = estimate.is_some() && self.unfollowed == 1 && self.lost > Some(2);
-            if let Some((latest, forecast)) = recent.filter(|_| !is_cut) {
+            if let Some((latest, forecast)) = recent.filter(|_| !self.is_elsewhere) {
                 tick.write(EDGES, &Edges(vec![self.extrapolate(latest, stamp, &forecast)]))?;
                 coasting = self.model.as_ref().map(|model| model.carried(&forecast));
                 moved = Some((forecast.last_from_frame.inverse(), latest));
@@ -146,7 +143,7 @@ impl Tracking {
         host.count("lost", f64::from(estimate.or(coasting).is_none()));
         if let Some(Estimate { world_from_camera, basis, quality }) = estimate {
             self.covariance = quality.map(|it| it.covariance).unwrap_or_default();
-            (self.lost, self.coasted, self.unfollowed) = (None, None, u32::from(odometry.is_empty()) * 2);
+            (self.lost, self.coasted) = (None, None);
             self.motion.follow(stamp, seeds, moved);
             if !keeps_model {
                 let prediction = Prediction { view: frame, world_from_camera, basis, created: None };
@@ -167,12 +164,19 @@ impl Tracking {
         let Some(model) = &mut self.model else { return Ok(None) };
         let (stamp, (since, latest_from_model)) = (frame.stamp, model.latest);
         let expected = self.motion.expect(since, stamp, seeds).led_by(forecast).after(&latest_from_model);
-        let fit = self.method.align(&model.prediction.view, frame, &expected)?;
+        let fit;
+        (fit, self.is_elsewhere) = self.method.align(&model.prediction.view, frame, &expected)?;
         host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
         if let Some(Fit { frame_from_model, mut quality, coverage, .. }) = fit {
             if let Some(forecast) = forecast {
                 self.motion.fitted = quality.covariance;
                 quality.covariance = forecast.inherited(&quality.covariance, &self.covariance);
+                // After a pause the camera may be anywhere, and shape and colour alone can fit a place that is only alike.
+                if !(forecast.is_measured || expected.follows_closely)
+                    && stamp.seconds_since(since.time) > COASTING_S
+                {
+                    quality.covariance += forecast.covariance();
+                }
             }
             model.latest = (stamp, frame_from_model);
             let age = stamp.tick.saturating_sub(model.prediction.view.stamp.tick);
@@ -202,7 +206,7 @@ impl Tracking {
 
     fn resume(&mut self, place: Option<Place>, frame: &View, host: &Host) -> Result<Option<Estimate>> {
         let Some(Place { prediction, .. }) = place.filter(|_| self.lost.is_some()) else { return Ok(None) };
-        let Some(fit) = self.method.align(&prediction.view, frame, &Expectation::still())? else {
+        let (Some(fit), _) = self.method.align(&prediction.view, frame, &Expectation::still())? else {
             return Ok(None);
         };
         info!("tracking resumed at a known place, at {:.3} s", frame.stamp.time);

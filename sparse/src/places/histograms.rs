@@ -28,10 +28,12 @@ const DIRECTIONS: usize = 8;
 const LEAST_FACING: f64 = 0.35;
 
 type Patch = [[f32; SIDE]; SIDE];
+/// A few differences, each in one direction between two cells.
+type Bit = [(usize, [usize; 2]); 3];
 type Histograms = [[f32; DIRECTIONS]; CELLS * CELLS];
 
-/// Each bit sums a few differences between two cells, in one direction each. Changing it changes every descriptor.
-static DIFFERENCES: LazyLock<[[(usize, [usize; 2]); 3]; 256]> = LazyLock::new(|| {
+/// Each bit is the sign of the sum of its differences. Changing them changes every descriptor.
+static DIFFERENCES: LazyLock<[Bit; 256]> = LazyLock::new(|| {
     let (mut random, cells) = (Pcg64::seed_from_u64(0), CELLS * CELLS);
     from_fn(|_| {
         from_fn(|_| {
@@ -120,7 +122,7 @@ fn bits(histograms: &Histograms) -> Descriptor {
     let difference = |&(direction, [first, second]): &(usize, [usize; 2])| {
         histograms[first][direction] - histograms[second][direction]
     };
-    let word = |bits: &[[(usize, [usize; 2]); 3]]| {
+    let word = |bits: &[Bit]| {
         bits.iter()
             .fold(0, |word, terms| word << 1 | u64::from(terms.iter().map(difference).sum::<f32>() > 0.0))
     };

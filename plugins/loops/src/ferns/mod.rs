@@ -25,6 +25,10 @@ const FEATURES: Optional<Edges> = Optional::new(
     "features",
     "Odometry by features. While that works, they recognise places, and the ferns rest.",
 );
+const BACK_END: Optional<Edges> = Optional::new(
+    "back_end",
+    "A pose graph that takes the loops of features. Unless it is wired, the ferns never rest.",
+);
 const CONSTRAINT: Output<Constraint> = Output::new("constraint", "A loop, or the overlap of two segments.");
 const PLACE: Output<Place> = Output::new("place", "Where a lost frame is.");
 
@@ -97,7 +101,7 @@ impl Node for Ferns {
     const TYPE: &str = "loops.ferns";
     const ABOUT: &str = "Recognises places by randomised ferns: closes global loops, and relocalises while lost.\n\n\
         Each candidate is verified by dense registration. A place in another segment joins the two.";
-    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, ACTIVE, FEATURES, CONSTRAINT, PLACE];
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, ACTIVE, FEATURES, BACK_END, CONSTRAINT, PLACE];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -125,7 +129,7 @@ impl Node for Ferns {
             }
             return Ok(());
         }
-        let features = tick.read(FEATURES)?;
+        let features = tick.read(FEATURES)?.filter(|_| tick.host().is_wired(BACK_END));
         self.has_features |= features.is_some();
         let (Some(active), None) = (tick.read(ACTIVE)?, features) else { return Ok(()) };
         let (is_due, is_new) = (tick.index() >= self.due, self.is_new(&active));

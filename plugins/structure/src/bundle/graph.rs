@@ -5,12 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use smalti_sdk::geometry::pose_graph::isotropic_information;
 use smalti_sdk::geometry::{Camera, Point, Pose, se3};
 use smalti_sdk::messages::{
-    Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, Sighting, Skeleton, Stamp, saved,
+    Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, Sighting, Skeleton, Stamp,
 };
 use smalti_sdk::prelude::*;
 use smalti_sparse::depth::TYPICAL_DEPTH_M;
 use smalti_stores::{PoseGraphStore, Vertex};
 
+use super::joins::{self, DENSE, Evidence};
 use super::solver::{Solution, Solve, Task};
 use crate::loop_list::LoopList;
 use crate::verifier::{between, is_well_known};
@@ -28,10 +29,6 @@ const ELSEWHERE_M: f64 = 1.0;
 const SAME_VIEW_TICKS: u64 = 10;
 /// The most ticks of a known place that one loop revives.
 const MAX_REVIVED: usize = 8;
-/// A segment that only the motion so far joins to the last waits this many ticks for a loop to do better.
-const PATIENCE_TICKS: u64 = 200;
-/// A join to a saved map waits this many for `loops.saved`, whose dense registration places it more exactly.
-const DEFERENCE_TICKS: u64 = 2;
 
 pub struct Graph {
     pub store: PoseGraphStore,
@@ -74,7 +71,7 @@ impl Graph {
         }
     }
 
-    /// A keyframe of a well-known view is left out, so that circling a room does not grow the graph.
+    /// A keyframe of a well-known view is left out, so that circling a room adds no landmarks.
     pub fn add_keyframe(&mut self, keyframe: &Keyframe) {
         let tick = keyframe.stamp.tick;
         if is_well_known(tick, self.sightings.keys().rev().copied(), &self.store) {
@@ -109,7 +106,7 @@ impl Graph {
         };
         let (ticks, information) =
             ([found.known_tick, found.stamp.tick], isotropic_information(DENSE_SIGMA_M, DENSE_SIGMA_RAD));
-        let edge = Edge::new(EdgeKind::Loop, "dense", ticks, known.inv_mul(&found.recognised), information);
+        let edge = Edge::new(EdgeKind::Loop, DENSE, ticks, known.inv_mul(&found.recognised), information);
         let gaps = found.pairs.iter().map(|[live, known]| (live.position - known.position).norm());
         let camera_m = found.tracked.inv_mul(&found.recognised).translation.vector.norm();
         let gap_m = camera_m.max(gaps.sum::<f64>() / found.pairs.len().max(1) as f64);
@@ -119,38 +116,37 @@ impl Graph {
         true
     }
 
-    /// Adds an edge, unless it is a loop that is forbidden or that drift cannot explain.
-    fn admit(&mut self, edge: Edge, gap_m: f64, is_open: bool) -> bool {
-        let segments =
-            [edge.reference, edge.camera].map(|tick| self.store.pose(tick).map(|(segment, _)| segment));
-        if edge.kind == EdgeKind::Loop {
-            let [first, second] = [edge.reference, edge.camera]
-                .map(|tick| self.store.history().get(tick).map(|it| it.stamp.time));
-            let is_forbidden = first.zip(second).is_some_and(|times| self.list.forbids(times.into()));
-            let is_closed = segments[0] == segments[1] && gap_m < self.min_loop_m;
-            let is_sound = se3::is_finite(&edge.reference_from_camera) && !segments.contains(&None);
-            let (is_far, ends) =
-                (segments[0] != segments[1] || gap_m > ELSEWHERE_M, [edge.reference, edge.camera]);
-            let is_ambiguous = |tick: &u64| {
-                self.look_alikes
-                    .range(tick.saturating_sub(SAME_VIEW_TICKS)..=tick + SAME_VIEW_TICKS)
-                    .next()
-                    .is_some()
-            };
-            let is_plausible = is_sound && (is_closed || self.store.admits(&edge));
-            let is_taken = is_plausible && !is_forbidden && !(is_far && ends.iter().any(is_ambiguous));
-            self.look_alikes.extend(ends.into_iter().filter(|_| is_sound && is_far && !is_plausible));
-            debug!(
-                "a loop of {} from tick {} to {}, {gap_m:.3} m apart: {is_taken}",
-                edge.sensor, edge.reference, edge.camera
-            );
-            self.host.count(if is_taken { "loops" } else { "loops_rejected" }, 1.0);
-            if !is_taken {
-                return false;
+    /// Adds an edge, unless a person has forbidden it or it is a loop that is not believed.
+    fn admit(&mut self, mut edge: Edge, gap_m: f64, is_open: bool) -> bool {
+        let ends = [edge.reference, edge.camera];
+        let segments = ends.map(|tick| self.store.pose(tick).map(|(segment, _)| segment));
+        let [first, second] = ends.map(|tick| self.store.history().get(tick).map(|it| it.stamp.time));
+        let (is_forbidden, is_join) = (
+            first.zip(second).is_some_and(|times| self.list.forbids(times.into())),
+            segments[0] != segments[1],
+        );
+        match edge.kind {
+            EdgeKind::Extrapolated if is_join && is_forbidden => return false,
+            EdgeKind::Loop => {
+                let is_sound = se3::is_finite(&edge.reference_from_camera) && !segments.contains(&None);
+                let is_taken = is_sound
+                    && !is_forbidden
+                    && self.believes(&edge, if is_join { f64::INFINITY } else { gap_m });
+                debug!(
+                    "a loop of {} from tick {} to {}, {gap_m:.3} m apart: {is_taken}",
+                    edge.sensor, ends[0], ends[1]
+                );
+                self.host.count(if is_taken { "loops" } else { "loops_rejected" }, 1.0);
+                if !is_taken {
+                    return false;
+                }
             }
+            _ => {}
         }
+        edge.sightings.retain(|_| self.sightings.contains_key(&ends[1]));
+        edge.sightings.shrink_to_fit();
         let Some(index) = self.store.add_edge(edge) else { return true };
-        if segments[0] != segments[1] {
+        if is_join {
             self.bridges.insert(index);
         } else {
             self.open.extend(is_open.then_some(index));
@@ -159,34 +155,58 @@ impl Graph {
         true
     }
 
+    /// Whether drift can explain a loop. If it cannot by far, both its views are known to occur twice.
+    fn believes(&mut self, edge: &Edge, gap_m: f64) -> bool {
+        let (ends, is_plausible) =
+            ([edge.reference, edge.camera], gap_m < self.min_loop_m || self.store.admits(edge));
+        if gap_m <= ELSEWHERE_M {
+            return is_plausible;
+        }
+        self.look_alikes.extend(ends.into_iter().filter(|_| !is_plausible));
+        let around =
+            |tick: u64| self.look_alikes.range(tick.saturating_sub(SAME_VIEW_TICKS)..=tick + SAME_VIEW_TICKS);
+        ends.into_iter().flat_map(around).next().is_none()
+    }
+
+    /// Speaks of the lines of a person's list that can have had no effect.
+    pub fn check_list(&self) {
+        let times = Vec::from_iter(self.store.history().iter().map(|past| past.stamp.time));
+        for origin in self.list.idle(&times) {
+            self.host.doubtful(&format!("{origin}: it forbids nothing, since one side names no frame: take both from the first column of trajectory.txt"));
+        }
+    }
+
     /// The motion from where an edge puts its camera to where that is, if both its frames are in one segment.
     fn gap(&self, edge: &Edge) -> Option<Pose> {
         between(edge.reference, edge.camera, &self.store).map(|now| edge.reference_from_camera.inv_mul(&now))
     }
 
-    /// Asks for the join of two segments that an edge connects: a measured edge first.
+    /// Asks for the join of two segments that an edge connects. Their other edges then wait for an adjustment.
     pub fn join(&mut self, tick: &Tick) -> Option<Constraint> {
         let edges = self.store.edges();
         let ends =
             |index: usize| self.store.pose(edges[index].reference).zip(self.store.pose(edges[index].camera));
-        self.bridges.retain(|&index| ends(index).is_some_and(|(first, second)| first.0 != second.0));
-        let is_measured = |index: usize| edges[index].kind != EdgeKind::Extrapolated;
-        let is_due = |&index: &usize| {
-            let &Edge { reference, camera, .. } = &edges[index];
-            let wait = if is_measured(index) {
-                DEFERENCE_TICKS * u64::from(saved::is_saved(reference))
-            } else {
-                PATIENCE_TICKS
-            };
-            tick.is_closing() || saved::is_saved(camera) || tick.index() >= camera + wait
-        };
-        let index = self.bridges.iter().copied().filter(is_due).min_by_key(|&index| !is_measured(index))?;
+        let joined = self
+            .bridges
+            .extract_if(.., |&index| ends(index).is_none_or(|(first, second)| first.0 == second.0));
+        self.strained.extend(
+            joined
+                .filter(|&index| edges[index].kind != EdgeKind::Extrapolated)
+                .filter_map(|index| Some(ends(index)?.0.0)),
+        );
+        let (evidence, index) = joins::choose(&self.store, &self.bridges, tick)?;
         self.bridges.remove(&index);
         let (edge, ((known_segment, known), (segment, tracked))) = (&edges[index], ends(index)?);
         let stamp =
             self.store.history().get(edge.camera).map_or(Stamp::new(edge.camera, 0.0), |past| past.stamp);
         let (known_tick, recognised) = (edge.reference, known * edge.reference_from_camera);
-        self.host.count(if is_measured(index) { "joins" } else { "joins_unmeasured" }, 1.0);
+        self.host.count(if evidence == Evidence::Unmeasured { "joins_unmeasured" } else { "joins" }, 1.0);
+        if evidence == Evidence::Lone {
+            self.host.doubtful(&format!(
+                "two pieces are joined by one match alone, at {}; look at map.png, and forbid it with --loops if it is wrong",
+                stamp.describe_until(&stamp)
+            ));
+        }
         let found = Loop { stamp, known_segment, known_tick, tracked, recognised, pairs: Vec::new() };
         Some(self.constraint(segment, Demand::Loop(found)))
     }
@@ -208,6 +228,7 @@ impl Graph {
             let mut graph = self.store.segment(segment);
             let refused = graph.close(&open).inspect_err(|error| self.report(segment, error)).ok()?;
             if !refused.is_empty() {
+                self.open.extend(open.difference(&refused));
                 self.outvoted.extend(refused);
                 return None;
             }
@@ -231,9 +252,8 @@ impl Graph {
         Solve::start(segment, task, tick, self.host.clone())
     }
 
-    /// Waits for an adjustment, and restates it for the map as that is now. Landmarks pull the surface away from where
-    /// its frames saw it, so they are best sent only once.
-    pub fn land(&mut self, solve: Solve, with_landmarks: bool) -> Option<Constraint> {
+    /// Waits for an adjustment, and restates it for the map as that is now.
+    pub fn land(&mut self, solve: Solve) -> Option<Constraint> {
         let segment = solve.segment;
         let Solution { graph, mut landmarks, outvoted } =
             solve.wait().inspect_err(|error| self.report(segment, error)).ok()?;
@@ -248,7 +268,6 @@ impl Graph {
             (vertex.tick, moves.at(vertex.tick).inverse() * pose * vertex.start.inverse())
         };
         let since = BTreeMap::from_iter(graph.vertices().iter().zip(&graph.graph.poses).map(since));
-        landmarks.retain(|_| with_landmarks);
         for (anchor, _) in &mut landmarks {
             anchor.position =
                 since.get(&anchor.tick).map_or(anchor.position, |moved| moved * anchor.position);

@@ -2,6 +2,7 @@
 
 mod adjustment;
 mod graph;
+mod joins;
 mod solver;
 
 use std::collections::BTreeSet;
@@ -123,8 +124,10 @@ impl Node for BundleAdjuster {
         self.take_edges(tick)?;
         let mut foreign = tick.read(LOOPS)?;
         foreign.retain(|constraint| !self.graph.take_constraint(constraint));
-        self.waiting.append(&mut self.graph.strained);
         let (adjustments, closes) = (self.graph.adjustments, tick.is_closing() && !self.has_closed);
+        if closes {
+            self.graph.check_list();
+        }
         // Only one correction can be worked out for an epoch, so there is one answer at a tick.
         if let Some(constraint) = foreign.into_iter().next().or_else(|| self.answer(tick)) {
             tick.write(CONSTRAINT, &constraint)?;
@@ -181,8 +184,10 @@ impl BundleAdjuster {
         {
             self.waiting.extend(self.graph.store.history().segments());
         }
-        if let Some(join) = self.graph.join(tick) {
-            return Some(join);
+        let join = self.graph.join(tick);
+        self.waiting.append(&mut self.graph.strained);
+        if join.is_some() {
+            return join;
         }
         if self.solve.is_none()
             && !tick.is_closing()
@@ -195,9 +200,7 @@ impl BundleAdjuster {
                 self.solve = self.start_solve(tick);
             }
             let solve = self.solve.take_if(|solve| tick.is_closing() || tick.index() >= solve.due)?;
-            if let Some(constraint) =
-                self.graph.land(solve, tick.is_closing() || !self.params.final_refinement)
-            {
+            if let Some(constraint) = self.graph.land(solve) {
                 return Some(constraint);
             }
         }

@@ -243,3 +243,20 @@ fn segments_that_only_the_motion_so_far_connects_are_joined_at_the_end() {
     assert!((apart(&join.tracked, &join.recognised).0 - 0.1).abs() < 1e-9);
     assert!(node.output::<Edges>("graph").unwrap().unwrap().0.contains(&edge));
 }
+
+#[test]
+fn a_match_of_features_joins_two_segments_only_once_another_agrees() {
+    let mut node = walked(adjuster(false), Wiring { segment: |tick| u32::from(tick > 30), ..PLAIN });
+    let joins = [(32, 0.8), (34, 0.0), (36, 0.0)].map(|(live, error_m)| {
+        let motion = WALK[28].tracked.inv_mul(&WALK[live].tracked) * Pose::translation(error_m, 0.0, 0.0);
+        let edge =
+            Edge::new(EdgeKind::Loop, "test", [28, live as u64], motion, isotropic_information(0.01, 0.01));
+        let Demand::Loop(join) =
+            answer(node.feed("verified", &Edges(vec![edge])).unwrap().tick().unwrap())?.demand
+        else {
+            panic!()
+        };
+        Some(apart(&join.tracked, &join.recognised).0 < 1e-9)
+    });
+    assert_eq!(joins, [None, None, Some(true)]);
+}

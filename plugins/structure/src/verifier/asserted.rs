@@ -27,9 +27,9 @@ pub fn edge(added: &Added, known: &Known, poses: &PoseGraphStore, host: &Host) -
     let Added { origin, times, first_from_second } = added;
     let Some(frames) = frame(times[0]).zip(frame(times[1])).filter(|(a, b)| a != b).map(<[_; 2]>::from)
     else {
-        warn!(
+        host.doubtful(&format!(
             "{origin}: this loop is left out, since a frame of it has no pose: take both from the first column of trajectory.txt"
-        );
+        ));
         return Ok(None);
     };
     let asserted = |pose: Pose, sigma: f64| {

@@ -96,7 +96,11 @@ impl PoseGraphStore {
             (EdgeKind::Extrapolated, Some(step)) if step.reference == edge.reference => {
                 step.is_extrapolated = true
             }
-            _ => {
+            (kind, _) => {
+                // Or both ends could follow one vertex, and the edge would be lost.
+                for tick in [edge.reference, edge.camera].into_iter().filter(|_| kind == EdgeKind::Asserted) {
+                    self.keyframes.entry(tick).or_default();
+                }
                 self.edges.push(edge);
                 return Some(self.edges.len() - 1);
             }

@@ -11,6 +11,8 @@ const GAP_SIGMA: f64 = 0.01;
 const GAP_SHARE: f64 = 0.06;
 /// A direction that a tracker could not see errs by no more than this in one frame.
 const MAX_STEP_SIGMA: f64 = 0.1;
+/// A tracker says so by a variance above this.
+const UNSEEN_VARIANCE: f64 = 100.0;
 /// The information of a direction of which nothing is known.
 const NO_INFORMATION: f64 = 1e-2;
 
@@ -39,8 +41,9 @@ impl Step {
         let reference_from_camera = before.world_from_camera.inv_mul(&now.world_from_camera);
         let claimed =
             now.quality.map(|it| it.covariance).filter(|it| it.sum().is_finite() && it.trace() > 0.0);
-        let mut covariance =
-            claimed.map_or(Matrix6::zeros(), |it| it * (MAX_STEP_SIGMA.powi(2) / it.trace()).min(1.0));
+        let mut covariance = claimed.map_or(Matrix6::zeros(), |it| {
+            if it.trace() > UNSEEN_VARIANCE { it * MAX_STEP_SIGMA.powi(2) / it.trace() } else { it }
+        });
         if before.stamp.tick + 1 < tick {
             covariance += Matrix6::identity()
                 * (GAP_SIGMA + GAP_SHARE * se3::log(&reference_from_camera).norm()).powi(2);

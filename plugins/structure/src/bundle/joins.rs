@@ -1,0 +1,75 @@
+//! Which edge between two segments is to join them. A join is rigid and stays, so one match of features is not enough.
+
+use std::collections::BTreeSet;
+
+use smalti_sdk::Tick;
+use smalti_sdk::geometry::Pose;
+use smalti_sdk::messages::{Edge, EdgeKind, saved};
+use smalti_stores::PoseGraphStore;
+
+use crate::verifier::is_within;
+
+/// The sensor of a loop that dense registration found.
+pub const DENSE: &str = "dense";
+/// A loop that shares this many landmarks needs no other.
+const SURE_SIGHTINGS: usize = 80;
+/// Two loops agree if they put a camera this near.
+const AGREEING_M: f64 = 0.15;
+const AGREEING_RAD: f64 = 0.1;
+/// Lesser evidence waits this many ticks for better.
+const PATIENCE_TICKS: u64 = 200;
+/// A join to a saved map waits this many for `loops.saved`, whose dense registration places it more exactly.
+const DEFERENCE_TICKS: u64 = 2;
+
+/// What a join rests on, the best first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Evidence {
+    Sure,
+    /// One match, which no other contradicts.
+    Lone,
+    /// The motion so far.
+    Unmeasured,
+}
+
+/// The best of some of the store's edges whose time has come.
+pub fn choose(store: &PoseGraphStore, bridges: &BTreeSet<usize>, tick: &Tick) -> Option<(Evidence, usize)> {
+    let due = |&index: &usize| {
+        let edge = &store.edges()[index];
+        let evidence = evidence(store, edge, bridges.iter().map(|&other| &store.edges()[other]))?;
+        let wait = match evidence {
+            Evidence::Sure => DEFERENCE_TICKS * u64::from(saved::is_saved(edge.reference)),
+            _ => PATIENCE_TICKS,
+        };
+        let since = if saved::is_saved(edge.camera) { 0 } else { edge.camera };
+        (tick.is_closing() || tick.index() >= since + wait).then_some((evidence, index))
+    };
+    bridges.iter().filter_map(due).min()
+}
+
+fn evidence<'a>(
+    store: &PoseGraphStore,
+    edge: &Edge,
+    all: impl Iterator<Item = &'a Edge>,
+) -> Option<Evidence> {
+    match edge.kind {
+        EdgeKind::Extrapolated => return Some(Evidence::Unmeasured),
+        EdgeKind::Loop if edge.sensor != DENSE && edge.sightings.len() < SURE_SIGHTINGS => {}
+        _ => return Some(Evidence::Sure),
+    }
+    let ((segments, known_from_live), (_, live)) = (alignment(store, edge)?, store.pose(edge.camera)?);
+    let others = all.filter(|other| other.kind == EdgeKind::Loop && other.camera != edge.camera);
+    let rivals = others.filter_map(|other| alignment(store, other)).filter(|other| other.0 == segments);
+    let agreements = rivals.map(|(_, other)| {
+        is_within(&(known_from_live * live).inv_mul(&(other * live)), AGREEING_M, AGREEING_RAD)
+    });
+    match agreements.max() {
+        Some(agrees) => agrees.then_some(Evidence::Sure),
+        None => Some(Evidence::Lone),
+    }
+}
+
+/// The segments of an edge's two frames, and the motion that takes the second's world to the first's.
+fn alignment(store: &PoseGraphStore, edge: &Edge) -> Option<([u32; 2], Pose)> {
+    let (known, live) = (store.pose(edge.reference)?, store.pose(edge.camera)?);
+    Some(([known.0, live.0], known.1 * edge.reference_from_camera * live.1.inverse()))
+}
