@@ -20,8 +20,8 @@ const SEARCHED: Standard = Standard { coverage: 0.12, inlier_share: 0.8, correla
 /// the last frame, or be very good and fix every direction.
 const CONTINUOUS: Standard = Standard { coverage: 0.55, inlier_share: 0.6, correlation: -1.0 };
 const DISTINCT: Standard = Standard { coverage: 0.4, inlier_share: 0.9, correlation: -1.0 };
-/// Blur and bad depth leave more of the overlap in agreement than this. Another place does not.
-const ELSEWHERE_SHARE: f64 = 0.3;
+/// Blur and bad depth leave more agreement than this, in shape or in colour. Another place does not.
+const ELSEWHERE: f64 = 0.3;
 /// A fit follows closely if it is this near the first guess.
 const CLOSE_RAD: f64 = 0.1;
 /// Two fits this near have found the same minimum, for all that a coarse level can tell.
@@ -81,6 +81,12 @@ impl Method {
                 best = challenge(best, &likely_turns(&self.gpu, model, frame, centre, TURNS)?, &SEARCHED)?;
             }
         }
-        Ok((best, first.quality.inliers > 0 && first.quality.inlier_share < ELSEWHERE_SHARE))
+        Ok((best, is_elsewhere(&first)))
     }
+}
+
+/// A frame without depth contradicts nothing, and colour alone may differ by the light.
+fn is_elsewhere(fit: &Fit) -> bool {
+    let (share, is_unlike) = (fit.quality.inlier_share, fit.correlation.is_some_and(|it| it < ELSEWHERE));
+    fit.quality.inliers > 0 && (share < ELSEWHERE || (is_unlike && share < CONTINUOUS.inlier_share))
 }

@@ -37,6 +37,8 @@ const DEPTH_SHARE: f64 = 0.01;
 /// A pose is believed if this many patches agree with it, and this share of those that should be visible.
 const MIN_PATCHES: usize = 20;
 const MIN_AGREEING: f64 = 0.3;
+/// A small cluster of points lets the camera swing about it. The position must be known to this share of the depth.
+const MAX_SIGMA_SHARE: f64 = 0.05;
 
 /// What two keyframes have in common.
 pub struct Overlap {
@@ -108,7 +110,8 @@ impl Overlap {
         let depth_m = median(
             inliers.iter().map(|&at| known_from_live.inverse_transform_point(&pairs[at].point_in_world).z),
         )?;
-        Some(Self {
+        let variance = information.try_inverse()?.fixed_view::<3, 3>(0, 0).trace();
+        (variance <= (MAX_SIGMA_SHARE * depth_m).powi(2)).then(|| Self {
             known_from_live,
             information,
             depth_m,

@@ -71,16 +71,19 @@ impl Graph {
         }
     }
 
-    /// A keyframe of a well-known view is left out, so that circling a room adds no landmarks.
-    pub fn add_keyframe(&mut self, keyframe: &Keyframe) {
+    /// A keyframe of a well-known view is left out, so that circling a room adds no landmarks. It says
+    /// whether this one was kept.
+    pub fn add_keyframe(&mut self, keyframe: &Keyframe) -> bool {
         let tick = keyframe.stamp.tick;
         if is_well_known(tick, self.sightings.keys().rev().copied(), &self.store) {
-            return self.host.count("keyframes_dropped", 1.0);
+            self.host.count("keyframes_dropped", 1.0);
+            return false;
         }
         self.store.add_keyframe(tick, keyframe.colour_delay_s);
         // One bundle has one camera.
         let is_usable = *self.camera.get_or_insert(keyframe.camera) == keyframe.camera;
         self.sightings.insert(tick, if is_usable { keyframe.sightings.clone() } else { Vec::new() });
+        true
     }
 
     pub fn take_edge(&mut self, edge: Edge) {

@@ -3,12 +3,14 @@
 mod adjustment;
 mod graph;
 mod joins;
+mod revisits;
 mod solver;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use graph::Graph;
+use revisits::Revisits;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::Resumed;
@@ -51,6 +53,7 @@ pub struct BundleAdjuster {
     graph: Graph,
     /// Stands in for a verifier, in a graph that has none.
     known: Option<Known>,
+    revisits: Revisits,
     /// The adjustment that is under way.
     solve: Option<Solve>,
     /// No other starts before this tick, unless the input has ended.
@@ -112,6 +115,7 @@ impl Node for BundleAdjuster {
             params,
             graph,
             known,
+            revisits: Revisits::default(),
             solve: None,
             rest_until: 0,
             waiting: BTreeSet::new(),
@@ -168,7 +172,12 @@ impl BundleAdjuster {
         let mut edges =
             Vec::from_iter(tick.read(EDGES)?.into_iter().chain(tick.read(VERIFIED)?).flat_map(|it| it.0));
         if let Some(keyframe) = tick.read(KEYFRAME)? {
-            self.graph.add_keyframe(&keyframe);
+            let is_kept = self.graph.add_keyframe(&keyframe);
+            let gap_m = (is_kept && self.params.find_revisits)
+                .then(|| self.revisits.gap_m(&keyframe, &self.graph.store));
+            if gap_m.flatten().is_some_and(|gap_m| gap_m >= self.params.min_loop_m) {
+                self.waiting.extend(self.graph.store.pose(keyframe.stamp.tick).map(|(segment, _)| segment));
+            }
             if let Some(known) = &mut self.known {
                 edges.extend(known.take(describe(keyframe), &[], &self.graph.store, tick.host())?);
             }

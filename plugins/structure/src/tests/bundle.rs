@@ -204,7 +204,7 @@ fn a_revisit_that_no_detector_reports_is_adjusted() {
         }
         Some((moment, answer(node.tick().unwrap())?))
     });
-    let (moment, constraint) = spoken.unwrap();
+    let (moment, constraint) = spoken.unwrap_or_else(|| panic!("{:?}", node.report().counters));
     let moved = skeleton(Some(constraint)).moves.at(moment.stamp.tick) * tracked(moment);
     let [before, after] = [tracked(moment), moved].map(|pose| apart(&pose, &true_pose(moment)).0);
     assert!(after < 0.5 * before && after < 0.02, "from {before} m to {after} m");

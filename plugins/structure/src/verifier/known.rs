@@ -19,8 +19,9 @@ const ENOUGH_SHARED: usize = 20;
 const MAX_DISTANCE_M: f64 = 1.0;
 const MAX_TURN_RAD: f64 = 0.6;
 const MIN_OVERLAP: f64 = 0.4;
-/// A view is well known if this many earlier keyframes are this near it, which takes about two passes.
+/// A view is well known if this many keyframes are this near it, and at least this old. That takes a few passes.
 const WELL_KNOWN: usize = 4;
+const SAME_PASS_TICKS: u64 = 15;
 const SAME_VIEW_M: f64 = 0.3;
 const SAME_VIEW_RAD: f64 = 0.17;
 /// What depth and calibration add to a loop's error: a share of the depth, and as many radians.
@@ -166,17 +167,12 @@ pub fn measure(known: &Keyframe, live: &Keyframe, guess: Option<Pose>, sensor: &
     Some(edge)
 }
 
-/// Whether a frame shows only what earlier passes have shown enough of. The keyframes come newest first.
+/// Whether a frame shows only what earlier passes have shown enough of.
 pub fn is_well_known(tick: u64, keyframes: impl Iterator<Item = u64>, poses: &PoseGraphStore) -> bool {
     let is_alike = |&known: &u64| {
         between(known, tick, poses).is_some_and(|it| is_within(&it, SAME_VIEW_M, SAME_VIEW_RAD))
     };
-    keyframes
-        .filter(|&known| !saved::is_saved(known))
-        .skip(WELL_KNOWN - 1)
-        .filter(is_alike)
-        .nth(WELL_KNOWN - 1)
-        .is_some()
+    keyframes.filter(|&known| known + SAME_PASS_TICKS < tick).filter(is_alike).nth(WELL_KNOWN - 1).is_some()
 }
 
 /// The pose of one frame in the camera of another, if they are in one segment.
