@@ -173,7 +173,8 @@ impl BundleAdjuster {
             Vec::from_iter(tick.read(EDGES)?.into_iter().chain(tick.read(VERIFIED)?).flat_map(|it| it.0));
         if let Some(keyframe) = tick.read(KEYFRAME)? {
             let is_kept = self.graph.add_keyframe(&keyframe);
-            let gap_m = (is_kept && self.params.find_revisits)
+            // A last adjustment takes in such landmarks anyway.
+            let gap_m = (is_kept && self.params.find_revisits && !self.params.final_refinement)
                 .then(|| self.revisits.gap_m(&keyframe, &self.graph.store));
             if gap_m.flatten().is_some_and(|gap_m| gap_m >= self.params.min_loop_m) {
                 self.waiting.extend(self.graph.store.pose(keyframe.stamp.tick).map(|(segment, _)| segment));
