@@ -5,11 +5,12 @@ use smalti_sdk::messages::{Candidate, Candidates, Keyframe, Keyframes};
 use smalti_sdk::prelude::*;
 
 const SIDE: usize = 16;
+const BEST: usize = 8;
 /// The latest keyframes always look alike, and are no news.
 const RECENT: usize = 20;
 
 const KEYFRAMES: Input<Keyframes> = Input::new("keyframes", "Keyframes with their images.");
-const CANDIDATES: Output<Candidates> = Output::new("candidates", "The earlier one that each is most like.");
+const CANDIDATES: Output<Candidates> = Output::new("candidates", "Earlier ones that each is most like.");
 
 type Thumbnail = SVector<f32, { SIDE * SIDE }>;
 
@@ -18,7 +19,7 @@ pub struct Places(Vec<(u64, Thumbnail)>);
 
 impl Node for Places {
     const TYPE: &str = "thumbnails.places";
-    const ABOUT: &str = "Suggests the earlier keyframe whose thumbnail correlates best with a new one's.";
+    const ABOUT: &str = "Suggests the earlier keyframes whose thumbnails are most like a new one's.";
     const PORTS: &[Port] = ports![KEYFRAMES, CANDIDATES];
     type Params = NoParams;
 
@@ -30,9 +31,10 @@ impl Node for Places {
         let mut candidates = Vec::new();
         for keyframe in tick.read(KEYFRAMES)?.0 {
             let Some(new) = thumbnail(&keyframe) else { continue };
-            let best =
-                self.0.iter().rev().skip(RECENT).max_by(|a, b| a.1.dot(&new).total_cmp(&b.1.dot(&new)));
-            candidates.extend(best.map(|&(known, _)| Candidate { live: keyframe.stamp.tick, known }));
+            let mut alike = Vec::from_iter(self.0.iter().rev().skip(RECENT).map(|it| (it.0, it.1.dot(&new))));
+            alike.sort_by(|a, b| b.1.total_cmp(&a.1));
+            let live = keyframe.stamp.tick;
+            candidates.extend(alike.iter().take(BEST).map(|&(known, _)| Candidate { live, known }));
             self.0.push((keyframe.stamp.tick, new));
         }
         tick.write(CANDIDATES, &Candidates(candidates))
