@@ -12,7 +12,7 @@ use crate::depth::DepthImage;
 const SAMPLES: usize = 1500;
 pub const SAME_SURFACE: f64 = 0.08;
 /// Things get moved, but two views of one place do not see through more than this share of each other's surface.
-const MAX_SEEN_THROUGH: f64 = 0.2;
+const MAX_SEEN_THROUGH: f64 = 0.15;
 /// The views convince if they share this much of one, and their brightness there correlates this well.
 const MIN_SHARED: f64 = 0.2;
 const MIN_CORRELATION: f64 = 0.6;
@@ -20,6 +20,8 @@ const MIN_CORRELATION: f64 = 0.6;
 /// angle to either side differ by more than this share.
 const BESIDE_RAD: f64 = 0.01;
 const MAX_RAMP: f64 = 0.05;
+/// An outline may be misplaced by this angle.
+const OUTLINE_RAD: f64 = 0.03;
 
 #[derive(Debug, Default)]
 pub struct Agreement {
@@ -66,7 +68,7 @@ impl Agreement {
             else {
                 continue;
             };
-            through += f64::from(depth_m / point.z > 1.0 + SAME_SURFACE);
+            through += f64::from(sees_through(&depths[1], &point));
             if (depth_m / point.z - 1.0).abs() <= SAME_SURFACE {
                 let greys = [from.grey.get((y * camera.width + x) as usize)?, to.grey.get(index)?];
                 let values = Vector3::new(f64::from(*greys[0]), f64::from(*greys[1]), 1.0);
@@ -82,6 +84,14 @@ impl Agreement {
             correlation,
         })
     }
+}
+
+/// From far apart, a small error of either depth moves a point across an outline. So all around it must be farther.
+fn sees_through(depth: &DepthImage, point: &Point) -> bool {
+    let (pixel, reach_px) = (depth.camera.project(point), OUTLINE_RAD * depth.camera.fx);
+    let around = [[0.0, 0.0], [1.0, 0.0], [-1.0, 0.0], [0.0, 1.0], [0.0, -1.0]].map(Vector2::from);
+    let mut readings = around.iter().filter_map(|offset| depth.reading(pixel + offset * reach_px));
+    readings.all(|depth_m| depth_m / point.z > 1.0 + SAME_SURFACE)
 }
 
 fn surface_point(depth: &DepthImage, pixel: Pixel) -> Option<Point> {

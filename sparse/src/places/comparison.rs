@@ -11,15 +11,12 @@ use smalti_vision::{
 };
 
 use super::agreement::{Agreement, SAME_SURFACE};
-use super::descriptors::matches;
+use super::consensus::{DEPTH_SHARE, locate_by_descriptors};
 use crate::cells::Vacancies;
 use crate::depth::DepthImage;
 use crate::picture::Picture;
 
-/// A pose is sought among this many of the clearest matches, of which this many must agree.
-const CLEAREST: usize = 50;
-const MIN_MATCHES: usize = 7;
-/// This many are believed without patches.
+/// This many matches are believed without patches.
 const SURE_MATCHES: usize = 12;
 /// A keyframe without landmarks gets one in each of this many cells.
 const CELLS: usize = 400;
@@ -30,10 +27,8 @@ const POSE_SCALES: RangeInclusive<f64> = 2.0..=4.0;
 const FINE_SCALES: RangeInclusive<f64> = 1.0..=2.0;
 /// A patch that grows or shrinks more than this no longer shows the same detail.
 const MAX_ZOOM: f64 = 3.0;
-/// The error of a patch against a landmark that one depth reading placed: in pixels of its level, and as a share of
-/// the parallax.
+/// The error of a patch against a landmark that one depth reading placed, in pixels of its level.
 const PATCH_SIGMA: f64 = 0.75;
-const DEPTH_SHARE: f64 = 0.01;
 /// A pose is believed if this many patches agree with it, and this share of those that should be visible.
 const MIN_PATCHES: usize = 20;
 const MIN_AGREEING: f64 = 0.3;
@@ -85,22 +80,6 @@ pub fn compare(known: &Keyframe, live: &Keyframe, guess: Option<Pose>) -> Option
 pub fn pose_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Pose, Vec<Correspondence>)> {
     let (found, pairs) = locate_by_descriptors(known, live)?;
     Some((found.world_from_camera, found.inliers.iter().map(|&index| pairs[index]).collect()))
-}
-
-fn locate_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Location, Vec<Correspondence>)> {
-    let (depth, features) = (DepthImage::of(known)?, [known.features.as_ref()?, live.features.as_ref()?]);
-    let pair = |[first, second]: [usize; 2]| {
-        let (first, second) = (features[0].keypoints[first], features[1].keypoints[second]);
-        let sigma_px = second.sigma_px.hypot(first.sigma_px * live.camera.fx / known.camera.fx);
-        Some(Correspondence {
-            point_in_world: depth.point(first.pixel)?,
-            measurement: Measurement::at(second.pixel, sigma_px),
-        })
-    };
-    let pairs = Vec::from_iter(matches(features[0], features[1]).into_iter().filter_map(pair));
-    let options = PnpOptions { min_inliers: MIN_MATCHES, ..PnpOptions::default() };
-    let rough = locate(&live.camera, &pairs[..pairs.len().min(CLEAREST)], &options)?.world_from_camera;
-    Some((refine_location(&live.camera, &pairs, &rough, &options)?, pairs))
 }
 
 impl Overlap {

@@ -9,11 +9,11 @@ use super::features_of;
 use crate::depth::DepthImage;
 use crate::picture::Picture;
 
-/// A match must be nearer than this part of the runner-up's distance. It is lax, since the runner-up is often the
+/// A clear match is nearer than this part of the runner-up's distance. It is lax, since the runner-up is often the
 /// same corner at another size.
 const MAX_RATIO: f32 = 0.9;
 /// Binary descriptors that differ in a larger share of their bits are of different points.
-const MAX_DIFFERING: f32 = 0.28;
+const MAX_DIFFERING: f32 = 0.33;
 const SIGNATURE_BITS: usize = 256;
 
 /// Gives a keyframe the corners of its image, unless it has features already.
@@ -25,8 +25,15 @@ pub fn describe(mut keyframe: Keyframe) -> Keyframe {
     keyframe
 }
 
-/// The indices of the keypoints that are each other's nearest, the clearest first. Unlike kinds of descriptor have none.
-pub(super) fn matches(first: &Features, second: &Features) -> Vec<[usize; 2]> {
+/// A keypoint of one set, and the most alike of another.
+pub(super) struct Match {
+    pub indices: [usize; 2],
+    /// Whether each is the other's nearest, and no other is nearly as near.
+    pub is_clear: bool,
+}
+
+/// The clearest come first. Unlike kinds of descriptor have none.
+pub(super) fn matches(first: &Features, second: &Features) -> Vec<Match> {
     let length = first.descriptor_length();
     match (&first.descriptors, &second.descriptors) {
         _ if length == 0 || length != second.descriptor_length() => Vec::new(),
@@ -36,7 +43,7 @@ pub(super) fn matches(first: &Features, second: &Features) -> Vec<[usize; 2]> {
             // Counting bits is one instruction on most processors, but not on all that we build for.
             pulp::Arch::new().dispatch(
                 #[inline(always)]
-                || mutual(&first, &second, most, |a, b| a.distance(b) as f32),
+                || nearest(&first, &second, most, |a, b| a.distance(b) as f32),
             )
         }
         (Descriptors::Binary(first), Descriptors::Binary(second)) => {
@@ -44,45 +51,64 @@ pub(super) fn matches(first: &Features, second: &Features) -> Vec<[usize; 2]> {
             let differing = |a: &&[u8], b: &&[u8]| {
                 a.iter().zip(*b).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>() as f32
             };
-            mutual(&first, &second, MAX_DIFFERING * 8.0 * length as f32, differing)
+            nearest(&first, &second, MAX_DIFFERING * 8.0 * length as f32, differing)
         }
         (Descriptors::Float(first), Descriptors::Float(second)) => {
             let [first, second] = [first, second].map(|all| Vec::from_iter(all.chunks(length)));
             let apart =
                 |a: &&[f32], b: &&[f32]| a.iter().zip(*b).map(|(a, b)| (a - b) * (a - b)).sum::<f32>().sqrt();
-            mutual(&first, &second, f32::MAX, apart)
+            nearest(&first, &second, f32::MAX, apart)
         }
         _ => Vec::new(),
     }
 }
 
 #[inline(always)]
-fn mutual<T>(first: &[T], second: &[T], most: f32, distance: impl Fn(&T, &T) -> f32) -> Vec<[usize; 2]> {
-    let (mut nearest_first, mut pairs) = (vec![(f32::INFINITY, 0); second.len()], Vec::new());
-    for (index, descriptor) in first.iter().enumerate() {
-        let (mut best, mut runner_up) = ((f32::INFINITY, 0), f32::INFINITY);
-        for (other, (candidate, nearest)) in second.iter().zip(&mut nearest_first).enumerate() {
+fn nearest<T>(first: &[T], second: &[T], most: f32, distance: impl Fn(&T, &T) -> f32) -> Vec<Match> {
+    let [mut of_first, mut of_second] = [first, second].map(|all| vec![Nearest::NONE; all.len()]);
+    for (index, (descriptor, nearest)) in first.iter().zip(&mut of_first).enumerate() {
+        for (other, (candidate, its_nearest)) in second.iter().zip(&mut of_second).enumerate() {
             let distance = distance(descriptor, candidate);
-            if distance < nearest.0 {
-                *nearest = (distance, index);
-            }
-            if distance < best.0 {
-                (runner_up, best) = (best.0, (distance, other));
-            } else if distance < runner_up {
-                runner_up = distance;
-            }
+            nearest.consider(other, distance);
+            its_nearest.consider(index, distance);
         }
-        pairs.extend(
-            (best.0 <= most && best.0 < MAX_RATIO * runner_up)
-                .then_some((best.0 / runner_up, [index, best.1])),
-        );
     }
-    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-    pairs
-        .into_iter()
-        .map(|(_, pair)| pair)
-        .filter(|&[index, other]| nearest_first[other].1 == index)
-        .collect()
+    let is_near = |(_, nearest): &(usize, &Nearest)| nearest.distance <= most;
+    let forwards = of_first.iter().enumerate().filter(is_near).map(|(index, it)| {
+        let is_clear = it.ratio() < MAX_RATIO && of_second[it.index].index == index;
+        (it.ratio(), Match { indices: [index, it.index], is_clear })
+    });
+    let backwards = of_second.iter().enumerate().filter(is_near);
+    let backwards = backwards
+        .filter(|(other, it)| of_first[it.index].index != *other)
+        .map(|(other, it)| (it.ratio(), Match { indices: [it.index, other], is_clear: false }));
+    let mut all = Vec::from_iter(forwards.chain(backwards));
+    all.sort_by(|a, b| a.0.total_cmp(&b.0));
+    all.into_iter().map(|(_, found)| found).collect()
+}
+
+#[derive(Clone, Copy)]
+struct Nearest {
+    index: usize,
+    distance: f32,
+    runner_up: f32,
+}
+
+impl Nearest {
+    const NONE: Self = Self { index: 0, distance: f32::INFINITY, runner_up: f32::INFINITY };
+
+    #[inline(always)]
+    fn consider(&mut self, index: usize, distance: f32) {
+        if distance < self.distance {
+            *self = Self { index, distance, runner_up: self.distance };
+        } else if distance < self.runner_up {
+            self.runner_up = distance;
+        }
+    }
+
+    fn ratio(&self) -> f32 {
+        self.distance / self.runner_up.max(f32::MIN_POSITIVE)
+    }
 }
 
 /// Each descriptor as 256 bits, of which few differ between descriptors that are near. Binary ones are cut or

@@ -3,6 +3,7 @@
 
 mod agreement;
 mod comparison;
+mod consensus;
 mod descriptors;
 mod histograms;
 mod index;

@@ -26,6 +26,8 @@ const SAME_VIEW_M: f64 = 0.3;
 const SAME_VIEW_RAD: f64 = 0.17;
 /// What depth and calibration add to a loop's error: a share of the depth, and as many radians.
 const LOOP_SIGMA: f64 = 0.005;
+/// Two views that are far apart bend a surface differently, which adds this share of their distance.
+const BASELINE_SIGMA: f64 = 0.02;
 
 pub struct Known {
     pub store: KeyframeStore,
@@ -157,8 +159,9 @@ impl Known {
 pub fn measure(known: &Keyframe, live: &Keyframe, guess: Option<Pose>, sensor: &str) -> Option<Edge> {
     let [from, to] = [known, live].map(|it| se3::exp(&(it.velocity * it.colour_delay_s)));
     let overlap = compare(known, live, guess.map(|guess| from.inv_mul(&guess) * to))?;
-    let floor: Matrix6<f64> =
-        isotropic_information(LOOP_SIGMA * overlap.depth_m, LOOP_SIGMA).try_inverse()?;
+    let sigma_m = (LOOP_SIGMA * overlap.depth_m)
+        .hypot(BASELINE_SIGMA * overlap.known_from_live.translation.vector.norm());
+    let floor: Matrix6<f64> = isotropic_information(sigma_m, sigma_m / overlap.depth_m).try_inverse()?;
     let information = (overlap.information.try_inverse()? * 4.0 + floor).try_inverse()?;
     let (ticks, motion) =
         ([known.stamp.tick, live.stamp.tick], from * overlap.known_from_live * to.inverse());

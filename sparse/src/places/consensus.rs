@@ -1,0 +1,119 @@
+//! The pose that matches of descriptors agree on. From far apart few of them are right, but those keep their distances.
+
+use smalti_sdk::geometry::{Camera, Point, Pose, alignment};
+use smalti_sdk::messages::Keyframe;
+use smalti_vision::{Correspondence, Location, Measurement, PnpOptions, locate, refine_location};
+
+use super::descriptors::{Match, matches};
+use crate::depth::DepthImage;
+
+/// Without the live depth, a pose is sought among this many of the clearest matches.
+const CLEAREST: usize = 50;
+const MIN_MATCHES: usize = 7;
+/// With it, among this many words' worth.
+const WORDS: usize = 16;
+/// One reading of depth errs by about this share.
+pub const DEPTH_SHARE: f64 = 0.01;
+/// Two points nearer than this many times their errors may be one corner, and say nothing of each other.
+const LEAST_APART: f64 = 1.5;
+
+/// One bit for each match.
+type Set = [u64; WORDS];
+
+/// The live camera's place in the known one, and the matches that were considered.
+pub fn locate_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Location, Vec<Correspondence>)> {
+    let (depth, features) = (DepthImage::of(known)?, [known.features.as_ref()?, live.features.as_ref()?]);
+    let pair = |Match { indices: [first, second], is_clear }| {
+        let (first, second) = (features[0].keypoints[first], features[1].keypoints[second]);
+        let sigma_px = second.sigma_px.hypot(first.sigma_px * live.camera.fx / known.camera.fx);
+        let measurement = Measurement::at(second.pixel, sigma_px);
+        Some((Correspondence { point_in_world: depth.point(first.pixel)?, measurement }, is_clear))
+    };
+    let all = Vec::from_iter(matches(features[0], features[1]).into_iter().filter_map(pair));
+    let options = PnpOptions { min_inliers: MIN_MATCHES, ..PnpOptions::default() };
+    let refined = |rough: Pose, mut pairs: Vec<Correspondence>| {
+        let baseline_px = live.camera.fx * rough.translation.vector.norm();
+        for Correspondence { point_in_world, measurement } in &mut pairs {
+            let parallax_px = 0.5 * DEPTH_SHARE * baseline_px / point_in_world.z;
+            measurement.sigma_px = measurement.sigma_px.hypot(parallax_px);
+        }
+        Some((refine_location(&live.camera, &pairs, &rough, &options)?, pairs))
+    };
+    let by_shape = || {
+        let pairs = Vec::from_iter(all.iter().map(|it| it.0));
+        let (rough, agreeing) = rigid_motion(&pairs, &live.camera, &DepthImage::of(live)?)?;
+        refined(rough, agreeing)
+    };
+    by_shape().or_else(|| {
+        let clear = Vec::from_iter(all.iter().filter(|it| it.1).map(|it| it.0));
+        refined(locate(&live.camera, &clear[..clear.len().min(CLEAREST)], &options)?.world_from_camera, clear)
+    })
+}
+
+/// The motion of the largest set of matches whose distances are the same in both views, and all that agree with it.
+fn rigid_motion(
+    pairs: &[Correspondence],
+    camera: &Camera,
+    depth: &DepthImage,
+) -> Option<(Pose, Vec<Correspondence>)> {
+    let in_space = |pair: &Correspondence| {
+        let (live, known) = (depth.point(pair.measurement.pixel)?, pair.point_in_world);
+        let error_m = DEPTH_SHARE.hypot(pair.measurement.sigma_px / camera.fx) * live.z.max(known.z);
+        Some(((live, known), error_m, *pair))
+    };
+    let points: Vec<((Point, Point), f64, _)> = pairs.iter().filter_map(in_space).collect();
+    let mut links = vec![Set::default(); points.len().min(64 * WORDS)];
+    for (one, (a, a_error_m, _)) in points.iter().enumerate().take(links.len()) {
+        for (other, (b, b_error_m, _)) in points.iter().enumerate().take(one) {
+            let (live_m, known_m, error_m) = ((a.0 - b.0).norm(), (a.1 - b.1).norm(), a_error_m + b_error_m);
+            let is_linked = (live_m - known_m).abs() < error_m && live_m.min(known_m) > LEAST_APART * error_m;
+            links[one][other / 64] |= u64::from(is_linked) << (other % 64);
+            links[other][one / 64] |= u64::from(is_linked) << (one % 64);
+        }
+    }
+    let clique = pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || large_clique(&links),
+    );
+    let known_from_live = alignment::rigid(&Vec::from_iter(clique.iter().map(|&at| points[at].0)))?;
+    let agreeing = points
+        .iter()
+        .filter(|((live, known), error_m, _)| (known_from_live * live - known).norm() < 3.0 * error_m);
+    (clique.len() >= MIN_MATCHES).then(|| (known_from_live, agreeing.map(|it| it.2).collect()))
+}
+
+/// Vertices that are all linked to each other. From each in turn, it adds the one that leaves the most to choose from.
+#[inline(always)]
+fn large_clique(links: &[Set]) -> Vec<usize> {
+    let common = |a: &Set, b: &Set| -> Set { std::array::from_fn(|at| a[at] & b[at]) };
+    let size = |set: &Set| set.iter().map(|word| word.count_ones() as usize).sum::<usize>();
+    let mut best = Vec::new();
+    for seed in 0..links.len() {
+        if best.contains(&seed) {
+            continue;
+        }
+        let (mut clique, mut open) = (vec![seed], links[seed]);
+        while clique.len() + size(&open) > best.len()
+            && let Some(next) = members(open).max_by_key(|&at| size(&common(&open, &links[at])))
+        {
+            clique.push(next);
+            open = common(&open, &links[next]);
+        }
+        if clique.len() > best.len() {
+            best = clique;
+        }
+        // So many cannot agree by chance, and the motion will find the rest.
+        if best.len() >= 4 * MIN_MATCHES {
+            break;
+        }
+    }
+    best
+}
+
+#[inline(always)]
+fn members(set: Set) -> impl Iterator<Item = usize> {
+    (0..WORDS).flat_map(move |word| {
+        let rests = std::iter::successors(Some(set[word]), |rest| Some(rest & rest.wrapping_sub(1)));
+        rests.take_while(|rest| *rest != 0).map(move |rest| 64 * word + rest.trailing_zeros() as usize)
+    })
+}
