@@ -81,3 +81,12 @@ fn frames_are_chosen_by_count_and_by_name() {
         run(words).expect_status(2).expect_stderr(&[expected]);
     }
 }
+
+#[test]
+fn a_pause_that_only_one_view_is_matched_across_is_not_called_good() {
+    let sandbox = Sandbox::stock();
+    sandbox.call("simulate room --size 160x120 --frames 295").expect_status(0);
+    let run = sandbox.call(&format!("run rgbd room --start 190 --leave-out 7.32..8.82 {BARE}"));
+    run.expect_status(0);
+    assert_ne!(sandbox.stats("smalti-out")["verdict"]["grade"], "good", "{run}");
+}

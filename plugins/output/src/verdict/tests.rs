@@ -83,7 +83,7 @@ fn constraints(held: Range<u64>, edges: Vec<Edge>) -> Result<Vec<String>> {
 }
 
 #[test]
-fn a_long_unconstrained_stretch_counts_unless_a_loop_or_another_sensor_spans_it() -> Result<()> {
+fn a_long_unconstrained_stretch_counts_unless_loops_or_another_sensor_span_it() -> Result<()> {
     let edge = |kind, ticks, information| {
         Edge::new(kind, "test", ticks, Pose::identity(), Matrix6::from_diagonal_element(information))
     };
@@ -94,9 +94,13 @@ fn a_long_unconstrained_stretch_counts_unless_a_loop_or_another_sensor_spans_it(
     for idle in [edge(EdgeKind::Loop, [200, 290], 1e6), edge(EdgeKind::Odometry, [100, 190], 0.0)] {
         assert_one(&constraints(101..191, vec![idle])?, &named);
     }
-    let to_saved = edge(EdgeKind::Loop, [u64::from(saved::FIRST) + 7, 250], 1e6);
-    for firm in [edge(EdgeKind::Loop, [250, 20], 1e6), edge(EdgeKind::Odometry, [100, 190], 1e4), to_saved] {
-        assert_eq!(constraints(101..191, vec![firm])?, [""; 0]);
+    let loops = |all: [[u64; 2]; 2]| all.map(|ticks| edge(EdgeKind::Loop, ticks, 1e6)).to_vec();
+    for one_view in [[[20, 250], [20, 260]], [[20, 250], [30, 250]]] {
+        assert_one(&constraints(101..191, loops(one_view))?, &named);
+    }
+    let to_saved = loops([[u64::from(saved::FIRST) + 7, 250], [u64::from(saved::FIRST) + 9, 260]]);
+    for firm in [loops([[250, 20], [260, 30]]), vec![edge(EdgeKind::Odometry, [100, 190], 1e4)], to_saved] {
+        assert_eq!(constraints(101..191, firm)?, [""; 0]);
     }
     Ok(())
 }

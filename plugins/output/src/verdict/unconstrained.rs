@@ -1,6 +1,6 @@
 //! The stretches of a run in which nothing measured some direction of the camera's motion.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use smalti_sdk::geometry::nalgebra::Matrix6;
@@ -46,7 +46,7 @@ impl Constraints {
     }
 
     /// The frames that were tracked with an unfixed direction or only extrapolated, and that neither another sensor
-    /// nor a loop makes up for.
+    /// nor loops make up for.
     pub fn unconstrained(&self) -> Unconstrained {
         let mut frames = self.frames.clone();
         let mut mark = |ticks: RangeInclusive<u64>, mark: bool| {
@@ -56,17 +56,30 @@ impl Constraints {
         extrapolated.filter_map(spanned).for_each(|ticks| mark(ticks, true));
         let firm = self.edges.iter().filter(|edge| match edge.kind {
             EdgeKind::Odometry => self.fixes_all_directions(edge),
-            kind => matches!(kind, EdgeKind::Loop | EdgeKind::Asserted),
+            kind => kind == EdgeKind::Asserted,
         });
         firm.filter_map(spanned).for_each(|ticks| mark(ticks, false));
         // A pose graph knows better than fusion which loops still stand.
         self.closed.iter().filter(|_| self.edges.is_empty()).for_each(|ticks| mark(ticks.clone(), false));
+        for (&tick, (_, is_unfixed)) in frames.iter_mut().filter(|(_, (_, is_unfixed))| *is_unfixed) {
+            *is_unfixed = !self.is_within_loops(tick);
+        }
 
         let steps = frames.values().zip(frames.values().skip(1));
         let seconds = steps
             .filter(|(_, (_, is_unfixed))| *is_unfixed)
             .fold(0.0, |sum, ((before, _), (stamp, _))| sum + stamp.seconds_since(before.time).max(0.0));
         Unconstrained { stretches: stretches::marked(frames.into_values()), seconds }
+    }
+
+    /// Where nothing else says how the camera moved, one view may match a place that is only alike. So the loops
+    /// across a frame must have two views on each side.
+    fn is_within_loops(&self, tick: u64) -> bool {
+        let loops = self.edges.iter().filter(|edge| edge.kind == EdgeKind::Loop);
+        let across = loops.filter(|edge| spanned(edge).is_some_and(|ticks| ticks.contains(&tick)));
+        let (known, live): (BTreeSet<_>, BTreeSet<_>) =
+            across.map(|edge| (edge.reference, edge.camera)).unzip();
+        known.len().min(live.len()) > 1
     }
 
     fn fixes_all_directions(&self, edge: &Edge) -> bool {

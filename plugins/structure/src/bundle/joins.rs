@@ -25,7 +25,7 @@ const DEFERENCE_TICKS: u64 = 2;
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Evidence {
     Sure,
-    /// One match, which no other contradicts.
+    /// The matches of one view, which no other contradicts.
     Lone,
     /// The motion so far.
     Unmeasured,
@@ -58,14 +58,18 @@ fn evidence<'a>(
     }
     let ((segments, known_from_live), (_, live)) = (alignment(store, edge)?, store.pose(edge.camera)?);
     let others = all.filter(|other| other.kind == EdgeKind::Loop && other.camera != edge.camera);
-    let rivals = others.filter_map(|other| alignment(store, other)).filter(|other| other.0 == segments);
-    let agreements = rivals.map(|(_, other)| {
-        is_within(&(known_from_live * live).inv_mul(&(other * live)), AGREEING_M, AGREEING_RAD)
+    let verdicts = others.filter_map(|other| {
+        let (_, motion) = alignment(store, other).filter(|it| it.0 == segments)?;
+        let agrees = is_within(&(known_from_live * live).inv_mul(&(motion * live)), AGREEING_M, AGREEING_RAD);
+        // A view that looks like another place does so from everywhere, so it cannot confirm itself.
+        Some(agrees.then_some(if other.reference == edge.reference {
+            Evidence::Lone
+        } else {
+            Evidence::Sure
+        }))
     });
-    match agreements.max() {
-        Some(agrees) => agrees.then_some(Evidence::Sure),
-        None => Some(Evidence::Lone),
-    }
+    let verdicts = Vec::from_iter(verdicts);
+    verdicts.iter().flatten().copied().min().or(verdicts.is_empty().then_some(Evidence::Lone))
 }
 
 /// The segments of an edge's two frames, and the motion that takes the second's world to the first's.

@@ -245,12 +245,17 @@ fn segments_that_only_the_motion_so_far_connects_are_joined_at_the_end() {
 }
 
 #[test]
-fn a_match_of_features_joins_two_segments_only_once_another_agrees() {
+fn a_match_of_features_joins_two_segments_only_once_two_other_views_agree() {
     let mut node = walked(adjuster(false), Wiring { segment: |tick| u32::from(tick > 30), ..PLAIN });
-    let joins = [(32, 0.8), (34, 0.0), (36, 0.0)].map(|(live, error_m)| {
-        let motion = WALK[28].tracked.inv_mul(&WALK[live].tracked) * Pose::translation(error_m, 0.0, 0.0);
-        let edge =
-            Edge::new(EdgeKind::Loop, "test", [28, live as u64], motion, isotropic_information(0.01, 0.01));
+    let joins = [(28, 32, 0.8), (28, 34, 0.0), (28, 36, 0.0), (26, 38, 0.0)].map(|(known, live, error_m)| {
+        let motion = WALK[known].tracked.inv_mul(&WALK[live].tracked) * Pose::translation(error_m, 0.0, 0.0);
+        let edge = Edge::new(
+            EdgeKind::Loop,
+            "test",
+            [known as u64, live as u64],
+            motion,
+            isotropic_information(0.01, 0.01),
+        );
         let Demand::Loop(join) =
             answer(node.feed("verified", &Edges(vec![edge])).unwrap().tick().unwrap())?.demand
         else {
@@ -258,5 +263,5 @@ fn a_match_of_features_joins_two_segments_only_once_another_agrees() {
         };
         Some(apart(&join.tracked, &join.recognised).0 < 1e-9)
     });
-    assert_eq!(joins, [None, None, Some(true)]);
+    assert_eq!(joins, [None, None, None, Some(true)]);
 }
