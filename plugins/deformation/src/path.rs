@@ -20,7 +20,7 @@ pub const PASS_M: f64 = 6.0;
 /// ... and is over once the focus has receded from the point by this much.
 const RECEDED_M: f64 = 0.3;
 
-pub struct Keyframe {
+pub struct Vertex {
     pub tick: u64,
     pub world_from_camera: Pose,
     /// The motion since the keyframe before.
@@ -31,7 +31,7 @@ pub struct Keyframe {
 
 /// Keyframes in order of ticks: the first frame, the last, both ends of each lost run, and others by motion.
 pub struct Path {
-    pub keyframes: Vec<Keyframe>,
+    pub keyframes: Vec<Vertex>,
 }
 
 /// A turn counts as the distance that it sweeps the focus.
@@ -55,14 +55,14 @@ impl Path {
             if lost < LOST_RUN { 0.0 } else { (LOST_FRAME_M * (lost as f64).powi(2)).min(MAX_LOST_M) }
         };
         let &PastPose { stamp, world_from_camera, .. } = frames.first()?;
-        let mut keyframes = vec![Keyframe { tick: stamp.tick, world_from_camera, step_m: 0.0, along_m: 0.0 }];
+        let mut keyframes = vec![Vertex { tick: stamp.tick, world_from_camera, step_m: 0.0, along_m: 0.0 }];
         for (index, &PastPose { stamp, world_from_camera, .. }) in frames.iter().enumerate().skip(1) {
             let last = keyframes.last()?;
             let step_m = motion_m(&last.world_from_camera, &world_from_camera).max(MIN_STEP_M);
             let ends_a_run = index + 1 == frames.len() || lost_before(index + 1) > 0.0;
             if step_m >= spacing_m || ends_a_run || lost_before(index) > 0.0 {
                 let along_m = last.along_m + step_m + lost_before(index);
-                keyframes.push(Keyframe { tick: stamp.tick, world_from_camera, step_m, along_m });
+                keyframes.push(Vertex { tick: stamp.tick, world_from_camera, step_m, along_m });
             }
         }
         Some(Self { keyframes })
@@ -112,7 +112,7 @@ impl Path {
 
     /// The moves that take the keyframes to `poses`.
     pub fn moves_to(&self, poses: &[Pose]) -> Moves {
-        let to = |(key, pose): (&Keyframe, &Pose)| Move {
+        let to = |(key, pose): (&Vertex, &Pose)| Move {
             tick: key.tick,
             new_from_old: pose * key.world_from_camera.inverse(),
         };

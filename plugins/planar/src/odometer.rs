@@ -53,14 +53,14 @@ pub struct Tracked {
     pub mask: Option<FloorMask>,
 }
 
-struct Keyframe {
+struct Reference {
     picture: Picture,
     trust: Trust,
     /// Zero until a frame has matched it.
     best_correlation: f64,
 }
 
-impl Keyframe {
+impl Reference {
     fn new(gpu: &Gpu, picture: Picture) -> Result<Self> {
         Ok(Self { trust: Trust::full(gpu, &picture)?, picture, best_correlation: 0.0 })
     }
@@ -101,10 +101,10 @@ impl Latest {
 pub struct Odometer {
     gpu: Gpu,
     settings: Settings,
-    key: Option<Keyframe>,
+    key: Option<Reference>,
     latest: Latest,
     /// While frames are lost: the last of them, and their number.
-    stray: Option<(Keyframe, u32)>,
+    stray: Option<(Reference, u32)>,
 }
 
 impl Odometer {
@@ -198,7 +198,7 @@ impl Odometer {
     fn keep(&mut self, picture: Picture, tracked: &Tracked) -> Result<()> {
         self.stray = None;
         if tracked.is_keyframe {
-            self.key = Some(Keyframe::new(&self.gpu, picture)?);
+            self.key = Some(Reference::new(&self.gpu, picture)?);
             tracked.mask.iter().try_for_each(|mask| self.heed(mask, &Homography::identity()))?;
         } else if let Some(key) = &mut self.key {
             key.best_correlation = key.best_correlation.max(self.latest.correlation);
@@ -207,7 +207,7 @@ impl Odometer {
     }
 
     fn start(&mut self, stamp: Stamp, picture: Picture) -> Result<Outcome> {
-        (self.key, self.stray) = (Some(Keyframe::new(&self.gpu, picture)?), None);
+        (self.key, self.stray) = (Some(Reference::new(&self.gpu, picture)?), None);
         self.latest = Latest::start(stamp.time);
         Ok(Outcome::Started)
     }
@@ -226,7 +226,7 @@ impl Odometer {
             return self.start(stamp, picture);
         }
         let lost = self.stray.as_ref().map_or(0, |(_, lost)| *lost);
-        self.stray = Some((Keyframe::new(&self.gpu, picture)?, lost.saturating_add(1)));
+        self.stray = Some((Reference::new(&self.gpu, picture)?, lost.saturating_add(1)));
         Ok(Outcome::Lost)
     }
 }

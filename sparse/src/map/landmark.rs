@@ -4,7 +4,7 @@ use smalti_sdk::geometry::nalgebra::Vector2;
 use smalti_sdk::geometry::{Camera, Point, Pose, Vector};
 use smalti_vision::{Patch, patch_warp};
 
-use super::Keyframe;
+use super::PosedPicture;
 use crate::depth::depth_of;
 use crate::picture::Spot;
 
@@ -40,7 +40,7 @@ impl Landmark {
         Self { id: 0, point, normal, doubt: GUESSED, sightings, hint: None, misses: 0 }
     }
 
-    pub fn host<'a>(&self, keyframes: &'a [Keyframe]) -> &'a Keyframe {
+    pub fn host<'a>(&self, keyframes: &'a [PosedPicture]) -> &'a PosedPicture {
         &keyframes[self.sightings[0].keyframe]
     }
 
@@ -49,7 +49,7 @@ impl Landmark {
     }
 
     /// Its host's patch, warped for a camera at this pose.
-    pub fn patch<'a>(&self, host: &'a Keyframe, camera_from_world: &Pose) -> Patch<'a> {
+    pub fn patch<'a>(&self, host: &'a PosedPicture, camera_from_world: &Pose) -> Patch<'a> {
         let (camera, pixel) = (&host.picture.camera, self.sightings[0].spot.in_image());
         let normal = host.pose.inverse_transform_vector(&self.normal);
         let distance = self.normal.dot(&(self.point - host.centre()));
@@ -59,7 +59,7 @@ impl Landmark {
     }
 
     /// How its pixel moves for a camera at this pose, as its inverse depth grows by its own size.
-    pub fn parallax(&self, host: &Keyframe, camera_from_world: &Pose) -> Vector2<f64> {
+    pub fn parallax(&self, host: &PosedPicture, camera_from_world: &Pose) -> Vector2<f64> {
         let Camera { fx, fy, .. } = host.picture.camera;
         let (point, origin) = (camera_from_world * self.point, camera_from_world * host.centre());
         let shift = (origin.coords.xy() - point.coords.xy() * origin.z / point.z) / point.z;
@@ -67,7 +67,7 @@ impl Landmark {
     }
 
     /// Sets its doubt by the sighting that says most about its depth.
-    pub fn reassess(&mut self, keyframes: &[Keyframe]) {
+    pub fn reassess(&mut self, keyframes: &[PosedPicture]) {
         let (host, host_sigma_px) = (self.host(keyframes), self.sightings[0].spot.sigma_px);
         let clarity = |&Sighting { keyframe, spot }: &Sighting| {
             let parallax_px = self.parallax(host, &keyframes[keyframe].pose.inverse()).norm();

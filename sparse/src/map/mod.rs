@@ -37,7 +37,8 @@ const BARELY_KNOWN: f64 = 0.1;
 /// The error of a corner in a map's first keyframe, where no others tell it.
 const FIRST_SIGMA_PX: f64 = 0.3;
 
-pub struct Keyframe {
+/// What odometry keeps of a keyframe, while it tracks against it.
+pub struct PosedPicture {
     pub picture: Picture,
     /// Its `world_from_camera`.
     pub pose: Pose,
@@ -50,7 +51,7 @@ pub struct Keyframe {
 pub struct Map {
     pub camera: Camera,
     /// The oldest first.
-    pub keyframes: Vec<Keyframe>,
+    pub keyframes: Vec<PosedPicture>,
     pub landmarks: Vec<Landmark>,
     /// The frames whose keyframes were dropped for their age. They are anchored to the world.
     settled: Trail,
@@ -58,7 +59,7 @@ pub struct Map {
     pub next_id: u64,
 }
 
-impl Keyframe {
+impl PosedPicture {
     fn new(picture: Picture, pose: Pose) -> Self {
         Self { picture, pose, depth_m: 1.0, found: 0, trail: Trail::default() }
     }
@@ -79,7 +80,8 @@ impl Map {
     /// A map of views, of which there is at least one, and the landmarks that they share.
     pub fn new(views: Vec<(Picture, Pose)>, mut landmarks: Vec<Landmark>) -> Self {
         (0..).zip(&mut landmarks).for_each(|(id, landmark)| landmark.id = id);
-        let keyframes = Vec::from_iter(views.into_iter().map(|(picture, pose)| Keyframe::new(picture, pose)));
+        let keyframes =
+            Vec::from_iter(views.into_iter().map(|(picture, pose)| PosedPicture::new(picture, pose)));
         let (camera, next_id) = (keyframes[0].picture.camera, landmarks.len() as u64);
         let mut map = Self { camera, keyframes, landmarks, settled: Trail::default(), next_id };
         map.adjust_latest();
@@ -92,7 +94,7 @@ impl Map {
     /// Makes a keyframe of a picture, and gives its index.
     pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix, depth: Option<&DepthImage>) -> usize {
         let keyframe = self.keyframes.len();
-        self.keyframes.push(Keyframe::new(picture.clone(), fix.pose));
+        self.keyframes.push(PosedPicture::new(picture.clone(), fix.pose));
         for found in &fix.found {
             let landmark = &mut self.landmarks[found.landmark];
             let spot =
@@ -132,7 +134,7 @@ impl Map {
             sigmas.push(spot.sigma_px);
         }
         let sigma_px = median(sigmas).unwrap_or(FIRST_SIGMA_PX);
-        let Keyframe { picture, pose, .. } = &self.keyframes[keyframe];
+        let PosedPicture { picture, pose, .. } = &self.keyframes[keyframe];
         let (picture, pose) = (picture.clone(), *pose);
         let outlook = Outlook::new(&picture, &pose, velocity);
         let start = |map: &mut Self, corner: Pixel, facet: Facet, plane: Option<Plane>| {

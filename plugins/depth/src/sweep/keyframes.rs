@@ -19,7 +19,7 @@ const LEAST_BASELINE_M: f64 = 1e-5;
 /// A sweep still serves as a witness after the world's scale has changed by this share.
 const SAME_SCALE: f64 = 0.01;
 
-pub(super) struct Keyframe {
+pub(super) struct SweepView {
     tick: u64,
     pub world_from_camera: Pose,
     pub picture: Picture,
@@ -29,7 +29,7 @@ pub(super) struct Keyframe {
     pub found: Option<InverseDepths>,
 }
 
-impl Keyframe {
+impl SweepView {
     pub fn new(gpu: &Gpu, frame: &Frame, colour: &[[u8; 4]], world_from_camera: Pose) -> Result<Self> {
         let camera = &frame.camera;
         let binning = (camera.width.min(camera.height) / THUMBNAIL_SIDE).max(1);
@@ -56,9 +56,9 @@ impl Keyframe {
 
 /// A keyframe with the others that it is matched against.
 pub(super) struct Selection<'a> {
-    pub reference: &'a Keyframe,
+    pub reference: &'a SweepView,
     /// At least one.
-    others: Vec<&'a Keyframe>,
+    others: Vec<&'a SweepView>,
 }
 
 impl Selection<'_> {
@@ -70,8 +70,8 @@ impl Selection<'_> {
     }
 
     /// The others' pictures or thumbnails.
-    pub fn views(&self, picture: fn(&Keyframe) -> &Picture) -> Vec<OtherView<'_>> {
-        let pose = |other: &Keyframe| other.world_from_camera.inv_mul(&self.reference.world_from_camera);
+    pub fn views(&self, picture: fn(&SweepView) -> &Picture) -> Vec<OtherView<'_>> {
+        let pose = |other: &SweepView| other.world_from_camera.inv_mul(&self.reference.world_from_camera);
         self.others
             .iter()
             .map(|other| OtherView { picture: picture(other), view_from_reference: pose(other) })
@@ -82,7 +82,7 @@ impl Selection<'_> {
 /// The oldest first.
 #[derive(Default)]
 pub(super) struct Keyframes {
-    pub frames: VecDeque<Keyframe>,
+    pub frames: VecDeque<SweepView>,
     /// What they all share.
     setting: Option<(Camera, Basis)>,
 }
@@ -110,7 +110,7 @@ impl Keyframes {
     /// The index of the latest keyframe that was swept, if it overlaps a view from within `reach_m`.
     pub fn latest_swept(&self, world_from_camera: &Pose, reach_m: f64) -> Option<usize> {
         let is_near =
-            |it: &Keyframe| it.overlaps(world_from_camera) && it.baseline_m(world_from_camera) < reach_m;
+            |it: &SweepView| it.overlaps(world_from_camera) && it.baseline_m(world_from_camera) < reach_m;
         self.frames.iter().rposition(|keyframe| keyframe.found.is_some() && is_near(keyframe))
     }
 
@@ -119,7 +119,7 @@ impl Keyframes {
         self.frames.iter().rposition(|keyframe| keyframe.overlaps(world_from_camera))
     }
 
-    pub fn push(&mut self, keyframe: Keyframe) {
+    pub fn push(&mut self, keyframe: SweepView) {
         self.frames.push_back(keyframe);
     }
 
@@ -131,11 +131,11 @@ impl Keyframes {
     /// out false matches, and the long ones give precision.
     pub fn select(&self, index: usize, longest_m: f64) -> Option<Selection<'_>> {
         let reference = &self.frames[index];
-        let baseline_m = |other: &Keyframe| other.baseline_m(&reference.world_from_camera);
-        let is_useful = |other: &&Keyframe| {
+        let baseline_m = |other: &SweepView| other.baseline_m(&reference.world_from_camera);
+        let is_useful = |other: &&SweepView| {
             other.overlaps(&reference.world_from_camera) && baseline_m(other) > LEAST_BASELINE_M
         };
-        let mut candidates: Vec<&Keyframe> = self.frames.iter().rev().filter(is_useful).collect();
+        let mut candidates: Vec<&SweepView> = self.frames.iter().rev().filter(is_useful).collect();
         let mut others = Vec::new();
         for share in (1..=VIEWS).rev().map(|rank| rank as f64 / VIEWS as f64) {
             // Beyond the first, a view much farther than asked for would only stretch the planes' spacing.

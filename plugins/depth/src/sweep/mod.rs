@@ -13,7 +13,7 @@ use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{CameraPose, Correction, Estimate, Frame};
 use smalti_sdk::prelude::*;
 
-use keyframes::{Keyframe, Keyframes, Selection};
+use keyframes::{Keyframes, Selection, SweepView};
 use range::Range;
 
 const FRAME: Input<Frame> = Input::new("frame", "Colour or grey. Any depth is ignored.");
@@ -214,10 +214,10 @@ impl Sweep {
         if previous.is_some_and(|index| self.keyframes.frames[index].baseline_m(&pose) < spacing_m) {
             return Ok(Err(Outcome::Unmoved));
         }
-        self.keyframes.push(Keyframe::new(&self.gpu, frame, colour, pose)?);
+        self.keyframes.push(SweepView::new(&self.gpu, frame, colour, pose)?);
         let apart_m = self.params.map_spacing * self.scene_depth_m;
         let swept = self.keyframes.latest_swept(&pose, 2.0 * apart_m);
-        let covers = |it: &Keyframe| it.baseline_m(&pose) < apart_m && it.turn_share(&pose) < NEW_VIEW_SHARE;
+        let covers = |it: &SweepView| it.baseline_m(&pose) < apart_m && it.turn_share(&pose) < NEW_VIEW_SHARE;
         if swept.is_some_and(|index| covers(&self.keyframes.frames[index])) {
             return Ok(Err(Outcome::Covered));
         }

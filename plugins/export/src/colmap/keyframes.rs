@@ -1,14 +1,15 @@
 //! Chooses keyframes, and keeps their images on disk until their poses are final.
 
-use std::fs::File;
-use std::os::unix::fs::FileExt;
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::path::PathBuf;
 
 use smalti_formats::trajectory;
 use smalti_scan::Scan;
-use smalti_sdk::geometry::{Camera, Pose};
-use smalti_sdk::messages::{Frame, PoseHistory, Stamp};
+use smalti_sdk::Array;
+use smalti_sdk::geometry::Pose;
+use smalti_sdk::messages::{Frame, Keyframe, PoseHistory};
 use smalti_sdk::prelude::*;
+use smalti_stores::KeyframeStore;
 
 /// A frame may get its pose later, as while a tracker starts. Without one, a frame in this many is kept in case.
 const UNPOSED_EVERY: u64 = 5;
@@ -28,34 +29,23 @@ impl Spacing {
     }
 }
 
-pub struct Keyframe {
-    pub stamp: Stamp,
-    pub camera: Camera,
-    colour_delay_s: f64,
-    /// Whether it was chosen by its pose, and not kept in case.
-    is_chosen: bool,
-    /// Where its pixels begin in the spool.
-    offset: u64,
-}
-
 pub struct Keyframes {
     spacing: Spacing,
-    kept: Vec<Keyframe>,
-    /// It has no name, so it is gone however the process ends.
-    spool: File,
-    spool_bytes: u64,
+    store: KeyframeStore,
+    /// The ticks of those that were kept in case, and not chosen by their pose.
+    spares: BTreeSet<u64>,
 }
 
 impl Keyframes {
-    pub fn new(spacing: Spacing, folder: &Path) -> Result<Self> {
-        let spool =
-            tempfile::tempfile_in(folder).with_context(|| format!("cannot write to {}", folder.display()))?;
-        Ok(Self { spacing, kept: Vec::new(), spool, spool_bytes: 0 })
+    pub fn new(spacing: Spacing, folder: PathBuf) -> Self {
+        Self { spacing, store: KeyframeStore::new(0, folder), spares: BTreeSet::new() }
     }
 
     pub fn offer(&mut self, frame: &Frame, history: &PoseHistory) -> Result<()> {
-        let Some(colour) = frame.colour.as_deref() else { return Ok(()) };
-        let (last, tick) = (self.kept.last().map(|last| last.stamp.tick), frame.stamp.tick);
+        if frame.colour.is_none() {
+            return Ok(());
+        }
+        let (last, tick) = (self.store.ticks().next_back(), frame.stamp.tick);
         let is_due = match (history.get(tick), last.and_then(|last| history.get(last))) {
             (Some(now), Some(then)) => {
                 now.segment != then.segment
@@ -68,18 +58,8 @@ impl Keyframes {
             }
         };
         if is_due {
-            let (bytes, offset) = (bytemuck::cast_slice(colour), self.spool_bytes);
-            self.spool.write_all_at(bytes, offset).context("cannot keep a keyframe in the output folder")?;
-            self.spool_bytes += bytes.len() as u64;
-            let (Frame { stamp, camera, colour_delay_s, .. }, is_chosen) =
-                (frame, history.get(tick).is_some());
-            self.kept.push(Keyframe {
-                stamp: *stamp,
-                camera: *camera,
-                colour_delay_s: *colour_delay_s,
-                is_chosen,
-                offset,
-            });
+            self.spares.extend(history.get(tick).is_none().then_some(tick));
+            self.store.insert(Keyframe::of(&Frame { depth: None, sigma: None, ..frame.clone() }))?;
         }
         Ok(())
     }
@@ -88,7 +68,7 @@ impl Keyframes {
     pub fn settle(&self, scan: &Scan) -> Vec<(&Keyframe, Pose)> {
         let (main, trajectory) = (scan.main_segment(), scan.trajectory());
         let mut settled: Vec<(&Keyframe, Pose)> = Vec::new();
-        for keyframe in &self.kept {
+        for keyframe in self.store.ticks().filter_map(|tick| self.store.peek(tick)) {
             let Some(past) = scan.history.get(keyframe.stamp.tick).filter(|past| Some(past.segment) == main)
             else {
                 continue;
@@ -96,7 +76,7 @@ impl Keyframes {
             let time = keyframe.stamp.time + keyframe.colour_delay_s;
             let pose =
                 trajectory::interpolate(&trajectory, time, MAX_GAP_S).unwrap_or(past.world_from_camera);
-            if keyframe.is_chosen
+            if !self.spares.contains(&keyframe.stamp.tick)
                 || settled.last().is_none_or(|(_, last)| self.spacing.separates(last, &pose))
             {
                 settled.push((keyframe, pose));
@@ -105,9 +85,7 @@ impl Keyframes {
         settled
     }
 
-    pub fn colour(&self, keyframe: &Keyframe) -> Result<Vec<[u8; 4]>> {
-        let mut colour = vec![[0; 4]; keyframe.camera.pixels()];
-        let read = self.spool.read_exact_at(colour.as_flattened_mut(), keyframe.offset);
-        read.context("cannot read a keyframe back from the output folder").map(|()| colour)
+    pub fn colour(&self, keyframe: &Keyframe) -> Result<Array<[u8; 4]>> {
+        self.store.get(keyframe.stamp.tick)?.and_then(|it| it.colour).context("a keyframe has lost its image")
     }
 }

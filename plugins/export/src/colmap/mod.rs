@@ -64,7 +64,7 @@ impl Node for ColmapModel {
     fn new(params: Params, host: &Host) -> Result<Self> {
         ensure!(host.is_wired(FRAME), "a COLMAP model needs images: wire the input `frame`");
         let spacing = Spacing { shift_m: params.shift_m, turn_rad: params.turn_deg.to_radians() };
-        Ok(Self { params, scan: Scan::default(), keyframes: Keyframes::new(spacing, &host.output_dir())? })
+        Ok(Self { params, scan: Scan::default(), keyframes: Keyframes::new(spacing, host.output_dir()) })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -97,7 +97,7 @@ impl ColmapModel {
         let keyframes = &self.keyframes;
         let write = |index: usize| {
             let (keyframe, world_from_camera) = &chosen[index];
-            let (camera, colour) = (keyframe.camera, keyframes.colour(keyframe)?);
+            let (camera, colour) = (keyframe.camera, keyframes.colour(keyframe)?.to_vec());
             let (camera, colour) = if centred { crop(camera, &colour)? } else { (camera, colour) };
             let name = format!("{:06}.png", keyframe.stamp.tick);
             let path = format!("{FOLDER}/images/{name}");

@@ -17,7 +17,7 @@ const VISIBLE_MISFIT: f64 = 0.001;
 /// One that is mended at once.
 const GROSS_MISFIT: f64 = 0.02;
 
-struct Keyframe {
+struct KeptShot {
     shot: Shot,
     /// Where its probes were in the map, if it was fused.
     fused_at: Option<[Point; 4]>,
@@ -31,7 +31,7 @@ fn probes(shot: &Shot) -> [Point; 4] {
 
 #[derive(Default)]
 pub struct Keyframes {
-    frames: Vec<Keyframe>,
+    frames: Vec<KeptShot>,
     /// The pixels of them all. Past the limit, they keep only their poses.
     pixels: usize,
     misfit: f64,
@@ -40,7 +40,7 @@ pub struct Keyframes {
 impl Keyframes {
     /// Remembers a shot that the map has just been offered.
     pub fn add(&mut self, shot: Shot, map: &mut Map, host: &Host) -> Result<()> {
-        let is_near = |Keyframe { shot: last, .. }: &Keyframe| {
+        let is_near = |KeptShot { shot: last, .. }: &KeptShot| {
             let step = last.world_from_camera.inv_mul(&shot.world_from_camera);
             let apart = (step.translation.vector.norm() / shot.distance_m()).max(step.rotation.angle());
             last.segment == shot.segment && apart < APART
@@ -50,7 +50,7 @@ impl Keyframes {
         }
         let (could_refill, pixels) = (self.can_refill(), self.pixels + shot.pixels.len());
         let fused_at = (map.segment == Some(shot.segment)).then(|| in_map(&shot, map));
-        self.frames.push(Keyframe { shot, fused_at });
+        self.frames.push(KeptShot { shot, fused_at });
         if could_refill && pixels > MOST_PIXELS {
             self.mend(map, host)?;
         }
@@ -67,7 +67,7 @@ impl Keyframes {
     }
 
     pub fn correct(&mut self, correction: &Correction, map: &mut Map, host: &Host) -> Result<()> {
-        for Keyframe { shot, .. } in
+        for KeptShot { shot, .. } in
             self.frames.iter_mut().filter(|it| it.shot.segment == correction.basis.segment)
         {
             (shot.segment, shot.world_from_camera) =
@@ -128,7 +128,7 @@ impl Keyframes {
 
     /// Fuses the keyframes of the map's segment that it lacks.
     fn fuse_the_rest(&mut self, map: &mut Map) -> Result<()> {
-        for Keyframe { shot, fused_at } in &mut self.frames {
+        for KeptShot { shot, fused_at } in &mut self.frames {
             if fused_at.is_none() && map.segment == Some(shot.segment) && !shot.pixels.is_empty() {
                 map.fuse(&map.measure(shot)?)?;
                 *fused_at = Some(in_map(shot, map));

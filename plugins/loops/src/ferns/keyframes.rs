@@ -8,7 +8,8 @@ use crate::outline::Outline;
 /// A keyframe keeps its levels up to this many pixels: 400 KiB for a Kinect.
 const MAX_PIXELS: usize = 24_000;
 
-pub struct Keyframe {
+/// The map from a keyframe, and its ferns.
+pub struct EncodedView {
     pub code: Code,
     /// The map as it looked from there.
     pub view: View,
@@ -20,13 +21,13 @@ pub struct Keyframe {
 /// Keyframes hold no pose. It is looked up by their tick, so they follow every correction.
 #[derive(Default)]
 pub struct Keyframes {
-    all: Vec<Keyframe>,
+    all: Vec<EncodedView>,
     pub history: PoseHistory,
 }
 
 impl Keyframes {
     /// Gives about the bytes that it takes.
-    pub fn add(&mut self, mut keyframe: Keyframe) -> usize {
+    pub fn add(&mut self, mut keyframe: EncodedView) -> usize {
         let levels = &mut keyframe.view.levels;
         levels.drain(
             ..levels.iter().filter(|level| level.camera.pixels() > MAX_PIXELS).count().min(levels.len() - 1),
@@ -37,12 +38,16 @@ impl Keyframes {
         bytes
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (&Keyframe, &PastPose)> {
+    pub fn iter(&self) -> impl Iterator<Item = (&EncodedView, &PastPose)> {
         self.all.iter().filter_map(|keyframe| Some((keyframe, self.history.get(keyframe.view.stamp.tick)?)))
     }
 
     /// Those within `max_dissimilarity` of a code, the most alike first.
-    pub fn like(&self, code: &Code, max_dissimilarity: f64) -> impl Iterator<Item = (&Keyframe, &PastPose)> {
+    pub fn like(
+        &self,
+        code: &Code,
+        max_dissimilarity: f64,
+    ) -> impl Iterator<Item = (&EncodedView, &PastPose)> {
         let scored = self.iter().map(|known| (code.dissimilarity(&known.0.code), known));
         let mut alike: Vec<_> =
             scored.filter(|(dissimilarity, _)| *dissimilarity <= max_dissimilarity).collect();

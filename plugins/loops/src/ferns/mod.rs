@@ -14,7 +14,7 @@ use smalti_sdk::messages::{
 use smalti_sdk::prelude::*;
 
 use self::code::Conservatory;
-use self::keyframes::{Keyframe, Keyframes};
+use self::keyframes::{EncodedView, Keyframes};
 use crate::outline::{Outline, pairs};
 
 const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
@@ -139,7 +139,7 @@ impl Node for Ferns {
         self.due = tick.index().saturating_add(self.params.every);
         let (code, outline) =
             (self.conservatory.encode(&self.gpu, &frame)?, Outline::of(&self.gpu, &active)?);
-        let live = Keyframe { code, outline, view: active.view.clone(), travelled_m: self.travelled_m };
+        let live = EncodedView { code, outline, view: active.view.clone(), travelled_m: self.travelled_m };
         if let Some(found) = self.find_loop(&live, &active)? {
             tick.host().count("loops", 1.0);
             tick.write(CONSTRAINT, &Constraint { basis: active.basis, demand: Demand::Loop(found) })?;
@@ -174,7 +174,7 @@ impl Ferns {
         })
     }
 
-    fn verify(&self, known: &Keyframe, view: &View) -> Result<Option<Fit>> {
+    fn verify(&self, known: &EncodedView, view: &View) -> Result<Option<Fit>> {
         let still = Pose::identity();
         let guesses = likely_turns(&self.gpu, &known.view, view, &still, TURNS)?;
         let task = Registration::new(&self.gpu, &known.view, view, crate::PHOTOMETRIC_WEIGHT)?;
@@ -201,14 +201,14 @@ impl Ferns {
         Ok(None)
     }
 
-    fn find_loop(&self, live: &Keyframe, active: &Prediction) -> Result<Option<Loop>> {
+    fn find_loop(&self, live: &EncodedView, active: &Prediction) -> Result<Option<Loop>> {
         let (tracked, ticks) = (active.world_from_camera, live.outline.ticks());
-        let is_plausible = |known: &Keyframe, past: &PastPose, world_from_camera: &Pose, slack_m: f64| {
+        let is_plausible = |known: &EncodedView, past: &PastPose, world_from_camera: &Pose, slack_m: f64| {
             let drift_m = world_from_camera.inv_mul(&tracked).translation.vector.norm() - slack_m;
             past.segment != active.basis.segment
                 || drift_m < self.params.max_drift * (live.travelled_m - known.travelled_m)
         };
-        let is_candidate = |&(known, past): &(&Keyframe, &PastPose)| {
+        let is_candidate = |&(known, past): &(&EncodedView, &PastPose)| {
             (past.segment != active.basis.segment || !is_in_use(known, active.view.stamp.tick, &ticks))
                 && is_plausible(
                     known,
@@ -250,7 +250,7 @@ impl Ferns {
 
 /// Whether tracking already works against the part of the map that a keyframe shows. `live_ticks` are
 /// those at which the surfaces in view were first seen.
-fn is_in_use(known: &Keyframe, now: u64, live_ticks: &[u64]) -> bool {
+fn is_in_use(known: &EncodedView, now: u64, live_ticks: &[u64]) -> bool {
     let ticks = known.outline.ticks();
     let middle = ticks.get(ticks.len() / 2).copied().unwrap_or(known.view.stamp.tick);
     now - known.view.stamp.tick <= IN_USE_TICKS
