@@ -13,6 +13,8 @@ use crate::cells::Vacancies;
 const FEATURES: usize = 1200;
 /// A corner shows something if the darkest of its surroundings lacks this share of the brightest.
 const MIN_CONTRAST: f32 = 0.1;
+/// A mask keeps corners away by between one and two times this many pixels.
+const BLOCK: usize = 6;
 
 /// A grey image at several sizes. Clones share it.
 #[derive(Clone)]
@@ -23,8 +25,8 @@ pub struct Picture {
     pub readout_s: f64,
     pub pyramid: Arc<Pyramid>,
     features: Arc<OnceLock<Vec<Feature>>>,
-    /// Whether each pixel may be used, if some may not.
-    pub usable: Option<Arc<[bool]>>,
+    /// Whether each block of pixels may be used, if some may not.
+    usable: Option<Arc<[bool]>>,
 }
 
 /// Where a point was found in a picture.
@@ -53,6 +55,25 @@ impl Picture {
     fn of_grey(stamp: Stamp, camera: Camera, readout_s: f64, grey: Vec<u8>) -> Option<Self> {
         let pyramid = Arc::new(Pyramid::new(GreyImage::new(camera.width, camera.height, grey)?));
         Some(Self { stamp, camera, readout_s, pyramid, features: Arc::default(), usable: None })
+    }
+
+    /// Uses no corner whose patch may touch a pixel that has one of the `unwanted` flags.
+    pub fn avoid(&mut self, flags: &[u8], unwanted: u8) {
+        let width = self.camera.width as usize;
+        let (columns, rows) = (width.div_ceil(BLOCK), (self.camera.height as usize).div_ceil(BLOCK));
+        let (mut usable, mut line) = (vec![true; columns * rows], vec![0; width]);
+        for (row, lines) in flags.chunks(BLOCK * width).enumerate() {
+            line.fill(0);
+            lines.chunks(width).for_each(|more| line.iter_mut().zip(more).for_each(|(all, it)| *all |= it));
+            for (column, _) in
+                line.chunks(BLOCK).enumerate().filter(|(_, all)| all.iter().any(|it| it & unwanted != 0))
+            {
+                for near in row.saturating_sub(1)..(row + 2).min(rows) {
+                    usable[near * columns..][column.saturating_sub(1)..(column + 2).min(columns)].fill(false);
+                }
+            }
+        }
+        self.usable = Some(usable.into());
     }
 
     /// Its corners, the coarsest first. Most frames never need them.
@@ -100,7 +121,8 @@ impl Picture {
     }
 
     fn is_usable(&self, pixel: Pixel) -> bool {
-        let index = pixel.y as usize * self.camera.width as usize + pixel.x as usize;
+        let columns = (self.camera.width as usize).div_ceil(BLOCK);
+        let index = pixel.y as usize / BLOCK * columns + pixel.x as usize / BLOCK;
         self.usable.as_ref().is_none_or(|usable| usable.get(index) == Some(&true))
     }
 }

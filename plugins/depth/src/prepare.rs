@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use smalti_dense::depth::{Preparation, prepare};
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{CameraPose, Frame, Mask, View};
+use smalti_sdk::messages::{CameraPose, Frame, Mask, SensorCalibration, View};
 use smalti_sdk::prelude::*;
 
 use crate::velocity::Velocity;
@@ -15,10 +15,14 @@ const POSE: Optional<CameraPose> = Optional::new(
     "pose",
     "Earlier poses, by whose motion colour and rolling rows are brought to one moment.",
 );
-const MASK: Optional<Mask> = Optional::new(
+const MASK: List<Mask> = List::new(
     "mask",
-    "Pixels to leave out. Either flag removes a pixel's depth, so it is neither tracked by depth nor fused.",
+    "Pixels to leave out. One that is untrusted or unmapped loses its depth, so it is neither tracked nor fused.",
 );
+const COLOUR: Optional<Frame> =
+    Optional::new("colour", "A cleaned colour image, in place of the frame's own.");
+const CALIBRATION: List<SensorCalibration> =
+    List::new("calibration", "What to correct. The last message counts until there is another.");
 const VIEW: Output<View> = Output::new("frame", "Its pyramid of vertex, normal and colour maps.");
 
 /// Binning stops short of this focal length in pixels, where a pixel is 1 cm wide at 2 m. Depth cameras
@@ -32,6 +36,7 @@ pub struct Prepare {
     gpu: Gpu,
     params: Params,
     velocity: Velocity,
+    calibration: SensorCalibration,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -63,7 +68,7 @@ impl Default for Params {
 impl Node for Prepare {
     const TYPE: &str = "depth.prepare";
     const ABOUT: &str = "Clips and filters depth, and builds a pyramid of vertex, normal and colour maps.";
-    const PORTS: &[Port] = ports![FRAME, POSE, MASK, VIEW];
+    const PORTS: &[Port] = ports![FRAME, POSE, MASK, COLOUR, CALIBRATION, VIEW];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -72,21 +77,30 @@ impl Node for Prepare {
             near_m < far_m,
             "`near_m` is {near_m} and `far_m` is {far_m}, which keeps nothing: raise `far_m`"
         );
-        Ok(Self { gpu: host.gpu()?, params, velocity: Velocity::default() })
+        Ok(Self {
+            gpu: host.gpu()?,
+            params,
+            velocity: Velocity::default(),
+            calibration: SensorCalibration::default(),
+        })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let (mut frame, Params { near_m, far_m, noise_at_1m, binning }) = (tick.read(FRAME)?, &self.params);
-        if let (Some(mask), Some(depth)) = (tick.read(MASK)?, &frame.depth) {
-            let kept = |(&metres, flags)| if flags == 0 { metres } else { 0.0 };
-            frame.depth = Some(depth.iter().zip(mask.over(&frame)).map(kept).collect());
+        if let Some(cleaned) =
+            tick.read(COLOUR)?.filter(|it| (it.stamp, it.camera) == (frame.stamp, frame.camera))
+        {
+            frame.colour = cleaned.colour;
         }
+        self.calibration = tick.read(CALIBRATION)?.pop().unwrap_or(self.calibration);
         tick.read(POSE)?.into_iter().for_each(|pose| self.velocity.follow(&pose));
         let how = Preparation {
             binning: binning.unwrap_or_else(|| usual_binning(&frame.camera)),
             range_m: *near_m..=*far_m,
             noise_at_1m: *noise_at_1m,
             velocity: self.velocity.at(frame.stamp.time),
+            calibration: self.calibration,
+            mask: Mask::union(&tick.read(MASK)?, frame.stamp, &frame.camera),
         };
         tick.write(VIEW, &prepare(&self.gpu, &frame, &how)?)
     }

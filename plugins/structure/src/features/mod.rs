@@ -4,7 +4,7 @@ mod odometry;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_sdk::messages::{Edges, Frame, Keyframe, Mask, Seed};
+use smalti_sdk::messages::{Edges, Frame, Keyframe, Mask, Seed, SensorCalibration};
 use smalti_sdk::prelude::*;
 
 use odometry::FrontEnd;
@@ -13,7 +13,12 @@ use odometry::FrontEnd;
 const MAX_FRAMES_BEFORE_COLOUR: usize = 30;
 
 const FRAME: Input<Frame> = Input::new("frame", "Colour and depth at full size.");
-const MASK: Optional<Mask> = Optional::new("mask", "The pixels in which no landmark is followed.");
+const MASK: List<Mask> =
+    List::new("mask", "No landmark is followed in pixels that are untrusted or colourless.");
+const COLOUR: Optional<Frame> =
+    Optional::new("colour", "A cleaned colour image, in place of the frame's own.");
+const CALIBRATION: Optional<SensorCalibration> =
+    Optional::new("calibration", "Corrects the frames' timing, until there is another.");
 const ODOMETRY: Output<Edges> =
     Output::new("odometry", "The motion since the last frame that was found, with its uncertainty.");
 const SEED: Output<Seed> =
@@ -25,6 +30,7 @@ const KEYFRAME: Output<Keyframe> =
 pub struct Features {
     require_colour: bool,
     front_end: FrontEnd,
+    calibration: SensorCalibration,
     /// Counted until the first colour image, or until the user has been told that there is none.
     frames_before_colour: Option<usize>,
 }
@@ -56,24 +62,31 @@ impl Node for Features {
     const ABOUT: &str = "Follows corners of the colour image, to guide a dense tracker and to feed the back end.\n\n\
         Each corner becomes a landmark, whose depth is measured where the depth image has one, and else triangulated. \
         Their patches are aligned in every frame, or their descriptors matched after a jump. It needs depth only to start.";
-    const PORTS: &[Port] = ports![FRAME, MASK, SEED, KEYFRAME, ODOMETRY];
+    const PORTS: &[Port] = ports![FRAME, MASK, COLOUR, CALIBRATION, SEED, KEYFRAME, ODOMETRY];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
         Ok(Self {
             require_colour: params.require_colour,
             front_end: FrontEnd::new(params),
+            calibration: SensorCalibration::default(),
             frames_before_colour: Some(0),
         })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let frame = tick.read(FRAME)?;
+        self.calibration = tick.read(CALIBRATION)?.unwrap_or(self.calibration);
+        let mut frame = self.calibration.timed(tick.read(FRAME)?);
+        if let Some(cleaned) =
+            tick.read(COLOUR)?.filter(|it| (it.stamp, it.camera) == (frame.stamp, frame.camera))
+        {
+            frame.colour = cleaned.colour;
+        }
         self.frames_before_colour =
             self.frames_before_colour.filter(|_| frame.colour.is_none()).map(|frames| frames + 1);
         self.check_for_colour(MAX_FRAMES_BEFORE_COLOUR)?;
-        let mask = tick.read(MASK)?.filter(|mask| mask.stamp.tick == frame.stamp.tick);
-        let Some(step) = self.front_end.follow(&frame, mask.as_ref()) else { return Ok(()) };
+        let mask = Mask::union(&tick.read(MASK)?, frame.stamp, &frame.camera);
+        let Some(step) = self.front_end.follow(&frame, mask.as_deref()) else { return Ok(()) };
         tick.host().count("restarts", f64::from(step.is_restart));
         if let Some(keyframe) = &step.keyframe {
             tick.host().count("keyframes", 1.0);

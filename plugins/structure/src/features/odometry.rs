@@ -59,7 +59,7 @@ impl FrontEnd {
     }
 
     /// Takes in a frame. One that lacks colour, or shows too few corners, gives nothing.
-    pub fn follow(&mut self, frame: &Frame, mask: Option<&Mask>) -> Option<Step> {
+    pub fn follow(&mut self, frame: &Frame, mask: Option<&[u8]>) -> Option<Step> {
         let picture = self.picture(frame, mask)?;
         let find = |stretch: &Option<Stretch>| {
             stretch.as_ref().filter(|it| it.odometry.map.camera == frame.camera)?.odometry.find(&picture)
@@ -99,13 +99,12 @@ impl FrontEnd {
     }
 
     /// The colour image, with its time in seconds whatever the recording's clock.
-    fn picture(&mut self, frame: &Frame, mask: Option<&Mask>) -> Option<Picture> {
+    fn picture(&mut self, frame: &Frame, mask: Option<&[u8]>) -> Option<Picture> {
         let mut picture = Picture::new(frame)?;
         let stamp = Stamp { time: frame.stamp.time + frame.colour_delay_s, ..frame.stamp };
         let seconds = self.clock.map_or(0.0, |(time, seconds)| seconds + stamp.seconds_since(time));
         (self.clock, picture.stamp) = (Some((stamp.time, seconds)), Stamp::new(stamp.tick, seconds));
-        picture.usable =
-            mask.map(|mask| mask.over(frame).map(|flags| flags & Mask::UNTRUSTED == 0).collect());
+        mask.inspect(|flags| picture.avoid(flags, Mask::UNTRUSTED | Mask::COLOURLESS));
         Some(picture)
     }
 

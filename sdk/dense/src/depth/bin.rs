@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::gpu::{Batch, Buffer, Kernel, Pinhole};
 use smalti_sdk::kernel;
-use smalti_sdk::messages::Frame;
+use smalti_sdk::messages::{Frame, Mask};
 use smalti_sdk::{Context, Result};
 
 use super::Preparation;
@@ -32,7 +32,9 @@ struct Constants {
     far: f32,
     noise: f32,
     slope: f32,
-    padding: u32,
+    distortion: [f32; 5],
+    colourless_bit: u32,
+    padding: [u32; 3],
 }
 
 pub(super) struct Binned {
@@ -47,14 +49,22 @@ pub(super) fn bin(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Result
     let (source, colour) = (&frame.camera, frame.colour.as_deref());
     let depth = frame.depth.as_deref().context("the frame has no depth image")?;
     let (gpu, camera) = (batch.gpu(), source.binned(how.binning));
-    let (depths, rgba) = (gpu.upload(depth)?, gpu.upload(colour.unwrap_or(&[[0; 4]]))?);
+    let masked_depth =
+        masked(depth, how, !Mask::COLOURLESS, |metres, is_masked| if is_masked { 0.0 } else { metres });
+    let masked_colour = colour.and_then(|colour| {
+        masked(colour, how, Mask::COLOURLESS, |[red, green, blue, _], is_masked| {
+            [red, green, blue, is_masked.into()]
+        })
+    });
+    let depths = gpu.upload(masked_depth.as_deref().unwrap_or(depth))?;
+    let rgba = gpu.upload(masked_colour.as_deref().or(colour).unwrap_or(&[[0; 4]]))?;
     let (mut inverses, mut colours) = (gpu.allocate(camera.pixels())?, gpu.allocate(camera.pixels())?);
     let grid = gpu.grid(camera.pixels());
     let constants = Constants {
         speed: how.velocity.fixed_rows::<3>(0).into_owned().cast::<f32>().into(),
-        readout: frame.readout_s as f32,
+        readout: (frame.readout_s + how.calibration.readout_s) as f32,
         turn_rate: how.velocity.fixed_rows::<3>(3).into_owned().cast::<f32>().into(),
-        colour_delay: frame.colour_delay_s as f32,
+        colour_delay: (frame.colour_delay_s + how.calibration.colour_delay_s) as f32,
         camera: (&camera).into(),
         source_size: [source.width, source.height],
         steps: grid.steps,
@@ -64,7 +74,9 @@ pub(super) fn bin(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Result
         far: *how.range_m.end(),
         noise: NOISE_SPAN * how.noise_at_1m,
         slope: STEEPEST_SLOPE * (how.binning - 1) as f32 / source.fx as f32,
-        padding: 0,
+        distortion: how.calibration.depth_distortion.map(|it| it as f32),
+        colourless_bit: if masked_colour.is_some() { 1 << 24 } else { 0 },
+        padding: [0; 3],
     };
     batch.dispatch(
         &BIN,
@@ -73,4 +85,15 @@ pub(super) fn bin(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Result
         grid.groups,
     )?;
     Ok(Binned { camera, inverses: inverses.freeze(), colours: colours.freeze() })
+}
+
+/// An image with the pixels changed that have one of these flags, if any has.
+fn masked<T: Copy>(
+    image: &[T],
+    how: &Preparation,
+    flags: u8,
+    change: impl Fn(T, bool) -> T,
+) -> Option<Vec<T>> {
+    let mask = how.mask.as_ref().filter(|mask| mask.iter().fold(0, |all, it| all | it) & flags != 0)?;
+    Some(image.iter().zip(mask).map(|(&pixel, it)| change(pixel, it & flags != 0)).collect())
 }

@@ -22,6 +22,11 @@ struct Constants {
     // A block spans an edge if its inverse depths differ by more than `noise + slope * nearest`.
     noise: f32,
     slope: f32,
+    // What the sensor adds to inverse depth: the factor of x, and those of y, xx, xy and yy.
+    of_x: f32,
+    distortion: vec4f,
+    // A pixel has no colour if its word has this bit.
+    colourless_bit: u32,
 }
 
 var<immediate> c: Constants;
@@ -68,16 +73,19 @@ fn mean_inverse(first: i32) -> f32 {
 
 fn mean_colour(first: i32) -> u32 {
     var sum = vec3f(0.0);
+    var bits = 0u;
     var within = vec2i(0);
     loop {
         let word = rgba[(max(first, 0) + within.y * c.source_size.x + within.x) * i32(c.has_colour)];
         sum += vec3f(field(word, 0u, 8u), field(word, 8u, 8u), field(word, 16u, 8u));
+        bits |= word;
         continuing {
             within = next_in_block(within);
             break if within.y == c.binning;
         }
     }
-    return select(0u, pack_colour(sum / (255.0 * f32(c.binning * c.binning))) | HAS_COLOUR, first >= 0) * c.has_colour;
+    let is_known = first >= 0 && (bits & c.colourless_bit) == 0u;
+    return select(0u, pack_colour(sum / (255.0 * f32(c.binning * c.binning))) | HAS_COLOUR, is_known) * c.has_colour;
 }
 
 @compute @workgroup_size(LANES)
@@ -87,7 +95,9 @@ fn main(me: Invocation) {
         let ray = ray_through(c.camera, pixel);
         let late = c.readout * ((pixel.y + 0.5) / f32(c.camera.size.y) - 0.5);
         let swept = cross(c.turn_rate, ray);
-        let measured = mean_inverse(block_along(ray - late * swept));
+        let read = mean_inverse(block_along(ray - late * swept));
+        let bend = c.of_x * ray.x + dot(c.distortion, vec4f(ray.y, ray.xxy * ray.xyy));
+        let measured = select(0.0, read - bend, read > max(2.0 * bend, 0.0));
         let drift = swept + c.speed * measured;
         inverses[i] = measured * (1.0 - late * drift.z);
         colours[i] = mean_colour(block_along(ray - (late + c.colour_delay) * drift));

@@ -14,7 +14,7 @@ pub use halve::pyramid;
 pub use inspect::{samples, surface_share};
 use smalti_sdk::geometry::Twist;
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{Frame, View};
+use smalti_sdk::messages::{Frame, SensorCalibration, View};
 use smalti_sdk::{Message, Result, ensure};
 
 /// How to prepare a frame.
@@ -29,12 +29,23 @@ pub struct Preparation {
     pub noise_at_1m: f32,
     /// The camera's motion in a second, in its own axes. By it, colour and every row are brought to one moment.
     pub velocity: Twist,
+    /// What to correct. Its noise is not used.
+    pub calibration: SensorCalibration,
+    /// The flags of a [`Mask`](smalti_sdk::messages::Mask) for each pixel. `COLOURLESS` removes its colour, and any other its depth.
+    pub mask: Option<Vec<u8>>,
 }
 
 impl Default for Preparation {
     /// For a Kinect that stands still, at its full size.
     fn default() -> Self {
-        Self { binning: 1, range_m: 0.1..=6.0, noise_at_1m: 0.0015, velocity: Twist::zeros() }
+        Self {
+            binning: 1,
+            range_m: 0.1..=6.0,
+            noise_at_1m: 0.0015,
+            velocity: Twist::zeros(),
+            calibration: SensorCalibration::default(),
+            mask: None,
+        }
     }
 }
 
@@ -45,6 +56,10 @@ pub fn prepare(gpu: &Gpu, frame: &Frame, how: &Preparation) -> Result<View> {
     ensure!(
         (1..=width.min(height)).contains(&binning),
         "a {width}×{height} image cannot be binned by {binning}: lower `binning`"
+    );
+    ensure!(
+        how.mask.as_ref().is_none_or(|flags| flags.len() == frame.camera.pixels()),
+        "the mask does not have a flag for each of {width}×{height} pixels"
     );
     let mut batch = gpu.batch();
     let binned = bin::bin(&mut batch, frame, how)?;

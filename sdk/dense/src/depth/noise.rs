@@ -41,7 +41,7 @@ pub(super) fn noises(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Res
 
 #[cfg(test)]
 mod tests {
-    use smalti_sdk::geometry::{Camera, Twist};
+    use smalti_sdk::geometry::Camera;
     use smalti_sdk::messages::{Sample, Stamp};
 
     use super::*;
@@ -59,8 +59,7 @@ mod tests {
             colour_delay_s: 0.0,
             readout_s: 0.0,
         };
-        let how =
-            Preparation { binning: 2, range_m: 0.1..=6.0, noise_at_1m: 0.001, velocity: Twist::zeros() };
+        let how = Preparation { binning: 2, noise_at_1m: 0.001, ..Preparation::default() };
         let view = crate::depth::prepare(&gpu, &frame, &how).unwrap();
         gpu.download(&view.levels[0].texels).unwrap()[7 * 20..8 * 20]
             .iter()

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use smalti_geometry::Camera;
 
+use super::Stamp;
 use super::soundness::{check_images, check_stamp};
-use super::{Frame, Stamp};
 use crate::{Array, Message, Result};
 
 /// What to leave out of one frame.
@@ -14,7 +14,7 @@ pub struct Mask {
     pub stamp: Stamp,
     /// The mask's camera. It covers the frame's image, and may have fewer pixels.
     pub camera: Camera,
-    /// Row-major: zero, [`Self::UNTRUSTED`], [`Self::UNMAPPED`] or both together.
+    /// Row-major: zero, or any of [`Self::UNTRUSTED`], [`Self::UNMAPPED`] and [`Self::COLOURLESS`] together.
     pub flags: Array<u8>,
 }
 
@@ -23,14 +23,26 @@ impl Mask {
     pub const UNTRUSTED: u8 = 1;
     /// The pixel must not enter the map.
     pub const UNMAPPED: u8 = 2;
+    /// The pixel has no colour, or not the scene's. Its depth is good.
+    pub const COLOURLESS: u8 = 4;
 
-    /// The flags of each of a frame's pixels, row-major.
-    pub fn over<'a>(&'a self, frame: &Frame) -> impl Iterator<Item = u8> + use<'a> {
-        let [width, height, columns, rows] =
-            [frame.camera.width, frame.camera.height, self.camera.width, self.camera.height]
-                .map(|it| it as usize);
-        (0..width * height)
-            .map(move |at| self.flags[at / width * rows / height * columns + at % width * columns / width])
+    /// The flags that any mask of this frame gives each of a camera's pixels, row-major. There are none if no mask is of it.
+    pub fn union(masks: &[Self], frame: Stamp, camera: &Camera) -> Option<Vec<u8>> {
+        let mut union = None;
+        for mask in masks.iter().filter(|mask| mask.stamp.tick == frame.tick) {
+            let nearest = |at: u32, of: u32, among: u32| {
+                (u64::from(2 * at + 1) * u64::from(among) / u64::from(2 * of)) as usize
+            };
+            let columns =
+                Vec::from_iter((0..camera.width).map(|x| nearest(x, camera.width, mask.camera.width)));
+            let rows = union.get_or_insert_with(|| vec![0; camera.pixels()]).chunks_mut(columns.len().max(1));
+            for (y, row) in (0..).zip(rows) {
+                let given =
+                    &mask.flags[nearest(y, camera.height, mask.camera.height) * mask.camera.width as usize..];
+                row.iter_mut().zip(&columns).for_each(|(flags, &column)| *flags |= given[column]);
+            }
+        }
+        union
     }
 }
 

@@ -2,6 +2,7 @@
 //!
 //! Their fields are frozen, in Rust and on the wire. What a later release adds comes as a new message.
 
+mod calibration;
 mod constraint;
 mod correction;
 mod disparity;
@@ -25,6 +26,7 @@ mod surfels;
 mod view;
 mod warp;
 
+pub use calibration::SensorCalibration;
 pub use constraint::{Constraint, Demand, Loop, Place, Skeleton};
 pub use correction::{AppliedCorrections, Change, Correction, Move, Moves};
 pub use disparity::{Disparity, RectifiedPair, RectifiedRig};
