@@ -8,6 +8,7 @@ nodes:
     inputs:
       frame: source.frame
       pose: { from: tracker.pose, delay: 1 }
+      mask: [{ from: source.mask, optional: true }]
   tracker:
     use: tracker.icp
     inputs:

@@ -10,6 +10,7 @@ nodes:
     inputs:
       frame: source.frame
       pose: { from: tracker.pose, delay: 1 }
+      mask: [{ from: source.mask, optional: true }]
   tracker:
     use: tracker.dense
     stage: survey

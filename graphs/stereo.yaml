@@ -15,7 +15,8 @@ nodes:
     use: depth.triangulate
     inputs: { pair: rectify.pair, disparity: matcher.disparity }
   prepare:
-    inputs: { frame: depth.frame }
+    # The source's masks are not of these frames.
+    inputs: { frame: depth.frame, mask: null }
   mesh:
     use: output.mesh
     inputs: { pose: fusion.pose, applied: fusion.applied, map: fusion.map }

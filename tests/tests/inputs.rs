@@ -168,3 +168,32 @@ fn poses_in_another_unit_or_convention_are_named() {
         problems(&|pose| pose * Rotation::from_basis_unchecked(&axes)).expect_stdout(&[name]);
     }
 }
+
+#[test]
+fn a_mask_keeps_its_pixels_out_of_the_map_and_must_be_read() {
+    let sandbox = logged();
+    let left = Vec::from_iter((0..PIXELS).map(|pixel| [if pixel % 160 < 40 { 255 } else { 0 }; 4]));
+    for name in ["left.png", "masks/0.png", "masks/2.png"] {
+        image::write_colour(&sandbox.path(name), SIZE, &left).unwrap();
+    }
+    let run = |graph: &str, words: &str| {
+        call(&sandbox, &format!("run {graph}"), &format!("--camera {CAMERA} {words}"))
+    };
+    run("icp-fusion", "-o whole").expect_status(0);
+    run("icp-fusion", "-o masked --mask left.png").expect_status(0).expect_stderr(&["leaves out 25.0%"]);
+    let [whole, masked] =
+        ["whole/map.ply", "masked/map.ply"].map(|it| sandbox.path(it).metadata().unwrap().len());
+    assert!((70..80).contains(&(100 * masked / whole)), "{masked} of {whole}");
+
+    for graph in ["mono", "sweep", "stereo"] {
+        run(graph, "--mask left.png").expect_status(2).expect_stderr(&["no node", "`source.mask`"]);
+    }
+    run("mono", "--set source.mask=left.png").expect_status(2).expect_stderr(&["`source.mask`"]);
+
+    call(&sandbox, "convert", &format!("tum --camera {CAMERA} --mask masks"))
+        .expect_status(0)
+        .expect_stderr(&["4 of 6 frames have no mask", "smalti run rgbd tum --mask mask"]);
+    sandbox
+        .call("inspect tum --mask mask")
+        .expect_stdout(&["leaves out 25.0%", "4 of 6 frames have no mask"]);
+}

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use miette::{IntoDiagnostic, Result, miette};
 use signal_hook::consts::{SIGINT, SIGTERM};
-use smalti_recording::{Recording, Shot, TumFolder};
+use smalti_recording::{Recording, Sensor, Shot, TumFolder};
 use tracing::info;
 
 use crate::exit::{Error, Exit, OrExit};
@@ -56,10 +56,11 @@ pub fn run(Args { input, folder, out }: Args, terminal: &Terminal) -> Result<(),
     if finished.is_ok() && frames > 0 {
         let shutter =
             if readout_s == 0.0 { String::new() } else { format!(" --set source.readout_s={readout_s}") };
+        let mask = if options.mask.is_some() && options.kind == Sensor::Rgbd { " --mask mask" } else { "" };
         let posed = options.kind.posed_graph().filter(|_| options.poses.is_some());
         let (graph, out) = (posed.unwrap_or(options.kind.usual_graph()), path_word(&out));
         info!(
-            "Wrote {frames} frame{}. To run: smalti run {graph} {out}{shutter}",
+            "Wrote {frames} frame{}. To run: smalti run {graph} {out}{shutter}{mask}",
             if frames == 1 { "" } else { "s" }
         );
     }

@@ -30,6 +30,9 @@ pub struct Flags {
     /// Do without these frames, such as 250..260,300, named as in the first column of trajectory.txt
     #[arg(long, value_name = "RANGES", help_heading = "Source options")]
     leave_out: Vec<FrameRanges>,
+    /// Leave out the pixels that are not black in this image, or in each frame's image in this folder
+    #[arg(long, value_name = "FILE|FOLDER", help_heading = "Source options")]
+    mask: Option<String>,
 }
 
 fn positive(text: &str) -> Result<f64, &'static str> {
@@ -53,6 +56,10 @@ impl Flags {
         self.start.map(|_| "--start").or(self.leave_out.first().map(|_| "--leave-out"))
     }
 
+    pub fn has_mask(&self) -> bool {
+        self.mask.is_some()
+    }
+
     pub fn frames(&self) -> Option<u64> {
         self.frames.map(NonZeroU64::get)
     }
@@ -67,6 +74,7 @@ impl Flags {
             ("every", "--every", json!(self.every)),
             ("start", "--start", json!(self.start)),
             ("leave_out", "--leave-out", json!(left_out)),
+            ("mask", "--mask", json!(self.mask)),
         ];
         all.into_iter().filter(|(.., value)| !value.is_null())
     }

@@ -8,6 +8,7 @@
 //! | read | `folder`, `bag`, `klg`, `video` | images that are still encoded, and readings, each with its time |
 //! | pair | `pairing` | each depth or left image with its colour or right image |
 //! | develop | `camera`, `develop` | the images of a pinhole camera in metres, or of a calibrated rig |
+//! | mask | `mask` | the pixels that the user leaves out, in that camera |
 //! | place | `motion` | the pose, odometry and IMU samples at each frame |
 
 mod bag;
@@ -19,6 +20,7 @@ mod entrance;
 mod folder;
 mod footage;
 mod klg;
+mod mask;
 mod motion;
 mod options;
 mod pairing;

@@ -51,6 +51,9 @@ pub struct Options {
     /// Frames to do without, such as `250..260,300`, by the times or numbers in the first column of
     /// trajectory.txt. A range includes both its ends, and may lack one.
     pub leave_out: Option<FrameRanges>,
+    /// The pixels to leave out: one image for every frame, or a folder with one for each, in the recording or
+    /// else the current directory. It is drawn on the recorded colour image, and what is not black is left out.
+    pub mask: Option<PathBuf>,
     /// Whether to read the colour images.
     pub colour: bool,
     /// A depth image has no colour if the nearest colour image is more seconds away than this. Without it,
@@ -164,6 +167,7 @@ impl Default for Options {
             every: NonZeroUsize::MIN,
             start: 0,
             leave_out: None,
+            mask: None,
             colour: true,
             max_colour_delay_s: None,
             poses: None,
@@ -247,6 +251,7 @@ impl Options {
             ("right_camera", self.right_camera.is_some()),
             ("readout_s", self.readout_s.is_some()),
             ("depth_scale", self.depth_scale.is_some()),
+            ("mask", self.mask.is_some()),
             ("odometry_file", self.odometry_file.is_some()),
             ("imu_file", self.imu_file.is_some()),
             ("camera_from_imu", self.camera_from_imu.is_some()),

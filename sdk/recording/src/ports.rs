@@ -1,6 +1,6 @@
 //! The outputs that every source has, so that one can replace another.
 
-use smalti_sdk::messages::{CameraPose, Estimate, Frame, Imu, Odometry, Stamp, StereoFrame};
+use smalti_sdk::messages::{CameraPose, Estimate, Frame, Imu, Mask, Odometry, Stamp, StereoFrame};
 use smalti_sdk::prelude::*;
 
 use crate::{Moment, Shot};
@@ -15,12 +15,14 @@ const ODOMETRY: Output<Odometry> =
     Output::new("odometry", "Where the wheels put the robot at the frame's time, if they are read.");
 /// The output for inertial readings.
 pub const IMU: Output<Imu> = Output::new("imu", "The samples since the last frame, if an IMU is read.");
+const MASK: Output<Mask> =
+    Output::new("mask", "The pixels to leave out, if `mask` has an image for the frame.");
 
 /// All of them.
-pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU];
+pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU, MASK];
 
 /// Writes a moment as this tick's.
-pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu }: Moment) -> Result<()> {
+pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu, mask }: Moment) -> Result<()> {
     let stamp = Stamp { tick: tick.index(), ..shot.stamp() };
     match shot {
         Shot::Frame(frame) => tick.write(FRAME, &Frame { stamp, ..frame })?,
@@ -34,6 +36,10 @@ pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu }: Moment) -> Re
     }
     if let Some(odometry_from_robot) = odometry {
         tick.write(ODOMETRY, &Odometry { stamp, odometry_from_robot })?;
+    }
+    // A source that lists its own ports may lack this one.
+    if let Some(mask) = mask.filter(|_| tick.host().is_wired(MASK)) {
+        tick.write(MASK, &Mask { stamp, ..mask })?;
     }
     imu.map_or(Ok(()), |samples| tick.write(IMU, &Imu { stamp, samples }))
 }

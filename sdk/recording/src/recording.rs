@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use smalti_sdk::geometry::{Camera, Pose};
-use smalti_sdk::messages::{Frame, ImuSample, Stamp, StereoFrame};
+use smalti_sdk::messages::{Frame, ImuSample, Mask, Stamp, StereoFrame};
 use smalti_sdk::prelude::*;
 
 use crate::bag::Recorded;
@@ -11,6 +11,7 @@ use crate::container::Container;
 use crate::damage::{self, Kind, Tally};
 use crate::develop::{self, Develop};
 use crate::footage::{Event, Footage, Take};
+use crate::mask::Masks;
 use crate::{Live, Motion, Options, Sensor, container};
 
 /// The images of one frame. Their stamp has no tick yet.
@@ -62,6 +63,8 @@ pub struct Moment {
     pub odometry: Option<Pose>,
     /// If an IMU is read: its samples since the frame before.
     pub imu: Option<Vec<ImuSample>>,
+    /// The pixels that the user leaves out.
+    pub(crate) mask: Option<Mask>,
 }
 
 /// Something that was used, such as `camera`, and words that say what it is and where it came from.
@@ -75,6 +78,7 @@ pub struct Recording {
     /// Nothing once they have ended.
     events: Option<Box<dyn Iterator<Item = Event> + Send>>,
     develop: Develop,
+    masks: Option<Masks>,
     motion: Motion,
     tally: Tally,
     is_numbered: bool,
@@ -105,6 +109,7 @@ impl Recording {
             facts.push(("colour", if options.colour { "none was found" } else { "not read" }.into()));
         }
         let studio = develop::prepare(&footage, options, &mut facts)?;
+        let masks = Masks::find(&footage, &studio, options, &mut facts)?;
         let motion = Motion::find(&footage, &studio, options, &mut facts)?;
         let Footage { ahead, rest, origins, max_delay_s, is_numbered, .. } = footage;
         Ok(Self {
@@ -114,6 +119,7 @@ impl Recording {
             colourless: (rest.is_some() && origins[1].is_some()).then_some((0, max_delay_s)),
             events: Some(Box::new(ahead.into_iter().chain(rest.into_iter().flatten()))),
             develop: studio.develop,
+            masks,
             motion,
             tally: Tally::default(),
             is_numbered,
@@ -153,7 +159,9 @@ impl Recording {
                 Event::Take(take) => {
                     if let Some(mut shot) = self.shoot(&take) {
                         shot.stamp_mut().is_numbered = self.is_numbered;
-                        return Ok(Some(self.motion.place(shot, take.lead.index, take.lead.number)));
+                        let mask = self.masks.as_mut().map_or(Ok(None), |it| it.next(&take, shot.stamp()))?;
+                        let moment = self.motion.place(shot, take.lead.index, take.lead.number);
+                        return Ok(Some(Moment { mask, ..moment }));
                     }
                 }
                 Event::Imu(reading) => self.motion.add_imu(&reading),
@@ -185,6 +193,7 @@ impl Recording {
             );
         }
         self.tally.conclude()?;
+        self.masks.iter().try_for_each(Masks::conclude)?;
         Ok(self.motion.conclude()?)
     }
 }

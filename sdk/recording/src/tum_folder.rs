@@ -8,7 +8,7 @@ use smalti_formats::image::{self, TUM_UNITS_PER_METRE};
 use smalti_formats::trajectory::{self, TimedPose};
 use smalti_formats::{Result, atomic};
 use smalti_sdk::geometry::{Camera, Distortion, Lens, Pose};
-use smalti_sdk::messages::{Frame, ImuSample, StereoFrame};
+use smalti_sdk::messages::{Frame, ImuSample, Mask, StereoFrame};
 use smalti_sdk::prelude::warn;
 
 use crate::options::USUAL_COLOUR_DELAY_S;
@@ -45,6 +45,7 @@ impl TumFolder {
             Shot::Frame(frame) => self.add_frame(frame)?,
             Shot::Pair(pair) => self.add_pair(pair)?,
         }
+        moment.mask.iter().try_for_each(|mask| self.add_mask(mask))?;
         let timed = |world_from_camera| TimedPose { time: moment.shot.time(), world_from_camera };
         self.poses.extend(moment.pose.flatten().map(timed));
         self.odometry.extend(moment.odometry.map(timed));
@@ -83,6 +84,13 @@ impl TumFolder {
         let is_near = frame.colour_delay_s.abs() < USUAL_COLOUR_DELAY_S;
         let time = if is_near { time + frame.colour_delay_s } else { time };
         self.add_image("rgb", time, |path| image::write_colour(path, size, colour))
+    }
+
+    /// It is named as the frame's depth image is, or its only image.
+    fn add_mask(&self, Mask { stamp, camera, flags }: &Mask) -> Result<()> {
+        let pixels = Vec::from_iter(flags.iter().map(|&flags| [if flags == 0 { 0 } else { 255 }; 4]));
+        let path = self.folder.join(format!("mask/{:.6}.png", stamp.time));
+        image::write_colour(&path, [camera.width, camera.height], &pixels)
     }
 
     fn add_pair(&mut self, pair: &StereoFrame) -> Result<()> {

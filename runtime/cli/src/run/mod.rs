@@ -6,6 +6,7 @@ mod edges;
 mod folder;
 mod ledger;
 mod loops;
+mod mask;
 pub mod merge;
 mod odometry;
 mod saved;
@@ -129,7 +130,9 @@ fn plan(args: &Args, plugins: &Search) -> miette::Result<Plan> {
     args.saved.apply(&mut graph)?;
     args.odometry.apply(&mut graph)?;
     args.loops.apply(&mut graph)?;
-    args.exports.check(graph, &args.set, &plugins.load()?)
+    let plan = args.exports.check(graph, &args.set, &plugins.load()?)?;
+    mask::check_is_read(&plan, args.source.has_mask())?;
+    Ok(plan)
 }
 
 /// A flag for a node that does not run here would be passed over in silence.
@@ -145,6 +148,10 @@ fn scope(args: &Args, plan: &Plan) -> miette::Result<Scope> {
     if let Some(flag) = args.source.choosing_frames().filter(|_| args.edges.replay.is_some()) {
         let help = format!("record the edges again with {flag}");
         return Err(miette!(help = help, "{flag} cannot choose among the frames of a replay"));
+    }
+    if args.source.has_mask() && args.edges.replay.is_some() {
+        let help = "record the edges again with --mask, and `source.mask` among them";
+        return Err(miette!(help = help, "--mask cannot change the frames of a replay"));
     }
     let running = scope.names(plan);
     for (.., node) in

@@ -8,6 +8,9 @@ use zune_jpeg::zune_core::options::DecoderOptions;
 
 use super::{Content, Decoded, Fault, Header, Source, widen};
 
+/// In a mask, nothing this dark is a mark.
+const NOISE: u8 = 16;
+
 /// The size is checked against our own limits.
 fn options() -> DecoderOptions {
     DecoderOptions::default().set_max_width(u16::MAX.into()).set_max_height(u16::MAX.into())
@@ -27,6 +30,15 @@ pub(super) fn colour(bytes: &[u8], colour: &mut [[u8; 4]]) -> Decoded<()> {
         return Err(Fault::damaged("it is cut short"));
     }
     decode(bytes, colour).map_err(Fault::damaged)
+}
+
+pub(super) fn mask(bytes: &[u8], marked: &mut [bool]) -> Decoded<()> {
+    let mut pixels = vec![[0; 4]; marked.len()];
+    colour(bytes, &mut pixels)?;
+    let brightness = pixels.iter().map(|&[red, green, blue, _]| red.max(green).max(blue));
+    let threshold = (brightness.clone().max().unwrap_or(0) / 2).max(NOISE);
+    marked.iter_mut().zip(brightness).for_each(|(mark, brightness)| *mark = brightness > threshold);
+    Ok(())
 }
 
 fn decode(bytes: &[u8], colour: &mut [[u8; 4]]) -> Result<(), DecodeErrors> {

@@ -249,6 +249,18 @@ impl ImageFile {
         decoded.map_err(|fault| fault.of(&self.path))
     }
 
+    /// Decodes a mask into `marked`, which has [`pixels`](Self::pixels) items: whether each is neither black nor
+    /// transparent. JPEG rings around edges, so there a mark must be over half as bright as the brightest.
+    pub fn decode_mask(&self, marked: &mut [bool]) -> Result<()> {
+        self.check_length(marked.len())?;
+        let decoded = match self.format {
+            Format::Png => png::mask(&self.bytes, marked),
+            Format::Jpeg => jpeg::mask(&self.bytes, marked),
+            _ => self.samples().map(|(raster, bytes)| raster.mask(&bytes, marked)),
+        };
+        decoded.map_err(|fault| fault.of(&self.path))
+    }
+
     /// The values as they are stored, if they are floats.
     pub(crate) fn floats(&self) -> Result<Option<Vec<f32>>> {
         if self.content() != Content::Floats {

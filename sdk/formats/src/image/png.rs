@@ -31,6 +31,22 @@ pub(super) fn depth(bytes: &[u8], units_per_metre: f32, depth: &mut [f32]) -> De
     decode(bytes, Transformations::IDENTITY, depth, convert).map_err(Fault::damaged)
 }
 
+/// Samples keep their 16 bits, of which a label may use only the lowest.
+pub(super) fn mask(bytes: &[u8], marked: &mut [bool]) -> Decoded<()> {
+    let bits = Decoder::new(Cursor::new(bytes)).read_header_info().map_err(Fault::damaged)?.bit_depth;
+    let sample_bytes = if bits == BitDepth::Sixteen { 2 } else { 1 };
+    let convert = |bytes: &[u8], marked: &mut [bool]| {
+        let pixel_bytes = bytes.len() / marked.len();
+        let has_alpha = matches!(pixel_bytes / sample_bytes, 2 | 4);
+        let is_set = |bytes: &[u8]| bytes.iter().any(|&byte| byte != 0);
+        for (mark, pixel) in marked.iter_mut().zip(bytes.chunks_exact(pixel_bytes)) {
+            let (colour, alpha) = pixel.split_at(pixel_bytes - if has_alpha { sample_bytes } else { 0 });
+            *mark = is_set(colour) && (!has_alpha || is_set(alpha));
+        }
+    };
+    decode(bytes, Transformations::EXPAND, marked, convert).map_err(Fault::damaged)
+}
+
 /// Converts each row while it is in the cache.
 fn decode<T>(
     bytes: &[u8],

@@ -100,6 +100,16 @@ impl Raster {
         }
     }
 
+    pub fn mask(&self, bytes: &[u8], marked: &mut [bool]) {
+        let colours = if self.channels < 3 { 1 } else { 3 };
+        marked.fill(false);
+        for channel in 0..self.channels {
+            self.channel(bytes, channel, marked, |mark, value| {
+                *mark = if channel < colours { *mark || value > 0.0 } else { *mark && value > 0.0 };
+            });
+        }
+    }
+
     /// Hands each of `pixels`, from the top row down, to `put` with its value in `channel`.
     pub fn channel<T>(&self, bytes: &[u8], channel: usize, pixels: &mut [T], put: impl Fn(&mut T, f32)) {
         let each = Channel { raster: self, bytes: &bytes[self.start..self.end()], channel, pixels, put };

@@ -204,3 +204,39 @@ proptest! {
         }
     }
 }
+
+fn mask(file: &ImageFile) -> Vec<bool> {
+    let mut marked = vec![true; file.pixels()];
+    file.decode_mask(&mut marked).unwrap();
+    marked
+}
+
+#[test]
+fn a_mask_marks_the_faintest_label_but_nothing_transparent() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("mask.png");
+    let cases: [(_, _, &[u8]); 6] = [
+        (ColorType::Grayscale, BitDepth::One, &[0b0100_0000]),
+        (ColorType::Grayscale, BitDepth::Eight, &[0, 1]),
+        (ColorType::Grayscale, BitDepth::Sixteen, &[0, 0, 0, 1]),
+        (ColorType::GrayscaleAlpha, BitDepth::Sixteen, &[9, 9, 0, 0, 0, 1, 0, 1]),
+        (ColorType::Rgb, BitDepth::Eight, &[0, 0, 0, 0, 0, 1]),
+        (ColorType::Rgba, BitDepth::Eight, &[255, 255, 255, 0, 1, 0, 0, 255]),
+    ];
+    for (kind, bits, data) in cases {
+        write_png(&path, [2, 1], kind, bits, data).unwrap();
+        assert_eq!(mask(&ImageFile::open(&path).unwrap()), [false, true], "{kind:?} {bits:?}");
+    }
+    for text in ["P2 2 1 65535 0 1 ", "P3 2 1 255 0 0 0 0 1 0 "] {
+        assert_eq!(mask(&ImageFile::from_bytes(&path, text.into()).unwrap()), [false, true], "{text}");
+    }
+}
+
+#[test]
+fn the_ringing_of_a_jpeg_marks_nothing() {
+    // White left of column 5 and above row 11, on black.
+    let bytes = include_bytes!("../../fixtures/mask.jpg");
+    let is_white = Vec::from_iter((0..256).map(|pixel| pixel % 16 < 5 && pixel / 16 < 11));
+    assert!(jpeg(bytes).unwrap().iter().zip(&is_white).any(|(pixel, is_white)| !is_white && pixel[0] > 8));
+    assert_eq!(mask(&ImageFile::from_bytes("mask.jpg".as_ref(), bytes.into()).unwrap()), is_white);
+}

@@ -14,6 +14,7 @@ use smalti_sdk::geometry::Pose;
 use crate::damage::Damage;
 use crate::footage::{Footage, Take};
 use crate::{Fact, Options, Sensor, Shot, camera};
+pub(crate) use remap::Remap;
 
 /// Gives a frame, unless it is unreadable, and any damage to it.
 pub(crate) type Develop = Box<dyn Fn(&Take) -> Developed + Send>;
@@ -27,6 +28,8 @@ pub(crate) struct Studio {
     /// The frames' camera is the lead images' own, unless depth is registered to another.
     pub camera_from_lead: Pose,
     pub median_depth_m: Option<f64>,
+    /// To the frames' camera from the colour images, or without them from the depth. A stereo rig has none.
+    pub remap: Option<Remap>,
 }
 
 impl Studio {
@@ -36,6 +39,7 @@ impl Studio {
             calibration,
             camera_from_lead: Pose::identity(),
             median_depth_m: None,
+            remap: None,
         }
     }
 }

@@ -22,13 +22,15 @@ pub(super) fn prepare(
     camera.check(size)?;
     facts.push(("camera", camera.words(size)));
     let remap = Remap::filled(&camera.calibration, size);
-    Ok(Studio::new(camera.calibration, move |take| {
+    let for_masks = Some(remap.clone());
+    let studio = Studio::new(camera.calibration, move |take| {
         let colour = picture(&take.lead, size, |image, colour| {
             remap.colour(colour, size, |raw| image.decode_colour(raw))
         });
         let blank = blank_frame(take.lead.time, remap.camera());
         developed(colour.map(|colour| Shot::Frame(Frame { colour: Some(colour), readout_s, ..blank })))
-    }))
+    });
+    Ok(Studio { remap: for_masks, ..studio })
 }
 
 /// The size of an image that decodes.

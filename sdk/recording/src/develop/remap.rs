@@ -11,6 +11,7 @@ use smalti_sdk::geometry::{Camera, Distortion};
 const ZOOM_STEP: f64 = 1.02;
 const MAX_ZOOM_STEPS: i32 = 35;
 
+#[derive(Clone)]
 pub(crate) struct Remap {
     camera: Camera,
     /// The size of the image to which `sources` refer.
@@ -108,6 +109,15 @@ impl Remap {
             *colour = bilinear(&raw, size, [0, 1].map(|axis| (source[axis] + 0.5) * zoom[axis] - 0.5));
         }
         Ok(())
+    }
+
+    /// For each of the camera's pixels, the nearest of an image of `size` that shows the recorded view.
+    pub fn nearest<T: Copy>(&self, image: &[T], size: [u32; 2]) -> impl Iterator<Item = T> {
+        let zoom = [0, 1].map(|axis| size[axis] as f32 / self.recorded_size[axis] as f32);
+        self.sources.iter().map(move |source| {
+            let [u, v] = [0, 1].map(|axis| (((source[axis] + 0.5) * zoom[axis]) as u32).min(size[axis] - 1));
+            image[v as usize * size[0] as usize + u as usize]
+        })
     }
 
     fn order_rows<T>(&self, pixels: &mut [T]) {

@@ -88,8 +88,9 @@ pub(super) fn prepare(
     };
     let developer = Developer { size, units_per_metre: unit.per_metre, paths, readout_s };
     first_agreed(colours, |still| developer.colour(still).map(drop))?;
+    let remap = Some(developer.paths.colour().clone());
     let studio = Studio::new(depth_camera.calibration, move |take| developer.develop(take));
-    Ok(Studio { camera_from_lead, median_depth_m, ..studio })
+    Ok(Studio { camera_from_lead, median_depth_m, remap, ..studio })
 }
 
 /// The colour camera for images of `size`, to which they may have been resized since it was calibrated.

@@ -18,6 +18,7 @@ use crate::selection::Selection;
 use crate::{Options, Sensor};
 pub(crate) use layout::Style;
 use layout::{COLOUR_FOLDERS, Layout, PAIRED_FOLDERS};
+pub(crate) use names::{is_frame_number, last_number};
 use reel::Reel;
 
 const REPLICA_UNITS_PER_METRE: f64 = 6553.5;

@@ -70,6 +70,16 @@ impl Name {
     }
 }
 
+/// The last number in a file's name.
+pub(crate) fn last_number(path: &Path) -> Option<f64> {
+    Name::new(path).map(|name| name.number)
+}
+
+/// Whether a number is whole, and too small for a timestamp.
+pub(crate) fn is_frame_number(number: f64) -> bool {
+    number.fract() == 0.0 && number < MAX_FRAME_NUMBER
+}
+
 /// The images of a folder in natural order. The last number of a name is its time or its frame number,
 /// if those numbers rise; otherwise the frames are counted from zero.
 pub(super) fn read(folder: &Path, wanted: Option<&str>) -> Result<Images> {
@@ -94,7 +104,7 @@ pub(super) fn read(folder: &Path, wanted: Option<&str>) -> Result<Images> {
     } else {
         Vec::from_iter((0..names.len()).map(|index| index as f64))
     };
-    let are_frames = times.iter().all(|time| time.fract() == 0.0 && *time < MAX_FRAME_NUMBER);
+    let are_frames = times.iter().copied().all(is_frame_number);
     let still = |(index, (name, time)): (usize, (Name, f64))| {
         let mut still = Still::on_disk(time, name.path, index);
         still.number = are_frames.then_some(time as u64);

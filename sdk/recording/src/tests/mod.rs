@@ -3,6 +3,7 @@
 mod bags;
 mod files;
 mod folders;
+mod masks;
 
 use std::fs;
 use std::path::{Path, PathBuf};
