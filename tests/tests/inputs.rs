@@ -197,3 +197,21 @@ fn a_mask_keeps_its_pixels_out_of_the_map_and_must_be_read() {
         .call("inspect tum --mask mask")
         .expect_stdout(&["leaves out 25.0%", "4 of 6 frames have no mask"]);
 }
+
+#[test]
+fn a_rate_gives_numbered_frames_their_times() {
+    let sandbox = Sandbox::stock();
+    for frame in 0..4 {
+        image::write_depth(&sandbox.path(format!("scan/depth/{frame}.png")), SIZE, &corner(2.0), 1000.0)
+            .unwrap();
+    }
+    sandbox.write("scan/K.txt", CAMERA);
+    sandbox.call("inspect scan").expect_stdout(&["30 Hz is assumed", "--rate HZ", "4, numbered from 0 to 3"]);
+    sandbox.call("inspect scan --rate 8").expect_stdout(&["4, from 0.000 to 0.375 s", "scan --rate 8"]);
+    sandbox.call("run icp-fusion scan --rate 8 --leave-out 0.25 -o out").expect_status(0);
+    let poses = trajectory::read(&sandbox.path("out/trajectory.txt")).unwrap();
+    assert_eq!(Vec::from_iter(poses.iter().map(|pose| pose.time)), [0.0, 0.125, 0.375]);
+    sandbox.call("convert scan tum --rate 8").expect_status(0);
+    sandbox.call("inspect tum").expect_stdout(&["4 images at 8.0 Hz"]);
+    sandbox.call("run icp-fusion tum --rate 8").expect_status(2).expect_stderr(&["times of their own"]);
+}

@@ -29,6 +29,7 @@ struct Findings {
     with_colour: u64,
     with_pose: u64,
     span: Option<[f64; 2]>,
+    is_numbered: bool,
     /// The first bin counts the holes.
     depths: Vec<u64>,
 }
@@ -105,6 +106,7 @@ impl Findings {
             let moment = moment?;
             let time = moment.shot.time();
             self.span = Some([self.span.map_or(time, |[first, _]| first), time]);
+            self.is_numbered = moment.shot.stamp().is_numbered;
             self.frames += 1;
             self.with_pose += u64::from(moment.pose.flatten().is_some());
             if let Shot::Frame(frame) = &moment.shot
@@ -122,7 +124,10 @@ impl Findings {
 
     fn rows(mut self) -> Vec<(String, String)> {
         if let Some([first, last]) = self.span {
-            let mut text = format!("{}, from {first:.3} to {last:.3} s", self.frames);
+            let mut text = match self.is_numbered {
+                true => format!("{}, numbered from {first} to {last}", self.frames),
+                false => format!("{}, from {first:.3} to {last:.3} s", self.frames),
+            };
             text.extend((!self.depths.is_empty()).then(|| format!(", {} with colour", self.with_colour)));
             text.extend((self.with_pose > 0).then(|| format!(", {} with a pose", self.with_pose)));
             self.rows.push(("frames".into(), text));

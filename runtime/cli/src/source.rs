@@ -18,6 +18,9 @@ pub struct Flags {
     /// How many units of a depth image make a metre
     #[arg(long, value_name = "UNITS_PER_METRE", value_parser = positive, help_heading = "Source options")]
     depth_scale: Option<f64>,
+    /// The frame rate of a recording whose frames are only numbered
+    #[arg(long, value_name = "HZ", value_parser = positive, help_heading = "Source options")]
+    rate: Option<f64>,
     /// Stop after this many frames
     #[arg(long, value_name = "N", value_parser = count, help_heading = "Source options")]
     frames: Option<NonZeroU64>,
@@ -56,6 +59,11 @@ impl Flags {
         self.start.map(|_| "--start").or(self.leave_out.first().map(|_| "--leave-out"))
     }
 
+    /// A flag that is given, of those that change what the frames hold.
+    pub fn changing_frames(&self) -> Option<&'static str> {
+        self.rate.map(|_| "--rate").or(self.has_mask().then_some("--mask"))
+    }
+
     pub fn has_mask(&self) -> bool {
         self.mask.is_some()
     }
@@ -70,6 +78,7 @@ impl Flags {
         let all = [
             ("camera", "--camera", json!(self.camera)),
             ("depth_scale", "--depth-scale", json!(self.depth_scale)),
+            ("rate_hz", "--rate", json!(self.rate)),
             ("frames", "--frames", json!(self.frames)),
             ("every", "--every", json!(self.every)),
             ("start", "--start", json!(self.start)),

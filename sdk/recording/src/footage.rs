@@ -67,6 +67,12 @@ pub(crate) struct Carried {
     pub odometry: Option<String>,
 }
 
+impl Carried {
+    pub fn is_empty(&self) -> bool {
+        self.imu.is_none() && self.poses.is_none() && self.odometry.is_none()
+    }
+}
+
 pub(crate) struct Footage {
     /// As the user named it.
     pub input: PathBuf,
@@ -87,6 +93,8 @@ pub(crate) struct Footage {
     pub max_delay_s: f64,
     /// Whether the times are frame numbers, from the files' names or from a listing or a log that counts.
     pub is_numbered: bool,
+    /// The rate by which frame numbers have been turned into these times.
+    pub rate_hz: Option<f64>,
 }
 
 impl Footage {
@@ -105,6 +113,7 @@ impl Footage {
             carried,
             max_delay_s: 0.0,
             is_numbered: false,
+            rate_hz: None,
         }
     }
 

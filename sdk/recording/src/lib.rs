@@ -27,6 +27,7 @@ mod pairing;
 mod paths;
 pub mod ports;
 mod ranges;
+mod rate;
 mod recording;
 mod selection;
 mod still;

@@ -42,6 +42,10 @@ pub struct Options {
     pub readout_s: Option<f64>,
     /// Depth units in a metre: 1000 for millimetres. Without it, the calibration's or else the format's.
     pub depth_scale: Option<f64>,
+    /// The frames in a second, for a recording whose frames are only numbered. Each frame's time is then its
+    /// number over this. Without it they keep their numbers, and 30 Hz is assumed.
+    #[schemars(range(min = 0.01, max = 1000.0))]
+    pub rate_hz: Option<f64>,
     /// Stops after this many frames, counted after `every` and `leave_out`.
     pub frames: Option<NonZeroUsize>,
     /// Uses one frame in this many. The IMU's samples all still arrive.
@@ -163,6 +167,7 @@ impl Default for Options {
             max_pair_delay_s: 0.003,
             readout_s: None,
             depth_scale: None,
+            rate_hz: None,
             frames: None,
             every: NonZeroUsize::MIN,
             start: 0,
@@ -251,6 +256,7 @@ impl Options {
             ("right_camera", self.right_camera.is_some()),
             ("readout_s", self.readout_s.is_some()),
             ("depth_scale", self.depth_scale.is_some()),
+            ("rate_hz", self.rate_hz.is_some()),
             ("mask", self.mask.is_some()),
             ("odometry_file", self.odometry_file.is_some()),
             ("imu_file", self.imu_file.is_some()),

@@ -12,7 +12,7 @@ use crate::damage::{self, Kind, Tally};
 use crate::develop::{self, Develop};
 use crate::footage::{Event, Footage, Take};
 use crate::mask::Masks;
-use crate::{Live, Motion, Options, Sensor, container};
+use crate::{Live, Motion, Options, Sensor, container, rate};
 
 /// The images of one frame. Their stamp has no tick yet.
 #[derive(Clone, Debug)]
@@ -108,6 +108,7 @@ impl Recording {
         if options.kind == Sensor::Rgbd && footage.origins[1].is_none() {
             facts.push(("colour", if options.colour { "none was found" } else { "not read" }.into()));
         }
+        let footage = rate::apply(footage, options, &mut facts)?;
         let studio = develop::prepare(&footage, options, &mut facts)?;
         let masks = Masks::find(&footage, &studio, options, &mut facts)?;
         let motion = Motion::find(&footage, &studio, options, &mut facts)?;

@@ -12,6 +12,8 @@ pub(crate) struct Selection {
     wanted: usize,
     /// Each with whether a frame has been in it.
     left_out: Vec<(FrameRange, bool)>,
+    /// What turns a frame's number into the time by which it is left out.
+    rate_hz: Option<f64>,
     seen: usize,
     /// The times of the first frame and of the latest.
     span: Option<[f64; 2]>,
@@ -27,6 +29,7 @@ impl Selection {
             every: options.every.get(),
             wanted: options.frames.map_or(usize::MAX, Into::into),
             left_out: ranges.map(|range| (range.clone(), false)).collect(),
+            rate_hz: options.rate_hz,
             seen: 0,
             span: None,
             is_counting: true,
@@ -44,11 +47,17 @@ impl Selection {
         self.span = Some([self.span.map_or(time, |[first, _]| first), time]);
         let mut is_kept = self.seen.checked_sub(self.start).is_some_and(|index| index % self.every == 0);
         self.seen += 1;
-        for (_, is_met) in self.left_out.iter_mut().filter(|(range, _)| range.contains(time)) {
+        let named = self.as_named(time);
+        for (_, is_met) in self.left_out.iter_mut().filter(|(range, _)| range.contains(named)) {
             (*is_met, is_kept) = (true, false);
         }
         self.wanted -= usize::from(is_kept);
         is_kept
+    }
+
+    /// A time as the first column of trajectory.txt will have it.
+    fn as_named(&self, time: f64) -> f64 {
+        time / self.rate_hz.unwrap_or(1.0)
     }
 
     /// Those of a whole recording's frames that are used, or why there are none.
@@ -67,7 +76,8 @@ impl Selection {
 
     /// Whether the times of the frames so far, used or not, are their numbers. A listing or a log may count so.
     pub fn has_numbers_for_times(&self) -> bool {
-        self.is_counting && self.seen > 1
+        // One frame shows nothing, so the user's word counts.
+        self.is_counting && (self.seen > 1 || self.rate_hz.is_some())
     }
 
     /// If frames have come and none was used, the cause and its remedy.
@@ -81,7 +91,7 @@ impl Selection {
 
     /// At the end of the input, warns once of each range that named no frame.
     pub fn warn_of_idle_ranges(&mut self) {
-        let Some([first, last]) = self.span else { return };
+        let Some([first, last]) = self.span.map(|span| span.map(|time| self.as_named(time))) else { return };
         for (range, _) in self.left_out.drain(..).filter(|(_, is_met)| !is_met) {
             let [first, last] = [first, last].map(|time| (time * 1e6).round() / 1e6);
             warn!(

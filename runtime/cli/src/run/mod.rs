@@ -149,9 +149,9 @@ fn scope(args: &Args, plan: &Plan) -> miette::Result<Scope> {
         let help = format!("record the edges again with {flag}");
         return Err(miette!(help = help, "{flag} cannot choose among the frames of a replay"));
     }
-    if args.source.has_mask() && args.edges.replay.is_some() {
-        let help = "record the edges again with --mask, and `source.mask` among them";
-        return Err(miette!(help = help, "--mask cannot change the frames of a replay"));
+    if let Some(flag) = args.source.changing_frames().filter(|_| args.edges.replay.is_some()) {
+        let help = format!("record the edges again with {flag}");
+        return Err(miette!(help = help, "{flag} cannot change the frames of a replay"));
     }
     let running = scope.names(plan);
     for (.., node) in

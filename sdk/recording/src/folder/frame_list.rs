@@ -12,7 +12,7 @@ use crate::container::rate_hz;
 use crate::footage::{Take, span};
 use crate::selection::Selection;
 use crate::still::{Still, nearest};
-use crate::{Options, Sensor, damage};
+use crate::{Options, Sensor, damage, rate};
 
 /// The selected frames, at least one and in order of time, and how many there were to select from.
 pub(super) fn takes(
@@ -27,6 +27,9 @@ pub(super) fn takes(
     let partners = pair(&leads, &others, partner, limit);
     let numbers = Vec::from_iter(leads.iter().map(|lead| lead.time));
     names::apply_times(&mut leads, &layout.lead, &layout.folder)?;
+    if options.rate_hz.is_some() && !leads.iter().all(|lead| names::is_frame_number(lead.time)) {
+        return Err(rate::has_clock(&layout.folder));
+    }
     let take = |((lead, partner), number): ((Still, Option<Still>), f64)| {
         let partner = partner.map(|mut partner| {
             // It keeps its delay, whatever time the frame has been given.

@@ -143,7 +143,7 @@ impl Container for Folder {
         let mut origins = reels.map(|reel| reel.map(Reel::name));
         let is_untimed =
             takes.iter().all(|take| take.lead.number.is_some_and(|it| it as f64 == take.lead.time));
-        if let Some(origin) = origins[0].as_mut().filter(|_| is_untimed) {
+        if let Some(origin) = origins[0].as_mut().filter(|_| is_untimed && options.rate_hz.is_none()) {
             *origin += ", with frame numbers for times";
         }
         let unit = match layout.style {

@@ -24,8 +24,8 @@ enum Key {
     Name,
     /// The last number in that name.
     NumberInName,
-    /// The number that stands for its time.
-    FrameNumber,
+    /// The number that stands for its time, of which there are this many to a unit of time.
+    FrameNumber(f64),
     Time,
     /// Its place in its stream, where the first has this number.
     Place(usize),
@@ -111,8 +111,8 @@ impl MaskFolder {
         let mut keys = if are_files { vec![Key::Name, Key::NumberInName] } else { Vec::new() };
         if !self.by_time.is_empty() {
             keys.push(Key::Time);
-        } else if footage.is_numbered {
-            keys.push(Key::FrameNumber);
+        } else if footage.is_numbered || footage.rate_hz.is_some() {
+            keys.push(Key::FrameNumber(footage.rate_hz.unwrap_or(1.0)));
         } else if !(are_files && footage.takes().all(has_number)) {
             // ffmpeg numbers the images that it extracts from 1.
             let is_from_one =
@@ -140,7 +140,7 @@ impl MaskFolder {
                 stems.iter().filter_map(|stem| self.by_stem.get(stem)).flatten().collect()
             }
             Key::NumberInName => last_number(name).map(numbered).unwrap_or_default(),
-            Key::FrameNumber => numbered(*time),
+            Key::FrameNumber(rate) => numbered((time * rate).round()),
             Key::Time => within(&self.by_time, *time, ROUNDING_S),
             Key::Place(first) => numbered((first + index) as f64),
         }
@@ -168,7 +168,7 @@ impl MaskFolder {
         let image = if self.rule.is_of_partner { "colour image" } else { "frame" };
         let how = match self.rule.key {
             Key::Name => "name".into(),
-            Key::NumberInName | Key::FrameNumber => "number".into(),
+            Key::NumberInName | Key::FrameNumber(_) => "number".into(),
             Key::Time => "time".into(),
             Key::Place(first) => format!("number, counted from {first}"),
         };

@@ -10,7 +10,7 @@ use smalti_sdk::prelude::warn;
 
 use super::MOST_WAITING;
 use crate::develop::Studio;
-use crate::folder::Style;
+use crate::folder::{Style, is_frame_number};
 use crate::footage::{Footage, Take, span};
 use crate::paths::{self, find_any, locate};
 use crate::still::part_of;
@@ -132,11 +132,14 @@ impl Track {
         options: &Options,
         facts: &mut Vec<Fact>,
     ) -> Result<Self> {
-        let mut track = match poses::read(path)? {
+        let mut given = poses::read(path)?;
+        let were_numbers = footage.rate_hz.is_some_and(|rate_hz| numbers_to_times(&mut given, rate_hz));
+        let mut track = match given {
             Poses::Timed(poses) => Self::timed(poses, options.max_pose_gap_s),
             Poses::Numbered(rows) => Self::numbered(&rows, footage.total),
         };
         let how = match track.key {
+            Key::Time if were_numbers => "whose times are taken as frame numbers",
             Key::Time => "interpolated to the frames' times",
             Key::Index => "one for each frame",
             Key::Number if footage.takes().all(|take| take.lead.number.is_some()) => {
@@ -209,8 +212,8 @@ impl Track {
             let [theirs, its] = spans.map(|ends| span(ends.into_iter().flatten()));
             (
                 format!("({theirs}) lie outside the poses ({its}) or in a gap of over {} s", self.max_gap),
-                "put the poses on the frames' clock, which numbered images take from a times.txt, or raise \
-                 `max_pose_gap_s`",
+                "put the poses on the frames' clock, which numbered images take from a times.txt or \
+                 `--rate`, or raise `max_pose_gap_s`",
             )
         } else {
             ("have no valid pose with their number".into(), "give one pose for each frame, in order")
@@ -231,6 +234,16 @@ impl Coverage {
         let span = poses.first().zip(poses.last()).map(|(first, last)| [first.time, last.time]);
         Self { frames: 0, lost: 0, spans: [None, span] }
     }
+}
+
+/// Puts poses whose times are frame numbers on the clock that a rate gives the frames, and tells if they were.
+fn numbers_to_times(given: &mut Poses, rate_hz: f64) -> bool {
+    let Poses::Timed(poses) = given else { return false };
+    let are_numbers = poses.iter().all(|pose| is_frame_number(pose.time));
+    if are_numbers {
+        poses.iter_mut().for_each(|pose| pose.time /= rate_hz);
+    }
+    are_numbers
 }
 
 fn widen(span: &mut Option<[f64; 2]>, key: f64) {

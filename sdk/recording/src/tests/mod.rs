@@ -4,6 +4,7 @@ mod bags;
 mod files;
 mod folders;
 mod masks;
+mod rates;
 
 use std::fs;
 use std::path::{Path, PathBuf};
