@@ -9,6 +9,7 @@ nodes:
       frame: source.frame
       pose: { from: tracker.pose, delay: 1 }
       mask: [{ from: source.mask, optional: true }]
+      calibration: [{ from: source.calibration, optional: true }]
   tracker:
     use: tracker.icp
     inputs:

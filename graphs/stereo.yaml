@@ -15,8 +15,8 @@ nodes:
     use: depth.triangulate
     inputs: { pair: rectify.pair, disparity: matcher.disparity }
   prepare:
-    # The source's masks are not of these frames.
-    inputs: { frame: depth.frame, mask: null }
+    # The source's masks and noise are not of these frames.
+    inputs: { frame: depth.frame, mask: null, calibration: null }
   mesh:
     use: output.mesh
     inputs: { pose: fusion.pose, applied: fusion.applied, map: fusion.map }

@@ -13,8 +13,8 @@ nodes:
   prepare:
     # The sweep has limited the range already.
     params: { near_m: 0.02, far_m: 1000 }
-    # The source's masks are not of these frames.
-    inputs: { frame: sweep.frame, mask: null }
+    # The source's masks and noise are not of these frames.
+    inputs: { frame: sweep.frame, mask: null, calibration: null }
   fusion:
     # Only keyframes are fused, and each has passed a check against the one before.
     params: { stable_confidence: 2, forget_after: 300, snapshot_every: 10 }

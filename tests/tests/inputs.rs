@@ -215,3 +215,27 @@ fn a_rate_gives_numbered_frames_their_times() {
     sandbox.call("inspect tum").expect_stdout(&["4 images at 8.0 Hz"]);
     sandbox.call("run icp-fusion tum --rate 8").expect_status(2).expect_stderr(&["times of their own"]);
 }
+
+#[test]
+fn a_written_camera_repeats_the_run_and_replaces_no_input_and_nobodys_file() {
+    let sandbox = logged();
+    let graph = "version: 1\nextend: icp-fusion\nnodes:\n  \
+                 camera: { use: output.camera, inputs: { camera: source.camera } }\n";
+    sandbox.write("graph.yaml", graph);
+    let run = |words: &str| call(&sandbox, "run graph.yaml", &format!("--frames 2 {words}"));
+    run(&format!("--camera {CAMERA} --depth-scale 2000 --set source.readout_s=0.02 -o out")).expect_status(0);
+    let (written, map) = (sandbox.read("out/camera.yaml"), fs::read(sandbox.path("out/map.ply")).unwrap());
+    for _ in 0..2 {
+        run("--camera out/camera.yaml -o out")
+            .expect_status(0)
+            .expect_stderr(&["0.02 s, from ./out/camera.yaml"]);
+        assert_eq!(["out/camera.yaml", "out/camera-2.yaml"].map(|name| sandbox.read(name)), [&*written; 2]);
+        assert!(fs::read(sandbox.path("out/map.ply")).unwrap() == map);
+    }
+    run(&format!("--camera {CAMERA} -o out")).expect_status(0);
+    assert!(sandbox.read("out/camera.yaml") != written && !sandbox.path("out/camera-2.yaml").exists());
+
+    sandbox.write("own/camera.yaml", "mine");
+    run(&format!("--camera {CAMERA} -o own")).expect_status(0).expect_stdout(&["camera-2.yaml"]);
+    assert_eq!(sandbox.read("own/camera.yaml"), "mine");
+}

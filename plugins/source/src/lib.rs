@@ -1,5 +1,6 @@
-//! Source nodes: recordings and the simulator, and the edges of another odometry that they carry.
+//! Source nodes: recordings and the simulator, the edges of another odometry that they carry, and their camera's file.
 
+mod camera_file;
 #[cfg(test)]
 mod camera_tests;
 mod odometry;
@@ -10,8 +11,9 @@ mod simulated;
 #[cfg(test)]
 mod tests;
 
+pub use camera_file::CameraFile;
 pub use odometry::OdometryEdges;
 pub use params::Params;
 pub use recording::Recording;
 
-smalti_sdk::export_nodes!(Recording, OdometryEdges);
+smalti_sdk::export_nodes!(Recording, OdometryEdges, CameraFile);

@@ -37,7 +37,7 @@ mod tum_folder;
 mod video;
 
 pub use bag::Live;
-pub use camera::UnknownCamera;
+pub use camera::{RecordedCamera, UnknownCamera};
 pub use container::{Stream, Survey};
 pub use motion::{IMU_LEAD_S, Motion};
 pub use options::{Mounting, Options, Sensor};

@@ -36,8 +36,8 @@ pub struct Options {
     /// A left image is left out if the nearest right image is more seconds away than this.
     #[schemars(range(min = 0.0))]
     pub max_pair_delay_s: f64,
-    /// For a rolling shutter, the seconds from the top row to the bottom one. Without it, 0.028 for a TUM
-    /// folder, which suits any Kinect or Xtion, and else 0.
+    /// For a rolling shutter, the seconds from the top row to the bottom one. Without it, the calibration
+    /// file's; or 0.028 for a TUM folder, which suits any Kinect or Xtion, and else 0.
     #[schemars(range(min = -0.1, max = 0.1))]
     pub readout_s: Option<f64>,
     /// Depth units in a metre: 1000 for millimetres. Without it, the calibration's or else the format's.

@@ -1,9 +1,11 @@
 //! The outputs that every source has, so that one can replace another.
 
-use smalti_sdk::messages::{CameraPose, Estimate, Frame, Imu, Mask, Odometry, Stamp, StereoFrame};
+use smalti_sdk::messages::{
+    CameraPose, Estimate, Frame, Imu, Mask, Odometry, SensorCalibration, Stamp, StereoFrame,
+};
 use smalti_sdk::prelude::*;
 
-use crate::{Moment, Shot};
+use crate::{Moment, RecordedCamera, Shot};
 
 const FRAME: Output<Frame> =
     Output::new("frame", "Colour, and depth if `kind` is `rgbd`, through a pinhole camera.");
@@ -17,12 +19,16 @@ const ODOMETRY: Output<Odometry> =
 pub const IMU: Output<Imu> = Output::new("imu", "The samples since the last frame, if an IMU is read.");
 const MASK: Output<Mask> =
     Output::new("mask", "The pixels to leave out, if `mask` has an image for the frame.");
+const CALIBRATION: Output<SensorCalibration> =
+    Output::new("calibration", "At the first frame, the depth's noise, if the calibration file gives it.");
+const CAMERA: Output<RecordedCamera> =
+    Output::new("camera", "At the first frame, a recording's lenses and corrections, for `output.camera`.");
 
 /// All of them.
-pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU, MASK];
+pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU, MASK, CALIBRATION, CAMERA];
 
 /// Writes a moment as this tick's.
-pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu, mask }: Moment) -> Result<()> {
+pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu, mask, camera }: Moment) -> Result<()> {
     let stamp = Stamp { tick: tick.index(), ..shot.stamp() };
     match shot {
         Shot::Frame(frame) => tick.write(FRAME, &Frame { stamp, ..frame })?,
@@ -37,9 +43,18 @@ pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu, mask }: Moment)
     if let Some(odometry_from_robot) = odometry {
         tick.write(ODOMETRY, &Odometry { stamp, odometry_from_robot })?;
     }
-    // A source that lists its own ports may lack this one.
-    if let Some(mask) = mask.filter(|_| tick.host().is_wired(MASK)) {
-        tick.write(MASK, &Mask { stamp, ..mask })?;
-    }
+    write_if_wired(tick, MASK, mask.map(|mask| Mask { stamp, ..mask }))?;
+    let mut remaining = SensorCalibration::default();
+    remaining.noise_at_1m = camera.as_ref().and_then(|camera| camera.applied.noise_at_1m);
+    write_if_wired(tick, CALIBRATION, remaining.noise_at_1m.map(|_| remaining))?;
+    write_if_wired(tick, CAMERA, camera)?;
     imu.map_or(Ok(()), |samples| tick.write(IMU, &Imu { stamp, samples }))
+}
+
+/// A source that lists its own ports may lack the newer ones.
+fn write_if_wired<M: Message>(tick: &mut Tick, output: Output<M>, message: Option<M>) -> Result<()> {
+    match message {
+        Some(message) if tick.host().is_wired(output.port()) => tick.write(output, &message),
+        _ => Ok(()),
+    }
 }

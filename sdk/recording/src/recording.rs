@@ -7,6 +7,7 @@ use smalti_sdk::messages::{Frame, ImuSample, Mask, Stamp, StereoFrame};
 use smalti_sdk::prelude::*;
 
 use crate::bag::Recorded;
+use crate::camera::RecordedCamera;
 use crate::container::Container;
 use crate::damage::{self, Kind, Tally};
 use crate::develop::{self, Develop};
@@ -65,6 +66,8 @@ pub struct Moment {
     pub imu: Option<Vec<ImuSample>>,
     /// The pixels that the user leaves out.
     pub(crate) mask: Option<Mask>,
+    /// With the first frame only.
+    pub(crate) camera: Option<RecordedCamera>,
 }
 
 /// Something that was used, such as `camera`, and words that say what it is and where it came from.
@@ -78,6 +81,8 @@ pub struct Recording {
     /// Nothing once they have ended.
     events: Option<Box<dyn Iterator<Item = Event> + Send>>,
     develop: Develop,
+    /// Until the first frame takes it.
+    camera: Option<RecordedCamera>,
     masks: Option<Masks>,
     motion: Motion,
     tally: Tally,
@@ -120,6 +125,7 @@ impl Recording {
             colourless: (rest.is_some() && origins[1].is_some()).then_some((0, max_delay_s)),
             events: Some(Box::new(ahead.into_iter().chain(rest.into_iter().flatten()))),
             develop: studio.develop,
+            camera: studio.recorded,
             masks,
             motion,
             tally: Tally::default(),
@@ -162,7 +168,7 @@ impl Recording {
                         shot.stamp_mut().is_numbered = self.is_numbered;
                         let mask = self.masks.as_mut().map_or(Ok(None), |it| it.next(&take, shot.stamp()))?;
                         let moment = self.motion.place(shot, take.lead.index, take.lead.number);
-                        return Ok(Some(Moment { mask, ..moment }));
+                        return Ok(Some(Moment { mask, camera: self.camera.take(), ..moment }));
                     }
                 }
                 Event::Imu(reading) => self.motion.add_imu(&reading),

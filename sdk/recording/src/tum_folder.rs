@@ -8,9 +8,10 @@ use smalti_formats::image::{self, TUM_UNITS_PER_METRE};
 use smalti_formats::trajectory::{self, TimedPose};
 use smalti_formats::{Result, atomic};
 use smalti_sdk::geometry::{Camera, Distortion, Lens, Pose};
-use smalti_sdk::messages::{Frame, ImuSample, Mask, StereoFrame};
+use smalti_sdk::messages::{Frame, ImuSample, Mask, SensorCalibration, StereoFrame};
 use smalti_sdk::prelude::warn;
 
+use crate::camera::{delay_entry, noise_entry};
 use crate::options::USUAL_COLOUR_DELAY_S;
 use crate::{Moment, Shot};
 
@@ -28,19 +29,22 @@ pub struct TumFolder {
     imu: Vec<ImuSample>,
     /// The frames with depth beyond 16 bits.
     clipped: usize,
+    /// What the source has applied. The delay and the noise go into `camera.yaml`, as images cannot hold them.
+    applied: SensorCalibration,
 }
 
 impl TumFolder {
     /// Starts in `folder`, for a scene of this median depth.
     pub fn new(folder: &Path, median_depth_m: Option<f64>) -> Self {
         let is_far = median_depth_m.is_some_and(|median_m| median_m > FAR_SCENE_M);
-        let (texts, poses, odometry, imu) = Default::default();
+        let (texts, poses, odometry, imu, applied) = Default::default();
         let units_per_metre = if is_far { 1000.0 } else { TUM_UNITS_PER_METRE };
-        Self { folder: folder.into(), units_per_metre, texts, poses, odometry, imu, clipped: 0 }
+        Self { folder: folder.into(), units_per_metre, texts, poses, odometry, imu, clipped: 0, applied }
     }
 
     /// Writes a frame's images.
     pub fn add(&mut self, moment: &Moment) -> Result<()> {
+        self.applied = moment.camera.as_ref().map_or(self.applied, |camera| camera.applied);
         match &moment.shot {
             Shot::Frame(frame) => self.add_frame(frame)?,
             Shot::Pair(pair) => self.add_pair(pair)?,
@@ -73,7 +77,7 @@ impl TumFolder {
     fn add_frame(&mut self, frame: &Frame) -> Result<()> {
         let (time, size, scale) =
             (frame.stamp.time, [frame.camera.width, frame.camera.height], self.units_per_metre);
-        self.texts.entry("camera.yaml".into()).or_insert_with(|| ros_camera(frame, scale));
+        self.texts.entry("camera.yaml".into()).or_insert_with(|| ros_camera(frame, scale, &self.applied));
         if let Some(depth) = &frame.depth {
             self.clipped +=
                 usize::from(depth.iter().any(|&metres| f64::from(metres) * scale >= f64::from(u16::MAX)));
@@ -81,8 +85,9 @@ impl TumFolder {
         }
         let Some(colour) = &frame.colour else { return Ok(()) };
         // Colour that is too far from its depth to be paired again takes the depth's time.
-        let is_near = frame.colour_delay_s.abs() < USUAL_COLOUR_DELAY_S;
-        let time = if is_near { time + frame.colour_delay_s } else { time };
+        let delay_s = frame.colour_delay_s - self.applied.colour_delay_s;
+        let is_near = delay_s.abs() < USUAL_COLOUR_DELAY_S;
+        let time = if is_near { time + delay_s } else { time };
         self.add_image("rgb", time, |path| image::write_colour(path, size, colour))
     }
 
@@ -138,14 +143,15 @@ fn imu_table(samples: &[ImuSample]) -> Option<(String, String)> {
     })
 }
 
-fn ros_camera(frame: &Frame, units_per_metre: f64) -> String {
+fn ros_camera(frame: &Frame, units_per_metre: f64, applied: &SensorCalibration) -> String {
     let Camera { width, height, fx, fy, cx, cy } = frame.camera;
     let matrix = [fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0];
     let unit = frame.depth.as_ref().map(|_| format!("depth_scale: {units_per_metre}\n"));
+    let delay = (applied.colour_delay_s != 0.0).then(|| delay_entry(applied.colour_delay_s));
     format!(
         "image_width: {width}\nimage_height: {height}\ncamera_matrix:\n  rows: 3\n  cols: 3\n  data: {matrix:?}\n\
          distortion_model: plumb_bob\ndistortion_coefficients:\n  rows: 1\n  cols: 5\n  data: [0, 0, 0, 0, 0]\n{}",
-        unit.unwrap_or_default()
+        String::from_iter([unit, delay, applied.noise_at_1m.map(noise_entry)].into_iter().flatten())
     )
 }
 

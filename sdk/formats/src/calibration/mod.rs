@@ -2,7 +2,7 @@
 //! content tells which.
 //!
 //! `unnamed` reads those that are only numbers. For the rest, `syntax` builds a tree of `node`s, in which
-//! `named` finds the cameras and `lens` reads each.
+//! `named` finds the cameras and `lens` reads each. `sensor` reads the keys that smalti adds.
 
 mod kalibr;
 mod kitti;
@@ -11,6 +11,7 @@ mod middlebury;
 pub mod mounting;
 mod named;
 mod node;
+mod sensor;
 mod syntax;
 #[cfg(test)]
 mod tests;
@@ -48,6 +49,15 @@ pub struct Calibration {
     pub imu_time_offset_s: f64,
     /// The unit of its depth images, if the file states one.
     pub units_per_metre: Option<f64>,
+    /// Seconds by which colour is taken after depth, beyond what their timestamps say.
+    pub colour_delay_s: f64,
+    /// Seconds from the exposure of the top row to that of the bottom one, if the file says.
+    pub readout_s: Option<f64>,
+    /// What the sensor adds to inverse depth, in 1/m: the factors of `x`, `y`, `x²`, `xy` and `y²`, for the ray
+    /// through `(x, y, 1)` in the camera of the frames.
+    pub depth_distortion: [f64; 5],
+    /// The standard deviation of a depth of one metre, if the file says.
+    pub depth_noise_at_1m: Option<f64>,
 }
 
 impl Calibration {

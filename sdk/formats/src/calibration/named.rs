@@ -3,6 +3,7 @@
 use smalti_geometry::{Pose, Rotation, Vector};
 
 use super::node::Node;
+use super::sensor::{DEPTH_DISTORTION, with_corrections, with_imu};
 use super::{Calibration, Cameras, Fault, Parsed, ROUNDING, Rgbd, kalibr, kitti, lens, middlebury};
 use crate::rigid;
 use crate::text::shown;
@@ -50,7 +51,10 @@ const MIN_UNITS_PER_METRE: f64 = 100.0;
 
 pub(super) fn cameras(root: &Node) -> Parsed<Cameras> {
     match root.get(&["cam0"]).or(root.get(&["cam1"]).filter(|first| !first.is_section())) {
-        Some(first) if first.is_section() => return kalibr::chain(root).map(Cameras::Rig),
+        Some(first) if first.is_section() => {
+            let cameras = kalibr::chain(root)?.into_iter().map(|camera| with_corrections(camera, root));
+            return cameras.collect::<Parsed<_>>().map(Cameras::Rig);
+        }
         Some(_) => return middlebury::cameras(root).map(Cameras::Rig),
         None if kitti::recognises(root) => return kitti::cameras(root).map(Cameras::Rig),
         None => {}
@@ -62,21 +66,31 @@ pub(super) fn cameras(root: &Node) -> Parsed<Cameras> {
         )
     })?;
     let units_per_metre = depth_unit(map)?;
-    let camera = |part: &Node| Ok(Calibration { units_per_metre, ..lens::camera(part, map)? });
+    let (map, sensor) = &lenses_and_sensor(map);
+    let camera =
+        |part: &Node| with_corrections(Calibration { units_per_metre, ..lens::camera(part, map)? }, sensor);
     let [depth, colour, left, right] =
         [DEPTH, COLOUR, LEFT, RIGHT].map(|labels| Some(map.about(labels)).filter(lens::is_in));
     match (depth, colour.or(lens::is_in(map).then(|| map.clone())), left, right) {
         (Some(depth), Some(colour), ..) => Ok(Cameras::Rgbd(Box::new(Rgbd {
-            depth: camera(&depth)?,
+            depth: with_imu(camera(&depth)?, sensor)?,
             colour: Some(camera(&colour)?),
             colour_from_depth: colour_from_depth(map)?,
         }))),
         (None, None, Some(left), Some(right)) => pair(map, camera(&left)?, camera(&right)?).map(Cameras::Rig),
         (depth, colour, left, right) => {
             let only = depth.or(colour).or(left).or(right);
-            Ok(Cameras::Rig(vec![camera(only.as_ref().unwrap_or(map))?]))
+            Ok(Cameras::Rig(vec![with_imu(camera(only.as_ref().unwrap_or(map))?, sensor)?]))
         }
     }
+}
+
+/// What a map says of the lenses, and of the sensor. `depth_distortion` is the sensor's, except beside keys such as
+/// `depth_intrinsics` or `depth_fx`, where it is that lens's.
+fn lenses_and_sensor(map: &Node) -> (Node, Node) {
+    let is_flat = lens::is_in(&map.about(DEPTH)) && !map.all(DEPTH).any(Node::is_section);
+    let rest = map.without(DEPTH_DISTORTION);
+    if is_flat { (map.clone(), rest) } else { (rest, map.clone()) }
 }
 
 /// The one map with cameras, at any depth, together with what the maps around it say.

@@ -110,6 +110,12 @@ impl Node {
         Self::Map([self].into_iter().chain(others).flat_map(Self::entries).cloned().collect())
     }
 
+    /// This map, less what it has under `name`.
+    pub fn without(&self, name: &str) -> Self {
+        let name = words(name);
+        Self::Map(self.entries().iter().filter(|entry| *entry.words != name).cloned().collect())
+    }
+
     /// What it says about one of its cameras: `fx_depth`, `depthFx` and `depth: {fx}` all become `fx`.
     pub fn about(&self, labels: &[&str]) -> Self {
         let mut entries = Vec::new();

@@ -289,3 +289,40 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_sensors_corrections_are_read_and_nonsense_is_refused() {
+    let keys =
+        "color_delay_s: -0.01\nreadout_s: 0.03\ndepth_distortion: [0.1, 0, 0, 0, 0]\ndepth_noise_at_1m: 2e-3";
+    let sections = "depth: {K: [5, 5, 3, 2]}\ncolor: {K: [6, 6, 3, 2]}\n";
+    for lenses in [MATRIX, sections, "cam0: {intrinsics: [5, 5, 3, 2]}\n"] {
+        let read = read_rgbd(saved(format!("{lenses}{keys}")).path()).unwrap().depth;
+        assert_eq!(
+            (read.colour_delay_s, read.readout_s, read.depth_noise_at_1m),
+            (-0.01, Some(0.03), Some(0.002))
+        );
+        assert_eq!((read.depth_distortion, read.distortion), ([0.1, 0.0, 0.0, 0.0, 0.0], Distortion::None));
+    }
+    for line in [
+        "colour_delay_s: 12",
+        "colour_delay_s: 0,012",
+        "readout_s: 28",
+        "readout_s: 28 ms",
+        "readout_s: .nan",
+        "depth_noise_at_1m: 0",
+        "depth_noise_at_1m: 1.5",
+        "depth_distortion: [0, 0, 0, 0]",
+        "depth_distortion: [0, 0, 3, 0, 0]",
+        "camera_from_imu: [1, 0, 0]",
+    ] {
+        let error = parse(&format!("{MATRIX}{line}")).unwrap_err();
+        assert!(error.cause.contains(line.split(':').next().unwrap()), "{error}");
+    }
+}
+
+#[test]
+fn beside_a_depth_lens_in_flat_keys_depth_distortion_is_the_lenses() {
+    let read = parse("depth_intrinsics: [5, 5, 3, 2]\ndepth_distortion: [0.1, 0, 0, 0, 0]").unwrap();
+    assert_eq!(read.distortion, Distortion::RadialTangential([0.1, 0.0, 0.0, 0.0, 0.0]));
+    assert_eq!(read.depth_distortion, [0.0; 5]);
+}

@@ -1,6 +1,7 @@
 //! Finds a recording's calibration, and checks it against the images.
 
 mod beside;
+mod file;
 mod published;
 mod rig;
 
@@ -16,6 +17,8 @@ use crate::folder::Style;
 use crate::footage::Footage;
 use crate::paths::locate;
 use crate::{Options, Sensor};
+pub use file::RecordedCamera;
+pub(crate) use file::{delay_entry, noise_entry};
 pub(crate) use published::readout_s as published_readout_s;
 pub(crate) use rig::{MIN_BASELINE_M, Rig};
 
@@ -121,9 +124,10 @@ fn unknown(footage: &Footage) -> UnknownCamera {
 
 fn read(path: &Path, sensor: Sensor, index: usize) -> Result<Optics, Error> {
     let described = |calibration| Described { calibration, origin: path.display().to_string() };
-    if index > 0 {
-        let cameras = calibration::read_rig(path)?;
-        return Ok(described(*cameras.get(index).unwrap_or(&cameras[0])).into());
+    if index > 0
+        && let Some(&camera) = calibration::read_rig(path)?.get(index)
+    {
+        return Ok(described(camera).into());
     }
     let cameras = calibration::read_rgbd(path)?;
     let (lead, partner) = (described(cameras.depth), cameras.colour.map(described));

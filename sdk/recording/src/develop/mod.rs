@@ -1,5 +1,6 @@
 //! Turns a frame's encoded images into those that a graph reads.
 
+mod corrections;
 mod depth_scale;
 mod mono;
 mod registration;
@@ -11,14 +12,17 @@ use smalti_formats::calibration::Calibration;
 use smalti_sdk::Result;
 use smalti_sdk::geometry::Pose;
 
+use crate::camera::{Described, RecordedCamera};
 use crate::damage::Damage;
 use crate::footage::{Footage, Take};
-use crate::{Fact, Options, Sensor, Shot, camera};
+use crate::{Fact, Options, Sensor, Shot};
 pub(crate) use remap::Remap;
 
 /// Gives a frame, unless it is unreadable, and any damage to it.
 pub(crate) type Develop = Box<dyn Fn(&Take) -> Developed + Send>;
 type Developed = (Option<Shot>, Vec<Damage>);
+/// A studio that corrects nothing yet, with the camera of its lead images, and all its lenses.
+type Uncorrected = (Studio, Described, RecordedCamera);
 
 /// What a look at the first frames has settled.
 pub(crate) struct Studio {
@@ -30,6 +34,8 @@ pub(crate) struct Studio {
     pub median_depth_m: Option<f64>,
     /// To the frames' camera from the colour images, or without them from the depth. A stereo rig has none.
     pub remap: Option<Remap>,
+    /// What `camera.yaml` is written from. A stereo rig has none.
+    pub recorded: Option<RecordedCamera>,
 }
 
 impl Studio {
@@ -40,21 +46,21 @@ impl Studio {
             camera_from_lead: Pose::identity(),
             median_depth_m: None,
             remap: None,
+            recorded: None,
         }
     }
 }
 
 /// Checks the calibration and the units against a few images, and adds what it will use to `facts`.
 pub(crate) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact>) -> Result<Studio> {
-    let readout_s = options.readout_s.or_else(|| camera::published_readout_s(footage)).unwrap_or(0.0);
-    let studio = match options.kind {
-        Sensor::Rgbd => rgbd::prepare(footage, options, readout_s, facts)?,
-        Sensor::Mono => mono::prepare(footage, options, readout_s, facts)?,
+    let (mut studio, lead, mut recorded) = match options.kind {
+        Sensor::Rgbd => rgbd::prepare(footage, options, facts)?,
+        Sensor::Mono => mono::prepare(footage, options, facts)?,
         Sensor::Stereo => return stereo::prepare(footage, options, facts),
     };
-    if readout_s != 0.0 {
-        let origin = if options.readout_s.is_some() { "`readout_s`" } else { "the name of a TUM recording" };
-        facts.push(("shutter", format!("rolling, with a readout of {readout_s} s, from {origin}")));
+    recorded.applied = corrections::find(&lead, footage, options, facts);
+    if let Some(remap) = &studio.remap {
+        studio.develop = corrections::apply(studio.develop, recorded.applied, remap.camera());
     }
-    Ok(studio)
+    Ok(Studio { recorded: Some(recorded), ..studio })
 }

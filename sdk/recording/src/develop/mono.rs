@@ -5,21 +5,18 @@ use smalti_sdk::messages::Frame;
 use smalti_sdk::{Array, Result};
 
 use super::remap::Remap;
-use super::{Developed, Studio};
+use super::{Developed, Studio, Uncorrected};
+use crate::camera::RecordedCamera;
 use crate::damage::{Damage, Kind, first_agreed};
 use crate::footage::Footage;
 use crate::still::{Image, Still};
 use crate::{Fact, Options, Shot, blank_frame, camera};
 
-pub(super) fn prepare(
-    footage: &Footage,
-    options: &Options,
-    readout_s: f64,
-    facts: &mut Vec<Fact>,
-) -> Result<Studio> {
+pub(super) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact>) -> Result<Uncorrected> {
     let size = first_agreed(footage.takes(), |take| checked_size(&take.lead))?.unwrap_or_default();
-    let camera = camera::find(footage, options)?.lead;
+    let mut camera = camera::find(footage, options)?.lead;
     camera.check(size)?;
+    camera.calibration.size = Some(size);
     facts.push(("camera", camera.words(size)));
     let remap = Remap::filled(&camera.calibration, size);
     let for_masks = Some(remap.clone());
@@ -28,9 +25,10 @@ pub(super) fn prepare(
             remap.colour(colour, size, |raw| image.decode_colour(raw))
         });
         let blank = blank_frame(take.lead.time, remap.camera());
-        developed(colour.map(|colour| Shot::Frame(Frame { colour: Some(colour), readout_s, ..blank })))
+        developed(colour.map(|colour| Shot::Frame(Frame { colour: Some(colour), ..blank })))
     });
-    Ok(Studio { remap: for_masks, ..studio })
+    let recorded = RecordedCamera::mono(&camera.clone().into());
+    Ok((Studio { remap: for_masks, ..studio }, camera, recorded))
 }
 
 /// The size of an image that decodes.

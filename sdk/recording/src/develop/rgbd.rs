@@ -9,8 +9,8 @@ use smalti_sdk::prelude::*;
 use super::mono::checked_size;
 use super::registration::Registration;
 use super::remap::Remap;
-use super::{Developed, Studio, depth_scale};
-use crate::camera::{self, Described, Optics, have_one_shape};
+use super::{Developed, Studio, Uncorrected, depth_scale};
+use crate::camera::{self, Described, Optics, RecordedCamera, have_one_shape};
 use crate::damage::{Damage, Kind, NO_DEPTH, first_agreed};
 use crate::footage::{Footage, Take, Unit};
 use crate::still::{Image, Still};
@@ -41,15 +41,9 @@ struct Developer {
     size: [u32; 2],
     units_per_metre: f64,
     paths: Paths,
-    readout_s: f64,
 }
 
-pub(super) fn prepare(
-    footage: &Footage,
-    options: &Options,
-    readout_s: f64,
-    facts: &mut Vec<Fact>,
-) -> Result<Studio> {
+pub(super) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact>) -> Result<Uncorrected> {
     let look = |take: &Take| {
         let image = take.lead.open()?;
         raw_depth(&image).map(|_| (image.size(), image.has_floats()))
@@ -59,10 +53,11 @@ pub(super) fn prepare(
     let colour_size = first_agreed(colours.clone(), checked_size)?;
     let Optics { lead, partner, partner_from_lead } = camera::find(footage, options)?;
 
-    let depth_camera = match colour_size.filter(|&other| partner.is_none() && have_one_shape([size, other])) {
-        Some(other) if !lead.suits(size) && lead.suits(other) => lead.resized(other, size),
-        _ => lead,
-    };
+    let mut depth_camera =
+        match colour_size.filter(|&other| partner.is_none() && have_one_shape([size, other])) {
+            Some(other) if !lead.suits(size) && lead.suits(other) => lead.resized(other, size),
+            _ => lead,
+        };
     depth_camera.check(size)?;
     facts.push(("camera", depth_camera.words(size)));
 
@@ -71,26 +66,31 @@ pub(super) fn prepare(
     depth_scale::check(&unit, median_depth_m, &footage.input)?;
     facts.push(("depth unit", depth_scale::words(&unit, median_depth_m)));
 
-    let partner = partner.or_else(|| partner_from_lead.map(|_| depth_camera.clone()));
-    let (paths, camera_from_lead) = match partner.zip(colour_size) {
+    let partner = match (partner.or_else(|| partner_from_lead.map(|_| depth_camera.clone())), colour_size) {
+        (Some(colour_camera), Some(colour_size)) => Some(fitted(colour_camera, colour_size, size)?),
+        (unused, _) => unused,
+    };
+    let (paths, camera_from_lead) = match partner.as_ref().zip(colour_size) {
         Some((colour_camera, colour_size)) => {
-            let colour_camera = fitted(colour_camera, colour_size, size)?;
             facts.push(("colour camera", colour_camera.words(colour_size)));
             match partner_from_lead.filter(is_apart) {
-                Some(pose) => (Paths::registered(&depth_camera, size, &colour_camera, &pose, facts)?, pose),
+                Some(pose) => (Paths::registered(&depth_camera, size, colour_camera, &pose, facts)?, pose),
                 None => (
-                    Paths::concentric(&depth_camera, size, &colour_camera, partner_from_lead.is_some()),
+                    Paths::concentric(&depth_camera, size, colour_camera, partner_from_lead.is_some()),
                     Pose::identity(),
                 ),
             }
         }
         None => (Paths::Shared(Remap::new(&depth_camera.calibration, size)), Pose::identity()),
     };
-    let developer = Developer { size, units_per_metre: unit.per_metre, paths, readout_s };
+    let developer = Developer { size, units_per_metre: unit.per_metre, paths };
     first_agreed(colours, |still| developer.colour(still).map(drop))?;
     let remap = Some(developer.paths.colour().clone());
     let studio = Studio::new(depth_camera.calibration, move |take| developer.develop(take));
-    Ok(Studio { camera_from_lead, median_depth_m, remap, ..studio })
+    depth_camera.calibration.size = Some(size);
+    let optics = Optics { lead: depth_camera, partner, partner_from_lead };
+    let recorded = RecordedCamera::rgbd(&optics, &unit, has_floats);
+    Ok((Studio { camera_from_lead, median_depth_m, remap, ..studio }, optics.lead, recorded))
 }
 
 /// The colour camera for images of `size`, to which they may have been resized since it was calibrated.
@@ -207,8 +207,7 @@ impl Developer {
         if depth.iter().all(|&metres| metres == 0.0) {
             damage.push(Damage(Kind::BlankDepth, Error::new(&lead.name, "no pixel has a depth")));
         }
-        let mut frame =
-            Frame { depth: Some(depth), readout_s: self.readout_s, ..blank_frame(lead.time, self.camera()) };
+        let mut frame = Frame { depth: Some(depth), ..blank_frame(lead.time, self.camera()) };
         if let Some(still) = partner {
             match self.colour(still) {
                 Ok(colour) => (frame.colour, frame.colour_delay_s) = (Some(colour), still.time - lead.time),

@@ -4,6 +4,7 @@ use smalti_formats::Error;
 use smalti_sdk::Result;
 use smalti_sdk::geometry::Lens;
 use smalti_sdk::messages::{Eye, Stamp, StereoFrame};
+use smalti_sdk::prelude::warn;
 
 use super::Studio;
 use super::mono::{checked_size, developed, picture};
@@ -17,6 +18,12 @@ pub(super) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact
     let sizes = |take: &Take| Ok([checked_size(&take.lead)?, checked_size(right(take)?)?]);
     let sizes = first_agreed(footage.takes(), sizes)?.unwrap_or_default();
     let rig = Rig::find(footage, sizes, options)?;
+    if let Some(camera) = rig.cameras.iter().find(|it| it.calibration.readout_s.is_some_and(|s| s != 0.0)) {
+        warn!(
+            "{}: its `readout_s` is not used, as a stereo rig's shutters are taken to be global",
+            camera.origin
+        );
+    }
     let state = if rig.is_rectified() { "rectified" } else { "not rectified" };
     facts.extend([
         ("left camera", rig.cameras[0].words(sizes[0])),

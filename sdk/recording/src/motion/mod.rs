@@ -86,6 +86,7 @@ impl Motion {
             odometry: self.odometry.as_mut().and_then(|track| track.follow(time, index, number)),
             imu: self.imu.as_mut().map(|imu| imu.until(time)),
             mask: None,
+            camera: None,
         }
     }
 

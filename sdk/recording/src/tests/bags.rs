@@ -232,6 +232,7 @@ fn depth_is_registered_by_the_static_transforms() {
     let scratch = rig.edge("depth", "colour", Pose::translation(0.0, 0.0, 0.25)).saved();
     let middle = scratch.read("scan.bag", json!({})).frame(0).depth.as_ref().unwrap()[6 * 16 + 8];
     assert!((middle - 0.852).abs() < 0.002, "{middle}");
+    scratch.assert_file_repeats("scan.bag", json!({}));
     assert_eq!(
         scratch.read("scan.bag", json!({ "colour": false })).frame(0).depth.as_deref().unwrap(),
         depth(0)

@@ -1,6 +1,7 @@
 //! Small recordings of each kind, read back.
 
 mod bags;
+mod cameras;
 mod files;
 mod folders;
 mod masks;
