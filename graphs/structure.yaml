@@ -2,9 +2,34 @@ version: 1
 about: Elastic Structure Fusion, surfel SLAM over a sparse skeleton that is bundle-adjusted at loops.
 extend: elastic
 nodes:
+  lighting:
+    use: masks.lighting
+    inputs:
+      frame: { from: source.frame, optional: true }
+  movers:
+    use: masks.moving
+    inputs:
+      frame: { from: source.frame, optional: true }
+      pose: { from: fusion.pose, delay: 2, optional: true }
+      applied: { from: fusion.applied, delay: 2, optional: true }
+      calibration: [{ from: selfcal.calibration, delay: 2, optional: true }]
+  prepare:
+    inputs:
+      mask: [{ from: movers.mask, optional: true }, { from: lighting.mask, optional: true }]
+      colour: { from: lighting.colour, optional: true }
+      calibration: [{ from: selfcal.calibration, delay: 1, optional: true }]
   features:
     use: structure.features
-    inputs: { frame: source.frame }
+    inputs:
+      frame: source.frame
+      mask: [{ from: movers.mask, optional: true }, { from: lighting.mask, optional: true }]
+      colour: { from: lighting.colour, optional: true }
+      calibration: { from: selfcal.calibration, delay: 1, optional: true }
+  selfcal:
+    use: structure.calibration
+    inputs:
+      keyframe: { from: features.keyframe, optional: true }
+      seed: { from: features.seed, optional: true }
   # It is idle without --odometry.
   odometry:
     use: odometry.edges
@@ -19,6 +44,7 @@ nodes:
   fusion:
     inputs:
       edges: { from: tracker.edges, optional: true }
+      free: { from: movers.free, optional: true }
   ferns:
     inputs:
       features: { from: features.odometry, optional: true }
@@ -52,6 +78,7 @@ nodes:
       anchored: fusion.anchored
       applied: fusion.applied
       loops: [loops.constraint, ferns.constraint, locate.constraint]
+      calibration: { from: selfcal.calibration, optional: true }
       verified: { from: verifier.edges, optional: true }
       edges: [{ from: tracker.edges, optional: true }, { from: odometry.edges, optional: true }]
       saved: { from: saved.map, optional: true }

@@ -17,7 +17,9 @@ const SIGMA_INVERSE_DEPTH: f64 = 0.003;
 const SIGMA_SHARE: f64 = 0.005;
 /// A normal alone is of use where the readings stray this many times as far.
 const FAIRLY_FLAT: f64 = 3.0;
-/// The depth assumed until it is known, to carry a pixel from the colour image to the depth image.
+/// A point this far away moves in the image only as the camera turns.
+const FAR_M: f64 = 1e6;
+/// The depth of a room, which some lengths are stated for.
 pub const TYPICAL_DEPTH_M: f64 = 2.0;
 
 /// A depth image, taken a moment apart from the colour image.
@@ -83,7 +85,11 @@ impl<'a> DepthImage<'a> {
     }
 
     fn moved(&self, pixel: Pixel) -> Pixel {
-        self.camera.project(&(self.depth_from_colour * self.camera.unproject(pixel, TYPICAL_DEPTH_M)))
+        let at = |depth_m: f64| {
+            self.camera.project(&(self.depth_from_colour * self.camera.unproject(pixel, depth_m)))
+        };
+        let turned = at(FAR_M);
+        self.inverse_depth(turned).map_or(turned, |inverse_depth| at(inverse_depth.recip()))
     }
 
     fn fit(&self, pixel: Pixel, stride: i32, tolerance: f64) -> Option<Plane> {

@@ -80,6 +80,9 @@ impl Odometry {
         for found in &fix.found {
             let landmark = &mut self.map.landmarks[found.landmark];
             (landmark.hint, landmark.misses) = (Some(found.point), 0);
+            if found.is_beyond {
+                landmark.move_beyond(found.point);
+            }
         }
         for &missed in &fix.missed {
             self.map.landmarks[missed].misses = self.map.landmarks[missed].misses.saturating_add(1);

@@ -35,6 +35,8 @@ const EPIPOLAR_STEPS: f64 = 3.0;
 const EPIPOLAR_STEP_PX: f64 = 10.0;
 /// One frame changes an inverse depth by a factor within these.
 const DEPTH_CHANGES: [f64; 2] = [0.2, 4.0];
+/// A landmark that shows the parallax of this many times its measured depth is not on the surface that was measured.
+const BEYOND: f64 = 1.4;
 
 /// A camera's pose and motion while a picture was taken.
 pub struct Outlook<'a> {
@@ -62,6 +64,8 @@ pub struct Found {
     pub spot: Spot,
     /// The landmark, moved along its host's ray as far as this spot and its doubt allow.
     pub point: Point,
+    /// Whether only a point far beyond its measured depth fits.
+    pub is_beyond: bool,
 }
 
 /// A landmark that should be in view.
@@ -138,9 +142,18 @@ impl<'a> Outlook<'a> {
         }
         harvest.found.retain_mut(|found| {
             found.spot = found.spot.blurred(noise_px);
-            let (point, error_px) = self.reconcile(map, found.landmark, &found.spot);
-            found.point = point;
-            let fits = error_px <= MAX_MISFIT * found.spot.sigma_px;
+            let landmark = &map.landmarks[found.landmark];
+            let fitted = |doubt: f64| {
+                let (point, error_px) = self.reconcile(map, landmark, doubt, &found.spot);
+                (error_px <= MAX_MISFIT * found.spot.sigma_px).then_some(point)
+            };
+            let (usual, origin) = (fitted(landmark.doubt), landmark.host(&map.keyframes).centre());
+            let is_far = |point: &Point| (point - origin).norm() > BEYOND * (landmark.point - origin).norm();
+            let point = usual.or_else(|| {
+                fitted(1.0).filter(|it| landmark.sightings[0].spot.plane.is_some() && is_far(it))
+            });
+            (found.point, found.is_beyond) = (point.unwrap_or(found.point), usual.is_none());
+            let fits = point.is_some();
             harvest.missed.extend((!fits).then_some(found.landmark));
             fits
         });
@@ -175,7 +188,12 @@ impl<'a> Outlook<'a> {
             *successes += 1;
             let (landmark, spot) =
                 (candidate.landmark, Spot::new(aligned.pixel, candidate.skew, aligned.sigma_px));
-            harvest.found.push(Found { landmark, spot, point: map.landmarks[landmark].point });
+            harvest.found.push(Found {
+                landmark,
+                spot,
+                point: map.landmarks[landmark].point,
+                is_beyond: false,
+            });
         }
         harvest
     }
@@ -224,20 +242,21 @@ impl<'a> Outlook<'a> {
         found.iter().map(pair).collect()
     }
 
-    /// The point that best fits both a landmark and a spot, and the error that its depth cannot explain.
-    fn reconcile(&self, map: &Map, landmark: usize, spot: &Spot) -> (Point, f64) {
-        let landmark = &map.landmarks[landmark];
-        let (doubt, origin) = (self.doubt(map, landmark), landmark.host(&map.keyframes).centre());
+    /// The point that best fits both a spot and a landmark of this doubt, and the error that its depth cannot explain.
+    fn reconcile(&self, map: &Map, landmark: &Landmark, share: f64, spot: &Spot) -> (Point, f64) {
+        let host = landmark.host(&map.keyframes);
+        let (doubt, origin) = (landmark.parallax(host, &self.camera_from_world) * share, host.centre());
         let error = spot.pixel - map.camera.project(&(self.camera_from_world * landmark.point));
         let deviations = doubt.dot(&error) / (spot.sigma_px.powi(2) + doubt.norm_squared() + f64::EPSILON);
-        let change = (1.0 + landmark.doubt * deviations).clamp(DEPTH_CHANGES[0], DEPTH_CHANGES[1]);
+        let change = (1.0 + share * deviations).clamp(DEPTH_CHANGES[0], DEPTH_CHANGES[1]);
         let left = (error - doubt * deviations).norm().hypot(deviations * spot.sigma_px);
         (origin + (landmark.point - origin) / change, left)
     }
 
     /// The typical error of a coordinate. It takes in what no patch shows, such as a poor calibration.
     fn noise_px(&self, map: &Map, found: &[Found]) -> Option<f64> {
-        let errors = found.iter().map(|found| self.reconcile(map, found.landmark, &found.spot).1);
+        let errors = found.iter().map(|found| (&map.landmarks[found.landmark], &found.spot));
+        let errors = errors.map(|(landmark, spot)| self.reconcile(map, landmark, landmark.doubt, spot).1);
         median(errors).map(|error| (error / MEDIAN_MISFIT).max(LEAST_NOISE_PX))
     }
 }

@@ -4,6 +4,7 @@
 mod append;
 mod carry;
 mod compact;
+mod erase;
 mod index_map;
 mod page;
 mod sight;
@@ -14,6 +15,7 @@ mod tests;
 pub use append::append;
 pub use carry::Deformation;
 pub use compact::compact;
+pub use erase::FreeSpace;
 pub use index_map::{FillIn, IndexMap, Picture};
 pub use page::{CHUNK, Page};
 pub use sight::Sight;

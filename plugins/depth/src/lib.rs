@@ -1,6 +1,7 @@
 //! Nodes that estimate depth, and make it ready for tracking and fusion.
 
 mod prepare;
+mod range;
 mod stereo;
 mod sweep;
 mod velocity;

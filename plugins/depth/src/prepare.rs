@@ -8,6 +8,7 @@ use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{CameraPose, Frame, Mask, SensorCalibration, View};
 use smalti_sdk::prelude::*;
 
+use crate::range::DepthRange;
 use crate::velocity::Velocity;
 
 const FRAME: Input<Frame> = Input::new("frame", "Depth, with colour or without.");
@@ -35,34 +36,28 @@ const LEAST_PIXELS: f64 = 50_000.0;
 pub struct Prepare {
     gpu: Gpu,
     params: Params,
+    range: DepthRange,
     velocity: Velocity,
     calibration: SensorCalibration,
 }
 
-#[derive(Serialize, Deserialize, JsonSchema)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// The nearest depth kept, in metres.
-    #[schemars(range(min = 0.02))]
-    near_m: f32,
-    /// The farthest depth kept, in metres.
-    #[schemars(range(min = 0.02))]
-    far_m: f32,
-    /// The standard deviation of depth at one metre. It grows with the square of the distance. A frame
-    /// that brings its own uncertainty, as from stereo, is weighed by that.
+    /// The nearest depth kept, in metres. By default 0.1, or a tenth of the usual depth if that is less.
+    #[schemars(range(min = 0.0001))]
+    near_m: Option<f32>,
+    /// The farthest depth kept, in metres. By default 6, or 2.5 times the usual depth if that is more.
+    #[schemars(range(min = 0.0001))]
+    far_m: Option<f32>,
+    /// The standard deviation of depth at one metre. It grows with the square of the distance. By default it is the
+    /// calibration's, or 0.0015. A frame that brings its own uncertainty, as from stereo, is weighed by that.
     #[schemars(range(min = 0.00001, max = 0.1))]
-    noise_at_1m: f32,
+    noise_at_1m: Option<f32>,
     /// The side of the blocks of pixels that are averaged into one. By default, the most that leaves a
     /// focal length of 200 pixels: 2 for a Kinect. 1 gives a finer map at a quarter of the speed.
     #[schemars(range(min = 1, max = 16))]
     binning: Option<u32>,
-}
-
-impl Default for Params {
-    fn default() -> Self {
-        let Preparation { range_m, noise_at_1m, .. } = Preparation::default();
-        Self { near_m: *range_m.start(), far_m: *range_m.end(), noise_at_1m, binning: None }
-    }
 }
 
 impl Node for Prepare {
@@ -72,21 +67,18 @@ impl Node for Prepare {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        let Params { near_m, far_m, .. } = params;
-        ensure!(
-            near_m < far_m,
-            "`near_m` is {near_m} and `far_m` is {far_m}, which keeps nothing: raise `far_m`"
-        );
+        let range = DepthRange::new(params.near_m, params.far_m)?;
         Ok(Self {
             gpu: host.gpu()?,
             params,
+            range,
             velocity: Velocity::default(),
             calibration: SensorCalibration::default(),
         })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let (mut frame, Params { near_m, far_m, noise_at_1m, binning }) = (tick.read(FRAME)?, &self.params);
+        let (mut frame, Params { noise_at_1m, binning, .. }) = (tick.read(FRAME)?, &self.params);
         if let Some(cleaned) =
             tick.read(COLOUR)?.filter(|it| (it.stamp, it.camera) == (frame.stamp, frame.camera))
         {
@@ -94,10 +86,11 @@ impl Node for Prepare {
         }
         self.calibration = tick.read(CALIBRATION)?.pop().unwrap_or(self.calibration);
         tick.read(POSE)?.into_iter().for_each(|pose| self.velocity.follow(&pose));
+        let calibrated = self.calibration.noise_at_1m.map(|noise| noise as f32);
         let how = Preparation {
             binning: binning.unwrap_or_else(|| usual_binning(&frame.camera)),
-            range_m: *near_m..=*far_m,
-            noise_at_1m: *noise_at_1m,
+            range_m: self.range.follow(frame.depth.as_deref().unwrap_or_default()),
+            noise_at_1m: noise_at_1m.or(calibrated).unwrap_or(Preparation::default().noise_at_1m),
             velocity: self.velocity.at(frame.stamp.time),
             calibration: self.calibration,
             mask: Mask::union(&tick.read(MASK)?, frame.stamp, &frame.camera),

@@ -71,7 +71,7 @@ impl Local {
             Registration::new(&self.gpu, &inactive.view, &active.view, crate::PHOTOMETRIC_WEIGHT)?,
             Pose::identity(),
         );
-        if active.basis != inactive.basis || task.model_share()? < min_coverage {
+        if active.basis != inactive.basis || task.surface_shares()?[0] < min_coverage {
             return Ok(None);
         }
         let Some(fit) = task.verify(&[still], &Prior::holding(still), &standard)? else { return Ok(None) };

@@ -1,6 +1,7 @@
 //! The sparse layer: a front end that follows landmarks, and a back end whose pose graph the dense map follows.
 
 mod bundle;
+mod calibration;
 mod corners;
 mod features;
 mod keyframes;
@@ -8,9 +9,11 @@ mod loop_list;
 mod places;
 #[cfg(test)]
 mod tests;
+mod tracks;
 mod verifier;
 
 pub use bundle::BundleAdjuster;
+pub use calibration::Calibrator;
 pub use corners::Corners;
 pub use features::Features;
 pub use keyframes::KeyframeList;
@@ -18,4 +21,4 @@ pub use places::Places;
 pub use smalti_sdk::messages::Keyframe;
 pub use verifier::Verifier;
 
-smalti_sdk::export_nodes!(Features, KeyframeList, Corners, Places, Verifier, BundleAdjuster);
+smalti_sdk::export_nodes!(Features, Calibrator, KeyframeList, Corners, Places, Verifier, BundleAdjuster);

@@ -20,6 +20,8 @@ const SEARCHED: Standard = Standard { coverage: 0.12, inlier_share: 0.8, correla
 /// the last frame, or be very good and fix every direction.
 const CONTINUOUS: Standard = Standard { coverage: 0.55, inlier_share: 0.6, correlation: -1.0 };
 const DISTINCT: Standard = Standard { coverage: 0.4, inlier_share: 0.9, correlation: -1.0 };
+/// Masks and holes lower the coverage that is asked for, down to this share.
+const LEAST_SEEN: f64 = 0.3;
 /// Blur and bad depth leave more agreement than this, in shape or in colour. Another place does not.
 const ELSEWHERE: f64 = 0.3;
 /// A fit follows closely if it is this near the first guess.
@@ -48,7 +50,9 @@ impl Method {
         let task = Registration::new(&self.gpu, model, frame, photometric_weight)?;
         // Without a forecast, shading is the best that a blank view offers.
         let task = if *has_forecast { task.without_shading() } else { task };
-        let shown = task.model_share()?;
+        // A frame that has next to no depth must not be believed for agreeing with all of it.
+        let [shown, seen] = task.surface_shares()?;
+        let shown = shown.min(seen.max(LEAST_SEEN * shown));
         let scaled = |standard: &Standard| Standard { coverage: standard.coverage * shown, ..*standard };
         let meets = |fit: &Fit, standard: &Standard| fit.meets(&scaled(standard));
         let is_tracked = |fit: &Fit| {

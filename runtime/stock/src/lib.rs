@@ -30,6 +30,7 @@ linked!(
     smalti_inertial,
     smalti_loops,
     smalti_maps,
+    smalti_masks,
     smalti_mono,
     smalti_output,
     smalti_planar,

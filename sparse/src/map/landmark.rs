@@ -27,6 +27,8 @@ pub struct Landmark {
     pub hint: Option<Point>,
     /// How often in a row it was sought in vain.
     pub misses: u32,
+    /// Whether it lies beyond the surface that depth shows there: behind glass, or in a mirror.
+    pub is_beyond: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -37,7 +39,13 @@ pub struct Sighting {
 
 impl Landmark {
     pub fn new(point: Point, normal: Vector, sightings: Vec<Sighting>) -> Self {
-        Self { id: 0, point, normal, doubt: GUESSED, sightings, hint: None, misses: 0 }
+        Self { id: 0, point, normal, doubt: GUESSED, sightings, hint: None, misses: 0, is_beyond: false }
+    }
+
+    /// Goes by parallax alone from now on, which puts it at about `point`.
+    pub fn move_beyond(&mut self, point: Point) {
+        (self.point, self.doubt, self.is_beyond) = (point, GUESSED, true);
+        self.sightings.iter_mut().for_each(|sighting| sighting.spot.plane = None);
     }
 
     pub fn host<'a>(&self, keyframes: &'a [PosedPicture]) -> &'a PosedPicture {

@@ -97,8 +97,12 @@ impl Map {
         self.keyframes.push(PosedPicture::new(picture.clone(), fix.pose));
         for found in &fix.found {
             let landmark = &mut self.landmarks[found.landmark];
-            let spot =
-                Spot { plane: depth.and_then(|depth| depth.plane(found.spot.in_image())), ..found.spot };
+            let plane = depth.and_then(|depth| depth.plane(found.spot.in_image()));
+            let depth_m = fix.pose.inverse_transform_point(&found.point).z;
+            landmark.is_beyond &= !plane.is_some_and(|it| {
+                landmark.doubt < BARELY_KNOWN && it.inverse_depth * depth_m < 1.0 + BARELY_KNOWN
+            });
+            let spot = Spot { plane: plane.filter(|_| !landmark.is_beyond), ..found.spot };
             landmark.sightings.push(Sighting { keyframe, spot });
             match spot.plane.as_ref().map(depth_of) {
                 Some(read) if landmark.doubt > BARELY_KNOWN => {
@@ -133,6 +137,10 @@ impl Map {
             vacancies.occupy(spot.in_image());
             sigmas.push(spot.sigma_px);
         }
+        let around = Vec::from_iter(
+            self.spots(keyframe).map(|(landmark, spot)| (spot.in_image(), landmark.is_beyond)),
+        );
+        let is_beyond = |corner: Pixel| is_among_marked(corner, &around);
         let sigma_px = median(sigmas).unwrap_or(FIRST_SIGMA_PX);
         let PosedPicture { picture, pose, .. } = &self.keyframes[keyframe];
         let (picture, pose) = (picture.clone(), *pose);
@@ -141,6 +149,7 @@ impl Map {
             let spot = Spot { plane, ..Spot::new(corner, outlook.skew(&facet.point), sigma_px) };
             let point = pose * picture.camera.unproject(spot.pixel, facet.point.z);
             let mut landmark = Landmark::new(point, pose * facet.normal, vec![Sighting { keyframe, spot }]);
+            landmark.is_beyond = is_beyond(corner);
             (landmark.id, map.next_id) = (map.next_id, map.next_id + 1);
             landmark.reassess(&map.keyframes);
             map.landmarks.push(landmark);
@@ -148,9 +157,9 @@ impl Map {
         // With depth to fall back on, corners that may be noise are not worth the cells that they spoil.
         let is_clear = |corner: Pixel| depth.is_none() || picture.has_contrast(corner, 1.0);
         if let Some(depth) = depth {
-            for corner in picture
-                .fresh_corners(&mut vacancies, |corner| is_clear(corner) && depth.plane(corner).is_some())
-            {
+            for corner in picture.fresh_corners(&mut vacancies, |corner| {
+                is_clear(corner) && !is_beyond(corner) && depth.plane(corner).is_some()
+            }) {
                 let Some(plane) = depth.plane(corner) else { continue };
                 let point = self.camera.unproject(corner, plane.inverse_depth.recip());
                 start(
@@ -253,4 +262,15 @@ impl Map {
             }
         }
     }
+}
+
+/// Whether most of the three points that are nearest to a pixel are marked.
+fn is_among_marked(pixel: Pixel, points: &[(Pixel, bool)]) -> bool {
+    if !points.iter().any(|point| point.1) {
+        return false;
+    }
+    let mut near =
+        Vec::from_iter(points.iter().map(|&(other, is_marked)| ((other - pixel).norm_squared(), is_marked)));
+    near.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    near.iter().take(3).filter(|it| it.1).count() >= 2
 }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use smalti_kernels::surfels::Deformation;
+use smalti_kernels::surfels::{Deformation, FreeSpace};
 use smalti_sdk::Result;
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
-    AppliedCorrections, Basis, CameraPose, Change, Correction, Epochs, Estimate, MapSamples, Moves, PastPose,
-    PoseHistory, SegmentSamples, SurfelSegment, saved,
+    AppliedCorrections, Basis, CameraPose, Change, Correction, Epochs, Estimate, Keyframe, MapSamples, Moves,
+    PastPose, PoseHistory, SegmentSamples, SurfelSegment, saved,
 };
 
 use super::rebase::Steps;
@@ -54,6 +54,17 @@ impl Map {
     /// Notes the settled pose of a frame.
     pub fn settle(&mut self, pose: &CameraPose) {
         self.history.update(None, Some(pose));
+    }
+
+    /// Drops the surfels in front of the depth image of a frame that has a pose.
+    pub fn erase(&mut self, gpu: &Gpu, image: &Keyframe) -> Result<()> {
+        let past = self.history.get(image.stamp.tick).filter(|past| !self.is_frozen(past.segment));
+        let Some((&PastPose { segment, world_from_camera, .. }, depth)) = past.zip(image.depth.as_ref())
+        else {
+            return Ok(());
+        };
+        let free = FreeSpace { camera: image.camera, world_from_camera, depth: gpu.upload(depth)?.freeze() };
+        self.segment(segment).erase(gpu, &free)
     }
 
     /// Applies a correction unless it is stale, and gives it as it was applied.

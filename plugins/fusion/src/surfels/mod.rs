@@ -17,8 +17,8 @@ use smalti_mapfile::Resumed;
 use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
-    AppliedCorrections, CameraPose, Correction, EdgeKind, Edges, Estimate, Gravity, MapSamples, Place,
-    Prediction, SurfelMap, View, saved,
+    AppliedCorrections, CameraPose, Correction, EdgeKind, Edges, Estimate, Gravity, Keyframes, MapSamples,
+    Place, Prediction, SurfelMap, View, saved,
 };
 use smalti_sdk::prelude::*;
 
@@ -40,6 +40,8 @@ const JOIN: Optional<Correction> = Optional::new(
     "join",
     "The join of a segment to the saved map. It is carried through a `correction` of the same tick.",
 );
+const FREE: Optional<Keyframes> =
+    Optional::new("free", "Depth images of earlier frames. The surfels in front of them are dropped.");
 const SETTLED: Output<CameraPose> = Output::new("pose", "The frame's pose in the map as it is now.");
 const ANCHORED: Output<CameraPose> =
     Output::new("anchored", "The same pose, if it rests on the saved map and so has no drift.");
@@ -122,8 +124,8 @@ impl Node for Surfels {
         A measurement is merged into the surfels that it matches, by inverse variance, and weakens those \
         that it sees through. A pixel that matches none becomes a new, unstable surfel.";
     const PORTS: &[Port] = ports![
-        FRAME, POSE, EDGES, GRAVITY, CORRECTION, PLACE, SAVED, JOIN, SETTLED, ANCHORED, APPLIED, ACTIVE,
-        INACTIVE, SAMPLES, SNAPSHOT,
+        FRAME, POSE, EDGES, GRAVITY, CORRECTION, PLACE, SAVED, JOIN, FREE, SETTLED, ANCHORED, APPLIED,
+        ACTIVE, INACTIVE, SAMPLES, SNAPSHOT,
     ];
     type Params = Params;
 
@@ -148,6 +150,9 @@ impl Node for Surfels {
             self.map.resume(&self.gpu, segments, is_frozen)?;
         }
         let mut snapshot_due = self.correct(tick)? || tick.is_closing();
+        for image in tick.read(FREE)?.unwrap_or_default().0 {
+            self.map.erase(&self.gpu, &image)?;
+        }
         let mut has_changed = snapshot_due;
         if let Some(CameraPose { stamp, estimate }) = tick.read(POSE)? {
             let estimate = estimate.map(|estimate| self.map.rebased(estimate));

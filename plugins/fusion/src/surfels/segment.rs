@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use smalti_dense::depth::pyramid;
-use smalti_kernels::surfels::{Deformation, FillIn, IndexMap, Sight, Summary};
+use smalti_kernels::surfels::{Deformation, FillIn, FreeSpace, IndexMap, Sight, Summary};
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Buffer, Gpu};
 use smalti_sdk::messages::{Level, MapSample, SurfelPage};
@@ -79,6 +79,17 @@ impl Segment {
         Ok((levels, picture.created))
     }
 
+    /// Drops the surfels in some space.
+    pub fn erase(&mut self, gpu: &Gpu, free: &FreeSpace) -> Result<()> {
+        let Selection { chunks, runs } =
+            self.within(&Frustum::new(&free.camera, &free.world_from_camera), |_| true);
+        let mut batch = gpu.batch();
+        for (page, run) in runs {
+            self.pages[page].device.erase(&mut batch, &chunks[run], free)?;
+        }
+        batch.run()
+    }
+
     /// Draws the inactive surfels, unless too few are in view.
     pub fn draw_inactive(&self, gpu: &Gpu, sight: &Sight, activity: &Activity) -> Result<Option<Drawing>> {
         let selection = self.select(sight, |chunk| !activity.includes(chunk));
@@ -108,9 +119,12 @@ impl Segment {
         Ok((levels, picture.created))
     }
 
-    /// The wanted chunks in view. If there are more than an index map holds, the oldest pages are left out.
     fn select(&self, sight: &Sight, wanted: impl Fn(&Summary) -> bool) -> Selection {
-        let frustum = Frustum::new(&sight.frame.camera, &sight.world_from_camera);
+        self.within(&Frustum::new(&sight.frame.camera, &sight.world_from_camera), wanted)
+    }
+
+    /// The wanted chunks in view. If there are more than an index map holds, the oldest pages are left out.
+    fn within(&self, frustum: &Frustum, wanted: impl Fn(&Summary) -> bool) -> Selection {
         let (mut lists, mut room) = (Vec::new(), IndexMap::MAX_CHUNKS);
         for (index, page) in
             self.pages.iter().enumerate().rev().filter(|(_, page)| frustum.meets(&page.whole))

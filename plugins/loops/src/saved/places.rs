@@ -112,7 +112,7 @@ impl Places {
     ) -> Result<Option<Fit>> {
         let task = Registration::new(&self.gpu, known, frame, crate::PHOTOMETRIC_WEIGHT)?;
         // Stereo and sweeps leave much of a view without depth, so coverage is a share of the rest.
-        let shown = task.model_share()?;
+        let [shown, _] = task.surface_shares()?;
         let scaled = |standard: &Standard| Standard { coverage: standard.coverage * shown, ..*standard };
         let fit = task.verify(guesses, &Prior::holding(Pose::identity()), &scaled(standard))?;
         Ok(fit.filter(|fit| fit.correlation.is_some() || fit.meets(&scaled(&BY_SHAPE))))

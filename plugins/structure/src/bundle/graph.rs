@@ -11,6 +11,7 @@ use smalti_sdk::prelude::*;
 use smalti_sparse::depth::TYPICAL_DEPTH_M;
 use smalti_stores::{PoseGraphStore, Vertex};
 
+use super::adjustment::Calibrations;
 use super::joins::{self, DENSE, Evidence};
 use super::solver::{Solution, Solve, Task};
 use crate::loop_list::LoopList;
@@ -35,6 +36,7 @@ pub struct Graph {
     /// The segments whose loops call for an adjustment.
     pub strained: BTreeSet<u32>,
     pub adjustments: usize,
+    pub calibrations: Calibrations,
     list: LoopList,
     min_loop_m: f64,
     host: Host,
@@ -58,6 +60,7 @@ impl Graph {
             store,
             strained,
             adjustments: 0,
+            calibrations: Calibrations::new(),
             list,
             min_loop_m,
             host,
@@ -249,6 +252,7 @@ impl Graph {
         let task = Task {
             graph: self.store.segment(segment),
             camera: self.camera,
+            calibrations: self.calibrations.clone(),
             sightings: sightings.map(|(tick, seen)| (*tick, seen.clone())).collect(),
             shared: shared.map(|(index, edge)| (index, edge.camera, edge.sightings.clone())).collect(),
         };

@@ -14,7 +14,9 @@ use revisits::Revisits;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::Resumed;
-use smalti_sdk::messages::{AppliedCorrections, CameraPose, Change, Constraint, Edges, Gravity, Keyframe};
+use smalti_sdk::messages::{
+    AppliedCorrections, CameraPose, Change, Constraint, Edges, Gravity, Keyframe, SensorCalibration,
+};
 use smalti_sdk::prelude::*;
 use smalti_sparse::places::describe;
 use solver::Solve;
@@ -40,6 +42,10 @@ const VERIFIED: Optional<Edges> = Optional::new(
 const EDGES: List<Edges> =
     List::new("edges", "Other odometries, a tracker's edges across gaps, and any other edges.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map, whose frames loops may end at.");
+const CALIBRATION: Optional<SensorCalibration> = Optional::new(
+    "calibration",
+    "What `prepare` corrects from the next tick on. Keyframes have the depth as it was read.",
+);
 const CONSTRAINT: Output<Constraint> = Output::new(
     "constraint",
     "For a deformer: where the keyframes and landmarks belong, or that two segments join.",
@@ -102,8 +108,20 @@ impl Node for BundleAdjuster {
     const ABOUT: &str = "Owns the pose graph: closes loops, joins segments, and adjusts keyframes and landmarks.\n\n\
         It judges each loop against the odometry and the other loops. The pose graph closes a loop at once. Bundle \
         adjustment then refines poses, landmarks and the depth sensor's distortion together, beside tracking.";
-    const PORTS: &[Port] =
-        ports![KEYFRAME, POSE, ANCHORED, APPLIED, LOOPS, GRAVITY, VERIFIED, EDGES, SAVED, CONSTRAINT, GRAPH];
+    const PORTS: &[Port] = ports![
+        KEYFRAME,
+        POSE,
+        ANCHORED,
+        APPLIED,
+        LOOPS,
+        GRAVITY,
+        VERIFIED,
+        EDGES,
+        SAVED,
+        CALIBRATION,
+        CONSTRAINT,
+        GRAPH
+    ];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -125,6 +143,7 @@ impl Node for BundleAdjuster {
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         self.follow_poses(tick)?;
+        self.graph.calibrations.extend(tick.read(CALIBRATION)?.map(|it| (tick.index(), it)));
         self.take_edges(tick)?;
         let mut foreign = tick.read(LOOPS)?;
         foreign.retain(|constraint| !self.graph.take_constraint(constraint));

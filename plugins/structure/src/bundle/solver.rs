@@ -8,7 +8,7 @@ use smalti_sdk::messages::{Anchor, Sighting};
 use smalti_sdk::{Host, Result, anyhow};
 use smalti_stores::SegmentGraph;
 
-use super::adjustment::adjust;
+use super::adjustment::{Calibrations, adjust};
 
 /// An adjustment is given a tick for this many vertices, up to the most. If it takes longer, tracking waits.
 const VERTICES_A_TICK: usize = 4;
@@ -22,6 +22,7 @@ pub struct Task {
     pub sightings: BTreeMap<u64, Vec<Sighting>>,
     /// Those that loops have added, each with the index of its edge.
     pub shared: Vec<(usize, u64, Vec<Sighting>)>,
+    pub calibrations: Calibrations,
 }
 
 pub struct Solution {
@@ -54,7 +55,7 @@ impl Solve {
 
 impl Task {
     fn solve(self) -> Result<Solution> {
-        let Self { mut graph, camera, mut sightings, shared } = self;
+        let Self { mut graph, camera, mut sightings, shared, calibrations } = self;
         let outvoted = graph.solve()?;
         for (_, tick, found) in shared.into_iter().filter(|(edge, ..)| !outvoted.contains(edge)) {
             if let Some(seen) = sightings.get_mut(&tick) {
@@ -62,7 +63,8 @@ impl Task {
                 seen.extend(found.into_iter().filter(|it| !own.contains(&it.landmark)));
             }
         }
-        let landmarks = camera.map_or(Ok(Vec::new()), |camera| adjust(&mut graph, camera, &sightings))?;
+        let landmarks =
+            camera.map_or(Ok(Vec::new()), |camera| adjust(&mut graph, camera, &sightings, &calibrations))?;
         Ok(Solution { graph, landmarks, outvoted })
     }
 }

@@ -85,10 +85,14 @@ impl FrontEnd {
             self.next_landmark = odometry.map.next_id;
             Some(latest_keyframe(odometry, frame, &picture))
         } else {
-            let measured =
-                |spot: Spot| Spot { plane: depth.as_ref().and_then(|it| it.plane(spot.in_image())), ..spot };
-            let spots =
-                fix.found.iter().map(|found| (&odometry.map.landmarks[found.landmark], measured(found.spot)));
+            let spots = fix.found.iter().map(|found| {
+                let landmark = &odometry.map.landmarks[found.landmark];
+                let plane = depth
+                    .as_ref()
+                    .filter(|_| !landmark.is_beyond)
+                    .and_then(|it| it.plane(found.spot.in_image()));
+                (landmark, Spot { plane, ..found.spot })
+            });
             has_moved_on.then(|| keyframe(frame, odometry.velocity, spots))
         };
         if keyframe.is_some() {

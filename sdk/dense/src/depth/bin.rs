@@ -52,7 +52,7 @@ pub(super) fn bin(batch: &mut Batch, frame: &Frame, how: &Preparation) -> Result
     let masked_depth =
         masked(depth, how, !Mask::COLOURLESS, |metres, is_masked| if is_masked { 0.0 } else { metres });
     let masked_colour = colour.and_then(|colour| {
-        masked(colour, how, Mask::COLOURLESS, |[red, green, blue, _], is_masked| {
+        masked(colour, how, Mask::COLOURLESS | Mask::UNTRUSTED, |[red, green, blue, _], is_masked| {
             [red, green, blue, is_masked.into()]
         })
     });

@@ -27,8 +27,9 @@ const RANGE = 3.0;
 const BEND = 1.0;
 // A surface seen at a smaller cosine than this is taken for the smear between two others.
 const MIN_COSINE = 0.1;
-// No sensor is better than this, however near.
+// However near, a sensor is no better than this, unless it is made for close-ups: then it is good to this share.
 const MIN_SIGMA = 0.0007;
+const MIN_SIGMA_SHARE = 0.002;
 
 struct Fit {
     shift: f32,
@@ -90,7 +91,7 @@ fn main(me: Invocation) {
         let away = vec3f(slope, inverse - dot(slope, ray.xy));
         let facing = inverse * inverse > MIN_COSINE * MIN_COSINE * dot(away, away) * dot(ray, ray);
         let depth = 1.0 / inverse;
-        let sigma = pack_sigma(max(noise * depth * depth, MIN_SIGMA));
+        let sigma = pack_sigma(max(noise * depth * depth, min(MIN_SIGMA, MIN_SIGMA_SHARE * depth)));
         let surface = Texel(bitcast<u32>(depth), pack_direction(-away, 16u), 0u, NO_OFFSET | sigma);
         var texel = select(EMPTY_TEXEL, surface, centre > 0.0 && determinant > 0.5 && facing);
         texel.z = colours[i];

@@ -31,7 +31,8 @@ pub struct Preparation {
     pub velocity: Twist,
     /// What to correct. Its noise is not used.
     pub calibration: SensorCalibration,
-    /// The flags of a [`Mask`](smalti_sdk::messages::Mask) for each pixel. `COLOURLESS` removes its colour, and any other its depth.
+    /// The flags of a [`Mask`](smalti_sdk::messages::Mask) for each pixel. `COLOURLESS` removes its colour, `UNMAPPED` its
+    /// depth, and `UNTRUSTED` both.
     pub mask: Option<Vec<u8>>,
 }
 

@@ -100,9 +100,10 @@ impl<'a> Registration<'a> {
             .filter(|fit| fit.meets(standard) && fit.held == 0))
     }
 
-    /// The share of the model's pixels that show a surface, which bounds a fit's coverage.
-    pub fn model_share(&self) -> Result<f64> {
-        surface_share(self.gpu, self.levels[0][0])
+    /// The share of the model's pixels that show a surface, and that of the frame's. Both bound a fit's coverage.
+    pub fn surface_shares(&self) -> Result<[f64; 2]> {
+        let [model, frame] = self.levels[0];
+        Ok([surface_share(self.gpu, model)?, surface_share(self.gpu, frame)?])
     }
 
     fn coarsest(&self, count: usize) -> Self {

@@ -1,0 +1,112 @@
+//! A frame reduced to a grid of cells, on which moving things are sought.
+
+use smalti_sdk::geometry::Camera;
+use smalti_sdk::geometry::nalgebra::Vector3;
+use smalti_sdk::messages::{Frame, Stamp};
+
+/// About this many cells cover an image. An arm at two metres is then three wide.
+const CELLS: f64 = 12_288.0;
+
+pub struct Coarse {
+    pub stamp: Stamp,
+    /// Seconds since the first frame.
+    pub clock_s: f64,
+    pub camera: Camera,
+    /// Of each cell's middle pixel. Zero is unknown.
+    pub depth: Vec<f32>,
+    pub grey: Vec<u8>,
+    /// The least depth around each cell that has one.
+    pub nearest: Vec<f32>,
+    /// The depth of the background: three quarters of the cells are nearer.
+    pub scene_m: f32,
+    /// The standard deviation of inverse depth.
+    pub noise: f32,
+}
+
+impl Coarse {
+    /// There is none of a frame without a depth image.
+    pub fn of(frame: &Frame, clock_s: f64, noise: f32) -> Option<Self> {
+        let (full, Camera { width, height, .. }) = (frame.depth.as_deref()?, frame.camera);
+        let side = ((frame.camera.pixels() as f64 / CELLS).sqrt().round() as u32).clamp(1, width.min(height));
+        let mut camera = frame.camera.binned(side);
+        // The middle of an even block lies between pixels.
+        let shift = f64::from(1 - side % 2) / f64::from(2 * side);
+        (camera.cx, camera.cy) = (camera.cx - shift, camera.cy - shift);
+        let pixels = || {
+            let middles = move |cells: u32| (0..cells).map(move |cell| (cell * side + side / 2) as usize);
+            middles(camera.height)
+                .flat_map(move |y| middles(camera.width).map(move |x| y * width as usize + x))
+        };
+        let depth =
+            Vec::from_iter(pixels().map(|at| if full[at].is_normal() { full[at].max(0.0) } else { 0.0 }));
+        let grey =
+            frame.colour.as_deref().map_or(Vec::new(), |colour| pixels().map(|at| colour[at][1]).collect());
+        let mut known = Vec::from_iter(depth.iter().step_by(7).copied().filter(|&it| it > 0.0));
+        let rank = 3 * known.len() / 4;
+        let scene_m =
+            if known.is_empty() { 1.0 } else { *known.select_nth_unstable_by(rank, f32::total_cmp).1 };
+        let nearest = nearest_around(&depth, camera.width as usize);
+        Some(Self { stamp: frame.stamp, clock_s, camera, depth, grey, nearest, scene_m, noise })
+    }
+
+    pub fn width(&self) -> usize {
+        self.camera.width as usize
+    }
+
+    /// The column and the row of a cell.
+    #[inline]
+    pub fn place(&self, cell: usize) -> [u32; 2] {
+        [cell as u32 % self.camera.width, cell as u32 / self.camera.width]
+    }
+
+    #[inline]
+    pub fn point(&self, cell: usize) -> Vector3<f32> {
+        let (Camera { fx, fy, cx, cy, .. }, [x, y]) = (self.camera, self.place(cell));
+        Vector3::new((x as f32 - cx as f32) / fx as f32, (y as f32 - cy as f32) / fy as f32, 1.0)
+            * self.depth[cell]
+    }
+
+    /// The cell that shows a point.
+    #[inline]
+    pub fn cell_of(&self, point: &Vector3<f32>) -> Option<usize> {
+        let Camera { fx, fy, cx, cy, width, height } = self.camera;
+        let (x, y) = (
+            fx as f32 * point.x / point.z + cx as f32 + 0.5,
+            fy as f32 * point.y / point.z + cy as f32 + 0.5,
+        );
+        (point.z > 0.0 && (0.0..width as f32).contains(&x) && (0.0..height as f32).contains(&y))
+            .then(|| y as usize * self.width() + x as usize)
+    }
+
+    /// The cell itself and those that are `step` columns or rows away, or both.
+    pub fn around(&self, cell: usize, step: u32) -> impl Iterator<Item = usize> + use<> {
+        let (Camera { width, height, .. }, [x, y]) = (self.camera, self.place(cell));
+        let three = move |at: u32, size: u32| [at.saturating_sub(step), at, (at + step).min(size - 1)];
+        three(y, height).into_iter().flat_map(move |y| three(x, width).map(|x| (y * width + x) as usize))
+    }
+
+    /// By how much two readings of one surface may differ: by their noise, and by a share of the depth.
+    #[inline]
+    pub fn tolerance_m(&self, depth_m: f32, share: f32) -> f32 {
+        const SIGMAS: f32 = 4.0;
+        depth_m * (share + SIGMAS * self.noise * depth_m)
+    }
+}
+
+pub fn marked(marks: &[bool]) -> impl Iterator<Item = usize> {
+    marks.iter().enumerate().filter(|(_, is_marked)| **is_marked).map(|(cell, _)| cell)
+}
+
+fn nearest_around(depth: &[f32], width: usize) -> Vec<f32> {
+    let mut least = Vec::from_iter(depth.iter().map(|&it| if it > 0.0 { it } else { f32::MAX }));
+    let mut spread = |step: usize, run: usize| {
+        let before = least.clone();
+        for (least, before) in least.chunks_mut(run).zip(before.chunks(run)) {
+            least.iter_mut().zip(&before[step..]).for_each(|(least, after)| *least = least.min(*after));
+            least[step..].iter_mut().zip(before).for_each(|(least, before)| *least = least.min(*before));
+        }
+    };
+    spread(1, width);
+    spread(width, depth.len());
+    least.iter().zip(depth).map(|(&least, &own)| if own > 0.0 { least } else { 0.0 }).collect()
+}

@@ -1,0 +1,286 @@
+//! `masks.moving`.
+
+mod attached;
+mod coarse;
+mod evidence;
+mod found;
+mod growth;
+mod references;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use smalti_sdk::geometry::{Pose, Twist, se3};
+use smalti_sdk::messages::{
+    AppliedCorrections, CameraPose, Frame, Keyframe, Keyframes, Mask, PastPose, PoseHistory,
+    SensorCalibration, Stamp,
+};
+use smalti_sdk::prelude::*;
+
+use attached::Attached;
+use coarse::{Coarse, marked};
+use evidence::Posed;
+use found::Found;
+use references::References;
+
+const FRAME: Optional<Frame> = Optional::new("frame", "Depth, with colour or without.");
+const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose, a few ticks late.");
+const APPLIED: Optional<AppliedCorrections> =
+    Optional::new("applied", "The corrections that fusion applied, as late.");
+const CALIBRATION: List<SensorCalibration> = List::new("calibration", "For the depth's noise.");
+const MASK: Output<Mask> = Output::new("mask", "What moves or travels with the camera, if anything does.");
+const FREE: Output<Keyframes> =
+    Output::new("free", "Depth images of earlier frames, in front of which the map should hold nothing.");
+
+/// The noise of depth until it is known: a Kinect's.
+const USUAL_NOISE: f32 = 0.0015;
+/// Depth and its pose are out of step by up to this long.
+const TIMING_S: f64 = 0.006;
+/// A pose that is less sure than this angle is no ground for saying that something has moved.
+const MOST_SIGMA_RAD: f64 = 0.04;
+/// A frame is judged before it is tracked only while poses are foreseen this well.
+const FORESEEN_RAD: f64 = 0.015;
+/// No more frames wait for their poses.
+const MOST_WAITING: usize = 8;
+/// The space before moving things is cleared at one frame in this many, and up to this share of their depth.
+const CLEAR_EVERY: u64 = 3;
+const CLEAR_MARGIN: f32 = 0.05;
+/// What has kept its place in the image for this long travels with the camera. It is cleared from the first so many
+/// frames of that time.
+const ATTACHED_S: f64 = 1.5;
+const MOST_CLEARED: usize = 120;
+
+/// Finds what moves, by the space that earlier depth images saw to be free.
+pub struct Moving {
+    params: Params,
+    noise: f32,
+    history: PoseHistory,
+    /// The frames whose poses have yet to come.
+    waiting: VecDeque<Arc<Coarse>>,
+    /// The last frame, and its seconds since the first.
+    clock: Option<(Stamp, f64)>,
+    references: References,
+    attached: Attached,
+    /// How many cells travel with the camera, as far as the map has been cleared of them.
+    attached_cells: usize,
+    latest: Option<Judged>,
+}
+
+/// The last frame that had a good pose.
+struct Judged {
+    frame: Arc<Coarse>,
+    found: Found,
+    /// In its own axes, per second.
+    velocity: Twist,
+    /// By what angle the motion has missed the poses of late.
+    surprise_rad: f64,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Params {
+    /// What has come into view and then stood still for this many seconds is part of the scene.
+    #[schemars(range(min = 0.5, max = 600.0))]
+    memory_s: f64,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self { memory_s: 5.0 }
+    }
+}
+
+impl Node for Moving {
+    const TYPE: &str = "masks.moving";
+    const ABOUT: &str = "Masks people, other things that move, and parts that travel with the camera.\n\n\
+        A surface has moved if it is in space that an earlier depth image saw to be free, or has backed away from \
+        where it was. That is grown over the whole surface. It uses no learned model.";
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, CALIBRATION, MASK, FREE];
+    type Params = Params;
+
+    fn new(params: Params, _: &Host) -> Result<Self> {
+        let (history, waiting, clock, references, attached, attached_cells, latest) = Default::default();
+        Ok(Self {
+            params,
+            noise: USUAL_NOISE,
+            history,
+            waiting,
+            clock,
+            references,
+            attached,
+            attached_cells,
+            latest,
+        })
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        let noise = tick.read(CALIBRATION)?.pop().and_then(|it| it.noise_at_1m);
+        self.noise = noise.map_or(self.noise, |noise| noise as f32);
+        let pose = tick.read(POSE)?;
+        self.history.update(tick.read(APPLIED)?.as_ref(), pose.as_ref());
+        let free = pose.and_then(|pose| self.judge(&pose, tick.host())).unwrap_or_default();
+        if !free.is_empty() {
+            tick.write(FREE, &Keyframes(free))?;
+        }
+        let Some(frame) = tick.read(FRAME)?.and_then(|frame| self.admit(&frame)) else { return Ok(()) };
+        let mut flags = vec![0; frame.depth.len()];
+        marked(&self.foresee(&frame))
+            .flat_map(|cell| frame.around(cell, 1))
+            .for_each(|cell| flags[cell] = Mask::UNTRUSTED | Mask::UNMAPPED);
+        self.attached.pattern.iter().for_each(|&cell| flags[cell] |= Mask::COLOURLESS);
+        let share = flags.iter().filter(|&&flags| flags != 0).count() as f64 / flags.len() as f64;
+        debug!("tick {}: {:.1}% is masked", frame.stamp.tick, 100.0 * share);
+        if share == 0.0 {
+            return Ok(());
+        }
+        tick.host().count("masked_frames", 1.0);
+        tick.write(MASK, &Mask { stamp: frame.stamp, camera: frame.camera, flags: flags[..].into() })
+    }
+}
+
+impl Moving {
+    /// Keeps a frame until its pose comes.
+    fn admit(&mut self, frame: &Frame) -> Option<Arc<Coarse>> {
+        let clock_s =
+            self.clock.map_or(0.0, |(last, clock_s)| clock_s + frame.stamp.seconds_since(last.time).abs());
+        self.clock = Some((frame.stamp, clock_s));
+        let frame = Arc::new(Coarse::of(frame, clock_s, self.noise)?);
+        if self.waiting.back().is_some_and(|last| last.camera != frame.camera) {
+            (self.waiting, self.references, self.attached, self.latest) = Default::default();
+        }
+        self.waiting.drain(..self.waiting.len().saturating_sub(MOST_WAITING));
+        self.waiting.push_back(frame.clone());
+        Some(frame)
+    }
+
+    /// Finds what moved in an earlier frame, now that its pose is known. It gives what to clear from the map.
+    fn judge(&mut self, pose: &CameraPose, host: &Host) -> Option<Vec<Keyframe>> {
+        let frame = self.waiting.iter().find(|frame| frame.stamp.tick == pose.stamp.tick)?.clone();
+        let variance =
+            pose.estimate.and_then(|it| it.quality).map(|it| it.covariance.diagonal().map(f64::sqrt));
+        let is_sure = variance.is_none_or(|sigmas| angle(&sigmas, &frame) <= MOST_SIGMA_RAD);
+        let Some(&past) = self.history.get(pose.stamp.tick).filter(|_| is_sure) else {
+            self.references = References::default();
+            return None;
+        };
+        let (velocity, surprise_rad) = self.motion(&frame, &past);
+        let (world_from_camera, doubt_rad) = (past.world_from_camera, TIMING_S * angle(&velocity, &frame));
+        let live = Posed { frame: &frame, world_from_camera, doubt_rad };
+        let found = self.find(&frame, Some((&live, past.segment))).unwrap_or_else(|| {
+            self.references = References::default();
+            Default::default()
+        });
+        let last = self.attached.last_tick.and_then(|tick| self.history.get(tick));
+        let last = last.filter(|last| last.segment == past.segment).map(|last| last.world_from_camera);
+        let is_step = self.attached.follow(&live, last, &found.moved);
+        let mut free = if is_step { self.clear_attached(&frame, &found.moving, host) } else { Vec::new() };
+        if pose.stamp.tick.is_multiple_of(CLEAR_EVERY) && found.moving.contains(&true) {
+            let before =
+                |cell| (cell, frame.nearest[cell] - frame.tolerance_m(frame.nearest[cell], CLEAR_MARGIN));
+            free.push(depth_image(&frame, marked(&found.moving).map(before)));
+        }
+        self.references.add(frame.clone(), doubt_rad, self.params.memory_s);
+        self.latest = Some(Judged { frame, found, velocity, surprise_rad });
+        Some(free)
+    }
+
+    /// A frame's velocity, and how far the velocities before it have missed.
+    fn motion(&self, frame: &Coarse, past: &PastPose) -> (Twist, f64) {
+        let since = self.latest.as_ref().and_then(|last| {
+            let before = self.history.get(last.frame.stamp.tick).filter(|it| it.segment == past.segment)?;
+            let seconds = Some(frame.clock_s - last.frame.clock_s).filter(|&it| it > 0.0)?;
+            let velocity = se3::log(&before.world_from_camera.inv_mul(&past.world_from_camera)) / seconds;
+            let surprise_rad = angle(&(velocity - last.velocity), frame) * seconds;
+            Some((velocity, surprise_rad.max(0.8 * last.surprise_rad)))
+        });
+        since.unwrap_or((Twist::zeros(), FORESEEN_RAD))
+    }
+
+    /// What moves in a frame, by its pose if that is given, unless that is too much to believe.
+    fn find(&self, frame: &Coarse, posed: Option<(&Posed, u32)>) -> Option<Found> {
+        let evidence = posed.and_then(|(live, segment)| {
+            evidence::gather(live, &self.references.posed(&self.history, segment))
+        });
+        let earlier = self.latest.as_ref().map(|last| (&*last.frame, &last.found));
+        Found::new(frame, evidence.as_deref(), &self.attached, earlier)
+    }
+
+    /// The cells that move in a frame which has no pose yet.
+    fn foresee(&self, frame: &Coarse) -> Vec<bool> {
+        let foreseen = self.latest.as_ref().and_then(|last| {
+            let (past, frames) =
+                (self.history.get(last.frame.stamp.tick)?, frame.stamp.tick - last.frame.stamp.tick);
+            let missed_rad = last.surprise_rad * (frames * (frames + 1) / 2) as f64;
+            let step: Pose = se3::exp(&(last.velocity * (frame.clock_s - last.frame.clock_s)));
+            let doubt_rad = missed_rad + TIMING_S * angle(&last.velocity, frame);
+            let live = Posed { frame, world_from_camera: past.world_from_camera * step, doubt_rad };
+            (missed_rad <= FORESEEN_RAD).then_some((live, past.segment))
+        });
+        let mut moving = self
+            .find(frame, foreseen.as_ref().map(|(live, segment)| (live, *segment)))
+            .unwrap_or_default()
+            .moving;
+        moving.resize(frame.depth.len(), false);
+        let is_recent = |last: &&Judged| frame.stamp.tick - last.frame.stamp.tick <= MOST_WAITING as u64;
+        if let Some(last) = self.latest.as_ref().filter(|last| foreseen.is_none() && is_recent(last)) {
+            marked(&growth::carried(&last.frame, &last.found.moving, frame))
+                .for_each(|cell| moving[cell] = true);
+        }
+        moving
+    }
+
+    /// When much more turns out to travel with the camera, it must go from the frames that were fused before.
+    fn clear_attached(&mut self, frame: &Coarse, moving: &[bool], host: &Host) -> Vec<Keyframe> {
+        let mut marks = vec![false; moving.len()];
+        self.attached
+            .steady(frame)
+            .filter(|&cell| cell < moving.len())
+            .for_each(|cell| marks[cell] = moving[cell]);
+        let (cells, since) = (marked(&marks).count(), self.attached.since_tick(marked(&marks)));
+        let Some(since) = since.and_then(|tick| self.history.iter().find(|past| past.stamp.tick >= tick))
+        else {
+            return Vec::new();
+        };
+        let has_grown = 4 * cells > 5 * self.attached_cells
+            && self.attached.seeds(frame).nth(growth::LEAST_SEEDS).is_some();
+        if !has_grown || frame.stamp.seconds_since(since.stamp.time) < ATTACHED_S {
+            return Vec::new();
+        }
+        let share = cells as f64 / frame.depth.len() as f64;
+        if std::mem::replace(&mut self.attached_cells, cells) == 0 {
+            info!(
+                "something that travels with the camera covers {:.0}% of the picture, and is left out",
+                100.0 * share
+            );
+        }
+        host.set_figure("attached_share", share);
+        let behind = |cell: usize| {
+            let depth_m = frame.depth[cell] + frame.tolerance_m(frame.depth[cell], CLEAR_MARGIN);
+            frame.around(cell, 1).map(move |cell| (cell, depth_m))
+        };
+        let image = depth_image(frame, marked(&marks).flat_map(behind));
+        let frames = Vec::from_iter(
+            self.history.iter().filter(|past| past.stamp.tick >= since.stamp.tick).take(MOST_CLEARED),
+        );
+        let at = |past: &PastPose| {
+            let mut image = image.clone();
+            image.stamp = past.stamp;
+            image
+        };
+        frames.into_iter().step_by(2).map(at).collect()
+    }
+}
+
+/// Roughly the angle by which a twist moves the scene across a frame.
+fn angle(twist: &Twist, frame: &Coarse) -> f64 {
+    twist.fixed_rows::<3>(3).norm() + twist.fixed_rows::<3>(0).norm() / f64::from(frame.scene_m)
+}
+
+/// A frame with these depths at some cells, and none at the others.
+fn depth_image(frame: &Coarse, depths: impl Iterator<Item = (usize, f32)>) -> Keyframe {
+    let mut image = vec![0.0_f32; frame.depth.len()];
+    depths.for_each(|(cell, depth_m)| image[cell] = image[cell].max(depth_m));
+    Keyframe::of(&Frame { depth: Some(image[..].into()), ..Frame::blank(frame.stamp, frame.camera) })
+}

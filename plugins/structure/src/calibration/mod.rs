@@ -1,0 +1,122 @@
+//! `structure.calibration`.
+
+mod pooled;
+mod window;
+
+use smalti_sdk::NoParams;
+use smalti_sdk::geometry::{Pose, median, se3};
+use smalti_sdk::messages::{Keyframe, Seed, SensorCalibration, Stamp};
+use smalti_sdk::prelude::*;
+
+use pooled::Pooled;
+use window::{Estimates, Member};
+
+const KEYFRAME: Optional<Keyframe> =
+    Optional::new("keyframe", "Keyframes, with their landmarks and their depth.");
+const SEED: Optional<Seed> = Optional::new("seed", "The pose that the same front end gives each frame.");
+const CALIBRATION: Output<SensorCalibration> = Output::new(
+    "calibration",
+    "What to correct, whenever more is known. That front end must take it a tick later.",
+);
+
+/// A window has this many keyframes, of which the next takes over this many.
+const WINDOW: usize = 8;
+const KEPT: usize = 2;
+/// Fewer tell nothing.
+const LEAST_WINDOW: usize = 4;
+/// After this many windows, more would change little.
+const MOST_WINDOWS: usize = 24;
+/// How far off one window of a real recording usually is. The distortion is in 1/m.
+const DELAY_ERROR_S: f64 = 0.003;
+const READOUT_ERROR_S: f64 = 0.008;
+const DISTORTION_ERROR: f64 = 0.015;
+
+/// Calibrates the sensor from the landmarks that odometry follows.
+#[derive(Default)]
+pub struct Calibrator {
+    found: SensorCalibration,
+    /// Keyframes in one frame of reference, and its name.
+    window: Vec<Member>,
+    origin: String,
+    /// The last two frames that have a pose in it, the older first.
+    recent: [Option<(Stamp, Pose)>; 2],
+    delay_s: Pooled<1>,
+    readout_s: Pooled<1>,
+    distortion: Pooled<5>,
+    noises: Vec<f64>,
+}
+
+impl Node for Calibrator {
+    const TYPE: &str = "structure.calibration";
+    const ABOUT: &str = "Finds the delay of colour after depth, a rolling shutter's readout, and the depth's distortion and noise.\n\n\
+        Every few keyframes are adjusted on their own. A correction is made only as far as those windows agree on it. \
+        A readout that the source states is left as it is.";
+    const PORTS: &[Port] = ports![KEYFRAME, SEED, CALIBRATION];
+    type Params = NoParams;
+
+    fn new(_: NoParams, _: &Host) -> Result<Self> {
+        Ok(Self::default())
+    }
+
+    fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        if self.noises.len() >= MOST_WINDOWS {
+            return Ok(());
+        }
+        let (in_force, seed) = (self.found, tick.read(SEED)?);
+        if tick.is_closing() || seed.as_ref().is_some_and(|seed| seed.origin != self.origin) {
+            self.solve(0);
+            self.recent = [None; 2];
+        }
+        if let Some(Seed { stamp, origin, rotation, position: Some(position), .. }) = seed {
+            let pose = Pose::from_parts(position.into(), rotation);
+            self.origin = origin;
+            self.follow(stamp, pose);
+            if self.window.len() >= WINDOW {
+                self.solve(KEPT);
+            }
+            self.window.extend(tick.read(KEYFRAME)?.map(|keyframe| Member { keyframe, pose, in_force }));
+        }
+        if self.found != in_force {
+            debug!("{:.5?}", self.found);
+            tick.write(CALIBRATION, &self.found)?;
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, host: &Host) -> Result<()> {
+        host.set_figure("colour_delay_s", self.found.colour_delay_s);
+        host.set_figure("readout_s", self.found.readout_s);
+        self.found.noise_at_1m.inspect(|&noise| host.set_figure("noise_at_1m", noise));
+        Ok(())
+    }
+}
+
+impl Calibrator {
+    /// A keyframe knows only its motion since the frame before. With the frame after, its velocity is not late.
+    fn follow(&mut self, stamp: Stamp, pose: Pose) {
+        if let (Some((then, before)), Some(Member { keyframe, .. })) =
+            (self.recent[0], self.window.last_mut())
+            && [then.tick + 1, stamp.tick - 1] == [keyframe.stamp.tick; 2]
+            && stamp.time > then.time
+        {
+            keyframe.velocity = se3::log(&before.inv_mul(&pose)) / stamp.seconds_since(then.time);
+        }
+        self.recent = [self.recent[1], Some((stamp, pose))];
+    }
+
+    /// Learns from the window, and keeps its last keyframes.
+    fn solve(&mut self, kept: usize) {
+        let estimates = (self.window.len() >= LEAST_WINDOW).then(|| window::estimate(&self.window)).flatten();
+        if let Some(Estimates { delay_s, readout_s, distortion, noise }) = estimates {
+            self.delay_s.add(delay_s);
+            readout_s.into_iter().for_each(|estimate| self.readout_s.add(estimate));
+            self.distortion.add(distortion);
+            self.noises.push(noise);
+            (self.found.colour_delay_s, self.found.readout_s) =
+                (self.delay_s.value(DELAY_ERROR_S).x, self.readout_s.value(READOUT_ERROR_S).x);
+            self.found.depth_distortion = self.distortion.value(DISTORTION_ERROR).into();
+            self.found.noise_at_1m = median(self.noises.iter().copied());
+        }
+        self.window.drain(..self.window.len().saturating_sub(kept));
+    }
+}
