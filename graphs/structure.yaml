@@ -12,17 +12,27 @@ nodes:
       frame: { from: source.frame, optional: true }
       pose: { from: fusion.pose, delay: 2, optional: true }
       applied: { from: fusion.applied, delay: 2, optional: true }
-      calibration: [{ from: selfcal.calibration, delay: 2, optional: true }]
+      calibration:
+        - { from: source.calibration, optional: true }
+        - { from: selfcal.calibration, delay: 2, optional: true }
   prepare:
     inputs:
-      mask: [{ from: movers.mask, optional: true }, { from: lighting.mask, optional: true }]
+      mask:
+        - { from: source.mask, optional: true }
+        - { from: movers.mask, optional: true }
+        - { from: lighting.mask, optional: true }
       colour: { from: lighting.colour, optional: true }
-      calibration: [{ from: selfcal.calibration, delay: 1, optional: true }]
+      calibration:
+        - { from: source.calibration, optional: true }
+        - { from: selfcal.calibration, delay: 1, optional: true }
   features:
     use: structure.features
     inputs:
       frame: source.frame
-      mask: [{ from: movers.mask, optional: true }, { from: lighting.mask, optional: true }]
+      mask:
+        - { from: source.mask, optional: true }
+        - { from: movers.mask, optional: true }
+        - { from: lighting.mask, optional: true }
       colour: { from: lighting.colour, optional: true }
       calibration: { from: selfcal.calibration, delay: 1, optional: true }
   selfcal:
@@ -30,6 +40,11 @@ nodes:
     inputs:
       keyframe: { from: features.keyframe, optional: true }
       seed: { from: features.seed, optional: true }
+  camera:
+    use: output.camera
+    inputs:
+      camera: { from: source.camera, optional: true }
+      calibration: { from: selfcal.calibration, optional: true }
   # It is idle without --odometry.
   odometry:
     use: odometry.edges
@@ -37,7 +52,8 @@ nodes:
       pose: { from: source.pose, optional: true }
       robot: { from: source.odometry, optional: true }
   tracker:
-    params: { bridge: true }
+    # The features speak for colour too.
+    params: { bridge: true, photometric_weight: 8 }
     inputs:
       seeds: [features.seed]
       odometry: [{ from: features.odometry, optional: true }, { from: odometry.edges, optional: true }]

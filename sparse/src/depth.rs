@@ -19,8 +19,6 @@ const SIGMA_SHARE: f64 = 0.005;
 const FAIRLY_FLAT: f64 = 3.0;
 /// A point this far away moves in the image only as the camera turns.
 const FAR_M: f64 = 1e6;
-/// The depth of a room, which some lengths are stated for.
-pub const TYPICAL_DEPTH_M: f64 = 2.0;
 
 /// A depth image, taken a moment apart from the colour image.
 pub struct DepthImage<'a> {

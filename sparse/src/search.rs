@@ -37,6 +37,10 @@ const EPIPOLAR_STEP_PX: f64 = 10.0;
 const DEPTH_CHANGES: [f64; 2] = [0.2, 4.0];
 /// A landmark that shows the parallax of this many times its measured depth is not on the surface that was measured.
 const BEYOND: f64 = 1.4;
+/// The background is this many times as far as nearly all that agrees with a pose.
+const BEHIND: f64 = 1.2;
+/// A pose with larger errors than this may have lost the background to blur.
+const SHARP_PX: f64 = 0.7;
 
 /// A camera's pose and motion while a picture was taken.
 pub struct Outlook<'a> {
@@ -120,8 +124,25 @@ impl<'a> Outlook<'a> {
         let harvest = self.search(map, &effort);
         let pairs = self.correspondences(map, &harvest.found, ROUGH_SIGMA_PX);
         let location = locate(&map.camera, &pairs, &harvest.demands())?;
-        let settled = Self::new(self.picture, &location.world_from_camera, self.velocity);
-        Some((location.world_from_camera, settled.noise_px(map, &harvest.found)?))
+        let error_px = Self::new(self.picture, &location.world_from_camera, self.velocity)
+            .noise_px(map, &harvest.found)?;
+        let is_astray = error_px < SHARP_PX && self.is_of_foreground(map, &harvest, &location.inliers);
+        (!is_astray).then_some((location.world_from_camera, error_px))
+    }
+
+    /// Whether a pose fits what is near and nothing of the background. It then follows something that moves.
+    fn is_of_foreground(&self, map: &Map, harvest: &Harvest, inliers: &[usize]) -> bool {
+        let depth_m = |landmark: usize| {
+            let landmark = &map.landmarks[landmark];
+            landmark.sightings[0].spot.plane.map(|_| (self.camera_from_world * landmark.point).z)
+        };
+        let sought = harvest.found.iter().map(|it| it.landmark).chain(harvest.missed.iter().copied());
+        let mut agreeing =
+            Vec::from_iter(inliers.iter().filter_map(|&at| depth_m(harvest.found[at].landmark)));
+        agreeing.sort_by(f64::total_cmp);
+        let Some(&farthest_m) = agreeing.get(agreeing.len() * 9 / 10) else { return false };
+        let behind = sought.filter_map(depth_m).filter(|&it| it > BEHIND * farthest_m).count();
+        behind >= LEAST_INLIERS.max(agreeing.len() / 2)
     }
 
     /// The pose to a fraction of a pixel, from landmarks in about this many cells, if this outlook is right

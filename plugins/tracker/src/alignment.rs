@@ -20,6 +20,10 @@ const SEARCHED: Standard = Standard { coverage: 0.12, inlier_share: 0.8, correla
 /// the last frame, or be very good and fix every direction.
 const CONTINUOUS: Standard = Standard { coverage: 0.55, inlier_share: 0.6, correlation: -1.0 };
 const DISTINCT: Standard = Standard { coverage: 0.4, inlier_share: 0.9, correlation: -1.0 };
+/// A shape that fits this well where the camera should be overrules colour, which a lamp or a screen may have changed.
+const DESPITE_COLOUR: Standard = Standard { coverage: 0.55, inlier_share: 0.9, correlation: -1.0 };
+/// If colour has a fit too, that must leave this much more of the surface unexplained.
+const BETTER_SHARE: f64 = 0.1;
 /// Masks and holes lower the coverage that is asked for, down to this share.
 const LEAST_SEEN: f64 = 0.3;
 /// Blur and bad depth leave more agreement than this, in shape or in colour. Another place does not.
@@ -84,6 +88,13 @@ impl Method {
             if !best.is_some_and(|fit| meets(&fit, &BELIEVABLE)) {
                 best = challenge(best, &likely_turns(&self.gpu, model, frame, centre, TURNS)?, &SEARCHED)?;
             }
+        }
+        let share = best.map_or(0.0, |fit| fit.quality.inlier_share);
+        if share < CONVINCING.inlier_share && *follows_closely && first.correlation.is_some() {
+            let fit = Registration::new(&self.gpu, model, frame, 0.0)?.refine(likeliest, prior)?;
+            debug!("tick {}, by shape alone: {fit}", frame.stamp.tick);
+            let is_better = meets(&fit, &DESPITE_COLOUR) && fit.quality.inlier_share > share + BETTER_SHARE;
+            best = Some(fit).filter(|fit| is_better && fit.angle_from(likeliest) < CLOSE_RAD).or(best);
         }
         Ok((best, is_elsewhere(&first)))
     }

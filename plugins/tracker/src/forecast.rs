@@ -14,6 +14,8 @@ const POSE_NOISE: f64 = 0.002;
 const MARGIN: f64 = 1.5;
 /// A velocity that nothing confirms fades in about this time, so that a direction which is not seen comes to rest.
 const FADING_S: f64 = 1.0;
+/// In standard deviations, of six dimensions.
+const MAX_MISFIT: f64 = 4.0;
 
 /// The motion from the last frame that was tracked to the present one.
 #[derive(Clone, Copy)]
@@ -56,6 +58,12 @@ impl Forecast {
     pub fn inherited(&self, fitted: &Matrix6<f64>, before: &Matrix6<f64>) -> Matrix6<f64> {
         let reliance = fitted * self.coasting;
         fitted + reliance * before * reliance.transpose()
+    }
+
+    /// Whether a motion is far from what an odometry has measured.
+    pub fn contradicts(&self, last_from_frame: &Pose) -> bool {
+        let error = se3::log(&self.last_from_frame.inv_mul(last_from_frame));
+        self.is_measured && error.dot(&(self.information * error)) > MAX_MISFIT.powi(2)
     }
 
     pub fn covariance(&self) -> Matrix6<f64> {

@@ -38,6 +38,8 @@ const MODEL_TICKS: u64 = 8;
 const MODEL_COVERAGE: f64 = 0.25;
 /// The motion so far gives a pose for this long. After that it says next to nothing.
 const COASTING_S: f64 = 0.4;
+/// Where a smaller share of the view agrees with a fit, that may follow something that moves. An odometry then overrules it.
+const UNDIVIDED: f64 = 0.8;
 
 pub struct Tracking {
     method: Method,
@@ -166,6 +168,12 @@ impl Tracking {
         let expected = self.motion.expect(since, stamp, seeds).led_by(forecast).after(&latest_from_model);
         let fit;
         (fit, self.is_elsewhere) = self.method.align(&model.prediction.view, frame, &expected)?;
+        let is_overruled = |fit: &Fit| {
+            let last_from_frame = latest_from_model * fit.frame_from_model.inverse();
+            fit.quality.inlier_share < UNDIVIDED
+                && forecast.is_some_and(|it| it.contradicts(&last_from_frame))
+        };
+        let fit = fit.filter(|fit| !is_overruled(fit));
         host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
         if let Some(Fit { frame_from_model, mut quality, coverage, .. }) = fit {
             if let Some(forecast) = forecast {

@@ -12,6 +12,8 @@ const FREE_SHARE: f32 = 0.1;
 pub const SAME_SHARE: f32 = 0.015;
 /// One depth image may be wrong, as at glass. This many must have seen the space free.
 const WITNESSES: usize = 2;
+/// One will do if what is gone covered this share of it.
+const SURE_SHARE: f64 = 0.01;
 /// Only a view from this long ago can tell that a surface stands still.
 const STILL_AFTER_S: f64 = 0.15;
 /// A surface within this share behind one that is gone may be the same thing, moving away.
@@ -123,8 +125,8 @@ fn trailing(forth: &[(&Lookup, Gone)], frame: &Coarse) -> Vec<usize> {
             beside.filter(is_as_near).for_each(|cell| is_edge[cell] = true);
         }
         for cell in marked(&is_edge) {
-            votes[cell] += 1;
-            cells.extend((votes[cell] == WITNESSES).then_some(cell));
+            votes[cell] += if gone.len() as f64 > SURE_SHARE * votes.len() as f64 { WITNESSES } else { 1 };
+            cells.extend((votes[cell] >= WITNESSES).then_some(cell));
         }
     }
     cells

@@ -1,12 +1,11 @@
 //! What moves in one frame.
 
-use super::attached::Attached;
 use super::coarse::{Coarse, marked};
 use super::evidence::Evidence;
 use super::growth;
 
 /// A body that was seen to move is taken to go on for this long.
-const LINGERING_S: f64 = 1.0;
+const LINGERING_S: f64 = 0.5;
 /// It is the same body if this share of it is where that was.
 const SAME_BODY: f64 = 0.4;
 /// If more than this share of a view seems to move, it is the pose that is wrong.
@@ -27,14 +26,14 @@ impl Found {
     pub fn new(
         frame: &Coarse,
         evidence: Option<&[Evidence]>,
-        attached: &Attached,
+        attached: impl Iterator<Item = usize>,
         earlier: Option<(&Coarse, &Self)>,
     ) -> Option<Self> {
         let cells = frame.depth.len();
         let moved = evidence
             .map_or(vec![false; cells], |all| growth::seeds(frame, |cell| all[cell] == Evidence::Moved));
         let mut seeds = moved.clone();
-        attached.seeds(frame).for_each(|cell| seeds[cell] = true);
+        attached.for_each(|cell| seeds[cell] = true);
         let (mut patches, mut before_s) = (growth::patches(frame, &seeds), vec![f64::MIN; cells]);
         if let Some((earlier, found)) = earlier {
             growth::stayed(earlier, &found.moving, frame)

@@ -5,6 +5,7 @@ mod coarse;
 mod evidence;
 mod found;
 mod growth;
+mod pattern;
 mod references;
 
 use std::collections::VecDeque;
@@ -23,6 +24,7 @@ use attached::Attached;
 use coarse::{Coarse, marked};
 use evidence::Posed;
 use found::Found;
+use pattern::Pattern;
 use references::References;
 
 const FRAME: Optional<Frame> = Optional::new("frame", "Depth, with colour or without.");
@@ -63,6 +65,7 @@ pub struct Moving {
     clock: Option<(Stamp, f64)>,
     references: References,
     attached: Attached,
+    pattern: Pattern,
     /// How many cells travel with the camera, as far as the map has been cleared of them.
     attached_cells: usize,
     latest: Option<Judged>,
@@ -110,6 +113,7 @@ impl Node for Moving {
             clock,
             references,
             attached,
+            pattern: Pattern::default(),
             attached_cells,
             latest,
         })
@@ -129,7 +133,7 @@ impl Node for Moving {
         marked(&self.foresee(&frame))
             .flat_map(|cell| frame.around(cell, 1))
             .for_each(|cell| flags[cell] = Mask::UNTRUSTED | Mask::UNMAPPED);
-        self.attached.pattern.iter().for_each(|&cell| flags[cell] |= Mask::COLOURLESS);
+        self.pattern.fixed.iter().for_each(|&cell| flags[cell] |= Mask::COLOURLESS);
         let share = flags.iter().filter(|&&flags| flags != 0).count() as f64 / flags.len() as f64;
         debug!("tick {}: {:.1}% is masked", frame.stamp.tick, 100.0 * share);
         if share == 0.0 {
@@ -148,8 +152,9 @@ impl Moving {
         self.clock = Some((frame.stamp, clock_s));
         let frame = Arc::new(Coarse::of(frame, clock_s, self.noise)?);
         if self.waiting.back().is_some_and(|last| last.camera != frame.camera) {
-            (self.waiting, self.references, self.attached, self.latest) = Default::default();
+            (self.waiting, self.references, self.attached, self.pattern, self.latest) = Default::default();
         }
+        self.pattern.follow(&frame);
         self.waiting.drain(..self.waiting.len().saturating_sub(MOST_WAITING));
         self.waiting.push_back(frame.clone());
         Some(frame)
@@ -174,7 +179,8 @@ impl Moving {
         });
         let last = self.attached.last_tick.and_then(|tick| self.history.get(tick));
         let last = last.filter(|last| last.segment == past.segment).map(|last| last.world_from_camera);
-        let is_step = self.attached.follow(&live, last, &found.moved);
+        let is_step =
+            self.attached.follow(&live, last, marked(&found.moved).chain(self.pattern.near(&frame)));
         let mut free = if is_step { self.clear_attached(&frame, &found.moving, host) } else { Vec::new() };
         if pose.stamp.tick.is_multiple_of(CLEAR_EVERY) && found.moving.contains(&true) {
             let before =
@@ -204,7 +210,12 @@ impl Moving {
             evidence::gather(live, &self.references.posed(&self.history, segment))
         });
         let earlier = self.latest.as_ref().map(|last| (&*last.frame, &last.found));
-        Found::new(frame, evidence.as_deref(), &self.attached, earlier)
+        Found::new(
+            frame,
+            evidence.as_deref(),
+            self.attached.seeds(frame).chain(self.pattern.near(frame)),
+            earlier,
+        )
     }
 
     /// The cells that move in a frame which has no pose yet.

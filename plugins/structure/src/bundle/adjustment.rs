@@ -19,7 +19,7 @@ const MAX_FINAL_MISFIT: f64 = 4.0;
 const MEDIAN_EDGE_MISFIT: f64 = 2.31;
 /// Dense odometry is never taken to be surer than at first by more than this factor.
 const MAX_ODOMETRY_GAIN: f64 = 30.0;
-/// The landmarks that guide the map are this far apart.
+/// The landmarks that guide the map are this far apart in a room.
 const SUPPRESSION_RADIUS_M: f64 = 0.2;
 /// Landmarks suppress each other only if first seen within a run of this many vertices: two passes over one
 /// place move apart, so each needs its own.
@@ -35,6 +35,7 @@ pub fn adjust(
     camera: Camera,
     sightings: &BTreeMap<u64, Vec<Sighting>>,
     calibrations: &Calibrations,
+    scale: f64,
 ) -> Result<Vec<(Anchor, Point)>> {
     let (vertices, tracked) = (graph.vertices(), Vec::from_iter(graph.tracked_edges()));
     let view = |vertex: &Vertex| (vertex.velocity, sightings.get(&vertex.tick).map_or(&[][..], |it| it));
@@ -54,7 +55,7 @@ pub fn adjust(
         bundle.loss = loss;
         bundle.adjust(&Options { max_iterations, cost_tolerance: 1e-3 })?;
     }
-    let landmarks = guides(&bundle, vertices, &tracks, calibrations)?;
+    let landmarks = guides(&bundle, vertices, &tracks, calibrations, scale)?;
     graph.graph.poses = bundle.graph.poses;
     Ok(landmarks)
 }
@@ -76,6 +77,7 @@ fn guides(
     vertices: &[Vertex],
     tracks: &[Track],
     calibrations: &Calibrations,
+    scale: f64,
 ) -> Result<Vec<(Anchor, Point)>> {
     let mut fits = vec![true; tracks.len()];
     for (seen, misfit) in bundle.observations.iter().zip(bundle.misfits()?) {
@@ -96,7 +98,7 @@ fn guides(
         }
     }
     let thin = |(anchors, points): (Vec<Anchor>, Vec<(Point, usize)>)| {
-        suppress_landmarks(&points, SUPPRESSION_RADIUS_M)
+        suppress_landmarks(&points, SUPPRESSION_RADIUS_M * scale)
             .into_iter()
             .map(move |kept| (anchors[kept], points[kept].0))
     };

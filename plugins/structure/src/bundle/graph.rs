@@ -8,7 +8,6 @@ use smalti_sdk::messages::{
     Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, Sighting, Skeleton, Stamp,
 };
 use smalti_sdk::prelude::*;
-use smalti_sparse::depth::TYPICAL_DEPTH_M;
 use smalti_stores::{PoseGraphStore, Vertex};
 
 use super::adjustment::Calibrations;
@@ -17,6 +16,11 @@ use super::solver::{Solution, Solve, Task};
 use crate::loop_list::LoopList;
 use crate::verifier::{between, is_well_known};
 
+// Lengths are those of a room, and are multiplied by the scene's scale.
+
+/// The default of `min_loop_m`, and how far ahead lies what a camera looks at.
+const MIN_LOOP_M: f64 = 0.02;
+const AHEAD_M: f64 = 2.0;
 /// The error of a loop that dense registration found. Its known frame only roughly stands for the known surface.
 const DENSE_SIGMA_M: f64 = 0.02;
 const DENSE_SIGMA_RAD: f64 = 0.01;
@@ -28,6 +32,8 @@ const OPEN_FROM: f64 = 3.0;
 const ELSEWHERE_M: f64 = 1.0;
 /// Frames this few ticks apart show much the same.
 const SAME_VIEW_TICKS: u64 = 10;
+/// A keyframe is left out if this many earlier ones have its view. Until then it holds its own stretch of the path, at little cost.
+const WELL_KNOWN: usize = 16;
 /// The most ticks of a known place that one loop revives.
 const MAX_REVIVED: usize = 8;
 
@@ -38,7 +44,7 @@ pub struct Graph {
     pub adjustments: usize,
     pub calibrations: Calibrations,
     list: LoopList,
-    min_loop_m: f64,
+    min_loop_m: Option<f64>,
     host: Host,
     camera: Option<Camera>,
     /// Of each keyframe that is kept.
@@ -54,7 +60,7 @@ pub struct Graph {
 }
 
 impl Graph {
-    pub fn new(list: LoopList, min_loop_m: f64, host: Host) -> Self {
+    pub fn new(list: LoopList, min_loop_m: Option<f64>, host: Host) -> Self {
         let (store, strained, sightings, bridges, open, outvoted, look_alikes, revives) = Default::default();
         Self {
             store,
@@ -74,11 +80,16 @@ impl Graph {
         }
     }
 
+    pub fn min_loop_m(&self) -> f64 {
+        self.min_loop_m.unwrap_or(MIN_LOOP_M * self.store.scale())
+    }
+
     /// A keyframe of a well-known view is left out, so that circling a room adds no landmarks. It says
     /// whether this one was kept.
     pub fn add_keyframe(&mut self, keyframe: &Keyframe) -> bool {
         let tick = keyframe.stamp.tick;
-        if is_well_known(tick, self.sightings.keys().rev().copied(), &self.store) {
+        self.store.follow_depth(keyframe);
+        if is_well_known(tick, WELL_KNOWN, self.sightings.keys().copied(), &self.store) {
             self.host.count("keyframes_dropped", 1.0);
             return false;
         }
@@ -92,11 +103,14 @@ impl Graph {
     pub fn take_edge(&mut self, edge: Edge) {
         let gap = self.gap(&edge);
         let (gap_m, misfit) = gap.map_or((0.0, 0.0), |gap| {
-            (view_shift_m(&gap), se3::log(&gap).dot(&(edge.information * se3::log(&gap))).sqrt())
+            (
+                view_shift_m(&gap, self.store.scale()),
+                se3::log(&gap).dot(&(edge.information * se3::log(&gap))).sqrt(),
+            )
         });
         match edge.kind {
             EdgeKind::Asserted => self.admit(edge, f64::INFINITY, true),
-            _ => self.admit(edge, gap_m, gap_m >= self.min_loop_m && misfit > OPEN_FROM),
+            _ => self.admit(edge, gap_m, gap_m >= self.min_loop_m() && misfit > OPEN_FROM),
         };
     }
 
@@ -110,13 +124,15 @@ impl Graph {
             self.host.count("loops_passed_on", 1.0);
             return false;
         };
-        let (ticks, information) =
-            ([found.known_tick, found.stamp.tick], isotropic_information(DENSE_SIGMA_M, DENSE_SIGMA_RAD));
+        let (ticks, information) = (
+            [found.known_tick, found.stamp.tick],
+            isotropic_information(DENSE_SIGMA_M * self.store.scale(), DENSE_SIGMA_RAD),
+        );
         let edge = Edge::new(EdgeKind::Loop, DENSE, ticks, known.inv_mul(&found.recognised), information);
         let gaps = found.pairs.iter().map(|[live, known]| (live.position - known.position).norm());
         let camera_m = found.tracked.inv_mul(&found.recognised).translation.vector.norm();
         let gap_m = camera_m.max(gaps.sum::<f64>() / found.pairs.len().max(1) as f64);
-        if self.admit(edge, gap_m, gap_m > CLOSED_M) {
+        if self.admit(edge, gap_m, gap_m > CLOSED_M * self.store.scale()) {
             self.revives.push((found.stamp.tick, revived(found)));
         }
         true
@@ -156,7 +172,7 @@ impl Graph {
             self.bridges.insert(index);
         } else {
             self.open.extend(is_open.then_some(index));
-            self.strained.extend(segments[1].filter(|_| gap_m >= self.min_loop_m));
+            self.strained.extend(segments[1].filter(|_| gap_m >= self.min_loop_m()));
         }
         true
     }
@@ -164,8 +180,8 @@ impl Graph {
     /// Whether drift can explain a loop. If it cannot by far, both its views are known to occur twice.
     fn believes(&mut self, edge: &Edge, gap_m: f64) -> bool {
         let (ends, is_plausible) =
-            ([edge.reference, edge.camera], gap_m < self.min_loop_m || self.store.admits(edge));
-        if gap_m <= ELSEWHERE_M {
+            ([edge.reference, edge.camera], gap_m < self.min_loop_m() || self.store.admits(edge));
+        if gap_m <= ELSEWHERE_M * self.store.scale() {
             return is_plausible;
         }
         self.look_alikes.extend(ends.into_iter().filter(|_| !is_plausible));
@@ -252,6 +268,7 @@ impl Graph {
         let task = Task {
             graph: self.store.segment(segment),
             camera: self.camera,
+            scale: self.store.scale(),
             calibrations: self.calibrations.clone(),
             sightings: sightings.map(|(tick, seen)| (*tick, seen.clone())).collect(),
             shared: shared.map(|(index, edge)| (index, edge.camera, edge.sightings.clone())).collect(),
@@ -309,8 +326,8 @@ impl Graph {
 }
 
 /// How far a motion takes the camera, or what it looks at.
-fn view_shift_m(motion: &Pose) -> f64 {
-    let ahead = Point::new(0.0, 0.0, TYPICAL_DEPTH_M);
+fn view_shift_m(motion: &Pose, scale: f64) -> f64 {
+    let ahead = Point::new(0.0, 0.0, AHEAD_M * scale);
     motion.translation.vector.norm().max((motion * ahead - ahead).norm())
 }
 

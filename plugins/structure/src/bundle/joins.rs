@@ -60,7 +60,11 @@ fn evidence<'a>(
     let others = all.filter(|other| other.kind == EdgeKind::Loop && other.camera != edge.camera);
     let verdicts = others.filter_map(|other| {
         let (_, motion) = alignment(store, other).filter(|it| it.0 == segments)?;
-        let agrees = is_within(&(known_from_live * live).inv_mul(&(motion * live)), AGREEING_M, AGREEING_RAD);
+        let agrees = is_within(
+            &(known_from_live * live).inv_mul(&(motion * live)),
+            AGREEING_M * store.scale(),
+            AGREEING_RAD,
+        );
         // A view that looks like another place does so from everywhere, so it cannot confirm itself.
         Some(agrees.then_some(if other.reference == edge.reference {
             Evidence::Lone

@@ -76,9 +76,10 @@ pub struct Params {
     final_refinement: bool,
     /// Whether to use the loops between keyframes that overlap by their poses, which no detector has reported.
     find_revisits: bool,
-    /// A loop whose two sides are fewer metres apart starts no adjustment.
+    /// A loop whose two sides are fewer metres apart starts no adjustment. By default 0.02 in a room, and in
+    /// proportion in a smaller or larger scene.
     #[schemars(range(min = 0.0))]
-    min_loop_m: f64,
+    min_loop_m: Option<f64>,
     /// After an adjustment, the next waits this many frames for each keyframe adjusted, which bounds the
     /// cost per frame. The pose graph alone closes loops meanwhile.
     #[schemars(range(min = 0.0))]
@@ -95,7 +96,7 @@ impl Default for Params {
         Self {
             final_refinement: false,
             find_revisits: true,
-            min_loop_m: 0.02,
+            min_loop_m: None,
             rest_per_keyframe: 4.0,
             max_image_mib: 256,
             loops_file: None,
@@ -195,7 +196,7 @@ impl BundleAdjuster {
             // A last adjustment takes in such landmarks anyway.
             let gap_m = (is_kept && self.params.find_revisits && !self.params.final_refinement)
                 .then(|| self.revisits.gap_m(&keyframe, &self.graph.store));
-            if gap_m.flatten().is_some_and(|gap_m| gap_m >= self.params.min_loop_m) {
+            if gap_m.flatten().is_some_and(|gap_m| gap_m >= self.graph.min_loop_m()) {
                 self.waiting.extend(self.graph.store.pose(keyframe.stamp.tick).map(|(segment, _)| segment));
             }
             if let Some(known) = &mut self.known {

@@ -18,6 +18,8 @@ const MAX_TICKS: usize = 45;
 pub struct Task {
     pub graph: SegmentGraph,
     pub camera: Option<Camera>,
+    /// Of the scene, in rooms.
+    pub scale: f64,
     /// By the tick of their keyframe.
     pub sightings: BTreeMap<u64, Vec<Sighting>>,
     /// Those that loops have added, each with the index of its edge.
@@ -55,7 +57,7 @@ impl Solve {
 
 impl Task {
     fn solve(self) -> Result<Solution> {
-        let Self { mut graph, camera, mut sightings, shared, calibrations } = self;
+        let Self { mut graph, camera, scale, mut sightings, shared, calibrations } = self;
         let outvoted = graph.solve()?;
         for (_, tick, found) in shared.into_iter().filter(|(edge, ..)| !outvoted.contains(edge)) {
             if let Some(seen) = sightings.get_mut(&tick) {
@@ -63,8 +65,8 @@ impl Task {
                 seen.extend(found.into_iter().filter(|it| !own.contains(&it.landmark)));
             }
         }
-        let landmarks =
-            camera.map_or(Ok(Vec::new()), |camera| adjust(&mut graph, camera, &sightings, &calibrations))?;
+        let landmarks = camera
+            .map_or(Ok(Vec::new()), |camera| adjust(&mut graph, camera, &sightings, &calibrations, scale))?;
         Ok(Solution { graph, landmarks, outvoted })
     }
 }

@@ -17,8 +17,8 @@ const LEAST_READINGS: usize = 100;
 const MEDIAN_ERROR: f64 = 0.674;
 /// A reading counts half if it is this many standard deviations off.
 const ROBUST_FROM: f64 = 2.5;
-/// Neighbouring pixels seldom all read alike, however fine the sensor: no noise is less than this share of the inverse depth.
-const LEAST_NOISE_SHARE: f64 = 5e-4;
+/// Some sensors smooth their noise out of sight. It is never taken to be less than this share of the inverse depth.
+const LEAST_NOISE_SHARE: f64 = 1.5e-3;
 /// The delay is sought in up to this many rounds, until it changes by less than this. It is never longer than this.
 const MOST_ROUNDS: usize = 6;
 const SETTLED_S: f64 = 0.0015;
@@ -38,6 +38,7 @@ pub struct Estimates {
     /// There is none if the source has stated it.
     pub readout_s: Option<Estimate<1>>,
     pub distortion: Estimate<5>,
+    /// The scatter of single pixels about their plane, in 1/m.
     pub noise: f64,
 }
 
@@ -107,7 +108,7 @@ fn estimate_at(window: &[Member]) -> Option<Estimates> {
     let spread =
         |of: fn(&Reading) -> f64| Some(median(readings.iter().map(|it| of(it).abs()))? / MEDIAN_ERROR);
     let inverse_depth = median(tracks.iter().filter_map(|track| Some(track[0].1.surface?.inverse_depth)))?;
-    let sigma = spread(|it| it.error)?.max(0.1 * LEAST_NOISE_SHARE * inverse_depth);
+    let sigma = spread(|it| it.error)?.max(0.03 * LEAST_NOISE_SHARE * inverse_depth);
     let weight = |it: &Reading| (sigma * sigma + (it.error / ROBUST_FROM).powi(2)).recip();
 
     let information: f64 = readings.iter().map(|it| weight(it) * it.by_delay * it.by_delay).sum();
@@ -123,7 +124,7 @@ fn estimate_at(window: &[Member]) -> Option<Estimates> {
                 .map(|it| it.by_distortion * it.by_distortion.transpose() * weight(it))
                 .sum(),
         },
-        noise: sigma.hypot(spread(|it| it.roughness)?).max(LEAST_NOISE_SHARE * inverse_depth),
+        noise: spread(|it| it.roughness)?.max(LEAST_NOISE_SHARE * inverse_depth),
     })
 }
 

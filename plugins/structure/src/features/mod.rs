@@ -43,9 +43,10 @@ pub struct Params {
     /// About how many landmarks to keep in view.
     #[schemars(range(min = 30, max = 500))]
     landmarks: usize,
-    /// A keyframe is taken when the camera has moved this many metres from the last.
+    /// A keyframe is taken when the camera has moved this many metres from the last. By default 0.2 in a room, and in
+    /// proportion in a smaller or larger scene.
     #[schemars(range(min = 0.0))]
-    keyframe_distance_m: f64,
+    keyframe_distance_m: Option<f64>,
     /// A keyframe is taken when the camera has turned this many degrees from the last.
     #[schemars(range(min = 0.0))]
     keyframe_turn_deg: f64,
@@ -53,7 +54,7 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { require_colour: true, landmarks: 250, keyframe_distance_m: 0.2, keyframe_turn_deg: 7.0 }
+        Self { require_colour: true, landmarks: 250, keyframe_distance_m: None, keyframe_turn_deg: 7.0 }
     }
 }
 

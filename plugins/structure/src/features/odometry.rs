@@ -9,6 +9,7 @@ use smalti_sparse::map::{Landmark, Map};
 use smalti_sparse::picture::{Picture, Spot};
 use smalti_sparse::places::features_of;
 use smalti_sparse::search::Fix;
+use smalti_stores::scale_of;
 
 use super::Params;
 use crate::verifier::is_within;
@@ -19,10 +20,14 @@ const MIN_LANDMARKS: usize = 15;
 const LANDMARKS_IN_CELL: f64 = 1.25;
 /// The keyframes that odometry tracks against. Older places are for the back end to find, which can judge a match.
 const MAX_KEYFRAMES: usize = 24;
+/// The default of `keyframe_distance_m`, in a room.
+const KEYFRAME_DISTANCE_M: f64 = 0.2;
 /// Landmarks share errors, so a pose's covariance is this many times what they give.
 const SHARED_ERRORS: f64 = 8.0;
+/// Errors beyond this come of blur and soft shadows, which mislead all landmarks alike.
+const SHARP_PX: f64 = 0.7;
 /// Colour and depth are not taken at quite the same moment, so a step errs by this share of itself.
-const TIMING_SHARE: f64 = 0.1;
+const TIMING_SHARE: f64 = 0.05;
 
 pub struct FrontEnd {
     params: Params,
@@ -77,8 +82,9 @@ impl FrontEnd {
             edge([reference, frame.stamp.tick], stretch.pose.inv_mul(&at_depth(odometry, frame)), &fix);
         let (depth, moved) =
             (depth_image(frame, odometry.velocity), stretch.keyframe_pose.inv_mul(&fix.pose));
-        let has_moved_on =
-            !is_within(&moved, self.params.keyframe_distance_m, self.params.keyframe_turn_deg.to_radians());
+        let scale = scale_of(odometry.map.keyframes[odometry.nearest].depth_m);
+        let distance_m = self.params.keyframe_distance_m.unwrap_or(KEYFRAME_DISTANCE_M * scale);
+        let has_moved_on = !is_within(&moved, distance_m, self.params.keyframe_turn_deg.to_radians());
         let keyframe = if needs_keyframe {
             odometry.map.next_id = self.next_landmark;
             odometry.add_keyframe(&picture, &fix, depth.as_ref(), MAX_KEYFRAMES);
@@ -156,7 +162,9 @@ fn edge(ticks: [u64; 2], motion: Pose, fix: &Fix) -> Option<Edge> {
     let [shift, turn] =
         [motion.translation.vector.norm(), motion.rotation.angle()].map(|it| (TIMING_SHARE * it).powi(2));
     let timing = Matrix6::from_diagonal(&Twist::new(shift, shift, shift, turn, turn, turn));
-    let covariance = fix.information.cholesky()?.inverse() * SHARED_ERRORS + timing;
+    let covariance =
+        fix.information.cholesky()?.inverse() * SHARED_ERRORS * (fix.noise_px / SHARP_PX).max(1.0).powi(2)
+            + timing;
     Some(Edge::new(EdgeKind::Odometry, "features", ticks, motion, covariance.cholesky()?.inverse()))
 }
 

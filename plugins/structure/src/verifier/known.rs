@@ -83,7 +83,7 @@ impl Known {
             candidates.iter().copied().filter(|&it| Some(it) != overlapping),
             poses,
         )?);
-        if !saved::is_saved(tick) && is_well_known(tick, self.store.ticks().rev(), poses) {
+        if !saved::is_saved(tick) && is_well_known(tick, WELL_KNOWN, self.store.ticks(), poses) {
             self.landmarks.remove(&tick);
             return Ok(edges);
         }
@@ -144,7 +144,7 @@ impl Known {
     fn most_in_view(&self, live: &Keyframe, poses: &PoseGraphStore) -> Option<u64> {
         let in_view = |tick: u64| {
             let live_from_known = between(live.stamp.tick, tick, poses)
-                .filter(|it| is_within(it, MAX_DISTANCE_M, MAX_TURN_RAD))?;
+                .filter(|it| is_within(it, MAX_DISTANCE_M * poses.scale(), MAX_TURN_RAD))?;
             let known = self.store.peek(tick).filter(|_| self.can_gain(tick, live.stamp.tick, poses))?;
             let points = known.sightings.iter().filter_map(|seen| seen.point_in_camera(&known.camera));
             let in_view =
@@ -170,12 +170,18 @@ pub fn measure(known: &Keyframe, live: &Keyframe, guess: Option<Pose>, sensor: &
     Some(edge)
 }
 
-/// Whether a frame shows only what earlier passes have shown enough of.
-pub fn is_well_known(tick: u64, keyframes: impl Iterator<Item = u64>, poses: &PoseGraphStore) -> bool {
+/// Whether a frame shows only what `enough` keyframes of earlier passes show.
+pub fn is_well_known(
+    tick: u64,
+    enough: usize,
+    keyframes: impl Iterator<Item = u64>,
+    poses: &PoseGraphStore,
+) -> bool {
     let is_alike = |&known: &u64| {
-        between(known, tick, poses).is_some_and(|it| is_within(&it, SAME_VIEW_M, SAME_VIEW_RAD))
+        between(known, tick, poses)
+            .is_some_and(|it| is_within(&it, SAME_VIEW_M * poses.scale(), SAME_VIEW_RAD))
     };
-    keyframes.filter(|&known| known + SAME_PASS_TICKS < tick).filter(is_alike).nth(WELL_KNOWN - 1).is_some()
+    keyframes.filter(|&known| known + SAME_PASS_TICKS < tick).filter(is_alike).nth(enough - 1).is_some()
 }
 
 /// The pose of one frame in the camera of another, if they are in one segment.

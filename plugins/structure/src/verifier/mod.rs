@@ -67,6 +67,7 @@ impl Node for Verifier {
         let mut candidates = Vec::from_iter(tick.read(CANDIDATES)?.into_iter().flat_map(|it| it.0));
         let mut edges = Vec::new();
         for keyframe in tick.read(KEYFRAMES)?.unwrap_or_default().0 {
+            self.poses.follow_depth(&keyframe);
             let own = Vec::from_iter(
                 candidates.extract_if(.., |it| it.live == keyframe.stamp.tick).map(|it| it.known),
             );

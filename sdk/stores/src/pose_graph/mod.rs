@@ -10,10 +10,21 @@ use std::collections::BTreeMap;
 
 use odometry::{Odometry, Step};
 pub use segment::{SegmentGraph, Vertex};
-use smalti_sdk::geometry::{Pose, se3};
+use smalti_sdk::geometry::{Pose, median, se3};
 use smalti_sdk::messages::{
-    AppliedCorrections, CameraPose, Change, Edge, EdgeKind, Gravity, Move, Moves, PastPose, PoseHistory,
+    AppliedCorrections, CameraPose, Change, Edge, EdgeKind, Gravity, Keyframe, Move, Moves, PastPose,
+    PoseHistory,
 };
+
+/// A scene is a room if its usual depth is within these.
+const ROOM_M: [f64; 2] = [0.7, 4.0];
+/// The usual depth moves by this share of the way to each keyframe's.
+const FOLLOWING: f64 = 0.1;
+
+/// How many times as large as a room a scene of this usual depth is: one, for anything from a desk to a small hall.
+pub fn scale_of(depth_m: f64) -> f64 {
+    depth_m / depth_m.clamp(ROOM_M[0], ROOM_M[1])
+}
 
 /// The frames of a run, and all that was measured between them.
 ///
@@ -32,6 +43,8 @@ pub struct PoseGraphStore {
     fixed: BTreeMap<u64, (u32, Pose)>,
     gravity: BTreeMap<u64, Gravity>,
     edges: Vec<Edge>,
+    /// The usual depth of what keyframes have seen of late.
+    depth_m: Option<f64>,
 }
 
 impl PoseGraphStore {
@@ -67,6 +80,21 @@ impl PoseGraphStore {
     pub fn pose(&self, tick: u64) -> Option<(u32, Pose)> {
         let own = self.history.get(tick).map(|past| (past.segment, past.world_from_camera));
         own.or_else(|| self.fixed.get(&tick).copied())
+    }
+
+    /// Notes how far away a keyframe's landmarks are.
+    pub fn follow_depth(&mut self, keyframe: &Keyframe) {
+        if let Some(now_m) =
+            median(keyframe.sightings.iter().filter_map(|seen| Some(seen.surface?.inverse_depth.recip())))
+        {
+            self.depth_m =
+                Some(self.depth_m.map_or(now_m, |depth_m| depth_m * (now_m / depth_m).powf(FOLLOWING)));
+        }
+    }
+
+    /// How many times as large as a room the scene is. Lengths that suit a room are multiplied by this.
+    pub fn scale(&self) -> f64 {
+        self.depth_m.map_or(1.0, scale_of)
     }
 
     /// Makes a frame a vertex of the graph, at the moment of its colour image.

@@ -15,10 +15,10 @@ use super::odometry::{Step, carried, inverse};
 const MAX_GAP_M: f64 = 0.4;
 const MAX_GAP_RAD: f64 = 0.35;
 const MAX_GAP_SIGMA: f64 = 0.03;
-/// The error of tracking between two vertices, beside what the tracker admits: a floor, and a share of the motion. A
-/// metre and a radian change the view about equally.
+/// The error of tracking between two vertices, beside what the tracker admits: a floor, and a share of the motion. In
+/// a room, a metre and a radian change the view about equally.
 const TRACKING_SIGMA: f64 = 0.002;
-pub const TRACKING_DRIFT: f64 = 0.015;
+const TRACKING_DRIFT: f64 = 0.015;
 /// The error of a pose that was tracked against a saved map.
 const ANCHOR_SIGMA_M: f64 = 0.01;
 const ANCHOR_SIGMA_RAD: f64 = 0.005;
@@ -149,8 +149,7 @@ impl SegmentGraph {
         };
         let tick = self.vertices[camera].tick;
         if let Some(mut step) = store.tracked.chained(tick, |tick| index_of(self, tick).is_some()) {
-            let sigma = TRACKING_SIGMA + TRACKING_DRIFT * se3::log(&step.reference_from_camera).norm();
-            step.covariance += Matrix6::identity() * sigma * sigma;
+            step.covariance += tracking_error(&step.reference_from_camera, TRACKING_SIGMA, store.scale());
             let kind = if step.is_extrapolated { EdgeKind::Extrapolated } else { EdgeKind::Odometry };
             self.add(edge(self, &step), Source::Tracker(kind));
         } else if let Some(reference) = camera.checked_sub(1) {
@@ -175,7 +174,7 @@ impl SegmentGraph {
                 reference: self.vertices.len(),
                 camera,
                 reference_from_camera: world_from_frame * camera_from_frame.inverse(),
-                information: isotropic_information(ANCHOR_SIGMA_M, ANCHOR_SIGMA_RAD),
+                information: isotropic_information(ANCHOR_SIGMA_M * store.scale(), ANCHOR_SIGMA_RAD),
                 loss: Loss::Huber(ROBUST_FROM),
             };
             (edge.reference != camera).then_some((camera, edge))
@@ -200,6 +199,13 @@ impl SegmentGraph {
     }
 }
 
+/// The covariance that tracking adds to a motion, with a floor of `least` radians.
+pub fn tracking_error(motion: &Pose, least: f64, scale: f64) -> Matrix6<f64> {
+    let units = Twist::new(scale, scale, scale, 1.0, 1.0, 1.0);
+    let sigmas = units * (least + TRACKING_DRIFT * se3::log(motion).component_div(&units).norm());
+    Matrix6::from_diagonal(&sigmas.component_mul(&sigmas))
+}
+
 fn information_of(covariance: &Matrix6<f64>) -> Matrix6<f64> {
     covariance.cholesky().map_or(Matrix6::zeros(), |factor| factor.inverse())
 }
@@ -212,7 +218,8 @@ fn vertices(store: &PoseGraphStore, segment: u32) -> Vec<Vertex> {
         let (tick, delay_s) = (frame.stamp.tick, store.keyframes.get(&frame.stamp.tick));
         let is_far = vertices.last().is_none_or(|last| {
             let motion = last.start.inv_mul(&frame.world_from_camera);
-            motion.translation.vector.norm() > MAX_GAP_M || motion.rotation.angle() > MAX_GAP_RAD
+            motion.translation.vector.norm() > MAX_GAP_M * store.scale()
+                || motion.rotation.angle() > MAX_GAP_RAD
         });
         sigma += step_to(tick).map_or(f64::INFINITY, |step| step.covariance.trace().sqrt());
         let is_last = step_to(tick + 1).is_none_or(|next| next.covariance.trace().sqrt() > MAX_GAP_SIGMA);

@@ -11,7 +11,7 @@ use smalti_sdk::geometry::{Pose, Rotation, Vector, se3};
 use smalti_sdk::messages::{Edge, EdgeKind, saved};
 
 use super::odometry::{SteadyDrift, Step, carried, inverse};
-use super::segment::{ROBUST_FROM, Source, TRACKING_DRIFT};
+use super::segment::{ROBUST_FROM, Source, tracking_error};
 use super::{PoseGraphStore, SegmentGraph};
 
 /// One true edge in a thousand is more standard deviations off than this, in six dimensions.
@@ -44,8 +44,7 @@ impl PoseGraphStore {
         let (mut tick, mut frame_from_live, mut errors) = (edge.camera, Pose::identity(), Vec::new());
         while tick > edge.reference {
             let step = self.tracked.get(tick).or(gaps.get(&tick))?;
-            let drift =
-                Matrix6::identity() * (TRACKING_DRIFT * se3::log(&step.reference_from_camera).norm()).powi(2);
+            let drift = tracking_error(&step.reference_from_camera, 0.0, self.scale());
             errors.push(carried(&(step.covariance + drift), &frame_from_live.inverse()));
             (tick, frame_from_live) = (step.reference, step.reference_from_camera * frame_from_live);
         }

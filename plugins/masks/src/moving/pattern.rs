@@ -1,0 +1,82 @@
+//! Texture that stays in its place in the image while the background's moves on. It needs no pose, so it is found
+//! even if a tracker has taken it for the scene.
+
+use std::ops::RangeInclusive;
+
+use super::coarse::Coarse;
+
+/// A cell is the same within this many grey levels, and has an edge if it differs from its neighbour by this many.
+const SAME_GREY: u8 = 10;
+const EDGE_GREY: u8 = 24;
+/// The background is beyond this share of the scene's depth.
+const BACKGROUND_SHARE: f32 = 0.6;
+/// The view has moved on once this share of the background's edges have changed, of at least this many.
+const CHANGED_SHARE: f64 = 0.7;
+const LEAST_EDGES: usize = 50;
+/// A pattern is fixed if it has stayed through all such steps, of at least the first number, or through the second. What
+/// a camera circles stays for a while too.
+const STEPS: RangeInclusive<u8> = 2..=12;
+/// Chance leaves a few corners in their places. A pattern has at least this many.
+const LEAST_CORNERS: usize = 20;
+
+#[derive(Default)]
+pub struct Pattern {
+    /// Of each cell at the last step: its brightness, whether it was an edge of the background, and for how many steps it has stayed.
+    cells: Vec<(u8, bool, u8)>,
+    steps: u8,
+    /// The cells around the corners that are fixed: of a part of the robot, with depth or too near for it, or of a caption.
+    pub fixed: Vec<usize>,
+}
+
+impl Pattern {
+    pub fn follow(&mut self, frame: &Coarse) {
+        let has_moved_on = !frame.grey.is_empty() && self.has_moved_on(frame);
+        // A view whose background is blank or hidden cannot tell, and gives way to the next.
+        if !has_moved_on && (frame.grey.is_empty() || self.background_edges(frame).count() >= LEAST_EDGES) {
+            return;
+        }
+        let step = |cell: usize| {
+            let before = self.cells.get(cell).filter(|it| it.0.abs_diff(frame.grey[cell]) <= SAME_GREY);
+            let is_edge = is_background(frame, cell) && edges(frame, cell).contains(&true);
+            (frame.grey[cell], is_edge, before.map_or(0, |it| it.2.saturating_add(has_moved_on.into())))
+        };
+        self.cells = (0..frame.grey.len()).map(step).collect();
+        self.steps = self.steps.saturating_add(has_moved_on.into());
+        let has_stayed = |cell: usize| self.cells[cell].2 >= self.steps.clamp(*STEPS.start(), *STEPS.end());
+        let is_corner = |&cell: &usize| {
+            has_stayed(cell) && frame.around(cell, 1).all(has_stayed) && edges(frame, cell) == [true; 2]
+        };
+        let corners = Vec::from_iter((0..self.cells.len()).filter(is_corner));
+        let around = corners.iter().flat_map(|&cell| frame.around(cell, 1));
+        self.fixed = if corners.len() < LEAST_CORNERS { Vec::new() } else { around.collect() };
+    }
+
+    /// Those of the fixed cells that are near, and so no horizon.
+    pub fn near(&self, frame: &Coarse) -> impl Iterator<Item = usize> {
+        let is_near = |cell: &usize| frame.depth[*cell] > 0.0 && !is_background(frame, *cell);
+        self.fixed.iter().copied().filter(is_near)
+    }
+
+    /// Whether each edge of the last step has changed, of those that are still in the background.
+    fn background_edges(&self, frame: &Coarse) -> impl Iterator<Item = bool> {
+        let edges = self.cells.iter().enumerate().filter(|&(cell, it)| it.1 && is_background(frame, cell));
+        edges.map(|(cell, it)| it.0.abs_diff(frame.grey[cell]) > SAME_GREY)
+    }
+
+    fn has_moved_on(&self, frame: &Coarse) -> bool {
+        let (all, changed) =
+            self.background_edges(frame).fold((0, 0.0), |sum, it| (sum.0 + 1, sum.1 + f64::from(it)));
+        all >= LEAST_EDGES && changed > CHANGED_SHARE * all as f64
+    }
+}
+
+fn is_background(frame: &Coarse, cell: usize) -> bool {
+    frame.depth[cell] >= BACKGROUND_SHARE * frame.scene_m
+}
+
+/// Whether a cell differs from one beside it, and from one above or below it.
+fn edges(frame: &Coarse, cell: usize) -> [bool; 2] {
+    let differs =
+        |other: usize| frame.grey.get(other).is_some_and(|grey| grey.abs_diff(frame.grey[cell]) >= EDGE_GREY);
+    [1, frame.width()].map(|step| differs(cell + step) || differs(cell.wrapping_sub(step)))
+}
