@@ -4,7 +4,7 @@ use smalti_sdk::Array;
 use smalti_sdk::messages::Mask;
 
 /// A frame is judged by one pixel in this many.
-const STRIDE: usize = 61;
+const STRIDE: usize = 151;
 /// No channel of black is above this. Compression leaves a little.
 const BLACK: u8 = 2;
 /// Black means nothing unless it covers this share of the picture.

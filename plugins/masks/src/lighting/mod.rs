@@ -14,6 +14,9 @@ const MASK: Output<Mask> =
 const COLOUR: Output<Frame> =
     Output::new("colour", "The frame without a projector's dots, if it shows them.");
 
+/// Until there have been dots, they are sought in two frames of this many. Some projectors are on for every other frame.
+const LOOK_EVERY: u64 = 8;
+
 /// Finds what a colour image shows that is not the scene.
 pub struct Lighting {
     params: Params,
@@ -53,8 +56,10 @@ impl Node for Lighting {
             );
             tick.write(MASK, &Mask { stamp: frame.stamp, camera: frame.camera, flags })?;
         }
-        self.has_dots =
-            self.params.remove_dots.unwrap_or_else(|| dots::are_there(colour, width, self.has_dots));
+        if self.told[1] || tick.index() % LOOK_EVERY < 2 {
+            self.has_dots =
+                self.params.remove_dots.unwrap_or_else(|| dots::are_there(colour, width, self.has_dots));
+        }
         if self.has_dots {
             self.note(1, "dotted_frames", "the images show a projector's dots, which are removed", tick);
             tick.write(COLOUR, &Frame { colour: Some(dots::removed(colour, width)), ..frame.clone() })?;

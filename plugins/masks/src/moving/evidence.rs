@@ -21,8 +21,8 @@ const RECEDED_SHARE: f32 = 0.5;
 /// A pose and a lens misplace a point by this share of the angle that it has moved across.
 const MISPLACED_SHARE: f64 = 0.03;
 /// A first look takes one cell in this many, and is the last if fewer than this many of those have moved.
-const GLANCE_STRIDE: usize = 5;
-const GLANCE_HITS: usize = 3;
+const GLANCE_STRIDE: usize = 13;
+const GLANCE_HITS: usize = 2;
 /// A trailing edge is within this many cells of what is gone, and this share of its depth.
 const EDGE_CELLS: u32 = 4;
 const EDGE_SHARE: f32 = 0.1;
