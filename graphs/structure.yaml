@@ -10,6 +10,7 @@ nodes:
     use: masks.moving
     inputs:
       frame: { from: source.frame, optional: true }
+      mask: [{ from: source.mask, optional: true }]
       pose: { from: fusion.pose, delay: 2, optional: true }
       applied: { from: fusion.applied, delay: 2, optional: true }
       calibration:

@@ -24,6 +24,8 @@ const MAX_GAP_S: f64 = 0.15;
 const SAMPLE_SIZE: usize = 50_000;
 /// A point of the true surface is mapped if a surfel is this near.
 const MAPPED_WITHIN_M: f64 = 0.03;
+/// A surfel this far from it is stray.
+const STRAY_FROM_M: f64 = 0.1;
 /// The surface that was clearly seen is sampled in one of this many frames, up to this depth.
 const SEEN_EVERY: usize = 5;
 const SEEN_DEPTH_M: f32 = 3.5;
@@ -37,12 +39,13 @@ pub struct Truth {
 }
 
 impl Truth {
-    /// The `groundtruth.txt` of a recording, or the `disp0GT.pfm` of a Middlebury pair. EuRoC's may have neither.
+    /// The `groundtruth.txt` of a recording, or the `disp0GT.pfm` of a Middlebury pair. EuRoC's, and a numbered folder, may have neither.
     /// The truth of a folder named `input` is in the folder `truth` beside it.
     pub fn recorded(folder: &Path) -> Result<Self> {
         let folder = if folder.ends_with("input") { folder.with_file_name("truth") } else { folder.into() };
         let (poses, disparity) = (folder.join("groundtruth.txt"), folder.join("disp0GT.pfm"));
-        let has_poses = poses.exists() || !(disparity.exists() || folder.join("mav0").is_dir());
+        let is_bare = ["mav0", "color"].iter().any(|inner| folder.join(inner).is_dir());
+        let has_poses = poses.exists() || !(disparity.exists() || is_bare);
         let poses = if has_poses { trajectory::read(&poses)? } else { Vec::new() };
         Ok(Self { poses, simulation: None, folder: Some(folder) })
     }
@@ -102,6 +105,7 @@ impl<'a> Score<'a> {
             "tracked" => self.reported("tracked")? / self.reported("frames")?,
             "good" => f64::from(self.stats["verdict"]["grade"] == "good"),
             "surface_cm" => self.surface_m("map.ply")? * CM_PER_M,
+            "stray" => self.stray()?,
             "complete" => self.complete("map.ply")?,
             "mesh_surface_cm" => self.surface_m("mesh.ply")? * CM_PER_M,
             "mesh_complete" => self.complete("mesh.ply")?,
@@ -181,6 +185,12 @@ impl<'a> Score<'a> {
         let (simulation, map) = (self.simulation()?, self.map(file)?);
         let sample = map.iter().step_by(1 + map.len() / SAMPLE_SIZE);
         Ok(mean(sample.map(|point| simulation.distance_to_surface(point))))
+    }
+
+    fn stray(&self) -> Result<f64> {
+        let (simulation, map) = (self.simulation()?, self.map("map.ply")?);
+        let sample = map.iter().step_by(1 + map.len() / SAMPLE_SIZE);
+        Ok(mean(sample.map(|point| f64::from(simulation.distance_to_surface(point) > STRAY_FROM_M))))
     }
 
     fn complete(&self, file: &str) -> Result<f64> {

@@ -220,3 +220,17 @@ fn the_warp_agrees_with_its_definition() {
         }
     }
 }
+
+#[test]
+fn only_surfels_in_front_of_a_depth_image_are_erased() {
+    let (gpu, walls) = (gpu(), [wall(1.0, 0.002, 0.5), wall(2.0, 0.002, 0.5)]);
+    let mut page = page_of(&walls.each_ref().map(|wall| sight(wall, 0)));
+    let depth = Vec::from_iter((0..PIXELS).map(|pixel| if pixel % 3 == 0 { 1.5_f32 } else { 0.0 }));
+    let free =
+        FreeSpace { camera: CAMERA, world_from_camera: pose(), depth: gpu.upload(&depth).unwrap().freeze() };
+    let mut batch = gpu.batch();
+    page.erase(&mut batch, &every(CHUNKS), &free).unwrap();
+    batch.run().unwrap();
+    let (near, far): (Vec<_>, Vec<_>) = surfels(&mut page).into_iter().partition(|it| depth_of(it) < 1.5);
+    assert_eq!([near.len(), far.len()], [PIXELS - PIXELS.div_ceil(3), PIXELS]);
+}

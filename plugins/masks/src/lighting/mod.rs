@@ -2,6 +2,8 @@
 
 mod black;
 mod dots;
+#[cfg(test)]
+mod tests;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -2,7 +2,7 @@
 
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::geometry::nalgebra::Vector3;
-use smalti_sdk::messages::{Frame, Stamp};
+use smalti_sdk::messages::{Frame, Mask, Stamp};
 
 /// About this many cells cover an image. An arm at two metres is then three wide.
 const CELLS: f64 = 12_288.0;
@@ -25,7 +25,7 @@ pub struct Coarse {
 
 impl Coarse {
     /// There is none of a frame without a depth image.
-    pub fn of(frame: &Frame, clock_s: f64, noise: f32) -> Option<Self> {
+    pub fn of(frame: &Frame, masks: &[Mask], clock_s: f64, noise: f32) -> Option<Self> {
         let (full, Camera { width, height, .. }) = (frame.depth.as_deref()?, frame.camera);
         let side = ((frame.camera.pixels() as f64 / CELLS).sqrt().round() as u32).clamp(1, width.min(height));
         let mut camera = frame.camera.binned(side);
@@ -37,8 +37,13 @@ impl Coarse {
             middles(camera.height)
                 .flat_map(move |y| middles(camera.width).map(move |x| y * width as usize + x))
         };
-        let depth =
+        let mut depth =
             Vec::from_iter(pixels().map(|at| if full[at].is_normal() { full[at].max(0.0) } else { 0.0 }));
+        for (depth_m, flags) in
+            depth.iter_mut().zip(Mask::union(masks, frame.stamp, &camera).unwrap_or_default())
+        {
+            *depth_m *= f32::from(flags & !Mask::COLOURLESS == 0);
+        }
         let grey =
             frame.colour.as_deref().map_or(Vec::new(), |colour| pixels().map(|at| colour[at][1]).collect());
         let mut known = Vec::from_iter(depth.iter().step_by(7).copied().filter(|&it| it > 0.0));

@@ -34,6 +34,8 @@ pub enum Evidence {
     Unknown,
     Still,
     Moved,
+    /// It does not move, and something that was in front of it is gone.
+    Uncovered,
 }
 
 /// A frame at a pose.
@@ -189,11 +191,18 @@ pub fn gather(live: &Posed, earlier: &[Posed]) -> Option<Vec<Evidence>> {
     let forth: Vec<(&Lookup, Gone)> =
         changed[changed.len().saturating_sub(MOST_BEHIND)..].iter().copied().map(gone).collect();
     let mut evidence = Vec::from_iter((0..cells).map(judge));
+    let mut witnesses = vec![0; cells];
+    forth.iter().flat_map(|it| &it.1).for_each(|&(cell, _)| witnesses[cell] += 1);
     for cell in receded(&forth, frame) {
         if evidence[cell] == Evidence::Unknown {
             evidence[cell] = Evidence::Moved;
         }
     }
     trailing(&forth, frame).into_iter().for_each(|cell| evidence[cell] = Evidence::Moved);
+    for (evidence, _) in
+        evidence.iter_mut().zip(witnesses).filter(|it| *it.0 != Evidence::Moved && it.1 >= WITNESSES)
+    {
+        *evidence = Evidence::Uncovered;
+    }
     Some(evidence)
 }

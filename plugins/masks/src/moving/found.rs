@@ -17,6 +17,8 @@ pub struct Found {
     /// Whether it was seen to move, and whether it is part of something that does.
     pub moved: Vec<bool>,
     pub moving: Vec<bool>,
+    /// Whether the space in front of it is to be cleared from the map.
+    pub is_clear: Vec<bool>,
     /// If it is part of a body, when that was last seen to move.
     seen_s: Vec<f64>,
 }
@@ -56,10 +58,14 @@ impl Found {
         patches.retain(|patch| !patch.is_empty());
         let mut moving = growth::surfaces(frame, &patches, evidence);
         moving.iter_mut().zip(&seen_s).for_each(|(is_moving, &seen_s)| *is_moving |= seen_s > f64::MIN);
+        let mut is_clear = moving.clone();
+        let uncovered = evidence.into_iter().flatten().enumerate().filter(|it| *it.1 == Evidence::Uncovered);
+        uncovered.flat_map(|(cell, _)| frame.around(cell, 2)).for_each(|cell| is_clear[cell] = true);
         let known = frame.depth.iter().filter(|&&depth_m| depth_m > 0.0).count();
         (marked(&moving).count() as f64 <= MOST_MOVING * known as f64).then_some(Self {
             moved,
             moving,
+            is_clear,
             seen_s,
         })
     }

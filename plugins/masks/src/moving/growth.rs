@@ -76,7 +76,11 @@ pub fn surfaces(frame: &Coarse, patches: &[Vec<usize>], evidence: Option<&[Evide
         patch.iter().for_each(|&cell| is_seed[cell] = true);
     }
     let cost = |cell: usize| {
-        if evidence.is_none_or(|all| all[cell] == Evidence::Still) { 1.0 } else { UNKNOWN_COST }
+        if evidence.is_none_or(|all| matches!(all[cell], Evidence::Still | Evidence::Uncovered)) {
+            1.0
+        } else {
+            UNKNOWN_COST
+        }
     };
     let mut marks = grow(frame, starts, cost);
     // A surface that goes on beyond that is a floor or a wall, and takes back what was grown over.

@@ -1,12 +1,15 @@
 //! `masks.moving`.
 
 mod attached;
+mod clearing;
 mod coarse;
 mod evidence;
 mod found;
 mod growth;
 mod pattern;
 mod references;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -32,7 +35,10 @@ const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose,
 const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that fusion applied, as late.");
 const CALIBRATION: List<SensorCalibration> = List::new("calibration", "For the depth's noise.");
-const MASK: Output<Mask> = Output::new("mask", "What moves or travels with the camera, if anything does.");
+const GIVEN: List<Mask> =
+    List::new("mask", "A user's own masks. What they hide is no evidence, and they are passed on.");
+const MASK: Output<Mask> =
+    Output::new("mask", "Those, and what moves or travels with the camera, if there is any.");
 const FREE: Output<Keyframes> =
     Output::new("free", "Depth images of earlier frames, in front of which the map should hold nothing.");
 
@@ -46,18 +52,16 @@ const MOST_SIGMA_RAD: f64 = 0.04;
 const FORESEEN_RAD: f64 = 0.015;
 /// No more frames wait for their poses.
 const MOST_WAITING: usize = 8;
-/// The space before moving things is cleared at one frame in this many, and up to this share of their depth.
+/// The space in front of moving things is cleared at one frame in this many.
 const CLEAR_EVERY: u64 = 3;
-const CLEAR_MARGIN: f32 = 0.05;
-/// What has kept its place in the image for this long travels with the camera. It is cleared from the first so many
-/// frames of that time.
-const ATTACHED_S: f64 = 1.5;
-const MOST_CLEARED: usize = 120;
+/// A surprise counts this much less with each frame.
+const SURPRISE_FADING: f64 = 0.8;
 
 /// Finds what moves, by the space that earlier depth images saw to be free.
+#[derive(Default)]
 pub struct Moving {
     params: Params,
-    noise: f32,
+    noise: Option<f64>,
     history: PoseHistory,
     /// The frames whose poses have yet to come.
     waiting: VecDeque<Arc<Coarse>>,
@@ -66,8 +70,8 @@ pub struct Moving {
     references: References,
     attached: Attached,
     pattern: Pattern,
-    /// How many cells travel with the camera, as far as the map has been cleared of them.
-    attached_cells: usize,
+    /// The share of the picture that travels with the camera, as far as the map has been cleared of it.
+    attached_share: f64,
     latest: Option<Judged>,
 }
 
@@ -100,57 +104,57 @@ impl Node for Moving {
     const ABOUT: &str = "Masks people, other things that move, and parts that travel with the camera.\n\n\
         A surface has moved if it is in space that an earlier depth image saw to be free, or has backed away from \
         where it was. That is grown over the whole surface. It uses no learned model.";
-    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, CALIBRATION, MASK, FREE];
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, CALIBRATION, GIVEN, MASK, FREE];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
-        let (history, waiting, clock, references, attached, attached_cells, latest) = Default::default();
-        Ok(Self {
-            params,
-            noise: USUAL_NOISE,
-            history,
-            waiting,
-            clock,
-            references,
-            attached,
-            pattern: Pattern::default(),
-            attached_cells,
-            latest,
-        })
+        Ok(Self { params, ..Self::default() })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let noise = tick.read(CALIBRATION)?.pop().and_then(|it| it.noise_at_1m);
-        self.noise = noise.map_or(self.noise, |noise| noise as f32);
+        self.noise = noise.or(self.noise);
         let pose = tick.read(POSE)?;
         self.history.update(tick.read(APPLIED)?.as_ref(), pose.as_ref());
         let free = pose.and_then(|pose| self.judge(&pose, tick.host())).unwrap_or_default();
         if !free.is_empty() {
             tick.write(FREE, &Keyframes(free))?;
         }
-        let Some(frame) = tick.read(FRAME)?.and_then(|frame| self.admit(&frame)) else { return Ok(()) };
-        let mut flags = vec![0; frame.depth.len()];
-        marked(&self.foresee(&frame))
-            .flat_map(|cell| frame.around(cell, 1))
-            .for_each(|cell| flags[cell] = Mask::UNTRUSTED | Mask::UNMAPPED);
-        self.pattern.fixed.iter().for_each(|&cell| flags[cell] |= Mask::COLOURLESS);
-        let share = flags.iter().filter(|&&flags| flags != 0).count() as f64 / flags.len() as f64;
-        debug!("tick {}: {:.1}% is masked", frame.stamp.tick, 100.0 * share);
-        if share == 0.0 {
-            return Ok(());
+        let (Some(frame), mut masks) = (tick.read(FRAME)?, tick.read(GIVEN)?) else { return Ok(()) };
+        let own = self.admit(&frame, &masks).and_then(|coarse| self.mask(&coarse));
+        tick.host().count("masked_frames", f64::from(own.is_some()));
+        masks.extend(own);
+        if masks.len() > 1 {
+            let flags = Mask::union(&masks, frame.stamp, &frame.camera);
+            masks = Vec::from_iter(flags.map(|it| Mask {
+                stamp: frame.stamp,
+                camera: frame.camera,
+                flags: it[..].into(),
+            }));
         }
-        tick.host().count("masked_frames", 1.0);
-        tick.write(MASK, &Mask { stamp: frame.stamp, camera: frame.camera, flags: flags[..].into() })
+        masks.first().map_or(Ok(()), |mask| tick.write(MASK, mask))
     }
 }
 
 impl Moving {
+    fn mask(&self, frame: &Coarse) -> Option<Mask> {
+        let (moving, mut flags) = (self.foresee(frame), vec![0; frame.depth.len()]);
+        for cell in marked(&moving).flat_map(|cell| frame.around(cell, 1)) {
+            flags[cell] = Mask::UNTRUSTED | Mask::UNMAPPED;
+        }
+        self.pattern.fixed.iter().for_each(|&cell| flags[cell] |= Mask::COLOURLESS);
+        let share = flags.iter().filter(|&&flags| flags != 0).count() as f64 / flags.len() as f64;
+        debug!("tick {}: {:.1}% is masked", frame.stamp.tick, 100.0 * share);
+        (share > 0.0).then(|| Mask { stamp: frame.stamp, camera: frame.camera, flags: flags[..].into() })
+    }
+
     /// Keeps a frame until its pose comes.
-    fn admit(&mut self, frame: &Frame) -> Option<Arc<Coarse>> {
+    fn admit(&mut self, frame: &Frame, given: &[Mask]) -> Option<Arc<Coarse>> {
         let clock_s =
             self.clock.map_or(0.0, |(last, clock_s)| clock_s + frame.stamp.seconds_since(last.time).abs());
         self.clock = Some((frame.stamp, clock_s));
-        let frame = Arc::new(Coarse::of(frame, clock_s, self.noise)?);
+        let frame =
+            Arc::new(Coarse::of(frame, given, clock_s, self.noise.map_or(USUAL_NOISE, |it| it as f32))?);
         if self.waiting.back().is_some_and(|last| last.camera != frame.camera) {
             (self.waiting, self.references, self.attached, self.pattern, self.latest) = Default::default();
         }
@@ -163,9 +167,9 @@ impl Moving {
     /// Finds what moved in an earlier frame, now that its pose is known. It gives what to clear from the map.
     fn judge(&mut self, pose: &CameraPose, host: &Host) -> Option<Vec<Keyframe>> {
         let frame = self.waiting.iter().find(|frame| frame.stamp.tick == pose.stamp.tick)?.clone();
-        let variance =
+        let sigmas =
             pose.estimate.and_then(|it| it.quality).map(|it| it.covariance.diagonal().map(f64::sqrt));
-        let is_sure = variance.is_none_or(|sigmas| angle(&sigmas, &frame) <= MOST_SIGMA_RAD);
+        let is_sure = sigmas.is_none_or(|sigmas| angle(&sigmas, &frame) <= MOST_SIGMA_RAD);
         let Some(&past) = self.history.get(pose.stamp.tick).filter(|_| is_sure) else {
             self.references = References::default();
             return None;
@@ -177,15 +181,9 @@ impl Moving {
             self.references = References::default();
             Default::default()
         });
-        let last = self.attached.last_tick.and_then(|tick| self.history.get(tick));
-        let last = last.filter(|last| last.segment == past.segment).map(|last| last.world_from_camera);
-        let is_step =
-            self.attached.follow(&live, last, marked(&found.moved).chain(self.pattern.near(&frame)));
-        let mut free = if is_step { self.clear_attached(&frame, &found.moving, host) } else { Vec::new() };
-        if pose.stamp.tick.is_multiple_of(CLEAR_EVERY) && found.moving.contains(&true) {
-            let before =
-                |cell| (cell, frame.nearest[cell] - frame.tolerance_m(frame.nearest[cell], CLEAR_MARGIN));
-            free.push(depth_image(&frame, marked(&found.moving).map(before)));
+        let mut free = self.follow_attached(&live, past.segment, &found, host).unwrap_or_default();
+        if pose.stamp.tick.is_multiple_of(CLEAR_EVERY) && found.is_clear.contains(&true) {
+            free.push(clearing::in_front(&frame, &found.is_clear));
         }
         self.references.add(frame.clone(), doubt_rad, self.params.memory_s);
         self.latest = Some(Judged { frame, found, velocity, surprise_rad });
@@ -199,7 +197,7 @@ impl Moving {
             let seconds = Some(frame.clock_s - last.frame.clock_s).filter(|&it| it > 0.0)?;
             let velocity = se3::log(&before.world_from_camera.inv_mul(&past.world_from_camera)) / seconds;
             let surprise_rad = angle(&(velocity - last.velocity), frame) * seconds;
-            Some((velocity, surprise_rad.max(0.8 * last.surprise_rad)))
+            Some((velocity, surprise_rad.max(SURPRISE_FADING * last.surprise_rad)))
         });
         since.unwrap_or((Twist::zeros(), FORESEEN_RAD))
     }
@@ -242,56 +240,38 @@ impl Moving {
         moving
     }
 
-    /// When much more turns out to travel with the camera, it must go from the frames that were fused before.
-    fn clear_attached(&mut self, frame: &Coarse, moving: &[bool], host: &Host) -> Vec<Keyframe> {
-        let mut marks = vec![false; moving.len()];
+    /// Takes a step of what travels with the camera, and gives what that now clears from the map.
+    fn follow_attached(
+        &mut self,
+        live: &Posed,
+        segment: u32,
+        found: &Found,
+        host: &Host,
+    ) -> Option<Vec<Keyframe>> {
+        let last = self.attached.last_tick.and_then(|tick| self.history.get(tick));
+        let last = last.filter(|last| last.segment == segment).map(|last| last.world_from_camera);
         self.attached
-            .steady(frame)
-            .filter(|&cell| cell < moving.len())
-            .for_each(|cell| marks[cell] = moving[cell]);
-        let (cells, since) = (marked(&marks).count(), self.attached.since_tick(marked(&marks)));
-        let Some(since) = since.and_then(|tick| self.history.iter().find(|past| past.stamp.tick >= tick))
-        else {
-            return Vec::new();
-        };
-        let has_grown = 4 * cells > 5 * self.attached_cells
-            && self.attached.seeds(frame).nth(growth::LEAST_SEEDS).is_some();
-        if !has_grown || frame.stamp.seconds_since(since.stamp.time) < ATTACHED_S {
-            return Vec::new();
-        }
-        let share = cells as f64 / frame.depth.len() as f64;
-        if std::mem::replace(&mut self.attached_cells, cells) == 0 {
+            .follow(live, last, marked(&found.moved).chain(self.pattern.near(live.frame)))
+            .then_some(())?;
+        let (share, free) = clearing::of_attached(
+            live.frame,
+            &found.moving,
+            &self.attached,
+            &self.history,
+            self.attached_share,
+        )?;
+        if std::mem::replace(&mut self.attached_share, share) == 0.0 {
             info!(
                 "something that travels with the camera covers {:.0}% of the picture, and is left out",
                 100.0 * share
             );
         }
         host.set_figure("attached_share", share);
-        let behind = |cell: usize| {
-            let depth_m = frame.depth[cell] + frame.tolerance_m(frame.depth[cell], CLEAR_MARGIN);
-            frame.around(cell, 1).map(move |cell| (cell, depth_m))
-        };
-        let image = depth_image(frame, marked(&marks).flat_map(behind));
-        let frames = Vec::from_iter(
-            self.history.iter().filter(|past| past.stamp.tick >= since.stamp.tick).take(MOST_CLEARED),
-        );
-        let at = |past: &PastPose| {
-            let mut image = image.clone();
-            image.stamp = past.stamp;
-            image
-        };
-        frames.into_iter().step_by(2).map(at).collect()
+        Some(free)
     }
 }
 
 /// Roughly the angle by which a twist moves the scene across a frame.
 fn angle(twist: &Twist, frame: &Coarse) -> f64 {
     twist.fixed_rows::<3>(3).norm() + twist.fixed_rows::<3>(0).norm() / f64::from(frame.scene_m)
-}
-
-/// A frame with these depths at some cells, and none at the others.
-fn depth_image(frame: &Coarse, depths: impl Iterator<Item = (usize, f32)>) -> Keyframe {
-    let mut image = vec![0.0_f32; frame.depth.len()];
-    depths.for_each(|(cell, depth_m)| image[cell] = image[cell].max(depth_m));
-    Keyframe::of(&Frame { depth: Some(image[..].into()), ..Frame::blank(frame.stamp, frame.camera) })
 }

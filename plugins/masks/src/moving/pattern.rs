@@ -3,6 +3,8 @@
 
 use std::ops::RangeInclusive;
 
+use smalti_sdk::tracing::info;
+
 use super::coarse::Coarse;
 
 /// A cell is the same within this many grey levels, and has an edge if it differs from its neighbour by this many.
@@ -24,12 +26,16 @@ pub struct Pattern {
     /// Of each cell at the last step: its brightness, whether it was an edge of the background, and for how many steps it has stayed.
     cells: Vec<(u8, bool, u8)>,
     steps: u8,
+    has_told: bool,
     /// The cells around the corners that are fixed: of a part of the robot, with depth or too near for it, or of a caption.
     pub fixed: Vec<usize>,
 }
 
 impl Pattern {
     pub fn follow(&mut self, frame: &Coarse) {
+        self.fixed.retain(|&cell| {
+            frame.grey.get(cell).is_some_and(|it| it.abs_diff(self.cells[cell].0) <= SAME_GREY)
+        });
         let has_moved_on = !frame.grey.is_empty() && self.has_moved_on(frame);
         // A view whose background is blank or hidden cannot tell, and gives way to the next.
         if !has_moved_on && (frame.grey.is_empty() || self.background_edges(frame).count() >= LEAST_EDGES) {
@@ -49,6 +55,11 @@ impl Pattern {
         let corners = Vec::from_iter((0..self.cells.len()).filter(is_corner));
         let around = corners.iter().flat_map(|&cell| frame.around(cell, 1));
         self.fixed = if corners.len() < LEAST_CORNERS { Vec::new() } else { around.collect() };
+        let is_blind =
+            self.fixed.iter().filter(|&&cell| frame.depth[cell] == 0.0).count() > self.fixed.len() / 2;
+        if is_blind && self.steps >= *STEPS.end() && !std::mem::replace(&mut self.has_told, true) {
+            info!("something without depth travels with the camera, and its colour is left out");
+        }
     }
 
     /// Those of the fixed cells that are near, and so no horizon.

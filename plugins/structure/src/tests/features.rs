@@ -97,3 +97,16 @@ fn no_landmark_starts_in_what_a_mask_distrusts() {
         node.feed("frame", &frame).unwrap().tick().unwrap().output("keyframe").unwrap().unwrap();
     assert!(keyframe.sightings.len() > 30 && keyframe.sightings.iter().all(|seen| seen.pixel.x > 160.0));
 }
+
+#[test]
+fn landmarks_behind_glass_do_not_take_its_depth() {
+    let room = room();
+    let glazed = |tick: usize| {
+        let frame = frame(&room, tick, 40 + tick);
+        let pane = |(at, depth_m): (usize, &f32)| if at % 321 < 110 { 0.8 } else { *depth_m };
+        Frame { depth: Some(frame.depth.as_ref().unwrap().iter().enumerate().map(pane).collect()), ..frame }
+    };
+    let seeds = seeds((0..30).map(glazed));
+    let (metres, degrees) = error([&seeds[0], &seeds[29]], [room.pose(40), room.pose(69)]);
+    assert!(metres < 0.03 && degrees < 0.7, "{metres} m and {degrees}°");
+}
