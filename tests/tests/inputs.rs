@@ -109,7 +109,9 @@ fn a_scene_that_is_out_of_range_is_named_as_the_reason_why_nothing_was_tracked()
         image::write_depth(&sandbox.path(format!("far/depth/{frame}.png")), SIZE, &corner(40.0), 1000.0)
             .unwrap();
     }
-    sandbox.call(&format!("run icp-fusion far --camera {CAMERA}")).expect_status(1).expect_stderr(&[
+    let run = format!("run icp-fusion far --camera {CAMERA}");
+    sandbox.call(&run).expect_status(0).expect_stderr(&["implausible"]);
+    sandbox.call(&format!("{run} --set prepare.far_m=6")).expect_status(1).expect_stderr(&[
         "implausible",
         "no frame was tracked",
         "that the graph keeps",

@@ -61,8 +61,8 @@ fn the_back_end_closes_a_loop_unless_a_person_forbids_it_and_takes_one_that_they
     let time = |frame: usize| Simulation::new(Scene::Room, 1).time(frame);
     let run = |lines: &str| {
         sandbox.write("loops.txt", lines);
-        let gap =
-            gap(&sandbox, "rgbd", "--loops loops.txt --set loops=null --set bundle.final_refinement=false");
+        let bare = "--set loops=null --set bundle.min_loop_m=0.005 --set bundle.final_refinement=false";
+        let gap = gap(&sandbox, "rgbd", &format!("--loops loops.txt {bare}"));
         (gap, sandbox.stats("out")["nodes"]["bundle"]["counters"]["loops"].as_f64().unwrap_or(0.0))
     };
     let forbidden = format!("forbid {0}..{1} {0}..{1}\n", time(0), time(2 * LAP));

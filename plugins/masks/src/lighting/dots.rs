@@ -2,24 +2,27 @@
 
 use smalti_sdk::Array;
 
-/// A dot has faded this many pixels from its middle.
-const REACH: usize = 3;
-/// A frame is judged by one row in this many.
-const ROW_STRIDE: usize = 16;
+/// A frame is judged by about this many of its rows.
+const ROWS: usize = 40;
 /// A peak stands out from all around it by this share of its brightness, and by this many levels.
 const PEAK_SHARE: f32 = 0.08;
 const PEAK_LEVELS: f32 = 3.0;
-/// There are dots if the bright peaks are this share of the pixels, and this many times the dark ones. Once they were
-/// there, half of each will do.
+/// There are dots if the bright peaks are this share of the pixels, and this many times the dark ones.
 const LEAST_SHARE: f32 = 0.006;
-const LEAST_EXCESS: f32 = 5.0;
+const LEAST_EXCESS: f32 = 4.0;
+
+/// A dot has faded this many pixels from its middle.
+fn reach(width: usize) -> usize {
+    (width / 200).max(3)
+}
 
 /// Whether an image is full of dots.
-pub fn are_there(colour: &[[u8; 4]], width: usize, were_there: bool) -> bool {
+pub fn are_there(colour: &[[u8; 4]], width: usize) -> bool {
     let (height, mut counts) = (colour.len() / width, [0.0_f32; 3]);
-    let ring = [REACH, REACH * width, (REACH - 1) * (width + 1), (REACH - 1) * (width - 1)];
-    for row in (REACH..height.saturating_sub(REACH)).step_by(ROW_STRIDE) {
-        for at in (REACH..width.saturating_sub(REACH)).step_by(2).map(|column| row * width + column) {
+    let reach = reach(width);
+    let ring = [reach, reach * width, (reach - 1) * (width + 1), (reach - 1) * (width - 1)];
+    for row in (reach..height.saturating_sub(reach)).step_by(height.div_ceil(ROWS)) {
+        for at in (reach..width.saturating_sub(reach)).step_by(2).map(|column| row * width + column) {
             let around = ring.iter().flat_map(|step| [colour[at - step][1], colour[at + step][1]]);
             let (least, most) = around.fold((u8::MAX, 0), |(least, most), it| (least.min(it), most.max(it)));
             let stands_out = |bright: u8, dark: u8| {
@@ -29,8 +32,8 @@ pub fn are_there(colour: &[[u8; 4]], width: usize, were_there: bool) -> bool {
             counts.iter_mut().zip(found).for_each(|(count, found)| *count += f32::from(found));
         }
     }
-    let ([all, bright, dark], ease) = (counts, if were_there { 0.5 } else { 1.0 });
-    bright > ease * (LEAST_SHARE * all).max(LEAST_EXCESS * (dark + 1.0))
+    let [all, bright, dark] = counts;
+    bright > (LEAST_SHARE * all).max(LEAST_EXCESS * (dark + 1.0))
 }
 
 /// The image's morphological opening, which removes what is bright and narrow, and leaves edges where they are.
@@ -44,7 +47,7 @@ fn filtered(mut bytes: Vec<u8>, row: usize, pick: impl Fn(u8, u8) -> u8) -> Vec<
     for (step, run) in [(4, row), (row, bytes.len())] {
         let before = bytes.clone();
         for (line, before) in bytes.chunks_mut(run).zip(before.chunks(run)) {
-            for shift in (1..=REACH).map(|pixels| (pixels * step).min(run)) {
+            for shift in (1..=reach(row / 4)).map(|pixels| (pixels * step).min(run)) {
                 line.iter_mut().zip(&before[shift..]).for_each(|(own, other)| *own = pick(*own, *other));
                 line[shift..].iter_mut().zip(before).for_each(|(own, other)| *own = pick(*own, *other));
             }

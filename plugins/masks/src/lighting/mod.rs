@@ -16,13 +16,15 @@ const MASK: Output<Mask> =
 const COLOUR: Output<Frame> =
     Output::new("colour", "The frame without a projector's dots, if it shows them.");
 
-/// Until there have been dots, they are sought in two frames of this many. Some projectors are on for every other frame.
+/// Dots are sought in two frames of this many. Some projectors are on for every other frame.
 const LOOK_EVERY: u64 = 8;
+/// They are then removed for this many frames, since images with and without that would not match.
+const DOTS_LAST: u64 = 120;
 
 /// Finds what a colour image shows that is not the scene.
 pub struct Lighting {
     params: Params,
-    has_dots: bool,
+    dotted_until: u64,
     /// The notes that the user has had.
     told: [bool; 2],
 }
@@ -30,7 +32,7 @@ pub struct Lighting {
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// Whether to remove small bright dots. By default, in the frames that are full of them.
+    /// Whether to remove small bright dots. By default, while the frames are full of them.
     remove_dots: Option<bool>,
 }
 
@@ -42,7 +44,7 @@ impl Node for Lighting {
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
-        Ok(Self { params, has_dots: false, told: [false; 2] })
+        Ok(Self { params, dotted_until: 0, told: [false; 2] })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -58,11 +60,13 @@ impl Node for Lighting {
             );
             tick.write(MASK, &Mask { stamp: frame.stamp, camera: frame.camera, flags })?;
         }
-        if self.told[1] || tick.index() % LOOK_EVERY < 2 {
-            self.has_dots =
-                self.params.remove_dots.unwrap_or_else(|| dots::are_there(colour, width, self.has_dots));
+        if tick.index() % LOOK_EVERY < 2
+            && self.params.remove_dots.is_none()
+            && dots::are_there(colour, width)
+        {
+            self.dotted_until = tick.index() + DOTS_LAST;
         }
-        if self.has_dots {
+        if self.params.remove_dots.unwrap_or(tick.index() < self.dotted_until) {
             self.note(1, "dotted_frames", "the images show a projector's dots, which are removed", tick);
             tick.write(COLOUR, &Frame { colour: Some(dots::removed(colour, width)), ..frame.clone() })?;
         }

@@ -88,7 +88,8 @@ struct Judged {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// What has come into view and then stood still for this many seconds is part of the scene.
+    /// Frames are compared with those of this many seconds. What has come and then stood still for about half as long
+    /// is part of the scene.
     #[schemars(range(min = 0.5, max = 600.0))]
     memory_s: f64,
 }

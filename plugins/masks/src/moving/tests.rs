@@ -61,9 +61,9 @@ fn nothing_of_a_still_room_is_masked() {
 #[test]
 fn what_comes_into_view_is_masked_until_it_has_long_stood_still() {
     let (mut scan, slab) = (Scan::new(), ([0.3, 0.6], [0.2, 0.8], 0.7));
-    (0..10).for_each(|_| _ = scan.show(40, NONE));
+    (0..150).for_each(|_| _ = scan.show(40, NONE));
     let masked = Vec::from_iter((0..190).map(|_| scan.show(40, slab)));
-    assert!(masked[..60].iter().all(|&[slab, rest]| slab == 1.0 && rest < 0.03), "{masked:.2?}");
+    assert!(masked[..45].iter().all(|&[slab, rest]| slab == 1.0 && rest < 0.03), "{masked:.2?}");
     assert_eq!(masked[189], [0.0; 2]);
 }
 
@@ -84,7 +84,7 @@ fn a_part_of_the_robot_stays_masked_when_the_camera_stops_and_is_cleared_from_th
     let (mut scan, body, mut first_cleared) = (Scan::new(), ([0.2, 0.8], [0.8, 1.0], 0.3), u64::MAX);
     for place in (0..60).chain([60; 200]) {
         let [masked, rest] = scan.show(place, body);
-        assert!(place < 20 || (masked > 0.99 && rest < 0.05), "at {place}: {masked}, {rest}");
+        assert!(place < 20 || (masked > 0.99 && rest < 0.1), "at {place}: {masked}, {rest}");
         let free: Keyframes = scan.node.output("free").unwrap().unwrap_or_default();
         let covering =
             free.0.iter().filter(|it| it.depth.iter().flat_map(|it| it.iter()).any(|it| *it > 0.3));
@@ -128,7 +128,9 @@ fn a_given_mask_is_passed_on_and_what_it_hides_is_no_evidence() {
         let flags = [0, Mask::UNTRUSTED][..].into();
         let given = Mask { stamp: Stamp::new(tick, 0.0), camera: Camera::centred(2, 1, 2.0), flags };
         scan.node.feed("mask", &given).unwrap();
-        assert_eq!(scan.show(40, ([0.5, 1.0], [0.0, 1.0], if tick < 15 { 9.0 } else { 0.5 })), [1.0, 0.0]);
+        let [hidden, rest] = scan.show(40, ([0.5, 1.0], [0.0, 1.0], if tick < 15 { 9.0 } else { 0.5 }));
+        assert!(hidden == 1.0 && rest < 0.02, "{hidden}, {rest}");
+        assert_eq!(scan.node.report().counters["masked_frames"], 0.0);
     }
 }
 

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use smalti_sdk::geometry::pose_graph::isotropic_information;
 use smalti_sdk::geometry::{Camera, Point, Pose, se3};
 use smalti_sdk::messages::{
-    Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, Sighting, Skeleton, Stamp,
+    Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, SensorCalibration, Sighting,
+    Skeleton, Stamp,
 };
 use smalti_sdk::prelude::*;
 use smalti_stores::{PoseGraphStore, Vertex};
@@ -42,7 +43,7 @@ pub struct Graph {
     /// The segments whose loops call for an adjustment.
     pub strained: BTreeSet<u32>,
     pub adjustments: usize,
-    pub calibrations: Calibrations,
+    calibrations: Calibrations,
     list: LoopList,
     min_loop_m: Option<f64>,
     host: Host,
@@ -78,6 +79,13 @@ impl Graph {
             look_alikes,
             revives,
         }
+    }
+
+    /// Notes what is corrected from the next tick on. A delay that is found holds for the earlier keyframes too.
+    pub fn calibrate(&mut self, tick: u64, calibration: SensorCalibration) {
+        let before = self.calibrations.values().next_back().map_or(0.0, |it| it.colour_delay_s);
+        self.store.delay_keyframes(calibration.colour_delay_s - before);
+        self.calibrations.insert(tick, calibration);
     }
 
     pub fn min_loop_m(&self) -> f64 {
@@ -216,7 +224,8 @@ impl Graph {
                 .filter(|&index| edges[index].kind != EdgeKind::Extrapolated)
                 .filter_map(|index| Some(ends(index)?.0.0)),
         );
-        let (evidence, index) = joins::choose(&self.store, &self.bridges, tick)?;
+        let is_live = |tick: u64| self.sightings.get(&tick).is_some_and(|seen| !seen.is_empty());
+        let (evidence, index) = joins::choose(&self.store, &self.bridges, is_live, tick)?;
         self.bridges.remove(&index);
         let (edge, ((known_segment, known), (segment, tracked))) = (&edges[index], ends(index)?);
         let stamp =

@@ -31,11 +31,21 @@ pub enum Evidence {
     Unmeasured,
 }
 
-/// The best of some of the store's edges whose time has come.
-pub fn choose(store: &PoseGraphStore, bridges: &BTreeSet<usize>, tick: &Tick) -> Option<(Evidence, usize)> {
+/// The best of some of the store's edges whose time has come. A keyframe `is_live` unless it is from a file.
+pub fn choose(
+    store: &PoseGraphStore,
+    bridges: &BTreeSet<usize>,
+    is_live: impl Fn(u64) -> bool,
+    tick: &Tick,
+) -> Option<(Evidence, usize)> {
     let due = |&index: &usize| {
         let edge = &store.edges()[index];
-        let evidence = evidence(store, edge, bridges.iter().map(|&other| &store.edges()[other]))?;
+        let evidence = evidence(
+            store,
+            edge,
+            is_live(edge.reference),
+            bridges.iter().map(|&other| &store.edges()[other]),
+        )?;
         let wait = match evidence {
             Evidence::Sure => DEFERENCE_TICKS * u64::from(saved::is_saved(edge.reference)),
             _ => PATIENCE_TICKS,
@@ -49,6 +59,7 @@ pub fn choose(store: &PoseGraphStore, bridges: &BTreeSet<usize>, tick: &Tick) ->
 fn evidence<'a>(
     store: &PoseGraphStore,
     edge: &Edge,
+    is_live: bool,
     all: impl Iterator<Item = &'a Edge>,
 ) -> Option<Evidence> {
     match edge.kind {
@@ -65,8 +76,9 @@ fn evidence<'a>(
             AGREEING_M * store.scale(),
             AGREEING_RAD,
         );
-        // A view that looks like another place does so from everywhere, so it cannot confirm itself.
-        Some(agrees.then_some(if other.reference == edge.reference {
+        // A view that looks like another place does so from everywhere, so it cannot confirm itself. But a
+        // saved map has few keyframes, and often only one at a place.
+        Some(agrees.then_some(if other.reference == edge.reference && is_live {
             Evidence::Lone
         } else {
             Evidence::Sure

@@ -144,8 +144,8 @@ impl Node for BundleAdjuster {
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         self.follow_poses(tick)?;
-        self.graph.calibrations.extend(tick.read(CALIBRATION)?.map(|it| (tick.index(), it)));
         self.take_edges(tick)?;
+        tick.read(CALIBRATION)?.into_iter().for_each(|it| self.graph.calibrate(tick.index(), it));
         let mut foreign = tick.read(LOOPS)?;
         foreign.retain(|constraint| !self.graph.take_constraint(constraint));
         let (adjustments, closes) = (self.graph.adjustments, tick.is_closing() && !self.has_closed);

@@ -30,11 +30,15 @@ const MOST_WINDOWS: usize = 24;
 const DELAY_ERROR_S: f64 = 0.003;
 const READOUT_ERROR_S: f64 = 0.008;
 const DISTORTION_ERROR: f64 = 0.015;
+/// The timing changes by at most this much a frame. The map has been coloured by the old, and would not fit a leap.
+const RAMP_S: f64 = 0.0007;
 
 /// Calibrates the sensor from the landmarks that odometry follows.
 #[derive(Default)]
 pub struct Calibrator {
+    /// What the windows say, and what has been sent.
     found: SensorCalibration,
+    sent: SensorCalibration,
     /// Keyframes in one frame of reference, and its name.
     window: Vec<Member>,
     origin: String,
@@ -59,10 +63,28 @@ impl Node for Calibrator {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        if self.noises.len() >= MOST_WINDOWS {
-            return Ok(());
+        if self.noises.len() < MOST_WINDOWS {
+            self.learn(tick)?;
         }
-        let (in_force, seed) = (self.found, tick.read(SEED)?);
+        let most_s = if tick.is_closing() { f64::INFINITY } else { RAMP_S };
+        let towards = |sent_s: f64, found_s: f64| found_s.clamp(sent_s - most_s, sent_s + most_s);
+        let mut next = self.found;
+        next.colour_delay_s = towards(self.sent.colour_delay_s, next.colour_delay_s);
+        next.readout_s = towards(self.sent.readout_s, next.readout_s);
+        if std::mem::replace(&mut self.sent, next) == next { Ok(()) } else { tick.write(CALIBRATION, &next) }
+    }
+
+    fn finish(&mut self, host: &Host) -> Result<()> {
+        host.set_figure("colour_delay_s", self.found.colour_delay_s);
+        host.set_figure("readout_s", self.found.readout_s);
+        self.found.noise_at_1m.inspect(|&noise| host.set_figure("noise_at_1m", noise));
+        Ok(())
+    }
+}
+
+impl Calibrator {
+    fn learn(&mut self, tick: &Tick) -> Result<()> {
+        let (in_force, seed) = (self.sent, tick.read(SEED)?);
         if tick.is_closing() || seed.as_ref().is_some_and(|seed| seed.origin != self.origin) {
             self.solve(0);
             self.recent = [None; 2];
@@ -76,22 +98,9 @@ impl Node for Calibrator {
             }
             self.window.extend(tick.read(KEYFRAME)?.map(|keyframe| Member { keyframe, pose, in_force }));
         }
-        if self.found != in_force {
-            debug!("{:.5?}", self.found);
-            tick.write(CALIBRATION, &self.found)?;
-        }
         Ok(())
     }
 
-    fn finish(&mut self, host: &Host) -> Result<()> {
-        host.set_figure("colour_delay_s", self.found.colour_delay_s);
-        host.set_figure("readout_s", self.found.readout_s);
-        self.found.noise_at_1m.inspect(|&noise| host.set_figure("noise_at_1m", noise));
-        Ok(())
-    }
-}
-
-impl Calibrator {
     /// A keyframe knows only its motion since the frame before. With the frame after, its velocity is not late.
     fn follow(&mut self, stamp: Stamp, pose: Pose) {
         if let (Some((then, before)), Some(Member { keyframe, .. })) =
@@ -116,6 +125,7 @@ impl Calibrator {
                 (self.delay_s.value(DELAY_ERROR_S).x, self.readout_s.value(READOUT_ERROR_S).x);
             self.found.depth_distortion = self.distortion.value(DISTORTION_ERROR).into();
             self.found.noise_at_1m = median(self.noises.iter().copied());
+            debug!("{:.5?}", self.found);
         }
         self.window.drain(..self.window.len().saturating_sub(kept));
     }

@@ -7,11 +7,11 @@ use smalti_engine::{Plan, Report};
 /// The first frame only sets the origin. Among this many, it does not count as tracked.
 const SEVERAL_FRAMES: u64 = 5;
 
-/// The nearest and the farthest depth that the graph keeps.
+/// The nearest and the farthest depth that the graph keeps. An end that is not set follows the scene.
 pub fn depth_range_m(plan: &Plan) -> Option<[f64; 2]> {
     let node = plan.stages.iter().flat_map(|stage| &stage.nodes).find(|node| node.name == "prepare")?;
     let params: Value = serde_json::from_str(&node.params).ok()?;
-    Some([params["near_m"].as_f64()?, params["far_m"].as_f64()?])
+    Some([params["near_m"].as_f64().unwrap_or(0.0), params["far_m"].as_f64().unwrap_or(f64::INFINITY)])
 }
 
 /// The error for a run that has no trajectory to speak of.

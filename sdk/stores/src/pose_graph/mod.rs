@@ -102,6 +102,11 @@ impl PoseGraphStore {
         self.keyframes.insert(tick, colour_delay_s);
     }
 
+    /// Takes every keyframe's colour image so far to be later by this much.
+    pub fn delay_keyframes(&mut self, seconds: f64) {
+        self.keyframes.values_mut().for_each(|colour_delay_s| *colour_delay_s += seconds);
+    }
+
     /// Fixes a frame in a saved map's segment: one of that map's own, or one that was tracked against it.
     pub fn fix(&mut self, tick: u64, segment: u32, world_from_camera: Pose) {
         self.fixed.insert(tick, (segment, world_from_camera));
