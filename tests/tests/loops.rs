@@ -11,10 +11,11 @@ use smalti_tests::Sandbox;
 
 const LAP: usize = 180;
 
-/// A lap and a fifth on the spot. The focal length is written 1% wrong, so tracking drifts by degrees.
-fn record_spin(sandbox: &Sandbox) {
+/// A lap and a fifth on the spot. The focal length is written this many times too long, so tracking drifts by degrees.
+fn record_spin(sandbox: &Sandbox, focal_error: f64) {
     let room = Simulation::new(Scene::Room, 1).with_camera(Camera::centred(160, 120, 130.0));
-    let mut writer = TumWriter::create(&sandbox.path("spin"), &Camera::centred(160, 120, 131.3)).unwrap();
+    let mut writer =
+        TumWriter::create(&sandbox.path("spin"), &Camera::centred(160, 120, 130.0 * focal_error)).unwrap();
     for frame in 0..LAP + LAP / 5 {
         let turn = Rotation::from_scaled_axis(Vector::z() * TAU * frame as f64 / LAP as f64);
         let image =
@@ -37,7 +38,7 @@ fn gap(sandbox: &Sandbox, graph: &str, options: &str) -> f64 {
 #[test]
 fn either_detector_and_each_deformer_close_a_loop() {
     let sandbox = Sandbox::stock();
-    record_spin(&sandbox);
+    record_spin(&sandbox, 1.01);
     let open = gap(&sandbox, "elastic", "--set loops=null --set ferns=null");
     for options in [
         "--set ferns=null",
@@ -57,11 +58,11 @@ fn either_detector_and_each_deformer_close_a_loop() {
 #[test]
 fn the_back_end_closes_a_loop_unless_a_person_forbids_it_and_takes_one_that_they_add() {
     let sandbox = Sandbox::stock();
-    record_spin(&sandbox);
+    record_spin(&sandbox, 1.025);
     let time = |frame: usize| Simulation::new(Scene::Room, 1).time(frame);
     let run = |lines: &str| {
         sandbox.write("loops.txt", lines);
-        let bare = "--set loops=null --set bundle.min_loop_m=0.005 --set bundle.final_refinement=false";
+        let bare = "--set loops=null --set bundle.final_refinement=false";
         let gap = gap(&sandbox, "rgbd", &format!("--loops loops.txt {bare}"));
         (gap, sandbox.stats("out")["nodes"]["bundle"]["counters"]["loops"].as_f64().unwrap_or(0.0))
     };
