@@ -111,7 +111,8 @@ fn exposure_that_leaps_and_lamps_that_flicker_lose_no_frame() {
 #[test]
 fn black_outside_the_colours_view_and_a_projectors_dots_are_not_texture() {
     let (_, notes) = run("", 1.0, |pixel| {
-        let dot = ((pixel.index % SIZE[0] / 2) * 7919 + (pixel.index / SIZE[0] / 2) * 104_729) % 61 % 29 == 0;
+        let dot = (((pixel.index % SIZE[0] / 2) * 7919 + (pixel.index / SIZE[0] / 2) * 104_729) % 61)
+            .is_multiple_of(29);
         let gain = if pixel.x < 0.15 || pixel.y > 0.85 { 0.0 } else { 0.5 + f32::from(dot) };
         pixel.light(gain);
     });

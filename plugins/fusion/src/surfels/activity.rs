@@ -16,6 +16,8 @@ const ERA: u32 = 16;
 const REACH: u32 = 3;
 /// An era is in view if it has this share of the prediction's pixels.
 const MIN_SHARE: f64 = 0.02;
+/// A surfel has been seen lately within this many times the time for which it stays active.
+const LATE_WINDOWS: u32 = 4;
 
 pub struct Activity {
     /// For how many ticks a surfel stays active.
@@ -54,6 +56,15 @@ impl Activity {
                 .woken
                 .get((chunk.sample.created / ERA) as usize)
                 .is_some_and(|woken| woken.is_some_and(is_recent))
+    }
+
+    /// Whether a chunk is inactive, but so lately that tracking cannot have drifted far from it.
+    pub fn has_just_left(&self, chunk: &Summary) -> bool {
+        let is_late = self.now.saturating_sub(chunk.last_seen) <= self.window.saturating_mul(LATE_WINDOWS);
+        is_late
+            && chunk.last_seen >= self.since
+            && !saved::is_saved(chunk.sample.created)
+            && !self.includes(chunk)
     }
 
     /// Notes a fused frame, by when the surfaces in its prediction were created. Gives the share of it that a

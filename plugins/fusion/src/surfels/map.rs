@@ -64,7 +64,7 @@ impl Map {
             return Ok(());
         };
         let free = FreeSpace { camera: image.camera, world_from_camera, depth: gpu.upload(depth)?.freeze() };
-        self.segment(segment).erase(gpu, &free)
+        self.segment(segment).erase(gpu, &free, |_| true)
     }
 
     /// Applies a correction unless it is stale, and gives it as it was applied.

@@ -1,6 +1,7 @@
 //! Point-based fusion.
 
 mod activity;
+mod free_space;
 mod frustum;
 mod map;
 mod pace;
@@ -40,8 +41,11 @@ const JOIN: Optional<Correction> = Optional::new(
     "join",
     "The join of a segment to the saved map. It is carried through a `correction` of the same tick.",
 );
-const FREE: Optional<Keyframes> =
-    Optional::new("free", "Depth images of earlier frames. The surfels in front of them are dropped.");
+const FREE: Optional<Keyframes> = Optional::new(
+    "free",
+    "Depth images of earlier frames. The surfels in front of them are dropped. If this is wired, so are inactive \
+         surfels that a frame sees far through.",
+);
 const SETTLED: Output<CameraPose> = Output::new("pose", "The frame's pose in the map as it is now.");
 const ANCHORED: Output<CameraPose> =
     Output::new("anchored", "The same pose, if it rests on the saved map and so has no drift.");
@@ -266,6 +270,10 @@ impl Surfels {
         tick.write(ACTIVE, &prediction(active))?;
         if self.tracked - self.inactive_drawn >= self.params.inactive_every && !is_frozen {
             self.inactive_drawn = self.tracked;
+            if tick.host().is_wired(FREE) {
+                let free = free_space::well_before(&self.gpu, frame, world_from_camera)?;
+                segment.erase(&self.gpu, &free, |chunk| self.activity.has_just_left(chunk))?;
+            }
             if let Some(inactive) = segment.draw_inactive(&self.gpu, &sight, &self.activity)? {
                 tick.write(INACTIVE, &prediction(inactive))?;
             }

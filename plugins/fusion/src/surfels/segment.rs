@@ -79,10 +79,13 @@ impl Segment {
         Ok((levels, picture.created))
     }
 
-    /// Drops the surfels in some space.
-    pub fn erase(&mut self, gpu: &Gpu, free: &FreeSpace) -> Result<()> {
+    /// Drops the surfels of the wanted chunks that are in some space.
+    pub fn erase(&mut self, gpu: &Gpu, free: &FreeSpace, wanted: impl Fn(&Summary) -> bool) -> Result<()> {
         let Selection { chunks, runs } =
-            self.within(&Frustum::new(&free.camera, &free.world_from_camera), |_| true);
+            self.within(&Frustum::new(&free.camera, &free.world_from_camera), wanted);
+        if runs.is_empty() {
+            return Ok(());
+        }
         let mut batch = gpu.batch();
         for (page, run) in runs {
             self.pages[page].device.erase(&mut batch, &chunks[run], free)?;

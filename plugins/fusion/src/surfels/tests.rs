@@ -254,3 +254,30 @@ fn a_correction_and_a_join_of_one_tick_both_take_effect_or_are_counted() {
     let [surfels] = &scan.segments()[..] else { panic!("the segments are still apart") };
     assert!(scan.mean_error_m(surfels, &Pose::identity()) < 0.002);
 }
+
+#[test]
+fn what_has_gone_while_the_camera_looked_away_leaves_the_map() {
+    let mut scan = Scan::new(json!({ "inactive_after": 16, "max_skipped": 0 }));
+    let (pose, gpu) = (scan.room.0.pose(40), gpu().unwrap());
+    for tick in 0..6 {
+        let mut frame = scan.room.frame(tick, &pose);
+        let (depth, width) = (frame.depth.take().unwrap(), frame.camera.width as usize);
+        let is_slab = |at: usize| {
+            (3..5).contains(&(8 * (at % width) / width)) && (3..5).contains(&(8 * at / depth.len()))
+        };
+        frame.depth = Some((0..depth.len()).map(|at| if is_slab(at) { 0.5 } else { depth[at] }).collect());
+        let settled = CameraPose { stamp: frame.stamp, estimate: Some(Estimate::given(pose)) };
+        scan.fusion.feed("frame", &prepare(&gpu, &frame, &Preparation::default()).unwrap()).unwrap();
+        scan.fusion.feed("pose", &settled).unwrap().tick().unwrap();
+        scan.ticks += 1;
+    }
+    let slab = |scan: &mut Scan| {
+        let is_near = |it: &&Surfel| pose.inverse_transform_point(&it.position.cast()).coords.norm() < 0.6;
+        scan.segments()[0].iter().filter(is_near).count()
+    };
+    scan.visit([150; 30]);
+    let before = slab(&mut scan);
+    scan.visit([40; 6]);
+    let after = slab(&mut scan);
+    assert!(before > 500 && after < before / 4, "{before}, then {after}");
+}

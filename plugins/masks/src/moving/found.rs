@@ -2,10 +2,12 @@
 
 use super::coarse::{Coarse, marked};
 use super::evidence::Evidence;
-use super::growth;
+use super::growth::{self, LEAST_SEEDS};
 
-/// A body that was seen to move is taken to go on for this long.
-const LINGERING_S: f64 = 0.5;
+/// A body that was seen to move stays masked for a while: at least this long, and up to this long. Each second in which it is
+/// seen to move earns it this many. So someone who halts stays masked, and a false alarm does not.
+const LINGERING_S: [f64; 2] = [0.3, 5.0];
+const EARNED: f64 = 3.0;
 /// It is the same body if this share of it is where that was.
 const SAME_BODY: f64 = 0.4;
 /// If more than this share of a view seems to move, it is the pose that is wrong.
@@ -19,8 +21,8 @@ pub struct Found {
     pub moving: Vec<bool>,
     /// Whether the space in front of it is to be cleared from the map.
     pub is_clear: Vec<bool>,
-    /// If it is part of a body, when that was last seen to move.
-    seen_s: Vec<f64>,
+    /// Until when it stays masked without more evidence.
+    until_s: Vec<f64>,
 }
 
 impl Found {
@@ -31,42 +33,53 @@ impl Found {
         attached: impl Iterator<Item = usize>,
         earlier: Option<(&Coarse, &Self)>,
     ) -> Option<Self> {
-        let cells = frame.depth.len();
+        let (cells, now_s) = (frame.depth.len(), frame.clock_s);
         let moved = evidence
             .map_or(vec![false; cells], |all| growth::seeds(frame, |cell| all[cell] == Evidence::Moved));
-        let mut seeds = moved.clone();
+        let (mut seeds, mut fresh, mut before_s) = (moved.clone(), vec![false; cells], vec![f64::MIN; cells]);
         attached.for_each(|cell| seeds[cell] = true);
-        let (mut patches, mut before_s) = (growth::patches(frame, &seeds), vec![f64::MIN; cells]);
+        growth::patches(frame, &seeds).into_iter().flatten().for_each(|cell| fresh[cell] = true);
         if let Some((earlier, found)) = earlier {
             growth::stayed(earlier, &found.moving, frame)
-                .for_each(|cell| before_s[cell] = found.seen_s[cell]);
+                .for_each(|cell| before_s[cell] = found.until_s[cell]);
         }
-        patches.iter().flatten().for_each(|&cell| before_s[cell] = frame.clock_s);
+        let (bodies, moving) = grown(frame, &fresh, |cell| before_s[cell] >= now_s, evidence);
+        let known = frame.depth.iter().filter(|&&depth_m| depth_m > 0.0).count();
+        if marked(&moving).count() as f64 > MOST_MOVING * known as f64 {
+            return None;
+        }
 
-        let (mut seen_s, is_recent) =
-            (vec![f64::MIN; cells], |cell: &usize| frame.clock_s - before_s[*cell] <= LINGERING_S);
-        for body in growth::bodies(frame, (0..cells).filter(is_recent)) {
-            let latest_s = body.iter().map(|&cell| before_s[cell]).fold(f64::MIN, f64::max);
-            let seeds = body.iter().filter(|&&cell| before_s[cell] == frame.clock_s).count();
-            if seeds >= growth::LEAST_SEEDS
-                || body.iter().copied().filter(is_recent).count() as f64 >= SAME_BODY * body.len() as f64
-            {
-                body.into_iter().for_each(|cell| seen_s[cell] = latest_s);
+        let (mut until_s, step_s) = (vec![f64::MIN; cells], earlier.map_or(0.0, |it| now_s - it.0.clock_s));
+        for thing in bodies {
+            let mut left_s = thing.iter().map(|&cell| before_s[cell]).fold(f64::MIN, f64::max) - now_s;
+            if thing.iter().any(|&cell| fresh[cell]) {
+                left_s = (left_s + EARNED * step_s).clamp(LINGERING_S[0], LINGERING_S[1]);
             }
+            thing.into_iter().for_each(|cell| until_s[cell] = now_s + left_s);
         }
-        patches.iter_mut().for_each(|patch| patch.retain(|&cell| seen_s[cell] == f64::MIN));
-        patches.retain(|patch| !patch.is_empty());
-        let mut moving = growth::surfaces(frame, &patches, evidence);
-        moving.iter_mut().zip(&seen_s).for_each(|(is_moving, &seen_s)| *is_moving |= seen_s > f64::MIN);
         let mut is_clear = moving.clone();
         let uncovered = evidence.into_iter().flatten().enumerate().filter(|it| *it.1 == Evidence::Uncovered);
         uncovered.flat_map(|(cell, _)| frame.around(cell, 2)).for_each(|cell| is_clear[cell] = true);
-        let known = frame.depth.iter().filter(|&&depth_m| depth_m > 0.0).count();
-        (marked(&moving).count() as f64 <= MOST_MOVING * known as f64).then_some(Self {
-            moved,
-            moving,
-            is_clear,
-            seen_s,
-        })
+        Some(Self { moved, moving, is_clear, until_s })
     }
+}
+
+/// The bodies that have just been seen to move or that linger, and all the cells that move. Only bodies linger: on a
+/// floor or a wall, the mask would creep.
+fn grown(
+    frame: &Coarse,
+    fresh: &[bool],
+    lingers: impl Fn(usize) -> bool,
+    evidence: Option<&[Evidence]>,
+) -> (Vec<Vec<usize>>, Vec<bool>) {
+    let mut bodies = growth::bodies(frame, (0..fresh.len()).filter(|&cell| fresh[cell] || lingers(cell)));
+    bodies.retain(|body| {
+        let count = |is_wanted: &dyn Fn(usize) -> bool| body.iter().filter(|&&cell| is_wanted(cell)).count();
+        count(&|cell| fresh[cell]) >= LEAST_SEEDS || count(&lingers) as f64 >= SAME_BODY * body.len() as f64
+    });
+    let mut seeds = fresh.to_vec();
+    bodies.iter().flatten().for_each(|&cell| seeds[cell] = false);
+    let mut moving = growth::surfaces(frame, &growth::patches(frame, &seeds), evidence);
+    bodies.iter().flatten().for_each(|&cell| moving[cell] = true);
+    (bodies, moving)
 }

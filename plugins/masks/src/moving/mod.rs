@@ -88,8 +88,8 @@ struct Judged {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// Frames are compared with those of this many seconds. What has come and then stood still for about half as long
-    /// is part of the scene.
+    /// Frames are compared with those of this many seconds. What has come and then stood still for about as long is
+    /// part of the scene.
     #[schemars(range(min = 0.5, max = 600.0))]
     memory_s: f64,
 }

@@ -62,9 +62,9 @@ fn nothing_of_a_still_room_is_masked() {
 fn what_comes_into_view_is_masked_until_it_has_long_stood_still() {
     let (mut scan, slab) = (Scan::new(), ([0.3, 0.6], [0.2, 0.8], 0.7));
     (0..150).for_each(|_| _ = scan.show(40, NONE));
-    let masked = Vec::from_iter((0..190).map(|_| scan.show(40, slab)));
-    assert!(masked[..45].iter().all(|&[slab, rest]| slab == 1.0 && rest < 0.03), "{masked:.2?}");
-    assert_eq!(masked[189], [0.0; 2]);
+    let masked = Vec::from_iter((0..260).map(|_| scan.show(40, slab)));
+    assert!(masked[..120].iter().all(|&[slab, rest]| slab == 1.0 && rest < 0.03), "{masked:.2?}");
+    assert_eq!(masked[259], [0.0; 2]);
 }
 
 #[test]
