@@ -20,6 +20,8 @@ const LEAST_EDGES: usize = 50;
 const STEPS: RangeInclusive<u8> = 2..=12;
 /// Chance leaves a few corners in their places. A pattern has at least this many.
 const LEAST_CORNERS: usize = 20;
+/// A step of this share of the depth is an outline.
+const OUTLINE_SHARE: f32 = 0.2;
 
 #[derive(Default)]
 pub struct Pattern {
@@ -62,10 +64,15 @@ impl Pattern {
         }
     }
 
-    /// Those of the fixed cells that are near, and so no horizon.
+    /// Those of the fixed cells that are near, and so no horizon. They keep clear of outlines, beyond which a blank
+    /// surface stays the same too.
     pub fn near(&self, frame: &Coarse) -> impl Iterator<Item = usize> {
-        let is_near = |cell: &usize| frame.depth[*cell] > 0.0 && !is_background(frame, *cell);
-        self.fixed.iter().copied().filter(is_near)
+        self.fixed.iter().copied().filter(|&cell| {
+            let is_alike = |other: usize| {
+                (frame.depth[other] - frame.depth[cell]).abs() < OUTLINE_SHARE * frame.depth[cell]
+            };
+            !is_background(frame, cell) && frame.around(cell, 2).all(is_alike)
+        })
     }
 
     /// Whether each edge of the last step has changed, of those that are still in the background.

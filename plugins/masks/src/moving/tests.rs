@@ -84,7 +84,7 @@ fn a_part_of_the_robot_stays_masked_when_the_camera_stops_and_is_cleared_from_th
     let (mut scan, body, mut first_cleared) = (Scan::new(), ([0.2, 0.8], [0.8, 1.0], 0.3), u64::MAX);
     for place in (0..60).chain([60; 200]) {
         let [masked, rest] = scan.show(place, body);
-        assert!(place < 20 || (masked > 0.99 && rest < 0.1), "at {place}: {masked}, {rest}");
+        assert!(place < 20 || (masked > 0.99 && rest < 0.05), "at {place}: {masked}, {rest}");
         let free: Keyframes = scan.node.output("free").unwrap().unwrap_or_default();
         let covering =
             free.0.iter().filter(|it| it.depth.iter().flat_map(|it| it.iter()).any(|it| *it > 0.3));
