@@ -90,7 +90,9 @@ impl Method {
             }
         }
         let share = best.map_or(0.0, |fit| fit.quality.inlier_share);
-        if share < CONVINCING.inlier_share && *follows_closely && first.correlation.is_some() {
+        // Shape alone slides along a plane, unless a forecast holds it.
+        if share < CONVINCING.inlier_share && *has_forecast && *follows_closely && first.correlation.is_some()
+        {
             let fit = Registration::new(&self.gpu, model, frame, 0.0)?.refine(likeliest, prior)?;
             debug!("tick {}, by shape alone: {fit}", frame.stamp.tick);
             let is_better = meets(&fit, &DESPITE_COLOUR) && fit.quality.inlier_share > share + BETTER_SHARE;
