@@ -18,7 +18,7 @@ async function statusOf(url, options) {
 
 test("the page shows the input, the prediction and the growing map, and then the result", async (t) => {
   const about = "</script><i id=intruder>";
-  const run = await startLive(t, ["elastic", "--out", about]);
+  const run = await startLive(t, ["elastic", "--set", "source.laps=9", "--out", about]);
   const { page, complaints } = await open(t, run.url);
   await page.locator("#scale", { hasText: "surfels" }).waitFor();
   assert.equal(await page.textContent("#status"), "live");
