@@ -42,3 +42,20 @@ fn bright_dots_go_and_an_edge_stays_but_speckles_of_both_kinds_are_texture() {
     let speckled = |x, y| step(x) + 50 * u8::from(is_dot(x, y)) - 50 * u8::from(is_dot(x + 5, y + 4));
     assert!(outputs(speckled, |_, _| 1.0).1.is_none());
 }
+
+#[test]
+fn a_picture_that_repeats_has_no_colour_unless_it_says_when_it_was_taken_or_depth_repeats_too() {
+    let mut node = Harness::new::<Lighting>(json!({})).unwrap();
+    let shown =
+        [(90, 1.0, 0.0), (90, 1.1, -0.1), (91, 1.2, 0.0), (91, 1.2, 0.0), (91, 1.3, 0.0), (92, 1.4, 0.0)];
+    let is_masked = |(tick, (grey, depth_m, colour_delay_s)): (u32, (u8, f32, f64))| {
+        let frame = Frame {
+            colour: Some([[grey; 4]; 12][..].into()),
+            depth: Some([depth_m; 12][..].into()),
+            colour_delay_s,
+            ..Frame::blank(Stamp::new(tick.into(), f64::from(tick) / 10.0), Camera::centred(4, 3, 4.0))
+        };
+        node.feed("frame", &frame).unwrap().tick().unwrap().output::<Mask>("mask").unwrap().is_some()
+    };
+    assert_eq!(Vec::from_iter((0..).zip(shown).map(is_masked)), [false, false, false, false, true, false]);
+}

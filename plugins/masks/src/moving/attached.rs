@@ -1,6 +1,6 @@
 //! What travels with the camera: it stays in its place in the image, and so contradicts a still scene.
 
-use smalti_sdk::geometry::Pose;
+use smalti_sdk::geometry::{Pose, median};
 
 use super::coarse::Coarse;
 use super::evidence::{Posed, SAME_SHARE};
@@ -61,9 +61,7 @@ impl Attached {
 
     /// The frame since which most of some cells have kept their depth.
     pub fn since_tick(&self, cells: impl Iterator<Item = usize>) -> Option<u64> {
-        let mut ticks = Vec::from_iter(cells.map(|cell| self.cells[cell].since_tick));
-        ticks.sort_unstable();
-        ticks.get(ticks.len() / 2).copied()
+        median(cells.map(|cell| self.cells[cell].since_tick as f64)).map(|tick| tick as u64)
     }
 
     fn holds(&self, frame: &Coarse, cell: usize) -> bool {

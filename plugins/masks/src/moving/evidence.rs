@@ -10,6 +10,8 @@ use super::growth;
 /// a surface is the same within this share.
 const FREE_SHARE: f32 = 0.1;
 pub const SAME_SHARE: f32 = 0.015;
+/// Someone who stands in one place sways by up to this share of their distance.
+const SWAY_SHARE: f32 = 0.04;
 /// One depth image may be wrong, as at glass. This many must have seen the space free.
 const WITNESSES: usize = 2;
 /// One will do if what is gone covered this share of it.
@@ -150,6 +152,19 @@ fn receded(forth: &[(&Lookup, Gone)], frame: &Coarse) -> Vec<usize> {
         near.for_each(|(cell, depth_m)| was_m[cell] = was_m[cell].min(depth_m));
     }
     cells
+}
+
+/// The cells of `live` that are about where some cells of an earlier frame were.
+pub fn still_there<'a>(
+    earlier: &Posed<'a>,
+    cells: impl Iterator<Item = usize>,
+    live: &Posed<'a>,
+) -> impl Iterator<Item = usize> {
+    let lookup = Lookup::new(earlier, live);
+    cells.filter_map(move |cell| {
+        let (there, depth_m) = lookup.find(&lookup.from.point(cell))?;
+        ((lookup.to.depth[there] - depth_m).abs() < SWAY_SHARE * depth_m).then_some(there)
+    })
 }
 
 /// The evidence on each cell of `live` from earlier frames, the oldest first, unless nothing has moved.

@@ -8,6 +8,8 @@ use super::growth::{self, LEAST_SEEDS};
 /// seen to move earns it this many. So someone who halts stays masked, and a false alarm does not.
 const LINGERING_S: [f64; 2] = [0.3, 5.0];
 const EARNED: f64 = 3.0;
+/// A body that has earned this long is no false alarm.
+const PROVEN_S: f64 = 0.8;
 /// It is the same body if this share of it is where that was.
 const SAME_BODY: f64 = 0.4;
 /// If more than this share of a view seems to move, it is the pose that is wrong.
@@ -61,6 +63,12 @@ impl Found {
         let uncovered = evidence.into_iter().flatten().enumerate().filter(|it| *it.1 == Evidence::Uncovered);
         uncovered.flat_map(|(cell, _)| frame.around(cell, 2)).for_each(|cell| is_clear[cell] = true);
         Some(Self { moved, moving, is_clear, until_s })
+    }
+
+    /// The cells of the bodies that have moved for too long to be a false alarm, each with the time until which it
+    /// stays masked.
+    pub fn proven(&self, now_s: f64) -> impl Iterator<Item = (usize, f64)> {
+        self.until_s.iter().copied().enumerate().filter(move |it| it.1 > now_s + PROVEN_S)
     }
 }
 

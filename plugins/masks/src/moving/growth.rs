@@ -19,6 +19,8 @@ const CREASE_CELLS: usize = 3;
 const CREASE_SIGMAS: f32 = 4.0;
 /// A step of more than this share of the depth is an outline.
 const CREASE_SHARE: f32 = 0.15;
+/// A limb is nearer or farther than its trunk by up to this share.
+const LIMB_DEPTH_SHARE: f32 = 0.12;
 /// On a larger surface, a patch grows as far as it is long, up to this share of the scene's depth.
 const MOST_REACH: f32 = 0.2;
 /// Over a surface that is not known to stand still, a step counts as this share of its length.
@@ -50,6 +52,28 @@ pub fn bodies(frame: &Coarse, cells: impl Iterator<Item = usize>) -> Vec<Vec<usi
         LazyCell::new(|| Vec::from_iter((0..frame.depth.len()).map(|cell| !is_crease(frame, cell))));
     let all = cells.map(|first| flood(&mut open, first, |cell| joined(frame, cell).map(|(next, _)| next)));
     all.filter(|cells| !cells.is_empty() && length_m(frame, cells) <= LARGEST_BODY * frame.scene_m).collect()
+}
+
+/// The cells within a limb's length of some, and about as near. It needs no outlines, so it takes in the parts of
+/// someone that creases or holes have cut off, and a strip of the floor.
+pub fn within_reach(frame: &Coarse, cells: impl Iterator<Item = usize>) -> Vec<bool> {
+    let (mut marks, mut queue) = (vec![false; frame.depth.len()], VecDeque::new());
+    for cell in cells {
+        marks[cell] = true;
+        queue.push_back((cell, frame.point(cell)));
+    }
+    while let Some((cell, start)) = queue.pop_front() {
+        for next in frame.around(cell, 1).chain(frame.around(cell, CREASE_CELLS as u32)) {
+            if !marks[next]
+                && (frame.depth[next] - start.z).abs() < LIMB_DEPTH_SHARE * start.z
+                && (frame.point(next) - start).norm() < MOST_REACH * frame.scene_m
+            {
+                marks[next] = true;
+                queue.push_back((next, start));
+            }
+        }
+    }
+    marks
 }
 
 /// Whether a cell lies in a valley, across the image or down it.

@@ -4,6 +4,7 @@ mod attached;
 mod clearing;
 mod coarse;
 mod evidence;
+mod foreground;
 mod found;
 mod growth;
 mod pattern;
@@ -28,7 +29,7 @@ use coarse::{Coarse, marked};
 use evidence::Posed;
 use found::Found;
 use pattern::Pattern;
-use references::References;
+use references::{Reference, References};
 
 const FRAME: Optional<Frame> = Optional::new("frame", "Depth, with colour or without.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose, a few ticks late.");
@@ -139,8 +140,10 @@ impl Node for Moving {
 
 impl Moving {
     fn mask(&self, frame: &Coarse) -> Option<Mask> {
-        let (moving, mut flags) = (self.foresee(frame), vec![0; frame.depth.len()]);
-        for cell in marked(&moving).flat_map(|cell| frame.around(cell, 1)) {
+        let ([moving, suspect], mut flags) = (self.foresee(frame), vec![0; frame.depth.len()]);
+        marked(&suspect).for_each(|cell| flags[cell] = Mask::UNMAPPED);
+        for cell in marked(&moving).chain(foreground::on_trial(frame)).flat_map(|cell| frame.around(cell, 1))
+        {
             flags[cell] = Mask::UNTRUSTED | Mask::UNMAPPED;
         }
         self.pattern.fixed.iter().for_each(|&cell| flags[cell] |= Mask::COLOURLESS);
@@ -186,7 +189,9 @@ impl Moving {
         if pose.stamp.tick.is_multiple_of(CLEAR_EVERY) && found.is_clear.contains(&true) {
             free.push(clearing::in_front(&frame, &found.is_clear));
         }
-        self.references.add(frame.clone(), doubt_rad, self.params.memory_s);
+        let reference =
+            Reference { frame: frame.clone(), doubt_rad, proven: found.proven(frame.clock_s).collect() };
+        self.references.add(reference, self.params.memory_s);
         self.latest = Some(Judged { frame, found, velocity, surprise_rad });
         Some(free)
     }
@@ -209,16 +214,12 @@ impl Moving {
             evidence::gather(live, &self.references.posed(&self.history, segment))
         });
         let earlier = self.latest.as_ref().map(|last| (&*last.frame, &last.found));
-        Found::new(
-            frame,
-            evidence.as_deref(),
-            self.attached.seeds(frame).chain(self.pattern.near(frame)),
-            earlier,
-        )
+        let attached = self.attached.seeds(frame).chain(self.pattern.near(frame));
+        Found::new(frame, evidence.as_deref(), attached, earlier)
     }
 
-    /// The cells that move in a frame which has no pose yet.
-    fn foresee(&self, frame: &Coarse) -> Vec<bool> {
+    /// The cells that move in a frame which has no pose yet, and those that may be part of what has moved.
+    fn foresee(&self, frame: &Coarse) -> [Vec<bool>; 2] {
         let foreseen = self.latest.as_ref().and_then(|last| {
             let (past, frames) =
                 (self.history.get(last.frame.stamp.tick)?, frame.stamp.tick - last.frame.stamp.tick);
@@ -228,17 +229,22 @@ impl Moving {
             let live = Posed { frame, world_from_camera: past.world_from_camera * step, doubt_rad };
             (missed_rad <= FORESEEN_RAD).then_some((live, past.segment))
         });
-        let mut moving = self
-            .find(frame, foreseen.as_ref().map(|(live, segment)| (live, *segment)))
-            .unwrap_or_default()
-            .moving;
+        let posed = foreseen.as_ref().map(|(live, segment)| (live, *segment));
+        let found = self.find(frame, posed).unwrap_or_default();
+        let remembered =
+            posed.map(|(live, segment)| self.references.remembered(&self.history, segment, live));
+        let remembered =
+            remembered.map(|marks| growth::patches(frame, &growth::seeds(frame, |cell| marks[cell])));
+        let proven = found.proven(frame.clock_s).map(|it| it.0);
+        let suspect = growth::within_reach(frame, proven.chain(remembered.into_iter().flatten().flatten()));
+        let mut moving = found.moving;
         moving.resize(frame.depth.len(), false);
         let is_recent = |last: &&Judged| frame.stamp.tick - last.frame.stamp.tick <= MOST_WAITING as u64;
         if let Some(last) = self.latest.as_ref().filter(|last| foreseen.is_none() && is_recent(last)) {
             marked(&growth::carried(&last.frame, &last.found.moving, frame))
                 .for_each(|cell| moving[cell] = true);
         }
-        moving
+        [moving, suspect]
     }
 
     /// Takes a step of what travels with the camera, and gives what that now clears from the map.

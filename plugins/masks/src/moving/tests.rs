@@ -73,10 +73,32 @@ fn what_was_there_from_the_start_is_masked_whole_once_it_leaves_sideways_or_away
     let away = |step: f32| -> Slab { ([0.3, 0.6], [0.2, 0.8], 0.6 + 0.02 * step) };
     for slab in [&sideways as &dyn Fn(f32) -> Slab, &away] {
         let mut scan = Scan::new();
-        assert!((0..10).all(|_| scan.show(40, slab(0.0)) == [0.0; 2]));
+        let masked = Vec::from_iter((0..15).map(|_| scan.show(40, slab(0.0))[0]));
+        assert!(masked[0] == 0.0 && masked[1..9] == [1.0; 8] && masked[11..] == [0.0; 4], "{masked:.2?}");
         let [slab, rest] = (0..20_u8).fold([0.0; 2], |_, step| scan.show(40, slab(step.into())));
         assert!(slab > 0.99 && rest < 0.05, "{slab}, {rest}");
     }
+}
+
+#[test]
+fn someone_who_halts_is_known_again_after_being_hidden() {
+    let (mut scan, at) = (Scan::new(), |left: f32| -> Slab { ([left, left + 0.2], [0.2, 0.8], 0.7) });
+    // Nothing was ever seen past the right half, so the slab enters no free space when it is back.
+    let hide = |scan: &mut Scan, flags: [u8; 2]| {
+        let stamp = Stamp::new(scan.poses.len() as u64, 0.0);
+        scan.node
+            .feed("mask", &Mask { stamp, camera: Camera::centred(2, 1, 2.0), flags: flags[..].into() })
+            .unwrap();
+    };
+    for step in 0..60_u8 {
+        hide(&mut scan, [0, if step < 50 { Mask::UNTRUSTED } else { 0 }]);
+        scan.show(40, at((0.012 * f32::from(step)).min(0.55)));
+    }
+    for _ in 0..10 {
+        hide(&mut scan, [0, Mask::UNTRUSTED]);
+        scan.show(40, at(0.55));
+    }
+    assert!((0..20).all(|_| scan.show(40, at(0.55))[0] > 0.99));
 }
 
 #[test]
