@@ -9,9 +9,17 @@ nodes:
   tracker:
     inputs:
       seeds: [features.seed, inertial.seed]
+      inertial: { from: inertial.edges, optional: true }
+  inertial:
+    inputs:
+      seen: { from: tracker.seen, delay: 1, optional: true }
+      calibration: { from: source.calibration, optional: true }
   bundle:
     params: { final_refinement: true }
-    inputs: { gravity: inertial.gravity }
+    inputs:
+      gravity: inertial.gravity
+      imu: { from: source.imu, optional: true }
+      sensor: { from: source.calibration, optional: true }
   deformation:
     params: { bend_to_level: false, max_nodes: 256 }
   mesh:

@@ -1,12 +1,26 @@
 version: 1
-about: Surfel SLAM from a stereo rig. With an IMU it is GravityFusion, and z is up.
-extend: gravity
+about: Surfel SLAM from a stereo rig, indoors or out. With an IMU, z is up.
+extend: rgbd
 nodes:
   source:
-    params: { kind: stereo, require_imu: false, imu: true }
+    params: { kind: stereo }
+  # These are for a depth camera.
+  movers: null
+  selfcal: null
+  camera: null
+  lighting:
+    inputs: { frame: null, pair: { from: source.pair, optional: true } }
+  features:
+    params: { landmarks: 400 }
+    inputs: { frame: null, pair: { from: source.pair, optional: true } }
   rectify:
     use: depth.rectify
-    inputs: { pair: source.pair }
+    inputs:
+      pair: source.pair
+      skip:
+        from: features.sparse
+        optional: true
+        unless_read: [rectify.pair, matcher.disparity, depth.frame, prepare.frame]
   matcher:
     use: depth.semi_global
     params: { fill: false }
@@ -15,10 +29,18 @@ nodes:
     use: depth.triangulate
     inputs: { pair: rectify.pair, disparity: matcher.disparity }
   prepare:
-    # The source's masks and noise are not of these frames.
-    inputs: { frame: depth.frame, mask: null, calibration: null }
-  mesh:
-    use: output.mesh
-    inputs: { pose: fusion.pose, applied: fusion.applied, map: fusion.map }
+    # The source's masks, colour and noise are not of these frames.
+    inputs: { frame: depth.frame, mask: null, colour: null, calibration: null }
+  tracker:
+    params: { odometry_leads: true }
+  fusion:
+    params: { max_skipped: 0, stable_confidence: 2 }
+  keyframes:
+    inputs: { frame: { from: depth.frame, optional: true } }
+  bundle:
+    inputs: { keyframe: { from: keyframes.keyframe, optional: true } }
+  deformation:
+    use: deformation.graph
+    params: { bend_to_level: false, max_nodes: 256 }
   report:
     inputs: { frame: { from: depth.frame } }

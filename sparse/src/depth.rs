@@ -27,10 +27,22 @@ pub struct DepthImage<'a> {
     depth_from_colour: Pose,
 }
 
+/// What measures the depth of a picture's points.
+pub trait Depths {
+    /// The surface at an ideal pixel, whose inverse depth may be `expected` already.
+    fn plane(&self, pixel: Pixel, expected: Option<f64>) -> Option<Plane>;
+}
+
+impl Depths for DepthImage<'_> {
+    fn plane(&self, pixel: Pixel, _: Option<f64>) -> Option<Plane> {
+        self.plane(pixel)
+    }
+}
+
 /// The depth of a plane at its pixel.
 pub fn depth_of(plane: &Plane) -> Depth {
     let depth_m = plane.inverse_depth.recip();
-    Depth { depth_m, sigma_m: sigma(plane.inverse_depth) * depth_m * depth_m }
+    Depth { depth_m, sigma_m: plane.sigma.unwrap_or(sigma(plane.inverse_depth)) * depth_m * depth_m }
 }
 
 /// The unit normal of the plane at `pixel`, away from the camera.
@@ -108,7 +120,7 @@ impl<'a> DepthImage<'a> {
         }
         let plane = matrix.try_inverse()? * side;
         let is_flat = squares - plane.dot(&side) <= count * (tolerance * sigma(plane.z)).powi(2);
-        is_flat.then_some(Plane { inverse_depth: plane.z, slope: plane.xy() })
+        is_flat.then_some(Plane { inverse_depth: plane.z, slope: plane.xy(), sigma: None })
     }
 
     fn inverse_depth(&self, at: Pixel) -> Option<f64> {

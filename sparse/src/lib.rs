@@ -7,9 +7,11 @@ pub mod cells;
 pub mod depth;
 pub mod map;
 mod odometry;
+mod optics;
 pub mod picture;
 pub mod places;
 pub mod search;
+pub mod stereo;
 mod surface;
 
 pub use odometry::{Odometry, velocity};

@@ -3,10 +3,10 @@
 use smalti_sdk::geometry::{Pose, Twist, Vector, se3};
 use smalti_sdk::messages::Stamp;
 use smalti_vision::{
-    Correspondence, Match, MatchOptions, Measurement, PnpOptions, locate, match_exhaustively,
+    Correspondence, Match, MatchOptions, PnpOptions, locate, match_exhaustively,
 };
 
-use crate::depth::DepthImage;
+use crate::depth::Depths;
 use crate::map::Map;
 use crate::picture::Picture;
 use crate::search::{Fix, Outlook};
@@ -64,9 +64,10 @@ impl Odometry {
         let (surface, keyframe) = (self.map.surface(keyframe), &self.map.keyframes[keyframe]);
         let (known, seen) = (keyframe.picture.features(), picture.features());
         let pair = |Match { query, feature, .. }| {
-            let point_in_world = keyframe.pose * surface.at(known[query].pixel)?.point;
-            let measurement = Measurement::at(seen[feature].pixel, seen[feature].scale.hypot(DEPTH_SIGMA_PX));
-            Some(Correspondence { point_in_world, measurement })
+            let point_in_world = keyframe.pose * surface.at(picture.optics.ideal(known[query].pixel)?)?.point;
+            let sigma_px = seen[feature].scale.hypot(DEPTH_SIGMA_PX);
+            let spot = picture.spot(seen[feature].pixel, Default::default(), sigma_px)?;
+            Some(Correspondence { point_in_world, measurement: spot.measurement() })
         };
         let matches = match_exhaustively(known, seen, &MatchOptions::default());
         let pairs = Vec::from_iter(matches.into_iter().filter_map(pair));
@@ -91,7 +92,7 @@ impl Odometry {
     }
 
     /// Makes a keyframe of the last picture, starts landmarks in it, and keeps no more than `most` keyframes.
-    pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix, depth: Option<&DepthImage>, most: usize) {
+    pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix, depth: Option<&dyn Depths>, most: usize) {
         let keyframe = self.map.add_keyframe(picture, fix, depth);
         self.map.sow(keyframe, self.velocity, self.cells, depth);
         self.map.thin(most);

@@ -2,12 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
-use smalti_sdk::geometry::Camera;
+use smalti_sdk::geometry::{Camera, Distortion, Lens};
 use smalti_sdk::geometry::nalgebra::{Matrix2, Vector2};
 use smalti_sdk::messages::{Frame, Keyframe, Plane, Stamp};
 use smalti_vision::{DetectOptions, Feature, GreyImage, Measurement, Pixel, Pyramid, brightness, detect};
 
 use crate::cells::Vacancies;
+use crate::optics::Optics;
 
 /// The corners that are detected in an image, of all sizes.
 const FEATURES: usize = 1200;
@@ -16,11 +17,12 @@ const MIN_CONTRAST: f32 = 0.1;
 /// A mask keeps corners away by between one and two times this many pixels.
 const BLOCK: usize = 6;
 
-/// A grey image at several sizes. Clones share it.
+/// A grey image at several sizes. Clones share it. Its methods take the image's own pixels.
 #[derive(Clone)]
 pub struct Picture {
     pub stamp: Stamp,
     pub camera: Camera,
+    pub optics: Optics,
     /// The seconds from the top row to the bottom one.
     pub readout_s: f64,
     pub pyramid: Arc<Pyramid>,
@@ -29,7 +31,7 @@ pub struct Picture {
     usable: Option<Arc<[bool]>>,
 }
 
-/// Where a point was found in a picture.
+/// Where a point was found in a picture, in ideal pixels.
 #[derive(Clone, Copy)]
 pub struct Spot {
     /// Where a global shutter would have shown it.
@@ -37,6 +39,8 @@ pub struct Spot {
     /// From there to where it is in the image.
     pub skew: Vector2<f64>,
     pub sigma_px: f64,
+    /// How many of these pixels one of the image's covers.
+    pub spread: f64,
     /// What a depth image shows there. Only keyframes have it.
     pub plane: Option<Plane>,
 }
@@ -54,7 +58,13 @@ impl Picture {
 
     fn of_grey(stamp: Stamp, camera: Camera, readout_s: f64, grey: Vec<u8>) -> Option<Self> {
         let pyramid = Arc::new(Pyramid::new(GreyImage::new(camera.width, camera.height, grey)?));
-        Some(Self { stamp, camera, readout_s, pyramid, features: Arc::default(), usable: None })
+        let optics = Optics::new(camera.into());
+        Some(Self { stamp, camera, optics, readout_s, pyramid, features: Arc::default(), usable: None })
+    }
+
+    /// The same, for an image that was taken through a lens.
+    pub fn through(self, distortion: Distortion) -> Self {
+        Self { optics: Optics::new(Lens { camera: self.camera, distortion }), ..self }
     }
 
     /// Uses no corner whose patch may touch a pixel that has one of the `unwanted` flags.
@@ -87,13 +97,20 @@ impl Picture {
     }
 
     /// The finest and strongest of the wanted corners in each cell that is still free.
-    pub fn fresh_corners(&self, vacancies: &mut Vacancies, is_wanted: impl Fn(Pixel) -> bool) -> Vec<Pixel> {
+    pub fn fresh_corners(&self, vacancies: &mut Vacancies, mut is_wanted: impl FnMut(Pixel) -> bool) -> Vec<Pixel> {
         let levels = self.features().chunk_by(|a, b| a.scale == b.scale).rev();
         levels
             .flatten()
             .map(|feature| feature.pixel)
             .filter(|&pixel| vacancies.is_vacant(pixel) && is_wanted(pixel) && vacancies.claim(pixel))
             .collect()
+    }
+
+    /// A point that was found at a pixel, displaced by `skew`.
+    pub fn spot(&self, pixel: Pixel, skew: Vector2<f64>, sigma_px: f64) -> Option<Spot> {
+        let ideal = self.optics.ideal(pixel)?;
+        let spread = self.optics.spread(ideal);
+        Some(Spot { spread, ..Spot::new(ideal, skew, sigma_px * spread) })
     }
 
     /// The seconds by which the row of `pixel` was read after the middle one.
@@ -129,16 +146,16 @@ impl Picture {
 
 impl Spot {
     pub fn new(in_image: Pixel, skew: Vector2<f64>, sigma_px: f64) -> Self {
-        Self { pixel: in_image - skew, skew, sigma_px, plane: None }
+        Self { pixel: in_image - skew, skew, sigma_px, spread: 1.0, plane: None }
     }
 
     pub fn in_image(&self) -> Pixel {
         self.pixel + self.skew
     }
 
-    /// The same, with a further independent error.
+    /// The same, with a further independent error in the image's own pixels.
     pub fn blurred(self, sigma_px: f64) -> Self {
-        Self { sigma_px: self.sigma_px.hypot(sigma_px), ..self }
+        Self { sigma_px: self.sigma_px.hypot(self.spread * sigma_px), ..self }
     }
 
     pub fn measurement(&self) -> Measurement {

@@ -75,8 +75,9 @@ pub struct Found {
 /// A landmark that should be in view.
 struct Candidate {
     landmark: usize,
-    /// Where in the image, with `skew` included.
+    /// Where in the image, and in ideal pixels, with `skew` included.
     pixel: Pixel,
+    ideal: Pixel,
     skew: Vector2<f64>,
     /// The pixel size at which the picture shows as much of it as its host does, or else one.
     scale: f64,
@@ -171,7 +172,9 @@ impl<'a> Outlook<'a> {
             let (usual, origin) = (fitted(landmark.doubt), landmark.host(&map.keyframes).centre());
             let is_far = |point: &Point| (point - origin).norm() > BEYOND * (landmark.point - origin).norm();
             let point = usual.or_else(|| {
-                fitted(1.0).filter(|it| landmark.sightings[0].spot.plane.is_some() && is_far(it))
+                // Stereo sees through glass as the camera does, so such a point has moved.
+                let is_of_depth_camera = landmark.sightings[0].spot.plane.is_some_and(|it| it.sigma.is_none());
+                fitted(1.0).filter(|it| is_of_depth_camera && is_far(it))
             });
             (found.point, found.is_beyond) = (point.unwrap_or(found.point), usual.is_none());
             let fits = point.is_some();
@@ -202,13 +205,13 @@ impl<'a> Outlook<'a> {
             }
             harvest.cells_searched += usize::from(*tries == 0);
             *tries += 1;
-            let Some(aligned) = self.align(map, &candidate, effort) else {
+            let aligned = self.align(map, &candidate, effort);
+            let Some(spot) = aligned.and_then(|it| self.picture.spot(it.pixel, candidate.skew, it.sigma_px)) else {
                 harvest.missed.push(candidate.landmark);
                 continue;
             };
             *successes += 1;
-            let (landmark, spot) =
-                (candidate.landmark, Spot::new(aligned.pixel, candidate.skew, aligned.sigma_px));
+            let landmark = candidate.landmark;
             harvest.found.push(Found {
                 landmark,
                 spot,
@@ -222,19 +225,21 @@ impl<'a> Outlook<'a> {
     fn candidate(&self, map: &Map, index: usize) -> Option<Candidate> {
         let landmark = &map.landmarks[index];
         let point = self.camera_from_world * landmark.hint.unwrap_or(landmark.point);
-        map.camera.index_of(&point)?;
+        self.picture.optics.faces(&point).then_some(())?;
         let from_host = point - self.camera_from_world * landmark.host(&map.keyframes).centre();
         let (zoom, skew) = (from_host.norm() / point.coords.norm(), self.skew(&point));
         let is_alike =
             ZOOMS.contains(&zoom) && from_host.normalize().dot(&point.coords.normalize()) >= LEAST_ALIKE;
-        let pixel = map.camera.project(&point) + skew;
-        is_alike.then_some(Candidate { landmark: index, pixel, skew, scale: zoom.max(1.0) })
+        let ideal = map.camera.project(&point) + skew;
+        let pixel = self.picture.optics.distorted(ideal);
+        is_alike.then_some(Candidate { landmark: index, pixel, ideal, skew, scale: zoom.max(1.0) })
     }
 
     fn align(&self, map: &Map, candidate: &Candidate, effort: &Effort) -> Option<PatchMatch> {
         let landmark = &map.landmarks[candidate.landmark];
-        let patch: Patch = landmark.patch(landmark.host(&map.keyframes), &self.camera_from_world);
-        let doubt = self.doubt(map, landmark);
+        let patch = landmark.patch(landmark.host(&map.keyframes), &self.camera_from_world)?;
+        let stretch = self.picture.optics.stretch(candidate.ideal);
+        let (patch, doubt) = (Patch { warp: stretch * patch.warp, ..patch }, stretch * self.doubt(map, landmark));
         let doubt_px = if landmark.hint.is_some() { doubt.norm().min(ROUGH_SCALE) } else { doubt.norm() };
         let finest = candidate.scale.max(effort.finest);
         let coarsest = effort.reach_px.hypot(doubt_px).min(COARSEST).max(finest);
@@ -257,7 +262,7 @@ impl<'a> Outlook<'a> {
     fn correspondences(&self, map: &Map, found: &[Found], noise_px: f64) -> Vec<Correspondence> {
         let pair = |found: &Found| {
             let landmark = &map.landmarks[found.landmark];
-            let spot = found.spot.blurred(noise_px).blurred(self.doubt(map, landmark).norm());
+            let spot = found.spot.blurred(noise_px).blurred(self.doubt(map, landmark).norm() / found.spot.spread);
             Correspondence { point_in_world: landmark.point, measurement: spot.measurement() }
         };
         found.iter().map(pair).collect()
@@ -277,7 +282,7 @@ impl<'a> Outlook<'a> {
     /// The typical error of a coordinate. It takes in what no patch shows, such as a poor calibration.
     fn noise_px(&self, map: &Map, found: &[Found]) -> Option<f64> {
         let errors = found.iter().map(|found| (&map.landmarks[found.landmark], &found.spot));
-        let errors = errors.map(|(landmark, spot)| self.reconcile(map, landmark, landmark.doubt, spot).1);
+        let errors = errors.map(|(landmark, spot)| self.reconcile(map, landmark, landmark.doubt, spot).1 / spot.spread);
         median(errors).map(|error| (error / MEDIAN_MISFIT).max(LEAST_NOISE_PX))
     }
 }

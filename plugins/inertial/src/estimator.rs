@@ -1,5 +1,6 @@
 //! Picks the way to find up that suits the sensor.
 
+use smalti_sdk::geometry::nalgebra::Matrix3;
 use smalti_sdk::geometry::{Rotation, Vector};
 
 use crate::Params;
@@ -30,6 +31,8 @@ pub(crate) struct Stride {
     pub bias_sigma: f64,
     /// In the later camera's axes. Absent if the velocity is not known.
     pub shift: Option<Vector>,
+    /// Absent too while tracking contradicts it.
+    pub velocity_covariance: Option<Matrix3<f64>>,
 }
 
 #[derive(Clone)]
@@ -40,9 +43,9 @@ pub(crate) enum Estimator {
 }
 
 impl Estimator {
-    pub fn new(sensor: Sensor, params: &Params) -> Self {
+    pub fn new(sensor: Sensor, params: &Params, position: Option<Vector>) -> Self {
         match sensor {
-            Sensor::Full => Self::Full(Box::new(Navigator::new(params))),
+            Sensor::Full => Self::Full(Box::new(Navigator::new(params, position))),
             Sensor::Accelerometer => Self::Accelerometer(Plumb::new(params)),
             Sensor::Ahrs => {
                 Self::Ahrs { sigma_rad: params.ahrs_sigma_rad, level_from_camera: Rotation::identity() }
@@ -62,6 +65,7 @@ impl Estimator {
                     noise_variance: AHRS_NOISE_RAD.powi(2),
                     bias_sigma: AHRS_WANDER,
                     shift: None,
+                    velocity_covariance: None,
                 };
                 let hidden_variance = span.steps.last().map_or(0.0, |step| step.hidden_variance);
                 let sigma_rad = sigma_rad.hypot(hidden_variance.sqrt());

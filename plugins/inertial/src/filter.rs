@@ -3,7 +3,8 @@
 
 use std::collections::VecDeque;
 
-use smalti_sdk::messages::{AppliedCorrections, CameraPose, Gravity, Imu, Seed};
+use smalti_sdk::geometry::Vector;
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Edges, Gravity, Imu, Seed, SensorCalibration};
 use smalti_sdk::prelude::*;
 
 use crate::Params;
@@ -18,6 +19,12 @@ const IMU: Input<Imu> = Input::new("imu", "The samples since the last frame, in 
 const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose, with a delay of 1.");
 const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that fusion applied, with the same delay.");
+const SEEN: Optional<Edges> = Optional::new(
+    "seen",
+    "The steps that the tracker has measured, with the same delay. Wire it if the tracker reads `edges`.",
+);
+const CALIBRATION: Optional<SensorCalibration> = Optional::new("calibration", "For the IMU's position.");
+const EDGES: Output<Edges> = Output::new("edges", "The step from the last frame, while the velocity is known.");
 const SEED: Output<Seed> = Output::new("seed", "The camera's motion according to the IMU, for the tracker.");
 const GRAVITY: Output<Gravity> = Output::new("gravity", "Up in the present camera's axes.");
 
@@ -31,6 +38,7 @@ const MAX_UNNAMED_S: f64 = 10.0;
 /// Turns an IMU's samples into gravity and into seeds for the tracker.
 pub struct Filter {
     params: Params,
+    position: Option<Vector>,
     timeline: Timeline,
     tracking: Tracking,
     /// The spans that the estimator has not reached, and how many must wait for their poses.
@@ -47,15 +55,16 @@ pub struct Filter {
 
 impl Node for Filter {
     const TYPE: &str = "inertial.filter";
-    const ABOUT: &str = "Finds gravity and the camera's turn from an IMU.\n\n\
+    const ABOUT: &str = "Finds gravity and the camera's motion from an IMU.\n\n\
         It estimates the sensor's biases, subtracts the acceleration that tracking sees, and checks the \
         IMU's mounting, scale and clock against the tracked rotation.";
-    const PORTS: &[Port] = ports![IMU, POSE, APPLIED, SEED, GRAVITY];
+    const PORTS: &[Port] = ports![IMU, POSE, APPLIED, SEEN, CALIBRATION, SEED, GRAVITY, EDGES];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
         Ok(Self {
             params,
+            position: None,
             timeline: Timeline::new(params.max_gap_s),
             tracking: Tracking::default(),
             waiting: VecDeque::new(),
@@ -72,6 +81,7 @@ impl Node for Filter {
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let imu = tick.read(IMU)?;
+        self.position = tick.read(CALIBRATION)?.and_then(|it| it.imu_position).or(self.position);
         let arrival = self.timeline.advance(&imu)?;
         self.report(&arrival, tick.host());
         let is_covered = arrival.span.is_some();
@@ -80,7 +90,8 @@ impl Node for Filter {
             self.tracking.correct(&applied);
         }
         if let Some(pose) = tick.read(POSE)? {
-            self.take_pose(&pose, imu.stamp.tick);
+            let seen = tick.read(SEEN)?.or(tick.host().is_wired(SEEN).then(Edges::default));
+            self.take_pose(&pose, seen, imu.stamp.tick);
         }
         if !is_covered {
             tick.host().count("frames_without_imu", 1.0);
@@ -99,10 +110,13 @@ impl Node for Filter {
 }
 
 impl Filter {
-    fn take_pose(&mut self, pose: &CameraPose, present_tick: u64) {
+    fn take_pose(&mut self, pose: &CameraPose, seen: Option<Edges>, present_tick: u64) {
         self.delay = present_tick.saturating_sub(pose.stamp.tick).clamp(1, MAX_DELAY) as usize;
         if let Some(span) = self.waiting.iter_mut().find(|span| span.stamp.tick == pose.stamp.tick) {
-            span.sight = self.tracking.see(pose);
+            span.sight = match seen {
+                Some(Edges(seen)) => self.tracking.see_step(pose, seen.first()),
+                None => self.tracking.see(pose),
+            };
         }
         if pose.estimate.is_some() {
             self.odometer.mark_tracked();
@@ -112,7 +126,7 @@ impl Filter {
     /// Takes in the spans whose poses have come, or will not.
     fn settle(&mut self) {
         for span in self.waiting.drain(..self.waiting.len().saturating_sub(self.delay)) {
-            self.estimator.get_or_insert_with(|| Estimator::new(span.sensor, &self.params)).advance(&span);
+            self.estimator.get_or_insert_with(|| Estimator::new(span.sensor, &self.params, self.position)).advance(&span);
             if self.params.check {
                 self.audit.advance(&span);
             }
@@ -121,7 +135,7 @@ impl Filter {
 
     fn look_ahead(&self) -> Option<Belief> {
         let sensor = self.waiting.back()?.sensor;
-        let mut ahead = self.estimator.clone().unwrap_or_else(|| Estimator::new(sensor, &self.params));
+        let mut ahead = self.estimator.clone().unwrap_or_else(|| Estimator::new(sensor, &self.params, self.position));
         self.waiting.iter().fold(None, |_, span| Some(ahead.advance(span)))
     }
 
@@ -147,6 +161,10 @@ impl Filter {
                 return Ok(());
             }
         };
+        let edge = belief.stride.as_ref().zip(stamp.tick.checked_sub(1)).filter(|_| !self.audit.is_starting());
+        if let Some(edge) = edge.and_then(|(stride, earlier_tick)| Odometer::edge(earlier_tick, span, stride)) {
+            tick.write(EDGES, &Edges(vec![edge]))?;
+        }
         if let Some(seed) = seed {
             tick.host().count("weighted_seeds", f64::from(is_weighted));
             tick.write(SEED, &Seed { turn_variance: seed.turn_variance.filter(|_| is_weighted), ..seed })?;

@@ -22,7 +22,9 @@ const GYROSCOPE_BIAS: usize = 12;
 const ACCELEROMETER_BIAS: usize = 15;
 /// The slow part of the velocity. That the velocity stays near it holds up in place without tracking.
 const PACE: usize = 18;
-const SIZE: usize = 21;
+/// Where the IMU is in the camera's frame. The velocity and the shift are the IMU's own.
+const LEVER: usize = 21;
+const SIZE: usize = 24;
 
 type Square = SMatrix<f64, SIZE, SIZE>;
 
@@ -34,6 +36,8 @@ const PACE_M_PER_S: f64 = 1.0;
 const PACE_S: f64 = 30.0;
 const SWAY_M_PER_S: f64 = 0.5;
 const SWAY_S: f64 = 1.0;
+/// How far from the camera an IMU may be, and from where a calibration puts it.
+const LEVER_M: [f64; 2] = [0.05, 0.005];
 /// How far the biases wander in a second, in rad/s and m/s².
 const GYROSCOPE_WANDER: f64 = 3e-5;
 const ACCELEROMETER_WANDER: f64 = 5e-4;
@@ -71,6 +75,12 @@ impl State {
         self.values += change;
         self.turn *= Rotation::from_scaled_axis(self.get(TURN));
         self.set(TURN, Vector::zeros());
+    }
+
+    /// The camera's own shift since the last tracked frame, and its Jacobian.
+    fn camera_shift(&self) -> (Vector, SMatrix<f64, 3, SIZE>) {
+        let swing = self.turn.inverse().to_rotation_matrix().into_inner() - Matrix3::identity();
+        (self.get(SHIFT) + swing * self.get(LEVER), block(SHIFT) + swing * block(LEVER))
     }
 
     /// Integrates one step, and gives the Jacobian of the new state by the old.
@@ -111,6 +121,7 @@ impl State {
 #[derive(Clone)]
 pub(crate) struct Navigator {
     params: Params,
+    position: Option<Vector>,
     state: State,
     covariance: Square,
     /// Whether the shift and the turn count from a tracked frame.
@@ -121,12 +132,15 @@ pub(crate) struct Navigator {
 }
 
 impl Navigator {
-    pub fn new(params: &Params) -> Self {
+    /// For an IMU whose `position` in the camera's frame may be known.
+    pub fn new(params: &Params, position: Option<Vector>) -> Self {
         let mut covariance = Square::zeros();
         add_variance(&mut covariance, GYROSCOPE_BIAS, params.gyroscope_bias.powi(2));
         add_variance(&mut covariance, ACCELEROMETER_BIAS, params.accelerometer_bias.powi(2));
-        let state = State::default();
-        Self { params: *params, state, covariance, is_anchored: false, surprises: 0, surprised_s: 0.0 }
+        add_variance(&mut covariance, LEVER, LEVER_M[usize::from(position.is_some())].powi(2));
+        let mut state = State::default();
+        state.set(LEVER, position.unwrap_or_default());
+        Self { params: *params, position, state, covariance, is_anchored: false, surprises: 0, surprised_s: 0.0 }
     }
 
     pub fn advance(&mut self, span: &Span) -> Belief {
@@ -189,7 +203,8 @@ impl Navigator {
             noise_variance: self.params.gyroscope_noise.powi(2) * span.seconds(),
             bias_sigma: self.covariance_of(GYROSCOPE_BIAS).trace().sqrt(),
             shift: knows_velocity
-                .then(|| self.state.get(SHIFT) - earlier_from_later.inverse() * before.get(SHIFT)),
+                .then(|| self.state.camera_shift().0 - earlier_from_later.inverse() * before.camera_shift().0),
+            velocity_covariance: (self.surprises == 0).then(|| self.covariance_of(VELOCITY)),
         }
     }
 
@@ -226,14 +241,15 @@ impl Navigator {
         let up = self.up().transpose();
         let turn_miss = (self.state.turn.inverse() * motion.earlier_from_later.rotation).scaled_axis();
         self.update(up * block(TURN), up * turn_miss, Matrix1::new(motion.turn_variance()));
-        if self.update(block(SHIFT), motion.shift() - self.state.get(SHIFT), motion.shift_covariance()) {
+        let (shift, jacobian) = self.state.camera_shift();
+        if self.update(jacobian, motion.shift() - shift, motion.shift_covariance()) {
             (self.surprises, self.surprised_s) = (0, 0.0);
             return;
         }
         self.surprises += 1;
         self.surprised_s += motion.seconds;
         if self.surprises >= MAX_SURPRISES && self.surprised_s > MAX_SURPRISED_S {
-            *self = Self::new(&self.params);
+            *self = Self::new(&self.params, self.position);
             self.start(span.reading.force);
         }
     }

@@ -1,7 +1,8 @@
-//! Adds strides up into seeds.
+//! Adds strides up into seeds, and gives each as an edge.
 
-use smalti_sdk::geometry::{Rotation, Vector};
-use smalti_sdk::messages::Seed;
+use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix6};
+use smalti_sdk::geometry::{Pose, Rotation, Vector};
+use smalti_sdk::messages::{Edge, EdgeKind, Seed};
 
 use crate::calibration::Errors;
 use crate::estimator::Stride;
@@ -9,6 +10,11 @@ use crate::timeline::Span;
 
 /// The error of the gyroscope's scale and mounting that tracking is too coarse to show.
 const SCALE_SIGMA: f64 = 0.015;
+/// A step errs by at least this much, which lets the images lead wherever they show the motion.
+const STEP_SIGMA_M: f64 = 0.003;
+const STEP_SIGMA_RAD: f64 = 0.003;
+/// An error of the velocity is the same at each step, so it counts this many times.
+const STEADY: f64 = 3.0;
 
 #[derive(Default)]
 pub(crate) struct Odometer {
@@ -51,6 +57,18 @@ impl Odometer {
             position: stride.shift.map(|_| self.position),
             turn_variance: Some(self.turn_variance),
         }
+    }
+
+    /// The step over a span from the frame at `earlier_tick`, if the velocity is known.
+    pub fn edge(earlier_tick: u64, span: &Span, stride: &Stride) -> Option<Edge> {
+        let (shift, velocity) = stride.shift.zip(stride.velocity_covariance).filter(|_| !span.starts_afresh)?;
+        let turn = stride.earlier_from_later;
+        let turn_sigma = STEP_SIGMA_RAD.hypot(SCALE_SIGMA * turn.angle()).hypot(stride.bias_sigma * span.seconds());
+        let mut covariance = Matrix6::from_diagonal_element(turn_sigma.powi(2));
+        let of_shift = velocity * (STEADY * span.seconds()).powi(2) + Matrix3::identity() * STEP_SIGMA_M.powi(2);
+        covariance.fixed_view_mut::<3, 3>(0, 0).copy_from(&of_shift);
+        let step = Pose::from_parts((turn * shift).into(), turn);
+        Some(Edge::new(EdgeKind::Odometry, "imu", [earlier_tick, span.stamp.tick], step, covariance.cholesky()?.inverse()))
     }
 
     /// Steady errors add up as angles and not as variances, so that the difference of two seeds'

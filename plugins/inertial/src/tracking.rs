@@ -2,7 +2,7 @@
 
 use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix6};
 use smalti_sdk::geometry::{Pose, Vector};
-use smalti_sdk::messages::{AppliedCorrections, CameraPose, Estimate, Stamp};
+use smalti_sdk::messages::{AppliedCorrections, CameraPose, Edge, Estimate, Stamp};
 
 /// The error of a tracked motion, however short, on a sensor like the Kinect.
 const NOISE_M: f64 = 0.003;
@@ -12,6 +12,8 @@ pub(crate) const SCALE_ERROR: f64 = 0.015;
 const DRIFT_RAD_PER_M: f64 = 0.006;
 /// How far the IMU may sit from the camera's centre, so that a turn moves the two differently.
 const LEVER_M: f64 = 0.03;
+/// A step with less information than this, of which a metre or a radian has one, was not seen.
+const MIN_INFORMATION: f64 = 100.0;
 /// A pose that comes after a longer loss says more about relocalisation than about the motion.
 const MAX_MOTION_S: f64 = 3.0;
 
@@ -73,6 +75,19 @@ impl Tracking {
                 correction.apply(stamp.tick, basis.segment, world_from_camera);
             self.was_corrected = true;
         }
+    }
+
+    /// The same for a tracker that says which steps it has `seen`, and how well. Any other rests on the IMU itself.
+    pub fn see_step(&mut self, pose: &CameraPose, seen: Option<&Edge>) -> Sight {
+        let earlier_tick = self.last.map(|(stamp, _)| stamp.tick);
+        let Sight::Moved(motion) = self.see(pose) else { return pose.estimate.map_or(Sight::Nothing, |_| Sight::Start) };
+        let seen = seen.filter(|edge| Some(edge.reference) == earlier_tick && edge.camera == pose.stamp.tick);
+        let seen = seen.filter(|edge| edge.information.trace() > MIN_INFORMATION);
+        let measured = seen.and_then(|edge| {
+            let covariance = (edge.information + Matrix6::identity()).try_inverse()?;
+            Some(Motion { earlier_from_later: edge.reference_from_camera, covariance, ..motion })
+        });
+        measured.map_or(Sight::Start, Sight::Moved)
     }
 
     pub fn see(&mut self, pose: &CameraPose) -> Sight {

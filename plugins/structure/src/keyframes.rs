@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 
 use smalti_mapfile::{Resumed, SavedMap};
-use smalti_sdk::messages::{Keyframe, Keyframes};
+use smalti_sdk::geometry::Camera;
+use smalti_sdk::geometry::nalgebra::Vector2;
+use smalti_sdk::messages::{Frame, Keyframe, Keyframes, Plane, Sighting};
 use smalti_sdk::prelude::*;
 use smalti_sparse::places::restore;
 
@@ -11,8 +13,10 @@ use smalti_sparse::places::restore;
 const SAVED_AT_ONCE: usize = 64;
 
 const KEYFRAME: Optional<Keyframe> = Optional::new("keyframe", "The run's own.");
+const FRAME: Optional<Frame> = Optional::new("frame", "Images for those that have none, as from a stereo rig.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map.");
 const KEYFRAMES: Output<Keyframes> = Output::new("keyframes", "The saved map's and the run's.");
+const OWN: Output<Keyframe> = Output::new("keyframe", "Each of the run's own, in the camera of `frame`.");
 
 /// Makes one stream of the keyframes of every visit.
 #[derive(Default)]
@@ -21,6 +25,8 @@ pub struct KeyframeList {
     saved: VecDeque<(smalti_mapfile::Keyframe, f64, u32)>,
     /// The highest number of any landmark so far.
     newest: Option<u64>,
+    /// That of the last frame.
+    camera: Option<Camera>,
 }
 
 impl Node for KeyframeList {
@@ -28,7 +34,7 @@ impl Node for KeyframeList {
     const ABOUT: &str = "Makes one stream of a saved map's keyframes and the run's own.\n\n\
         So the nodes after it recognise a place in the same way, whichever visit saw it. A keyframe \
         whose landmarks are all old shows no new place, and is left out.";
-    const PORTS: &[Port] = ports![KEYFRAME, SAVED, KEYFRAMES];
+    const PORTS: &[Port] = ports![KEYFRAME, FRAME, SAVED, KEYFRAMES, OWN];
     type Params = NoParams;
 
     fn new(_: NoParams, _: &Host) -> Result<Self> {
@@ -47,7 +53,14 @@ impl Node for KeyframeList {
             keyframe.visit = visit;
             keyframe
         });
-        let own = tick.read(KEYFRAME)?.filter(|keyframe| {
+        let frame = tick.read(FRAME)?;
+        self.camera = frame.as_ref().map(|frame| frame.camera).or(self.camera);
+        let own = tick.read(KEYFRAME)?.map(|keyframe| match self.camera {
+            Some(camera) => with_images(&keyframe, &frame.unwrap_or(Frame::blank(keyframe.stamp, camera))),
+            None => keyframe,
+        });
+        own.iter().try_for_each(|keyframe| tick.write(OWN, keyframe))?;
+        let own = own.filter(|keyframe| !keyframe.grey.is_empty() || self.camera.is_none()).filter(|keyframe| {
             let newest = keyframe.sightings.iter().map(|seen| seen.landmark).max();
             let is_new = newest.is_none() || newest > self.newest;
             self.newest = self.newest.max(newest);
@@ -56,6 +69,21 @@ impl Node for KeyframeList {
         let keyframes = Vec::from_iter(restored.chain(own));
         if keyframes.is_empty() { Ok(()) } else { tick.write(KEYFRAMES, &Keyframes(keyframes)) }
     }
+}
+
+/// A keyframe with the images of a frame, whose camera has the same axes but may be another pinhole.
+fn with_images(keyframe: &Keyframe, frame: &Frame) -> Keyframe {
+    let (from, to) = (keyframe.camera, frame.camera);
+    let zoom = Vector2::new(to.fx / from.fx, to.fy / from.fy);
+    let moved = |seen: &Sighting| Sighting {
+        pixel: to.project(&from.unproject(seen.pixel, 1.0)),
+        sigma_px: seen.sigma_px * zoom.max(),
+        surface: seen.surface.map(|plane| Plane { slope: plane.slope.component_div(&zoom), ..plane }),
+        ..*seen
+    };
+    let mut whole = Keyframe::of(frame);
+    (whole.velocity, whole.sightings) = (keyframe.velocity, keyframe.sightings.iter().map(moved).collect());
+    whole
 }
 
 fn visit(map: &SavedMap, frame: u32) -> u32 {

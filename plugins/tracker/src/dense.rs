@@ -6,7 +6,7 @@ use smalti_dense::registration::Standard;
 use smalti_sdk::prelude::*;
 
 use crate::alignment::Method;
-use crate::tracking::{self, Tracking};
+use crate::tracking::{self, Reliance, Tracking};
 
 /// Joint point-to-plane and photometric alignment to the map's prediction.
 pub struct Dense(Tracking);
@@ -30,6 +30,9 @@ pub struct Params {
     /// Whether to weigh the images against `odometry` and the motion so far. Those then hold a direction that the
     /// images do not fix, and carry the pose where they fail. It needs a pose graph, to correct such poses later.
     bridge: bool,
+    /// Whether the first of `odometry` gives the pose. Frames are then aligned only where it fails, or in a saved map.
+    /// It suits stereo, whose features are surer than its dense depth, and implies `bridge`.
+    odometry_leads: bool,
 }
 
 impl Default for Params {
@@ -40,6 +43,7 @@ impl Default for Params {
             min_correlation: 0.6,
             restart_after: tracking::RESTART_AFTER,
             bridge: false,
+            odometry_leads: false,
         }
     }
 }
@@ -53,7 +57,8 @@ impl Node for Dense {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        let Params { photometric_weight, min_inlier_share, min_correlation, restart_after, bridge } = params;
+        let Params { photometric_weight, min_inlier_share, min_correlation, restart_after, bridge, .. } = params;
+        let bridging = if bridge { Reliance::Bridge } else { Reliance::Seeds };
         let standard = Standard {
             coverage: tracking::MIN_COVERAGE,
             inlier_share: min_inlier_share,
@@ -62,7 +67,7 @@ impl Node for Dense {
         Ok(Self(Tracking::new(
             Method { gpu: host.gpu()?, photometric_weight, standard },
             restart_after,
-            bridge,
+            if params.odometry_leads { Reliance::Odometry } else { bridging },
         )))
     }
 

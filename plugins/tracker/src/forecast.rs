@@ -25,7 +25,11 @@ pub struct Forecast {
     pub information: Matrix6<f64>,
     /// Whether an odometry has followed the camera.
     pub is_measured: bool,
-    /// The part of `information` that rests on the step before.
+    /// Whether an IMU has, which drifts within seconds.
+    pub is_felt: bool,
+    /// The part of `information` that rests on no measurement of this very step by an odometry.
+    pub foreknown: Matrix6<f64>,
+    /// The part of that which rests on the step before.
     coasting: Matrix6<f64>,
 }
 
@@ -41,7 +45,19 @@ impl Forecast {
             if velocity.is_some() && before[(row, row)] <= MARGIN * known { known } else { unknown }
         };
         let information = Matrix6::from_diagonal(&Twist::from_fn(|row, _| variance(row).recip()));
-        Self { last_from_frame: se3::exp(&step), information, is_measured: false, coasting: information }
+        Self { coasting: information, ..Self::new(se3::exp(&step), information) }
+    }
+
+    pub fn new(last_from_frame: Pose, information: Matrix6<f64>) -> Self {
+        let (is_measured, is_felt, coasting) = Default::default();
+        Self { last_from_frame, information, is_measured, is_felt, foreknown: information, coasting }
+    }
+
+    /// What the cameras and odometries alone say of a step that was found with this forecast and has this covariance.
+    pub fn seen(&self, covariance: &Matrix6<f64>) -> Option<Matrix6<f64>> {
+        let mut own = (covariance.try_inverse()? - self.foreknown).try_symmetric_eigen(f64::EPSILON, 100)?;
+        own.eigenvalues.apply(|value| *value = value.max(0.0));
+        Some(own.recompose()).filter(|it| it.sum().is_finite() && it.diagonal().min() >= 0.0)
     }
 
     /// Takes in a measurement of the same motion.

@@ -6,7 +6,7 @@ use smalti_dense::registration::Standard;
 use smalti_sdk::prelude::*;
 
 use crate::alignment::Method;
-use crate::tracking::{self, Tracking};
+use crate::tracking::{self, Reliance, Tracking};
 
 /// Projective point-to-plane ICP against the map's prediction.
 pub struct Icp(Tracking);
@@ -44,7 +44,7 @@ impl Node for Icp {
         Ok(Self(Tracking::new(
             Method { gpu: host.gpu()?, photometric_weight: 0.0, standard },
             params.restart_after,
-            false,
+            Reliance::Seeds,
         )))
     }
 

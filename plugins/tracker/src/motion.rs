@@ -9,8 +9,9 @@ use smalti_sdk::messages::{Edge, EdgeKind, Seed, Stamp};
 
 use crate::forecast::Forecast;
 
-/// The seeds of this many tracked frames are kept, for a model that arrives with a longer delay.
-const REMEMBERED: usize = 16;
+/// The seeds of this many tracked frames are kept, for a model that arrives with a longer delay, and for an odometry
+/// that has missed some frames.
+const REMEMBERED: usize = 64;
 /// A velocity is likely to last this many times the interval that it was measured over, and may last as
 /// long as a hand covers the lens.
 const LIKELY_INTERVALS: f64 = 3.0;
@@ -92,9 +93,14 @@ impl Motion {
     }
 
     /// The motion from the `latest` frame that has a pose, by all that is known without the images.
-    pub fn forecast(&self, latest: Stamp, frame: Stamp, seeds: &[Seed], odometry: &[Edge]) -> Forecast {
+    pub fn forecast(&self, latest: Stamp, frame: Stamp, seeds: &[Seed], odometry: &[Edge], felt: &[Edge]) -> Forecast {
         let velocity = self.last.map(|(twist, seconds)| -twist / seconds);
-        let mut forecast = Forecast::coasting(velocity, frame.seconds_since(latest.time), &self.fitted);
+        let coasting = Forecast::coasting(velocity, frame.seconds_since(latest.time), &self.fitted);
+        let felt = felt.iter().find(|edge| [edge.reference, edge.camera] == [latest.tick, frame.tick]);
+        let felt = felt.map(|edge| Forecast::new(edge.reference_from_camera, edge.information));
+        let felt = felt.filter(|it| it.covariance().trace() < coasting.covariance().trace());
+        let mut forecast = felt.unwrap_or(coasting);
+        forecast.is_felt = felt.is_some();
         for (then, now) in self.pairs(latest, seeds) {
             if let Some(Prior { frame_from_model, information, .. }) = weighted(then, now) {
                 let turned = Pose::from_parts(
@@ -104,15 +110,25 @@ impl Motion {
                 forecast.fuse(&turned, &(information / OVERCONFIDENCE));
             }
         }
-        for edge in
-            odometry.iter().filter(|edge| edge.kind == EdgeKind::Odometry && edge.camera == frame.tick)
-        {
-            if let Some((latest, reference)) = self.pose(latest.tick).zip(self.pose(edge.reference)) {
-                forecast.fuse(&(latest.inv_mul(&reference) * edge.reference_from_camera), &edge.information);
-                forecast.is_measured = true;
-            }
+        forecast.foreknown = forecast.information;
+        for step in self.steps(latest, frame, odometry) {
+            forecast.fuse(&step.last_from_frame, &step.information);
+            (forecast.is_measured, forecast.foreknown) = (true, forecast.foreknown + step.foreknown);
         }
         forecast
+    }
+
+    /// What each odometry says of the motion from the `latest` frame. One that has missed some frames puts right what
+    /// was guessed meanwhile, and so says nothing of the last step itself.
+    pub fn steps(&self, latest: Stamp, frame: Stamp, odometry: &[Edge]) -> Vec<Forecast> {
+        let step = |edge: &Edge| {
+            let latest_from_reference = self.pose(latest.tick)?.inv_mul(&self.pose(edge.reference)?);
+            let mut step = Forecast::new(latest_from_reference * edge.reference_from_camera, edge.information);
+            step.foreknown *= f64::from(edge.reference != latest.tick);
+            step.is_measured = true;
+            Some(step)
+        };
+        odometry.iter().filter(|edge| edge.kind == EdgeKind::Odometry && edge.camera == frame.tick).filter_map(step).collect()
     }
 
     fn pose(&self, tick: u64) -> Option<Pose> {

@@ -5,7 +5,7 @@ use smalti_dense::registration::Fit;
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::messages::{
-    Basis, CameraPose, Edge, EdgeKind, Edges, Estimate, Place, Prediction, Quality, Seed, Stamp, View,
+    Basis, CameraPose, Edge, EdgeKind, Edges, Estimate, Place, Prediction, Quality, Seed, Stamp, View, saved,
 };
 use smalti_sdk::prelude::*;
 
@@ -13,7 +13,8 @@ use crate::alignment::Method;
 use crate::forecast::Forecast;
 use crate::motion::{Expectation, Motion};
 
-const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
+const FRAME: Optional<View> =
+    Optional::new("frame", "The prepared frame. With `odometry_leads`, a frame that has a seed may lack it.");
 const MODEL: Optional<Prediction> = Optional::new(
     "model",
     "The map from an earlier pose. Without it, each frame is tracked against the last.",
@@ -21,12 +22,18 @@ const MODEL: Optional<Prediction> = Optional::new(
 const SEEDS: List<Seed> = List::new("seeds", "Other odometries, whose motion is the first guess.");
 const ODOMETRY: List<Edges> =
     List::new("odometry", "Other odometries' motion up to this frame, for `bridge` to weigh.");
+const INERTIAL: Optional<Edges> =
+    Optional::new("inertial", "An IMU's step to this frame, for `bridge` to use in place of the motion so far.");
 const PLACE: List<Place> = List::new("place", "Known places to resume from while lost. The first counts.");
 const POSE: Output<CameraPose> =
     Output::new("pose", "The frame's pose with its quality, or that it is lost.");
 const EDGES: Output<Edges> =
     Output::new("edges", "With `bridge`: the step to this frame, if nothing measured it.");
-pub const PORTS: &[Port] = ports![FRAME, MODEL, SEEDS, ODOMETRY, PLACE, POSE, EDGES];
+const SEEN: Output<Edges> = Output::new(
+    "seen",
+    "With `bridge`: the step to this frame with the information of images and odometries alone, if any measured it.",
+);
+pub const PORTS: &[Port] = ports![FRAME, MODEL, SEEDS, ODOMETRY, INERTIAL, PLACE, POSE, EDGES, SEEN];
 
 /// A frame is lost if a smaller share of the surface that the model shows agrees with it.
 pub const MIN_COVERAGE: f64 = 0.05;
@@ -38,13 +45,26 @@ const MODEL_TICKS: u64 = 8;
 const MODEL_COVERAGE: f64 = 0.25;
 /// The motion so far gives a pose for this long. After that it says next to nothing.
 const COASTING_S: f64 = 0.4;
+/// An IMU alone gives it for this long.
+const INERTIAL_S: f64 = 2.0;
 /// Where a smaller share of the view agrees with a fit, that may follow something that moves. An odometry then overrules it.
 const UNDIVIDED: f64 = 0.8;
+
+/// How far a tracker relies on other sensors.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Reliance {
+    /// Only for its first guess.
+    Seeds,
+    /// They are weighed against the images, and carry the pose where those fail.
+    Bridge,
+    /// An odometry gives the pose, and the images are aligned only where it fails or a saved map must be kept to.
+    Odometry,
+}
 
 pub struct Tracking {
     method: Method,
     restart_after: u32,
-    bridges: bool,
+    reliance: Reliance,
     model: Option<Model>,
     motion: Motion,
     /// The tick at which tracking last started or resumed. Older predictions show another place.
@@ -58,6 +78,8 @@ pub struct Tracking {
     is_elsewhere: bool,
     /// Of the last step that was tracked.
     covariance: Matrix6<f64>,
+    /// The time of the last frame whose pose rests on more than an IMU, if a later one does not.
+    felt_since: Option<f64>,
 }
 
 /// What frames are tracked against.
@@ -75,11 +97,22 @@ struct Followed {
     /// Its `frame_from_latest`, and that earlier frame.
     moved: (Pose, Stamp),
     keeps_model: bool,
+    /// The information of that motion, as far as it was measured.
+    seen: Option<Matrix6<f64>>,
 }
 
 impl Model {
     fn new(prediction: Prediction, is_map: bool) -> Self {
         Self { latest: (prediction.view.stamp, Pose::identity()), prediction, is_map }
+    }
+
+    /// Moves on to a frame by a forecast.
+    fn carry(&mut self, stamp: Stamp, forecast: &Forecast) -> Followed {
+        let (estimate, frame_from_latest) = (self.carried(forecast), forecast.last_from_frame.inverse());
+        let since = self.latest.0;
+        self.latest = (stamp, se3::renormalised(frame_from_latest * self.latest.1));
+        let seen = forecast.seen(&forecast.covariance()).filter(|_| forecast.is_measured);
+        Followed { estimate, moved: (frame_from_latest, since), keeps_model: false, seen }
     }
 
     /// The pose that a forecast gives.
@@ -91,12 +124,12 @@ impl Model {
 }
 
 impl Tracking {
-    pub fn new(method: Method, restart_after: u32, bridges: bool) -> Self {
+    pub fn new(method: Method, restart_after: u32, reliance: Reliance) -> Self {
         let (model, motion, started, segments, lost, coasted, is_elsewhere, covariance) = Default::default();
         Self {
             method,
             restart_after,
-            bridges,
+            reliance,
             model,
             motion,
             started,
@@ -105,40 +138,45 @@ impl Tracking {
             coasted,
             is_elsewhere,
             covariance,
+            felt_since: None,
         }
     }
 
     pub fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let (frame, host) = (tick.read(FRAME)?, tick.host());
-        let (stamp, mut seeds) = (frame.stamp, tick.read(SEEDS)?);
+        let (frame, mut seeds, host) = (tick.read(FRAME)?, tick.read(SEEDS)?, tick.host());
+        let seeded = seeds.first().filter(|_| self.reliance == Reliance::Odometry).map(|seed| seed.stamp);
+        let Some(stamp) = frame.as_ref().map(|frame| frame.stamp).or(seeded) else { return Ok(()) };
         seeds.retain(|seed| seed.stamp.tick == stamp.tick);
         if let Some(model) = tick.read(MODEL)?.filter(|model| model.view.stamp.tick >= self.started) {
             self.model = Some(Model::new(model, true));
         }
         let odometry = Vec::from_iter(tick.read(ODOMETRY)?.into_iter().flat_map(|edges| edges.0));
-        let latest = self.model.as_ref().map(|model| model.latest.0).filter(|_| self.bridges);
-        let forecast = latest.map(|latest| self.motion.forecast(latest, stamp, &seeds, &odometry));
+        let felt = tick.read(INERTIAL)?.unwrap_or_default().0;
+        let latest = self.model.as_ref().map(|model| model.latest.0).filter(|_| self.reliance >= Reliance::Bridge);
+        let forecast = latest.map(|latest| self.motion.forecast(latest, stamp, &seeds, &odometry, &felt));
 
-        let (mut moved, mut keeps_model) = (None, false);
-        let mut estimate = self.resume(tick.read(PLACE)?.into_iter().next(), &frame, host)?;
-        if estimate.is_none()
-            && let Some(followed) = self.follow(&frame, &seeds, forecast.as_ref(), host)?
-        {
-            (estimate, moved, keeps_model) =
-                (Some(followed.estimate), Some(followed.moved), followed.keeps_model);
+        let place = tick.read(PLACE)?.into_iter().next();
+        let resumed = frame.as_ref().map_or(Ok(None), |frame| self.resume(place, frame, host))?;
+        let mut followed = resumed.is_none().then(|| self.lead(stamp, frame.is_some(), &odometry)).flatten();
+        if let (None, None, Some(frame)) = (&resumed, &followed, &frame) {
+            followed = self.follow(frame, &seeds, forecast.as_ref(), host)?;
         }
-        let mut coasting = None;
+        let mut estimate = resumed.or(followed.as_ref().map(|it| it.estimate));
+        let (mut moved, mut coasting) = (followed.as_ref().map(|it| it.moved), None);
         if estimate.is_none() {
-            let recent =
-                latest.zip(forecast).filter(|(latest, _)| stamp.seconds_since(latest.time) <= COASTING_S);
-            let is_last_chance =
-                latest.is_some_and(|latest| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
-            estimate = self.restart(&frame, is_last_chance, host)?;
+            let is_last_chance = latest.is_some_and(|latest| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
+            estimate = frame.as_ref().map_or(Ok(None), |frame| self.restart(frame, is_last_chance, host))?;
+            let recent = latest.zip(forecast).filter(|(latest, _)| stamp.seconds_since(latest.time) <= COASTING_S);
             if let Some((latest, forecast)) = recent.filter(|_| !self.is_elsewhere) {
                 tick.write(EDGES, &Edges(vec![self.extrapolate(latest, stamp, &forecast)]))?;
                 coasting = self.model.as_ref().map(|model| model.carried(&forecast));
                 moved = Some((forecast.last_from_frame.inverse(), latest));
             }
+        }
+        if let Some(Followed { moved: (frame_from_latest, since), seen: Some(information), .. }) = &followed {
+            let ticks = [since.tick, stamp.tick];
+            let edge = Edge::new(EdgeKind::Odometry, "tracker", ticks, frame_from_latest.inverse(), *information);
+            tick.write(SEEN, &Edges(vec![edge]))?;
         }
 
         host.set_status(if estimate.is_some() { "tracking" } else { "lost" });
@@ -146,9 +184,10 @@ impl Tracking {
         if let Some(Estimate { world_from_camera, basis, quality }) = estimate {
             self.covariance = quality.map(|it| it.covariance).unwrap_or_default();
             (self.lost, self.coasted) = (None, None);
+            self.felt_since = self.felt_since.filter(|_| followed.is_some());
             self.motion.follow(stamp, seeds, moved);
-            if !keeps_model {
-                let prediction = Prediction { view: frame, world_from_camera, basis, created: None };
+            if let Some(view) = frame.filter(|_| !followed.is_some_and(|it| it.keeps_model)) {
+                let prediction = Prediction { view, world_from_camera, basis, created: None };
                 self.model = Some(Model::new(prediction, false));
             }
         }
@@ -176,6 +215,9 @@ impl Tracking {
         let fit = fit.filter(|fit| !is_overruled(fit));
         host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
         if let Some(Fit { frame_from_model, mut quality, coverage, .. }) = fit {
+            // After frames that nothing saw, a fit puts right what was guessed meanwhile.
+            let is_step = self.felt_since.take().is_none() && since.tick + 1 == stamp.tick;
+            let seen = forecast.filter(|_| is_step).and_then(|it| it.seen(&quality.covariance));
             if let Some(forecast) = forecast {
                 self.motion.fitted = quality.covariance;
                 quality.covariance = forecast.inherited(&quality.covariance, &self.covariance);
@@ -192,16 +234,24 @@ impl Tracking {
                 estimate: estimate_of(&model.prediction, &frame_from_model, quality),
                 moved: (frame_from_model * latest_from_model.inverse(), since),
                 keeps_model: model.is_map && age <= MODEL_TICKS && coverage >= MODEL_COVERAGE,
+                seen,
             }));
         }
-        Ok(forecast.filter(|forecast| forecast.is_measured).map(|forecast| {
-            host.count("carried", 1.0);
-            Followed {
-                estimate: model.carried(forecast),
-                moved: (forecast.last_from_frame.inverse(), since),
-                keeps_model: false,
-            }
-        }))
+        let Some(forecast) = forecast else { return Ok(None) };
+        self.felt_since = (!forecast.is_measured).then(|| self.felt_since.unwrap_or(since.time));
+        let is_brief = self.felt_since.is_none_or(|time| stamp.seconds_since(time) <= INERTIAL_S);
+        let is_carried = forecast.is_measured || (forecast.is_felt && is_brief && !self.is_elsewhere);
+        host.count(if forecast.is_measured { "carried" } else { "felt" }, f64::from(is_carried));
+        Ok(is_carried.then(|| model.carry(stamp, forecast)))
+    }
+
+    /// The pose of a frame by the first odometry that has followed it, if that leads.
+    fn lead(&mut self, stamp: Stamp, has_view: bool, odometry: &[Edge]) -> Option<Followed> {
+        let model = self.model.as_mut().filter(|_| self.reliance == Reliance::Odometry)?;
+        let step = self.motion.steps(model.latest.0, stamp, odometry).into_iter().next();
+        let step = step.filter(|_| !(has_view && saved::is_saved(model.prediction.basis.segment)))?;
+        self.felt_since = None;
+        Some(model.carry(stamp, &step))
     }
 
     /// The weak edge to a frame from the one before it, which the motion so far gives.
@@ -240,7 +290,7 @@ impl Tracking {
             basis.segment, frame.stamp.time
         );
         match self.model {
-            Some(_) if self.bridges => info!("{news}"),
+            Some(_) if self.reliance >= Reliance::Bridge => info!("{news}"),
             Some(_) => warn!("{news}"),
             None => {}
         }

@@ -28,7 +28,7 @@ const CAMERA: Output<RecordedCamera> =
 pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU, MASK, CALIBRATION, CAMERA];
 
 /// Writes a moment as this tick's.
-pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu, mask, camera }: Moment) -> Result<()> {
+pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu, mask, camera, imu_position }: Moment) -> Result<()> {
     let stamp = Stamp { tick: tick.index(), ..shot.stamp() };
     match shot {
         Shot::Frame(frame) => tick.write(FRAME, &Frame { stamp, ..frame })?,
@@ -46,7 +46,8 @@ pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu, mask, camera }:
     write_if_wired(tick, MASK, mask.map(|mask| Mask { stamp, ..mask }))?;
     let mut remaining = SensorCalibration::default();
     remaining.noise_at_1m = camera.as_ref().and_then(|camera| camera.applied.noise_at_1m);
-    write_if_wired(tick, CALIBRATION, remaining.noise_at_1m.map(|_| remaining))?;
+    remaining.imu_position = imu_position;
+    write_if_wired(tick, CALIBRATION, Some(remaining).filter(|it| *it != SensorCalibration::default()))?;
     write_if_wired(tick, CAMERA, camera)?;
     imu.map_or(Ok(()), |samples| tick.write(IMU, &Imu { stamp, samples }))
 }

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use smalti_sdk::geometry::{Camera, Pose};
+use smalti_sdk::geometry::Vector;
 use smalti_sdk::messages::{Frame, ImuSample, Mask, Stamp, StereoFrame};
 use smalti_sdk::prelude::*;
 
@@ -66,6 +67,8 @@ pub struct Moment {
     pub imu: Option<Vec<ImuSample>>,
     /// The pixels that the user leaves out.
     pub(crate) mask: Option<Mask>,
+    /// With the first frame, if a calibration says where the IMU is.
+    pub(crate) imu_position: Option<Vector>,
     /// With the first frame only.
     pub(crate) camera: Option<RecordedCamera>,
 }

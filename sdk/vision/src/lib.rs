@@ -17,7 +17,7 @@ mod synthetic;
 mod triangulation;
 mod two_view;
 
-pub use bundle::{Bundle, Observation};
+pub use bundle::{Bundle, Factors, Observation};
 pub use distortion::DepthDistortion;
 pub use features::{Descriptor, DetectOptions, Feature, detect};
 pub use image::{GreyImage, Pyramid, brightness};

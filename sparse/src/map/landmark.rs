@@ -56,14 +56,16 @@ impl Landmark {
         self.sightings.iter().any(|sighting| sighting.keyframe == keyframe)
     }
 
-    /// Its host's patch, warped for a camera at this pose.
-    pub fn patch<'a>(&self, host: &'a PosedPicture, camera_from_world: &Pose) -> Patch<'a> {
+    /// Its host's patch, warped to the ideal pixels of a camera at this pose.
+    pub fn patch<'a>(&self, host: &'a PosedPicture, camera_from_world: &Pose) -> Option<Patch<'a>> {
         let (camera, pixel) = (&host.picture.camera, self.sightings[0].spot.in_image());
         let normal = host.pose.inverse_transform_vector(&self.normal);
         let distance = self.normal.dot(&(self.point - host.centre()));
         let depth_m = |at| distance / normal.dot(&camera.unproject(at, 1.0).coords);
         let warp = patch_warp(camera, pixel, depth_m, &(camera_from_world * host.pose));
-        Patch { pyramid: &host.picture.pyramid, pixel, warp }
+        let optics = &host.picture.optics;
+        let warp = warp * optics.stretch(pixel).try_inverse()?;
+        Some(Patch { pyramid: &host.picture.pyramid, pixel: optics.distorted(pixel), warp })
     }
 
     /// How its pixel moves for a camera at this pose, as its inverse depth grows by its own size.

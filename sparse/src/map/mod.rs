@@ -10,7 +10,7 @@ use smalti_sdk::messages::{Moves, Plane, Stamp};
 use smalti_vision::Pixel;
 
 use crate::cells::{CLOSER, Vacancies};
-use crate::depth::{DepthImage, depth_of, normal_of};
+use crate::depth::{Depths, depth_of, normal_of};
 use crate::picture::{Picture, Spot};
 use crate::search::{Fix, Outlook};
 use crate::surface::{Facet, Surface};
@@ -92,13 +92,13 @@ impl Map {
     }
 
     /// Makes a keyframe of a picture, and gives its index.
-    pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix, depth: Option<&DepthImage>) -> usize {
+    pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix, depth: Option<&dyn Depths>) -> usize {
         let keyframe = self.keyframes.len();
         self.keyframes.push(PosedPicture::new(picture.clone(), fix.pose));
         for found in &fix.found {
             let landmark = &mut self.landmarks[found.landmark];
-            let plane = depth.and_then(|depth| depth.plane(found.spot.in_image()));
             let depth_m = fix.pose.inverse_transform_point(&found.point).z;
+            let plane = depth.and_then(|depth| depth.plane(found.spot.in_image(), Some(depth_m.recip())));
             landmark.is_beyond &= !plane.is_some_and(|it| {
                 landmark.doubt < BARELY_KNOWN && it.inverse_depth * depth_m < 1.0 + BARELY_KNOWN
             });
@@ -124,30 +124,29 @@ impl Map {
     /// Starts a landmark in each of about `cells` cells of a keyframe that has none. Where `depth` has no reading,
     /// the depth is guessed, and until the camera moves that is as good as known: so a camera that only turns stays
     /// tracked.
-    pub fn sow(&mut self, keyframe: usize, velocity: Twist, cells: usize, depth: Option<&DepthImage>) {
+    pub fn sow(&mut self, keyframe: usize, velocity: Twist, cells: usize, depth: Option<&dyn Depths>) {
         self.fill(keyframe, velocity, cells, depth);
         if depth.is_some() && 4 * self.spots(keyframe).count() < cells {
             self.fill(keyframe, velocity, CLOSER * cells, depth);
         }
     }
 
-    fn fill(&mut self, keyframe: usize, velocity: Twist, cells: usize, depth: Option<&DepthImage>) {
-        let (mut vacancies, mut sigmas) = (Vacancies::new(&self.camera, cells), Vec::new());
-        for (_, spot) in self.spots(keyframe) {
-            vacancies.occupy(spot.in_image());
-            sigmas.push(spot.sigma_px);
-        }
-        let around = Vec::from_iter(
-            self.spots(keyframe).map(|(landmark, spot)| (spot.in_image(), landmark.is_beyond)),
-        );
-        let is_beyond = |corner: Pixel| is_among_marked(corner, &around);
-        let sigma_px = median(sigmas).unwrap_or(FIRST_SIGMA_PX);
+    fn fill(&mut self, keyframe: usize, velocity: Twist, cells: usize, depth: Option<&dyn Depths>) {
         let PosedPicture { picture, pose, .. } = &self.keyframes[keyframe];
         let (picture, pose) = (picture.clone(), *pose);
+        let (mut vacancies, mut sigmas, mut around) = (Vacancies::new(&self.camera, cells), Vec::new(), Vec::new());
+        for (landmark, spot) in self.spots(keyframe) {
+            let pixel = picture.optics.distorted(spot.in_image());
+            vacancies.occupy(pixel);
+            sigmas.push(spot.sigma_px / spot.spread);
+            around.push((pixel, landmark.is_beyond));
+        }
+        let is_beyond = |corner: Pixel| is_among_marked(corner, &around);
+        let sigma_px = median(sigmas).unwrap_or(FIRST_SIGMA_PX);
         let outlook = Outlook::new(&picture, &pose, velocity);
         let start = |map: &mut Self, corner: Pixel, facet: Facet, plane: Option<Plane>| {
-            let spot = Spot { plane, ..Spot::new(corner, outlook.skew(&facet.point), sigma_px) };
-            let point = pose * picture.camera.unproject(spot.pixel, facet.point.z);
+            let Some(spot) = picture.spot(corner, outlook.skew(&facet.point), sigma_px) else { return };
+            let (spot, point) = (Spot { plane, ..spot }, pose * picture.camera.unproject(spot.pixel, facet.point.z));
             let mut landmark = Landmark::new(point, pose * facet.normal, vec![Sighting { keyframe, spot }]);
             landmark.is_beyond = is_beyond(corner);
             (landmark.id, map.next_id) = (map.next_id, map.next_id + 1);
@@ -157,17 +156,16 @@ impl Map {
         // With depth to fall back on, corners that may be noise are not worth the cells that they spoil.
         let is_clear = |corner: Pixel| depth.is_none() || picture.has_contrast(corner, 1.0);
         if let Some(depth) = depth {
-            for corner in picture.fresh_corners(&mut vacancies, |corner| {
-                is_clear(corner) && !is_beyond(corner) && depth.plane(corner).is_some()
-            }) {
-                let Some(plane) = depth.plane(corner) else { continue };
-                let point = self.camera.unproject(corner, plane.inverse_depth.recip());
-                start(
-                    self,
-                    corner,
-                    Facet { point, normal: normal_of(&plane, &picture.camera, corner) },
-                    Some(plane),
-                );
+            let mut planes = Vec::new();
+            let corners = picture.fresh_corners(&mut vacancies, |corner| {
+                let ideal = picture.optics.ideal(corner).filter(|_| is_clear(corner) && !is_beyond(corner));
+                let plane = ideal.and_then(|ideal| Some((ideal, depth.plane(ideal, None)?)));
+                planes.extend(plane);
+                plane.is_some()
+            });
+            for (corner, (ideal, plane)) in corners.into_iter().zip(planes) {
+                let point = self.camera.unproject(ideal, plane.inverse_depth.recip());
+                start(self, corner, Facet { point, normal: normal_of(&plane, &picture.camera, ideal) }, Some(plane));
             }
             // A first keyframe has found nothing, and has only these to tell its depth.
             if self.keyframes.len() == 1 {
@@ -176,7 +174,8 @@ impl Map {
         }
         let surface = self.surface(keyframe);
         for corner in picture.fresh_corners(&mut vacancies, is_clear) {
-            surface.at(corner).into_iter().for_each(|facet| start(self, corner, facet, None));
+            let facet = picture.optics.ideal(corner).and_then(|ideal| surface.at(ideal));
+            facet.into_iter().for_each(|facet| start(self, corner, facet, None));
         }
     }
 
@@ -256,7 +255,8 @@ impl Map {
         (keyframe.found, keyframe.depth_m) = (depths.len(), median(depths).unwrap_or(keyframe.depth_m));
         for landmark in self.landmarks.iter_mut().filter(|landmark| landmark.sightings.len() < settled) {
             let latest = landmark.sightings.last().filter(|sighting| sighting.keyframe == index);
-            let guessed = latest.filter(|_| landmark.sightings[0].spot.plane.is_none());
+            let is_unknown = |plane: Plane| plane.sigma.is_some() && plane.slope.norm() == 0.0;
+            let guessed = latest.filter(|_| landmark.sightings[0].spot.plane.is_none_or(is_unknown));
             if let Some(facet) = guessed.and_then(|sighting| surface.at(sighting.spot.pixel)) {
                 landmark.normal = keyframe.pose * facet.normal;
             }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use smalti_kernels::stereo::{Rectification, luma, rectify};
 use smalti_sdk::geometry::{Lens, Pose};
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{Eye, StereoFrame};
+use smalti_sdk::messages::{Eye, Seed, StereoFrame};
 use smalti_sdk::prelude::*;
 
 use super::audit::Audit;
@@ -13,6 +13,7 @@ use super::rig::rectified_rig;
 use super::{RectifiedPair, RectifiedRig};
 
 const PAIR: Input<StereoFrame> = Input::new("pair", "The two images as recorded, with their calibration.");
+const SKIP: Optional<Seed> = Optional::new("skip", "A pair is passed over at a tick that has a message here.");
 const RECTIFIED: Output<RectifiedPair> = Output::new("pair", "The two through pinholes whose rows agree.");
 
 /// Until one pair has had enough corners for the check, one in this many is tried.
@@ -25,7 +26,8 @@ const MAX_GAIN: f64 = 8.0;
 /// Undistorts both images, turns them so that their rows agree, and matches their brightness.
 pub struct Rectify {
     gpu: Gpu,
-    is_unchecked: bool,
+    /// The tick from which a pair is checked, until one has been.
+    next_check: Option<u64>,
     /// The last calibration, and its rig.
     rig: Option<((Lens, Lens, Pose, bool), RectifiedRig)>,
 }
@@ -47,21 +49,24 @@ impl Default for Params {
 impl Node for Rectify {
     const TYPE: &str = "depth.rectify";
     const ABOUT: &str = "Undistorts and rectifies a stereo pair, and matches its gain and bias.";
-    const PORTS: &[Port] = ports![PAIR, RECTIFIED];
+    const PORTS: &[Port] = ports![PAIR, SKIP, RECTIFIED];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        Ok(Self { gpu: host.gpu()?, is_unchecked: params.check, rig: None })
+        Ok(Self { gpu: host.gpu()?, next_check: params.check.then_some(0), rig: None })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        if tick.read(SKIP)?.is_some() {
+            return Ok(());
+        }
         let frame = tick.read(PAIR)?;
         let pair = self.rectified(&frame)?;
-        if self.is_unchecked
-            && tick.index().is_multiple_of(CHECK_EVERY)
-            && let Some(audit) = Audit::new(&pair)
-        {
-            self.is_unchecked = false;
+        if self.next_check.take_if(|due| tick.index() >= *due).is_some() {
+            let Some(audit) = Audit::new(&pair) else {
+                self.next_check = Some(tick.index() + CHECK_EVERY);
+                return tick.write(RECTIFIED, &pair);
+            };
             tick.host().set_figure("row_error_px", audit.row_error_px);
             if !audit.is_sound() {
                 self.name_fault(frame, &audit)?;

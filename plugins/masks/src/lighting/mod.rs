@@ -9,10 +9,11 @@ use std::collections::BTreeSet;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_sdk::messages::{Frame, Mask};
+use smalti_sdk::messages::{Frame, Mask, StereoFrame};
 use smalti_sdk::prelude::*;
 
 const FRAME: Optional<Frame> = Optional::new("frame", "Colour, with depth or without.");
+const PAIR: Optional<StereoFrame> = Optional::new("pair", "Or a stereo pair, of which the left image is taken.");
 const MASK: Output<Mask> =
     Output::new("mask", "The pixels that have no colour of this moment, if there are any.");
 const COLOUR: Output<Frame> =
@@ -47,7 +48,7 @@ impl Node for Lighting {
     const TYPE: &str = "masks.lighting";
     const ABOUT: &str = "Masks black that stands for no colour and pictures that have frozen, and removes a projector's dots.\n\n\
         All travel with the camera, and would pass for texture that stands still.";
-    const PORTS: &[Port] = ports![FRAME, MASK, COLOUR];
+    const PORTS: &[Port] = ports![FRAME, PAIR, MASK, COLOUR];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -55,7 +56,8 @@ impl Node for Lighting {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let Some(frame) = tick.read(FRAME)? else { return Ok(()) };
+        let left = |pair: StereoFrame| Frame { colour: Some(pair.left.image), ..Frame::blank(pair.stamp, pair.left.lens.camera) };
+        let Some(frame) = tick.read(FRAME)?.or(tick.read(PAIR)?.map(left)) else { return Ok(()) };
         let Some(colour) = frame.colour.as_deref() else { return Ok(()) };
         let width = frame.camera.width as usize;
         if self.latest.as_ref().is_some_and(|latest| is_frozen(latest, &frame)) {

@@ -5,16 +5,19 @@ use std::collections::BTreeMap;
 use smalti_sdk::Result;
 use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::geometry::pose_graph::PoseGraph;
-use smalti_sdk::geometry::{Camera, Point, median};
-use smalti_sdk::messages::{Anchor, SensorCalibration, Sighting};
+use smalti_sdk::geometry::{Point, Pose, Rotation, Vector, median};
+use smalti_sdk::messages::{Anchor, SensorCalibration};
 use smalti_sdk::tracing::debug;
-use smalti_stores::{SegmentGraph, Vertex};
+use smalti_stores::Vertex;
 use smalti_vision::{Bundle, suppress_landmarks};
 
-use crate::tracks::{self, NOISE_MARGIN, ROUNDS, Track, fit_noise};
+use super::inertial::Inertial;
+use crate::tracks::{NOISE_MARGIN, ROUNDS, Track, fit_noise};
 
 /// A landmark that ends more standard deviations from a sighting does not guide the map.
 const MAX_FINAL_MISFIT: f64 = 4.0;
+/// Nor does one whose inverse depth by stereo is fewer standard deviations from zero.
+const SURE_DEPTH: f64 = 100.0;
 /// The median length of a standard normal error in six dimensions.
 const MEDIAN_EDGE_MISFIT: f64 = 2.31;
 /// Dense odometry is never taken to be surer than at first by more than this factor.
@@ -28,36 +31,39 @@ const SUPPRESSION_VERTICES: usize = 16;
 /// By the tick after which the dense map was made with each.
 pub type Calibrations = BTreeMap<u64, SensorCalibration>;
 
-/// Refines a solved pose graph together with the landmarks that its keyframes saw. It gives well-spread ones, each
-/// as the dense map has it and where it belongs.
-pub fn adjust(
-    graph: &mut SegmentGraph,
-    camera: Camera,
-    sightings: &BTreeMap<u64, Vec<Sighting>>,
-    calibrations: &Calibrations,
-    scale: f64,
-) -> Result<Vec<(Anchor, Point)>> {
-    let (vertices, tracked) = (graph.vertices(), Vec::from_iter(graph.tracked_edges()));
-    let view = |vertex: &Vertex| (vertex.velocity, sightings.get(&vertex.tick).map_or(&[][..], |it| it));
-    let (mut bundle, tracks) =
-        tracks::bundle(camera, graph.graph.clone(), &Vec::from_iter(vertices.iter().map(view)));
-    if tracks.is_empty() {
-        return Ok(Vec::new());
-    }
+/// Refines a solved pose graph together with the landmarks that its keyframes saw, and with an IMU. `tracked` are the
+/// tracker's own edges.
+pub fn adjust(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[usize]) -> Result<()> {
     let mut odometry_gain = 1.0;
     for (round, (loss, max_iterations)) in ROUNDS.into_iter().enumerate() {
         if round == 1 {
-            fit_noise(&mut bundle)?;
+            fit_noise(bundle)?;
         }
-        if round > 0 {
-            odometry_gain = fit_odometry(&mut bundle.graph, &tracked, odometry_gain)?;
+        if round > 0 && !bundle.landmarks.is_empty() {
+            odometry_gain = fit_odometry(&mut bundle.graph, tracked, odometry_gain)?;
         }
         bundle.loss = loss;
-        bundle.adjust(&Options { max_iterations, cost_tolerance: 1e-3 })?;
+        let options = Options { max_iterations, cost_tolerance: 1e-3 };
+        match inertial {
+            Some(inertial) => {
+                bundle.adjust_with(inertial, &options)?;
+                inertial.refresh(&bundle.graph.poses);
+                debug!("the IMU is at {:.3?} m, and {:.4} s early", inertial.position().as_slice(), inertial.offset_s());
+            }
+            None => _ = bundle.adjust(&options)?,
+        }
     }
-    let landmarks = guides(&bundle, vertices, &tracks, calibrations, scale)?;
-    graph.graph.poses = bundle.graph.poses;
-    Ok(landmarks)
+    Ok(())
+}
+
+/// Turns a bundle about its first camera so that `up` is z. Its last pose is the world's origin, which stays.
+pub fn level(bundle: &mut Bundle, up: &Vector) {
+    let (Some(turn), [poses @ .., _]) = (Rotation::rotation_between(up, &Vector::z()), &mut bundle.graph.poses[..]) else {
+        return;
+    };
+    let level = Pose::rotation_wrt_point(turn, poses[0].translation.vector.into());
+    poses.iter_mut().for_each(|pose| *pose = level * *pose);
+    bundle.landmarks.iter_mut().for_each(|point| *point = level * *point);
 }
 
 /// Makes dense odometry as sure as its agreement with the landmarks shows, and gives its gain so far. Where
@@ -71,8 +77,8 @@ fn fit_odometry(graph: &mut PoseGraph, tracked: &[usize], gain: f64) -> Result<f
     Ok(fitted)
 }
 
-/// The landmarks that fit, thinned by non-maximum suppression.
-fn guides(
+/// The landmarks that fit, thinned by non-maximum suppression: each as the dense map has it, and where it belongs.
+pub fn guides(
     bundle: &Bundle,
     vertices: &[Vertex],
     tracks: &[Track],
@@ -89,7 +95,7 @@ fn guides(
         let in_force = calibrations.range(..vertices[index].tick).next_back();
         let offset =
             in_force.map_or(0.0, |(_, it)| it.inverse_depth_offset(&bundle.camera, first.pixel.into()));
-        if let Some(plane) = first.surface.filter(|plane| plane.inverse_depth > 2.0 * offset) {
+        if let Some(plane) = first.surface.filter(|plane| plane.inverse_depth > (2.0 * offset).max(SURE_DEPTH * plane.sigma.unwrap_or(0.0))) {
             let point_in_camera =
                 bundle.camera.unproject(first.pixel, (plane.inverse_depth - offset).recip());
             let (vertex, run) = (&vertices[index], runs.entry(index / SUPPRESSION_VERTICES).or_default());

@@ -12,6 +12,7 @@ use smalti_sdk::prelude::*;
 use smalti_stores::{PoseGraphStore, Vertex};
 
 use super::adjustment::Calibrations;
+use super::inertial::Sensor;
 use super::joins::{self, DENSE, Evidence};
 use super::solver::{Solution, Solve, Task};
 use crate::loop_list::LoopList;
@@ -43,6 +44,7 @@ pub struct Graph {
     /// The segments whose loops call for an adjustment.
     pub strained: BTreeSet<u32>,
     pub adjustments: usize,
+    pub imu: Sensor,
     calibrations: Calibrations,
     list: LoopList,
     min_loop_m: Option<f64>,
@@ -67,6 +69,7 @@ impl Graph {
             store,
             strained,
             adjustments: 0,
+            imu: Sensor::default(),
             calibrations: Calibrations::new(),
             list,
             min_loop_m,
@@ -275,26 +278,29 @@ impl Graph {
         let sightings = self.sightings.iter().filter(|(tick, _)| is_here(**tick));
         let shared = self.store.edges().iter().enumerate().filter(|(_, edge)| is_here(edge.reference));
         let task = Task {
+            segment,
             graph: self.store.segment(segment),
             camera: self.camera,
+            imu: self.imu.clone(),
             scale: self.store.scale(),
             calibrations: self.calibrations.clone(),
             sightings: sightings.map(|(tick, seen)| (*tick, seen.clone())).collect(),
             shared: shared.map(|(index, edge)| (index, edge.camera, edge.sightings.clone())).collect(),
         };
-        Solve::start(segment, task, tick, self.host.clone())
+        Solve::start(task, tick, self.host.clone())
     }
 
     /// Waits for an adjustment, and restates it for the map as that is now.
     pub fn land(&mut self, solve: Solve) -> Option<Constraint> {
         let segment = solve.segment;
-        let Solution { graph, mut landmarks, outvoted } =
+        let Solution { graph, mut landmarks, outvoted, imu_offset_s } =
             solve.wait().inspect_err(|error| self.report(segment, error)).ok()?;
         self.outvoted.retain(|&index| {
             self.store.pose(self.store.edges()[index].camera).is_some_and(|it| it.0 != segment)
         });
         self.outvoted.extend(outvoted);
         self.adjustments += 1;
+        imu_offset_s.inspect(|&seconds| self.host.set_figure("imu_time_offset_s", seconds));
         self.host.count("adjustments", 1.0);
         let moves = self.store.moves(&graph);
         let since = |(vertex, pose): (&Vertex, &Pose)| {

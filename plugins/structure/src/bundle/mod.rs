@@ -2,12 +2,14 @@
 
 mod adjustment;
 mod graph;
+mod inertial;
 mod joins;
 mod revisits;
 mod solver;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use graph::Graph;
 use revisits::Revisits;
@@ -15,7 +17,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::Resumed;
 use smalti_sdk::messages::{
-    AppliedCorrections, CameraPose, Change, Constraint, Edges, Gravity, Keyframe, SensorCalibration,
+    AppliedCorrections, CameraPose, Change, Constraint, Edges, Gravity, Imu, Keyframe, SensorCalibration,
 };
 use smalti_sdk::prelude::*;
 use smalti_sparse::places::describe;
@@ -35,6 +37,9 @@ const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that fusion applied.");
 const LOOPS: List<Constraint> = List::new("loops", "What the dense loop detectors find.");
 const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up. With it, the result has z up.");
+const IMU: Optional<Imu> =
+    Optional::new("imu", "Samples, which are adjusted together with the landmarks wherever there is `gravity`.");
+const SENSOR: Optional<SensorCalibration> = Optional::new("sensor", "For the IMU's position.");
 const VERIFIED: Optional<Edges> = Optional::new(
     "verified",
     "A verifier's loops. Without one, the node itself compares keyframes that overlap.",
@@ -108,7 +113,7 @@ impl Node for BundleAdjuster {
     const TYPE: &str = "structure.bundle";
     const ABOUT: &str = "Owns the pose graph: closes loops, joins segments, and adjusts keyframes and landmarks.\n\n\
         It judges each loop against the odometry and the other loops. The pose graph closes a loop at once. Bundle \
-        adjustment then refines poses, landmarks and the depth sensor's distortion together, beside tracking.";
+        adjustment then refines poses, landmarks, the depth's distortion and an IMU's errors together, beside tracking.";
     const PORTS: &[Port] = ports![
         KEYFRAME,
         POSE,
@@ -116,6 +121,8 @@ impl Node for BundleAdjuster {
         APPLIED,
         LOOPS,
         GRAVITY,
+        IMU,
+        SENSOR,
         VERIFIED,
         EDGES,
         SAVED,
@@ -146,6 +153,9 @@ impl Node for BundleAdjuster {
         self.follow_poses(tick)?;
         self.take_edges(tick)?;
         tick.read(CALIBRATION)?.into_iter().for_each(|it| self.graph.calibrate(tick.index(), it));
+        let imu = &mut self.graph.imu;
+        imu.position = tick.read(SENSOR)?.and_then(|it| it.imu_position).or(imu.position);
+        tick.read(IMU)?.inspect(|it| Arc::make_mut(&mut imu.samples).extend(&it.samples));
         let mut foreign = tick.read(LOOPS)?;
         foreign.retain(|constraint| !self.graph.take_constraint(constraint));
         let (adjustments, closes) = (self.graph.adjustments, tick.is_closing() && !self.has_closed);

@@ -4,11 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::thread::{self, JoinHandle};
 
 use smalti_sdk::geometry::{Camera, Point};
-use smalti_sdk::messages::{Anchor, Sighting};
+use smalti_sdk::messages::{Anchor, Sighting, saved};
 use smalti_sdk::{Host, Result, anyhow};
-use smalti_stores::SegmentGraph;
+use smalti_stores::{SegmentGraph, Vertex};
 
-use super::adjustment::{Calibrations, adjust};
+use super::adjustment::{Calibrations, adjust, guides, level};
+use super::inertial::{Inertial, Sensor};
+use crate::tracks;
 
 /// An adjustment is given a tick for this many vertices, up to the most. If it takes longer, tracking waits.
 const VERTICES_A_TICK: usize = 4;
@@ -16,8 +18,10 @@ const MAX_TICKS: usize = 45;
 
 /// What one segment's adjustment starts from.
 pub struct Task {
+    pub segment: u32,
     pub graph: SegmentGraph,
     pub camera: Option<Camera>,
+    pub imu: Sensor,
     /// Of the scene, in rooms.
     pub scale: f64,
     /// By the tick of their keyframe.
@@ -33,6 +37,8 @@ pub struct Solution {
     pub landmarks: Vec<(Anchor, Point)>,
     /// The loops that disagree with the rest.
     pub outvoted: BTreeSet<usize>,
+    /// What is still to be added to the IMU's timestamps.
+    pub imu_offset_s: Option<f64>,
 }
 
 pub struct Solve {
@@ -44,8 +50,8 @@ pub struct Solve {
 }
 
 impl Solve {
-    pub fn start(segment: u32, task: Task, tick: u64, host: Host) -> Self {
-        let vertices = task.graph.vertices().len();
+    pub fn start(task: Task, tick: u64, host: Host) -> Self {
+        let (segment, vertices) = (task.segment, task.graph.vertices().len());
         let due = tick + (vertices / VERTICES_A_TICK).clamp(1, MAX_TICKS) as u64;
         Self { segment, vertices, due, thread: thread::spawn(move || host.with_logging(|| task.solve())) }
     }
@@ -57,7 +63,7 @@ impl Solve {
 
 impl Task {
     fn solve(self) -> Result<Solution> {
-        let Self { mut graph, camera, scale, mut sightings, shared, calibrations } = self;
+        let Self { segment, mut graph, camera, imu, scale, mut sightings, shared, calibrations } = self;
         let outvoted = graph.solve()?;
         for (_, tick, found) in shared.into_iter().filter(|(edge, ..)| !outvoted.contains(edge)) {
             if let Some(seen) = sightings.get_mut(&tick) {
@@ -65,8 +71,27 @@ impl Task {
                 seen.extend(found.into_iter().filter(|it| !own.contains(&it.landmark)));
             }
         }
-        let landmarks = camera
-            .map_or(Ok(Vec::new()), |camera| adjust(&mut graph, camera, &sightings, &calibrations, scale))?;
-        Ok(Solution { graph, landmarks, outvoted })
+        let view = |vertex: &Vertex| (vertex.velocity, sightings.get(&vertex.tick).map_or(&[][..], |it| it));
+        let views = Vec::from_iter(graph.vertices().iter().map(view));
+        let (mut bundle, tracks) = tracks::bundle(camera.unwrap_or(Camera::centred(1, 1, 1.0)), graph.graph.clone(), &views);
+        let mut inertial = inertial(imu, &graph)?;
+        if !tracks.is_empty() || inertial.is_some() {
+            adjust(&mut bundle, &mut inertial, &Vec::from_iter(graph.tracked_edges()))?;
+        }
+        if let Some(inertial) = inertial.as_ref().filter(|_| !saved::is_saved(segment)) {
+            level(&mut bundle, &inertial.up());
+        }
+        let landmarks = guides(&bundle, graph.vertices(), &tracks, &calibrations, scale)?;
+        graph.graph.poses = bundle.graph.poses;
+        Ok(Solution { graph, landmarks, outvoted, imu_offset_s: inertial.map(|it| it.offset_s()) })
     }
+}
+
+/// The IMU is trusted where it has given gravity: its filter gives none while tracking contradicts it.
+fn inertial(imu: Sensor, graph: &SegmentGraph) -> Result<Option<Inertial>> {
+    let mut vertices = Vec::from_iter(graph.vertices().iter().map(|vertex| (None, vertex.velocity)));
+    for up in &graph.graph.directions {
+        vertices[up.camera].0 = Some(graph.vertices()[up.camera].time);
+    }
+    Inertial::new(imu, &graph.graph.poses, &vertices)
 }

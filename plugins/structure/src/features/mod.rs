@@ -1,18 +1,21 @@
 //! `structure.features`.
 
 mod odometry;
+mod shot;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_sdk::messages::{Edges, Frame, Keyframe, Mask, Seed, SensorCalibration};
+use smalti_sdk::messages::{Edges, Frame, Keyframe, Mask, Seed, SensorCalibration, StereoFrame};
 use smalti_sdk::prelude::*;
 
 use odometry::FrontEnd;
+use shot::Shot;
 
 /// A recording whose first so many frames have no colour is taken to have none.
 const MAX_FRAMES_BEFORE_COLOUR: usize = 30;
 
-const FRAME: Input<Frame> = Input::new("frame", "Colour and depth at full size.");
+const FRAME: Optional<Frame> = Optional::new("frame", "Colour and depth at full size.");
+const PAIR: Optional<StereoFrame> = Optional::new("pair", "Or a stereo pair, as it was taken.");
 const MASK: List<Mask> =
     List::new("mask", "No landmark is followed in pixels that are untrusted or colourless.");
 const COLOUR: Optional<Frame> =
@@ -24,7 +27,8 @@ const ODOMETRY: Output<Edges> =
 const SEED: Output<Seed> =
     Output::new("seed", "The pose that the landmarks give, as a first guess for a tracker.");
 const KEYFRAME: Output<Keyframe> =
-    Output::new("keyframe", "The landmarks in view, whenever the camera has moved on.");
+    Output::new("keyframe", "The landmarks in view, whenever the camera has moved on. That of a pair has no images.");
+const SPARSE: Output<Seed> = Output::new("sparse", "The seed once more, of each pair that needs no dense depth.");
 
 /// Follows corners of the colour image.
 pub struct Features {
@@ -50,20 +54,23 @@ pub struct Params {
     /// A keyframe is taken when the camera has turned this many degrees from the last.
     #[schemars(range(min = 0.0))]
     keyframe_turn_deg: f64,
+    /// A stereo pair needs dense depth after this many seconds, or sooner if the view is new. At 0, all do.
+    #[schemars(range(min = 0.0))]
+    dense_every_s: f64,
 }
 
 impl Default for Params {
     fn default() -> Self {
-        Self { require_colour: true, landmarks: 250, keyframe_distance_m: None, keyframe_turn_deg: 7.0 }
+        Self { require_colour: true, landmarks: 250, keyframe_distance_m: None, keyframe_turn_deg: 7.0, dense_every_s: 0.33 }
     }
 }
 
 impl Node for Features {
     const TYPE: &str = "structure.features";
     const ABOUT: &str = "Follows corners of the colour image, to guide a dense tracker and to feed the back end.\n\n\
-        Each corner becomes a landmark, whose depth is measured where the depth image has one, and else triangulated. \
+        Each corner becomes a landmark, whose depth is measured by the depth image or the right camera, and else triangulated. \
         Their patches are aligned in every frame, or their descriptors matched after a jump. It needs depth only to start.";
-    const PORTS: &[Port] = ports![FRAME, MASK, COLOUR, CALIBRATION, SEED, KEYFRAME, ODOMETRY];
+    const PORTS: &[Port] = ports![FRAME, PAIR, MASK, COLOUR, CALIBRATION, SEED, KEYFRAME, ODOMETRY, SPARSE];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -77,7 +84,9 @@ impl Node for Features {
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         self.calibration = tick.read(CALIBRATION)?.unwrap_or(self.calibration);
-        let mut frame = self.calibration.timed(tick.read(FRAME)?);
+        let single = tick.read(FRAME)?.map(|frame| Shot { frame: self.calibration.timed(frame), pair: None });
+        let Some(mut shot) = single.or(tick.read(PAIR)?.map(Shot::of_pair)) else { return Ok(()) };
+        let frame = &mut shot.frame;
         if let Some(cleaned) =
             tick.read(COLOUR)?.filter(|it| (it.stamp, it.camera) == (frame.stamp, frame.camera))
         {
@@ -87,7 +96,7 @@ impl Node for Features {
             self.frames_before_colour.filter(|_| frame.colour.is_none()).map(|frames| frames + 1);
         self.check_for_colour(MAX_FRAMES_BEFORE_COLOUR)?;
         let mask = Mask::union(&tick.read(MASK)?, frame.stamp, &frame.camera);
-        let Some(step) = self.front_end.follow(&frame, mask.as_deref()) else { return Ok(()) };
+        let Some(step) = self.front_end.follow(&shot, mask.as_deref()) else { return Ok(()) };
         tick.host().count("restarts", f64::from(step.is_restart));
         if let Some(keyframe) = &step.keyframe {
             tick.host().count("keyframes", 1.0);
@@ -95,6 +104,9 @@ impl Node for Features {
         }
         if let Some(edge) = step.edge {
             tick.write(ODOMETRY, &Edges(vec![edge]))?;
+        }
+        if step.is_sparse {
+            tick.write(SPARSE, &step.seed)?;
         }
         tick.write(SEED, &step.seed)
     }

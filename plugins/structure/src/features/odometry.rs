@@ -1,10 +1,10 @@
-//! Visual odometry that starts from one frame's depth, and starts afresh when it is lost.
+//! Visual odometry that starts from one frame's depths, and starts afresh when it is lost.
 
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::{Pose, Twist, se3};
 use smalti_sdk::messages::{Edge, EdgeKind, Frame, Keyframe, Mask, Seed, Sighting, Stamp};
 use smalti_sparse::Odometry;
-use smalti_sparse::depth::DepthImage;
+use smalti_sparse::depth::Depths;
 use smalti_sparse::map::{Landmark, Map};
 use smalti_sparse::picture::{Picture, Spot};
 use smalti_sparse::places::features_of;
@@ -12,6 +12,7 @@ use smalti_sparse::search::Fix;
 use smalti_stores::scale_of;
 
 use super::Params;
+use super::shot::Shot;
 use crate::verifier::is_within;
 
 /// Fewer landmarks than this give no pose worth having.
@@ -28,6 +29,11 @@ const SHARED_ERRORS: f64 = 8.0;
 const SHARP_PX: f64 = 0.7;
 /// Colour and depth are not taken at quite the same moment, so a step errs by this share of itself.
 const TIMING_SHARE: f64 = 0.05;
+/// A rig's view needs dense depth at once if it has moved by this share of its depth, or turned this far.
+const NEW_VIEW_SHARE: f64 = 0.3;
+const NEW_VIEW_RAD: f64 = 0.35;
+/// So do this many frames at a start, so that even a short recording has a map.
+const FIRST_DENSE: u64 = 3;
 
 pub struct FrontEnd {
     params: Params,
@@ -46,6 +52,8 @@ struct Stretch {
     /// The pose at the moment of the last depth image, and that of the last keyframe that was sent.
     pose: Pose,
     keyframe_pose: Pose,
+    /// The last picture that needed dense depth: its time, and its pose.
+    dense: (f64, Pose),
 }
 
 /// What one frame gave.
@@ -56,6 +64,8 @@ pub struct Step {
     pub keyframe: Option<Keyframe>,
     /// Whether the landmarks before it were not found.
     pub is_restart: bool,
+    /// Whether it is of a stereo pair that needs no dense depth.
+    pub is_sparse: bool,
 }
 
 impl FrontEnd {
@@ -64,53 +74,52 @@ impl FrontEnd {
     }
 
     /// Takes in a frame. One that lacks colour, or shows too few corners, gives nothing.
-    pub fn follow(&mut self, frame: &Frame, mask: Option<&[u8]>) -> Option<Step> {
-        let picture = self.picture(frame, mask)?;
+    pub fn follow(&mut self, shot: &Shot, mask: Option<&[u8]>) -> Option<Step> {
+        let (frame, picture) = (&shot.frame, self.picture(shot, mask)?);
         let find = |stretch: &Option<Stretch>| {
             stretch.as_ref().filter(|it| it.odometry.map.camera == frame.camera)?.odometry.find(&picture)
         };
         let Some(fix) =
             find(&self.proven).or_else(|| find(&self.fresh).inspect(|_| self.proven = self.fresh.take()))
         else {
-            return self.restart(frame, &picture);
+            return self.restart(shot, &picture);
         };
         self.fresh = None;
         let stretch = self.proven.as_mut()?;
+        let (reference, needs_keyframe) = (stretch.odometry.stamp.tick, stretch.odometry.advance(&picture, &fix));
+        let is_dense = shot.pair.is_some() && stretch.is_dense_due(self.params.dense_every_s);
         let odometry = &mut stretch.odometry;
-        let (reference, needs_keyframe) = (odometry.stamp.tick, odometry.advance(&picture, &fix));
-        let edge =
-            edge([reference, frame.stamp.tick], stretch.pose.inv_mul(&at_depth(odometry, frame)), &fix);
-        let (depth, moved) =
-            (depth_image(frame, odometry.velocity), stretch.keyframe_pose.inv_mul(&fix.pose));
+        let motion = stretch.pose.inv_mul(&at_depth(odometry, frame));
+        let edge = edge([reference, frame.stamp.tick], motion, &fix, shot);
         let scale = scale_of(odometry.map.keyframes[odometry.nearest].depth_m);
         let distance_m = self.params.keyframe_distance_m.unwrap_or(KEYFRAME_DISTANCE_M * scale);
+        let moved = stretch.keyframe_pose.inv_mul(&fix.pose);
         let has_moved_on = !is_within(&moved, distance_m, self.params.keyframe_turn_deg.to_radians());
-        let keyframe = if needs_keyframe {
-            odometry.map.next_id = self.next_landmark;
-            odometry.add_keyframe(&picture, &fix, depth.as_ref(), MAX_KEYFRAMES);
-            self.next_landmark = odometry.map.next_id;
-            Some(latest_keyframe(odometry, frame, &picture))
-        } else {
-            let spots = fix.found.iter().map(|found| {
-                let landmark = &odometry.map.landmarks[found.landmark];
-                let plane = depth
-                    .as_ref()
-                    .filter(|_| !landmark.is_beyond)
-                    .and_then(|it| it.plane(found.spot.in_image()));
-                (landmark, Spot { plane, ..found.spot })
-            });
-            has_moved_on.then(|| keyframe(frame, odometry.velocity, spots))
-        };
+        let keyframe = (needs_keyframe || has_moved_on || is_dense).then(|| {
+            shot.with_depths(&picture, odometry.velocity, |depths| {
+                if !needs_keyframe {
+                    return keyframe(shot, odometry.velocity, measured(&odometry.map, &fix, depths));
+                }
+                odometry.map.next_id = self.next_landmark;
+                odometry.add_keyframe(&picture, &fix, depths, MAX_KEYFRAMES);
+                self.next_landmark = odometry.map.next_id;
+                latest_keyframe(odometry, shot, &picture)
+            })
+        });
         if keyframe.is_some() {
             stretch.keyframe_pose = odometry.pose;
         }
+        if is_dense {
+            stretch.dense = (picture.stamp.time, odometry.pose);
+        }
         stretch.pose = at_depth(odometry, frame);
-        Some(Step { seed: stretch.seed(frame), edge, keyframe, is_restart: false })
+        let is_sparse = shot.pair.is_some() && !is_dense;
+        Some(Step { seed: stretch.seed(frame), edge, keyframe, is_restart: false, is_sparse })
     }
 
     /// The colour image, with its time in seconds whatever the recording's clock.
-    fn picture(&mut self, frame: &Frame, mask: Option<&[u8]>) -> Option<Picture> {
-        let mut picture = Picture::new(frame)?;
+    fn picture(&mut self, shot: &Shot, mask: Option<&[u8]>) -> Option<Picture> {
+        let (frame, mut picture) = (&shot.frame, shot.picture()?);
         let stamp = Stamp { time: frame.stamp.time + frame.colour_delay_s, ..frame.stamp };
         let seconds = self.clock.map_or(0.0, |(time, seconds)| seconds + stamp.seconds_since(time));
         (self.clock, picture.stamp) = (Some((stamp.time, seconds)), Stamp::new(stamp.tick, seconds));
@@ -119,38 +128,53 @@ impl FrontEnd {
     }
 
     /// Makes a new map of a frame's corners. A view with too few that have a depth leaves everything as it was.
-    fn restart(&mut self, frame: &Frame, picture: &Picture) -> Option<Step> {
+    fn restart(&mut self, shot: &Shot, picture: &Picture) -> Option<Step> {
+        let frame = &shot.frame;
         let is_restart = self.proven.is_some() || self.fresh.is_some();
         let velocity = self.proven.as_ref().filter(|it| it.odometry.stamp.tick + 1 == frame.stamp.tick);
         let velocity = velocity.map_or(Twist::zeros(), |it| it.odometry.velocity);
         let cells = (self.params.landmarks as f64 / LANDMARKS_IN_CELL) as usize;
         let mut map = Map::new(vec![(picture.clone(), Pose::identity())], Vec::new());
         map.next_id = self.next_landmark;
-        map.sow(0, velocity, cells, Some(&depth_image(frame, velocity)?));
+        shot.with_depths(picture, velocity, |depths| depths.map(|it| map.sow(0, velocity, cells, Some(it))))?;
         if map.keyframes[0].found < MIN_LANDMARKS {
             return None;
         }
         self.next_landmark = map.next_id;
         let odometry = Odometry { velocity, ..Odometry::new(map, cells) };
-        let (pose, keyframe) = (at_depth(&odometry, frame), Some(latest_keyframe(&odometry, frame, picture)));
+        let (pose, keyframe) = (at_depth(&odometry, frame), Some(latest_keyframe(&odometry, shot, picture)));
         let stretch = self.fresh.insert(Stretch {
             odometry,
             first_tick: frame.stamp.tick,
             pose,
             keyframe_pose: Pose::identity(),
+            dense: (picture.stamp.time, Pose::identity()),
         });
-        Some(Step { seed: stretch.seed(frame), edge: None, keyframe, is_restart })
+        Some(Step { seed: stretch.seed(frame), edge: None, keyframe, is_restart, is_sparse: false })
     }
 }
 
 impl Stretch {
+    /// Whether the last picture needs dense depth.
+    fn is_dense_due(&self, every_s: f64) -> bool {
+        let (Odometry { stamp, pose, map, nearest, .. }, (since_s, since)) = (&self.odometry, &self.dense);
+        stamp.tick < self.first_tick + FIRST_DENSE
+            || (stamp.time - since_s).abs() >= every_s
+            || !is_within(&since.inv_mul(pose), NEW_VIEW_SHARE * map.keyframes[*nearest].depth_m, NEW_VIEW_RAD)
+    }
+
     fn seed(&self, frame: &Frame) -> Seed {
         Seed::guess(frame.stamp, format!("features from tick {}", self.first_tick), &self.pose)
     }
 }
 
-fn depth_image(frame: &Frame, velocity: Twist) -> Option<DepthImage<'_>> {
-    Some(DepthImage::new(&frame.camera, frame.depth.as_ref()?, velocity * frame.colour_delay_s))
+/// The landmarks that were found, each with its depth.
+fn measured<'a>(map: &'a Map, fix: &Fix, depths: Option<&dyn Depths>) -> impl Iterator<Item = (&'a Landmark, Spot)> {
+    fix.found.iter().map(move |found| {
+        let (landmark, expected) = (&map.landmarks[found.landmark], fix.pose.inverse_transform_point(&found.point).z.recip());
+        let plane = depths.filter(|_| !landmark.is_beyond).and_then(|it| it.plane(found.spot.in_image(), Some(expected)));
+        (landmark, Spot { plane, ..found.spot })
+    })
 }
 
 /// The pose at the moment of a frame's depth image.
@@ -158,9 +182,10 @@ fn at_depth(odometry: &Odometry, frame: &Frame) -> Pose {
     odometry.pose * se3::exp(&(odometry.velocity * -frame.colour_delay_s))
 }
 
-fn edge(ticks: [u64; 2], motion: Pose, fix: &Fix) -> Option<Edge> {
+fn edge(ticks: [u64; 2], motion: Pose, fix: &Fix, shot: &Shot) -> Option<Edge> {
+    let timing_share = if shot.pair.is_some() { 0.0 } else { TIMING_SHARE };
     let [shift, turn] =
-        [motion.translation.vector.norm(), motion.rotation.angle()].map(|it| (TIMING_SHARE * it).powi(2));
+        [motion.translation.vector.norm(), motion.rotation.angle()].map(|it| (timing_share * it).powi(2));
     let timing = Matrix6::from_diagonal(&Twist::new(shift, shift, shift, turn, turn, turn));
     let covariance =
         fix.information.cholesky()?.inverse() * SHARED_ERRORS * (fix.noise_px / SHARP_PX).max(1.0).powi(2)
@@ -169,17 +194,17 @@ fn edge(ticks: [u64; 2], motion: Pose, fix: &Fix) -> Option<Edge> {
 }
 
 /// The message for the map's latest keyframe, whose corners have been found already.
-fn latest_keyframe(odometry: &Odometry, frame: &Frame, picture: &Picture) -> Keyframe {
-    let mut keyframe = keyframe(frame, odometry.velocity, odometry.map.spots(odometry.nearest));
-    keyframe.features = Some(smalti_sdk::messages::Features {
-        stamp: frame.stamp,
-        ..features_of(picture, depth_image(frame, odometry.velocity).as_ref())
+fn latest_keyframe(odometry: &Odometry, shot: &Shot, picture: &Picture) -> Keyframe {
+    let mut keyframe = keyframe(shot, odometry.velocity, odometry.map.spots(odometry.nearest));
+    keyframe.features = shot.pair.is_none().then(|| smalti_sdk::messages::Features {
+        stamp: shot.frame.stamp,
+        ..features_of(picture, shot.depth_image(odometry.velocity).as_ref())
     });
     keyframe
 }
 
 fn keyframe<'a>(
-    frame: &Frame,
+    shot: &Shot,
     velocity: Twist,
     spots: impl Iterator<Item = (&'a Landmark, Spot)>,
 ) -> Keyframe {
@@ -189,7 +214,7 @@ fn keyframe<'a>(
         sigma_px: spot.sigma_px,
         surface: spot.plane,
     };
-    let mut keyframe = Keyframe::of(frame);
+    let mut keyframe = shot.keyframe();
     (keyframe.velocity, keyframe.sightings) = (velocity, spots.map(sighting).collect());
     keyframe
 }

@@ -140,6 +140,11 @@ fn edge() -> Value {
             "description": "Whether the edge is dropped if a node or a port at either end is missing.",
             "type": ["boolean", "null"],
         },
+        "unless_read": {
+            "description": "Outputs. The edge is dropped if anything from outside the stock graphs reads one.",
+            "type": ["array", "null"],
+            "items": from,
+        },
     });
     json!({ "anyOf": [from, { "type": "object", "properties": fields, "additionalProperties": false }] })
 }

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::problem::{Origin, Problem};
+use super::problem::{Origin, Problem, STOCK_LABEL};
 use super::suggest::hint;
 use super::tree::{Content, Item};
 use super::{VERSION, merge, yaml};
@@ -100,7 +100,7 @@ fn collect_layers(
 impl Source {
     fn find(name_or_path: &Path, folder: &Path, named_at: Option<&Origin>) -> Result<Self, Problem> {
         if let Some(StockGraph { name, text }) = name_or_path.to_str().and_then(StockGraph::named) {
-            let label = format!("{name} (stock graph)");
+            let label = format!("{name}{STOCK_LABEL}");
             return Ok(Self {
                 name: label,
                 identity: name.into(),

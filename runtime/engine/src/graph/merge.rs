@@ -15,7 +15,10 @@ fn merge_at(path: &[&str], base: &mut Item, overlay: Item) {
         // `{delay: 2}` amends an edge that was written in the short form too.
         ["nodes", _, "inputs", _] if base.text().is_some() => *base = base.clone().nested_in(&["from"]),
         // Whoever names an output means it, and wants to hear of a slip.
-        ["nodes", _, "inputs", _] if overlay.get("from").is_some() => forget(base, "optional"),
+        ["nodes", _, "inputs", _] if overlay.get("from").is_some() => {
+            forget(base, "optional");
+            forget(base, super::shortcuts::KEY);
+        }
         _ => {}
     }
     match (&mut base.content, overlay.content) {

@@ -18,6 +18,7 @@ mod problem;
 mod render;
 mod schema;
 mod settings;
+mod shortcuts;
 mod suggest;
 mod tree;
 mod wiring;
@@ -98,7 +99,8 @@ impl Graph {
     /// It builds no node and reads no recording.
     pub fn check(&self, registry: &Registry) -> Result<Plan, GraphError> {
         let mut problems: Vec<Problem> = Vec::new();
-        let mut declared = declaration::read(&self.root, registry, &mut problems);
+        let root = shortcuts::resolve(&self.root, &mut problems);
+        let mut declared = declaration::read(&root, registry, &mut problems);
         optional::leave_out_unfed_nodes(&mut declared);
         let links = wiring::connect(&declared, &mut problems);
         let order = order::sort(&declared, &links, &mut problems);

@@ -8,6 +8,8 @@ use miette::{Diagnostic, LabeledSpan, NamedSource, SourceCode};
 
 /// A source with a longer line than this, in bytes, is cited by line number and not quoted.
 const MAX_QUOTED_LINE: usize = 1000;
+/// What follows a stock graph's name where errors cite it.
+pub(super) const STOCK_LABEL: &str = " (stock graph)";
 /// Errors after this many are only counted.
 const MAX_PROBLEMS: usize = 50;
 
@@ -33,6 +35,10 @@ impl Origin {
     /// Another place in the same file. A flag is always cited whole.
     pub fn at(&self, bytes: Range<usize>) -> Self {
         Self { bytes, ..self.clone() }
+    }
+
+    pub fn is_stock(&self) -> bool {
+        !self.is_flag && self.source.name().ends_with(STOCK_LABEL)
     }
 
     /// An error at this place.

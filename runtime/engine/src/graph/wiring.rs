@@ -10,7 +10,7 @@ use super::tree::{Content, Entry, Item};
 
 /// The longest delay, in ticks. An edge holds that many packets, and a packet can be a whole frame.
 pub(super) const MAX_DELAY: u32 = 1000;
-const EDGE_KEYS: &[&str] = &["from", "delay", "latest", "optional"];
+const EDGE_KEYS: &[&str] = &["from", "delay", "latest", "optional", super::shortcuts::KEY];
 
 /// An edge between two of the declared nodes.
 pub(super) struct Link<'a> {

@@ -27,6 +27,7 @@ fn link(entry: &Node, previous: Option<&Calibration>) -> Parsed<Calibration> {
     Ok(Calibration {
         rig_from_camera: previous.map_or(Some(Pose::identity()), placed),
         camera_from_imu: camera_from_imu.map(|pose| pose.rotation),
+        imu_position: camera_from_imu.map(|pose| pose.translation.vector),
         // Kalibr's shift leads from the camera's clock to the IMU's.
         imu_time_offset_s: -entry.scalar(&["timeshift_cam_imu"])?.unwrap_or_default(),
         ..lens::camera(entry, entry)?

@@ -3,7 +3,7 @@
 use smalti_geometry::{Distortion, Pose, Rotation, Vector};
 
 use super::node::Node;
-use super::{Calibration, Fault, Parsed, ROUNDING, pinhole, size};
+use super::{Calibration, Fault, Parsed, ROUNDING, pinhole, size, unified};
 use crate::rigid;
 use crate::text::shown;
 
@@ -32,7 +32,9 @@ const COEFFICIENTS: [&str; 9] = [
     "D",
 ];
 /// Groups whose values belong to the camera around them.
-const GROUPS: [&str; 7] = [
+const GROUPS: [&str; 9] = [
+    "mirror_parameters",
+    "distortion_parameters",
     "intrinsics",
     "intrinsic",
     "projection_parameters",
@@ -41,8 +43,7 @@ const GROUPS: [&str; 7] = [
     "resolution",
     "image_size",
 ];
-const UNSUPPORTED_MODELS: [&str; 8] =
-    ["omni", "ds", "eucm", "ucm", "mei", "fov", "scaramuzza", "equirectangular"];
+const UNSUPPORTED_MODELS: [&str; 5] = ["ds", "eucm", "fov", "scaramuzza", "equirectangular"];
 const RADIAL_MODELS: [&str; 12] = [
     "",
     "none",
@@ -63,7 +64,7 @@ const FISHEYE_MODELS: [&str; 7] =
 /// Whether `map` has the pinhole of a camera, sound or not.
 pub(super) fn is_in(map: &Node) -> bool {
     let map = ungrouped(map);
-    matrix(&map).is_some() || map.get(PINHOLE[0]).is_some()
+    matrix(&map).is_some() || map.get(PINHOLE[0]).is_some() || map.get(&["gamma1"]).is_some()
 }
 
 /// The camera of `map`. If that does not give the size, `outer` may.
@@ -74,19 +75,21 @@ pub(super) fn camera(map: &Node, outer: &Node) -> Parsed<Calibration> {
         let remedy = "calibrate with `pinhole-radtan` or `pinhole-equi`";
         return Err(Fault::new(format!("the camera model `{model}` is not supported"), remedy));
     }
-    let pinhole = named_pinhole(map)?;
+    let mirror = unified::MODELS.contains(&model.as_str()).then(|| unified::parameters(map)).transpose()?;
+    let pinhole = mirror.map_or_else(|| named_pinhole(map), |(_, pinhole)| Ok(pinhole))?;
     let size = image_size(map)?.map_or_else(|| image_size(outer), |size| Ok(Some(size)))?;
     let numbers = |names| map.get(names).and_then(Node::numbers);
     let projection = numbers(&["projection_matrix", "P"]);
     let rectified =
         projection.and_then(|p| rectification(numbers(&["rectification_matrix", "R"]).as_deref(), &p));
     let (rectified_pinhole, rig_from_camera) = rectified.unzip();
-    Ok(Calibration {
+    let camera = Calibration {
         distortion: named_distortion(map)?,
         rectified_pinhole,
         rig_from_camera: pose(map, &["T_BS"])?.or(rig_from_camera),
         ..Calibration::new(pinhole, size)
-    })
+    };
+    mirror.map_or(Ok(camera), |(xi, _)| unified::as_equidistant(xi, camera))
 }
 
 fn ungrouped(map: &Node) -> Node {

@@ -15,12 +15,13 @@ mod sensor;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod unified;
 mod unnamed;
 
 use std::path::Path;
 
 use smalti_geometry::nalgebra::Vector2;
-use smalti_geometry::{Distortion, Pose, Rotation};
+use smalti_geometry::{Distortion, Pose, Rotation, Vector};
 
 use crate::{Error, Result, limits, text};
 
@@ -45,6 +46,8 @@ pub struct Calibration {
     pub disparity_range: Option<[f64; 2]>,
     /// How the rig's IMU is turned.
     pub camera_from_imu: Option<Rotation>,
+    /// Where that IMU is, in the camera's frame.
+    pub imu_position: Option<Vector>,
     /// Seconds to add to the IMU's timestamps to reach the camera's clock.
     pub imu_time_offset_s: f64,
     /// The unit of its depth images, if the file states one.

@@ -2,6 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use smalti_geometry::Vector;
+
 use super::node::Node;
 use super::{Calibration, Fault, Parsed, ROUNDING};
 use crate::rigid;
@@ -13,6 +15,7 @@ const DELAY_S: RangeInclusive<f64> = -0.5..=0.5;
 const READOUT_S: RangeInclusive<f64> = -0.1..=0.1;
 const NOISE_M: RangeInclusive<f64> = 1e-5..=0.1;
 const DISTORTION_PER_M: RangeInclusive<f64> = -0.5..=0.5;
+const FARTHEST_IMU_M: f64 = 5.0;
 
 /// The camera with the timing and the depth errors that `map` gives.
 pub(super) fn with_corrections(camera: Calibration, map: &Node) -> Parsed<Calibration> {
@@ -39,7 +42,15 @@ pub(super) fn with_imu(camera: Calibration, map: &Node) -> Parsed<Calibration> {
             .and_then(|rows| rigid::rotation(&rows, ROUNDING))
             .ok_or_else(|| Fault::new("`camera_from_imu` is not a rotation", "write its three rows"))
     };
+    let position = |list: &Node| match list.numbers().as_deref() {
+        Some(&[x, y, z]) if x.hypot(y).hypot(z) <= FARTHEST_IMU_M => Ok(Vector::new(x, y, z)),
+        _ => Err(Fault::new(
+            format!("`imu_position` is not three numbers within {FARTHEST_IMU_M} m"),
+            "give the IMU's x, y and z in the camera's frame, in metres",
+        )),
+    };
     Ok(Calibration {
+        imu_position: map.get(&["imu_position"]).map(position).transpose()?,
         camera_from_imu: map.get(&["camera_from_imu"]).map(rotation).transpose()?,
         imu_time_offset_s: map.scalar(&["imu_time_offset_s"])?.unwrap_or_default(),
         ..camera

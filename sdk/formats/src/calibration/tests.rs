@@ -120,8 +120,28 @@ fn kalibr_places_each_camera_by_the_one_before() {
     assert_eq!(cameras[0].imu_time_offset_s, -0.02);
     let inverse = parse(&text.replace("T_cam_imu", "T_imu_cam")).unwrap().camera_from_imu.unwrap();
     assert!((inverse * Vector::y() - Vector::x()).norm() < 1e-12);
-    let omni = parse_rig(&text.replace("cam1: {", "cam1: {camera_model: omni, ")).unwrap_err();
-    assert!(omni.cause.contains("cam1") && omni.cause.contains("`omni`"), "{omni}");
+    let other = parse_rig(&text.replace("cam1: {", "cam1: {camera_model: eucm, ")).unwrap_err();
+    assert!(other.cause.contains("cam1") && other.cause.contains("`eucm`"), "{other}");
+    assert_eq!(cameras[0].imu_position, Some(Vector::new(-0.1, 0.0, 0.0)));
+}
+
+#[test]
+fn the_unified_model_is_read_as_the_equidistant_lens_that_projects_alike() {
+    let vins = "model_type: MEI\nimage_width: 848\nimage_height: 800\nmirror_parameters: {xi: 1.8}\n\
+        distortion_parameters: {k1: -0.05, k2: 0.3, p1: 0.0002, p2: 0}\n\
+        projection_parameters: {gamma1: 800, gamma2: 802, u0: 420, v0: 405}";
+    let kalibr = "cam0: {camera_model: omni, intrinsics: [1.8, 800, 802, 420, 405], distortion_model: radtan, \
+        distortion_coeffs: [-0.05, 0.3, 0.0002, 0], resolution: [848, 800]}";
+    let behind = Distortion::RadialTangential([-0.05, 0.3, 0.0002, 0.0, 0.0]);
+    for camera in [vins, kalibr].map(|text| parse(text).unwrap()) {
+        for [x, y] in [[0.0, 0.0], [0.3, -0.2], [-1.5, 1.0], [0.0, 5.0]] {
+            let ray = Vector::new(x, y, 1.0).normalize();
+            let (landed, [column, row]) = (behind.apply(ray.xy() / (ray.z + 1.8)), camera.project(x, y));
+            assert!((800.0 * landed.x + 420.0 - column).hypot(802.0 * landed.y + 405.0 - row) < 0.1, "{x}, {y}");
+        }
+    }
+    assert!(parse(&vins.replace("xi: 1.8", "zeta: 1")).unwrap_err().cause.contains("five numbers"));
+    assert!(parse(&vins.replace("p2: 0", "p2: 0.05")).unwrap_err().cause.contains("no equidistant lens"));
 }
 
 #[test]

@@ -133,6 +133,10 @@ fn imu(camera: &Calibration) -> String {
         text += "# It turns the IMU's axes to those of the first camera here.\n";
         text += &matrix("camera_from_imu", 3, rotation.to_rotation_matrix().matrix().transpose().as_slice());
     }
+    if let Some(position) = camera.imu_position {
+        text += "# Where the IMU is in that camera's frame, in metres.\n";
+        text += &matrix("imu_position", 1, position.as_slice());
+    }
     if camera.imu_time_offset_s != 0.0 {
         text +=
             &entry("Seconds to add to the IMU's timestamps.", "imu_time_offset_s", camera.imu_time_offset_s);

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use smalti_formats::imu::{self, Reading};
 use smalti_formats::{Error, calibration};
 use smalti_sdk::geometry::nalgebra::{Matrix3, Quaternion, Rotation3};
-use smalti_sdk::geometry::{Rotation, Vector};
+use smalti_sdk::geometry::{Point, Pose, Rotation, Vector};
 use smalti_sdk::messages::ImuSample;
 use smalti_sdk::prelude::*;
 
@@ -38,6 +38,8 @@ pub(super) struct Inertial {
     /// In order of time.
     waiting: VecDeque<ImuSample>,
     camera_from_imu: Rotation,
+    /// In the camera's frame, until the first frame has taken it.
+    pub position: Option<Vector>,
     offset_s: f64,
     /// Samples from before this time are too early or too late for their frame.
     from: f64,
@@ -73,6 +75,7 @@ pub(super) fn find(
     imu_units::check(&readings)
         .map_err(|(cause, remedy)| Error::new(&origin, cause).remedy(format!("{remedy}; or {DO_WITHOUT}")))?;
     let Some((camera_from_imu, axes)) = axes(&origin, footage, studio, options)? else { return Ok(None) };
+    let position = position(&origin, studio);
     let rate = rate_hz(readings.iter().map(|reading| reading.time)).map(|hz| format!(" at {hz:.0} Hz"));
     facts.push(("IMU", format!("{}{}, with axes {axes}", origin.display(), rate.unwrap_or_default())));
 
@@ -81,6 +84,7 @@ pub(super) fn find(
         studio.calibration.imu_time_offset_s + if is_carried { 0.0 } else { options.imu_time_offset_s };
     let mut gaps = Gaps { origin, heard: first, count: 0, longest: (0.0, 0.0) };
     let mut imu = Inertial { camera_from_imu, offset_s, from: first - IMU_LEAD_S, ..Inertial::default() };
+    imu.position = position;
     if !is_carried {
         let last = footage.whole_span().map_or(f64::INFINITY, |[_, last]| last);
         let all = readings.iter().map(|reading| imu.converted(reading));
@@ -230,6 +234,18 @@ fn implied_axes(readings: &Path) -> Result<(Rotation, &'static str)> {
     if !readings.ends_with(EUROC_FILE) {
         return Ok((Rotation::identity(), SAME_AXES));
     }
+    Ok((euroc_mounting(readings)?.rotation, "from sensor.yaml"))
+}
+
+/// Where the IMU is in the camera's frame, if a calibration says.
+fn position(origin: &Path, studio: &Studio) -> Option<Vector> {
+    let stated = studio.calibration.imu_position.map(|in_lead| studio.camera_from_lead * Point::from(in_lead));
+    let implied = || euroc_mounting(origin).ok().filter(|_| origin.ends_with(EUROC_FILE));
+    stated.map(|point| point.coords).or_else(|| Some(implied()?.translation.vector))
+}
+
+/// `camera_from_imu`, for the `readings` of a folder in EuRoC's layout.
+fn euroc_mounting(readings: &Path) -> Result<Pose> {
     // The camera's own `sensor.yaml` places it on the body, whichever file gave its lens.
     let body_from = |sensor: &str| {
         let path = readings.ancestors().nth(2).unwrap_or(readings).join(sensor).join("sensor.yaml");
@@ -239,7 +255,7 @@ fn implied_axes(readings: &Path) -> Result<(Rotation, &'static str)> {
         Error::new(readings, "the IMU's axes are unknown, as no cam0/sensor.yaml gives `T_BS`")
             .remedy("pass a camchain that has `T_cam_imu` with `--camera`, or set `camera_from_imu`")
     })?;
-    Ok((body_from_camera.inv_mul(&body_from("imu0")?.unwrap_or_default()).rotation, "from sensor.yaml"))
+    Ok(body_from_camera.inv_mul(&body_from("imu0")?.unwrap_or_default()))
 }
 
 fn rotation(mounting: Mounting) -> Result<Rotation> {

@@ -85,6 +85,7 @@ impl Motion {
             pose,
             odometry: self.odometry.as_mut().and_then(|track| track.follow(time, index, number)),
             imu: self.imu.as_mut().map(|imu| imu.until(time)),
+            imu_position: self.imu.as_mut().and_then(|imu| imu.position.take()),
             mask: None,
             camera: None,
         }

@@ -1,7 +1,7 @@
 //! What a depth camera does that its lens's calibration does not say.
 
 use serde::{Deserialize, Serialize};
-use smalti_geometry::Camera;
+use smalti_geometry::{Camera, Vector};
 
 use super::Frame;
 use crate::{Message, Result, ensure};
@@ -19,6 +19,9 @@ pub struct SensorCalibration {
     pub depth_distortion: [f64; 5],
     /// The standard deviation of a depth of one metre, if it is known. It grows with the square of the depth.
     pub noise_at_1m: Option<f64>,
+    /// Where the IMU is in the camera's frame, if that is known.
+    #[serde(default)]
+    pub imu_position: Option<Vector>,
 }
 
 impl SensorCalibration {
@@ -43,7 +46,7 @@ impl Message for SensorCalibration {
     fn check(&self) -> Result<()> {
         let sum = self.colour_delay_s + self.readout_s + self.depth_distortion.iter().sum::<f64>();
         ensure!(
-            sum.is_finite() && self.noise_at_1m.is_none_or(|noise| noise > 0.0 && noise.is_finite()),
+            (sum + self.imu_position.unwrap_or_default().sum()).is_finite() && self.noise_at_1m.is_none_or(|noise| noise > 0.0 && noise.is_finite()),
             "a sensor's calibration is not finite, or its noise is not positive"
         );
         Ok(())

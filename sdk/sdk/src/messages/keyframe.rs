@@ -69,6 +69,9 @@ pub struct Plane {
     pub inverse_depth: f64,
     /// The change of that with the column and with the row.
     pub slope: Vector2<f64>,
+    /// The standard deviation of `inverse_depth`, if a stereo match gave it. Otherwise it is a depth camera's.
+    #[serde(default)]
+    pub sigma: Option<f64>,
 }
 
 /// The keyframes of one tick: seldom more than one, except when a saved map is loaded.
@@ -119,8 +122,10 @@ impl Sighting {
     }
 
     pub(super) fn check(&self) -> Result<()> {
-        let is_plane =
-            |plane: Plane| plane.inverse_depth > 0.0 && (plane.inverse_depth + plane.slope.sum()).is_finite();
+        let is_plane = |Plane { inverse_depth, slope, sigma }| {
+            let sigma = sigma.unwrap_or(1.0);
+            inverse_depth > 0.0 && sigma > 0.0 && (inverse_depth + slope.sum() + sigma).is_finite()
+        };
         ensure!(
             (self.pixel.x + self.pixel.y + self.sigma_px).is_finite()
                 && self.sigma_px > 0.0

@@ -36,6 +36,8 @@ pub const ROBUST_FROM: f64 = 3.0;
 pub struct Vertex {
     /// The frame.
     pub tick: u64,
+    /// The moment of its pose, on the recording's clock.
+    pub time: f64,
     /// Its `world_from_camera` when the graph was made.
     pub start: Pose,
     /// In the camera's axes, per second.
@@ -228,6 +230,7 @@ fn vertices(store: &PoseGraphStore, segment: u32) -> Vec<Vertex> {
             let frame_from_vertex = se3::exp(&(velocity * *delay_s.unwrap_or(&0.0)));
             vertices.push(Vertex {
                 tick,
+                time: frame.stamp.time + delay_s.unwrap_or(&0.0),
                 start: frame.world_from_camera * frame_from_vertex,
                 velocity,
                 frame_from_vertex,

@@ -6,7 +6,7 @@ mod tests;
 use smalti_geometry::least_squares::{Accumulator, Block, Error, Loss, Options, Problem, Summary, solve};
 use smalti_geometry::nalgebra::{Matrix5, Vector1, Vector5};
 use smalti_geometry::pose_graph::{GraphProblem, GraphState, PoseGraph};
-use smalti_geometry::{Camera, Point, Vector};
+use smalti_geometry::{Camera, Point, Pose, Vector};
 
 use crate::measurement::{Unknowns, View};
 use crate::{DepthDistortion, Measurement, Misfit};
@@ -49,6 +49,31 @@ pub struct Observation {
     pub measurement: Measurement,
 }
 
+/// Further unknowns and residuals that are adjusted together with a [`Bundle`], such as an IMU's.
+///
+/// It is cloned for each step tried, so share its measurements.
+pub trait Factors: Clone {
+    /// Its own unknowns.
+    fn blocks(&self) -> Vec<Block>;
+
+    /// Adds its residuals. A pose's block is its index, and it is stepped on the right. Its own count from `first_block`.
+    fn linearise(&self, poses: &[Pose], first_block: usize, terms: &mut impl Accumulator);
+
+    /// Moves one of its own blocks, counted from zero.
+    fn apply(&mut self, block: usize, step: &[f64]);
+}
+
+/// There are none.
+impl Factors for () {
+    fn blocks(&self) -> Vec<Block> {
+        Vec::new()
+    }
+
+    fn linearise(&self, _: &[Pose], _: usize, _: &mut impl Accumulator) {}
+
+    fn apply(&mut self, _: usize, _: &[f64]) {}
+}
+
 impl Bundle {
     /// An empty bundle with a Cauchy loss, no distortion and a global shutter.
     pub fn new(camera: Camera) -> Self {
@@ -68,8 +93,14 @@ impl Bundle {
     /// Moves the unknowns to fit all measurements. Landmarks are eliminated by the Schur complement, so
     /// the work for one grows with the square of its observations.
     pub fn adjust(&mut self, options: &Options) -> Result<Summary, Error> {
-        let mut state = State::of(self);
-        let summary = solve(&Adjustment::new(self)?, &mut state, options)?;
+        self.adjust_with(&mut (), options)
+    }
+
+    /// The same, together with further factors.
+    pub fn adjust_with<F: Factors>(&mut self, factors: &mut F, options: &Options) -> Result<Summary, Error> {
+        let mut state = State::of(self, factors.clone());
+        let summary = solve(&Adjustment::new(self, factors)?, &mut state, options)?;
+        *factors = state.factors;
         state.graph.store(&mut self.graph);
         (self.landmarks, self.distortion, self.readout_s) =
             (state.landmarks, state.distortion, state.readout_s);
@@ -102,16 +133,18 @@ impl Bundle {
 }
 
 #[derive(Clone)]
-struct State {
+struct State<F> {
+    factors: F,
     graph: GraphState,
     distortion: DepthDistortion,
     readout_s: f64,
     landmarks: Vec<Point>,
 }
 
-impl State {
-    fn of(bundle: &Bundle) -> Self {
+impl<F> State<F> {
+    fn of(bundle: &Bundle, factors: F) -> Self {
         Self {
+            factors,
             graph: GraphState::of(&bundle.graph),
             distortion: bundle.distortion,
             readout_s: bundle.readout_s,
@@ -120,35 +153,38 @@ impl State {
     }
 }
 
-/// The pose graph's blocks come first, then the distortion, the readout time and the landmarks.
-struct Adjustment<'a> {
+/// The pose graph's blocks come first, then the distortion, the readout time, the landmarks and the factors' own.
+struct Adjustment<'a, F> {
+    factors: &'a F,
     bundle: &'a Bundle,
     graph: GraphProblem<'a>,
     distortion_block: usize,
 }
 
-impl<'a> Adjustment<'a> {
-    fn new(bundle: &'a Bundle) -> Result<Self, Error> {
+impl<'a, F> Adjustment<'a, F> {
+    fn new(bundle: &'a Bundle, factors: &'a F) -> Result<Self, Error> {
         bundle.check_indices()?;
         let graph = GraphProblem::new(&bundle.graph)?;
-        Ok(Self { bundle, distortion_block: graph.blocks().len(), graph })
+        Ok(Self { factors, bundle, distortion_block: graph.blocks().len(), graph })
     }
 }
 
-impl Problem for Adjustment<'_> {
-    type State = State;
+impl<F: Factors> Problem for Adjustment<'_, F> {
+    type State = State<F>;
 
     fn blocks(&self) -> Vec<Block> {
         let mut blocks = self.graph.blocks();
         blocks.push(self.bundle.distortion_sigma.map_or(Block::Fixed, |_| Block::Free(5)));
         blocks.push(self.bundle.readout_sigma_s.map_or(Block::Fixed, |_| Block::Free(1)));
         blocks.extend(self.bundle.landmarks.iter().map(|_| Block::Point));
+        blocks.extend(self.factors.blocks());
         blocks
     }
 
-    fn linearise(&self, state: &State, terms: &mut impl Accumulator) {
+    fn linearise(&self, state: &State<F>, terms: &mut impl Accumulator) {
         let Bundle { camera, observations, loss, distortion_sigma, readout_sigma_s, .. } = self.bundle;
         self.graph.linearise(&state.graph, terms);
+        state.factors.linearise(state.graph.poses(), self.distortion_block + 2 + state.landmarks.len(), terms);
         for seen in observations {
             let view = View {
                 camera,
@@ -175,7 +211,7 @@ impl Problem for Adjustment<'_> {
         }
     }
 
-    fn apply(&self, state: &mut State, block: usize, step: &[f64]) {
+    fn apply(&self, state: &mut State<F>, block: usize, step: &[f64]) {
         match block.checked_sub(self.distortion_block) {
             None => self.graph.apply(&mut state.graph, block, step),
             Some(0) => state
@@ -185,7 +221,10 @@ impl Problem for Adjustment<'_> {
                 .zip(step)
                 .for_each(|(value, change)| *value += change),
             Some(1) => state.readout_s += step[0],
-            Some(after) => state.landmarks[after - 2] += Vector::from_column_slice(step),
+            Some(after) => match state.landmarks.get_mut(after - 2) {
+                Some(landmark) => *landmark += Vector::from_column_slice(step),
+                None => state.factors.apply(after - 2 - state.landmarks.len(), step),
+            },
         }
     }
 }
