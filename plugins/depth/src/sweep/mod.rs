@@ -1,9 +1,9 @@
 //! Depth maps from one moving camera whose poses are known.
 
-mod keyframes;
 mod range;
 #[cfg(test)]
 mod tests;
+mod views;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,8 +13,8 @@ use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{CameraPose, Correction, Estimate, Frame};
 use smalti_sdk::prelude::*;
 
-use keyframes::{Keyframes, Selection, SweepView};
 use range::Range;
+use views::{RecentViews, Selection, SweepView};
 
 const FRAME: Input<Frame> = Input::new("frame", "Colour or grey. Any depth is ignored.");
 const POSE: Input<CameraPose> = Input::new("pose", "That frame's pose.");
@@ -38,7 +38,7 @@ const CONVINCING_DENSITY: f64 = 0.15;
 pub struct Sweep {
     gpu: Gpu,
     params: Params,
-    keyframes: Keyframes,
+    keyframes: RecentViews,
     /// The scene's typical depth as far as it is known, which scales the baselines.
     scene_depth_m: f64,
     /// The furthest that any frame has got.
@@ -146,7 +146,7 @@ impl Node for Sweep {
         Ok(Self {
             gpu: host.gpu()?,
             params,
-            keyframes: Keyframes::default(),
+            keyframes: RecentViews::default(),
             scene_depth_m: near_m,
             best: None,
             best_density: 0.0,

@@ -6,7 +6,7 @@ use smalti_sdk::geometry::nalgebra::{Matrix3, Point2};
 use smalti_sdk::geometry::{Camera, Vector, median};
 use smalti_sdk::gpu::Gpu;
 
-use super::keyframes::Selection;
+use super::views::Selection;
 
 /// The survey reaches this share of the thumbnail's width in parallax. Beyond it, too little overlaps.
 const SURVEY_REACH: f64 = 0.4;

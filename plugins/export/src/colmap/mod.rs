@@ -1,13 +1,13 @@
 //! `colmap/`: keyframes, their poses and the map's points, laid out as Gaussian-splatting tools take them.
 
 mod files;
-mod keyframes;
+mod selection;
 mod tracks;
 
 use std::num::NonZeroUsize;
 
-use keyframes::{Keyframes, Spacing};
 use schemars::JsonSchema;
+use selection::{ImageSelection, Spacing};
 use serde::{Deserialize, Serialize};
 use smalti_formats::image;
 use smalti_scan::{APPLIED, HEIGHTS, MAP, POSE, Scan};
@@ -22,7 +22,7 @@ const FOLDER: &str = "colmap";
 pub struct ColmapModel {
     params: Params,
     scan: Scan,
-    keyframes: Keyframes,
+    keyframes: ImageSelection,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -64,7 +64,7 @@ impl Node for ColmapModel {
     fn new(params: Params, host: &Host) -> Result<Self> {
         ensure!(host.is_wired(FRAME), "a COLMAP model needs images: wire the input `frame`");
         let spacing = Spacing { shift_m: params.shift_m, turn_rad: params.turn_deg.to_radians() };
-        Ok(Self { params, scan: Scan::default(), keyframes: Keyframes::new(spacing, host.output_dir()) })
+        Ok(Self { params, scan: Scan::default(), keyframes: ImageSelection::new(spacing, host.output_dir()) })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {

@@ -2,7 +2,7 @@
 
 mod base_mesh;
 mod estimate;
-mod keyframes;
+mod kept;
 mod map;
 mod mask;
 mod methods;
@@ -20,7 +20,7 @@ use smalti_sdk::messages::{
 };
 use smalti_sdk::prelude::*;
 
-use self::keyframes::Keyframes;
+use self::kept::KeptShots;
 use self::map::Map;
 use self::methods::Method;
 use self::shot::Shot;
@@ -49,7 +49,7 @@ pub struct Fuser<M> {
     intake: Intake,
     map: Map,
     /// Kept only if a correction can come.
-    keyframes: Option<Keyframes>,
+    keyframes: Option<KeptShots>,
     /// A saved map and whether it is to stay as it is, until the camera is found in it.
     awaiting: Option<(HeightMap, bool)>,
     is_frozen: bool,
@@ -110,7 +110,7 @@ impl<M: Method> Node for Fuser<M> {
         Ok(Self {
             intake,
             map: Map::new(host.gpu()?, method.scheme(), up, intake.ceiling_m)?,
-            keyframes: host.is_wired(CORRECTION).then(Keyframes::default),
+            keyframes: host.is_wired(CORRECTION).then(KeptShots::default),
             awaiting: None,
             is_frozen: false,
             epochs: Epochs::default(),
@@ -148,7 +148,7 @@ impl<M: Method> Node for Fuser<M> {
     }
 
     fn finish(&mut self, _: &Host) -> Result<()> {
-        self.keyframes.iter().for_each(Keyframes::report);
+        self.keyframes.iter().for_each(KeptShots::report);
         let cause = match &self.map.base {
             _ if self.offered == 0 || !self.map.tiles.is_empty() => return Ok(()),
             _ if self.shots == 0 => "no frame has a depth within `far_m`: check that, and the depth's unit",
@@ -186,7 +186,7 @@ impl<M> Fuser<M> {
         };
         (self.is_frozen, self.has_changed) = (is_frozen, true);
         self.keyframes.take_if(|_| is_frozen);
-        self.keyframes.iter_mut().for_each(Keyframes::unfuse);
+        self.keyframes.iter_mut().for_each(KeptShots::unfuse);
         self.map.resume(heights)
     }
 

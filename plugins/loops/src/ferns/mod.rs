@@ -1,7 +1,7 @@
 //! Global loops and relocalisation: a place is recognised by its looks, however far tracking has drifted.
 
 pub(crate) mod code;
-mod keyframes;
+mod views;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -14,7 +14,7 @@ use smalti_sdk::messages::{
 use smalti_sdk::prelude::*;
 
 use self::code::Conservatory;
-use self::keyframes::{EncodedView, Keyframes};
+use self::views::{EncodedView, EncodedViews};
 use crate::outline::{Outline, pairs};
 
 const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
@@ -49,7 +49,7 @@ pub struct Ferns {
     gpu: Gpu,
     params: Params,
     conservatory: Conservatory,
-    keyframes: Keyframes,
+    keyframes: EncodedViews,
     epoch: u32,
     /// The tick from which the next search for a loop is due.
     due: u64,
@@ -111,7 +111,7 @@ impl Node for Ferns {
             gpu: host.gpu()?,
             params,
             conservatory,
-            keyframes: Keyframes::default(),
+            keyframes: EncodedViews::default(),
             epoch: 0,
             due: 0,
             travelled_m: 0.0,

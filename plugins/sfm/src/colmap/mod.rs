@@ -1,8 +1,8 @@
 //! Priors from running COLMAP on keyframes.
 
-mod keyframes;
 mod program;
 mod project;
+mod selection;
 
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
@@ -18,9 +18,9 @@ use smalti_sdk::prelude::*;
 use crate::landmarks::{CentralDepth, colour_time, prior_set};
 use crate::ports::{FRAME, ODOMETRY, PRIOR_SOURCE, PRIORS};
 use crate::{PriorSet, Priors, Uncertainty};
-use keyframes::Keyframes;
 use program::Program;
 use project::{Project, image_name};
+use selection::FrameSelection;
 
 /// A recording whose first frames, this many, all lack colour is taken to have none.
 const COLOURLESS_FRAMES: u64 = 100;
@@ -34,7 +34,7 @@ pub struct Colmap {
     params: Params,
     program: Program,
     project: Project,
-    keyframes: Keyframes,
+    keyframes: FrameSelection,
     depths: Vec<CentralDepth>,
     /// That of the colour images, once there has been one.
     camera: Option<Camera>,
@@ -91,7 +91,7 @@ impl Node for Colmap {
         Ok(Self {
             program: Program::find(&params.program, params.threads, host)?,
             project: Project::in_folder(&host.output_dir())?,
-            keyframes: Keyframes::new(params.keyframe_distance_m, params.keyframe_turn_rad),
+            keyframes: FrameSelection::new(params.keyframe_distance_m, params.keyframe_turn_rad),
             depths: Vec::new(),
             camera: None,
             is_done: false,

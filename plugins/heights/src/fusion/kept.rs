@@ -29,15 +29,16 @@ fn probes(shot: &Shot) -> [Point; 4] {
     corners.map(|[x, y]| shot.world_from_camera * (Point::new(x, y, 1.0) * shot.distance_m()))
 }
 
+/// The keyframes as the map takes them: a sample of the pixels that have a depth.
 #[derive(Default)]
-pub struct Keyframes {
+pub struct KeptShots {
     frames: Vec<KeptShot>,
     /// The pixels of them all. Past the limit, they keep only their poses.
     pixels: usize,
     misfit: f64,
 }
 
-impl Keyframes {
+impl KeptShots {
     /// Remembers a shot that the map has just been offered.
     pub fn add(&mut self, shot: Shot, map: &mut Map, host: &Host) -> Result<()> {
         let is_near = |KeptShot { shot: last, .. }: &KeptShot| {

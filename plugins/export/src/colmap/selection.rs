@@ -29,14 +29,14 @@ impl Spacing {
     }
 }
 
-pub struct Keyframes {
+pub struct ImageSelection {
     spacing: Spacing,
     store: KeyframeStore,
     /// The ticks of those that were kept in case, and not chosen by their pose.
     spares: BTreeSet<u64>,
 }
 
-impl Keyframes {
+impl ImageSelection {
     pub fn new(spacing: Spacing, folder: PathBuf) -> Self {
         Self { spacing, store: KeyframeStore::new(0, folder), spares: BTreeSet::new() }
     }

@@ -16,7 +16,8 @@ const LOST_M_PER_S: f64 = 10.0;
 /// Times closer than this are those of one colour image, which two frames may share.
 const SAME_IMAGE_S: f64 = 1e-5;
 
-pub struct Keyframes {
+/// The times and poses of the frames chosen. Their images go straight to COLMAP's folder.
+pub struct FrameSelection {
     distance_m: f64,
     turn_rad: f64,
     chosen: Vec<Place>,
@@ -32,7 +33,7 @@ struct Place {
     travelled_m: f64,
 }
 
-impl Keyframes {
+impl FrameSelection {
     pub fn new(distance_m: f64, turn_rad: f64) -> Self {
         Self { distance_m, turn_rad, chosen: Vec::new(), last: None }
     }
@@ -107,7 +108,7 @@ mod tests {
 
     /// The pairs that are not neighbours, on a walk of 1 m a second whose pose at each time is given.
     fn revisits(seconds: u32, odometry: impl Fn(f64) -> Estimate) -> Vec<[f64; 2]> {
-        let mut keyframes = Keyframes::new(0.3, 0.2);
+        let mut keyframes = FrameSelection::new(0.3, 0.2);
         for time in (0..seconds * 30).map(|frame| f64::from(frame) / 30.0) {
             keyframes.offer(time, &odometry(time));
         }

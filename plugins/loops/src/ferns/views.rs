@@ -18,14 +18,15 @@ pub struct EncodedView {
     pub travelled_m: f64,
 }
 
-/// Keyframes hold no pose. It is looked up by their tick, so they follow every correction.
+/// Drawings of the map, and not images of the camera. They hold no pose. It is looked up by their tick, so
+/// they follow every correction.
 #[derive(Default)]
-pub struct Keyframes {
+pub struct EncodedViews {
     all: Vec<EncodedView>,
     pub history: PoseHistory,
 }
 
-impl Keyframes {
+impl EncodedViews {
     /// Gives about the bytes that it takes.
     pub fn add(&mut self, mut keyframe: EncodedView) -> usize {
         let levels = &mut keyframe.view.levels;

@@ -79,15 +79,15 @@ impl Selection<'_> {
     }
 }
 
-/// The oldest first.
+/// The pictures of the last few keyframes on the device, the oldest first.
 #[derive(Default)]
-pub(super) struct Keyframes {
+pub(super) struct RecentViews {
     pub frames: VecDeque<SweepView>,
     /// What they all share.
     setting: Option<(Camera, Basis)>,
 }
 
-impl Keyframes {
+impl RecentViews {
     /// Forgets the keyframes if the camera has changed, or the world that their poses are in.
     pub fn keep_to(&mut self, camera: Camera, estimate: &Estimate) {
         let setting = Some((camera, estimate.basis));
