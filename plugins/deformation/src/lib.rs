@@ -1,13 +1,11 @@
 //! Deformation nodes: they close loops, join segments and level the map.
 //!
-//! All three are one [`Deformer`]. It keeps the past, bends the camera's path to fit a loop and gravity, and
-//! judges whether drift could explain that. Its method then says how the surface moves.
+//! All three are one [`Deformer`]. The pose graph of `smalti-stores` bends the camera's path to fit a loop and
+//! gravity, and judges whether drift could explain that. The deformer's method then says how the surface moves.
 //!
 //! Each solve takes the present map as the best fit to all earlier evidence. So odometry, old loops and old
 //! gravity readings only resist change, and no measurement is counted twice.
 
-mod bend;
-mod gravity;
 mod method;
 mod node;
 mod params;
@@ -15,6 +13,7 @@ mod past;
 mod path;
 mod plan;
 mod seams;
+mod segment;
 #[cfg(test)]
 mod tests;
 mod warp;

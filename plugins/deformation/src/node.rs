@@ -57,9 +57,13 @@ impl<M: Method> Node for Deformer<M> {
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let settled = tick.read(POSE)?;
         self.past.follow(tick.read(APPLIED)?.as_ref(), settled.as_ref());
-        self.past.anchored.extend(tick.read(ANCHORED)?.map(|pose| pose.stamp.tick));
-        self.past.samples = tick.read(SAMPLES)?.or(self.past.samples.take());
-        self.past.gravity.extend(tick.read(GRAVITY)?.filter(is_usable).map(|it| (it.stamp.tick, it)));
+        if let Some(CameraPose { stamp, estimate: Some(estimate) }) = tick.read(ANCHORED)? {
+            self.past.store.fix(stamp.tick, estimate.basis.segment, estimate.world_from_camera);
+        }
+        tick.read(SAMPLES)?.into_iter().for_each(|samples| self.past.take_samples(samples));
+        if let Some(gravity) = tick.read(GRAVITY)?.filter(|gravity| gravity.sigma_rad > 0.0) {
+            self.past.store.add_gravity(gravity);
+        }
         if self.past.awaited.is_some() {
             if tick.index() < self.sent_at + PATIENCE_TICKS {
                 return Ok(());
@@ -71,11 +75,11 @@ impl<M: Method> Node for Deformer<M> {
         let constraints = tick.read(CONSTRAINTS)?;
         let live = settled.and_then(|pose| pose.estimate).map(|estimate| estimate.basis.segment);
         let plan = constraints.iter().find_map(|constraint| self.answer(constraint, tick));
-        if let Some(Plan { correction, lesson }) = plan.or_else(|| self.level_what_is_due(live, tick)) {
-            if lesson.fresh_from.is_some_and(|fresh_from| fresh_from > 0) {
+        if let Some(Plan { correction, effects }) = plan.or_else(|| self.level_what_is_due(live, tick)) {
+            if effects.fresh_from.is_some_and(|fresh_from| fresh_from > 0) {
                 self.levelled_at.insert(correction.basis.segment, tick.index());
             }
-            (self.past.awaited, self.sent_at) = (Some((correction.basis, lesson)), tick.index());
+            (self.past.awaited, self.sent_at) = (Some((correction.basis, effects)), tick.index());
             tick.write(CORRECTION, &correction)?;
         }
         Ok(())
@@ -84,12 +88,12 @@ impl<M: Method> Node for Deformer<M> {
 
 impl<M: Method> Deformer<M> {
     fn planner(&self, segment: u32, tick: &Tick) -> Planner<'_> {
-        Planner { past: &self.past, params: &self.params, segment, tick: tick.index() }
+        Planner { past: &self.past, params: &self.params, number: segment, tick: tick.index() }
     }
 
     fn answer(&self, Constraint { basis, demand }: &Constraint, tick: &Tick) -> Option<Plan> {
-        if basis.epoch != self.past.epoch {
-            debug!("dropped a constraint of epoch {} in epoch {}", basis.epoch, self.past.epoch);
+        if basis.epoch != self.past.store.epoch() {
+            debug!("dropped a constraint of epoch {} in epoch {}", basis.epoch, self.past.store.epoch());
             return None;
         }
         let planner = self.planner(basis.segment, tick);
@@ -123,13 +127,12 @@ impl<M: Method> Deformer<M> {
             return None;
         }
         if tick.is_closing() {
-            let mut segments = self.past.history.segments().into_iter();
+            let mut segments = self.past.store.history().segments().into_iter();
             return segments.find_map(|it| self.finished.insert(it).then(|| self.level(it, tick)).flatten());
         }
         let segment = live?;
         let knows_gravity = || {
-            let latest = self.past.gravity.keys().next_back().and_then(|&at| self.past.history.get(at));
-            latest.is_some_and(|frame| frame.segment == segment)
+            self.past.store.ups(segment).next().is_some()
                 || self.past.samples(segment).iter().any(|sample| sample.gravity().is_some())
         };
         // A saved map that is not upright stays so, and is not examined at every tick.
@@ -153,10 +156,6 @@ impl<M: Method> Deformer<M> {
         let plan = tally(verdict, "levellings", tick);
         if falls_back { tally(planner.stand_up(), "levellings", tick) } else { plan }
     }
-}
-
-fn is_usable(gravity: &Gravity) -> bool {
-    gravity.up.norm().is_normal() && gravity.sigma_rad.is_normal() && gravity.sigma_rad > 0.0
 }
 
 /// Counts a plan under `counter`, or its rejection.

@@ -3,6 +3,10 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+/// The defaults of `max_misfit_m` and `satisfied_m` in a room.
+const MAX_MISFIT_M: f64 = 0.05;
+const SATISFIED_M: f64 = 0.001;
+
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
@@ -15,12 +19,14 @@ pub struct Params {
     #[schemars(range(min = 0.0))]
     pub max_drift: f64,
     /// A warp that leaves half of its loop's points or its landmarks farther than this from their places is
-    /// not used: the loop is rejected, and a skeleton is followed frame by frame.
+    /// not used: the loop is rejected, and a skeleton is followed frame by frame. By default 0.05 in a room,
+    /// and in proportion in a smaller or larger scene.
     #[schemars(range(min = 0.0))]
-    pub max_misfit_m: f64,
-    /// A loop whose points already agree this well moves nothing, and only revives the known place.
+    max_misfit_m: Option<f64>,
+    /// A loop whose points already agree this well moves nothing, and only revives the known place. By default
+    /// 0.001 in a room, and in proportion in a smaller or larger scene.
     #[schemars(range(min = 0.0))]
-    pub satisfied_m: f64,
+    satisfied_m: Option<f64>,
     /// Whether to turn the world's z up and keep the map level, once gravity is known.
     pub level: bool,
     /// Whether levelling may bend the map, and not only turn it as a whole. Turn it off where a pose graph that knows
@@ -34,13 +40,23 @@ pub struct Params {
     pub min_tilt_deg: f64,
 }
 
+impl Params {
+    pub(crate) fn max_misfit_m(&self, scale: f64) -> f64 {
+        self.max_misfit_m.unwrap_or(MAX_MISFIT_M * scale)
+    }
+
+    pub(crate) fn satisfied_m(&self, scale: f64) -> f64 {
+        self.satisfied_m.unwrap_or(SATISFIED_M * scale)
+    }
+}
+
 impl Default for Params {
     fn default() -> Self {
         Self {
             max_nodes: 128,
             max_drift: 0.035,
-            max_misfit_m: 0.05,
-            satisfied_m: 0.001,
+            max_misfit_m: None,
+            satisfied_m: None,
             level: true,
             bend_to_level: true,
             level_every: 150,

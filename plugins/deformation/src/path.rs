@@ -3,15 +3,17 @@
 use smalti_sdk::geometry::{Point, Pose};
 use smalti_sdk::messages::{Anchor, Move, Moves, PastPose};
 
+// Lengths are those of a room, and are multiplied by the scene's scale.
+
 /// How far ahead lies the surface that a camera mostly tracks against.
 pub const FOCUS_M: f64 = 2.0;
 /// Keyframes are never closer than this.
 const MIN_SPACING_M: f64 = 0.2;
-/// No step counts as shorter, or its edge would be infinitely stiff.
+/// No step counts as shorter, so that the keyframes are apart along the path.
 const MIN_STEP_M: f64 = 0.02;
-/// Fewer lost frames than this in a row leave the odometry sound.
+/// Fewer lost frames than this in a row do not break the path.
 const LOST_RUN: u64 = 3;
-/// A run of `n` lost frames is as uncertain as `n²` times this much path ...
+/// A run of `n` lost frames parts two keyframes as far as `n²` times this much path ...
 const LOST_FRAME_M: f64 = 0.05;
 /// ... up to this much.
 const MAX_LOST_M: f64 = 900.0;
@@ -23,49 +25,44 @@ const RECEDED_M: f64 = 0.3;
 pub struct Vertex {
     pub tick: u64,
     pub world_from_camera: Pose,
-    /// The motion since the keyframe before.
-    pub step_m: f64,
-    /// The motion since the first keyframe, plus the worth of the lost frames. Drift's variance grows with it.
+    /// The motion since the first keyframe, plus the worth of the lost frames. The warp is looser over more.
     pub along_m: f64,
 }
 
 /// Keyframes in order of ticks: the first frame, the last, both ends of each lost run, and others by motion.
 pub struct Path {
     pub keyframes: Vec<Vertex>,
-}
-
-/// A turn counts as the distance that it sweeps the focus.
-fn motion_m(from: &Pose, to: &Pose) -> f64 {
-    let step = from.inv_mul(to);
-    step.translation.vector.norm().hypot(FOCUS_M * step.rotation.angle())
+    /// How many times as large as a room the scene is.
+    pub scale: f64,
 }
 
 impl Path {
     /// The path through `frames`, if there are any, in no more than about `most` steps.
-    pub fn new(frames: &[PastPose], most: usize) -> Option<Self> {
+    pub fn new(frames: &[PastPose], most: usize, scale: f64) -> Option<Self> {
+        // A turn counts as the distance that it sweeps the focus.
+        let motion_m = |from: &Pose, to: &Pose| {
+            let step = from.inv_mul(to);
+            step.translation.vector.norm().hypot(FOCUS_M * scale * step.rotation.angle())
+        };
         let steps =
             frames.windows(2).map(|two| motion_m(&two[0].world_from_camera, &two[1].world_from_camera));
-        Self::spaced(frames, MIN_SPACING_M.max(steps.sum::<f64>() / most as f64))
-    }
-
-    /// The path through `frames`, if there are any, with a keyframe after every `spacing_m` of motion.
-    pub fn spaced(frames: &[PastPose], spacing_m: f64) -> Option<Self> {
+        let spacing_m = (MIN_SPACING_M * scale).max(steps.sum::<f64>() / most as f64);
         let lost_before = |index: usize| {
             let lost = frames[index].stamp.tick - frames[index - 1].stamp.tick - 1;
-            if lost < LOST_RUN { 0.0 } else { (LOST_FRAME_M * (lost as f64).powi(2)).min(MAX_LOST_M) }
+            if lost < LOST_RUN { 0.0 } else { (LOST_FRAME_M * (lost as f64).powi(2)).min(MAX_LOST_M) * scale }
         };
         let &PastPose { stamp, world_from_camera, .. } = frames.first()?;
-        let mut keyframes = vec![Vertex { tick: stamp.tick, world_from_camera, step_m: 0.0, along_m: 0.0 }];
+        let mut keyframes = vec![Vertex { tick: stamp.tick, world_from_camera, along_m: 0.0 }];
         for (index, &PastPose { stamp, world_from_camera, .. }) in frames.iter().enumerate().skip(1) {
             let last = keyframes.last()?;
-            let step_m = motion_m(&last.world_from_camera, &world_from_camera).max(MIN_STEP_M);
+            let step_m = motion_m(&last.world_from_camera, &world_from_camera).max(MIN_STEP_M * scale);
             let ends_a_run = index + 1 == frames.len() || lost_before(index + 1) > 0.0;
             if step_m >= spacing_m || ends_a_run || lost_before(index) > 0.0 {
                 let along_m = last.along_m + step_m + lost_before(index);
-                keyframes.push(Vertex { tick: stamp.tick, world_from_camera, step_m, along_m });
+                keyframes.push(Vertex { tick: stamp.tick, world_from_camera, along_m });
             }
         }
-        Some(Self { keyframes })
+        Some(Self { keyframes, scale })
     }
 
     /// The index of the keyframe nearest in time.
@@ -86,16 +83,15 @@ impl Path {
     /// The creating frame would not do: neighbours on one wall are first seen from metres apart, and would
     /// be sheared.
     pub fn home(&self, anchor: &Anchor) -> usize {
-        let created = self.at(anchor.tick);
-        let away_m = |index: usize| {
-            (self.keyframes[index].world_from_camera * Point::new(0.0, 0.0, FOCUS_M) - anchor.position).norm()
-        };
+        let (created, focus) = (self.at(anchor.tick), Point::new(0.0, 0.0, FOCUS_M * self.scale));
+        let away_m =
+            |index: usize| (self.keyframes[index].world_from_camera * focus - anchor.position).norm();
         let mut best = (created, away_m(created));
         let mut walk = |indices: &mut dyn Iterator<Item = usize>| {
-            for index in indices.take_while(|&index| self.between_m(created, index) <= PASS_M) {
+            for index in indices.take_while(|&index| self.between_m(created, index) <= PASS_M * self.scale) {
                 match away_m(index) {
                     away_m if away_m < best.1 => best = (index, away_m),
-                    away_m if away_m > best.1 + RECEDED_M => break,
+                    away_m if away_m > best.1 + RECEDED_M * self.scale => break,
                     _ => {}
                 }
             }

@@ -19,7 +19,7 @@ pub fn spread<T>(items: &[T], most: usize) -> impl Iterator<Item = &T> {
 }
 
 /// A loop's pairs or, if it has too few, some that its poses imply.
-pub fn pairs_of(found: &Loop) -> Vec<[Anchor; 2]> {
+pub fn pairs_of(found: &Loop, scale: f64) -> Vec<[Anchor; 2]> {
     // A saved map's points belong to no frame of this run, so a loop between two of those cannot use them.
     let mut pairs = found.pairs.clone();
     pairs.retain(|pair| saved::is_saved(found.known_tick) || !pair.iter().any(|it| saved::is_saved(it.tick)));
@@ -27,7 +27,7 @@ pub fn pairs_of(found: &Loop) -> Vec<[Anchor; 2]> {
         return pairs;
     }
     let pair = |(x, y)| {
-        let in_camera = Point::new(x, y, 1.0) * FOCUS_M;
+        let in_camera = Point::new(x, y, 1.0) * FOCUS_M * scale;
         let live = Anchor { position: found.tracked * in_camera, tick: found.stamp.tick };
         [live, Anchor { position: found.recognised * in_camera, tick: found.known_tick }]
     };
@@ -46,9 +46,9 @@ pub struct Seam {
 
 impl Seam {
     /// The seam that closing a loop will leave, before that correction.
-    pub fn new(found: &Loop) -> Self {
+    pub fn new(found: &Loop, scale: f64) -> Self {
         let met = |&[live, known]: &[Anchor; 2]| [Anchor { tick: live.tick, ..known }, known];
-        let pairs = spread(&pairs_of(found), SEAM_PAIRS).map(met).collect();
+        let pairs = spread(&pairs_of(found, scale), SEAM_PAIRS).map(met).collect();
         Self { segment: found.known_segment, tick: found.stamp.tick, pairs }
     }
 

@@ -10,9 +10,9 @@ pub use merge::{Merge, Replay};
 pub use save::Save;
 
 /// A few words on a map for the run's summary.
-fn about(map: &smalti_mapfile::SavedMap) -> String {
+fn about(runs: usize, keyframes: usize) -> String {
     let count = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-    format!("the map for --map: {}, {}", count(map.runs.len(), "run"), count(map.keyframes.len(), "keyframe"))
+    format!("the map for --map: {}, {}", count(runs, "run"), count(keyframes, "keyframe"))
 }
 
 smalti_sdk::export_nodes!(Load, Save, Replay, Merge);

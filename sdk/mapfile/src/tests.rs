@@ -19,7 +19,7 @@ type Whole = (SavedMap, Vec<SurfelBlock>);
 
 fn encode((map, blocks): &Whole) -> Vec<u8> {
     let mut bytes = Vec::new();
-    let size = writer::encode(&mut bytes, map, &[], blocks.iter().cloned().map(Ok)).unwrap();
+    let size = writer::encode(&mut bytes, map, [], &[], blocks.iter().cloned().map(Ok)).unwrap();
     assert_eq!(size, bytes.len() as u64);
     bytes
 }
@@ -232,7 +232,7 @@ fn edges_come_back_and_a_reader_that_skips_them_finds_the_same_map() {
             .map(|(kind, frames)| Edge::new(kind, "räder", frames, random_pose(random), information));
     edges[1].scale = Some(1.5);
     let mut bytes = Vec::new();
-    writer::encode(&mut bytes, &whole.0, &edges, whole.1.iter().cloned().map(Ok)).unwrap();
+    writer::encode(&mut bytes, &whole.0, [], &edges, whole.1.iter().cloned().map(Ok)).unwrap();
     assert_eq!(Reader::new(Path::new(FILE_NAME), &bytes[..]).unwrap().edges(), &edges[..2]);
 
     let section = bytes.windows(4).position(|tag| tag == b"edge").unwrap();

@@ -9,7 +9,7 @@ use smalti_sdk::messages::Edge;
 
 use crate::fields::Payload;
 use crate::sections::{BASE, EDGES, END, HEAD, KEYFRAME, POSES, SURFELS, SectionWriter, TILES};
-use crate::{SavedMap, Surface, SurfelBlock, edges, heights, keyframe, outline, surfels};
+use crate::{Keyframe, SavedMap, Surface, SurfelBlock, edges, heights, keyframe, outline, surfels};
 
 /// With these, a section is a few megabytes.
 const POSES_IN_A_SECTION: usize = 1 << 16;
@@ -25,20 +25,21 @@ pub fn write(
     map: &SavedMap,
     blocks: impl IntoIterator<Item = io::Result<SurfelBlock>>,
 ) -> Result<u64> {
-    write_with_edges(path, map, &[], blocks)
+    write_streamed(path, map, [], &[], blocks)
 }
 
-/// The same, with the edges of the pose graph. They are between the numbers of frames; one whose frame has no pose
-/// is left out, as are all sightings.
-pub fn write_with_edges(
+/// The same, with `keyframes` that follow the map's own, one at a time, and with the edges of the pose graph. Those are
+/// between the numbers of frames; one whose frame has no pose is left out, as are all sightings.
+pub fn write_streamed(
     path: &Path,
     map: &SavedMap,
+    keyframes: impl IntoIterator<Item = io::Result<Keyframe>>,
     edges: &[Edge],
     blocks: impl IntoIterator<Item = io::Result<SurfelBlock>>,
 ) -> Result<u64> {
     let mut bytes = 0;
     atomic::write(path, |file| {
-        bytes = encode(&mut *file, map, edges, blocks)?;
+        bytes = encode(&mut *file, map, keyframes, edges, blocks)?;
         file.flush()?;
         file.get_ref().sync_all()
     })?;
@@ -50,6 +51,7 @@ pub fn write_with_edges(
 pub(crate) fn encode(
     sink: impl Write,
     map: &SavedMap,
+    keyframes: impl IntoIterator<Item = io::Result<Keyframe>>,
     edges: &[Edge],
     blocks: impl IntoIterator<Item = io::Result<SurfelBlock>>,
 ) -> io::Result<u64> {
@@ -58,8 +60,8 @@ pub(crate) fn encode(
     for poses in map.trajectory.chunks(POSES_IN_A_SECTION) {
         file.section(POSES, &outline::put_poses(poses))?;
     }
-    for keyframe in &map.keyframes {
-        file.section(KEYFRAME, &keyframe::put(keyframe))?;
+    for keyframe in map.keyframes.iter().cloned().map(Ok).chain(keyframes) {
+        file.section(KEYFRAME, &keyframe::put(&keyframe?))?;
     }
     let edges = Vec::from_iter(edges.iter().filter(|edge| edges::is_within(edge, map)));
     for edges in edges.chunks(EDGES_IN_A_SECTION) {

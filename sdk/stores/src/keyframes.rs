@@ -5,6 +5,8 @@ use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use bytemuck::Pod;
 use smalti_sdk::messages::Keyframe;
@@ -12,6 +14,9 @@ use smalti_sdk::{Array, Result, anyhow};
 
 /// Keyframes by their tick. Once their images exceed the budget, the oldest go to a file without a name, which
 /// is gone when the store is dropped or the process is killed.
+///
+/// A clone shares the images and the file, so another thread can read it while the original grows.
+#[derive(Clone)]
 pub struct KeyframeStore {
     entries: BTreeMap<u64, Entry>,
     /// The ticks of those whose images are in memory, the oldest first.
@@ -20,9 +25,10 @@ pub struct KeyframeStore {
     budget_bytes: usize,
     folder: PathBuf,
     /// The file, and its length.
-    spill: Option<(File, u64)>,
+    spill: Option<Arc<(File, AtomicU64)>>,
 }
 
+#[derive(Clone)]
 struct Entry {
     keyframe: Keyframe,
     /// Where its images begin in the file, and the bytes of each, if they are there.
@@ -36,7 +42,7 @@ impl KeyframeStore {
         Self { entries, resident, resident_bytes, budget_bytes, folder, spill }
     }
 
-    /// Adds a keyframe, unless there is one of its tick.
+    /// Adds a keyframe, unless there is one of its tick. If the file cannot be written it fails, but loses nothing.
     pub fn insert(&mut self, keyframe: Keyframe) -> Result<()> {
         let tick = keyframe.stamp.tick;
         if self.entries.contains_key(&tick) {
@@ -57,7 +63,9 @@ impl KeyframeStore {
     pub fn get(&self, tick: u64) -> Result<Option<Keyframe>> {
         let Some(Entry { keyframe, spilled }) = self.entries.get(&tick) else { return Ok(None) };
         let mut keyframe = keyframe.clone();
-        if let (&Some((mut at, [grey, colour, depth, sigma])), Some((file, _))) = (spilled, &self.spill) {
+        if let (&Some((mut at, [grey, colour, depth, sigma])), Some((file, _))) =
+            (spilled, self.spill.as_deref())
+        {
             let mut load = || -> io::Result<()> {
                 keyframe.grey = read(file, &mut at, grey)?.unwrap_or(Array::from(&[][..]));
                 keyframe.colour = read(file, &mut at, colour)?;
@@ -87,14 +95,16 @@ impl KeyframeStore {
 
     fn spill(&mut self, tick: u64) -> io::Result<()> {
         let Some(Entry { keyframe, spilled }) = self.entries.get_mut(&tick) else { return Ok(()) };
-        let (file, end) = match &mut self.spill {
+        let (file, end) = &**match &mut self.spill {
             Some(spill) => spill,
-            none => none.insert((tempfile::tempfile_in(&self.folder)?, 0)),
+            none => none.insert(Arc::new((tempfile::tempfile_in(&self.folder)?, AtomicU64::new(0)))),
         };
-        let (start, lengths) = (*end, images(keyframe).map(<[u8]>::len));
+        let lengths = images(keyframe).map(<[u8]>::len);
+        let start = end.fetch_add(lengths.iter().sum::<usize>() as u64, Ordering::Relaxed);
+        let mut at = start;
         for image in images(keyframe) {
-            file.write_all_at(image, *end)?;
-            *end += image.len() as u64;
+            file.write_all_at(image, at)?;
+            at += image.len() as u64;
         }
         *spilled = Some((start, lengths));
         self.resident_bytes -= lengths.iter().sum::<usize>();
@@ -152,6 +162,19 @@ mod tests {
             assert_eq!(images(&store.get(tick).unwrap().unwrap()), images(&keyframe(tick)));
         }
         assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+    }
+
+    #[test]
+    fn a_clone_and_its_original_grow_apart_in_one_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut store = KeyframeStore::new(0, folder.path().into());
+        store.insert(keyframe(0)).unwrap();
+        let mut stores = [(store.clone(), 2), (store, 4)];
+        stores.iter_mut().for_each(|(store, tick)| store.insert(keyframe(*tick)).unwrap());
+        for (store, last) in stores {
+            assert_eq!(Vec::from_iter(store.ticks()), [0, last]);
+            assert_eq!(images(&store.get(last).unwrap().unwrap()), images(&keyframe(last)));
+        }
     }
 
     #[test]

@@ -4,4 +4,4 @@ mod keyframes;
 mod pose_graph;
 
 pub use keyframes::KeyframeStore;
-pub use pose_graph::{PoseGraphStore, SegmentGraph, Vertex, scale_of};
+pub use pose_graph::{PoseGraphStore, SegmentGraph, Vertex, join, scale_of};

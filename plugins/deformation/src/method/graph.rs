@@ -5,16 +5,15 @@ use smalti_sdk::geometry::pose_graph::PoseGraph;
 use smalti_sdk::messages::{Anchor, Change, MapSample, Skeleton};
 
 use super::Method;
-use crate::past::Survey;
+use crate::past::LIVE_TICKS;
 use crate::plan::Verdict;
 use crate::seams::spread;
+use crate::segment::Segment;
 use crate::warp::{Fit, thin};
 
 /// A sample's gravity counts as this many times less sure than it says: its neighbours and the cameras
 /// repeat the same readings.
 const SHARED_GRAVITY: f64 = 4.0;
-/// A sample seen within this many ticks of the last frame is in front of the live camera.
-const LIVE_TICKS: u64 = 2;
 /// The most samples that hold the live camera, or that pin the first view.
 const MAX_HOLDS: usize = 24;
 /// The most pairs taken from a loop.
@@ -31,23 +30,23 @@ impl Method for Graph {
         loop between two segments joins them, and one that drift cannot explain is rejected. With gravity, \
         the world's z is up.";
 
-    fn bend(survey: &Survey, bent: PoseGraph, pairs: &[[Anchor; 2]]) -> Verdict<Change> {
-        let nodes = thin(survey.samples, MapSample::anchor, survey);
-        let mut fit = Fit::new(&survey.path, bent, nodes.iter().map(|node| node.anchor()))?;
+    fn bend(segment: &Segment, bent: PoseGraph, pairs: &[[Anchor; 2]]) -> Verdict<Change> {
+        let nodes = thin(segment.samples, MapSample::anchor, segment);
+        let mut fit = Fit::new(&segment.path, bent, nodes.iter().map(|node| node.anchor()))?;
         fit.close(spread(pairs, MAX_PAIRS));
-        fit.keep_closed(survey.seams.iter().flat_map(|seam| &seam.pairs));
-        match survey.fresh_from {
+        fit.keep_closed(segment.seams.iter().flat_map(|seam| &seam.pairs));
+        match segment.fresh_from {
             Some(fresh_from) => level(&mut fit, &nodes, fresh_from),
-            None => fit.pin(holds(survey, |sample| survey.path.home(&sample.anchor()) == 0)),
+            None => fit.pin(holds(segment, |sample| segment.path.home(&sample.anchor()) == 0)),
         }
-        finish(survey, fit)
+        finish(segment, fit)
     }
 
-    fn follow(survey: &Survey, skeleton: &Skeleton) -> Verdict<Change> {
-        let nodes = thin(survey.samples, MapSample::anchor, survey).into_iter().map(MapSample::anchor);
-        let mut fit = Fit::under(&survey.path, &skeleton.moves, nodes)?;
+    fn follow(segment: &Segment, skeleton: &Skeleton) -> Verdict<Change> {
+        let nodes = thin(segment.samples, MapSample::anchor, segment).into_iter().map(MapSample::anchor);
+        let mut fit = Fit::under(&segment.path, &skeleton.moves, nodes)?;
         fit.send(&skeleton.landmarks);
-        finish(survey, fit)
+        finish(segment, fit)
     }
 }
 
@@ -60,16 +59,16 @@ fn level(fit: &mut Fit, nodes: &[&MapSample], fresh_from: u64) {
     }
 }
 
-fn holds(survey: &Survey, is_wanted: impl Fn(&&MapSample) -> bool) -> Vec<Anchor> {
-    let wanted = Vec::from_iter(survey.samples.iter().filter(is_wanted));
+fn holds(segment: &Segment, is_wanted: impl Fn(&&MapSample) -> bool) -> Vec<Anchor> {
+    let wanted = Vec::from_iter(segment.samples.iter().filter(is_wanted));
     spread(&wanted, MAX_HOLDS).map(|sample| sample.anchor()).collect()
 }
 
 /// Solves, with the live camera held to the surface in front of it, however old that is.
-fn finish(survey: &Survey, mut fit: Fit) -> Verdict<Change> {
-    let live = survey.path.keyframes.len() - 1;
-    let since = survey.path.keyframes[live].tick.saturating_sub(LIVE_TICKS);
-    fit.register(live, holds(survey, |sample| u64::from(sample.last_seen) >= since));
-    let (moves, warp) = fit.solve(survey.params.max_misfit_m)?;
+fn finish(segment: &Segment, mut fit: Fit) -> Verdict<Change> {
+    let live = segment.path.keyframes.len() - 1;
+    let since = segment.path.keyframes[live].tick.saturating_sub(LIVE_TICKS);
+    fit.register(live, holds(segment, |sample| u64::from(sample.last_seen) >= since));
+    let (moves, warp) = fit.solve(segment.params.max_misfit_m(segment.path.scale))?;
     Ok(Change::Deform { moves, warp: Some(warp) })
 }

@@ -5,8 +5,8 @@ use smalti_sdk::geometry::pose_graph::PoseGraph;
 use smalti_sdk::messages::{Anchor, Change, MapSample, Moves, Skeleton};
 
 use super::Method;
-use crate::past::Survey;
 use crate::plan::Verdict;
+use crate::segment::Segment;
 use crate::warp::{Fit, thin};
 
 /// A warp whose nodes are landmarks.
@@ -20,23 +20,23 @@ impl Method for Landmarks {
         A loop between two segments joins them, and one that drift cannot explain is rejected. With \
         gravity, the world's z is up.";
 
-    fn bend(survey: &Survey, bent: PoseGraph, _: &[[Anchor; 2]]) -> Verdict<Change> {
-        let moves = survey.path.moves_to(&bent.poses);
-        let landmark = |anchor| (anchor, moves.0[survey.path.home(&anchor)].new_from_old * anchor.position);
-        let landmarks = survey.samples.iter().map(MapSample::anchor).map(landmark).collect();
-        warp_to(survey, moves, landmarks)
+    fn bend(segment: &Segment, bent: PoseGraph, _: &[[Anchor; 2]]) -> Verdict<Change> {
+        let moves = segment.path.moves_to(&bent.poses);
+        let landmark = |anchor| (anchor, moves.0[segment.path.home(&anchor)].new_from_old * anchor.position);
+        let landmarks = segment.samples.iter().map(MapSample::anchor).map(landmark).collect();
+        warp_to(segment, moves, landmarks)
     }
 
-    fn follow(survey: &Survey, skeleton: &Skeleton) -> Verdict<Change> {
-        warp_to(survey, skeleton.moves.clone(), skeleton.landmarks.clone())
+    fn follow(segment: &Segment, skeleton: &Skeleton) -> Verdict<Change> {
+        warp_to(segment, skeleton.moves.clone(), skeleton.landmarks.clone())
     }
 }
 
-fn warp_to(survey: &Survey, moves: Moves, mut landmarks: Vec<(Anchor, Point)>) -> Verdict<Change> {
+fn warp_to(segment: &Segment, moves: Moves, mut landmarks: Vec<(Anchor, Point)>) -> Verdict<Change> {
     landmarks.sort_by_key(|(anchor, _)| anchor.tick);
-    let nodes = thin(&landmarks, |(anchor, _)| *anchor, survey).into_iter().map(|(anchor, _)| *anchor);
-    let mut fit = Fit::under(&survey.path, &moves, nodes)?;
+    let nodes = thin(&landmarks, |(anchor, _)| *anchor, segment).into_iter().map(|(anchor, _)| *anchor);
+    let mut fit = Fit::under(&segment.path, &moves, nodes)?;
     fit.send(&landmarks);
-    let (_, warp) = fit.solve(survey.params.max_misfit_m)?;
+    let (_, warp) = fit.solve(segment.params.max_misfit_m(segment.path.scale))?;
     Ok(Change::Deform { moves, warp: Some(warp) })
 }

@@ -10,16 +10,16 @@ pub use poses::Poses;
 use smalti_sdk::geometry::pose_graph::PoseGraph;
 use smalti_sdk::messages::{Anchor, Change, Skeleton};
 
-use crate::past::Survey;
 use crate::plan::Verdict;
+use crate::segment::Segment;
 
 pub trait Method: 'static {
     const TYPE: &str;
     const ABOUT: &str;
 
     /// The change for a path that was `bent` to fit gravity and, unless `pairs` is empty, a loop.
-    fn bend(survey: &Survey, bent: PoseGraph, pairs: &[[Anchor; 2]]) -> Verdict<Change>;
+    fn bend(segment: &Segment, bent: PoseGraph, pairs: &[[Anchor; 2]]) -> Verdict<Change>;
 
     /// The change that follows a skeleton.
-    fn follow(survey: &Survey, skeleton: &Skeleton) -> Verdict<Change>;
+    fn follow(segment: &Segment, skeleton: &Skeleton) -> Verdict<Change>;
 }

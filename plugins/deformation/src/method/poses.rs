@@ -4,8 +4,8 @@ use smalti_sdk::geometry::pose_graph::PoseGraph;
 use smalti_sdk::messages::{Anchor, Change, Skeleton};
 
 use super::Method;
-use crate::past::Survey;
 use crate::plan::{Verdict, by_frames};
+use crate::segment::Segment;
 
 /// Each surfel follows the frames that saw it.
 pub struct Poses;
@@ -17,11 +17,11 @@ impl Method for Poses {
         taken as they are. A loop between two segments joins them, and one that drift cannot explain is \
         rejected. With gravity, the world's z is up.";
 
-    fn bend(survey: &Survey, bent: PoseGraph, _: &[[Anchor; 2]]) -> Verdict<Change> {
-        Ok(by_frames(survey.path.moves_to(&bent.poses)))
+    fn bend(segment: &Segment, bent: PoseGraph, _: &[[Anchor; 2]]) -> Verdict<Change> {
+        Ok(by_frames(segment.path.moves_to(&bent.poses)))
     }
 
-    fn follow(_: &Survey, skeleton: &Skeleton) -> Verdict<Change> {
+    fn follow(_: &Segment, skeleton: &Skeleton) -> Verdict<Change> {
         Ok(by_frames(skeleton.moves.clone()))
     }
 }

@@ -3,8 +3,8 @@
 use smalti_sdk::geometry::least_squares::{Problem, jacobian_error};
 use smalti_sdk::geometry::{Point, Pose, Vector};
 use smalti_sdk::messages::*;
+use smalti_stores::PoseGraphStore;
 
-use crate::bend::chain;
 use crate::path::Path;
 use crate::seams::{MAX_SEAMS, Seam, Seams};
 use crate::warp::Fit;
@@ -24,8 +24,13 @@ fn every_term_has_the_right_jacobian() {
             Vector::new(0.05, 0.1, 0.0) * tick as f64,
         ),
     };
-    let path = Path::new(&Vec::from_iter((0..8).map(frame)), 100).unwrap();
-    let cameras = chain(&path, path.moved(&Moves::default()));
+    let (frames, mut store) = (Vec::from_iter((0..8).map(frame)), PoseGraphStore::default());
+    for &PastPose { stamp, world_from_camera, .. } in &frames {
+        store.follow(None, Some(&CameraPose { stamp, estimate: Some(Estimate::given(world_from_camera)) }));
+    }
+    let path = Path::new(&frames, 100, 1.0).unwrap();
+    let mut cameras = store.segment_at(0, 0..8).graph;
+    cameras.fixed.push(0);
     let mut fit = Fit::new(&path, cameras, (0..8).map(anchor)).unwrap();
     fit.pin(vec![anchor(0)]);
     fit.send(&[(anchor(9), Point::new(1.0, 2.0, 3.0))]);
@@ -35,7 +40,8 @@ fn every_term_has_the_right_jacobian() {
     let (energy, mut state) = fit.problem().unwrap();
     let nudge =
         |block: usize, len: usize| Vec::from_iter((0..len).map(|at| 0.1 * ((block + at) as f64).sin()));
-    for block in 1..energy.blocks().len() {
+    // The first camera is fixed, and so is the world, which follows the last.
+    for block in (1..energy.blocks().len()).filter(|&block| block != 8) {
         energy.apply(&mut state, block, &nudge(block, if block < 8 { 6 } else { 12 }));
     }
     assert!(jacobian_error(&energy, &state) < 1e-5);

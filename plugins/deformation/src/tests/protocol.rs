@@ -89,6 +89,22 @@ fn a_closed_loop_only_revives<M: Method>() {
     assert_eq!(correction.revives, [2]);
 }
 
+#[test]
+fn what_counts_as_closed_follows_the_scene_unless_it_is_set() {
+    let is_closed = |depth_m: f32, params| {
+        let mut rig = Rig { node: Harness::new::<Deformer<Poses>>(params).unwrap(), ..Rig::new::<Poses>() };
+        rig.walk(0, 100, None);
+        let sample =
+            MapSample { position: [0.0, 0.0, 9.9 + depth_m], created: 99, last_seen: 99, up: [0.0; 3] };
+        let samples = SegmentSamples { basis: Basis::default(), samples: [sample][..].into() };
+        rig.node.feed("samples", &MapSamples(vec![samples])).unwrap();
+        let correction = rig.ask(Basis::default(), 0, Pose::translation(0.005, 0.0, 0.0)).unwrap();
+        matches!(&correction.change, Change::Deform { moves, .. } if moves.0.is_empty())
+    };
+    assert!(!is_closed(2.0, json!({})) && is_closed(40.0, json!({})));
+    assert!(!is_closed(40.0, json!({ "satisfied_m": 0.001 })));
+}
+
 fn a_stale_or_broken_loop_moves_nothing<M: Method>() {
     let mut rig = Rig::new::<M>();
     rig.walk(0, 100, Some(Vector::repeat(f64::NAN)));

@@ -6,12 +6,12 @@ use smalti_sdk::geometry::pose_graph::{GraphProblem, GraphState};
 use smalti_sdk::geometry::{Point, Vector};
 use smalti_sdk::messages::{Warp, WarpNode};
 
-use crate::gravity::GRAVITY_LOSS;
-
 /// A node's unknowns: its linear part by columns, then its shift.
 const UNKNOWNS: usize = 12;
 /// How far the products of a node's columns may stray from those of a rotation.
 const ROTATION_SIGMA: f64 = 0.02;
+/// A way up that is off by more standard deviations pulls no harder.
+const GRAVITY_LOSS: Loss = Loss::Huber(3.0);
 
 /// A point, and what moves it.
 pub enum Carried {

@@ -18,6 +18,8 @@ use crate::path::Path;
 use crate::plan::{Refusal, Verdict};
 use crate::seams::spread;
 
+// Lengths are those of a room, and are multiplied by the scene's scale.
+
 /// Each node is joined to this many before it in time, and as many after.
 const NEIGHBOURS: usize = 2;
 /// Two joined nodes may disagree by this share of the distance between them, in space and along the path ...
@@ -88,7 +90,7 @@ impl<'a> Fit<'a> {
         let (matches, demanded, plumbs) = Default::default();
         let mut fit = Self { path, cameras, warp: Warp { nodes }, matches, demanded, plumbs };
         for (node, &home) in homes.iter().enumerate() {
-            fit.tie(node, home, tie_sigma_m);
+            fit.tie(node, home, tie_sigma_m * path.scale);
             for (other, &other_home) in homes[..node].iter().enumerate().rev().take(NEIGHBOURS) {
                 fit.join(node, other, path.between_m(home, other_home));
             }
@@ -108,7 +110,11 @@ impl<'a> Fit<'a> {
         for (anchor, place) in spread(landmarks, LANDMARKS_PER_NODE * self.warp.nodes.len()) {
             self.demanded.push(self.matches.len());
             let points = [self.blend(anchor), Carried::Fixed(*place)];
-            self.matches.push(Match { points, sigma_m: LANDMARK_SIGMA_M, loss: LANDMARK_LOSS });
+            self.matches.push(Match {
+                points,
+                sigma_m: LANDMARK_SIGMA_M * self.path.scale,
+                loss: LANDMARK_LOSS,
+            });
         }
     }
 
@@ -166,7 +172,7 @@ impl<'a> Fit<'a> {
 
     fn tie(&mut self, node: usize, keyframe: usize, sigma_m: f64) {
         for corner in TIES_M {
-            let point = self.warp.nodes[node].anchor.position + Vector::from(corner);
+            let point = self.warp.nodes[node].anchor.position + Vector::from(corner) * self.path.scale;
             let points = [Carried::Node(node, point), self.seen_by(keyframe, &point)];
             self.matches.push(Match { points, sigma_m, loss: Loss::Squared });
         }
@@ -176,13 +182,13 @@ impl<'a> Fit<'a> {
     /// either end, which resists it.
     fn join(&mut self, a: usize, b: usize, path_m: f64) {
         let [from, to] = [a, b].map(|node| self.warp.nodes[node].anchor.position);
-        let sigma_m = REGULAR_SIGMA_M + REGULAR_STRAIN * ((to - from).norm() + path_m);
+        let sigma_m = REGULAR_SIGMA_M * self.path.scale + REGULAR_STRAIN * ((to - from).norm() + path_m);
         let points = [a, b].map(|node| Carried::Node(node, center(&from, &to)));
         self.matches.push(Match { points, sigma_m, loss: Loss::Squared });
     }
 
     fn add_dense(&mut self, points: [Carried; 2]) {
-        self.matches.push(Match { points, sigma_m: DENSE_SIGMA_M, loss: DENSE_LOSS });
+        self.matches.push(Match { points, sigma_m: DENSE_SIGMA_M * self.path.scale, loss: DENSE_LOSS });
     }
 
     fn blend(&self, anchor: &Anchor) -> Carried {

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use smalti_mapfile::{Resumed, SavedPose};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::{
-    AppliedCorrections, Basis, CameraPose, Change, Constraint, Correction, Demand, Estimate, Loop, Place,
-    Prediction, View, saved,
+    AppliedCorrections, Basis, CameraPose, Constraint, Correction, Demand, Estimate, Loop, Place, Prediction,
+    View, saved,
 };
 use smalti_sdk::prelude::*;
 
@@ -146,14 +146,7 @@ impl Saved {
         if found.segment != segment {
             info!("found the saved map at {:.3} s", frame.stamp.time);
             tick.host().count("joins", 1.0);
-            let known_from_live = recognised * tracked.inverse();
-            let correction = match saved::seniority(found.segment) < saved::seniority(segment) {
-                true => join(live.basis, found.segment, known_from_live),
-                false => {
-                    join(Basis { segment: found.segment, ..live.basis }, segment, known_from_live.inverse())
-                }
-            };
-            return tick.write(JOIN, &correction);
+            return tick.write(JOIN, &join(live.basis, found.segment, recognised * tracked.inverse()));
         }
         let drift_m = recognised.inv_mul(&tracked).translation.vector.norm();
         if drift_m > LEAST_DRIFT_M + self.params.max_drift * self.adrift_m {
@@ -176,11 +169,8 @@ impl Saved {
 }
 
 /// A join that wakes the saved map.
-fn join(basis: Basis, into: u32, new_from_old: Pose) -> Correction {
-    Correction {
-        revives: vec![saved::FIRST.into()],
-        ..Correction::new(basis, Change::Join { into, new_from_old })
-    }
+fn join(live: Basis, known: u32, known_from_live: Pose) -> Correction {
+    Correction { revives: vec![saved::FIRST.into()], ..smalti_stores::join(live, known, known_from_live) }
 }
 
 /// Warns if a given pose is not where the saved map puts its frame.

@@ -8,6 +8,7 @@ use smalti_sdk::messages::{
     AppliedCorrections, Basis, CameraPose, Change, Constraint, Correction, Demand, Estimate, Move, Moves,
     PackedSurfel, PoseHistory, Stamp, saved,
 };
+use smalti_stores::join;
 
 use super::replay::Maps;
 use crate::set::frames_of_runs;
@@ -62,18 +63,14 @@ impl Placement {
             }
             Demand::Loop(found) if found.known_segment == basis.segment => return None,
             Demand::Loop(found) => {
-                let known_from_live = found.recognised * found.tracked.inverse();
-                let (live, known) = (basis.segment, found.known_segment);
-                let (segment, into, new_from_old) = match saved::seniority(known) < saved::seniority(live) {
-                    true => (live, known, known_from_live),
-                    false => (known, live, known_from_live.inverse()),
-                };
-                for piece in self.pieces.iter_mut().filter(|piece| piece.0 == segment) {
-                    *piece = (into, new_from_old * piece.1);
-                }
-                Correction::new(Basis { segment, ..basis }, Change::Join { into, new_from_old })
+                join(basis, found.known_segment, found.recognised * found.tracked.inverse())
             }
         };
+        if let Change::Join { into, new_from_old } = correction.change {
+            for piece in self.pieces.iter_mut().filter(|piece| piece.0 == correction.basis.segment) {
+                *piece = (into, new_from_old * piece.1);
+            }
+        }
         let applied = AppliedCorrections(vec![correction]);
         self.history.update(Some(&applied), None);
         self.epoch += 1;

@@ -5,11 +5,12 @@ use std::io;
 use std::path::Path;
 
 use smalti_heights::HeightMap;
-use smalti_mapfile::{Keyframe, SavedMap, SavedPose, Surface, SurfelBlock};
+use smalti_mapfile::{SavedMap, SavedPose, Surface, SurfelBlock};
 use smalti_sdk::Result;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Edge, PastPose, SurfelMap, SurfelPage, saved};
 
+use super::images::Images;
 use super::scan::Scan;
 use crate::set::renumbered;
 
@@ -30,7 +31,11 @@ impl Snapshot {
 
 /// It shares its images, tiles and pages with the run, so it is cheap to make, and another thread can write it.
 pub struct Draft {
+    /// With the earlier runs' keyframes.
     map: SavedMap,
+    /// This run's, as in the [`Scan`].
+    keyframes: Vec<(u32, f64)>,
+    images: Images,
     edges: Vec<Edge>,
     /// Each with its piece.
     pages: Vec<(u32, SurfelPage)>,
@@ -40,21 +45,17 @@ pub struct Draft {
 
 impl Draft {
     /// `earlier` is the scan's, unless that is to be left out.
-    pub fn new(earlier: Option<&SavedMap>, scan: &Scan, snapshot: &Snapshot) -> Self {
+    pub fn new(earlier: Option<&SavedMap>, scan: &Scan, images: &Images, snapshot: &Snapshot) -> Self {
         let (pieces, first_frame) = (pieces(earlier, scan, snapshot), earlier.map_or(0, SavedMap::frames));
         let old_pose = |pose: &SavedPose| SavedPose { piece: pieces[&(saved::FIRST + pose.piece)], ..*pose };
         let new_pose = |&PastPose { stamp, segment, world_from_camera }: &PastPose| {
             let (frame, piece) = (first_frame + stamp.tick as u32, pieces[&segment]);
             SavedPose { frame, time: stamp.time, piece, world_from_camera }
         };
-        let new_keyframe = |keyframe: &Keyframe| {
-            let past = scan.history.get(keyframe.frame.into())?;
-            // Before the run joined the saved map, it could not tell that the place had a keyframe.
-            if earlier.is_some() && scan.is_near_saved_keyframe(past) {
-                return None;
-            }
-            Some(Keyframe { frame: first_frame + keyframe.frame, ..keyframe.clone() })
-        };
+        // Before the run joined the saved map, it could not tell that the place had a keyframe.
+        let is_new = |past: &PastPose| earlier.is_none() || !scan.is_near_saved_keyframe(past);
+        let mut keyframes = scan.keyframes.clone();
+        keyframes.retain(|&(tick, _)| scan.history.get(tick.into()).is_some_and(is_new));
         let (surface, pages) = surface(snapshot, &pieces);
         let (old_poses, old_keyframes) =
             earlier.map_or((&[][..], &[][..]), |it| (&it.trajectory, &it.keyframes));
@@ -63,21 +64,17 @@ impl Draft {
             pieces: pieces.len() as u32,
             has_given_poses: earlier.map_or(scan.has_given_poses, |it| it.has_given_poses),
             trajectory: old_poses.iter().map(old_pose).chain(scan.history.iter().map(new_pose)).collect(),
-            keyframes: old_keyframes
-                .iter()
-                .cloned()
-                .chain(scan.keyframes.iter().filter_map(new_keyframe))
-                .collect(),
+            keyframes: old_keyframes.to_vec(),
             surface,
         };
         let frame =
             |tick: u64| tick.checked_sub(saved::FIRST.into()).unwrap_or(u64::from(first_frame) + tick);
         let is_kept = |edge: &&Edge| earlier.is_some() || !saved::is_saved(edge.reference.max(edge.camera));
         let edges = scan.edges.iter().flatten().filter(is_kept).map(|edge| renumbered(edge, frame)).collect();
-        Self { map, edges, pages, first_frame }
+        Self { map, keyframes, images: images.clone(), edges, pages, first_frame }
     }
 
-    /// Writes the file, and gives its size in bytes. It holds one page of surfels on the host at a time.
+    /// Writes the file, and gives its size in bytes. It fetches one keyframe or page of surfels at a time.
     pub fn write(&self, gpu: impl Fn() -> Result<Gpu>, path: &Path) -> Result<u64> {
         let block = |(piece, page): &(u32, SurfelPage)| {
             let surfels = gpu().and_then(|gpu| gpu.download_part(&page.slots, 0..page.len));
@@ -85,12 +82,16 @@ impl Draft {
             block.renumber(|tick| tick.checked_sub(saved::FIRST).unwrap_or_else(|| self.first_frame + tick));
             Ok(block)
         };
-        Ok(smalti_mapfile::write_with_edges(path, &self.map, &self.edges, self.pages.iter().map(block))?)
+        let record = |&(tick, scale): &(u32, f64)| {
+            self.images.record(tick, self.first_frame + tick, scale).map_err(io::Error::other)
+        };
+        let (keyframes, blocks) = (self.keyframes.iter().map(record), self.pages.iter().map(block));
+        Ok(smalti_mapfile::write_streamed(path, &self.map, keyframes, &self.edges, blocks)?)
     }
 
     /// A few words for the run's summary.
     pub fn about(&self) -> String {
-        crate::about(&self.map)
+        crate::about(self.map.runs.len(), self.map.keyframes.len() + self.keyframes.len())
     }
 }
 

@@ -1,6 +1,7 @@
 //! `maps.save`.
 
 mod draft;
+mod images;
 mod scan;
 mod scribe;
 
@@ -12,6 +13,7 @@ use smalti_sdk::messages::{AppliedCorrections, CameraPose, Edges, Frame, SurfelM
 use smalti_sdk::prelude::*;
 
 use self::draft::{Draft, Snapshot};
+use self::images::Images;
 use self::scan::Scan;
 use self::scribe::Scribe;
 
@@ -37,6 +39,10 @@ pub struct Save {
     params: Params,
     is_frozen: bool,
     scan: Scan,
+    images: Images,
+    /// The most bytes of them that were ever in memory.
+    most_bytes: usize,
+    has_failed_to_spill: bool,
     snapshot: Option<Snapshot>,
     /// Absent without checkpoints.
     scribe: Option<Scribe>,
@@ -53,11 +59,15 @@ pub struct Params {
     /// two for each MiB of a larger file.
     #[schemars(range(min = 1))]
     checkpoint_every: Option<u32>,
+    /// The most memory for the images of the run's keyframes, in MiB. The rest wait in a temporary file in the output
+    /// folder.
+    #[schemars(range(min = 1, max = 1_000_000))]
+    max_image_mib: usize,
 }
 
 impl Default for Params {
     fn default() -> Self {
-        Self { checkpoints: true, checkpoint_every: None }
+        Self { checkpoints: true, checkpoint_every: None, max_image_mib: 64 }
     }
 }
 
@@ -73,8 +83,20 @@ impl Node for Save {
         host.keep_earlier_file(FILE_NAME);
         let scribe = params.checkpoints.then(|| Scribe::start(host.clone())).transpose();
         let scribe = scribe.context("cannot start a thread for checkpoints")?;
-        let (is_frozen, scan, snapshot, checkpoint_frames) = Default::default();
-        Ok(Self { params, is_frozen, scan, snapshot, scribe, checkpoint_frames })
+        let images = Images::new(params.max_image_mib.saturating_mul(1 << 20), host.output_dir());
+        let (is_frozen, scan, most_bytes, has_failed_to_spill, snapshot, checkpoint_frames) =
+            Default::default();
+        Ok(Self {
+            params,
+            is_frozen,
+            scan,
+            images,
+            most_bytes,
+            has_failed_to_spill,
+            snapshot,
+            scribe,
+            checkpoint_frames,
+        })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -120,9 +142,10 @@ impl Node for Save {
         let (draft, name) = match (self.draft(), snapshot) {
             (Some(draft), _) => (draft, FILE_NAME.into()),
             // One file holds one height map, and the earlier one must not be lost.
-            (None, Snapshot::Heights(map)) => {
-                (Draft::new(None, &self.scan, snapshot), format!("segments/{}/{FILE_NAME}", map.segment))
-            }
+            (None, Snapshot::Heights(map)) => (
+                Draft::new(None, &self.scan, &self.images, snapshot),
+                format!("segments/{}/{FILE_NAME}", map.segment),
+            ),
             (None, Snapshot::Surfels(_)) => {
                 bail!(
                     "the snapshots lack the saved map, so {FILE_NAME} would too: wire the fuser's input `saved`"
@@ -138,19 +161,25 @@ impl Node for Save {
 
 impl Save {
     fn keep(&mut self, keyframe: Keyframe, host: &Host) {
-        let colour = keyframe.colour.as_deref().map_or(0, size_of_val);
-        let grey = keyframe.grey.as_ref().map_or(0, |grey| grey.pixels.len());
-        let bytes = size_of_val(&keyframe.depth[..]) + size_of_val(&keyframe.sigma[..]) + colour + grey;
-        if self.scan.add(keyframe) {
-            host.count("keyframe_bytes", bytes as f64);
+        if !self.scan.add(&keyframe) {
+            return;
         }
+        // A full disk must not end the run: there may be room again by its end.
+        if let Err(error) = self.images.insert(keyframe)
+            && !std::mem::replace(&mut self.has_failed_to_spill, true)
+        {
+            warn!("keyframes stay in memory, beyond `max_image_mib`: {error:#}");
+        }
+        let growth = self.images.resident_bytes().saturating_sub(self.most_bytes);
+        self.most_bytes += growth;
+        host.count("keyframe_bytes", growth as f64);
     }
 
     /// The whole file, unless the last snapshot lacks the map that the run started from.
     fn draft(&self) -> Option<Draft> {
         let (earlier, snapshot) = (self.scan.earlier.as_ref(), self.snapshot.as_ref()?);
         let is_whole = earlier.is_none() || snapshot.segments().into_iter().any(saved::is_saved);
-        is_whole.then(|| Draft::new(earlier, &self.scan, snapshot))
+        is_whole.then(|| Draft::new(earlier, &self.scan, &self.images, snapshot))
     }
 
     /// Starts a checkpoint, if one is due and the last is done. The run goes on whatever becomes of it.

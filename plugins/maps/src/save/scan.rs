@@ -1,7 +1,6 @@
 //! What there is to save: the map that the run started from, and all that it has added.
 
 use smalti_mapfile::{Keyframe, SavedMap};
-use smalti_sdk::Array;
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::{AppliedCorrections, CameraPose, Correction, Edge, PastPose, PoseHistory, saved};
 
@@ -18,8 +17,8 @@ pub struct Scan {
     /// The frames of this run so far.
     pub frames: u32,
     pub history: PoseHistory,
-    /// This run's, numbered by their ticks.
-    pub keyframes: Vec<Keyframe>,
+    /// The tick of each of this run's, and the factor by which its world has grown since.
+    pub keyframes: Vec<(u32, f64)>,
     /// The saved map's, and this run's.
     pub edges: [Vec<Edge>; 2],
     /// The tick and the typical depth of every keyframe, earlier ones too.
@@ -45,14 +44,9 @@ impl Scan {
     fn rescale(&mut self, &Correction { basis, scale, .. }: &Correction) {
         let is_moved =
             |tick: u32| self.history.get(tick.into()).is_some_and(|it| it.segment == basis.segment);
-        let scaled = |image: &Array<f32>| image.iter().map(|metres| metres * scale as f32).collect();
-        for keyframe in self.keyframes.iter_mut().filter(|keyframe| is_moved(keyframe.frame)) {
-            (keyframe.depth, keyframe.sigma) = (scaled(&keyframe.depth), scaled(&keyframe.sigma));
+        for (_, length) in self.keyframes.iter_mut().chain(&mut self.depths_m).filter(|it| is_moved(it.0)) {
+            *length *= scale;
         }
-        self.depths_m
-            .iter_mut()
-            .filter(|(tick, _)| is_moved(*tick))
-            .for_each(|(_, depth_m)| *depth_m *= scale);
     }
 
     /// The segment and the pose of a frame of any run.
@@ -68,7 +62,7 @@ impl Scan {
     /// Whether the frame of a tick has a pose near which there is no keyframe.
     pub fn wants_keyframe(&self, tick: u64) -> bool {
         let Some(live) = self.history.get(tick) else { return false };
-        self.keyframes.last().is_none_or(|last| u64::from(last.frame) < tick)
+        self.keyframes.last().is_none_or(|last| u64::from(last.0) < tick)
             && !self.depths_m.iter().rev().any(|keyframe| self.is_near(keyframe, live))
     }
 
@@ -85,11 +79,11 @@ impl Scan {
         })
     }
 
-    /// Keeps a keyframe unless it has too little depth to be of use, and says whether it did.
-    pub fn add(&mut self, keyframe: Keyframe) -> bool {
+    /// Notes a keyframe unless it has too little depth to be of use, and says whether it did.
+    pub fn add(&mut self, keyframe: &Keyframe) -> bool {
         let Some(depth_m) = keyframe.typical_depth_m() else { return false };
         self.depths_m.push((keyframe.frame, depth_m));
-        self.keyframes.push(keyframe);
+        self.keyframes.push((keyframe.frame, 1.0));
         true
     }
 }

@@ -1,5 +1,6 @@
 //! One pose graph over every visit. It holds measurements alone, so it stays true whatever corrections are applied.
 
+mod bend;
 mod odometry;
 mod segment;
 mod solve;
@@ -9,11 +10,12 @@ mod tests;
 use std::collections::BTreeMap;
 
 use odometry::{Odometry, Step};
+use segment::MIN_GRAVITY_SIGMA_RAD;
 pub use segment::{SegmentGraph, Vertex};
-use smalti_sdk::geometry::{Pose, median, se3};
+use smalti_sdk::geometry::{Pose, Vector, median, se3};
 use smalti_sdk::messages::{
-    AppliedCorrections, CameraPose, Change, Edge, EdgeKind, Gravity, Keyframe, Move, Moves, PastPose,
-    PoseHistory,
+    AppliedCorrections, Basis, CameraPose, Change, Correction, Edge, EdgeKind, Gravity, Keyframe, Move,
+    Moves, PastPose, PoseHistory, saved,
 };
 
 /// A scene is a room if its usual depth is within these.
@@ -24,6 +26,15 @@ const FOLLOWING: f64 = 0.1;
 /// How many times as large as a room a scene of this usual depth is: one, for anything from a desk to a small hall.
 pub fn scale_of(depth_m: f64) -> f64 {
     depth_m / depth_m.clamp(ROOM_M[0], ROOM_M[1])
+}
+
+/// The join of the live segment and a known one. The younger moves, and a saved map's segments are the oldest.
+pub fn join(live: Basis, known: u32, known_from_live: Pose) -> Correction {
+    let (segment, into, new_from_old) = match saved::seniority(known) < saved::seniority(live.segment) {
+        true => (live.segment, known, known_from_live),
+        false => (known, live.segment, known_from_live.inverse()),
+    };
+    Correction::new(Basis { segment, ..live }, Change::Join { into, new_from_old })
 }
 
 /// The frames of a run, and all that was measured between them.
@@ -84,9 +95,14 @@ impl PoseGraphStore {
 
     /// Notes how far away a keyframe's landmarks are.
     pub fn follow_depth(&mut self, keyframe: &Keyframe) {
-        if let Some(now_m) =
-            median(keyframe.sightings.iter().filter_map(|seen| Some(seen.surface?.inverse_depth.recip())))
-        {
+        self.follow_depths(
+            keyframe.sightings.iter().filter_map(|seen| Some(seen.surface?.inverse_depth.recip())),
+        );
+    }
+
+    /// Notes how far away the points of one view are.
+    pub fn follow_depths(&mut self, depths_m: impl Iterator<Item = f64>) {
+        if let Some(now_m) = median(depths_m) {
             self.depth_m =
                 Some(self.depth_m.map_or(now_m, |depth_m| depth_m * (now_m / depth_m).powf(FOLLOWING)));
         }
@@ -112,11 +128,26 @@ impl PoseGraphStore {
         self.fixed.insert(tick, (segment, world_from_camera));
     }
 
+    /// Whether a frame was [fixed](Self::fix).
+    pub fn is_fixed(&self, tick: u64) -> bool {
+        self.fixed.contains_key(&tick)
+    }
+
     /// Notes which way is up at a frame. With that, a solved segment has z up.
     pub fn add_gravity(&mut self, gravity: Gravity) {
         if gravity.up.norm().is_normal() && gravity.sigma_rad.is_finite() {
             self.gravity.insert(gravity.stamp.tick, gravity);
         }
+    }
+
+    /// The tick of each frame of a segment that has gravity, and the way up in the world by it. The length of that is
+    /// its inverse variance.
+    pub fn ups(&self, segment: u32) -> impl Iterator<Item = (u64, Vector)> {
+        self.gravity.iter().filter_map(move |(&tick, gravity)| {
+            let past = self.history.get(tick).filter(|past| past.segment == segment)?;
+            let sigma_rad = gravity.sigma_rad.max(MIN_GRAVITY_SIGMA_RAD);
+            Some((tick, past.world_from_camera * gravity.up.normalize() / sigma_rad.powi(2)))
+        })
     }
 
     /// Adds an edge, and gives its index in [`edges`](Self::edges). A step of some odometry has none: those are
@@ -148,7 +179,13 @@ impl PoseGraphStore {
 
     /// The graph of one segment, at its present poses.
     pub fn segment(&self, segment: u32) -> SegmentGraph {
-        SegmentGraph::new(self, segment)
+        SegmentGraph::new(self, segment, segment::vertices(self, segment))
+    }
+
+    /// The same with these frames as its vertices. They are to be in order, and the segment's first among them.
+    pub fn segment_at(&self, segment: u32, ticks: impl Iterator<Item = u64>) -> SegmentGraph {
+        let frames = ticks.filter_map(|tick| self.history.get(tick)).filter(|past| past.segment == segment);
+        SegmentGraph::new(self, segment, frames.map(|frame| Vertex::new(self, frame)).collect())
     }
 
     /// How the frames must move from where they are now, for the vertices to be where `solved` has them. So a

@@ -26,7 +26,7 @@ const ANCHOR_SIGMA_RAD: f64 = 0.005;
 const UNKNOWN_SIGMA: f64 = 3.0;
 /// Neighbouring estimates of gravity share most of their error, so each counts as this much less sure.
 const GRAVITY_FACTOR: f64 = 3.0;
-const MIN_GRAVITY_SIGMA_RAD: f64 = 1e-3;
+pub const MIN_GRAVITY_SIGMA_RAD: f64 = 1e-3;
 /// Where the robust losses leave the quadratic, in standard deviations.
 pub const ROBUST_FROM: f64 = 3.0;
 
@@ -41,6 +41,14 @@ pub struct Vertex {
     /// In the camera's axes, per second.
     pub velocity: Twist,
     pub(super) frame_from_vertex: Pose,
+}
+
+impl Vertex {
+    pub(super) fn new(store: &PoseGraphStore, frame: &PastPose) -> Self {
+        let (tick, velocity) = (frame.stamp.tick, velocity(store, frame));
+        let frame_from_vertex = se3::exp(&(velocity * *store.keyframes.get(&tick).unwrap_or(&0.0)));
+        Self { tick, start: frame.world_from_camera * frame_from_vertex, velocity, frame_from_vertex }
+    }
 }
 
 /// One segment's part of a [`PoseGraphStore`], ready to be solved.
@@ -61,13 +69,14 @@ pub(super) enum Source {
     Sensor(String),
     Anchor,
     Unknown,
+    /// A loop that the store does not hold.
+    Link,
     /// By its index among the store's edges.
     Stored(usize, EdgeKind),
 }
 
 impl SegmentGraph {
-    pub(super) fn new(store: &PoseGraphStore, segment: u32) -> Self {
-        let vertices = vertices(store, segment);
+    pub(super) fn new(store: &PoseGraphStore, segment: u32, vertices: Vec<Vertex>) -> Self {
         let poses = vertices.iter().map(|vertex| vertex.start).chain([Pose::identity()]).collect();
         let graph = PoseGraph { poses, fixed: vec![vertices.len()], ..PoseGraph::default() };
         let mut this = Self { graph, segment, vertices, sources: Vec::new() };
@@ -132,7 +141,7 @@ impl SegmentGraph {
         Some((index, self.vertices[index].start.inv_mul(&pose)))
     }
 
-    fn add(&mut self, edge: Option<pose_graph::Edge>, source: Source) {
+    pub(super) fn add(&mut self, edge: Option<pose_graph::Edge>, source: Source) {
         self.sources.extend(edge.map(|_| source));
         self.graph.edges.extend(edge);
     }
@@ -189,33 +198,44 @@ impl SegmentGraph {
     fn gravity(&self, store: &PoseGraphStore, camera: usize) -> Option<DirectionPrior> {
         let vertex = &self.vertices[camera];
         let gravity = store.gravity.get(&vertex.tick)?;
-        Some(DirectionPrior {
+        Some(gravity_prior(
             camera,
-            in_camera: vertex.frame_from_vertex.inverse_transform_vector(&gravity.up),
-            in_world: Vector::z(),
-            sigma_rad: GRAVITY_FACTOR * gravity.sigma_rad.max(MIN_GRAVITY_SIGMA_RAD),
-            loss: Loss::Cauchy(ROBUST_FROM),
-        })
+            vertex.frame_from_vertex.inverse_transform_vector(&gravity.up),
+            gravity.sigma_rad,
+        ))
     }
+}
+
+pub fn gravity_prior(camera: usize, in_camera: Vector, sigma_rad: f64) -> DirectionPrior {
+    let sigma_rad = GRAVITY_FACTOR * sigma_rad.max(MIN_GRAVITY_SIGMA_RAD);
+    DirectionPrior { camera, in_camera, in_world: Vector::z(), sigma_rad, loss: Loss::Cauchy(ROBUST_FROM) }
 }
 
 /// The covariance that tracking adds to a motion, with a floor of `least` radians.
 pub fn tracking_error(motion: &Pose, least: f64, scale: f64) -> Matrix6<f64> {
-    let units = Twist::new(scale, scale, scale, 1.0, 1.0, 1.0);
-    let sigmas = units * (least + TRACKING_DRIFT * se3::log(motion).component_div(&units).norm());
+    isotropic_covariance(least + TRACKING_DRIFT * se3::log(motion).component_div(&units(scale)).norm(), scale)
+}
+
+/// Of an error of `sigma` radians, and as many metres in a room.
+pub fn isotropic_covariance(sigma: f64, scale: f64) -> Matrix6<f64> {
+    let sigmas = units(scale) * sigma;
     Matrix6::from_diagonal(&sigmas.component_mul(&sigmas))
 }
 
-fn information_of(covariance: &Matrix6<f64>) -> Matrix6<f64> {
+fn units(scale: f64) -> Twist {
+    Twist::new(scale, scale, scale, 1.0, 1.0, 1.0)
+}
+
+pub fn information_of(covariance: &Matrix6<f64>) -> Matrix6<f64> {
     covariance.cholesky().map_or(Matrix6::zeros(), |factor| factor.inverse())
 }
 
 /// The keyframes, both ends of each gap, and others wherever the camera has moved far or unsurely.
-fn vertices(store: &PoseGraphStore, segment: u32) -> Vec<Vertex> {
+pub fn vertices(store: &PoseGraphStore, segment: u32) -> Vec<Vertex> {
     let (mut vertices, mut sigma) = (Vec::<Vertex>::new(), 0.0);
     let step_to = |tick: u64| store.tracked.get(tick).filter(|step| step.reference + 1 == tick);
     for frame in store.history.iter().filter(|frame| frame.segment == segment) {
-        let (tick, delay_s) = (frame.stamp.tick, store.keyframes.get(&frame.stamp.tick));
+        let tick = frame.stamp.tick;
         let is_far = vertices.last().is_none_or(|last| {
             let motion = last.start.inv_mul(&frame.world_from_camera);
             motion.translation.vector.norm() > MAX_GAP_M * store.scale()
@@ -223,15 +243,8 @@ fn vertices(store: &PoseGraphStore, segment: u32) -> Vec<Vertex> {
         });
         sigma += step_to(tick).map_or(f64::INFINITY, |step| step.covariance.trace().sqrt());
         let is_last = step_to(tick + 1).is_none_or(|next| next.covariance.trace().sqrt() > MAX_GAP_SIGMA);
-        if delay_s.is_some() || is_far || is_last || sigma > MAX_GAP_SIGMA {
-            let velocity = velocity(store, frame);
-            let frame_from_vertex = se3::exp(&(velocity * *delay_s.unwrap_or(&0.0)));
-            vertices.push(Vertex {
-                tick,
-                start: frame.world_from_camera * frame_from_vertex,
-                velocity,
-                frame_from_vertex,
-            });
+        if store.keyframes.contains_key(&tick) || is_far || is_last || sigma > MAX_GAP_SIGMA {
+            vertices.push(Vertex::new(store, frame));
             sigma = 0.0;
         }
     }

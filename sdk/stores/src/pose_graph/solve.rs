@@ -20,7 +20,7 @@ const MAX_MISFIT: f64 = 4.7;
 const GAUGE_SIGMA: f64 = 0.002;
 /// A loop that is being closed counts this many times as much as the earlier ones: it shows where the map is now.
 const NEW_LOOP_WEIGHT: f64 = 10.0;
-const SOLVER: Options = Options { max_iterations: 30, cost_tolerance: 1e-4 };
+pub const SOLVER: Options = Options { max_iterations: 30, cost_tolerance: 1e-4 };
 
 impl PoseGraphStore {
     /// Whether the odometry between a loop's two frames can have erred by as much as the loop says: by chance, and by
@@ -30,7 +30,9 @@ impl PoseGraphStore {
     pub fn admits(&self, edge: &Edge) -> bool {
         match [edge.reference, edge.camera].map(|tick| self.pose(tick)) {
             [Some((first, _)), Some((second, _))] if first == second => {
-                self.segment(first).admits(self, edge)
+                let graph = self.segment(first);
+                let drift = |at: usize| inverse(&graph.graph.edges[at].information);
+                graph.attached(self, edge).is_none_or(|edge| graph.admits(&edge, drift))
             }
             _ => self.admits_join(edge).unwrap_or(true),
         }
@@ -49,31 +51,43 @@ impl PoseGraphStore {
             (tick, frame_from_live) = (step.reference, step.reference_from_camera * frame_from_live);
         }
         let gap = edge.reference_from_camera.inv_mul(&frame_from_live);
-        (tick == edge.reference).then(|| is_plausible(&gap, &edge.information, errors.into_iter()))
+        (tick == edge.reference)
+            .then(|| is_plausible(&gap, &edge.information, errors.into_iter().map(|it| [it; 2])))
     }
 }
 
-/// Whether a loop of this information and the errors along a path can explain the gap between them.
-fn is_plausible(gap: &Pose, information: &Matrix6<f64>, errors: impl Iterator<Item = Matrix6<f64>>) -> bool {
+/// Whether a loop of this information and the errors along a path can explain the gap between them. Each step has two
+/// covariances: of chance, and of a drift that may lean the same way at every step.
+pub fn is_plausible(
+    gap: &Pose,
+    information: &Matrix6<f64>,
+    errors: impl IntoIterator<Item = [Matrix6<f64>; 2]>,
+) -> bool {
     let (mut covariance, mut drift, gap) = (inverse(information), SteadyDrift::default(), se3::log(gap));
-    for error in errors {
-        covariance += error;
-        drift.add(&error);
+    for [chance, steady] in errors {
+        covariance += chance;
+        drift.add(&steady);
     }
     covariance += drift.covariance() / MAX_MISFIT.powi(2);
     covariance.cholesky().is_some_and(|factor| gap.dot(&factor.solve(&gap)) <= MAX_MISFIT.powi(2))
 }
 
 impl SegmentGraph {
-    pub(super) fn admits(&self, store: &PoseGraphStore, edge: &Edge) -> bool {
-        let Some(edge) = self.attached(store, edge) else { return true };
+    /// `drift` gives the covariance of the steady drift along one of the graph's edges, by its index.
+    pub(super) fn admits(&self, edge: &pose_graph::Edge, drift: impl Fn(usize) -> Matrix6<f64>) -> bool {
         let Some(path) = self.surest_path(edge.reference, edge.camera) else { return true };
-        let poses = &self.graph.poses;
-        let error = |step: &pose_graph::Edge| {
-            carried(&inverse(&step.information), &poses[edge.camera].inv_mul(&poses[step.camera]))
+        let errors = |at: usize| {
+            let (step, poses) = (&self.graph.edges[at], &self.graph.poses);
+            let live_from_step = poses[edge.camera].inv_mul(&poses[step.camera]);
+            [inverse(&step.information), drift(at)].map(|error| carried(&error, &live_from_step))
         };
-        let gap = (poses[edge.reference] * edge.reference_from_camera).inv_mul(&poses[edge.camera]);
-        is_plausible(&gap, &edge.information, path.into_iter().map(error))
+        is_plausible(&self.gap(edge), &edge.information, path.into_iter().map(errors))
+    }
+
+    /// The motion from where an edge puts its camera to where that is.
+    pub(super) fn gap(&self, edge: &pose_graph::Edge) -> Pose {
+        (self.graph.poses[edge.reference] * edge.reference_from_camera)
+            .inv_mul(&self.graph.poses[edge.camera])
     }
 
     /// Fits the poses to every measurement. With gravity they end upright, unless a saved map holds them.
@@ -98,6 +112,14 @@ impl SegmentGraph {
     /// Closes some of the store's loops, and otherwise keeps the shape that the segment has. Unlike
     /// [`solve`](Self::solve), it undoes nothing that a bundle adjustment has won. It gives those that cannot close.
     pub fn close(&mut self, loops: &BTreeSet<usize>) -> Result<BTreeSet<usize>> {
+        self.keep_shape(loops);
+        self.graph.directions.clear();
+        self.hold();
+        self.optimise()
+    }
+
+    /// Restates every edge as the poses have it, except for some of the store's loops.
+    pub(super) fn keep_shape(&mut self, loops: &BTreeSet<usize>) {
         let graph = &mut self.graph;
         for (edge, source) in graph.edges.iter_mut().zip(&self.sources) {
             match source {
@@ -108,9 +130,6 @@ impl SegmentGraph {
                 }
             }
         }
-        graph.directions.clear();
-        self.hold();
-        self.optimise()
     }
 
     /// A loop is trusted at first, so that it closes however far it has to pull.
@@ -135,13 +154,19 @@ impl SegmentGraph {
         self.graph.fixed.extend((!is_held).then_some(0));
     }
 
-    /// Turns the segment so that `up` is z. Gravity then leaves the first vertex's position and heading free.
+    /// Turns the segment so that `up` is z.
     fn stand_up(&mut self, up: &Vector) {
         let (world, graph) = (self.vertices().len(), &mut self.graph);
         let half_turn = Rotation::from_axis_angle(&Vector::x_axis(), std::f64::consts::PI);
         let turn = Rotation::rotation_between(up, &Vector::z()).unwrap_or(half_turn);
         let upright = Pose::rotation_wrt_point(turn, graph.poses[0].translation.vector.into());
         graph.poses[..world].iter_mut().for_each(|pose| *pose = upright * *pose);
+        self.hold_position_and_heading();
+    }
+
+    /// Holds what gravity leaves free of the first vertex.
+    pub(super) fn hold_position_and_heading(&mut self) {
+        let graph = &mut self.graph;
         let up = graph.poses[0].inverse_transform_vector(&Vector::z());
         let mut information = isotropic_information(GAUGE_SIGMA, GAUGE_SIGMA);
         information.fixed_view_mut::<3, 3>(3, 3).copy_from(&(up * up.transpose() / GAUGE_SIGMA.powi(2)));
@@ -155,8 +180,9 @@ impl SegmentGraph {
         }];
     }
 
-    /// The edges other than loops that join two vertices with the least uncertainty, by Dijkstra's method.
-    fn surest_path(&self, from: usize, to: usize) -> Option<Vec<&pose_graph::Edge>> {
+    /// The indices of the edges that join two vertices with the least uncertainty, by Dijkstra's method. The store's
+    /// loops are left out.
+    fn surest_path(&self, from: usize, to: usize) -> Option<Vec<usize>> {
         let mut around = vec![Vec::new(); self.graph.poses.len()];
         for (at, (edge, source)) in self.graph.edges.iter().zip(&self.sources).enumerate() {
             if !matches!(source, Source::Stored(_, EdgeKind::Loop | EdgeKind::Asserted)) {
@@ -179,7 +205,7 @@ impl SegmentGraph {
         let (mut path, mut vertex) = (Vec::new(), to);
         while vertex != from {
             let (before, at) = reached[vertex]?;
-            path.push(&self.graph.edges[at]);
+            path.push(at);
             vertex = before;
         }
         Some(path)

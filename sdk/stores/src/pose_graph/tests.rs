@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::pose_graph::isotropic_information;
-use smalti_sdk::messages::{Basis, Correction, Estimate, Quality, Stamp};
+use smalti_sdk::messages::{Estimate, Quality, Stamp};
 
 use super::*;
 
@@ -42,6 +42,32 @@ fn a_slip_that_the_tracker_admits_to_is_undone_where_it_happened() {
     let (mut solved, mut closed) = (store.segment(0), store.segment(0));
     assert!(solved.solve().unwrap().is_empty() && closed.close(&loops).unwrap().is_empty());
     assert!(worst_error_m(&store, &solved) < 0.01 && worst_error_m(&store, &closed) < 0.01);
+}
+
+#[test]
+fn a_bend_believes_as_much_steady_drift_as_it_is_told_to() {
+    let bent = |sigma_m: f64, max_drift: f64| {
+        let store = slipping(sigma_m);
+        let mut graph = store.segment_at(0, (0..100).filter(|tick| tick % 5 == 0 || *tick == 49));
+        let outcome = graph.bend(&store, Some(&along(EdgeKind::Loop, [30, 70], 0.0)), None, max_drift);
+        outcome.ok().map(|()| worst_error_m(&store, &graph))
+    };
+    // The loop takes 30 cm from 2.3 m of path.
+    assert!(bent(0.0, 0.035).is_none() && bent(0.0, 0.2).is_some());
+    assert!(bent(0.1, 0.0).is_some_and(|error_m| error_m < 0.01));
+}
+
+#[test]
+fn a_bend_may_not_tear_a_link_or_move_an_anchor() {
+    let (mut store, edge) = (slipping(0.1), along(EdgeKind::Loop, [30, 70], 0.0));
+    let mut linked = store.segment_at(0, (0..100).step_by(5));
+    linked.link([5, 15], isotropic_information(0.002, 0.002));
+    assert!(linked.bend(&store, Some(&edge), None, 0.035).is_err());
+    let last = store.pose(95).unwrap().1;
+    store.fix(95, 0, last);
+    let mut anchored = store.segment_at(0, (0..100).step_by(5));
+    anchored.bend(&store, Some(&edge), None, 0.035).unwrap();
+    assert!(anchored.graph.poses[19] == last && anchored.graph.poses[0].translation.x > 0.25);
 }
 
 #[test]
