@@ -11,7 +11,6 @@ nodes:
   lighting:
     inputs: { frame: null, pair: { from: source.pair, optional: true } }
   features:
-    params: { landmarks: 400 }
     inputs: { frame: null, pair: { from: source.pair, optional: true } }
   rectify:
     use: depth.rectify

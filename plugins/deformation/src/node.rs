@@ -74,7 +74,15 @@ impl<M: Method> Node for Deformer<M> {
 
         let constraints = tick.read(CONSTRAINTS)?;
         let live = settled.and_then(|pose| pose.estimate).map(|estimate| estimate.basis.segment);
-        let plan = constraints.iter().find_map(|constraint| self.answer(constraint, tick));
+        let answered = constraints.iter().find_map(|constraint| Some((constraint, self.answer(constraint, tick)?)));
+        if let Some((Constraint { basis, demand: Demand::Skeleton(_) }, _)) = &answered
+            && tick.is_closing()
+            && !self.params.bend_to_level
+            && self.past.upright.contains_key(&basis.segment)
+        {
+            self.finished.insert(basis.segment);
+        }
+        let plan = answered.map(|(_, plan)| plan);
         if let Some(Plan { correction, effects }) = plan.or_else(|| self.level_what_is_due(live, tick)) {
             if effects.fresh_from.is_some_and(|fresh_from| fresh_from > 0) {
                 self.levelled_at.insert(correction.basis.segment, tick.index());

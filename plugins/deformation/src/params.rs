@@ -30,7 +30,7 @@ pub struct Params {
     /// Whether to turn the world's z up and keep the map level, once gravity is known.
     pub level: bool,
     /// Whether levelling may bend the map, and not only turn it as a whole. Turn it off where a pose graph that knows
-    /// gravity sends skeletons.
+    /// gravity sends skeletons: their up is then kept.
     pub bend_to_level: bool,
     /// The ticks between levellings. The map is also levelled at each loop and at the end.
     #[schemars(range(min = 1))]

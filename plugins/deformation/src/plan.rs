@@ -111,7 +111,8 @@ impl Planner<'_> {
         if !skeleton.moves.0.is_sorted_by_key(|entry| entry.tick) {
             return Err(Refusal::Misfit("its moves are out of order".into()));
         }
-        if !segment.is_anchored() {
+        let is_level = !self.params.bend_to_level && segment.fresh_from.is_some();
+        if !segment.is_anchored() && !is_level {
             let undo = skeleton.moves.at(segment.path.keyframes[0].tick).inverse();
             shift(&mut skeleton, undo);
             if let Some(turn) = segment.fresh_from.and_then(|_| segment.turn_upright(&skeleton.moves))
@@ -120,7 +121,7 @@ impl Planner<'_> {
                 shift(&mut skeleton, turn);
             }
         }
-        // The skeleton knows nothing of gravity, so every reading is news again.
+        // A skeleton may know nothing of gravity, so every reading is news again.
         let effects = Effects { seam: None, fresh_from: segment.fresh_from.and(Some(0)) };
         // A warp only approximates the moves, and its errors add up. It is worth that only for what landmarks know.
         let warped = (!skeleton.landmarks.is_empty()).then(|| M::follow(&segment, &skeleton));

@@ -29,6 +29,8 @@ const VIEW: Output<View> = Output::new("frame", "Its pyramid of vertex, normal a
 /// Binning stops short of this focal length in pixels, where a pixel is 1 cm wide at 2 m. Depth cameras
 /// resolve no more: their neighbouring pixels share most of their error.
 const LEAST_FOCAL: f64 = 200.0;
+/// Stereo's pixels may grow further, to this share of the depth's error, which a shorter baseline makes larger.
+const ERROR_SHARE: f64 = 0.5;
 /// And short of this many pixels, so that a narrow lens keeps enough to track.
 const LEAST_PIXELS: f64 = 50_000.0;
 
@@ -37,6 +39,8 @@ pub struct Prepare {
     gpu: Gpu,
     params: Params,
     range: DepthRange,
+    /// The first frame's [`DepthRange::usual_error`], which sets the size of every view.
+    first_error: Option<f32>,
     velocity: Velocity,
     calibration: SensorCalibration,
 }
@@ -47,7 +51,8 @@ pub struct Params {
     /// The nearest depth kept, in metres. By default 0.1, or a tenth of the usual depth if that is less.
     #[schemars(range(min = 0.0001))]
     near_m: Option<f32>,
-    /// The farthest depth kept, in metres. By default 6, or 2.5 times the usual depth if that is more.
+    /// The farthest depth kept, in metres. By default 6, or 2.5 times the usual depth if that is more. Stereo
+    /// reaches instead as far as its depth is good to 1.2%.
     #[schemars(range(min = 0.0001))]
     far_m: Option<f32>,
     /// The standard deviation of depth at one metre. It grows with the square of the distance. By default it is the
@@ -72,6 +77,7 @@ impl Node for Prepare {
             gpu: host.gpu()?,
             params,
             range,
+            first_error: None,
             velocity: Velocity::default(),
             calibration: SensorCalibration::default(),
         })
@@ -87,9 +93,11 @@ impl Node for Prepare {
         self.calibration = tick.read(CALIBRATION)?.pop().unwrap_or(self.calibration);
         tick.read(POSE)?.into_iter().for_each(|pose| self.velocity.follow(&pose));
         let calibrated = self.calibration.noise_at_1m.map(|noise| noise as f32);
+        let range_m = self.range.follow(&frame);
+        let error = *self.first_error.get_or_insert(self.range.usual_error().unwrap_or(0.0));
         let how = Preparation {
-            binning: binning.unwrap_or_else(|| usual_binning(&frame.camera)),
-            range_m: self.range.follow(frame.depth.as_deref().unwrap_or_default()),
+            binning: binning.unwrap_or_else(|| usual_binning(&frame.camera, error.into())),
+            range_m,
             noise_at_1m: noise_at_1m.or(calibrated).unwrap_or(Preparation::default().noise_at_1m),
             velocity: self.velocity.at(frame.stamp.time),
             calibration: self.calibration,
@@ -99,8 +107,9 @@ impl Node for Prepare {
     }
 }
 
-fn usual_binning(camera: &Camera) -> u32 {
-    (camera.fx.min(camera.fy) / LEAST_FOCAL).min((camera.pixels() as f64 / LEAST_PIXELS).sqrt()).max(1.0)
+/// For depth whose usual `error` is this share of it.
+fn usual_binning(camera: &Camera, error: f64) -> u32 {
+    (camera.fx.min(camera.fy) * LEAST_FOCAL.recip().max(ERROR_SHARE * error)).min((camera.pixels() as f64 / LEAST_PIXELS).sqrt()).max(1.0)
         as u32
 }
 
@@ -114,12 +123,14 @@ mod tests {
 
     #[test]
     fn binning_follows_the_focal_length_and_spares_small_images() {
-        let binning = |width, height, focal| usual_binning(&Camera::centred(width, height, focal));
+        let binning = |width, height, focal| usual_binning(&Camera::centred(width, height, focal), 0.0);
         assert_eq!(
             [binning(640, 480, 525.0), binning(1280, 720, 910.0), binning(640, 480, 380.0)],
             [2, 4, 1]
         );
         assert_eq!([binning(160, 120, 130.0), binning(320, 240, 900.0)], [1, 1]);
+        let rig = |error| usual_binning(&Camera::centred(1600, 1200, 600.0), error);
+        assert_eq!([rig(0.002), rig(0.018)], [3, 5]);
     }
 
     #[test]

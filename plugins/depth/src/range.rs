@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use smalti_dense::depth::Preparation;
 use smalti_sdk::geometry::median;
+use smalti_sdk::messages::Frame;
 use smalti_sdk::prelude::*;
 
 /// A frame is judged by about this many pixels.
@@ -13,6 +14,8 @@ const FOLLOWING: f32 = 0.05;
 /// The range reaches at least from this share of it to this multiple.
 const NEAR_SHARE: f32 = 0.1;
 const FAR_MULTIPLE: f32 = 2.5;
+/// Depth that states its own error reaches instead as far as that is usually this share of it, or to the usual depth.
+const FAR_ERROR_SHARE: f32 = 0.012;
 /// A user hears of a range that has dropped more than this share of all depth, in this many frames.
 const NOTED_SHARE: f64 = 0.5;
 const NOTED_FRAMES: usize = 10;
@@ -21,6 +24,8 @@ pub struct DepthRange {
     near_m: Option<f32>,
     far_m: Option<f32>,
     usual_m: Option<f32>,
+    /// The usual standard deviation of inverse depth, of frames that state it.
+    noise: Option<f32>,
     poor_frames: usize,
 }
 
@@ -32,23 +37,24 @@ impl DepthRange {
                 "`near_m` is {near_m} and `far_m` is {far_m}, which keeps nothing: raise `far_m`"
             );
         }
-        Ok(Self { near_m, far_m, usual_m: None, poor_frames: 0 })
+        Ok(Self { near_m, far_m, usual_m: None, noise: None, poor_frames: 0 })
     }
 
     /// The range for the next depth image.
-    pub fn follow(&mut self, depth: &[f32]) -> RangeInclusive<f32> {
+    pub fn follow(&mut self, frame: &Frame) -> RangeInclusive<f32> {
+        let [depth, sigma] = [&frame.depth, &frame.sigma].map(|image| image.as_deref().unwrap_or_default());
+        let stated = depth.iter().zip(sigma).step_by((depth.len() / SAMPLES) | 1);
+        follow(&mut self.noise, stated.map(|(depth_m, sigma_m)| sigma_m / (depth_m * depth_m)));
         let known = depth
             .iter()
             .step_by((depth.len() / SAMPLES) | 1)
             .copied()
             .filter(|it| *it > 0.0 && it.is_finite());
-        if let Some(now_m) = median(known.clone().map(f64::from)).map(|it| it as f32) {
-            self.usual_m =
-                Some(self.usual_m.map_or(now_m, |usual_m| usual_m * (now_m / usual_m).powf(FOLLOWING)));
-        }
+        follow(&mut self.usual_m, known.clone());
         let (indoors, usual_m) = (Preparation::default().range_m, self.usual_m.unwrap_or(1.0));
         let near_m = self.near_m.unwrap_or(indoors.start().min(NEAR_SHARE * usual_m));
-        let far_m = self.far_m.unwrap_or(indoors.end().max(FAR_MULTIPLE * usual_m));
+        let good_m = self.noise.map_or(FAR_MULTIPLE * usual_m, |noise| usual_m.max(FAR_ERROR_SHARE / noise));
+        let far_m = self.far_m.unwrap_or(indoors.end().max(good_m));
         let dropped = known.clone().filter(|it| !(near_m..=far_m).contains(it)).count();
         if dropped as f64 > NOTED_SHARE * known.count() as f64 {
             self.poor_frames += 1;
@@ -60,6 +66,18 @@ impl DepthRange {
             }
         }
         near_m..=far_m
+    }
+
+    /// The error of the usual depth as a share of it, if the frames state their errors.
+    pub fn usual_error(&self) -> Option<f32> {
+        Some(self.noise? * self.usual_m?)
+    }
+}
+
+/// Moves a running value towards the median of some, of which those that are not positive count for nothing.
+fn follow(usual: &mut Option<f32>, values: impl Iterator<Item = f32>) {
+    if let Some(now) = median(values.filter(|it| *it > 0.0 && it.is_finite()).map(f64::from)).map(|it| it as f32) {
+        *usual = Some(usual.map_or(now, |usual| usual * (now / usual).powf(FOLLOWING)));
     }
 }
 

@@ -51,6 +51,7 @@ pub(crate) struct Unknowns {
     pub pose: Option<usize>,
     pub point: Option<usize>,
     pub distortion: Option<usize>,
+    pub depth_offset: Option<usize>,
     pub readout: Option<usize>,
 }
 
@@ -60,6 +61,8 @@ pub(crate) struct View<'a> {
     pub camera: &'a Camera,
     pub world_from_camera: &'a Pose,
     pub distortion: &'a DepthDistortion,
+    /// What the sensor adds to every inverse depth.
+    pub depth_offset: f64,
     pub readout_s: f64,
 }
 
@@ -82,7 +85,7 @@ impl Depth {
 
 impl<'a> View<'a> {
     pub fn undistorted(camera: &'a Camera, world_from_camera: &'a Pose) -> Self {
-        Self { camera, world_from_camera, distortion: &DepthDistortion::NONE, readout_s: 0.0 }
+        Self { camera, world_from_camera, distortion: &DepthDistortion::NONE, depth_offset: 0.0, readout_s: 0.0 }
     }
 
     #[inline]
@@ -142,6 +145,7 @@ impl<'a> View<'a> {
                 (unknowns.pose, slopes.0.as_slice()),
                 (unknowns.point, slopes.1.as_slice()),
                 (unknowns.distortion, slopes.2.as_slice()),
+                (unknowns.depth_offset, std::slice::from_ref(&weight)),
             ]);
             terms.add(
                 &Vector1::new(self.depth_residual(&point, measurement.pixel, depth)),
@@ -160,7 +164,7 @@ impl<'a> View<'a> {
     #[inline]
     fn depth_residual(&self, point_in_camera: &Point, pixel: Pixel, depth: Depth) -> f64 {
         let expected = point_in_camera.z.recip() + self.distortion.inverse_depth_offset(self.camera, pixel);
-        (expected - depth.depth_m.recip()) * depth.inverse_depth_weight()
+        (expected + self.depth_offset - depth.depth_m.recip()) * depth.inverse_depth_weight()
     }
 }
 

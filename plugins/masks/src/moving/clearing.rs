@@ -12,6 +12,8 @@ const MARGIN: f32 = 0.05;
 /// the first so many frames of that time.
 const ATTACHED_S: f64 = 1.5;
 const MOST_FRAMES: usize = 120;
+/// A smaller share of the picture may be chance.
+const LEAST_SHARE: f64 = 0.01;
 /// It is cleared again once it covers this many times as much.
 const GROWTH: f64 = 1.25;
 
@@ -34,7 +36,7 @@ pub fn of_attached(
     attached.seeds(frame).nth(LEAST_SEEDS)?;
     let cells = Vec::from_iter(attached.steady(frame).filter(|&cell| moving.get(cell) == Some(&true)));
     let share =
-        Some(cells.len() as f64 / frame.depth.len() as f64).filter(|it| *it > GROWTH * known_share)?;
+        Some(cells.len() as f64 / frame.depth.len() as f64).filter(|it| *it > LEAST_SHARE.max(GROWTH * known_share))?;
     let since_tick = attached.since_tick(cells.iter().copied())?;
     let mut frames = history.iter().skip_while(|past| past.stamp.tick < since_tick).peekable();
     frames.peek().filter(|first| frame.stamp.seconds_since(first.stamp.time) >= ATTACHED_S)?;

@@ -10,6 +10,8 @@ const LINGERING_S: [f64; 2] = [0.3, 5.0];
 const EARNED: f64 = 3.0;
 /// A body that has earned this long is no false alarm.
 const PROVEN_S: f64 = 0.8;
+/// A body moves as a whole if this share of it is seen to. Less may be glass beside a wall, whose depth comes and goes.
+const SEEN_SHARE: f64 = 0.05;
 /// It is the same body if this share of it is where that was.
 const SAME_BODY: f64 = 0.4;
 /// If more than this share of a view seems to move, it is the pose that is wrong.
@@ -54,7 +56,7 @@ impl Found {
         let (mut until_s, step_s) = (vec![f64::MIN; cells], earlier.map_or(0.0, |it| now_s - it.0.clock_s));
         for thing in bodies {
             let mut left_s = thing.iter().map(|&cell| before_s[cell]).fold(f64::MIN, f64::max) - now_s;
-            if thing.iter().any(|&cell| fresh[cell]) {
+            if is_seen_to_move(&thing, &fresh) {
                 left_s = (left_s + EARNED * step_s).clamp(LINGERING_S[0], LINGERING_S[1]);
             }
             thing.into_iter().for_each(|cell| until_s[cell] = now_s + left_s);
@@ -72,6 +74,11 @@ impl Found {
     }
 }
 
+fn is_seen_to_move(body: &[usize], fresh: &[bool]) -> bool {
+    let seen = body.iter().filter(|&&cell| fresh[cell]).count();
+    seen >= LEAST_SEEDS && seen as f64 >= SEEN_SHARE * body.len() as f64
+}
+
 /// The bodies that have just been seen to move or that linger, and all the cells that move. Only bodies linger: on a
 /// floor or a wall, the mask would creep.
 fn grown(
@@ -82,8 +89,8 @@ fn grown(
 ) -> (Vec<Vec<usize>>, Vec<bool>) {
     let mut bodies = growth::bodies(frame, (0..fresh.len()).filter(|&cell| fresh[cell] || lingers(cell)));
     bodies.retain(|body| {
-        let count = |is_wanted: &dyn Fn(usize) -> bool| body.iter().filter(|&&cell| is_wanted(cell)).count();
-        count(&|cell| fresh[cell]) >= LEAST_SEEDS || count(&lingers) as f64 >= SAME_BODY * body.len() as f64
+        let lingering = body.iter().filter(|&&cell| lingers(cell)).count();
+        is_seen_to_move(body, fresh) || lingering as f64 >= SAME_BODY * body.len() as f64
     });
     let mut seeds = fresh.to_vec();
     bodies.iter().flatten().for_each(|&cell| seeds[cell] = false);

@@ -22,6 +22,9 @@ const SURE_DEPTH: f64 = 100.0;
 const MEDIAN_EDGE_MISFIT: f64 = 2.31;
 /// Dense odometry is never taken to be surer than at first by more than this factor.
 const MAX_ODOMETRY_GAIN: f64 = 30.0;
+/// This many landmarks hold two views together, and an edge that rests on them keeps this share of its information.
+const ENOUGH_SHARED: usize = 20;
+const DISCOUNT: f64 = 1e-4;
 /// The landmarks that guide the map are this far apart in a room.
 const SUPPRESSION_RADIUS_M: f64 = 0.2;
 /// Landmarks suppress each other only if first seen within a run of this many vertices: two passes over one
@@ -33,7 +36,7 @@ pub type Calibrations = BTreeMap<u64, SensorCalibration>;
 
 /// Refines a solved pose graph together with the landmarks that its keyframes saw, and with an IMU. `tracked` are the
 /// tracker's own edges.
-pub fn adjust(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[usize]) -> Result<()> {
+pub fn adjust(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[usize], offset_sigma: Option<f64>) -> Result<()> {
     let mut odometry_gain = 1.0;
     for (round, (loss, max_iterations)) in ROUNDS.into_iter().enumerate() {
         if round == 1 {
@@ -46,14 +49,34 @@ pub fn adjust(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[u
         let options = Options { max_iterations, cost_tolerance: 1e-3 };
         match inertial {
             Some(inertial) => {
-                bundle.adjust_with(inertial, &options)?;
+                bundle.adjust_with(inertial, offset_sigma, &options)?;
                 inertial.refresh(&bundle.graph.poses);
                 debug!("the IMU is at {:.3?} m, and {:.4} s early", inertial.position().as_slice(), inertial.offset_s());
             }
-            None => _ = bundle.adjust(&options)?,
+            None => _ = bundle.adjust_with(&mut (), offset_sigma, &options)?,
         }
     }
     Ok(())
+}
+
+/// How far a stereo rig's inverse depths may all be off: about as far as one of them. A depth camera has none.
+pub fn offset_sigma(tracks: &[Track]) -> Option<f64> {
+    median(tracks.iter().filter_map(|track| track[0].1.surface?.sigma))
+}
+
+/// Takes the say from a tracker's edges between two views that share landmarks. With a stereo rig those very
+/// landmarks gave the edges, and with them the errors of a calibration that is about to be refined.
+pub fn discount(graph: &mut PoseGraph, tracked: &[usize], tracks: &[Track]) {
+    let mut shared = BTreeMap::<[usize; 2], usize>::new();
+    for [(first, _), (second, _)] in tracks.iter().flat_map(|track| track.array_windows()) {
+        *shared.entry([*first, *second]).or_default() += 1;
+    }
+    for &index in tracked {
+        let edge = &mut graph.edges[index];
+        if shared.get(&[edge.reference, edge.camera]).is_some_and(|count| *count >= ENOUGH_SHARED) {
+            edge.information *= DISCOUNT;
+        }
+    }
 }
 
 /// Turns a bundle about its first camera so that `up` is z. Its last pose is the world's origin, which stays.

@@ -93,14 +93,22 @@ impl Bundle {
     /// Moves the unknowns to fit all measurements. Landmarks are eliminated by the Schur complement, so
     /// the work for one grows with the square of its observations.
     pub fn adjust(&mut self, options: &Options) -> Result<Summary, Error> {
-        self.adjust_with(&mut (), options)
+        self.adjust_with(&mut (), None, options)
     }
 
     /// The same, together with further factors.
-    pub fn adjust_with<F: Factors>(&mut self, factors: &mut F, options: &Options) -> Result<Summary, Error> {
+    ///
+    /// With `offset_sigma`, an error that all inverse depths share is estimated too, under a prior of zero with that
+    /// standard deviation in 1/m, and is taken out of the readings. A stereo rig has one if its cameras have turned.
+    pub fn adjust_with<F: Factors>(&mut self, factors: &mut F, offset_sigma: Option<f64>, options: &Options) -> Result<Summary, Error> {
         let mut state = State::of(self, factors.clone());
-        let summary = solve(&Adjustment::new(self, factors)?, &mut state, options)?;
+        let summary = solve(&Adjustment::new(self, factors, offset_sigma)?, &mut state, options)?;
         *factors = state.factors;
+        let readings = self.observations.iter_mut().filter_map(|seen| seen.measurement.depth.as_mut());
+        for reading in readings.filter(|_| offset_sigma.is_some()) {
+            let growth = (1.0 - state.depth_offset * reading.depth_m).recip();
+            (reading.depth_m, reading.sigma_m) = (reading.depth_m * growth, reading.sigma_m * growth * growth);
+        }
         state.graph.store(&mut self.graph);
         (self.landmarks, self.distortion, self.readout_s) =
             (state.landmarks, state.distortion, state.readout_s);
@@ -115,6 +123,7 @@ impl Bundle {
                 camera: &self.camera,
                 world_from_camera: &self.graph.poses[seen.pose],
                 distortion: &self.distortion,
+                depth_offset: 0.0,
                 readout_s: self.readout_s,
             };
             view.misfit(&self.landmarks[seen.landmark], &seen.measurement)
@@ -138,6 +147,7 @@ struct State<F> {
     graph: GraphState,
     distortion: DepthDistortion,
     readout_s: f64,
+    depth_offset: f64,
     landmarks: Vec<Point>,
 }
 
@@ -148,24 +158,26 @@ impl<F> State<F> {
             graph: GraphState::of(&bundle.graph),
             distortion: bundle.distortion,
             readout_s: bundle.readout_s,
+            depth_offset: 0.0,
             landmarks: bundle.landmarks.clone(),
         }
     }
 }
 
-/// The pose graph's blocks come first, then the distortion, the readout time, the landmarks and the factors' own.
+/// The pose graph's blocks come first, then the distortion, the readout time, the depth's offset, the landmarks and the factors' own.
 struct Adjustment<'a, F> {
     factors: &'a F,
+    offset_sigma: Option<f64>,
     bundle: &'a Bundle,
     graph: GraphProblem<'a>,
     distortion_block: usize,
 }
 
 impl<'a, F> Adjustment<'a, F> {
-    fn new(bundle: &'a Bundle, factors: &'a F) -> Result<Self, Error> {
+    fn new(bundle: &'a Bundle, factors: &'a F, offset_sigma: Option<f64>) -> Result<Self, Error> {
         bundle.check_indices()?;
         let graph = GraphProblem::new(&bundle.graph)?;
-        Ok(Self { factors, bundle, distortion_block: graph.blocks().len(), graph })
+        Ok(Self { factors, offset_sigma, bundle, distortion_block: graph.blocks().len(), graph })
     }
 }
 
@@ -176,6 +188,7 @@ impl<F: Factors> Problem for Adjustment<'_, F> {
         let mut blocks = self.graph.blocks();
         blocks.push(self.bundle.distortion_sigma.map_or(Block::Fixed, |_| Block::Free(5)));
         blocks.push(self.bundle.readout_sigma_s.map_or(Block::Fixed, |_| Block::Free(1)));
+        blocks.push(self.offset_sigma.map_or(Block::Fixed, |_| Block::Free(1)));
         blocks.extend(self.bundle.landmarks.iter().map(|_| Block::Point));
         blocks.extend(self.factors.blocks());
         blocks
@@ -184,18 +197,20 @@ impl<F: Factors> Problem for Adjustment<'_, F> {
     fn linearise(&self, state: &State<F>, terms: &mut impl Accumulator) {
         let Bundle { camera, observations, loss, distortion_sigma, readout_sigma_s, .. } = self.bundle;
         self.graph.linearise(&state.graph, terms);
-        state.factors.linearise(state.graph.poses(), self.distortion_block + 2 + state.landmarks.len(), terms);
+        state.factors.linearise(state.graph.poses(), self.distortion_block + 3 + state.landmarks.len(), terms);
         for seen in observations {
             let view = View {
                 camera,
                 world_from_camera: &state.graph.poses()[seen.pose],
                 distortion: &state.distortion,
+                depth_offset: state.depth_offset,
                 readout_s: state.readout_s,
             };
             let unknowns = Unknowns {
                 pose: Some(seen.pose),
-                point: Some(self.distortion_block + 2 + seen.landmark),
+                point: Some(self.distortion_block + 3 + seen.landmark),
                 distortion: Some(self.distortion_block),
+                depth_offset: self.offset_sigma.map(|_| self.distortion_block + 2),
                 readout: Some(self.distortion_block + 1),
             };
             view.add(&state.landmarks[seen.landmark], &seen.measurement, unknowns, *loss, terms);
@@ -205,9 +220,10 @@ impl<F: Factors> Problem for Adjustment<'_, F> {
                 (Vector5::from(state.distortion.coefficients) / sigma, Matrix5::<f64>::identity() / sigma);
             terms.add(&residual, &[(self.distortion_block, jacobian.as_slice())], Loss::Squared);
         }
-        if let &Some(sigma) = readout_sigma_s {
-            let jacobian = (self.distortion_block + 1, &[sigma.recip()][..]);
-            terms.add(&Vector1::new(state.readout_s / sigma), &[jacobian], Loss::Squared);
+        let singles = [(1, *readout_sigma_s, state.readout_s), (2, self.offset_sigma, state.depth_offset)];
+        for (block, sigma, value) in singles.into_iter().filter_map(|it| Some((it.0, it.1?, it.2))) {
+            let jacobian = (self.distortion_block + block, &[sigma.recip()][..]);
+            terms.add(&Vector1::new(value / sigma), &[jacobian], Loss::Squared);
         }
     }
 
@@ -221,9 +237,10 @@ impl<F: Factors> Problem for Adjustment<'_, F> {
                 .zip(step)
                 .for_each(|(value, change)| *value += change),
             Some(1) => state.readout_s += step[0],
-            Some(after) => match state.landmarks.get_mut(after - 2) {
+            Some(2) => state.depth_offset += step[0],
+            Some(after) => match state.landmarks.get_mut(after - 3) {
                 Some(landmark) => *landmark += Vector::from_column_slice(step),
-                None => state.factors.apply(after - 2 - state.landmarks.len(), step),
+                None => state.factors.apply(after - 3 - state.landmarks.len(), step),
             },
         }
     }

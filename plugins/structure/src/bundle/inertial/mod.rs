@@ -101,7 +101,7 @@ impl Inertial {
         let mut held = Bundle::new(Camera::centred(1, 1, 1.0));
         (held.graph.poses, held.graph.fixed) = (poses.to_vec(), (0..poses.len()).collect());
         for _ in 0..2 {
-            held.adjust_with(&mut this, &Options { max_iterations: 5, cost_tolerance: 1e-3 })?;
+            held.adjust_with(&mut this, None, &Options { max_iterations: 5, cost_tolerance: 1e-3 })?;
             this.refresh(poses);
         }
         Ok(Some(this))

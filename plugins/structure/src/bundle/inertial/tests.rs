@@ -64,7 +64,7 @@ fn a_second_that_no_camera_saw_is_put_right() {
     (bundle.graph.poses, bundle.graph.fixed) = ((0..50).map(|at| slip(at) * truth[at]).collect(), vec![0]);
     let mut inertial = Inertial::new(sensor(0.0..0.0), &bundle.graph.poses, &vertices).unwrap().unwrap();
     for _ in 0..3 {
-        bundle.adjust_with(&mut inertial, &Options::default()).unwrap();
+        bundle.adjust_with(&mut inertial, None, &Options::default()).unwrap();
         inertial.refresh(&bundle.graph.poses);
     }
     let error_m = truth[49].inv_mul(&bundle.graph.poses[49]).translation.vector.norm();
