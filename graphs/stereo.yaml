@@ -11,6 +11,7 @@ nodes:
   lighting:
     inputs: { frame: null, pair: { from: source.pair, optional: true } }
   features:
+    params: { landmarks: 300 }
     inputs: { frame: null, pair: { from: source.pair, optional: true } }
   rectify:
     use: depth.rectify

@@ -147,7 +147,6 @@ impl Moving {
             flags[cell] = Mask::UNTRUSTED | Mask::UNMAPPED;
         }
         self.pattern.fixed.iter().for_each(|&cell| flags[cell] |= Mask::COLOURLESS);
-        if let Ok(dir) = std::env::var("DUMP") { std::fs::write(format!("{dir}/{:05}_{}", frame.stamp.tick, frame.camera.width), Vec::from_iter((0..flags.len()).flat_map(|c| [(255.0 * (1.0 - frame.depth[c] / (1.5 * frame.scene_m).max(4.0))) as u8, flags[c]]))).unwrap(); } // DUMP
         let share = flags.iter().filter(|&&flags| flags != 0).count() as f64 / flags.len() as f64;
         debug!("tick {}: {:.1}% is masked", frame.stamp.tick, 100.0 * share);
         (share > 0.0).then(|| Mask { stamp: frame.stamp, camera: frame.camera, flags: flags[..].into() })

@@ -9,7 +9,7 @@ use smalti_sdk::geometry::{Point, Pose, Rotation, Vector, median};
 use smalti_sdk::messages::{Anchor, SensorCalibration};
 use smalti_sdk::tracing::debug;
 use smalti_stores::Vertex;
-use smalti_vision::{Bundle, suppress_landmarks};
+use smalti_vision::{Bundle, Observation, suppress_landmarks};
 
 use super::inertial::Inertial;
 use crate::tracks::{NOISE_MARGIN, ROUNDS, Track, fit_noise};
@@ -36,7 +36,19 @@ pub type Calibrations = BTreeMap<u64, SensorCalibration>;
 
 /// Refines a solved pose graph together with the landmarks that its keyframes saw, and with an IMU. `tracked` are the
 /// tracker's own edges.
-pub fn adjust(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[usize], offset_sigma: Option<f64>) -> Result<()> {
+pub fn adjust(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[usize], offset: Option<Offset>) -> Result<()> {
+    if let Some(offset) = offset {
+        let (mut trial, mut felt) = (bundle.clone(), inertial.clone());
+        refine(&mut trial, &mut felt, tracked, Some(offset.sigma))?;
+        if offset.is_shown(&bundle.observations, &trial.observations) {
+            (*bundle, *inertial) = (trial, felt);
+            return Ok(());
+        }
+    }
+    refine(bundle, inertial, tracked, None)
+}
+
+fn refine(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[usize], offset_sigma: Option<f64>) -> Result<()> {
     let mut odometry_gain = 1.0;
     for (round, (loss, max_iterations)) in ROUNDS.into_iter().enumerate() {
         if round == 1 {
@@ -59,9 +71,28 @@ pub fn adjust(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[u
     Ok(())
 }
 
-/// How far a stereo rig's inverse depths may all be off: about as far as one of them. A depth camera has none.
-pub fn offset_sigma(tracks: &[Track]) -> Option<f64> {
-    median(tracks.iter().filter_map(|track| track[0].1.surface?.sigma))
+/// The error that all of a stereo rig's inverse depths may share.
+#[derive(Clone, Copy)]
+pub struct Offset {
+    /// It is expected to be about as large as the error of one of them.
+    sigma: f64,
+    /// One below the error of the best may come of interpolation. Where all depths are alike, it would change the scale.
+    least: f64,
+}
+
+impl Offset {
+    /// A depth camera has none.
+    pub fn of(tracks: &[Track]) -> Option<Self> {
+        let sigmas = tracks.iter().filter_map(|track| track[0].1.surface?.sigma);
+        Some(Self { sigma: median(sigmas.clone())?, least: sigmas.reduce(f64::min)? })
+    }
+
+    /// Whether the readings have been corrected by enough to be believed.
+    fn is_shown(&self, before: &[Observation], after: &[Observation]) -> bool {
+        let inverse = |seen: &Observation| Some(seen.measurement.depth?.depth_m.recip());
+        let change = before.iter().zip(after).find_map(|(before, after)| Some(inverse(before)? - inverse(after)?));
+        change.is_some_and(|change| change.abs() > self.least)
+    }
 }
 
 /// Takes the say from a tracker's edges between two views that share landmarks. With a stereo rig those very

@@ -8,7 +8,7 @@ use smalti_sdk::messages::{Anchor, Sighting, saved};
 use smalti_sdk::{Host, Result, anyhow};
 use smalti_stores::{SegmentGraph, Vertex};
 
-use super::adjustment::{Calibrations, adjust, discount, guides, level, offset_sigma};
+use super::adjustment::{Calibrations, Offset, adjust, discount, guides, level};
 use super::inertial::{Inertial, Sensor};
 use crate::tracks;
 
@@ -74,22 +74,17 @@ impl Task {
         let view = |vertex: &Vertex| (vertex.velocity, sightings.get(&vertex.tick).map_or(&[][..], |it| it));
         let views = Vec::from_iter(graph.vertices().iter().map(view));
         let (mut bundle, tracks) = tracks::bundle(camera.unwrap_or(Camera::centred(1, 1, 1.0)), graph.graph.clone(), &views);
-        let env = |name: &str| std::env::var(name).ok().and_then(|it| it.parse::<f64>().ok()); // TMP
-        if env("ND").is_some() { bundle.distortion_sigma = None; } // TMP
-        if env("NR").is_some() { bundle.readout_sigma_s = None; } // TMP
-        if env("NE").is_some() { bundle.graph.edges.iter_mut().for_each(|e| e.information *= 1e-6); } // TMP
         let mut inertial = inertial(imu, &graph)?;
-        let (mut tracked, offset_sigma) = (Vec::from_iter(graph.tracked_edges()), offset_sigma(&tracks));
-        if offset_sigma.is_some() {
+        let (mut tracked, offset) = (Vec::from_iter(graph.tracked_edges()), Offset::of(&tracks));
+        if offset.is_some() {
             discount(&mut bundle.graph, &std::mem::take(&mut tracked), &tracks);
         }
         if !tracks.is_empty() || inertial.is_some() {
-            adjust(&mut bundle, &mut inertial, &tracked, offset_sigma)?;
+            adjust(&mut bundle, &mut inertial, &tracked, offset)?;
         }
         if let Some(inertial) = inertial.as_ref().filter(|_| !saved::is_saved(segment)) {
             level(&mut bundle, &inertial.up());
         }
-        if let Ok(p) = std::env::var("OBS") { let mut s = String::new(); for o in &bundle.observations { let q = bundle.graph.poses[o.pose].inverse_transform_point(&bundle.landmarks[o.landmark]); let px = bundle.camera.project(&q); let m = o.measurement; s += &format!("{} {} {} {} {} {} {} {} {} {}\n", graph.vertices()[o.pose].tick, o.landmark, m.pixel.x, m.pixel.y, m.sigma_px, m.depth.map_or(0.0, |d| 1.0 / d.depth_m), m.depth.map_or(0.0, |d| d.sigma_m / d.depth_m / d.depth_m), px.x, px.y, 1.0 / q.z); } std::fs::write(p, s).unwrap(); eprintln!("DIST {:?} {}", bundle.distortion, bundle.readout_s); } // TMP
         let landmarks = guides(&bundle, graph.vertices(), &tracks, &calibrations, scale)?;
         graph.graph.poses = bundle.graph.poses;
         Ok(Solution { graph, landmarks, outvoted, imu_offset_s: inertial.map(|it| it.offset_s()) })
