@@ -78,6 +78,49 @@ fn eval_finds_a_known_error_in_any_world() {
     table.expect_status(0).expect_stdout(&["12 of 12 poses", "ATE (cm)"]).expect_stderr(&["--interval"]);
 }
 
+/// A straight drive as KITTI lists it, `step_m` to the frame.
+fn kitti_rows(frames: u32, step_m: f64) -> Vec<String> {
+    (0..frames).map(|frame| format!("1 0 0 0 0 1 0 0 0 0 1 {:e}\n", step_m * f64::from(frame))).collect()
+}
+
+#[test]
+fn eval_pairs_kitti_files_by_frame_and_gives_their_drift() {
+    let sandbox = Sandbox::stock();
+    let mut estimate = kitti_rows(150, 1.02);
+    estimate[7] = "0 0 0 0 0 0 0 0 0 0 0 0\n".into();
+    sandbox.write("estimate.txt", &estimate.concat());
+    sandbox.write("truth.txt", &kitti_rows(150, 1.0).concat());
+    let timed = kitti_rows(150, 1.0).into_iter().zip(0..).map(|(row, frame)| format!("{frame}e-1 {row}"));
+    sandbox.write("timed.txt", &String::from_iter(timed));
+
+    for (words, percent) in [("truth.txt", 2.02), ("timed.txt", 2.02), ("truth.txt --scale", 0.0)] {
+        let figures = eval(&sandbox, &format!("estimate.txt {words}"));
+        assert_eq!([&figures["poses"], &figures["matched"], &figures["drift"]["stretches"]], [150, 149, 5]);
+        assert!(
+            (figures["drift"]["translation_percent"].as_f64().unwrap() - percent).abs() < 1e-6,
+            "{figures}"
+        );
+        assert!(figures["rpe_interval_s"].is_null() && figures["rpe_interval_frames"] == 1.0, "{figures}");
+    }
+    assert_eq!(eval(&sandbox, "timed.txt timed.txt")["drift"]["stretches"], 5);
+    let table = sandbox.call("eval estimate.txt truth.txt");
+    table.expect_status(0).expect_stdout(&[
+        "matched by frame",
+        "RPE over 1 frame",
+        "KITTI drift on 149 m",
+        "2.020",
+    ]);
+
+    sandbox.write("short.txt", &kitti_rows(40, 1.0).concat());
+    sandbox.call("eval short.txt short.txt").expect_status(0).expect_stdout(&["no KITTI drift", "39.00 m"]);
+    sandbox.call("eval short.txt truth.txt").expect_status(2).expect_stderr(&[
+        "short.txt has 40",
+        "truth.txt has 150",
+        "zeros",
+    ]);
+    sandbox.call("eval timed.txt short.txt").expect_status(2).expect_stderr(&["short.txt has no", "paste"]);
+}
+
 #[test]
 fn eval_scores_a_cloud_whose_errors_are_known_and_aligns_it_by_the_trajectories() {
     let sandbox = Sandbox::stock();

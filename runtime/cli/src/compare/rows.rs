@@ -7,13 +7,15 @@ use super::Run;
 /// A node that takes less of every run's time has no row.
 const LEAST_TIME_SHARE: f64 = 0.02;
 /// A row's name, where its figure is in the JSON of `smalti eval`, and its decimals.
-const ERRORS: [(&str, &str, usize); 11] = [
+const ERRORS: [(&str, &str, usize); 13] = [
     ("poses matched", "/matched", 0),
     ("scale", "/scale", 4),
     ("ATE (cm)", "/ate_cm/rmse", 3),
     ("ATE (deg)", "/ate_deg/rmse", 3),
     ("RPE (cm)", "/rpe_cm/rmse", 3),
     ("RPE (deg)", "/rpe_deg/rmse", 3),
+    ("drift (%)", "/drift/translation_percent", 3),
+    ("drift (deg/100 m)", "/drift/rotation_deg_per_100m", 3),
     ("accuracy (cm)", "/map/accuracy_cm/mean", 3),
     ("completeness (cm)", "/map/completeness_cm/mean", 3),
     ("precision", "/map/precision", 4),

@@ -1,5 +1,7 @@
 //! `smalti eval`: the errors of a trajectory and of a map.
 
+mod drift;
+mod pairing;
 pub mod plot;
 mod surface;
 mod trajectory;
@@ -21,7 +23,7 @@ const REFERENCE_FILES: [&str; 2] = ["surface.ply", "truth/surface.ply"];
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A run's folder, a trajectory, or a map or mesh
+    /// A run's folder, a trajectory (TUM, EuRoC or KITTI), or a map or mesh
     estimate: PathBuf,
     /// A folder with groundtruth.txt (failing that, trajectory.txt), a trajectory, or a mesh or cloud in the map's frame
     truth: PathBuf,
@@ -47,7 +49,7 @@ pub struct Options {
     /// Fit a scale too, for an estimate from one camera
     #[arg(long, requires = "truth")]
     scale: bool,
-    /// Measure the relative error over this time
+    /// Measure the relative error over this time; in frames, for poses without timestamps
     #[arg(long, value_name = "SECONDS", default_value_t = 1.0, value_parser = positive, requires = "truth")]
     interval: f64,
     /// Interpolate the truth only between poses at most this far apart

@@ -7,6 +7,7 @@ use miette::{IntoDiagnostic, Result};
 use smalti_formats::atomic;
 use smalti_geometry::Point;
 
+use super::pairing::Clock;
 use super::{CM_PER_M, TrajectoryScore};
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -46,7 +47,8 @@ pub fn write(path: &Path, truth: &Path, runs: &[(&Path, &TrajectoryScore)]) -> R
     let [across, up] = axes.map(|axis| format!("{} (m)", ["x", "y", "z"][axis]));
     let mut body = Panel::equal(&paths, MARGIN).draw("Trajectory", [&across, &up], &paths);
     let panel = Panel::from_zero(&errors, SIDE + 2.0 * MARGIN);
-    body += &panel.draw("Error of position", ["time (s)", "error (cm)"], &errors);
+    let time = if runs.iter().all(|(_, score)| score.clock == Clock::Frames) { "frame" } else { "time (s)" };
+    body += &panel.draw("Error of position", [time, "error (cm)"], &errors);
 
     let names = runs.iter().map(|(run, score)| format!("{}: ATE {:.3} cm", run.display(), score.ate_cm()));
     let truth = (format!("{}: the truth", truth.display()), TRUTH_STROKE.to_owned());

@@ -1,110 +1,61 @@
 //! The errors of one trajectory against another.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use miette::{IntoDiagnostic, Result, miette};
+use miette::{Result, miette};
 use serde_json::{Value, json};
-use smalti_formats::trajectory::{self, TimedPose};
 use smalti_geometry::metrics::{self, PoseErrors, PosePair, Summary};
 use smalti_geometry::nalgebra::Similarity3;
 use smalti_geometry::{Point, alignment};
 use tracing::warn;
 
+use super::drift::Drift;
+use super::pairing::{Clock, Pairing};
 use super::{CM_PER_M, Figures, Options};
 
-/// Fewer poses fit almost anything.
-const LEAST_POSES: usize = 3;
 const DEG_PER_RAD: f64 = 180.0 / std::f64::consts::PI;
-
-/// At least one pose, in order of time.
-struct Trajectory {
-    path: PathBuf,
-    poses: Vec<TimedPose>,
-}
-
-impl Trajectory {
-    fn read(path: &Path) -> Result<Self> {
-        Ok(Self { poses: trajectory::read(path).into_diagnostic()?, path: path.into() })
-    }
-
-    fn span(&self) -> [f64; 2] {
-        [self.poses[0].time, self.poses[self.poses.len() - 1].time]
-    }
-
-    fn describe(&self) -> String {
-        let [start, end] = self.span();
-        format!("{} runs from {start:.3} to {end:.3} s", self.path.display())
-    }
-}
-
-/// Each estimated pose for whose time the truth is known.
-fn associate(estimate: &Trajectory, truth: &Trajectory, max_gap_s: f64) -> Result<Vec<PosePair>> {
-    let pair = |&TimedPose { time, world_from_camera: estimate }| {
-        Some(PosePair { time, estimate, truth: trajectory::interpolate(&truth.poses, time, max_gap_s)? })
-    };
-    let pairs: Vec<PosePair> = estimate.poses.iter().filter_map(pair).collect();
-    if pairs.len() >= LEAST_POSES {
-        return Ok(pairs);
-    }
-    let ([start, end], [true_start, true_end]) = (estimate.span(), truth.span());
-    let spans = format!("{}, and {}", estimate.describe(), truth.describe());
-    if end < true_start || true_end < start {
-        let help = "both must be of the same recording, with timestamps in seconds on the same clock";
-        return Err(miette!(help = help, "the trajectories do not overlap in time: {spans}"));
-    }
-    let within = estimate.poses.iter().filter(|pose| (true_start..=true_end).contains(&pose.time)).count();
-    let help = if within < LEAST_POSES {
-        "compare a longer stretch of the recording".into()
-    } else {
-        format!("the true poses are over {max_gap_s} s apart there; raise --max-gap to interpolate them")
-    };
-    let (found, all) = (pairs.len(), estimate.poses.len());
-    Err(miette!(
-        help = help,
-        "the truth is known for {found} of {all} poses, and {LEAST_POSES} are needed: {spans}"
-    ))
-}
 
 pub struct TrajectoryScore {
     /// The time, the aligned position and the true one of each pose that was matched.
     pub track: Vec<(f64, [Point; 2])>,
     /// Carries the estimate's map into the truth's world.
     pub truth_from_map: Similarity3<f64>,
+    pub clock: Clock,
     poses: usize,
     scale: Option<f64>,
     absolute: PoseErrors,
-    interval_s: f64,
+    interval: f64,
     relative: Option<PoseErrors>,
+    drift: Drift,
 }
 
 impl TrajectoryScore {
     pub fn measure([estimate, truth]: &[PathBuf; 2], options: &Options) -> Result<Self> {
-        let (estimate, truth) = (Trajectory::read(estimate)?, Trajectory::read(truth)?);
-        let mut pairs = associate(&estimate, &truth, options.max_gap)?;
-        let files = format!("{} to {}", estimate.path.display(), truth.path.display());
+        let mut pairing = Pairing::read([estimate, truth], options.max_gap)?;
+        let files = format!("{} to {}", estimate.display(), truth.display());
         let no_scale =
             || miette!(help = "leave out --scale", "cannot scale {files}: one of them stands still");
-        let scale = options.scale.then(|| metrics::best_scale(&pairs).ok_or_else(no_scale)).transpose()?;
-        for pair in &mut pairs {
-            pair.estimate.translation.vector *= scale.unwrap_or(1.0);
+        let scale =
+            options.scale.then(|| metrics::best_scale(&pairing.pairs()).ok_or_else(no_scale)).transpose()?;
+        for estimate in pairing.frames.iter_mut().flat_map(|frame| &mut frame.estimate) {
+            estimate.translation.vector *= scale.unwrap_or(1.0);
         }
+        let pairs = pairing.pairs();
         let overflow =
             || miette!(help = "give positions in metres", "cannot align {files}: the numbers overflow");
         let absolute = metrics::absolute(&pairs).ok_or_else(overflow)?;
         let track = track(&pairs).ok_or_else(overflow)?;
         let rigid = metrics::truth_from_estimate(&pairs).ok_or_else(overflow)?;
         let truth_from_map = Similarity3::from_isometry(rigid, scale.unwrap_or(1.0));
-        let (poses, relative) = (estimate.poses.len(), metrics::relative(&pairs, options.interval));
-        if 2 * pairs.len() < poses {
-            warn!("most poses were left out, as they lie outside the truth or in gaps longer than --max-gap");
-        }
+        let (Pairing { clock, frames, poses }, interval) = (pairing, options.interval);
+        let (relative, drift) = (metrics::relative(&pairs, interval), Drift::measure(&frames));
         if relative.is_none() {
             warn!(
-                "no two poses are {} s apart, so there is no RPE; choose another --interval",
-                options.interval
+                "no two poses are {} apart, so there is no RPE; choose another --interval",
+                clock.describe(interval)
             );
         }
-        Ok(Self { track, truth_from_map, poses, scale, absolute, interval_s: options.interval, relative })
+        Ok(Self { track, truth_from_map, clock, poses, scale, absolute, interval, relative, drift })
     }
 
     pub fn ate_cm(&self) -> f64 {
@@ -119,21 +70,26 @@ impl TrajectoryScore {
             "scale": self.scale.unwrap_or(1.0),
             "ate_cm": figures(self.absolute.translation_m, CM_PER_M),
             "ate_deg": figures(self.absolute.rotation_rad, DEG_PER_RAD),
-            "rpe_interval_s": self.interval_s,
+            "rpe_interval_s": (self.clock == Clock::Seconds).then_some(self.interval),
+            "rpe_interval_frames": (self.clock == Clock::Frames).then_some(self.interval),
             "rpe_pairs": self.relative.map_or(0, |errors| errors.translation_m.count),
             "rpe_cm": self.relative.map(|errors| figures(errors.translation_m, CM_PER_M)),
             "rpe_deg": self.relative.map(|errors| figures(errors.rotation_rad, DEG_PER_RAD)),
+            "path_m": self.drift.path_m,
+            "drift": self.drift.json(),
         })
     }
 
     pub fn table(&self) -> String {
         let matched = self.absolute.translation_m.count;
         let alignment = self.scale.map_or("rigidly".into(), |scale| format!("with a scale of {scale:.5}"));
+        let by = if self.clock == Clock::Frames { " by frame" } else { "" };
         let mut lines = vec![
-            format!("{matched} of {} poses matched, aligned {alignment}\n", self.poses),
+            format!("{matched} of {} poses matched{by}, aligned {alignment}\n", self.poses),
             Figures::heading(),
         ];
-        let relative = self.relative.map(|errors| (format!("RPE over {} s", self.interval_s), errors));
+        let relative =
+            self.relative.map(|errors| (format!("RPE over {}", self.clock.describe(self.interval)), errors));
         for (name, errors) in [("ATE".into(), self.absolute)].into_iter().chain(relative) {
             for (unit, figures) in [
                 ("cm", in_unit(errors.translation_m, CM_PER_M)),
@@ -142,7 +98,7 @@ impl TrajectoryScore {
                 lines.push(figures.row(&format!("{name} ({unit})")));
             }
         }
-        lines.join("\n")
+        lines.join("\n") + "\n\n" + &self.drift.table()
     }
 }
 
@@ -160,6 +116,7 @@ fn track(pairs: &[PosePair]) -> Option<Vec<(f64, [Point; 2])>> {
 
 #[cfg(test)]
 mod tests {
+    use smalti_formats::trajectory::{self, TimedPose};
     use smalti_geometry::Pose;
 
     use super::*;
