@@ -2,20 +2,29 @@
 
 use smalti_kernels::stereo::Matches;
 
+use super::rounding::nearest;
+
 /// Neighbours are on one surface if their disparities differ by no more than this many pixels.
 const SURFACE_STEP_PX: f32 = 1.0;
 
+/// A matcher's result for some rows.
+pub struct Found {
+    /// The cheapest disparity of each left pixel, even where it is not the clear one that `matches` has.
+    pub winners: Vec<f32>,
+    pub matches: Matches,
+}
+
 /// The left image's disparities that the right image's confirm within `tolerance_px`.
-pub fn cross_check(Matches { mut left, right }: Matches, width: usize, tolerance_px: f32) -> Vec<f32> {
-    for (left, right) in left.chunks_exact_mut(width).zip(right.chunks_exact(width)) {
+pub fn cross_check(Matches { left, right }: &Matches, width: usize, tolerance_px: f32) -> Vec<f32> {
+    let mut checked = left.clone();
+    for (left, right) in checked.chunks_exact_mut(width).zip(right.chunks_exact(width)) {
         for (disparity, x) in left.iter_mut().zip(0_i32..) {
-            // Truncation rounds down only above zero, hence the shift by one.
-            let partner = ((x as f32 - *disparity + 1.5) as i32 - 1) as usize;
-            let agrees = right.get(partner).is_some_and(|back| (back - *disparity).abs() <= tolerance_px);
+            let back = right.get((x - i32::from(nearest(*disparity))) as usize);
+            let agrees = back.is_some_and(|back| (back - *disparity).abs() <= tolerance_px);
             *disparity = if agrees { *disparity } else { f32::NAN };
         }
     }
-    left
+    checked
 }
 
 /// Removes each connected surface of fewer than `least_pixels`.
@@ -66,26 +75,6 @@ fn root(parents: &mut [u32], mut run: u32) -> u32 {
     run
 }
 
-/// Fills each hole from the farther of its row's two nearest disparities: most holes are background that
-/// something hides from the right camera. A row without any repeats its neighbour.
-pub fn fill_holes(disparities: &mut [f32], width: usize) {
-    for row in disparities.chunks_exact_mut(width) {
-        let mut x = 0;
-        while let Some(start) = row[x..].iter().position(|disparity| disparity.is_nan()).map(|at| x + at) {
-            x = start + row[start..].iter().take_while(|disparity| disparity.is_nan()).count();
-            let [before, after] =
-                [start.wrapping_sub(1), x].map(|at| row.get(at).copied().unwrap_or(f32::NAN));
-            row[start..x].fill(before.min(after));
-        }
-    }
-    let rows = disparities.len() / width;
-    for (row, from) in (1..rows).map(|row| (row, row - 1)).chain((1..rows).rev().map(|row| (row - 1, row))) {
-        if disparities[row * width].is_nan() {
-            disparities.copy_within(from * width..(from + 1) * width, row * width);
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -103,7 +92,7 @@ mod tests {
     #[test]
     fn a_match_must_lie_in_the_right_image_and_point_back() {
         let matches = Matches { left: map("11.14"), right: map("10200") };
-        assert_is(&cross_check(matches, 5, 1.0), ".1.1.");
+        assert_is(&cross_check(&matches, 5, 1.0), ".1.1.");
     }
 
     #[test]
@@ -111,12 +100,5 @@ mod tests {
         let mut disparities = map("1.2.8 1.3.8 123.. 77..1");
         remove_speckles(&mut disparities, 5, 7);
         assert_is(&disparities, "1.2.. 1.3.. 123.. .....");
-    }
-
-    #[test]
-    fn holes_take_the_background() {
-        let mut disparities = map("..... .7..2 3.9.. .....");
-        fill_holes(&mut disparities, 5);
-        assert_is(&disparities, "77222 77222 33999 33999");
     }
 }

@@ -1,14 +1,20 @@
 //! The two matchers. They differ only in how they find winners, so they share ports, parameters and filters.
 
+use std::ops::Range;
+
 use parking_lot::Mutex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_kernels::stereo::{Matches, Search, match_blocks};
-use smalti_sdk::Array;
+use smalti_kernels::stereo::{Search, match_blocks};
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::prelude::*;
 
-use super::cleaning::{cross_check, fill_holes, remove_speckles};
+use super::cleaning::{Found, cross_check, remove_speckles};
+use super::filling::fill_holes;
+use super::outlines::Guided;
+use super::preview::Preview;
+use super::row_offsets::realigned_right;
+use super::sky::remove_sky;
 use super::{Disparity, RectifiedPair, semi_global};
 
 const PAIR: Input<RectifiedPair> = Input::new("pair", "A rectified pair.");
@@ -22,23 +28,28 @@ const USUAL_WIDTH_SHARE: f64 = 0.25;
 const MAX_DISPARITIES: f64 = 1024.0;
 /// A pair of which a smaller share was matched is worth a warning.
 const SPARSE_SHARE: f64 = 0.1;
+/// Threads share the filters in bands of this many rows.
+const BAND_ROWS: usize = 64;
+/// Filling carries a false match far, so it starts only from those within this share of `left_right_px`.
+const FILLING_TOLERANCE_SHARE: f32 = 0.5;
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
     /// The nearest depth searched for, in metres; time grows as its inverse. Without it, the range of
-    /// disparities that the recording states; else 0.4, or what shifts by a quarter of the image's width.
+    /// disparities that the recording states; else 0.4, or what shifts by a quarter of the image's width,
+    /// of which `depth.semi_global` leaves out what is much nearer than anything in a small preview.
     #[schemars(range(min = 0.01))]
     near_m: Option<f64>,
-    /// A match must be cheaper by this share than any other that is not beside it.
+    /// A match must be cheaper by this share than any other that is not beside it, unless neighbours confirm it.
     #[schemars(range(min = 0.0, max = 0.9))]
     uniqueness: f32,
-    /// Matching back from the right image must land within this many pixels.
+    /// Matching back from the right image must land within this many pixels, unless neighbours confirm the match.
     #[schemars(range(min = 0.5))]
     left_right_px: f32,
     /// A surface of fewer pixels is dropped as a speckle.
     speckle_pixels: usize,
-    /// Whether to fill holes from the background beside them, for the disparity file. Depth keeps its holes.
+    /// Whether to fill holes from the surfaces around them, for the disparity file. Depth keeps its holes.
     fill: bool,
 }
 
@@ -47,8 +58,6 @@ impl Default for Params {
         Self { near_m: None, uniqueness: 0.05, left_right_px: 2.0, speckle_pixels: 50, fill: true }
     }
 }
-
-type Check = dyn Fn(Matches) -> Vec<f32> + Sync;
 
 /// All that a matcher does around its search.
 struct Matcher {
@@ -61,24 +70,47 @@ impl Matcher {
         Self { params, has_warned: false }
     }
 
-    /// `find` gives the image in bands of rows, each of which it has passed through the check that it is given.
+    /// `find` gives the image in bands of rows. It is told whether the search's range is only a guess.
     fn tick(
         &mut self,
         tick: &mut Tick,
-        find: impl FnOnce(&Search, &Check) -> Result<Vec<Vec<f32>>>,
+        find: impl FnOnce(&Search, bool) -> Result<Vec<Found>>,
     ) -> Result<()> {
-        let pair = tick.read(PAIR)?;
+        let (pair, host) = (tick.read(PAIR)?, tick.host());
         let search = self.search(&pair)?;
-        let (width, Params { left_right_px, speckle_pixels, .. }) = (search.width, self.params);
-        let bands = find(&search, &move |matches| cross_check(matches, width, left_right_px))?;
-        let measured = Array::build(pair.left.len(), |measured| {
-            let rows = bands.iter().flat_map(|band| band.chunks_exact(width));
-            measured.chunks_exact_mut(width).zip(rows).for_each(|(to, row)| to.copy_from_slice(row));
-            remove_speckles(measured, width, speckle_pixels);
+        let bands = find(&search, self.params.near_m.is_none() && pair.disparity_range.is_none())?;
+        let (width, Params { left_right_px, speckle_pixels, fill, .. }) = (search.width, self.params);
+        let checked = |tolerance_px| {
+            host.parallel_map(bands.len(), |band| cross_check(&bands[band].matches, width, tolerance_px))
+                .concat()
+        };
+        let winners = Vec::from_iter(bands.iter().map(|band| &band.winners[..])).concat();
+        let matched = checked(left_right_px);
+        let map = Guided { disparities: &matched, colours: &pair.colour, width, least: search.least as f32 };
+        let mut measured = in_bands(host, search.height(), |rows| map.confirmed(&winners, rows));
+        remove_speckles(&mut measured, width, speckle_pixels);
+        let filled = fill.then(|| {
+            let mut surest = checked(FILLING_TOLERANCE_SHARE * left_right_px);
+            surest
+                .iter_mut()
+                .zip(&measured)
+                .filter(|(_, it)| it.is_nan())
+                .for_each(|(sure, _)| *sure = f32::NAN);
+            let greatest = map.least + search.disparities as f32;
+            let filled = fill_holes(Guided { disparities: &surest, ..map }, greatest);
+            in_bands(host, search.height(), |rows| Guided { disparities: &filled, ..map }.median(rows))[..]
+                .into()
         });
+        remove_sky(&mut measured, search.left, width);
+        self.warn_if_sparse(host, &pair, &measured);
+        let size = [pair.rig.camera.width, pair.rig.camera.height];
+        tick.write(DISPARITY, &Disparity { stamp: pair.stamp, size, measured: measured[..].into(), filled })
+    }
+
+    fn warn_if_sparse(&mut self, host: &Host, pair: &RectifiedPair, measured: &[f32]) {
         let share =
             measured.iter().filter(|disparity| !disparity.is_nan()).count() as f64 / measured.len() as f64;
-        tick.host().count("sparse_pairs", f64::from(share < SPARSE_SHARE));
+        host.count("sparse_pairs", f64::from(share < SPARSE_SHARE));
         if share < SPARSE_SHARE && !std::mem::replace(&mut self.has_warned, true) {
             warn!(
                 "only {:.0}% of pair {} was matched: the view may lack texture or be nearer than `near_m`; \
@@ -87,14 +119,6 @@ impl Matcher {
                 pair.stamp.tick
             );
         }
-        let filled = self.params.fill.then(|| {
-            Array::build(measured.len(), |filled| {
-                filled.copy_from_slice(&measured);
-                fill_holes(filled, search.width);
-            })
-        });
-        let size = [pair.rig.camera.width, pair.rig.camera.height];
-        tick.write(DISPARITY, &Disparity { stamp: pair.stamp, size, measured, filled })
     }
 
     fn search<'a>(&self, pair: &'a RectifiedPair) -> Result<Search<'a>> {
@@ -124,6 +148,11 @@ impl Matcher {
     }
 }
 
+fn in_bands(host: &Host, height: usize, work: impl Fn(Range<usize>) -> Vec<f32> + Sync) -> Vec<f32> {
+    let rows = |band: usize| band * BAND_ROWS..height.min((band + 1) * BAND_ROWS);
+    host.parallel_map(height.div_ceil(BAND_ROWS), |band| work(rows(band))).concat()
+}
+
 /// Census semi-global matching, on the processor's vectors and threads.
 pub struct SemiGlobal(Matcher, Mutex<Vec<semi_global::Scratch>>);
 
@@ -139,12 +168,21 @@ impl Node for SemiGlobal {
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let (host, idle) = (tick.host(), &self.1);
-        self.0.tick(tick, |search, check| {
-            Ok(host.parallel_map(semi_global::bands(search.height()), |band| {
+        self.0.tick(tick, |search, is_guess| {
+            let mut scratch = idle.lock().pop().unwrap_or_default();
+            let preview = Preview::new(search, &mut scratch);
+            idle.lock().push(scratch);
+            let realigned = realigned_right(search, &preview);
+            host.count("realigned_pairs", f64::from(realigned.is_some()));
+            let disparities = if is_guess { preview.disparities_needed(search) } else { search.disparities };
+            let search =
+                Search { right: realigned.as_deref().unwrap_or(search.right), disparities, ..*search };
+            let bands = semi_global::bands(search.height());
+            Ok(host.parallel_map(bands.len(), |band| {
                 let mut scratch = idle.lock().pop().unwrap_or_default();
-                let matches = semi_global::match_band(search, band, &mut scratch);
+                let found = semi_global::match_band(&search, &bands[band], &mut scratch);
                 idle.lock().push(scratch);
-                check(matches)
+                found
             }))
         })
     }
@@ -164,6 +202,9 @@ impl Node for BlockMatching {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        self.0.tick(tick, |search, check| Ok(vec![check(match_blocks(&self.1, search)?)]))
+        self.0.tick(tick, |search, _| {
+            let matches = match_blocks(&self.1, search)?;
+            Ok(vec![Found { winners: matches.left.clone(), matches }])
+        })
     }
 }

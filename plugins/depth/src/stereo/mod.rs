@@ -3,11 +3,17 @@
 mod audit;
 mod cleaning;
 mod file;
+mod filling;
 mod matcher;
+mod outlines;
+mod preview;
 mod rectify;
 mod refinement;
 mod rig;
+mod rounding;
+mod row_offsets;
 mod semi_global;
+mod sky;
 #[cfg(test)]
 mod tests;
 mod triangulate;

@@ -1,11 +1,13 @@
 //! The stereo nodes together, on a slanted wall whose depth is known.
 
 use smalti_harness::{Harness, json};
+use smalti_kernels::stereo::Search;
 use smalti_sdk::Node;
 use smalti_sdk::geometry::nalgebra::Point2;
 use smalti_sdk::geometry::{Camera, Distortion, Lens, Point, Pose, Vector};
 use smalti_sdk::messages::{Eye, Frame, Stamp, StereoFrame};
 
+use super::preview::Preview;
 use super::*;
 
 const CAMERA: Camera = Camera { width: 241, height: 181, fx: 200.0, fy: 203.0, cx: 117.0, cy: 93.0 };
@@ -161,6 +163,66 @@ fn the_search_ends_at_the_nearest_depth() {
     let greatest =
         |params| matched::<SemiGlobal>(&pair, params).measured.iter().fold(f32::MIN, |a, &b| a.max(b));
     assert!(greatest(json!({})) > 9.0 && greatest(json!({ "near_m": 1.25 })) <= 7.5);
+}
+
+/// The share of the pixels that have a disparity within half a pixel of the wall's.
+fn share_right(pair: &RectifiedPair, disparities: &[f32]) -> f64 {
+    let truth = |pixel| {
+        pair.rig.at_infinity + pair.rig.parallax_at_1m() * WALL.dot(&CAMERA.unproject(pixel, 1.0).coords)
+    };
+    let right = pixels(CAMERA)
+        .zip(disparities)
+        .filter(|&(pixel, &found)| (f64::from(found) - truth(pixel)).abs() < 0.5);
+    right.count() as f64 / disparities.len() as f64
+}
+
+fn search(pair: &RectifiedPair) -> Search<'_> {
+    let width = CAMERA.width as usize;
+    Search { left: &pair.left, right: &pair.right, width, least: -10, disparities: 200, uniqueness: 0.05 }
+}
+
+#[test]
+fn rows_that_differ_are_realigned_and_true_ones_are_left_alone() {
+    let (mut pair, _) = rectified(&aligned()).unwrap();
+    let realigned = |pair: &RectifiedPair| {
+        row_offsets::realigned_right(&search(pair), &Preview::new(&search(pair), &mut Default::default()))
+    };
+    let share = |pair: &RectifiedPair| share_right(pair, &matched::<SemiGlobal>(pair, json!({})).measured);
+    let (true_right, true_share) = (pair.right.to_vec(), share(&pair));
+    assert!(realigned(&pair).is_none() && true_share > 0.85, "{true_share}");
+
+    // The right camera has rolled and dipped.
+    let (width, mut bent) = (CAMERA.width as usize, true_right.clone());
+    for (at, bent) in bent.iter_mut().enumerate().skip(2 * width) {
+        let rows = 1.6 * (at % width) as f32 / width as f32;
+        let from = at - rows as usize * width;
+        *bent = true_right[from] + rows.fract() * (true_right[from - width] - true_right[from]);
+    }
+    pair.right = bent[..].into();
+    let error = |right: &[f32]| right.iter().zip(&true_right).map(|(a, b)| (a - b).abs()).sum::<f32>();
+    assert!(error(&realigned(&pair).unwrap()) < 0.4 * error(&bent));
+    assert!(share(&pair) > true_share - 0.03, "{} {true_share}", share(&pair));
+}
+
+#[test]
+fn a_shadow_on_one_image_costs_few_matches() {
+    let (mut pair, _) = rectified(&aligned()).unwrap();
+    let shaded = pixels(CAMERA)
+        .zip(pair.right.iter())
+        .map(|(at, grey)| grey * (0.75 + 0.25 * (at.x / 40.0).sin() as f32));
+    pair.right = Vec::from_iter(shaded)[..].into();
+    let share = share_right(&pair, &matched::<SemiGlobal>(&pair, json!({})).measured);
+    assert!(share > 0.7, "{share}");
+}
+
+#[test]
+fn the_preview_narrows_a_wide_search_unless_it_sees_nothing() {
+    let (pair, _) = rectified(&aligned()).unwrap();
+    let needed = |search: &Search| Preview::new(search, &mut Default::default()).disparities_needed(search);
+    // The wall's parallax reaches 19.5 px.
+    assert!((24..45).contains(&needed(&search(&pair))), "{}", needed(&search(&pair)));
+    let blank = vec![90.0; pair.left.len()];
+    assert_eq!(needed(&Search { left: &blank, right: &blank, ..search(&pair) }), 200);
 }
 
 #[test]

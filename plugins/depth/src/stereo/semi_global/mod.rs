@@ -1,114 +1,124 @@
-//! Census semi-global matching (Hirschmüller, 2008) along six paths: level and diagonal, from both sides.
+//! Semi-global matching (Hirschmüller, 2008) along four paths: level and steep, from both sides.
 //!
-//! The image is cut into bands, which threads share. A band is held column by column with a SIMD lane for
-//! each row, so no step has to compare the lanes of a vector, and any number of disparities fills them.
+//! The image is cut into bands, which threads share. A band is swept column by column, and each SIMD lane owns a
+//! few consecutive rows. So no step has to compare the lanes of a vector, and any number of disparities fills them.
+//! A steep path runs through a lane's rows, and enters the next lane at the next column.
 
 // Loops over lanes index several arrays at once, which is the form that compiles to vectors.
 #![allow(clippy::needless_range_loop)]
 
-mod census;
+mod bands;
+mod costs;
+mod features;
 mod paths;
 mod winners;
 
-use census::{Columns, column_costs};
+pub use bands::{Band, bands};
+use costs::costs_of_column;
+use features::Features;
 use paths::Sweep;
 use pulp::{Arch, Simd, WithSimd};
-use smalti_kernels::stereo::{Matches, Search};
-use winners::Winners;
+use smalti_kernels::stereo::Search;
+use winners::{Winner, find_winners};
 
-/// The rows of a band.
-const LANES: usize = 96;
-/// Where bands meet, each gives its diagonals a run-up of at least this many rows.
-const MARGIN: usize = 6;
+use super::cleaning::Found;
 
-type Lanes<T> = [T; LANES];
+const LANES: usize = 32;
 
-/// The number of bands in an image.
-pub fn bands(height: usize) -> usize {
-    height.saturating_sub(2 * MARGIN).div_ceil(LANES - 2 * MARGIN).max(1)
-}
+type Lanes = [u8; LANES];
 
 /// Megabytes that a band works in. Fresh ones would cost more than the work.
 #[derive(Default)]
-pub struct Scratch(Vec<Lanes<u8>>);
-
-/// Matches the rows of one of the [`bands`]. Their results, in order, make up the image.
-pub fn match_band(search: &Search, index: usize, scratch: &mut Scratch) -> Matches {
-    let (height, count) = (search.height(), bands(search.height()));
-    let top = |band: usize| height.saturating_sub(LANES) * band / (count - 1).max(1);
-    let seam = |band: usize| match band {
-        0 => 0,
-        _ if band == count => height,
-        _ => (top(band - 1) + LANES + top(band)) / 2,
-    };
-    let kept = seam(index) - top(index)..seam(index + 1) - top(index);
-    Arch::new().dispatch(Band { search, top: top(index), kept, scratch })
+pub struct Scratch {
+    penalties: Vec<Lanes>,
+    features: [Vec<Features>; 2],
+    winners: Vec<Winner>,
 }
 
-struct Band<'a> {
+/// Matches the rows of one of the [`bands`]. Their results, in order, make up the image.
+pub fn match_band(search: &Search, band: &Band, scratch: &mut Scratch) -> Found {
+    Arch::new().dispatch(Job { search, band, scratch })
+}
+
+struct Job<'a> {
     search: &'a Search<'a>,
-    top: usize,
-    /// The lanes that no other band has more surroundings for.
-    kept: std::ops::Range<usize>,
+    band: &'a Band,
     scratch: &'a mut Scratch,
 }
 
-impl WithSimd for Band<'_> {
-    type Output = Matches;
+impl WithSimd for Job<'_> {
+    type Output = Found;
 
     /// All that this calls is inlined, and so compiled for the widest vectors that the processor has.
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> Matches {
-        let Search { width, least, disparities, uniqueness, .. } = *self.search;
-        let grey = Columns::new(self.search.left, width, self.top);
-        let (left, right) = (grey.census(), Columns::new(self.search.right, width, self.top).census());
-        let partner = |x: usize, index: usize| x as isize - least as isize - index as isize;
-
-        let from_left = &mut self.scratch.0;
-        if from_left.len() != width * disparities {
-            *from_left = bytemuck::zeroed_vec(width * disparities);
+    fn with_simd<S: Simd>(self, _: S) -> Found {
+        let Self { search, band, scratch: Scratch { penalties, features: [left, right], winners } } = self;
+        let (Search { width, least, disparities, .. }, depth) = (*search, band.rows_per_lane);
+        features::describe(search.left, width, band, left);
+        features::describe(search.right, width, band, right);
+        if penalties.len() < width * depth * disparities {
+            *penalties = bytemuck::zeroed_vec(width * depth * disparities);
         }
-        let (mut costs, mut sweep) = (vec![[0; LANES]; disparities], Sweep::new(-1, disparities, width));
-        for (x, penalties) in from_left.chunks_exact_mut(disparities).enumerate() {
-            column_costs(&left[x], &right, partner(x, 0), &mut costs);
-            sweep.advance(&grey, x, &costs, penalties);
+        winners.resize(width * depth * LANES, Winner::default());
+        let place = |x: usize, row: usize| (x * depth + row) * disparities;
+        let mut costs = vec![[0; LANES]; disparities];
+
+        let mut sweep = Sweep::new(true, depth, disparities, width);
+        for x in 0..width {
+            for row in 0..depth {
+                let (here, partners) = (&left[row * width + x], &right[row * width..][..width]);
+                costs_of_column(here, partners, x as isize - least as isize, &mut costs);
+                let kept = &mut penalties[place(x, row)..][..disparities];
+                sweep.advance(
+                    row,
+                    &here.grey,
+                    &costs,
+                    #[inline(always)]
+                    |index, _, penalties| kept[index] = penalties,
+                );
+            }
         }
 
-        let (mut from_right, mut sweep) = (costs.clone(), Sweep::new(1, disparities, width));
-        let mut totals = vec![[0; LANES]; disparities];
-        let (mut lefts, mut rights) = (vec![[0.0; LANES]; width], vec![Winners::NONE; width]);
-        for (x, from_left) in from_left.chunks_exact(disparities).enumerate().rev() {
-            // Computing the costs again is quicker than fetching them from memory.
-            column_costs(&left[x], &right, partner(x, 0), &mut costs);
-            sweep.advance(&grey, x, &costs, &mut from_right);
-            let mut winners = Winners::NONE;
-            for (index, total) in totals.iter_mut().enumerate() {
-                add_up(&costs[index], &from_left[index], &from_right[index], total);
-                winners.offer(total, index as u16);
-                if let Some(winners) = usize::try_from(partner(x, index)).ok().and_then(|x| rights.get_mut(x))
-                {
-                    winners.offer(total, index as u16);
+        let (mut sweep, mut totals) = (Sweep::new(false, depth, disparities, width), costs.clone());
+        for x in (0..width).rev() {
+            for row in (0..depth).rev() {
+                // Computing the costs again is quicker than fetching them from memory.
+                let (here, partners) = (&left[row * width + x], &right[row * width..][..width]);
+                costs_of_column(here, partners, x as isize - least as isize, &mut costs);
+                let from_left = &penalties[place(x, row)..][..disparities];
+                // A pixel's own cost counts for each sweep, and not for each path.
+                sweep.advance(
+                    row,
+                    &here.grey,
+                    &costs,
+                    #[inline(always)]
+                    |index, own, from_right| {
+                        totals[index] = sum(sum(own, from_left[index]), sum(own, from_right));
+                    },
+                );
+                for (lane, winner) in find_winners(&mut totals).into_iter().enumerate() {
+                    winners[(lane * depth + row) * width + x] = winner;
                 }
             }
-            lefts[x] = winners.refined(&totals, uniqueness);
         }
-
-        let [left, right] = [(); 2].map(|()| Vec::with_capacity(self.kept.len() * width));
-        let mut matches = Matches { left, right };
-        for lane in self.kept {
-            matches.left.extend(lefts.iter().map(|column| least as f32 + column[lane]));
-            matches.right.extend(rights.iter().map(|column| least as f32 + f32::from(column.indices[lane])));
-        }
-        matches
+        winners::disparities(
+            &winners[(band.kept.start - band.top) * width..][..band.kept.len() * width],
+            search,
+        )
     }
 }
 
-/// The pixel's own cost counts once, and not once for each path.
+const _: () = assert!(
+    2 * costs::MAX_COST as u32 + 4 * (paths::JUMP_PENALTY as u32) < u8::MAX as u32,
+    "a total must fit a byte"
+);
+
 #[inline(always)]
-fn add_up(costs: &Lanes<u8>, from_left: &Lanes<u8>, from_right: &Lanes<u8>, total: &mut Lanes<u16>) {
+fn sum(mut first: Lanes, second: Lanes) -> Lanes {
     for lane in 0..LANES {
-        total[lane] = u16::from(costs[lane]) + u16::from(from_left[lane]) + u16::from(from_right[lane]);
+        first[lane] = first[lane].wrapping_add(second[lane]);
     }
+    first
 }
 
 #[cfg(test)]

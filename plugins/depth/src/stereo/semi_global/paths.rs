@@ -1,102 +1,123 @@
-//! The recurrence of semi-global matching, for the three paths that cross a band from one side.
+//! The recurrence of semi-global matching, for the two paths that cross a band from one side.
 
-use super::census::{Columns, STEPS_PER_LEVEL};
-use super::{LANES, Lanes};
+use super::{LANES, Lanes, sum};
 
 /// What a path pays to change its disparity by one, and by more, in bits of census.
-pub const STEP_PENALTY: u8 = 14;
-pub const JUMP_PENALTY: u8 = 85;
+pub const STEP_PENALTY: u8 = 7;
+pub const JUMP_PENALTY: u8 = 48;
 /// Depth jumps where brightness does, so the jump's penalty falls by this for each grey level of change.
-pub const DISCOUNT_PER_LEVEL: u16 = 4;
-pub const LEAST_JUMP_PENALTY: u8 = 20;
+pub const DISCOUNT_PER_LEVEL: u8 = 2;
+pub const LEAST_JUMP_PENALTY: u8 = 12;
 /// The cost of the disparities beyond the range. No path's cost reaches it.
 const BARRED: u8 = u8::MAX - STEP_PENALTY;
 
-/// One family of parallel paths, at the column that they have reached.
-struct Path {
-    /// The lane that a path came from, relative to its own.
-    down: isize,
+/// A path in each lane, at the pixel that it has reached.
+struct Paths {
     /// The lanes of each disparity, from `start` on. A path keeps its place here, and `start` moves as the paths
     /// change lanes, so the costs are updated where they lie and stay in the nearest cache.
     costs: Vec<u8>,
     start: usize,
-    least: [u8; LANES + 2],
+    least: Lanes,
+    grey: Lanes,
+    /// Zero for a path that has just entered the band, and has no past to pay for. Else all ones.
+    has_past: Lanes,
 }
 
-impl Path {
-    fn new(down: isize, disparities: usize, width: usize) -> Self {
-        let costs = vec![BARRED; disparities * LANES + 2 * width];
-        Self { down, costs, start: width, least: [BARRED; LANES + 2] }
+impl Paths {
+    /// They may change lanes this often.
+    fn new(disparities: usize, changes: usize) -> Self {
+        let costs = vec![0; (disparities + 1) * LANES + 2 * changes];
+        Self { costs, start: changes, least: [0; LANES], grey: [0; LANES], has_past: [0; LANES] }
     }
 
-    /// Steps into a column, and adds to `penalties` what each disparity pays beyond its own cost.
+    /// Moves each path to the lane below or above.
     #[inline(always)]
-    fn advance(&mut self, matching: &[Lanes<u8>], jumps: &Lanes<u8>, penalties: &mut [Lanes<u8>]) {
-        self.start = self.start.wrapping_add_signed(self.down);
-        let (mut before, mut lower, mut least) = ([0; LANES], [BARRED; LANES], [u8::MAX; LANES]);
-        before.copy_from_slice(&self.least[1_usize.wrapping_add_signed(self.down)..][..LANES]);
-        let mut costs = &mut self.costs[self.start..].as_chunks_mut().0[..matching.len()];
-        for (matching, penalties) in matching.iter().zip(penalties) {
-            let Some(same) = costs.split_off_first_mut() else { break };
-            let higher = costs.first().unwrap_or(&[BARRED; LANES]);
-            relax(&mut lower, same, higher, [&before, jumps, matching], penalties, &mut least);
+    fn change_lanes(&mut self, downwards: bool) {
+        self.start = if downwards { self.start - 1 } else { self.start + 1 };
+        for lanes in [&mut self.least, &mut self.grey, &mut self.has_past] {
+            let mut wider = [0; LANES + 2];
+            wider[1..=LANES].copy_from_slice(lanes);
+            lanes.copy_from_slice(&wider[if downwards { 0 } else { 2 }..][..LANES]);
         }
-        self.least[1..=LANES].copy_from_slice(&least);
+    }
+
+    /// Steps onto the next pixels. Gives the costs of the disparities, and a barred one after them.
+    #[inline(always)]
+    fn enter(&mut self, grey: &Lanes, disparities: usize) -> (Step, &mut [Lanes]) {
+        let mut jumps = [0; LANES];
+        for lane in 0..LANES {
+            let change = grey[lane].max(self.grey[lane]) - grey[lane].min(self.grey[lane]);
+            let change = change.min((JUMP_PENALTY - LEAST_JUMP_PENALTY) / DISCOUNT_PER_LEVEL);
+            jumps[lane] = (JUMP_PENALTY - change * DISCOUNT_PER_LEVEL) & self.has_past[lane];
+        }
+        (self.grey, self.has_past) = (*grey, [u8::MAX; LANES]);
+        let costs = &mut self.costs[self.start..].as_chunks_mut().0[..disparities + 1];
+        costs[disparities] = [BARRED; LANES];
+        (Step { jumps, before: self.least, lower: [BARRED; LANES], least: [u8::MAX; LANES] }, costs)
     }
 }
 
-/// Hirschmüller's recurrence at one disparity. `same` gets its new costs, and `lower` the old ones. As arguments,
-/// the arrays are known not to overlap.
-#[inline(always)]
-fn relax(
-    lower: &mut Lanes<u8>,
-    same: &mut Lanes<u8>,
-    higher: &Lanes<u8>,
-    [before, jumps, matching]: [&Lanes<u8>; 3],
-    penalties: &mut Lanes<u8>,
-    least: &mut Lanes<u8>,
-) {
-    for lane in 0..LANES {
-        let smooth = same[lane].min(lower[lane].min(higher[lane]).wrapping_add(STEP_PENALTY));
-        let penalty = smooth.wrapping_sub(before[lane]).min(jumps[lane]);
-        let next = matching[lane].wrapping_add(penalty);
-        (lower[lane], same[lane]) = (same[lane], next);
-        least[lane] = least[lane].min(next);
-        penalties[lane] = penalties[lane].wrapping_add(penalty);
+/// What a step of the paths carries from one disparity to the next.
+struct Step {
+    jumps: Lanes,
+    /// The least cost at the last pixel.
+    before: Lanes,
+    /// The last pixel's cost of the disparity below.
+    lower: Lanes,
+    least: Lanes,
+}
+
+impl Step {
+    /// Hirschmüller's recurrence at one disparity. It renews its costs, and gives what it pays beyond `matching`.
+    #[inline(always)]
+    fn relax(&mut self, costs: &mut [Lanes], index: usize, matching: &Lanes) -> Lanes {
+        // Copies are known not to overlap.
+        let (same, higher) = (costs[index], costs[index + 1]);
+        let (mut penalties, mut next) = ([0; LANES], [0; LANES]);
+        for lane in 0..LANES {
+            let smooth = same[lane].min(self.lower[lane].min(higher[lane]).wrapping_add(STEP_PENALTY));
+            penalties[lane] = smooth.wrapping_sub(self.before[lane]).min(self.jumps[lane]);
+            next[lane] = matching[lane].wrapping_add(penalties[lane]);
+            self.least[lane] = self.least[lane].min(next[lane]);
+        }
+        (self.lower, costs[index]) = (same, next);
+        penalties
     }
 }
 
-/// The level paths and the two diagonal ones that come from one side. Their penalties' sum fits a byte.
+/// The paths that come from the left and from above, or those from the right and from below.
 pub struct Sweep {
-    /// The column that they came from, relative to the present one.
-    across: isize,
-    paths: [Path; 3],
+    downwards: bool,
+    /// One for each row of a lane.
+    level: Vec<Paths>,
+    steep: Paths,
 }
 
 impl Sweep {
-    pub fn new(across: isize, disparities: usize, width: usize) -> Self {
-        Self { across, paths: [-1, 0, 1].map(|down| Path::new(down, disparities, width)) }
+    pub fn new(downwards: bool, rows_per_lane: usize, disparities: usize, width: usize) -> Self {
+        let level = (0..rows_per_lane).map(|_| Paths::new(disparities, 0)).collect();
+        Self { downwards, level, steep: Paths::new(disparities, width) }
     }
 
-    /// Steps into column `x`, whose costs are `matching`, and sets the three paths' summed `penalties`.
+    /// Steps onto a `row` of each lane, whose costs are `matching`, and hands each disparity's index, costs and summed
+    /// penalties to `take`. A column's rows must come in the sweep's order.
     #[inline(always)]
-    pub fn advance(&mut self, grey: &Columns, x: usize, matching: &[Lanes<u8>], penalties: &mut [Lanes<u8>]) {
-        penalties.fill([0; LANES]);
-        for path in &mut self.paths {
-            let (here, there) = (grey.beside(x, 0, 0), grey.beside(x, self.across, path.down));
-            let mut jumps = [0; LANES];
-            for lane in 0..LANES {
-                let discount =
-                    here[lane].abs_diff(there[lane]) / (STEPS_PER_LEVEL as u16 / DISCOUNT_PER_LEVEL);
-                jumps[lane] = JUMP_PENALTY - discount.min((JUMP_PENALTY - LEAST_JUMP_PENALTY).into()) as u8;
-            }
-            // A diagonal that enters the band has no past to pay for.
-            match path.down {
-                -1 => jumps[0] = 0,
-                1 => jumps[LANES - 1] = 0,
-                _ => {}
-            }
-            path.advance(matching, &jumps, penalties);
+    pub fn advance(
+        &mut self,
+        row: usize,
+        grey: &Lanes,
+        matching: &[Lanes],
+        mut take: impl FnMut(usize, Lanes, Lanes),
+    ) {
+        if row == if self.downwards { 0 } else { self.level.len() - 1 } {
+            self.steep.change_lanes(self.downwards);
         }
+        let (mut level, level_costs) = self.level[row].enter(grey, matching.len());
+        let (mut steep, steep_costs) = self.steep.enter(grey, matching.len());
+        for (index, &matching) in matching.iter().enumerate() {
+            let level = level.relax(level_costs, index, &matching);
+            take(index, matching, sum(level, steep.relax(steep_costs, index, &matching)));
+        }
+        (self.level[row].least, self.steep.least) = (level.least, steep.least);
     }
 }
