@@ -14,17 +14,33 @@ pub struct Found {
     pub matches: Matches,
 }
 
-/// The left image's disparities that the right image's confirm within `tolerance_px`.
-pub fn cross_check(Matches { left, right }: &Matches, width: usize, tolerance_px: f32) -> Vec<f32> {
-    let mut checked = left.clone();
-    for (left, right) in checked.chunks_exact_mut(width).zip(right.chunks_exact(width)) {
-        for (disparity, x) in left.iter_mut().zip(0_i32..) {
-            let back = right.get((x - i32::from(nearest(*disparity))) as usize);
-            let agrees = back.is_some_and(|back| (back - *disparity).abs() <= tolerance_px);
-            *disparity = if agrees { *disparity } else { f32::NAN };
+/// Winners, and how well the right image confirms them.
+pub struct CrossChecked {
+    pub winners: Vec<f32>,
+    /// How far from each the match back lands. NaN if there is none, or the winner is not clear.
+    misses_px: Vec<f32>,
+}
+
+impl CrossChecked {
+    pub fn new(Found { winners, matches: Matches { mut left, right } }: Found, width: usize) -> Self {
+        for (left, right) in left.chunks_exact_mut(width).zip(right.chunks_exact(width)) {
+            for (disparity, x) in left.iter_mut().zip(0_i32..) {
+                let back = right.get((x - i32::from(nearest(*disparity))) as usize).unwrap_or(&f32::NAN);
+                *disparity = (back - *disparity).abs();
+            }
         }
+        Self { winners, misses_px: left }
     }
-    checked
+}
+
+/// The winners of some bands that the right image confirms within `tolerance_px`.
+pub fn matches_within(bands: &[CrossChecked], tolerance_px: f32) -> Vec<f32> {
+    let mut matches = Vec::with_capacity(bands.iter().map(|band| band.winners.len()).sum());
+    for CrossChecked { winners, misses_px } in bands {
+        let kept = |(&winner, &miss_px)| if miss_px <= tolerance_px { winner } else { f32::NAN };
+        matches.extend(winners.iter().zip(misses_px).map(kept));
+    }
+    matches
 }
 
 /// Removes each connected surface of fewer than `least_pixels`.
@@ -92,7 +108,8 @@ mod tests {
     #[test]
     fn a_match_must_lie_in_the_right_image_and_point_back() {
         let matches = Matches { left: map("11.14"), right: map("10200") };
-        assert_is(&cross_check(&matches, 5, 1.0), ".1.1.");
+        let checked = CrossChecked::new(Found { winners: map("11014"), matches }, 5);
+        assert_is(&matches_within(&[checked], 1.0), ".1.1.");
     }
 
     #[test]

@@ -9,7 +9,7 @@ use smalti_kernels::stereo::{Search, match_blocks};
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::prelude::*;
 
-use super::cleaning::{Found, cross_check, remove_speckles};
+use super::cleaning::{CrossChecked, Found, matches_within, remove_speckles};
 use super::filling::fill_holes;
 use super::outlines::Guided;
 use super::preview::Preview;
@@ -74,32 +74,31 @@ impl Matcher {
     fn tick(
         &mut self,
         tick: &mut Tick,
-        find: impl FnOnce(&Search, bool) -> Result<Vec<Found>>,
+        find: impl FnOnce(&Search, bool) -> Result<Vec<CrossChecked>>,
     ) -> Result<()> {
         let (pair, host) = (tick.read(PAIR)?, tick.host());
         let search = self.search(&pair)?;
         let bands = find(&search, self.params.near_m.is_none() && pair.disparity_range.is_none())?;
         let (width, Params { left_right_px, speckle_pixels, fill, .. }) = (search.width, self.params);
-        let checked = |tolerance_px| {
-            host.parallel_map(bands.len(), |band| cross_check(&bands[band].matches, width, tolerance_px))
-                .concat()
+        let least = search.least as f32;
+        let guide = Guided { disparities: &[], colours: &pair.colour, width, least };
+        let mut measured = {
+            let winners = Vec::from_iter(bands.iter().map(|band| &band.winners[..])).concat();
+            let matches = matches_within(&bands, left_right_px);
+            let map = Guided { disparities: &matches, ..guide };
+            in_bands(host, search.height(), |rows| map.confirmed(&winners, rows))
         };
-        let winners = Vec::from_iter(bands.iter().map(|band| &band.winners[..])).concat();
-        let matched = checked(left_right_px);
-        let map = Guided { disparities: &matched, colours: &pair.colour, width, least: search.least as f32 };
-        let mut measured = in_bands(host, search.height(), |rows| map.confirmed(&winners, rows));
         remove_speckles(&mut measured, width, speckle_pixels);
         let filled = fill.then(|| {
-            let mut surest = checked(FILLING_TOLERANCE_SHARE * left_right_px);
-            surest
-                .iter_mut()
-                .zip(&measured)
-                .filter(|(_, it)| it.is_nan())
-                .for_each(|(sure, _)| *sure = f32::NAN);
-            let greatest = map.least + search.disparities as f32;
-            let filled = fill_holes(Guided { disparities: &surest, ..map }, greatest);
-            in_bands(host, search.height(), |rows| Guided { disparities: &filled, ..map }.median(rows))[..]
-                .into()
+            let mut surest = matches_within(&bands, FILLING_TOLERANCE_SHARE * left_right_px);
+            drop(bands);
+            for (sure, measured) in surest.iter_mut().zip(&measured) {
+                *sure = if measured.is_nan() { f32::NAN } else { *sure };
+            }
+            let filled =
+                fill_holes(Guided { disparities: &surest, ..guide }, least + search.disparities as f32);
+            let map = Guided { disparities: &filled, ..guide };
+            in_bands(host, search.height(), |rows| map.median(rows))[..].into()
         });
         remove_sky(&mut measured, search.left, width);
         self.warn_if_sparse(host, &pair, &measured);
@@ -182,7 +181,7 @@ impl Node for SemiGlobal {
                 let mut scratch = idle.lock().pop().unwrap_or_default();
                 let found = semi_global::match_band(&search, &bands[band], &mut scratch);
                 idle.lock().push(scratch);
-                found
+                CrossChecked::new(found, search.width)
             }))
         })
     }
@@ -204,7 +203,7 @@ impl Node for BlockMatching {
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         self.0.tick(tick, |search, _| {
             let matches = match_blocks(&self.1, search)?;
-            Ok(vec![Found { winners: matches.left.clone(), matches }])
+            Ok(vec![CrossChecked::new(Found { winners: matches.left.clone(), matches }, search.width)])
         })
     }
 }

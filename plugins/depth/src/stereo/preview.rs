@@ -2,7 +2,7 @@
 
 use smalti_kernels::stereo::Search;
 
-use super::cleaning::{cross_check, remove_speckles};
+use super::cleaning::{CrossChecked, matches_within, remove_speckles};
 use super::semi_global::{Scratch, bands, match_band};
 
 /// A pixel of the preview is a square of this many.
@@ -33,8 +33,9 @@ impl Preview {
         let least = search.least.div_euclid(SCALE as i32) - 1;
         let disparities = search.disparities / SCALE + 4;
         let small = Search { left: &left, right: &right, width, least, disparities, uniqueness: UNIQUENESS };
-        let band = |band| cross_check(&match_band(&small, band, scratch).matches, width, LEFT_RIGHT_PX);
-        let mut disparities = Vec::from_iter(bands(small.height()).iter().flat_map(band));
+        let band = |band| CrossChecked::new(match_band(&small, band, scratch), width);
+        let bands = Vec::from_iter(bands(small.height()).iter().map(band));
+        let mut disparities = matches_within(&bands, LEFT_RIGHT_PX);
         remove_speckles(&mut disparities, width, SPECKLE_PIXELS);
         disparities.iter_mut().for_each(|disparity| *disparity *= SCALE as f32);
         Self { width, disparities }

@@ -25,6 +25,8 @@ const HIDING_PX: f32 = 2.0;
 /// A surface is read this far inside its rim, where colours are mixed and disparities rounded off.
 const INSET: i32 = 2;
 const SURFACE_STEP_PX: f32 = 2.0;
+/// Neighbours that differ by no more than this many levels have one colour.
+const SAME_COLOUR: u8 = 16;
 
 /// The steps towards the matches in earlier rows, and in the row itself. The other four are their opposites.
 const DIRECTIONS: [[i32; 2]; 4] = [[-1, 0], [-1, -1], [0, -1], [1, -1]];
@@ -43,36 +45,53 @@ pub fn fill_holes(map: Guided, greatest: f32) -> Vec<f32> {
 
 fn fill_in_sight(map: Guided, greatest: f32) -> Vec<f32> {
     let (width, slopes) = (map.width, Slopes::new(map.disparities, map.width));
-    let forwards = steps_to_matches(map.disparities, width);
-    let backwards = steps_to_matches(&Vec::from_iter(map.disparities.iter().rev().copied()), width);
+    let forwards = steps_to_matches(map.disparities.chunks_exact(width).map(|row| row.iter()), width);
+    let backwards = steps_to_matches(map.disparities.rchunks_exact(width).map(|row| row.iter().rev()), width);
     let mut steps = forwards.iter().zip(backwards.iter().rev());
     let (mut filled, mut seen) = (map.disparities.to_vec(), vec![0.0; width]);
-    for (row, y) in filled.chunks_exact_mut(width).zip(0..) {
+    for (y, row) in map.disparities.chunks_exact(width).enumerate() {
         view_from_right(row, &mut seen);
-        let holes = row.iter_mut().zip(0..).filter(|(disparity, _)| disparity.is_nan());
-        for ((disparity, x), (forwards, backwards)) in holes.zip(&mut steps) {
-            let mut surfaces = [Surface::MISSING; 2 * DIRECTIONS.len()];
-            for (index, [across, down]) in DIRECTIONS.into_iter().enumerate() {
-                surfaces[2 * index] = Surface::new(&map, &slopes, [x, y], [across, down], forwards[index]);
-                surfaces[2 * index + 1] =
-                    Surface::new(&map, &slopes, [x, y], [-across, -down], backwards[index]);
-            }
-            *disparity = likeliest(&surfaces, x, &seen).clamp(map.least, greatest);
+        let holes = (0..width).filter(|&x| row[x].is_nan());
+        for (x, (forwards, backwards)) in holes.zip(&mut steps) {
+            // The holes of one colour in a square of four share a guess, which saves most of the work.
+            let (at, first) = (y * width + x, (y - y % 2) * width + x - x % 2);
+            let is_like_first = map.disparities[first].is_nan() && unlikeness(&map, at, first) <= SAME_COLOUR;
+            filled[at] = if at != first && is_like_first {
+                filled[first]
+            } else {
+                let (place, mut surfaces) = ([x as i32, y as i32], [Surface::MISSING; 2 * DIRECTIONS.len()]);
+                for (index, [across, down]) in DIRECTIONS.into_iter().enumerate() {
+                    surfaces[2 * index] = Surface::new(&map, &slopes, place, [across, down], forwards[index]);
+                    surfaces[2 * index + 1] =
+                        Surface::new(&map, &slopes, place, [-across, -down], backwards[index]);
+                }
+                likeliest(&surfaces, x as i32, &seen).clamp(map.least, greatest)
+            };
         }
     }
     filled
 }
 
+/// The greatest difference of two pixels in red, green or blue.
+fn unlikeness(map: &Guided, one: usize, other: usize) -> u8 {
+    let (one, other) = (map.colours[one], map.colours[other]);
+    (0..3).map(|channel| one[channel].abs_diff(other[channel])).fold(0, u8::max)
+}
+
 /// For each hole in order, the number of steps to a match in each of the [`DIRECTIONS`].
-fn steps_to_matches(disparities: &[f32], width: usize) -> Vec<[u16; 4]> {
+fn steps_to_matches<'a>(
+    rows: impl Iterator<Item = impl Iterator<Item = &'a f32>>,
+    width: usize,
+) -> Vec<[u16; 4]> {
     let mut holes = Vec::new();
     let [mut above, mut here] = [(); 2].map(|()| vec![[NONE; 4]; width + 2]);
-    for row in disparities.chunks_exact(width) {
+    for row in rows {
         here[1..=width].fill([0; 4]);
-        for (x, _) in row.iter().enumerate().filter(|(_, disparity)| disparity.is_nan()) {
-            let steps = [here[x][0], above[x][1], above[x + 1][2], above[x + 2][3]];
-            here[x + 1] = steps.map(|steps| steps.saturating_add(1));
-            holes.push(here[x + 1]);
+        for (x, _) in row.enumerate().filter(|(_, disparity)| disparity.is_nan()) {
+            let steps =
+                [here[x][0], above[x][1], above[x + 1][2], above[x + 2][3]].map(|it| it.saturating_add(1));
+            here[x + 1] = steps;
+            holes.push(steps);
         }
         std::mem::swap(&mut above, &mut here);
     }
@@ -113,13 +132,11 @@ impl Surface {
             && map.disparities.get(at(rim + INSET)).is_some_and(is_alike);
         let steps = if has_inside { rim + INSET } else { rim };
         let slope = slopes.at((x + steps * across) as usize, (y + steps * down) as usize);
-        let (own, other) = (map.colours[at(0)], map.colours[at(steps)]);
-        let unlikeness = (0..3).map(|channel| own[channel].abs_diff(other[channel])).fold(0, u8::max);
         let step_px = ((across * across + down * down) as f32).sqrt();
         Self {
             disparity: map.disparities[at(steps)]
                 - steps as f32 * (slope[0] * across as f32 + slope[1] * down as f32),
-            cost: f32::from(unlikeness) + DISTANCE_COST * step_px * rim as f32,
+            cost: f32::from(unlikeness(map, at(0), at(steps))) + DISTANCE_COST * step_px * rim as f32,
         }
     }
 }
