@@ -3,6 +3,7 @@
 
 #![allow(missing_docs, reason = "it serves the stock plugins, and is no stable interface")]
 
+mod background;
 pub mod cells;
 pub mod depth;
 pub mod map;

@@ -1,9 +1,9 @@
 //! Follows the camera from frame to frame, once there is a map.
 
-use smalti_sdk::geometry::{Pose, Twist, Vector, se3};
+use smalti_sdk::geometry::{Point, Pose, Twist, Vector, median, se3};
 use smalti_sdk::messages::Stamp;
 use smalti_vision::{
-    Correspondence, Match, MatchOptions, PnpOptions, locate, match_exhaustively,
+    Correspondence, Match, MatchOptions, PnpOptions, match_exhaustively,
 };
 
 use crate::depth::Depths;
@@ -17,8 +17,13 @@ const LEAST_SHARED: f64 = 0.5;
 const COASTING_TICKS: u64 = 5;
 /// When all else fails, the guess is turned this far each way: blur that defeats descriptors leaves coarse patches.
 const GLANCE_PX: f64 = 18.0;
+/// And it is moved ahead by so many times this share of the background's depth.
+const STRIDES: [f64; 8] = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, -1.0, -2.0];
+const STRIDE_SHARE: f64 = 0.02;
 /// What a corner's guessed depth adds to its error.
 const DEPTH_SIGMA_PX: f64 = 1.0;
+/// A corner this near a landmark is at its depth.
+const SAME_SURFACE_PX: f64 = 8.0;
 /// Pictures closer in time than this are one, paired with two depth images.
 const MIN_INTERVAL_S: f64 = 1e-3;
 
@@ -43,7 +48,7 @@ impl Odometry {
         Self { map, cells, stamp, pose, nearest, velocity: Twist::zeros() }
     }
 
-    /// Tries ever costlier guesses: the motion so far, the nearest keyframe's corners, and glances aside.
+    /// Tries ever costlier guesses: the motion so far, the nearest keyframe's corners, glances aside, and steps ahead.
     pub fn find(&self, picture: &Picture) -> Option<Fix> {
         let is_recent = self.is_recent(picture);
         let coasted_s = if is_recent { picture.stamp.time - self.stamp.time } else { 0.0 };
@@ -56,22 +61,29 @@ impl Odometry {
         (self.find_from(picture, expected))
             .or_else(|| self.find_near(picture, self.nearest))
             .or_else(|| (0..8).filter(|_| is_recent).find_map(glance))
+            .or_else(|| (is_recent && self.map.is_of_rig()).then(|| self.find_ahead(picture)).flatten())
     }
 
     /// Finds a picture with no guess, if it shows what a keyframe does. Every corner of the keyframe serves, at the
     /// depth of the landmarks around it.
     pub fn find_near(&self, picture: &Picture, keyframe: usize) -> Option<Fix> {
+        let measured = self.map.spots(keyframe).filter(|(_, spot)| spot.plane.is_some() && self.map.is_of_rig());
+        let measured = Vec::from_iter(measured.map(|(landmark, spot)| (spot.pixel, landmark.point)));
         let (surface, keyframe) = (self.map.surface(keyframe), &self.map.keyframes[keyframe]);
         let (known, seen) = (keyframe.picture.features(), picture.features());
         let pair = |Match { query, feature, .. }| {
-            let point_in_world = keyframe.pose * surface.at(picture.optics.ideal(known[query].pixel)?)?.point;
+            let pixel = picture.optics.ideal(known[query].pixel)?;
+            // Outdoors, the neighbours are seldom on one plane.
+            let beside = measured.iter().find(|(other, _)| (other - pixel).norm() < SAME_SURFACE_PX);
+            let at_its_depth = |(_, point): &(_, Point)| self.map.camera.unproject(pixel, keyframe.pose.inverse_transform_point(point).z);
+            let point_in_world = keyframe.pose * beside.map(at_its_depth).or_else(|| Some(surface.at(pixel)?.point))?;
             let sigma_px = seen[feature].scale.hypot(DEPTH_SIGMA_PX);
             let spot = picture.spot(seen[feature].pixel, Default::default(), sigma_px)?;
             Some(Correspondence { point_in_world, measurement: spot.measurement() })
         };
         let matches = match_exhaustively(known, seen, &MatchOptions::default());
         let pairs = Vec::from_iter(matches.into_iter().filter_map(pair));
-        self.find_from(picture, locate(&self.map.camera, &pairs, &PnpOptions::default())?.world_from_camera)
+        self.find_from(picture, self.map.locate(&pairs, &PnpOptions::default())?.world_from_camera)
     }
 
     /// Moves on to a picture that was found. It says whether that needs a keyframe, since none is near enough.
@@ -103,6 +115,15 @@ impl Odometry {
     pub fn rest_on_latest(&mut self) {
         self.nearest = self.map.keyframes.len() - 1;
         self.pose = self.map.keyframes[self.nearest].pose;
+    }
+
+    /// A vehicle may be at full speed from the first frame on, behind another that has most of the corners.
+    fn find_ahead(&self, picture: &Picture) -> Option<Fix> {
+        let depths = self.map.spots(self.nearest).filter_map(|(_, spot)| Some(spot.plane?.inverse_depth.recip()));
+        let depths = Vec::from_iter(depths);
+        let usual_m = median(depths.iter().copied())?;
+        let stride_m = STRIDE_SHARE * median(depths.into_iter().filter(|&it| it >= usual_m))?;
+        STRIDES.into_iter().find_map(|strides| self.find_from(picture, self.pose * Pose::translation(0.0, 0.0, strides * stride_m)))
     }
 
     fn find_from(&self, picture: &Picture, guess: Pose) -> Option<Fix> {

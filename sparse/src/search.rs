@@ -5,8 +5,9 @@ use std::ops::Range;
 
 use smalti_sdk::geometry::nalgebra::{Matrix6, Vector2};
 use smalti_sdk::geometry::{Point, Pose, Twist, median, se3};
-use smalti_vision::{Correspondence, Patch, PatchMatch, Pixel, PnpOptions, locate, refine_location};
+use smalti_vision::{Correspondence, Patch, PatchMatch, Pixel, PnpOptions, refine_location};
 
+use crate::background::BEHIND;
 use crate::cells::{CLOSER, Cells};
 use crate::map::{Landmark, MAX_MISFIT, Map};
 use crate::picture::{Picture, Spot};
@@ -17,13 +18,14 @@ const ZOOMS: Range<f64> = 0.4..3.0;
 const LEAST_ALIKE: f64 = 0.75;
 /// The pixel size of the coarsest level. A patch is found from up to about two of a level's pixels away.
 const COARSEST: f64 = 4.0;
-/// The first search uses this many cells, stops at this pixel size, and takes its errors to be about this large.
+/// The first search uses this many cells, or twice as many for a rig, stops at this pixel size, and takes its errors to be about this large.
 const ROUGH_CELLS: usize = 100;
 const ROUGH_SCALE: f64 = 2.0;
 const ROUGH_SIGMA_PX: f64 = 1.0;
 /// Where fewer landmarks than this are in view, none can be spared.
 const SCARCE: usize = 120;
-/// A pose is believed if this many landmarks agree, in this share of the cells that were searched.
+/// A pose is believed if this many landmarks agree, in this share of the cells that were searched. Half that will do
+/// for a rig, since no mask keeps what moves out of its cells.
 const LEAST_INLIERS: usize = 15;
 const LEAST_AGREEING: f64 = 0.25;
 /// Interpolation errs by about this much, however clean the images.
@@ -37,8 +39,8 @@ const EPIPOLAR_STEP_PX: f64 = 10.0;
 const DEPTH_CHANGES: [f64; 2] = [0.2, 4.0];
 /// A landmark that shows the parallax of this many times its measured depth is not on the surface that was measured.
 const BEYOND: f64 = 1.4;
-/// The background is this many times as far as nearly all that agrees with a pose.
-const BEHIND: f64 = 1.2;
+/// A pose of the still scene explains at least this share of the background.
+const LEAST_EXPLAINED: f64 = 0.2;
 /// A pose with larger errors than this may have lost the background to blur.
 const SHARP_PX: f64 = 0.7;
 
@@ -116,7 +118,7 @@ impl<'a> Outlook<'a> {
     /// A pose that is right to about a pixel, and the error that it leaves, if this outlook is right to about ten.
     pub fn rough(&self, map: &Map) -> Option<(Pose, f64)> {
         let effort = Effort {
-            cells: ROUGH_CELLS,
+            cells: ROUGH_CELLS * (1 + usize::from(map.is_of_rig())),
             found_per_cell: 1,
             tries_per_cell: 2,
             reach_px: COARSEST,
@@ -124,7 +126,7 @@ impl<'a> Outlook<'a> {
         };
         let harvest = self.search(map, &effort);
         let pairs = self.correspondences(map, &harvest.found, ROUGH_SIGMA_PX);
-        let location = locate(&map.camera, &pairs, &harvest.demands())?;
+        let location = map.locate(&pairs, &harvest.demands(map))?;
         let error_px = Self::new(self.picture, &location.world_from_camera, self.velocity)
             .noise_px(map, &harvest.found)?;
         let is_astray = error_px < SHARP_PX && self.is_of_foreground(map, &harvest, &location.inliers);
@@ -141,9 +143,13 @@ impl<'a> Outlook<'a> {
         let mut agreeing =
             Vec::from_iter(inliers.iter().filter_map(|&at| depth_m(harvest.found[at].landmark)));
         agreeing.sort_by(f64::total_cmp);
-        let Some(&farthest_m) = agreeing.get(agreeing.len() * 9 / 10) else { return false };
-        let behind = sought.filter_map(depth_m).filter(|&it| it > BEHIND * farthest_m).count();
-        behind >= LEAST_INLIERS.max(agreeing.len() / 2)
+        // A rig measures what is too far to tell one motion from another, so there the usual depth counts.
+        let rank = if map.is_of_rig() { agreeing.len() / 2 } else { agreeing.len() * 9 / 10 };
+        let Some(&near_m) = agreeing.get(rank) else { return false };
+        let is_behind = |depth_m: &f64| *depth_m > BEHIND * near_m;
+        let behind = sought.filter_map(depth_m).filter(is_behind).count();
+        let explained = agreeing.iter().copied().filter(is_behind).count();
+        behind >= LEAST_INLIERS.max(agreeing.len() / 2) && (explained as f64) < LEAST_EXPLAINED * behind as f64
     }
 
     /// The pose to a fraction of a pixel, from landmarks in about this many cells, if this outlook is right
@@ -157,7 +163,7 @@ impl<'a> Outlook<'a> {
         for _ in 0..2 {
             let pairs = self.correspondences(map, &harvest.found, noise_px);
             let location =
-                refine_location(&map.camera, &pairs, &self.camera_from_world.inverse(), &harvest.demands())?;
+                refine_location(&map.camera, &pairs, &self.camera_from_world.inverse(), &harvest.demands(map))?;
             (self.camera_from_world, information) =
                 (location.world_from_camera.inverse(), location.information);
             noise_px = self.noise_px(map, &harvest.found)?;
@@ -288,8 +294,9 @@ impl<'a> Outlook<'a> {
 }
 
 impl Harvest {
-    fn demands(&self) -> PnpOptions {
-        let min_inliers = LEAST_INLIERS.max((LEAST_AGREEING * self.cells_searched as f64) as usize);
+    fn demands(&self, map: &Map) -> PnpOptions {
+        let share = if map.is_of_rig() { LEAST_AGREEING / 2.0 } else { LEAST_AGREEING };
+        let min_inliers = LEAST_INLIERS.max((share * self.cells_searched as f64) as usize);
         PnpOptions { min_inliers, ..PnpOptions::default() }
     }
 }

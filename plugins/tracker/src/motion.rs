@@ -92,6 +92,13 @@ impl Motion {
         self.frames.push_front((stamp.tick, seeds, pose.map(se3::renormalised).unwrap_or_default()));
     }
 
+    /// Notes a frame that only coasted on from the `latest`, so that an odometry which starts there can be followed.
+    pub fn coast(&mut self, tick: u64, latest: Stamp, latest_from_frame: &Pose) {
+        if let Some(pose) = self.pose(latest.tick) {
+            self.frames.push_front((tick, Vec::new(), pose * latest_from_frame));
+        }
+    }
+
     /// The motion from the `latest` frame that has a pose, by all that is known without the images.
     pub fn forecast(&self, latest: Stamp, frame: Stamp, seeds: &[Seed], odometry: &[Edge], felt: &[Edge]) -> Forecast {
         let velocity = self.last.map(|(twist, seconds)| -twist / seconds);

@@ -171,6 +171,9 @@ impl Tracking {
                 tick.write(EDGES, &Edges(vec![self.extrapolate(latest, stamp, &forecast)]))?;
                 coasting = self.model.as_ref().map(|model| model.carried(&forecast));
                 moved = Some((forecast.last_from_frame.inverse(), latest));
+                if estimate.is_none() && self.reliance == Reliance::Odometry {
+                    self.motion.coast(stamp.tick, latest, &forecast.last_from_frame);
+                }
             }
         }
         if let Some(Followed { moved: (frame_from_latest, since), seen: Some(information), .. }) = &followed {

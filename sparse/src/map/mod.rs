@@ -7,8 +7,9 @@ mod trail;
 use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::geometry::{Camera, Point, Pose, Twist, Vector, median};
 use smalti_sdk::messages::{Moves, Plane, Stamp};
-use smalti_vision::Pixel;
+use smalti_vision::{Correspondence, Location, Pixel, PnpOptions, locate};
 
+use crate::background::locate_behind;
 use crate::cells::{CLOSER, Vacancies};
 use crate::depth::{Depths, depth_of, normal_of};
 use crate::picture::{Picture, Spot};
@@ -177,6 +178,17 @@ impl Map {
             let facet = picture.optics.ideal(corner).and_then(|ideal| surface.at(ideal));
             facet.into_iter().for_each(|facet| start(self, corner, facet, None));
         }
+    }
+
+    /// Whether a stereo rig measures its depths.
+    pub fn is_of_rig(&self) -> bool {
+        let measured = self.landmarks.iter().find_map(|landmark| landmark.sightings[0].spot.plane);
+        measured.is_some_and(|plane| plane.sigma.is_some())
+    }
+
+    /// The pose by some of its points. Where a depth camera's masks keep out what moves, a rig has only these to go by.
+    pub(crate) fn locate(&self, pairs: &[Correspondence], options: &PnpOptions) -> Option<Location> {
+        if self.is_of_rig() { locate_behind(&self.camera, pairs, options) } else { locate(&self.camera, pairs, options) }
     }
 
     /// The landmarks that a keyframe sees, and where.

@@ -7,7 +7,8 @@ const ROWS: usize = 40;
 /// A peak stands out from all around it by this share of its brightness, and by this many levels.
 const PEAK_SHARE: f32 = 0.08;
 const PEAK_LEVELS: f32 = 3.0;
-/// There are dots if the bright peaks are this share of the pixels, and this many times the dark ones.
+/// There are dots if the bright peaks are this share of the pixels, and together stand out this many times as far as
+/// the dark ones.
 const LEAST_SHARE: f32 = 0.006;
 const LEAST_EXCESS: f32 = 4.0;
 
@@ -18,22 +19,23 @@ fn reach(width: usize) -> usize {
 
 /// Whether an image is full of dots.
 pub fn are_there(colour: &[[u8; 4]], width: usize) -> bool {
-    let (height, mut counts) = (colour.len() / width, [0.0_f32; 3]);
+    let (height, mut counts) = (colour.len() / width, [0.0_f32; 4]);
     let reach = reach(width);
     let ring = [reach, reach * width, (reach - 1) * (width + 1), (reach - 1) * (width - 1)];
     for row in (reach..height.saturating_sub(reach)).step_by(height.div_ceil(ROWS)) {
         for at in (reach..width.saturating_sub(reach)).step_by(2).map(|column| row * width + column) {
             let around = ring.iter().flat_map(|step| [colour[at - step][1], colour[at + step][1]]);
             let (least, most) = around.fold((u8::MAX, 0), |(least, most), it| (least.min(it), most.max(it)));
-            let stands_out = |bright: u8, dark: u8| {
-                f32::from(bright) - f32::from(dark) > PEAK_LEVELS.max(PEAK_SHARE * f32::from(bright))
-            };
-            let found = [true, stands_out(colour[at][1], most), stands_out(least, colour[at][1])];
-            counts.iter_mut().zip(found).for_each(|(count, found)| *count += f32::from(found));
+            let [peak, pit] = [(colour[at][1], most), (least, colour[at][1])].map(|(bright, dark)| {
+                let levels = f32::from(bright) - f32::from(dark);
+                levels * f32::from(levels > PEAK_LEVELS.max(PEAK_SHARE * f32::from(bright)))
+            });
+            let found = [1.0, f32::from(peak > 0.0), peak, pit];
+            counts.iter_mut().zip(found).for_each(|(count, found)| *count += found);
         }
     }
-    let [all, bright, dark] = counts;
-    bright > (LEAST_SHARE * all).max(LEAST_EXCESS * (dark + 1.0))
+    let [all, peaks, bright, dark] = counts;
+    peaks > LEAST_SHARE * all && bright > LEAST_EXCESS * (dark + bright / peaks)
 }
 
 /// The image's morphological opening, which removes what is bright and narrow, and leaves edges where they are.

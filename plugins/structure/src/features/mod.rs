@@ -13,6 +13,8 @@ use shot::Shot;
 
 /// A recording whose first so many frames have no colour is taken to have none.
 const MAX_FRAMES_BEFORE_COLOUR: usize = 30;
+/// A rig has little but its landmarks to go by. It may lose them this often, or at this share of its pairs.
+const MOST_RESTARTS: (usize, f64) = (2, 0.05);
 
 const FRAME: Optional<Frame> = Optional::new("frame", "Colour and depth at full size.");
 const PAIR: Optional<StereoFrame> = Optional::new("pair", "Or a stereo pair, as it was taken.");
@@ -37,6 +39,8 @@ pub struct Features {
     calibration: SensorCalibration,
     /// Counted until the first colour image, or until the user has been told that there is none.
     frames_before_colour: Option<usize>,
+    /// Of the stereo pairs that showed enough corners: all, and those in which the earlier landmarks were not found.
+    pairs: [usize; 2],
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -79,6 +83,7 @@ impl Node for Features {
             front_end: FrontEnd::new(params),
             calibration: SensorCalibration::default(),
             frames_before_colour: Some(0),
+            pairs: [0; 2],
         })
     }
 
@@ -98,6 +103,9 @@ impl Node for Features {
         let mask = Mask::union(&tick.read(MASK)?, frame.stamp, &frame.camera);
         let Some(step) = self.front_end.follow(&shot, mask.as_deref()) else { return Ok(()) };
         tick.host().count("restarts", f64::from(step.is_restart));
+        if shot.pair.is_some() {
+            self.pairs = [self.pairs[0] + 1, self.pairs[1] + usize::from(step.is_restart)];
+        }
         if let Some(keyframe) = &step.keyframe {
             tick.host().count("keyframes", 1.0);
             tick.write(KEYFRAME, keyframe)?;
@@ -111,7 +119,14 @@ impl Node for Features {
         tick.write(SEED, &step.seed)
     }
 
-    fn finish(&mut self, _: &Host) -> Result<()> {
+    fn finish(&mut self, host: &Host) -> Result<()> {
+        let [pairs, restarts] = self.pairs;
+        if restarts > MOST_RESTARTS.0.max((MOST_RESTARTS.1 * pairs as f64) as usize) {
+            host.doubtful(&format!(
+                "the landmarks were lost at {restarts} of {pairs} pairs, so the pose may follow something that moves; \
+                 leave out what travels with the rig with --mask, move more slowly, or lower --every"
+            ));
+        }
         self.check_for_colour(1)
     }
 }
