@@ -27,8 +27,10 @@ pub fn locate_behind(camera: &Camera, pairs: &[Correspondence], options: &PnpOpt
 
 /// Of the points that only one of two poses explains: their usual depth, and their usual distance from their middle.
 fn extent(pairs: &[Correspondence], own: &Location, other: &Location) -> Option<(f64, f64)> {
-    let only = Vec::from_iter(own.inliers.iter().filter(|at| !other.inliers.contains(at)).map(|&at| pairs[at]));
-    let depth_m = median(only.iter().map(|it| own.world_from_camera.inverse_transform_point(&it.point_in_world).z))?;
+    let only =
+        Vec::from_iter(own.inliers.iter().filter(|at| !other.inliers.contains(at)).map(|&at| pairs[at]));
+    let depth_m =
+        median(only.iter().map(|it| own.world_from_camera.inverse_transform_point(&it.point_in_world).z))?;
     let middle = |axis: usize| median(only.iter().map(|it| it.measurement.pixel[axis]));
     let middle = Pixel::new(middle(0)?, middle(1)?);
     Some((depth_m, median(only.iter().map(|it| (it.measurement.pixel - middle).norm()))?))
@@ -52,9 +54,14 @@ mod tests {
             })
         };
         for (street, other, other_m) in [(40, 90, 7.0), (90, 40, 40.0)] {
-            let pairs = points(street, 550.0, 20.0, driven).chain(points(other, 200.0, other_m, Pose::identity()));
+            let pairs =
+                points(street, 550.0, 20.0, driven).chain(points(other, 200.0, other_m, Pose::identity()));
             let found = locate_behind(&camera, &Vec::from_iter(pairs), &PnpOptions::default()).unwrap();
-            assert!((found.world_from_camera.translation.z - 1.3).abs() < 0.05, "{}", found.world_from_camera);
+            assert!(
+                (found.world_from_camera.translation.z - 1.3).abs() < 0.05,
+                "{}",
+                found.world_from_camera
+            );
         }
     }
 }

@@ -2,9 +2,7 @@
 
 use smalti_sdk::geometry::{Point, Pose, Twist, Vector, median, se3};
 use smalti_sdk::messages::Stamp;
-use smalti_vision::{
-    Correspondence, Match, MatchOptions, PnpOptions, match_exhaustively,
-};
+use smalti_vision::{Correspondence, Match, MatchOptions, PnpOptions, match_exhaustively};
 
 use crate::depth::Depths;
 use crate::map::Map;
@@ -67,7 +65,8 @@ impl Odometry {
     /// Finds a picture with no guess, if it shows what a keyframe does. Every corner of the keyframe serves, at the
     /// depth of the landmarks around it.
     pub fn find_near(&self, picture: &Picture, keyframe: usize) -> Option<Fix> {
-        let measured = self.map.spots(keyframe).filter(|(_, spot)| spot.plane.is_some() && self.map.is_of_rig());
+        let measured =
+            self.map.spots(keyframe).filter(|(_, spot)| spot.plane.is_some() && self.map.is_of_rig());
         let measured = Vec::from_iter(measured.map(|(landmark, spot)| (spot.pixel, landmark.point)));
         let (surface, keyframe) = (self.map.surface(keyframe), &self.map.keyframes[keyframe]);
         let (known, seen) = (keyframe.picture.features(), picture.features());
@@ -75,8 +74,11 @@ impl Odometry {
             let pixel = picture.optics.ideal(known[query].pixel)?;
             // Outdoors, the neighbours are seldom on one plane.
             let beside = measured.iter().find(|(other, _)| (other - pixel).norm() < SAME_SURFACE_PX);
-            let at_its_depth = |(_, point): &(_, Point)| self.map.camera.unproject(pixel, keyframe.pose.inverse_transform_point(point).z);
-            let point_in_world = keyframe.pose * beside.map(at_its_depth).or_else(|| Some(surface.at(pixel)?.point))?;
+            let at_its_depth = |(_, point): &(_, Point)| {
+                self.map.camera.unproject(pixel, keyframe.pose.inverse_transform_point(point).z)
+            };
+            let point_in_world =
+                keyframe.pose * beside.map(at_its_depth).or_else(|| Some(surface.at(pixel)?.point))?;
             let sigma_px = seen[feature].scale.hypot(DEPTH_SIGMA_PX);
             let spot = picture.spot(seen[feature].pixel, Default::default(), sigma_px)?;
             Some(Correspondence { point_in_world, measurement: spot.measurement() })
@@ -119,11 +121,14 @@ impl Odometry {
 
     /// A vehicle may be at full speed from the first frame on, behind another that has most of the corners.
     fn find_ahead(&self, picture: &Picture) -> Option<Fix> {
-        let depths = self.map.spots(self.nearest).filter_map(|(_, spot)| Some(spot.plane?.inverse_depth.recip()));
+        let depths =
+            self.map.spots(self.nearest).filter_map(|(_, spot)| Some(spot.plane?.inverse_depth.recip()));
         let depths = Vec::from_iter(depths);
         let usual_m = median(depths.iter().copied())?;
         let stride_m = STRIDE_SHARE * median(depths.into_iter().filter(|&it| it >= usual_m))?;
-        STRIDES.into_iter().find_map(|strides| self.find_from(picture, self.pose * Pose::translation(0.0, 0.0, strides * stride_m)))
+        STRIDES.into_iter().find_map(|strides| {
+            self.find_from(picture, self.pose * Pose::translation(0.0, 0.0, strides * stride_m))
+        })
     }
 
     fn find_from(&self, picture: &Picture, guess: Pose) -> Option<Fix> {

@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use smalti_sdk::geometry::{Camera, Distortion, Lens};
 use smalti_sdk::geometry::nalgebra::{Matrix2, Vector2};
+use smalti_sdk::geometry::{Camera, Distortion, Lens};
 use smalti_sdk::messages::{Frame, Keyframe, Plane, Stamp};
 use smalti_vision::{DetectOptions, Feature, GreyImage, Measurement, Pixel, Pyramid, brightness, detect};
 
@@ -97,7 +97,11 @@ impl Picture {
     }
 
     /// The finest and strongest of the wanted corners in each cell that is still free.
-    pub fn fresh_corners(&self, vacancies: &mut Vacancies, mut is_wanted: impl FnMut(Pixel) -> bool) -> Vec<Pixel> {
+    pub fn fresh_corners(
+        &self,
+        vacancies: &mut Vacancies,
+        mut is_wanted: impl FnMut(Pixel) -> bool,
+    ) -> Vec<Pixel> {
         let levels = self.features().chunk_by(|a, b| a.scale == b.scale).rev();
         levels
             .flatten()

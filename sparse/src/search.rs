@@ -149,7 +149,8 @@ impl<'a> Outlook<'a> {
         let is_behind = |depth_m: &f64| *depth_m > BEHIND * near_m;
         let behind = sought.filter_map(depth_m).filter(is_behind).count();
         let explained = agreeing.iter().copied().filter(is_behind).count();
-        behind >= LEAST_INLIERS.max(agreeing.len() / 2) && (explained as f64) < LEAST_EXPLAINED * behind as f64
+        behind >= LEAST_INLIERS.max(agreeing.len() / 2)
+            && (explained as f64) < LEAST_EXPLAINED * behind as f64
     }
 
     /// The pose to a fraction of a pixel, from landmarks in about this many cells, if this outlook is right
@@ -162,8 +163,12 @@ impl<'a> Outlook<'a> {
         // The first round shows how large the errors are, by which the second weighs them.
         for _ in 0..2 {
             let pairs = self.correspondences(map, &harvest.found, noise_px);
-            let location =
-                refine_location(&map.camera, &pairs, &self.camera_from_world.inverse(), &harvest.demands(map))?;
+            let location = refine_location(
+                &map.camera,
+                &pairs,
+                &self.camera_from_world.inverse(),
+                &harvest.demands(map),
+            )?;
             (self.camera_from_world, information) =
                 (location.world_from_camera.inverse(), location.information);
             noise_px = self.noise_px(map, &harvest.found)?;
@@ -179,7 +184,8 @@ impl<'a> Outlook<'a> {
             let is_far = |point: &Point| (point - origin).norm() > BEYOND * (landmark.point - origin).norm();
             let point = usual.or_else(|| {
                 // Stereo sees through glass as the camera does, so such a point has moved.
-                let is_of_depth_camera = landmark.sightings[0].spot.plane.is_some_and(|it| it.sigma.is_none());
+                let is_of_depth_camera =
+                    landmark.sightings[0].spot.plane.is_some_and(|it| it.sigma.is_none());
                 fitted(1.0).filter(|it| is_of_depth_camera && is_far(it))
             });
             (found.point, found.is_beyond) = (point.unwrap_or(found.point), usual.is_none());
@@ -212,7 +218,8 @@ impl<'a> Outlook<'a> {
             harvest.cells_searched += usize::from(*tries == 0);
             *tries += 1;
             let aligned = self.align(map, &candidate, effort);
-            let Some(spot) = aligned.and_then(|it| self.picture.spot(it.pixel, candidate.skew, it.sigma_px)) else {
+            let Some(spot) = aligned.and_then(|it| self.picture.spot(it.pixel, candidate.skew, it.sigma_px))
+            else {
                 harvest.missed.push(candidate.landmark);
                 continue;
             };
@@ -245,7 +252,8 @@ impl<'a> Outlook<'a> {
         let landmark = &map.landmarks[candidate.landmark];
         let patch = landmark.patch(landmark.host(&map.keyframes), &self.camera_from_world)?;
         let stretch = self.picture.optics.stretch(candidate.ideal);
-        let (patch, doubt) = (Patch { warp: stretch * patch.warp, ..patch }, stretch * self.doubt(map, landmark));
+        let (patch, doubt) =
+            (Patch { warp: stretch * patch.warp, ..patch }, stretch * self.doubt(map, landmark));
         let doubt_px = if landmark.hint.is_some() { doubt.norm().min(ROUGH_SCALE) } else { doubt.norm() };
         let finest = candidate.scale.max(effort.finest);
         let coarsest = effort.reach_px.hypot(doubt_px).min(COARSEST).max(finest);
@@ -268,7 +276,8 @@ impl<'a> Outlook<'a> {
     fn correspondences(&self, map: &Map, found: &[Found], noise_px: f64) -> Vec<Correspondence> {
         let pair = |found: &Found| {
             let landmark = &map.landmarks[found.landmark];
-            let spot = found.spot.blurred(noise_px).blurred(self.doubt(map, landmark).norm() / found.spot.spread);
+            let spot =
+                found.spot.blurred(noise_px).blurred(self.doubt(map, landmark).norm() / found.spot.spread);
             Correspondence { point_in_world: landmark.point, measurement: spot.measurement() }
         };
         found.iter().map(pair).collect()
@@ -288,7 +297,8 @@ impl<'a> Outlook<'a> {
     /// The typical error of a coordinate. It takes in what no patch shows, such as a poor calibration.
     fn noise_px(&self, map: &Map, found: &[Found]) -> Option<f64> {
         let errors = found.iter().map(|found| (&map.landmarks[found.landmark], &found.spot));
-        let errors = errors.map(|(landmark, spot)| self.reconcile(map, landmark, landmark.doubt, spot).1 / spot.spread);
+        let errors = errors
+            .map(|(landmark, spot)| self.reconcile(map, landmark, landmark.doubt, spot).1 / spot.spread);
         median(errors).map(|error| (error / MEDIAN_MISFIT).max(LEAST_NOISE_PX))
     }
 }

@@ -1,7 +1,7 @@
 //! The depth of single points, by finding them in a rig's other image. Neither image need be rectified.
 
-use smalti_sdk::geometry::nalgebra::{Matrix2, Matrix4, SMatrix, SVector, Vector2, Vector4};
 use smalti_sdk::geometry::Pose;
+use smalti_sdk::geometry::nalgebra::{Matrix2, Matrix4, SMatrix, SVector, Vector2, Vector4};
 use smalti_sdk::messages::Plane;
 use smalti_vision::Pixel;
 
@@ -74,13 +74,16 @@ impl StereoPair<'_> {
         let step = (self.left.camera.fx * self.right_from_left.translation.vector.norm()).recip();
         let along = (self.project(ideal, inverse_depth + step)? - pixel) / step;
         let [x, y] = [Vector2::x(), Vector2::y()].map(|axis| self.project(ideal + axis, inverse_depth));
-        let warp = Matrix2::from_columns(&[x? - pixel, y? - pixel]) * self.left.optics.stretch(ideal).try_inverse()?;
+        let warp = Matrix2::from_columns(&[x? - pixel, y? - pixel])
+            * self.left.optics.stretch(ideal).try_inverse()?;
         Some(Counterpart { pixel, along, warp })
     }
 
     /// The inverse depth at which the epipolar line looks like the point, if just one place does.
     fn search(&self, ideal: Pixel) -> Option<f64> {
-        let grid = |along: Vector2<f64>| Matrix2::new(along.x, -along.y, along.y, along.x) * SEARCH_STEP_PX / along.norm();
+        let grid = |along: Vector2<f64>| {
+            Matrix2::new(along.x, -along.y, along.y, along.x) * SEARCH_STEP_PX / along.norm()
+        };
         let far = self.counterpart(ideal, 0.0)?;
         let axes = far.warp.try_inverse()? * grid(far.along);
         let template = normalised(&self.left.pyramid.sample(self.left.optics.distorted(ideal), &axes)?)?;
@@ -94,7 +97,8 @@ impl StereoPair<'_> {
             let step = SEARCH_STEP_PX / along.norm();
             if let Some(rows) = self.right.pyramid.sample::<SIDE>(pixel, &grid(along)) {
                 columns.extend((0..SIDE).map(|column| rows.map(|row| row[column])));
-                inverse_depths.extend((0..SIDE).map(|column| middle + step * (column as f64 - (SIDE / 2) as f64)));
+                inverse_depths
+                    .extend((0..SIDE).map(|column| middle + step * (column as f64 - (SIDE / 2) as f64)));
             }
             middle += SIDE as f64 * step;
         }
@@ -125,7 +129,9 @@ impl StereoPair<'_> {
         for _ in 0..MAX_ITERATIONS {
             let [shift, slope_x, slope_y, aside] = unknowns.cast::<f64>().into();
             let axes = warp * (Matrix2::identity() + along * Vector2::new(slope_x, slope_y).transpose());
-            let values = normalised(&self.right.pyramid.sample(pixel + warp * (along * shift + across * aside), &axes)?)?;
+            let values = normalised(
+                &self.right.pyramid.sample(pixel + warp * (along * shift + across * aside), &axes)?,
+            )?;
             let correlation = values.dot(&template);
             let variance = 2.0 * (1.0 - correlation).max(1e-4) / INDEPENDENT_PIXELS;
             let covariance = (hessian / variance + Matrix4::from_diagonal(&priors)).try_inverse()?;
@@ -143,7 +149,8 @@ impl StereoPair<'_> {
                 let disparity_px = inverse_depth * px_per_unit + f64::from(unknowns.x);
                 let plane = Plane {
                     inverse_depth: disparity_px.max(LEAST_DISPARITY_PX) / px_per_unit,
-                    slope: self.left.optics.stretch(ideal).tr_mul(&Vector2::new(slope(1), slope(2))) / px_per_unit,
+                    slope: self.left.optics.stretch(ideal).tr_mul(&Vector2::new(slope(1), slope(2)))
+                        / px_per_unit,
                     sigma: Some(sigma_px / px_per_unit),
                 };
                 let is_sure = correlation >= LEAST_CORRELATION && sigma_px <= MOST_SIGMA_PX;
@@ -172,7 +179,8 @@ fn linearised(
     let shifted = |x: usize, y: usize| Values::from_fn(|at, _| padded[at / SIDE + y][at % SIDE + x]);
     let mut values = centred(shifted(1, 1));
     let contrast = values.try_normalize_mut(f32::EPSILON)?;
-    let [by_x, by_y] = [shifted(2, 1) - shifted(0, 1), shifted(1, 2) - shifted(1, 0)].map(|it| it / (2.0 * contrast));
+    let [by_x, by_y] =
+        [shifted(2, 1) - shifted(0, 1), shifted(1, 2) - shifted(1, 0)].map(|it| it / (2.0 * contrast));
     let offset = |at: usize| at as f32 - (SIDE / 2) as f32;
     let by_shift = by_x * along.x + by_y * along.y;
     let columns = [

@@ -74,7 +74,8 @@ impl<M: Method> Node for Deformer<M> {
 
         let constraints = tick.read(CONSTRAINTS)?;
         let live = settled.and_then(|pose| pose.estimate).map(|estimate| estimate.basis.segment);
-        let answered = constraints.iter().find_map(|constraint| Some((constraint, self.answer(constraint, tick)?)));
+        let answered =
+            constraints.iter().find_map(|constraint| Some((constraint, self.answer(constraint, tick)?)));
         if let Some((Constraint { basis, demand: Demand::Skeleton(_) }, _)) = &answered
             && tick.is_closing()
             && !self.params.bend_to_level

@@ -109,8 +109,9 @@ impl Node for Prepare {
 
 /// For depth whose usual `error` is this share of it.
 fn usual_binning(camera: &Camera, error: f64) -> u32 {
-    (camera.fx.min(camera.fy) * LEAST_FOCAL.recip().max(ERROR_SHARE * error)).min((camera.pixels() as f64 / LEAST_PIXELS).sqrt()).max(1.0)
-        as u32
+    (camera.fx.min(camera.fy) * LEAST_FOCAL.recip().max(ERROR_SHARE * error))
+        .min((camera.pixels() as f64 / LEAST_PIXELS).sqrt())
+        .max(1.0) as u32
 }
 
 #[cfg(test)]

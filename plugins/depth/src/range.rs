@@ -76,25 +76,46 @@ impl DepthRange {
 
 /// Moves a running value towards the median of some, of which those that are not positive count for nothing.
 fn follow(usual: &mut Option<f32>, values: impl Iterator<Item = f32>) {
-    if let Some(now) = median(values.filter(|it| *it > 0.0 && it.is_finite()).map(f64::from)).map(|it| it as f32) {
+    if let Some(now) =
+        median(values.filter(|it| *it > 0.0 && it.is_finite()).map(f64::from)).map(|it| it as f32)
+    {
         *usual = Some(usual.map_or(now, |usual| usual * (now / usual).powf(FOLLOWING)));
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use smalti_sdk::geometry::Camera;
+    use smalti_sdk::messages::Stamp;
+
     use super::*;
+
+    fn frame(depth: &[f32]) -> Frame {
+        Frame {
+            depth: Some(depth.into()),
+            ..Frame::blank(Stamp::new(0, 0.0), Camera::centred(depth.len() as u32, 1, 1.0))
+        }
+    }
+
+    #[test]
+    fn stereo_reaches_twice_as_far_with_twice_the_baseline() {
+        for (sigma_m, far_m) in [(0.05, 24.0), (0.025, 48.0), (1.0, 10.0)] {
+            let frame = Frame { sigma: Some([sigma_m][..].into()), ..frame(&[10.0]) };
+            assert!((DepthRange::new(None, None).unwrap().follow(&frame).end() - far_m).abs() < 1e-3);
+        }
+    }
 
     #[test]
     fn the_range_follows_the_scene_unless_it_is_set() {
-        let first = |far_m, depth_m| DepthRange::new(None, far_m).unwrap().follow(&[depth_m, 0.0, f32::NAN]);
+        let first =
+            |far_m, depth_m| DepthRange::new(None, far_m).unwrap().follow(&frame(&[depth_m, 0.0, f32::NAN]));
         assert_eq!(
             [first(None, 2.0), first(None, 12.0), first(Some(8.0), 12.0)],
             [0.1..=6.0, 0.1..=30.0, 0.1..=8.0]
         );
         assert!(first(None, 0.08).contains(&0.01));
         let mut range = DepthRange::new(None, None).unwrap();
-        let far_m = [2.0, 60.0].map(|depth_m| *range.follow(&[depth_m]).end());
+        let far_m = [2.0, 60.0].map(|depth_m| *range.follow(&frame(&[depth_m])).end());
         assert_eq!(far_m, [6.0; 2], "one frame of the sky changes nothing");
     }
 }

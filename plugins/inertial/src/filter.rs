@@ -24,7 +24,8 @@ const SEEN: Optional<Edges> = Optional::new(
     "The steps that the tracker has measured, with the same delay. Wire it if the tracker reads `edges`.",
 );
 const CALIBRATION: Optional<SensorCalibration> = Optional::new("calibration", "For the IMU's position.");
-const EDGES: Output<Edges> = Output::new("edges", "The step from the last frame, while the velocity is known.");
+const EDGES: Output<Edges> =
+    Output::new("edges", "The step from the last frame, while the velocity is known.");
 const SEED: Output<Seed> = Output::new("seed", "The camera's motion according to the IMU, for the tracker.");
 const GRAVITY: Output<Gravity> = Output::new("gravity", "Up in the present camera's axes.");
 
@@ -126,7 +127,9 @@ impl Filter {
     /// Takes in the spans whose poses have come, or will not.
     fn settle(&mut self) {
         for span in self.waiting.drain(..self.waiting.len().saturating_sub(self.delay)) {
-            self.estimator.get_or_insert_with(|| Estimator::new(span.sensor, &self.params, self.position)).advance(&span);
+            self.estimator
+                .get_or_insert_with(|| Estimator::new(span.sensor, &self.params, self.position))
+                .advance(&span);
             if self.params.check {
                 self.audit.advance(&span);
             }
@@ -135,7 +138,8 @@ impl Filter {
 
     fn look_ahead(&self) -> Option<Belief> {
         let sensor = self.waiting.back()?.sensor;
-        let mut ahead = self.estimator.clone().unwrap_or_else(|| Estimator::new(sensor, &self.params, self.position));
+        let mut ahead =
+            self.estimator.clone().unwrap_or_else(|| Estimator::new(sensor, &self.params, self.position));
         self.waiting.iter().fold(None, |_, span| Some(ahead.advance(span)))
     }
 
@@ -161,8 +165,10 @@ impl Filter {
                 return Ok(());
             }
         };
-        let edge = belief.stride.as_ref().zip(stamp.tick.checked_sub(1)).filter(|_| !self.audit.is_starting());
-        if let Some(edge) = edge.and_then(|(stride, earlier_tick)| Odometer::edge(earlier_tick, span, stride)) {
+        let edge =
+            belief.stride.as_ref().zip(stamp.tick.checked_sub(1)).filter(|_| !self.audit.is_starting());
+        if let Some(edge) = edge.and_then(|(stride, earlier_tick)| Odometer::edge(earlier_tick, span, stride))
+        {
             tick.write(EDGES, &Edges(vec![edge]))?;
         }
         if let Some(seed) = seed {

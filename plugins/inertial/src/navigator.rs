@@ -140,7 +140,15 @@ impl Navigator {
         add_variance(&mut covariance, LEVER, LEVER_M[usize::from(position.is_some())].powi(2));
         let mut state = State::default();
         state.set(LEVER, position.unwrap_or_default());
-        Self { params: *params, position, state, covariance, is_anchored: false, surprises: 0, surprised_s: 0.0 }
+        Self {
+            params: *params,
+            position,
+            state,
+            covariance,
+            is_anchored: false,
+            surprises: 0,
+            surprised_s: 0.0,
+        }
     }
 
     pub fn advance(&mut self, span: &Span) -> Belief {
@@ -202,8 +210,9 @@ impl Navigator {
             earlier_from_later,
             noise_variance: self.params.gyroscope_noise.powi(2) * span.seconds(),
             bias_sigma: self.covariance_of(GYROSCOPE_BIAS).trace().sqrt(),
-            shift: knows_velocity
-                .then(|| self.state.camera_shift().0 - earlier_from_later.inverse() * before.camera_shift().0),
+            shift: knows_velocity.then(|| {
+                self.state.camera_shift().0 - earlier_from_later.inverse() * before.camera_shift().0
+            }),
             velocity_covariance: (self.surprises == 0).then(|| self.covariance_of(VELOCITY)),
         }
     }

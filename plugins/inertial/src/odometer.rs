@@ -61,14 +61,23 @@ impl Odometer {
 
     /// The step over a span from the frame at `earlier_tick`, if the velocity is known.
     pub fn edge(earlier_tick: u64, span: &Span, stride: &Stride) -> Option<Edge> {
-        let (shift, velocity) = stride.shift.zip(stride.velocity_covariance).filter(|_| !span.starts_afresh)?;
+        let (shift, velocity) =
+            stride.shift.zip(stride.velocity_covariance).filter(|_| !span.starts_afresh)?;
         let turn = stride.earlier_from_later;
-        let turn_sigma = STEP_SIGMA_RAD.hypot(SCALE_SIGMA * turn.angle()).hypot(stride.bias_sigma * span.seconds());
+        let turn_sigma =
+            STEP_SIGMA_RAD.hypot(SCALE_SIGMA * turn.angle()).hypot(stride.bias_sigma * span.seconds());
         let mut covariance = Matrix6::from_diagonal_element(turn_sigma.powi(2));
-        let of_shift = velocity * (STEADY * span.seconds()).powi(2) + Matrix3::identity() * STEP_SIGMA_M.powi(2);
+        let of_shift =
+            velocity * (STEADY * span.seconds()).powi(2) + Matrix3::identity() * STEP_SIGMA_M.powi(2);
         covariance.fixed_view_mut::<3, 3>(0, 0).copy_from(&of_shift);
         let step = Pose::from_parts((turn * shift).into(), turn);
-        Some(Edge::new(EdgeKind::Odometry, "imu", [earlier_tick, span.stamp.tick], step, covariance.cholesky()?.inverse()))
+        Some(Edge::new(
+            EdgeKind::Odometry,
+            "imu",
+            [earlier_tick, span.stamp.tick],
+            step,
+            covariance.cholesky()?.inverse(),
+        ))
     }
 
     /// Steady errors add up as angles and not as variances, so that the difference of two seeds'

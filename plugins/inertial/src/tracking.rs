@@ -80,7 +80,9 @@ impl Tracking {
     /// The same for a tracker that says which steps it has `seen`, and how well. Any other rests on the IMU itself.
     pub fn see_step(&mut self, pose: &CameraPose, seen: Option<&Edge>) -> Sight {
         let earlier_tick = self.last.map(|(stamp, _)| stamp.tick);
-        let Sight::Moved(motion) = self.see(pose) else { return pose.estimate.map_or(Sight::Nothing, |_| Sight::Start) };
+        let Sight::Moved(motion) = self.see(pose) else {
+            return pose.estimate.map_or(Sight::Nothing, |_| Sight::Start);
+        };
         let seen = seen.filter(|edge| Some(edge.reference) == earlier_tick && edge.camera == pose.stamp.tick);
         let seen = seen.filter(|edge| edge.information.trace() > MIN_INFORMATION);
         let measured = seen.and_then(|edge| {

@@ -13,7 +13,8 @@ use smalti_sparse::places::restore;
 const SAVED_AT_ONCE: usize = 64;
 
 const KEYFRAME: Optional<Keyframe> = Optional::new("keyframe", "The run's own.");
-const FRAME: Optional<Frame> = Optional::new("frame", "Images for those that have none, as from a stereo rig.");
+const FRAME: Optional<Frame> =
+    Optional::new("frame", "Images for those that have none, as from a stereo rig.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map.");
 const KEYFRAMES: Output<Keyframes> = Output::new("keyframes", "The saved map's and the run's.");
 const OWN: Output<Keyframe> = Output::new("keyframe", "Each of the run's own, in the camera of `frame`.");
@@ -60,12 +61,13 @@ impl Node for KeyframeList {
             None => keyframe,
         });
         own.iter().try_for_each(|keyframe| tick.write(OWN, keyframe))?;
-        let own = own.filter(|keyframe| !keyframe.grey.is_empty() || self.camera.is_none()).filter(|keyframe| {
-            let newest = keyframe.sightings.iter().map(|seen| seen.landmark).max();
-            let is_new = newest.is_none() || newest > self.newest;
-            self.newest = self.newest.max(newest);
-            is_new
-        });
+        let own =
+            own.filter(|keyframe| !keyframe.grey.is_empty() || self.camera.is_none()).filter(|keyframe| {
+                let newest = keyframe.sightings.iter().map(|seen| seen.landmark).max();
+                let is_new = newest.is_none() || newest > self.newest;
+                self.newest = self.newest.max(newest);
+                is_new
+            });
         let keyframes = Vec::from_iter(restored.chain(own));
         if keyframes.is_empty() { Ok(()) } else { tick.write(KEYFRAMES, &Keyframes(keyframes)) }
     }

@@ -57,7 +57,8 @@ impl Node for Dense {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        let Params { photometric_weight, min_inlier_share, min_correlation, restart_after, bridge, .. } = params;
+        let Params { photometric_weight, min_inlier_share, min_correlation, restart_after, bridge, .. } =
+            params;
         let bridging = if bridge { Reliance::Bridge } else { Reliance::Seeds };
         let standard = Standard {
             coverage: tracking::MIN_COVERAGE,

@@ -100,7 +100,14 @@ impl Motion {
     }
 
     /// The motion from the `latest` frame that has a pose, by all that is known without the images.
-    pub fn forecast(&self, latest: Stamp, frame: Stamp, seeds: &[Seed], odometry: &[Edge], felt: &[Edge]) -> Forecast {
+    pub fn forecast(
+        &self,
+        latest: Stamp,
+        frame: Stamp,
+        seeds: &[Seed],
+        odometry: &[Edge],
+        felt: &[Edge],
+    ) -> Forecast {
         let velocity = self.last.map(|(twist, seconds)| -twist / seconds);
         let coasting = Forecast::coasting(velocity, frame.seconds_since(latest.time), &self.fitted);
         let felt = felt.iter().find(|edge| [edge.reference, edge.camera] == [latest.tick, frame.tick]);
@@ -130,12 +137,17 @@ impl Motion {
     pub fn steps(&self, latest: Stamp, frame: Stamp, odometry: &[Edge]) -> Vec<Forecast> {
         let step = |edge: &Edge| {
             let latest_from_reference = self.pose(latest.tick)?.inv_mul(&self.pose(edge.reference)?);
-            let mut step = Forecast::new(latest_from_reference * edge.reference_from_camera, edge.information);
+            let mut step =
+                Forecast::new(latest_from_reference * edge.reference_from_camera, edge.information);
             step.foreknown *= f64::from(edge.reference != latest.tick);
             step.is_measured = true;
             Some(step)
         };
-        odometry.iter().filter(|edge| edge.kind == EdgeKind::Odometry && edge.camera == frame.tick).filter_map(step).collect()
+        odometry
+            .iter()
+            .filter(|edge| edge.kind == EdgeKind::Odometry && edge.camera == frame.tick)
+            .filter_map(step)
+            .collect()
     }
 
     fn pose(&self, tick: u64) -> Option<Pose> {

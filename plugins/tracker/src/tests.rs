@@ -271,3 +271,49 @@ fn no_motion_is_carried_across_a_cut_to_another_place() {
     }
     assert_eq!(tracker.report().counters["segments"], 2.0);
 }
+
+#[test]
+fn an_imu_carries_the_pose_for_a_while_and_is_not_told_its_own_steps() {
+    let (room, mut tracker) = (Room::default(), bridging());
+    let truth = |tick: u64| room.0.pose(40).inv_mul(&room.0.pose(40 + tick as usize));
+    for tick in 0..120 {
+        if tick > 0 {
+            let (step, information) =
+                (truth(tick - 1).inv_mul(&truth(tick)), isotropic_information(3e-3, 3e-3));
+            let edge = Edge::new(EdgeKind::Odometry, "imu", [tick - 1, tick], step, information);
+            tracker.feed("inertial", &Edges(vec![edge])).unwrap();
+        }
+        let (frame, is_dark) =
+            (room.frame(tick, &room.0.pose(40 + tick as usize)), (4..14).contains(&tick) || tick >= 20);
+        let estimate = track(&mut tracker, &if is_dark { blank(frame) } else { frame });
+        assert!(
+            if tick < 79 { error(estimate, &truth(tick)) < 0.015 } else { tick < 95 || estimate.is_none() },
+            "tick {tick}"
+        );
+        let is_seen = tracker.output::<Edges>("seen").unwrap().is_some();
+        assert_eq!(is_seen, !is_dark && ![0, 14].contains(&tick), "tick {tick}");
+    }
+}
+
+#[test]
+fn a_leading_odometry_gives_the_poses_of_frames_without_a_view() {
+    let (room, mut tracker) =
+        (Room::default(), Harness::new::<Dense>(json!({ "odometry_leads": true })).unwrap());
+    let truth = |tick: u64| room.0.pose(40).inv_mul(&room.0.pose(40 + tick as usize));
+    for tick in 0..10 {
+        let frame = room.frame(tick, &room.0.pose(40 + tick as usize));
+        tracker.feed("seeds", &Seed::guess(frame.stamp, "test".into(), &truth(tick))).unwrap();
+        // The odometry misses a frame, which is then aligned.
+        if ![0, 6].contains(&tick) {
+            let (step, information) =
+                (truth(tick - 1).inv_mul(&truth(tick)), isotropic_information(2e-4, 2e-4));
+            let edge = Edge::new(EdgeKind::Odometry, "test", [tick - 1, tick], step, information);
+            tracker.feed("odometry", &Edges(vec![edge])).unwrap();
+        }
+        if tick % 3 == 0 {
+            tracker.feed("frame", &view(&frame)).unwrap();
+        }
+        let pose: CameraPose = tracker.tick().unwrap().output("pose").unwrap().unwrap();
+        assert!(error(pose.estimate, &truth(tick)) < if tick < 6 { 1e-9 } else { 0.005 }, "tick {tick}");
+    }
+}

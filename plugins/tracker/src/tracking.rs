@@ -22,8 +22,10 @@ const MODEL: Optional<Prediction> = Optional::new(
 const SEEDS: List<Seed> = List::new("seeds", "Other odometries, whose motion is the first guess.");
 const ODOMETRY: List<Edges> =
     List::new("odometry", "Other odometries' motion up to this frame, for `bridge` to weigh.");
-const INERTIAL: Optional<Edges> =
-    Optional::new("inertial", "An IMU's step to this frame, for `bridge` to use in place of the motion so far.");
+const INERTIAL: Optional<Edges> = Optional::new(
+    "inertial",
+    "An IMU's step to this frame, for `bridge` to use in place of the motion so far.",
+);
 const PLACE: List<Place> = List::new("place", "Known places to resume from while lost. The first counts.");
 const POSE: Output<CameraPose> =
     Output::new("pose", "The frame's pose with its quality, or that it is lost.");
@@ -152,7 +154,8 @@ impl Tracking {
         }
         let odometry = Vec::from_iter(tick.read(ODOMETRY)?.into_iter().flat_map(|edges| edges.0));
         let felt = tick.read(INERTIAL)?.unwrap_or_default().0;
-        let latest = self.model.as_ref().map(|model| model.latest.0).filter(|_| self.reliance >= Reliance::Bridge);
+        let latest =
+            self.model.as_ref().map(|model| model.latest.0).filter(|_| self.reliance >= Reliance::Bridge);
         let forecast = latest.map(|latest| self.motion.forecast(latest, stamp, &seeds, &odometry, &felt));
 
         let place = tick.read(PLACE)?.into_iter().next();
@@ -164,9 +167,11 @@ impl Tracking {
         let mut estimate = resumed.or(followed.as_ref().map(|it| it.estimate));
         let (mut moved, mut coasting) = (followed.as_ref().map(|it| it.moved), None);
         if estimate.is_none() {
-            let is_last_chance = latest.is_some_and(|latest| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
+            let is_last_chance =
+                latest.is_some_and(|latest| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
             estimate = frame.as_ref().map_or(Ok(None), |frame| self.restart(frame, is_last_chance, host))?;
-            let recent = latest.zip(forecast).filter(|(latest, _)| stamp.seconds_since(latest.time) <= COASTING_S);
+            let recent =
+                latest.zip(forecast).filter(|(latest, _)| stamp.seconds_since(latest.time) <= COASTING_S);
             if let Some((latest, forecast)) = recent.filter(|_| !self.is_elsewhere) {
                 tick.write(EDGES, &Edges(vec![self.extrapolate(latest, stamp, &forecast)]))?;
                 coasting = self.model.as_ref().map(|model| model.carried(&forecast));
@@ -178,7 +183,8 @@ impl Tracking {
         }
         if let Some(Followed { moved: (frame_from_latest, since), seen: Some(information), .. }) = &followed {
             let ticks = [since.tick, stamp.tick];
-            let edge = Edge::new(EdgeKind::Odometry, "tracker", ticks, frame_from_latest.inverse(), *information);
+            let edge =
+                Edge::new(EdgeKind::Odometry, "tracker", ticks, frame_from_latest.inverse(), *information);
             tick.write(SEEN, &Edges(vec![edge]))?;
         }
 

@@ -28,7 +28,10 @@ const CAMERA: Output<RecordedCamera> =
 pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU, MASK, CALIBRATION, CAMERA];
 
 /// Writes a moment as this tick's.
-pub fn emit(tick: &mut Tick, Moment { shot, pose, odometry, imu, mask, camera, imu_position }: Moment) -> Result<()> {
+pub fn emit(
+    tick: &mut Tick,
+    Moment { shot, pose, odometry, imu, mask, camera, imu_position }: Moment,
+) -> Result<()> {
     let stamp = Stamp { tick: tick.index(), ..shot.stamp() };
     match shot {
         Shot::Frame(frame) => tick.write(FRAME, &Frame { stamp, ..frame })?,

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use smalti_sdk::geometry::{Camera, Pose};
 use smalti_sdk::geometry::Vector;
+use smalti_sdk::geometry::{Camera, Pose};
 use smalti_sdk::messages::{Frame, ImuSample, Mask, Stamp, StereoFrame};
 use smalti_sdk::prelude::*;
 

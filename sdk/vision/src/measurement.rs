@@ -85,7 +85,13 @@ impl Depth {
 
 impl<'a> View<'a> {
     pub fn undistorted(camera: &'a Camera, world_from_camera: &'a Pose) -> Self {
-        Self { camera, world_from_camera, distortion: &DepthDistortion::NONE, depth_offset: 0.0, readout_s: 0.0 }
+        Self {
+            camera,
+            world_from_camera,
+            distortion: &DepthDistortion::NONE,
+            depth_offset: 0.0,
+            readout_s: 0.0,
+        }
     }
 
     #[inline]

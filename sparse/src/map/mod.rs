@@ -135,7 +135,8 @@ impl Map {
     fn fill(&mut self, keyframe: usize, velocity: Twist, cells: usize, depth: Option<&dyn Depths>) {
         let PosedPicture { picture, pose, .. } = &self.keyframes[keyframe];
         let (picture, pose) = (picture.clone(), *pose);
-        let (mut vacancies, mut sigmas, mut around) = (Vacancies::new(&self.camera, cells), Vec::new(), Vec::new());
+        let (mut vacancies, mut sigmas, mut around) =
+            (Vacancies::new(&self.camera, cells), Vec::new(), Vec::new());
         for (landmark, spot) in self.spots(keyframe) {
             let pixel = picture.optics.distorted(spot.in_image());
             vacancies.occupy(pixel);
@@ -147,7 +148,8 @@ impl Map {
         let outlook = Outlook::new(&picture, &pose, velocity);
         let start = |map: &mut Self, corner: Pixel, facet: Facet, plane: Option<Plane>| {
             let Some(spot) = picture.spot(corner, outlook.skew(&facet.point), sigma_px) else { return };
-            let (spot, point) = (Spot { plane, ..spot }, pose * picture.camera.unproject(spot.pixel, facet.point.z));
+            let (spot, point) =
+                (Spot { plane, ..spot }, pose * picture.camera.unproject(spot.pixel, facet.point.z));
             let mut landmark = Landmark::new(point, pose * facet.normal, vec![Sighting { keyframe, spot }]);
             landmark.is_beyond = is_beyond(corner);
             (landmark.id, map.next_id) = (map.next_id, map.next_id + 1);
@@ -166,7 +168,12 @@ impl Map {
             });
             for (corner, (ideal, plane)) in corners.into_iter().zip(planes) {
                 let point = self.camera.unproject(ideal, plane.inverse_depth.recip());
-                start(self, corner, Facet { point, normal: normal_of(&plane, &picture.camera, ideal) }, Some(plane));
+                start(
+                    self,
+                    corner,
+                    Facet { point, normal: normal_of(&plane, &picture.camera, ideal) },
+                    Some(plane),
+                );
             }
             // A first keyframe has found nothing, and has only these to tell its depth.
             if self.keyframes.len() == 1 {
@@ -188,7 +195,11 @@ impl Map {
 
     /// The pose by some of its points. Where a depth camera's masks keep out what moves, a rig has only these to go by.
     pub(crate) fn locate(&self, pairs: &[Correspondence], options: &PnpOptions) -> Option<Location> {
-        if self.is_of_rig() { locate_behind(&self.camera, pairs, options) } else { locate(&self.camera, pairs, options) }
+        if self.is_of_rig() {
+            locate_behind(&self.camera, pairs, options)
+        } else {
+            locate(&self.camera, pairs, options)
+        }
     }
 
     /// The landmarks that a keyframe sees, and where.

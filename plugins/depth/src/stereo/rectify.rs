@@ -13,7 +13,8 @@ use super::rig::rectified_rig;
 use super::{RectifiedPair, RectifiedRig};
 
 const PAIR: Input<StereoFrame> = Input::new("pair", "The two images as recorded, with their calibration.");
-const SKIP: Optional<Seed> = Optional::new("skip", "A pair is passed over at a tick that has a message here.");
+const SKIP: Optional<Seed> =
+    Optional::new("skip", "A pair is passed over at a tick that has a message here.");
 const RECTIFIED: Output<RectifiedPair> = Output::new("pair", "The two through pinholes whose rows agree.");
 
 /// Until one pair has had enough corners for the check, one in this many is tried.

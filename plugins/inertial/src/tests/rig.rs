@@ -8,8 +8,8 @@ use smalti_harness::{Harness, Report, json};
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::{Pose, Rotation, Twist, Vector};
 use smalti_sdk::messages::{
-    AppliedCorrections, Basis, CameraPose, Change, Correction, Estimate, Gravity, Imu, ImuSample, Moves,
-    Quality, Seed, Stamp,
+    AppliedCorrections, Basis, CameraPose, Change, Correction, Edges, Estimate, Gravity, Imu, ImuSample,
+    Moves, Quality, Seed, Stamp,
 };
 
 use crate::Filter;
@@ -94,6 +94,7 @@ pub struct Outcome {
     pub truth: Pose,
     pub seed: Option<Seed>,
     pub gravity: Option<Gravity>,
+    pub step: Option<Pose>,
 }
 
 impl Rig {
@@ -133,7 +134,8 @@ impl Rig {
             }
             filter.tick().unwrap();
             let (seed, gravity) = (filter.output("seed").unwrap(), filter.output("gravity").unwrap());
-            Outcome { time: stamp.time - START, truth: (self.path)(stamp.time - START), seed, gravity }
+            let step = filter.output::<Edges>("edges").unwrap().map(|it| it.0[0].reference_from_camera);
+            Outcome { time: stamp.time - START, truth: (self.path)(stamp.time - START), seed, gravity, step }
         });
         (outcomes.collect(), filter.finish().unwrap().report())
     }

@@ -13,7 +13,8 @@ use smalti_sdk::messages::{Frame, Mask, StereoFrame};
 use smalti_sdk::prelude::*;
 
 const FRAME: Optional<Frame> = Optional::new("frame", "Colour, with depth or without.");
-const PAIR: Optional<StereoFrame> = Optional::new("pair", "Or a stereo pair, of which the left image is taken.");
+const PAIR: Optional<StereoFrame> =
+    Optional::new("pair", "Or a stereo pair, of which the left image is taken.");
 const MASK: Output<Mask> =
     Output::new("mask", "The pixels that have no colour of this moment, if there are any.");
 const COLOUR: Output<Frame> =
@@ -56,7 +57,10 @@ impl Node for Lighting {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let left = |pair: StereoFrame| Frame { colour: Some(pair.left.image), ..Frame::blank(pair.stamp, pair.left.lens.camera) };
+        let left = |pair: StereoFrame| Frame {
+            colour: Some(pair.left.image),
+            ..Frame::blank(pair.stamp, pair.left.lens.camera)
+        };
         let Some(frame) = tick.read(FRAME)?.or(tick.read(PAIR)?.map(left)) else { return Ok(()) };
         let Some(colour) = frame.colour.as_deref() else { return Ok(()) };
         let width = frame.camera.width as usize;

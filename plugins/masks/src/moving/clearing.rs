@@ -35,8 +35,8 @@ pub fn of_attached(
 ) -> Option<(f64, Vec<Keyframe>)> {
     attached.seeds(frame).nth(LEAST_SEEDS)?;
     let cells = Vec::from_iter(attached.steady(frame).filter(|&cell| moving.get(cell) == Some(&true)));
-    let share =
-        Some(cells.len() as f64 / frame.depth.len() as f64).filter(|it| *it > LEAST_SHARE.max(GROWTH * known_share))?;
+    let share = Some(cells.len() as f64 / frame.depth.len() as f64)
+        .filter(|it| *it > LEAST_SHARE.max(GROWTH * known_share))?;
     let since_tick = attached.since_tick(cells.iter().copied())?;
     let mut frames = history.iter().skip_while(|past| past.stamp.tick < since_tick).peekable();
     frames.peek().filter(|first| frame.stamp.seconds_since(first.stamp.time) >= ATTACHED_S)?;

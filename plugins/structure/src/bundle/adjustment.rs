@@ -36,7 +36,12 @@ pub type Calibrations = BTreeMap<u64, SensorCalibration>;
 
 /// Refines a solved pose graph together with the landmarks that its keyframes saw, and with an IMU. `tracked` are the
 /// tracker's own edges.
-pub fn adjust(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[usize], offset: Option<Offset>) -> Result<()> {
+pub fn adjust(
+    bundle: &mut Bundle,
+    inertial: &mut Option<Inertial>,
+    tracked: &[usize],
+    offset: Option<Offset>,
+) -> Result<()> {
     if let Some(offset) = offset {
         let (mut trial, mut felt) = (bundle.clone(), inertial.clone());
         refine(&mut trial, &mut felt, tracked, Some(offset.sigma))?;
@@ -48,7 +53,12 @@ pub fn adjust(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[u
     refine(bundle, inertial, tracked, None)
 }
 
-fn refine(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[usize], offset_sigma: Option<f64>) -> Result<()> {
+fn refine(
+    bundle: &mut Bundle,
+    inertial: &mut Option<Inertial>,
+    tracked: &[usize],
+    offset_sigma: Option<f64>,
+) -> Result<()> {
     let mut odometry_gain = 1.0;
     for (round, (loss, max_iterations)) in ROUNDS.into_iter().enumerate() {
         if round == 1 {
@@ -63,7 +73,11 @@ fn refine(bundle: &mut Bundle, inertial: &mut Option<Inertial>, tracked: &[usize
             Some(inertial) => {
                 bundle.adjust_with(inertial, offset_sigma, &options)?;
                 inertial.refresh(&bundle.graph.poses);
-                debug!("the IMU is at {:.3?} m, and {:.4} s early", inertial.position().as_slice(), inertial.offset_s());
+                debug!(
+                    "the IMU is at {:.3?} m, and {:.4} s early",
+                    inertial.position().as_slice(),
+                    inertial.offset_s()
+                );
             }
             None => _ = bundle.adjust_with(&mut (), offset_sigma, &options)?,
         }
@@ -90,7 +104,8 @@ impl Offset {
     /// Whether the readings have been corrected by enough to be believed.
     fn is_shown(&self, before: &[Observation], after: &[Observation]) -> bool {
         let inverse = |seen: &Observation| Some(seen.measurement.depth?.depth_m.recip());
-        let change = before.iter().zip(after).find_map(|(before, after)| Some(inverse(before)? - inverse(after)?));
+        let change =
+            before.iter().zip(after).find_map(|(before, after)| Some(inverse(before)? - inverse(after)?));
         change.is_some_and(|change| change.abs() > self.least)
     }
 }
@@ -112,7 +127,9 @@ pub fn discount(graph: &mut PoseGraph, tracked: &[usize], tracks: &[Track]) {
 
 /// Turns a bundle about its first camera so that `up` is z. Its last pose is the world's origin, which stays.
 pub fn level(bundle: &mut Bundle, up: &Vector) {
-    let (Some(turn), [poses @ .., _]) = (Rotation::rotation_between(up, &Vector::z()), &mut bundle.graph.poses[..]) else {
+    let (Some(turn), [poses @ .., _]) =
+        (Rotation::rotation_between(up, &Vector::z()), &mut bundle.graph.poses[..])
+    else {
         return;
     };
     let level = Pose::rotation_wrt_point(turn, poses[0].translation.vector.into());
@@ -149,7 +166,10 @@ pub fn guides(
         let in_force = calibrations.range(..vertices[index].tick).next_back();
         let offset =
             in_force.map_or(0.0, |(_, it)| it.inverse_depth_offset(&bundle.camera, first.pixel.into()));
-        if let Some(plane) = first.surface.filter(|plane| plane.inverse_depth > (2.0 * offset).max(SURE_DEPTH * plane.sigma.unwrap_or(0.0))) {
+        if let Some(plane) = first
+            .surface
+            .filter(|plane| plane.inverse_depth > (2.0 * offset).max(SURE_DEPTH * plane.sigma.unwrap_or(0.0)))
+        {
             let point_in_camera =
                 bundle.camera.unproject(first.pixel, (plane.inverse_depth - offset).recip());
             let (vertex, run) = (&vertices[index], runs.entry(index / SUPPRESSION_VERTICES).or_default());

@@ -37,8 +37,10 @@ const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that fusion applied.");
 const LOOPS: List<Constraint> = List::new("loops", "What the dense loop detectors find.");
 const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up. With it, the result has z up.");
-const IMU: Optional<Imu> =
-    Optional::new("imu", "Samples, which are adjusted together with the landmarks wherever there is `gravity`.");
+const IMU: Optional<Imu> = Optional::new(
+    "imu",
+    "Samples, which are adjusted together with the landmarks wherever there is `gravity`.",
+);
 const SENSOR: Optional<SensorCalibration> = Optional::new("sensor", "For the IMU's position.");
 const VERIFIED: Optional<Edges> = Optional::new(
     "verified",

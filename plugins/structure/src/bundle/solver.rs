@@ -73,7 +73,8 @@ impl Task {
         }
         let view = |vertex: &Vertex| (vertex.velocity, sightings.get(&vertex.tick).map_or(&[][..], |it| it));
         let views = Vec::from_iter(graph.vertices().iter().map(view));
-        let (mut bundle, tracks) = tracks::bundle(camera.unwrap_or(Camera::centred(1, 1, 1.0)), graph.graph.clone(), &views);
+        let (mut bundle, tracks) =
+            tracks::bundle(camera.unwrap_or(Camera::centred(1, 1, 1.0)), graph.graph.clone(), &views);
         let mut inertial = inertial(imu, &graph)?;
         let (mut tracked, offset) = (Vec::from_iter(graph.tracked_edges()), Offset::of(&tracks));
         if offset.is_some() {

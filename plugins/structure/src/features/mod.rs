@@ -28,9 +28,12 @@ const ODOMETRY: Output<Edges> =
     Output::new("odometry", "The motion since the last frame that was found, with its uncertainty.");
 const SEED: Output<Seed> =
     Output::new("seed", "The pose that the landmarks give, as a first guess for a tracker.");
-const KEYFRAME: Output<Keyframe> =
-    Output::new("keyframe", "The landmarks in view, whenever the camera has moved on. That of a pair has no images.");
-const SPARSE: Output<Seed> = Output::new("sparse", "The seed once more, of each pair that needs no dense depth.");
+const KEYFRAME: Output<Keyframe> = Output::new(
+    "keyframe",
+    "The landmarks in view, whenever the camera has moved on. That of a pair has no images.",
+);
+const SPARSE: Output<Seed> =
+    Output::new("sparse", "The seed once more, of each pair that needs no dense depth.");
 
 /// Follows corners of the colour image.
 pub struct Features {
@@ -65,7 +68,13 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { require_colour: true, landmarks: 250, keyframe_distance_m: None, keyframe_turn_deg: 7.0, dense_every_s: 0.33 }
+        Self {
+            require_colour: true,
+            landmarks: 250,
+            keyframe_distance_m: None,
+            keyframe_turn_deg: 7.0,
+            dense_every_s: 0.33,
+        }
     }
 }
 
@@ -124,7 +133,7 @@ impl Node for Features {
         if restarts > MOST_RESTARTS.0.max((MOST_RESTARTS.1 * pairs as f64) as usize) {
             host.doubtful(&format!(
                 "the landmarks were lost at {restarts} of {pairs} pairs, so the pose may follow something that moves; \
-                 leave out what travels with the rig with --mask, move more slowly, or lower --every"
+                 do without the frames that a vehicle fills with --leave-out, move more slowly, or lower --every"
             ));
         }
         self.check_for_colour(1)

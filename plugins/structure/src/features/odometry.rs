@@ -86,7 +86,8 @@ impl FrontEnd {
         };
         self.fresh = None;
         let stretch = self.proven.as_mut()?;
-        let (reference, needs_keyframe) = (stretch.odometry.stamp.tick, stretch.odometry.advance(&picture, &fix));
+        let (reference, needs_keyframe) =
+            (stretch.odometry.stamp.tick, stretch.odometry.advance(&picture, &fix));
         let is_dense = shot.pair.is_some() && stretch.is_dense_due(self.params.dense_every_s);
         let odometry = &mut stretch.odometry;
         let motion = stretch.pose.inv_mul(&at_depth(odometry, frame));
@@ -160,7 +161,11 @@ impl Stretch {
         let (Odometry { stamp, pose, map, nearest, .. }, (since_s, since)) = (&self.odometry, &self.dense);
         stamp.tick < self.first_tick + FIRST_DENSE
             || (stamp.time - since_s).abs() >= every_s
-            || !is_within(&since.inv_mul(pose), NEW_VIEW_SHARE * map.keyframes[*nearest].depth_m, NEW_VIEW_RAD)
+            || !is_within(
+                &since.inv_mul(pose),
+                NEW_VIEW_SHARE * map.keyframes[*nearest].depth_m,
+                NEW_VIEW_RAD,
+            )
     }
 
     fn seed(&self, frame: &Frame) -> Seed {
@@ -169,10 +174,17 @@ impl Stretch {
 }
 
 /// The landmarks that were found, each with its depth.
-fn measured<'a>(map: &'a Map, fix: &Fix, depths: Option<&dyn Depths>) -> impl Iterator<Item = (&'a Landmark, Spot)> {
+fn measured<'a>(
+    map: &'a Map,
+    fix: &Fix,
+    depths: Option<&dyn Depths>,
+) -> impl Iterator<Item = (&'a Landmark, Spot)> {
     fix.found.iter().map(move |found| {
-        let (landmark, expected) = (&map.landmarks[found.landmark], fix.pose.inverse_transform_point(&found.point).z.recip());
-        let plane = depths.filter(|_| !landmark.is_beyond).and_then(|it| it.plane(found.spot.in_image(), Some(expected)));
+        let (landmark, expected) =
+            (&map.landmarks[found.landmark], fix.pose.inverse_transform_point(&found.point).z.recip());
+        let plane = depths
+            .filter(|_| !landmark.is_beyond)
+            .and_then(|it| it.plane(found.spot.in_image(), Some(expected)));
         (landmark, Spot { plane, ..found.spot })
     })
 }
@@ -203,11 +215,7 @@ fn latest_keyframe(odometry: &Odometry, shot: &Shot, picture: &Picture) -> Keyfr
     keyframe
 }
 
-fn keyframe<'a>(
-    shot: &Shot,
-    velocity: Twist,
-    spots: impl Iterator<Item = (&'a Landmark, Spot)>,
-) -> Keyframe {
+fn keyframe<'a>(shot: &Shot, velocity: Twist, spots: impl Iterator<Item = (&'a Landmark, Spot)>) -> Keyframe {
     let sighting = |(landmark, spot): (&Landmark, Spot)| Sighting {
         landmark: landmark.id,
         pixel: spot.in_image(),

@@ -28,13 +28,19 @@ impl Shot {
     }
 
     /// Lends what measures the depth of `tracked`'s points, if anything does.
-    pub fn with_depths<T>(&self, tracked: &Picture, velocity: Twist, work: impl FnOnce(Option<&dyn Depths>) -> T) -> T {
+    pub fn with_depths<T>(
+        &self,
+        tracked: &Picture,
+        velocity: Twist,
+        work: impl FnOnce(Option<&dyn Depths>) -> T,
+    ) -> T {
         let Some(StereoFrame { stamp, left, right, right_from_left, .. }) = &self.pair else {
             return work(self.depth_image(velocity).as_ref().map(|image| image as _));
         };
         let picture = |eye: &Eye| Some(Picture::new(&frame_of(*stamp, eye))?.through(eye.lens.distortion));
         // A projector's dots were taken out for tracking, but both cameras see them in the same places.
-        let is_cleaned = self.frame.colour.as_deref().is_some_and(|colour| !std::ptr::eq(colour, &*left.image));
+        let is_cleaned =
+            self.frame.colour.as_deref().is_some_and(|colour| !std::ptr::eq(colour, &*left.image));
         let (dotted, right) = (is_cleaned.then(|| picture(left)).flatten(), picture(right));
         let left = dotted.as_ref().unwrap_or(tracked);
         let pair = right.as_ref().map(|right| StereoPair { left, right, right_from_left: *right_from_left });

@@ -2,6 +2,7 @@
 
 mod bundle;
 mod features;
+mod stereo;
 
 use smalti_sdk::geometry::{Camera, Pose};
 use smalti_sdk::messages::{Frame, Stamp};

@@ -13,7 +13,8 @@ pub(super) fn resolve(root: &Item, problems: &mut Vec<Problem>) -> Item {
         let mut is_kept = |edge: &mut Item| {
             let outputs = edge.get(KEY).map_or(&[][..], Item::one_or_many);
             let mut misspelt = outputs.iter().filter(|it| !it.text().is_some_and(|text| text.contains('.')));
-            problems.extend(misspelt.next().map(|it| it.mismatch(&format!("`{KEY}`"), "a list of `NODE.PORT`")));
+            problems
+                .extend(misspelt.next().map(|it| it.mismatch(&format!("`{KEY}`"), "a list of `NODE.PORT`")));
             let is_read = outputs.iter().filter_map(Item::text).any(|output| read.contains(&output));
             if let Content::Map(entries) = &mut edge.content {
                 entries.retain(|entry| entry.key != KEY);

@@ -137,7 +137,10 @@ fn the_unified_model_is_read_as_the_equidistant_lens_that_projects_alike() {
         for [x, y] in [[0.0, 0.0], [0.3, -0.2], [-1.5, 1.0], [0.0, 5.0]] {
             let ray = Vector::new(x, y, 1.0).normalize();
             let (landed, [column, row]) = (behind.apply(ray.xy() / (ray.z + 1.8)), camera.project(x, y));
-            assert!((800.0 * landed.x + 420.0 - column).hypot(802.0 * landed.y + 405.0 - row) < 0.1, "{x}, {y}");
+            assert!(
+                (800.0 * landed.x + 420.0 - column).hypot(802.0 * landed.y + 405.0 - row) < 0.1,
+                "{x}, {y}"
+            );
         }
     }
     assert!(parse(&vins.replace("xi: 1.8", "zeta: 1")).unwrap_err().cause.contains("five numbers"));

@@ -43,7 +43,9 @@ pub(super) fn as_equidistant(xi: f64, behind: Calibration) -> Parsed<Calibration
         let outwards = Vector2::new(turn.cos(), turn.sin());
         for angle in (1..=STEPS).map(|step| WIDEST_RAD * f64::from(step) / f64::from(STEPS)) {
             let landed = behind.distortion.apply(outwards * angle.sin() / (angle.cos() + xi));
-            if !((0.0..width).contains(&(fx * landed.x + cx)) && (0.0..height).contains(&(fy * landed.y + cy))) {
+            if !((0.0..width).contains(&(fx * landed.x + cx))
+                && (0.0..height).contains(&(fy * landed.y + cy)))
+            {
                 break;
             }
             let factor = |axis: usize, at: usize| match at {

@@ -239,7 +239,8 @@ fn implied_axes(readings: &Path) -> Result<(Rotation, &'static str)> {
 
 /// Where the IMU is in the camera's frame, if a calibration says.
 fn position(origin: &Path, studio: &Studio) -> Option<Vector> {
-    let stated = studio.calibration.imu_position.map(|in_lead| studio.camera_from_lead * Point::from(in_lead));
+    let stated =
+        studio.calibration.imu_position.map(|in_lead| studio.camera_from_lead * Point::from(in_lead));
     let implied = || euroc_mounting(origin).ok().filter(|_| origin.ends_with(EUROC_FILE));
     stated.map(|point| point.coords).or_else(|| Some(implied()?.translation.vector))
 }

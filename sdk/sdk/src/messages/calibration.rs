@@ -46,7 +46,8 @@ impl Message for SensorCalibration {
     fn check(&self) -> Result<()> {
         let sum = self.colour_delay_s + self.readout_s + self.depth_distortion.iter().sum::<f64>();
         ensure!(
-            (sum + self.imu_position.unwrap_or_default().sum()).is_finite() && self.noise_at_1m.is_none_or(|noise| noise > 0.0 && noise.is_finite()),
+            (sum + self.imu_position.unwrap_or_default().sum()).is_finite()
+                && self.noise_at_1m.is_none_or(|noise| noise > 0.0 && noise.is_finite()),
             "a sensor's calibration is not finite, or its noise is not positive"
         );
         Ok(())

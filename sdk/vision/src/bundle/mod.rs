@@ -100,14 +100,20 @@ impl Bundle {
     ///
     /// With `offset_sigma`, an error that all inverse depths share is estimated too, under a prior of zero with that
     /// standard deviation in 1/m, and is taken out of the readings. A stereo rig has one if its cameras have turned.
-    pub fn adjust_with<F: Factors>(&mut self, factors: &mut F, offset_sigma: Option<f64>, options: &Options) -> Result<Summary, Error> {
+    pub fn adjust_with<F: Factors>(
+        &mut self,
+        factors: &mut F,
+        offset_sigma: Option<f64>,
+        options: &Options,
+    ) -> Result<Summary, Error> {
         let mut state = State::of(self, factors.clone());
         let summary = solve(&Adjustment::new(self, factors, offset_sigma)?, &mut state, options)?;
         *factors = state.factors;
         let readings = self.observations.iter_mut().filter_map(|seen| seen.measurement.depth.as_mut());
         for reading in readings.filter(|_| offset_sigma.is_some()) {
             let growth = (1.0 - state.depth_offset * reading.depth_m).recip();
-            (reading.depth_m, reading.sigma_m) = (reading.depth_m * growth, reading.sigma_m * growth * growth);
+            (reading.depth_m, reading.sigma_m) =
+                (reading.depth_m * growth, reading.sigma_m * growth * growth);
         }
         state.graph.store(&mut self.graph);
         (self.landmarks, self.distortion, self.readout_s) =
@@ -197,7 +203,11 @@ impl<F: Factors> Problem for Adjustment<'_, F> {
     fn linearise(&self, state: &State<F>, terms: &mut impl Accumulator) {
         let Bundle { camera, observations, loss, distortion_sigma, readout_sigma_s, .. } = self.bundle;
         self.graph.linearise(&state.graph, terms);
-        state.factors.linearise(state.graph.poses(), self.distortion_block + 3 + state.landmarks.len(), terms);
+        state.factors.linearise(
+            state.graph.poses(),
+            self.distortion_block + 3 + state.landmarks.len(),
+            terms,
+        );
         for seen in observations {
             let view = View {
                 camera,

@@ -49,7 +49,9 @@ fn jacobians_match_finite_differences() {
     let mut bundle = Bundle { distortion: WARP, distortion_sigma: Some(0.1), ..scene(5, true, WARP).1 };
     roll_shutter(&mut bundle, 0.02);
     (bundle.readout_s, bundle.readout_sigma_s) = (0.01, Some(0.1));
-    assert!(jacobian_error(&Adjustment::new(&bundle, &(), Some(0.01)).unwrap(), &State::of(&bundle, ())) < 1e-5);
+    assert!(
+        jacobian_error(&Adjustment::new(&bundle, &(), Some(0.01)).unwrap(), &State::of(&bundle, ())) < 1e-5
+    );
 }
 
 #[test]

@@ -84,7 +84,8 @@ impl Inertial {
     /// Fits its own unknowns to some poses, each with its time and the camera's velocity in its own axes. There is
     /// none if the samples span no two of them.
     pub fn new(sensor: Sensor, poses: &[Pose], vertices: &[(Option<f64>, Twist)]) -> Result<Option<Self>> {
-        let state = |(pose, (_, twist)): (&Pose, &(_, Twist))| (pose.rotation * twist.xyz()).fixed_resize(0.0);
+        let state =
+            |(pose, (_, twist)): (&Pose, &(_, Twist))| (pose.rotation * twist.xyz()).fixed_resize(0.0);
         let mut this = Self {
             times: vertices.iter().map(|vertex| vertex.0).collect(),
             spans: Arc::new([]),
@@ -96,7 +97,9 @@ impl Inertial {
         this.shared.fixed_rows_mut::<3>(POSITION).copy_from(&this.sensor.position.unwrap_or_default());
         this.integrate();
         let felt = |span: &Span| poses[span.from].rotation * span.integrated.with(&Errors::zeros()).velocity;
-        let Some(up) = this.spans.iter().map(felt).sum::<Vector>().try_normalize(0.0) else { return Ok(None) };
+        let Some(up) = this.spans.iter().map(felt).sum::<Vector>().try_normalize(0.0) else {
+            return Ok(None);
+        };
         this.shared.fixed_rows_mut::<3>(0).copy_from(&(-GRAVITY_M_PER_S2 * up));
         let mut held = Bundle::new(Camera::centred(1, 1, 1.0));
         (held.graph.poses, held.graph.fixed) = (poses.to_vec(), (0..poses.len()).collect());
@@ -110,10 +113,12 @@ impl Inertial {
     /// Integrates anew with the errors found so far, and scales the noise to what the residuals show.
     pub fn refresh(&mut self, poses: &[Pose]) {
         self.integrate();
-        let residuals = Vec::from_iter(self.spans.iter().map(|span| self.residual(span, &self.ends(span, poses))));
+        let residuals =
+            Vec::from_iter(self.spans.iter().map(|span| self.residual(span, &self.ends(span, poses))));
         for (part, (first, rows)) in [(0, 3), (3, 6)].into_iter().enumerate() {
             let misfit = median(residuals.iter().map(|it| it.rows(first, rows).norm())).unwrap_or(0.0);
-            self.noise[part] = (self.noise[part] * NOISE_MARGIN * misfit / MEDIAN_MISFITS[part]).max(LEAST_NOISE[part]);
+            self.noise[part] =
+                (self.noise[part] * NOISE_MARGIN * misfit / MEDIAN_MISFITS[part]).max(LEAST_NOISE[part]);
         }
     }
 
@@ -136,7 +141,8 @@ impl Inertial {
         let span = |(from, times): (usize, &[Option<f64>; 2])| {
             let times = [times[0]?, times[1]?];
             let seconds = Some(times[1] - times[0]).filter(|it| *it > 0.0 && *it <= MAX_SPAN_S)?;
-            let integrated = Preintegrated::new(&self.sensor.samples, times, errors(&self.states[from], &self.shared))?;
+            let integrated =
+                Preintegrated::new(&self.sensor.samples, times, errors(&self.states[from], &self.shared))?;
             Some(Span { from, seconds, integrated })
         };
         self.spans = self.times.array_windows().enumerate().filter_map(span).collect();
@@ -150,7 +156,8 @@ impl Inertial {
     /// The errors of the turn, of the velocity and of the shift, in standard deviations and independent of each other.
     fn residual(&self, span: &Span, Ends { poses, states, shared }: &Ends) -> SVector<f64, 9> {
         let (position, mounting) = (shared.fixed_rows::<3>(POSITION), shared.fixed_rows::<3>(MOUNTING));
-        let camera_from_imu = Pose::from_parts(Vector::from(position).into(), Rotation::from_scaled_axis(mounting));
+        let camera_from_imu =
+            Pose::from_parts(Vector::from(position).into(), Rotation::from_scaled_axis(mounting));
         let [from, to] = poses.map(|pose| pose * camera_from_imu);
         let (delta, seconds) = (span.integrated.with(&errors(&states[0], shared)), span.seconds);
         let (back, fall) = (from.rotation.inverse(), shared.xyz() * seconds);
@@ -201,7 +208,8 @@ impl Inertial {
 
         let wander = biases(BIAS_WANDER.map(|it| it * span.seconds.max(MIN_SPAN_S).sqrt()));
         let back = -wander;
-        let jacobians = [(first_block + 1 + from, back.as_slice()), (first_block + 2 + from, wander.as_slice())];
+        let jacobians =
+            [(first_block + 1 + from, back.as_slice()), (first_block + 2 + from, wander.as_slice())];
         terms.add(&(wander * (ends.states[1] - ends.states[0])), &jacobians, Loss::Squared);
     }
 
@@ -211,8 +219,14 @@ impl Inertial {
         let excess = (self.shared.xyz().norm() - GRAVITY_M_PER_S2) / GRAVITY_SIGMA;
         terms.add(&Vector1::new(excess), &[(block, by_size.as_slice())], Loss::Squared);
 
-        let sigmas = [POSITION_SIGMAS_M[usize::from(self.sensor.position.is_some())], MOUNTING_SIGMA_RAD, OFFSET_SIGMA_S];
-        let weights = SMatrix::<f64, 7, 10>::from_fn(|row, column| f64::from(column == POSITION + row) / sigmas[row / 3]);
+        let sigmas = [
+            POSITION_SIGMAS_M[usize::from(self.sensor.position.is_some())],
+            MOUNTING_SIGMA_RAD,
+            OFFSET_SIGMA_S,
+        ];
+        let weights = SMatrix::<f64, 7, 10>::from_fn(|row, column| {
+            f64::from(column == POSITION + row) / sigmas[row / 3]
+        });
         let mut stated = Shared::zeros();
         stated.fixed_rows_mut::<3>(POSITION).copy_from(&self.sensor.position.unwrap_or_default());
         terms.add(&(weights * (self.shared - stated)), &[(block, weights.as_slice())], Loss::Squared);

@@ -51,9 +51,13 @@ impl Samples {
             let (before, after) = (self.0.get(next.saturating_sub(1))?, self.0.get(next).or(self.0.last())?);
             let until = self.0.get(next).map_or(end, |sample| sample.0.min(end));
             (until.max(after.0) - time.min(before.0) <= MAX_SILENCE_S).then_some(())?;
-            let share = if after.0 > before.0 { ((time + until) / 2.0 - before.0) / (after.0 - before.0) } else { 0.0 };
-            let [turn_rate, force] =
-                [0, 1].map(|part| before.1[part].lerp(&after.1[part], share) - errors.fixed_rows::<3>(3 * part));
+            let share = if after.0 > before.0 {
+                ((time + until) / 2.0 - before.0) / (after.0 - before.0)
+            } else {
+                0.0
+            };
+            let [turn_rate, force] = [0, 1]
+                .map(|part| before.1[part].lerp(&after.1[part], share) - errors.fixed_rows::<3>(3 * part));
             let seconds = until - time;
             let half = Rotation::from_scaled_axis(turn_rate * seconds / 2.0);
             let gain = delta.turn * half * force * seconds;
