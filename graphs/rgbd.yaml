@@ -18,7 +18,7 @@ nodes:
     params: { final_refinement: true }
     inputs:
       gravity: inertial.gravity
-      imu: { from: source.imu, optional: true }
+      imu: { from: source.imu, optional: true, unless_rewired: [inertial.imu] }
       sensor: { from: source.calibration, optional: true }
   deformation:
     params: { bend_to_level: false, max_nodes: 256 }

@@ -9,10 +9,14 @@ nodes:
   selfcal: null
   camera: null
   lighting:
-    inputs: { frame: null, pair: { from: source.pair, optional: true } }
+    inputs:
+      frame: null
+      pair: { from: source.pair, optional: true, unless_rewired: [rectify.pair] }
   features:
     params: { landmarks: 300 }
-    inputs: { frame: null, pair: { from: source.pair, optional: true } }
+    inputs:
+      frame: null
+      pair: { from: source.pair, optional: true, unless_rewired: [rectify.pair] }
   rectify:
     use: depth.rectify
     inputs:
@@ -21,6 +25,7 @@ nodes:
         from: features.sparse
         optional: true
         unless_read: [rectify.pair, matcher.disparity, depth.frame, prepare.frame]
+        unless_rewired: [tracker.seeds, tracker.odometry]
   matcher:
     use: depth.semi_global
     params: { fill: false }
@@ -33,14 +38,30 @@ nodes:
     inputs: { frame: depth.frame, mask: null, colour: null, calibration: null }
   tracker:
     params: { odometry_leads: true }
+    inputs:
+      seeds: [{ from: features.seed, optional: true }, inertial.seed]
+  ferns:
+    inputs:
+      back_end: { unless_rewired: [deformation.constraints, keyframes.keyframe] }
   fusion:
     params: { max_skipped: 0, stable_confidence: 2 }
   keyframes:
     inputs: { frame: { from: depth.frame, optional: true } }
   bundle:
-    inputs: { keyframe: { from: keyframes.keyframe, optional: true } }
+    inputs:
+      keyframe: { from: keyframes.keyframe, optional: true }
+      pose: { optional: true }
+      anchored: { optional: true }
+      applied: { optional: true }
+      gravity: { optional: true }
+      loops:
+        - { from: loops.constraint, optional: true }
+        - { from: ferns.constraint, optional: true }
+        - { from: locate.constraint, optional: true }
   deformation:
     use: deformation.graph
     params: { bend_to_level: false, max_nodes: 256 }
+    inputs:
+      constraints: [{ from: bundle.constraint, optional: true }]
   report:
     inputs: { frame: { from: depth.frame } }

@@ -72,6 +72,8 @@ fn dense_depth_is_spared_alike_in_every_run_unless_a_users_graph_reads_it() {
     sandbox.write("keeps.yaml", format!("extend: stereo\nnodes:\n{keep}\n"));
     assert_eq!(frames("keeps.yaml", "all"), 16.0);
     assert_eq!(frames("stereo --set features=null", "dense"), 16.0);
+    assert_eq!(frames("stereo --export colmap", "exported"), 16.0);
+    assert_eq!(frames("stereo --record depth.frame", "recorded"), 16.0);
     let is_spared = |flags: &str| {
         sandbox
             .call(&format!("check stereo --resolved {flags}"))
@@ -81,6 +83,23 @@ fn dense_depth_is_spared_alike_in_every_run_unless_a_users_graph_reads_it() {
     };
     assert!(is_spared("--set matcher.uniqueness=0.1") && is_spared("--export kitti"));
     assert!(!is_spared("--set tracker.use=tracker.icp") && !is_spared("--export mcap"));
+    assert!(!is_spared("--set tracker.inputs.seeds=[inertial.seed]"));
     let slip = sandbox.call("check stereo --set rectify.inputs.skip.unless_read=[depth]");
     slip.expect_status(2).expect_stderr(&["`unless_read`", "NODE.PORT"]);
+}
+
+#[test]
+fn a_graph_that_rewires_what_the_first_release_had_is_not_bypassed() {
+    let sandbox = Sandbox::stock();
+    for (nodes, bypass) in [
+        ("other: { use: source.recording }\n  rectify: { inputs: { pair: other.pair } }", "source.pair"),
+        ("other: { use: source.recording }\n  inertial: { inputs: { imu: other.imu } }", "source.imu"),
+        ("deformation: { inputs: { constraints: [loops.constraint, ferns.constraint] } }", "back_end"),
+        ("bundle: { use: output.trajectory }", "bundle.constraint"),
+    ] {
+        sandbox.write("own.yaml", format!("extend: stereo\nnodes:\n  {nodes}\n"));
+        sandbox.call("check stereo --resolved").expect_stdout(&[bypass]);
+        let resolved = sandbox.call("check own.yaml --resolved");
+        assert!(!resolved.expect_status(0).stdout.contains(bypass), "{resolved}");
+    }
 }

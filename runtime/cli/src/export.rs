@@ -6,6 +6,8 @@ use smalti_engine::{Edge, Graph, Plan, PlanNode, Registry, Stage};
 
 const TRAJECTORY_TYPE: &str = "output.trajectory";
 const FREE_SPACE_TYPE: &str = "output.free_space";
+/// It sends only the frames that it has cleaned.
+const LIGHTING_TYPE: &str = "masks.lighting";
 const FRAME_MESSAGE: &str = "smalti.Frame";
 const EDGES_MESSAGE: &str = "smalti.Edges";
 const SAVED_MESSAGE: &str = "smalti.Resumed";
@@ -156,8 +158,10 @@ fn poses_node(stage: &Stage) -> Option<usize> {
 
 /// The earliest frames from which `fusion` is fed: the source's, unless it supplies stereo pairs.
 fn first_frames(stage: &Stage, fusion: usize) -> Option<(usize, usize)> {
-    let is_frame =
-        |&(node, port): &(usize, usize)| stage.nodes[node].node_type.outputs[port].type_name == FRAME_MESSAGE;
+    let is_frame = |&(node, port): &(usize, usize)| {
+        let node_type = &stage.nodes[node].node_type;
+        node_type.outputs[port].type_name == FRAME_MESSAGE && node_type.name != LIGHTING_TYPE
+    };
     let (mut upstream, mut edges) = (vec![fusion], Vec::new());
     while let Some(node) = upstream.pop() {
         for edge in sources(&stage.nodes[node]) {

@@ -24,6 +24,11 @@ pub struct HostArgs {
 }
 
 impl HostArgs {
+    /// Whether only one host's nodes run here.
+    pub fn is_share(&self) -> bool {
+        self.host.is_some()
+    }
+
     /// The share of the host, if one is named.
     pub fn scope(&self, plan: &Plan) -> Result<Option<Scope>> {
         let names = Vec::from_iter(plan.hosts.iter().map(|host| host.name.clone()));

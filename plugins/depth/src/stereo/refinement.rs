@@ -11,7 +11,7 @@ use smalti_sdk::geometry::nalgebra::Vector6;
 use super::RectifiedPair;
 
 /// The window reaches this far from its centre.
-const REACH: usize = 2;
+const REACH: usize = 4;
 const SIDE: usize = 2 * REACH + 1;
 /// The standard deviation of a matcher's disparity where texture adds nothing to it.
 const MATCHER_SIGMA_PX: f32 = 0.5;

@@ -20,6 +20,11 @@ pub struct EdgeArgs {
 }
 
 impl EdgeArgs {
+    /// Whether edges are recorded or replayed.
+    pub fn are_given(&self) -> bool {
+        !self.record.is_empty() || self.replay.is_some()
+    }
+
     /// What runs and what is recorded, given the host's share if this run is of one.
     pub fn scope(&self, plan: &Plan, share: Option<Scope>, out: &Path) -> Result<Scope> {
         let scope = match &self.replay {

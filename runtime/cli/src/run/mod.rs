@@ -127,6 +127,10 @@ fn plan(args: &Args, plugins: &Search) -> miette::Result<Plan> {
     if let Some(port) = args.view {
         view::turn_on(&mut graph, port)?;
     }
+    // Hosts must agree on the graph, whichever of them records.
+    if args.edges.are_given() && !args.hosts.is_share() {
+        graph.expect_readers();
+    }
     args.saved.apply(&mut graph)?;
     args.odometry.apply(&mut graph)?;
     args.loops.apply(&mut graph)?;

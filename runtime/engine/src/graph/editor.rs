@@ -145,6 +145,11 @@ fn edge() -> Value {
             "type": ["array", "null"],
             "items": from,
         },
+        "unless_rewired": {
+            "description": "Inputs. The edge is dropped if anything from outside the stock graphs has changed one.",
+            "type": ["array", "null"],
+            "items": from,
+        },
     });
     json!({ "anyOf": [from, { "type": "object", "properties": fields, "additionalProperties": false }] })
 }

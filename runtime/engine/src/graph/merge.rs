@@ -16,8 +16,7 @@ fn merge_at(path: &[&str], base: &mut Item, overlay: Item) {
         ["nodes", _, "inputs", _] if base.text().is_some() => *base = base.clone().nested_in(&["from"]),
         // Whoever names an output means it, and wants to hear of a slip.
         ["nodes", _, "inputs", _] if overlay.get("from").is_some() => {
-            forget(base, "optional");
-            forget(base, super::shortcuts::KEY);
+            ["optional"].into_iter().chain(super::shortcuts::KEYS).for_each(|key| forget(base, key));
         }
         _ => {}
     }

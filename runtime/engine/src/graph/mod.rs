@@ -43,17 +43,18 @@ const VERSION: u64 = 1;
 #[derive(Clone, Debug)]
 pub struct Graph {
     root: Item,
+    is_all_read: bool,
 }
 
 impl Graph {
     /// Reads a stock graph or a file. A stock name wins over a file of that name, which `./name` reaches.
     pub fn load(name_or_path: impl AsRef<Path>) -> Result<Self, GraphError> {
-        Ok(Self { root: files::load(name_or_path.as_ref())? })
+        Ok(Self { root: files::load(name_or_path.as_ref())?, is_all_read: false })
     }
 
     /// Reads `text` as if it were the file at `path`.
     pub fn from_yaml(path: impl AsRef<Path>, text: &str) -> Result<Self, GraphError> {
-        Ok(Self { root: files::load_text(path.as_ref(), text)? })
+        Ok(Self { root: files::load_text(path.as_ref(), text)?, is_all_read: false })
     }
 
     /// What the graph says it is for.
@@ -75,6 +76,11 @@ impl Graph {
             path.insert(1, "params");
         }
         self.change(&path, yaml::parse_flag_value(value, &origin))
+    }
+
+    /// Says that any output may be read from outside the graph, as by a recording. Edges with `unless_read` are dropped.
+    pub fn expect_readers(&mut self) {
+        self.is_all_read = true;
     }
 
     /// Whether it has a node of this name.
@@ -99,7 +105,7 @@ impl Graph {
     /// It builds no node and reads no recording.
     pub fn check(&self, registry: &Registry) -> Result<Plan, GraphError> {
         let mut problems: Vec<Problem> = Vec::new();
-        let root = shortcuts::resolve(&self.root, &mut problems);
+        let root = shortcuts::resolve(&self.root, self.is_all_read, &mut problems);
         let mut declared = declaration::read(&root, registry, &mut problems);
         optional::leave_out_unfed_nodes(&mut declared);
         let links = wiring::connect(&declared, &mut problems);

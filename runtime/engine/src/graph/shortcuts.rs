@@ -1,28 +1,27 @@
-//! Edges with `unless_read`, by which a stock graph saves work that none of its own nodes needs.
+//! Edges with `unless_read` or `unless_rewired`, by which a stock graph relies on its own wiring, and gives that up
+//! where a user's graph has changed it.
 
 use super::problem::Problem;
-use super::tree::{Content, Item};
+use super::tree::{Content, Entry, Item};
 
-pub(super) const KEY: &str = "unless_read";
+pub(super) const KEYS: [&str; 2] = ["unless_read", "unless_rewired"];
 
-/// The graph without that key, and without each edge whose listed outputs something from outside the stock graphs reads.
-pub(super) fn resolve(root: &Item, problems: &mut Vec<Problem>) -> Item {
-    let (read, mut resolved) = (foreign_reads(root), root.clone());
-    let inputs = named(&mut resolved, "nodes").flat_map(values).flat_map(|node| named(node, "inputs"));
-    for input in inputs.flat_map(values) {
-        let mut is_kept = |edge: &mut Item| {
-            let outputs = edge.get(KEY).map_or(&[][..], Item::one_or_many);
-            let mut misspelt = outputs.iter().filter(|it| !it.text().is_some_and(|text| text.contains('.')));
-            problems
-                .extend(misspelt.next().map(|it| it.mismatch(&format!("`{KEY}`"), "a list of `NODE.PORT`")));
-            let is_read = outputs.iter().filter_map(Item::text).any(|output| read.contains(&output));
-            if let Content::Map(entries) = &mut edge.content {
-                entries.retain(|entry| entry.key != KEY);
-            }
-            !is_read
-        };
+/// The graph without those keys, and without each edge for which one of them holds.
+pub(super) fn resolve(root: &Item, is_all_read: bool, problems: &mut Vec<Problem>) -> Item {
+    let (changes, mut resolved) = (Changes::of(root), root.clone());
+    let mut is_kept = |edge: &mut Item| {
+        let [read, rewired] = KEYS.map(|key| ports(edge, key, problems));
+        let is_dropped = read.iter().any(|output| is_all_read || changes.read.contains(output))
+            || rewired.iter().any(|input| changes.rewired.iter().any(|it| it == input));
+        if let Content::Map(entries) = &mut edge.content {
+            entries.retain(|entry| !KEYS.contains(&entry.key.as_str()));
+        }
+        !is_dropped
+    };
+    let nodes = under(&mut resolved, Some("nodes")).flat_map(|nodes| under(nodes, None));
+    for input in nodes.flat_map(|node| under(node, Some("inputs"))).flat_map(|inputs| under(inputs, None)) {
         if let Content::List(edges) = &mut input.content {
-            edges.retain_mut(is_kept);
+            edges.retain_mut(&mut is_kept);
         } else if !is_kept(input) {
             input.content = Content::Removed;
         }
@@ -30,25 +29,46 @@ pub(super) fn resolve(root: &Item, problems: &mut Vec<Problem>) -> Item {
     resolved
 }
 
-/// The outputs that are read by an edge which a user has written, or by a node whose type a user has chosen.
-fn foreign_reads(root: &Item) -> Vec<&str> {
-    let mut read = Vec::new();
-    for node in root.get("nodes").map(Item::entries).unwrap_or_default().iter().map(|entry| &entry.item) {
-        let is_stock = node.get("use").is_some_and(|it| it.origin.is_stock());
-        let inputs = node.get("inputs").map(Item::entries).unwrap_or_default();
-        let edges = inputs.iter().flat_map(|input| input.item.one_or_many());
-        let sources = edges.map(|edge| edge.get("from").unwrap_or(edge));
-        read.extend(sources.filter(|from| !(is_stock && from.origin.is_stock())).filter_map(Item::text));
+fn ports<'a>(edge: &'a Item, key: &str, problems: &mut Vec<Problem>) -> Vec<&'a str> {
+    let port = |item: &'a Item| {
+        let text = item.text().filter(|text| text.contains('.'));
+        problems.extend(text.is_none().then(|| item.mismatch(&format!("`{key}`"), "a list of `NODE.PORT`")));
+        text
+    };
+    edge.get(key).map_or(&[][..], Item::one_or_many).iter().filter_map(port).collect()
+}
+
+/// The inputs whose edges a user has written or removed, or whose node's type a user has chosen, and what they read.
+#[derive(Default)]
+struct Changes<'a> {
+    rewired: Vec<String>,
+    read: Vec<&'a str>,
+}
+
+impl<'a> Changes<'a> {
+    fn of(root: &'a Item) -> Self {
+        let mut changes = Self::default();
+        for Entry { key: name, item: node, .. } in root.get("nodes").map(Item::entries).unwrap_or_default() {
+            let is_stock = node.get("use").is_some_and(|it| it.origin.is_stock());
+            for Entry { key: port, item, .. } in node.get("inputs").map(Item::entries).unwrap_or_default() {
+                let edges = item.one_or_many();
+                let sources = edges.iter().map(|edge| edge.get("from").unwrap_or(edge));
+                let changed = Vec::from_iter(sources.filter(|from| !(is_stock && from.origin.is_stock())));
+                changes
+                    .rewired
+                    .extend((edges.is_empty() || !changed.is_empty()).then(|| format!("{name}.{port}")));
+                changes.read.extend(changed.into_iter().filter_map(Item::text));
+            }
+        }
+        changes
     }
-    read
 }
 
-fn values(map: &mut Item) -> impl Iterator<Item = &mut Item> {
+/// A map's values: all, or that of one key.
+fn under<'a>(map: &'a mut Item, key: Option<&'a str>) -> impl Iterator<Item = &'a mut Item> {
     let entries = if let Content::Map(entries) = &mut map.content { &mut entries[..] } else { &mut [] };
-    entries.iter_mut().map(|entry| &mut entry.item)
-}
-
-fn named<'a>(map: &'a mut Item, key: &'a str) -> impl Iterator<Item = &'a mut Item> {
-    let entries = if let Content::Map(entries) = &mut map.content { &mut entries[..] } else { &mut [] };
-    entries.iter_mut().filter(move |entry| entry.key == key).map(|entry| &mut entry.item)
+    entries
+        .iter_mut()
+        .filter(move |entry| key.is_none_or(|key| entry.key == key))
+        .map(|entry| &mut entry.item)
 }

@@ -5,12 +5,13 @@ use smalti_abi::{Arity, Port};
 use super::declaration::{Declared, Node};
 use super::optional::{is_dropped, is_optional};
 use super::problem::{Origin, Problem};
+use super::shortcuts::KEYS;
 use super::suggest::{closest, hint};
 use super::tree::{Content, Entry, Item};
 
 /// The longest delay, in ticks. An edge holds that many packets, and a packet can be a whole frame.
 pub(super) const MAX_DELAY: u32 = 1000;
-const EDGE_KEYS: &[&str] = &["from", "delay", "latest", "optional", super::shortcuts::KEY];
+const EDGE_KEYS: &[&str] = &["from", "delay", "latest", "optional", KEYS[0], KEYS[1]];
 
 /// An edge between two of the declared nodes.
 pub(super) struct Link<'a> {
