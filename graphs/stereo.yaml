@@ -15,6 +15,7 @@ nodes:
   features:
     params: { landmarks: 300 }
     inputs:
+      mask: [{ from: lighting.mask, optional: true }]
       frame: null
       pair: { from: source.pair, optional: true, unless_rewired: [rectify.pair] }
   rectify:

@@ -103,7 +103,7 @@ fn a_trace_has_every_tick_with_waits_and_kernels_and_changes_no_result() {
         )
     };
     let (tracks, fusions) = (spans("tracker"), spans("fusion"));
-    assert_eq!(tracks.len(), FRAMES);
+    assert_eq!((spans("prepare").len(), tracks.len()), (FRAMES, fusions.len()));
     assert!(tracks.iter().zip(&fusions).all(|(track, fusion)| track[1] <= fusion[0]));
     let is_in_a_fusion = |pass: &[u64; 2]| fusions.iter().any(|it| it[0] <= pass[0] && pass[1] <= it[1]);
     assert!(spans("surfels/merge").len() > 10 && spans("surfels/merge").iter().all(is_in_a_fusion));

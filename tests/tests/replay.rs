@@ -17,7 +17,8 @@ fn a_replay_writes_the_same_bytes_without_the_nodes_before() {
     sandbox.call("run rgbd --replay cut/edges.mcap --out again").expect_status(0);
     sandbox.expect_same_files("live", "again", &["trajectory.txt", "map.ply", "map.smalti", "map.png"]);
     let nodes = &sandbox.stats("again")["nodes"];
-    assert!(nodes["source"].is_null() && nodes["prepare"].is_null() && nodes["tracker"]["ticks"] == 40);
+    assert!(nodes["source"].is_null() && nodes["prepare"].is_null());
+    assert!(sandbox.stats("again")["tracked"] == 40 && nodes["tracker"]["ticks"] == nodes["fusion"]["ticks"]);
 
     let alone = "run rgbd --replay cut/edges.mcap --only tracker --out alone --record tracker,tracker.pose";
     sandbox.call(alone).expect_status(0);

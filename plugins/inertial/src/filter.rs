@@ -91,8 +91,7 @@ impl Node for Filter {
             self.tracking.correct(&applied);
         }
         if let Some(pose) = tick.read(POSE)? {
-            let seen = tick.read(SEEN)?.or(tick.host().is_wired(SEEN).then(Edges::default));
-            self.take_pose(&pose, seen, imu.stamp.tick);
+            self.take_pose(&pose, tick.read(SEEN)?, imu.stamp.tick);
         }
         if !is_covered {
             tick.host().count("frames_without_imu", 1.0);

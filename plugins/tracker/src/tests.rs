@@ -290,8 +290,10 @@ fn an_imu_carries_the_pose_for_a_while_and_is_not_told_its_own_steps() {
             if tick < 79 { error(estimate, &truth(tick)) < 0.015 } else { tick < 95 || estimate.is_none() },
             "tick {tick}"
         );
-        let is_seen = tracker.output::<Edges>("seen").unwrap().is_some();
-        assert_eq!(is_seen, !is_dark && ![0, 14].contains(&tick), "tick {tick}");
+        let is_seen = tracker.output::<Edges>("seen").unwrap().is_some_and(|it| !it.0.is_empty());
+        // The first frame that is fitted after the dark only puts the guesses right.
+        assert!([14, 15].contains(&tick) || is_seen == (!is_dark && tick > 0), "tick {tick}");
+        assert!(tick != 14 || !is_seen);
     }
 }
 

@@ -13,8 +13,8 @@ use crate::alignment::Method;
 use crate::forecast::Forecast;
 use crate::motion::{Expectation, Motion};
 
-const FRAME: Optional<View> =
-    Optional::new("frame", "The prepared frame. With `odometry_leads`, a frame that has a seed may lack it.");
+const FRAME: Wired<View> =
+    Wired::new("frame", "The prepared frame. With `odometry_leads`, a frame that has a seed may lack it.");
 const MODEL: Optional<Prediction> = Optional::new(
     "model",
     "The map from an earlier pose. Without it, each frame is tracked against the last.",
@@ -33,7 +33,7 @@ const EDGES: Output<Edges> =
     Output::new("edges", "With `bridge`: the step to this frame, if nothing measured it.");
 const SEEN: Output<Edges> = Output::new(
     "seen",
-    "With `bridge`: the step to this frame with the information of images and odometries alone, if any measured it.",
+    "With `bridge`: the step to this frame with the information of images and odometries alone; or no edge.",
 );
 pub const PORTS: &[Port] = ports![FRAME, MODEL, SEEDS, ODOMETRY, INERTIAL, PLACE, POSE, EDGES, SEEN];
 
@@ -181,11 +181,11 @@ impl Tracking {
                 }
             }
         }
-        if let Some(Followed { moved: (frame_from_latest, since), seen: Some(information), .. }) = &followed {
-            let ticks = [since.tick, stamp.tick];
-            let edge =
-                Edge::new(EdgeKind::Odometry, "tracker", ticks, frame_from_latest.inverse(), *information);
-            tick.write(SEEN, &Edges(vec![edge]))?;
+        if self.reliance >= Reliance::Bridge {
+            let seen = followed.as_ref().and_then(|Followed { moved: (frame_from_latest, since), seen, .. }| {
+                Some(Edge::new(EdgeKind::Odometry, "tracker", [since.tick, stamp.tick], frame_from_latest.inverse(), (*seen)?))
+            });
+            tick.write(SEEN, &Edges(Vec::from_iter(seen)))?;
         }
 
         host.set_status(if estimate.is_some() { "tracking" } else { "lost" });

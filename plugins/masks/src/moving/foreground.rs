@@ -8,21 +8,29 @@ use super::growth;
 
 /// For this long after the first frame, which is mapped whole.
 const TRIAL_S: f64 = 0.3;
-/// A smaller share of what has depth cannot lead the pose, and a larger one leaves too little to track.
+/// What travels with the camera keeps this share of its cells, at a depth within the second share. Furniture soon does not.
+const STAYED_SHARE: f64 = 0.8;
+const SWAY_SHARE: f32 = 0.15;
+/// A smaller share of the picture cannot lead the pose, and a larger one of what has depth leaves too little to track.
 const LEAST_SHARE: f64 = 0.1;
 const MOST_SHARE: f64 = 0.6;
 /// A body is in front if what is beside it, this many cells away, is farther in this share of the places.
 const BESIDE_CELLS: u32 = 3;
 const IN_FRONT_SHARE: f64 = 0.8;
 
-/// The cells of the large bodies that are in front of their surroundings, while those are on trial.
-pub fn on_trial(frame: &Coarse) -> Vec<usize> {
-    if frame.clock_s == 0.0 || frame.clock_s > TRIAL_S {
+/// The cells of the large bodies that are in front of their surroundings and still where the `first` frame showed them,
+/// while those are on trial.
+pub fn on_trial(first: &Coarse, frame: &Coarse) -> Vec<usize> {
+    if frame.clock_s == 0.0 || frame.clock_s > TRIAL_S || first.camera != frame.camera {
         return Vec::new();
     }
     let known = Vec::from_iter((0..frame.depth.len()).filter(|&cell| frame.depth[cell] > 0.0));
     let mut bodies = growth::bodies(frame, known.iter().copied());
-    bodies.retain(|body| body.len() as f64 >= LEAST_SHARE * known.len() as f64 && is_in_front(frame, body));
+    bodies.retain(|body| {
+        let stayed = body.iter().filter(|&&cell| (first.depth[cell] / frame.depth[cell] - 1.0).abs() < SWAY_SHARE);
+        let stayed = stayed.count() as f64;
+        stayed >= (LEAST_SHARE * frame.depth.len() as f64).max(STAYED_SHARE * body.len() as f64) && is_in_front(frame, body)
+    });
     Some(bodies.concat()).filter(|it| it.len() as f64 <= MOST_SHARE * known.len() as f64).unwrap_or_default()
 }
 

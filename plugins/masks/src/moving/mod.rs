@@ -73,6 +73,7 @@ pub struct Moving {
     pattern: Pattern,
     /// The share of the picture that travels with the camera, as far as the map has been cleared of it.
     attached_share: f64,
+    first: Option<Arc<Coarse>>,
     latest: Option<Judged>,
 }
 
@@ -142,7 +143,7 @@ impl Moving {
     fn mask(&self, frame: &Coarse) -> Option<Mask> {
         let ([moving, suspect], mut flags) = (self.foresee(frame), vec![0; frame.depth.len()]);
         marked(&suspect).for_each(|cell| flags[cell] = Mask::UNMAPPED);
-        for cell in marked(&moving).chain(foreground::on_trial(frame)).flat_map(|cell| frame.around(cell, 1))
+        for cell in marked(&moving).chain(self.first.iter().flat_map(|first| foreground::on_trial(first, frame))).flat_map(|cell| frame.around(cell, 1))
         {
             flags[cell] = Mask::UNTRUSTED | Mask::UNMAPPED;
         }
@@ -162,6 +163,7 @@ impl Moving {
         if self.waiting.back().is_some_and(|last| last.camera != frame.camera) {
             (self.waiting, self.references, self.attached, self.pattern, self.latest) = Default::default();
         }
+        self.first.get_or_insert_with(|| frame.clone());
         self.pattern.follow(&frame);
         self.waiting.drain(..self.waiting.len().saturating_sub(MOST_WAITING));
         self.waiting.push_back(frame.clone());

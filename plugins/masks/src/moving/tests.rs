@@ -81,24 +81,17 @@ fn what_was_there_from_the_start_is_masked_whole_once_it_leaves_sideways_or_away
 }
 
 #[test]
-fn someone_who_halts_is_known_again_after_being_hidden() {
+fn someone_who_halts_is_known_again_after_the_camera_has_looked_away() {
     let (mut scan, at) = (Scan::new(), |left: f32| -> Slab { ([left, left + 0.2], [0.2, 0.8], 0.7) });
-    // Nothing was ever seen past the right half, so the slab enters no free space when it is back.
-    let hide = |scan: &mut Scan, flags: [u8; 2]| {
-        let stamp = Stamp::new(scan.poses.len() as u64, 0.0);
-        scan.node
-            .feed("mask", &Mask { stamp, camera: Camera::centred(2, 1, 2.0), flags: flags[..].into() })
-            .unwrap();
-    };
-    for step in 0..60_u8 {
-        hide(&mut scan, [0, if step < 50 { Mask::UNTRUSTED } else { 0 }]);
-        scan.show(40, at((0.012 * f32::from(step)).min(0.55)));
+    // It is in view from the start, so nothing is ever seen past where it sways, and it enters no free space there.
+    (0..60_u8).for_each(|step| _ = scan.show(40, at(0.4 + 0.06 * (f32::from(step) / 4.0).sin())));
+    for _ in 0..15 {
+        let (stamp, flags) = (Stamp::new(scan.poses.len() as u64, 0.0), [Mask::UNTRUSTED][..].into());
+        scan.node.feed("mask", &Mask { stamp, camera: Camera::centred(1, 1, 2.0), flags }).unwrap();
+        scan.show(40, at(0.4));
     }
-    for _ in 0..10 {
-        hide(&mut scan, [0, Mask::UNTRUSTED]);
-        scan.show(40, at(0.55));
-    }
-    assert!((0..20).all(|_| scan.show(40, at(0.55))[0] > 0.99));
+    let masked = Vec::from_iter((0..20).map(|_| scan.show(40, at(0.4))[0]));
+    assert!(masked.iter().all(|share| *share > 0.99), "{masked:.2?}");
 }
 
 #[test]

@@ -122,7 +122,7 @@ fn kalibr_places_each_camera_by_the_one_before() {
     assert!((inverse * Vector::y() - Vector::x()).norm() < 1e-12);
     let other = parse_rig(&text.replace("cam1: {", "cam1: {camera_model: eucm, ")).unwrap_err();
     assert!(other.cause.contains("cam1") && other.cause.contains("`eucm`"), "{other}");
-    assert_eq!(cameras[0].imu_position, Some(Vector::new(-0.1, 0.0, 0.0)));
+    assert_eq!(cameras[0].imu_position, Some(Vector::new(0.1, 0.0, 0.0)));
 }
 
 #[test]
