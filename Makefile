@@ -72,7 +72,7 @@ bench: need-vulkan need-colmap need-open3d $(PEERS) build
 readers: need-vulkan need-colmap need-open3d $(READERS) build
 	sh tests/readers/run.sh "$(BIN)/smalti" "$(READERS)/bin/python"
 
-fuzz: need-rust need-c++
+fuzz: need-rust
 	bash fuzz/run.sh $(FUZZ_SECONDS) $(TARGETS)
 
 lint: need-rust need-linters $(PAGE_TOOLS) $(PYTHON_LINTERS)

@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs those of its arguments that are missing, on Debian and Ubuntu; elsewhere it names them.
 #
-#   sh scripts/setup.sh [rust] [linters] [c++] [make] [vulkan] [validation] [colmap] [ffmpeg]
+#   sh scripts/setup.sh [rust] [linters] [make] [vulkan] [validation] [colmap] [ffmpeg]
 #       [node] [chromium] [python] [open3d] [openssl]
 set -eu
 # Debian keeps ldconfig out of a user's path.
@@ -35,6 +35,7 @@ for need; do
     rust)
         has cargo || fail "Rust is missing. Install it from https://rustup.rs and try again."
         { has cc && [ -e "$(cc -print-file-name=crti.o)" ]; } || lacks "a C linker" "gcc libc6-dev"
+        has c++ || lacks "a C++ compiler" g++
         ;;
     linters)
         if ! { cargo fmt --version && cargo clippy --version; } >/dev/null 2>&1; then
@@ -43,7 +44,6 @@ for need; do
             rustup component add rustfmt clippy
         fi
         ;;
-    c++) has c++ || lacks "a C++ compiler" g++ ;;
     vulkan)
         ldconfig -p 2>/dev/null | grep -q 'libvulkan\.so\.1' || lacks "the Vulkan loader" libvulkan1
         [ -n "${VK_DRIVER_FILES:-}${VK_ICD_FILENAMES:-}" ] || has_manifest 'icd.d/*.json' ||

@@ -8,6 +8,9 @@ const TRAJECTORY_TYPE: &str = "output.trajectory";
 const FREE_SPACE_TYPE: &str = "output.free_space";
 /// It sends only the frames that it has cleaned.
 const LIGHTING_TYPE: &str = "masks.lighting";
+const PREPARE_TYPE: &str = "depth.prepare";
+/// An input of these types is a list.
+const GATHERED_MESSAGES: [&str; 2] = ["smalti.Mask", "smalti.SensorCalibration"];
 const FRAME_MESSAGE: &str = "smalti.Frame";
 const EDGES_MESSAGE: &str = "smalti.Edges";
 const SAVED_MESSAGE: &str = "smalti.Resumed";
@@ -20,6 +23,9 @@ pub struct Exports {
     /// Also write these, separated by commas; --set reaches their nodes by the same names
     #[arg(long = "export", value_name = "FORMAT", value_delimiter = ',')]
     formats: Vec<Format>,
+    /// The most triangles of the textured mesh [default: 300000]
+    #[arg(long, value_name = "N")]
+    triangles: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -36,6 +42,8 @@ enum Format {
     Mesh,
     /// mesh.glb beside mesh.ply: the mesh as binary glTF
     Gltf,
+    /// mesh.obj and mesh.glb: the surface rebuilt from the keyframes, with a texture
+    Textured,
     /// pose_graph.g2o: the pose graph, for g2o and GTSAM
     G2o,
     /// no file: the pose and the map as live ROS 2 topics
@@ -51,6 +59,7 @@ impl Format {
             Self::Kitti => "kitti",
             Self::Euroc => "euroc",
             Self::Mesh | Self::Gltf => "mesh",
+            Self::Textured => "textured",
             Self::G2o => "g2o",
             Self::Ros2 => "ros2",
         }
@@ -70,6 +79,11 @@ impl Exports {
         for assignment in assignments.iter().filter(|it| self.claims(it)) {
             graph.set(assignment)?;
         }
+        if let Some(triangles) = self.triangles {
+            let name = Format::Textured.node();
+            ensure!(graph.has_node(name), help = "add --export textured", "--triangles is for a textured mesh, and this run makes none");
+            graph.set_param(name, "triangles", triangles.into(), "--triangles")?;
+        }
         Ok(graph.check(registry)?)
     }
 }
@@ -87,7 +101,8 @@ fn add(graph: &mut Graph, formats: &[Format], registry: &Registry) -> Result<()>
             ),
             None => wire(graph, &plan, name, &node_type, registry)?,
         }
-        if format == Format::Gltf {
+        // The textured mesh has that file's name.
+        if format == Format::Gltf && !formats.contains(&Format::Textured) {
             graph.set_param(name, "gltf", true.into(), "--export gltf")?;
         }
     }
@@ -112,6 +127,17 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
     // If its plugin is missing, the graph's next check says so.
     let Ok(added) = registry.get(node_type) else { return Ok(()) };
     for input in &added.inputs {
+        if GATHERED_MESSAGES.contains(&input.type_name.as_str()) {
+            let of_type = |(node, port): (usize, usize)| {
+                let (node, output) = (&stage.nodes[node], &stage.nodes[node].node_type.outputs[port]);
+                (output.type_name == input.type_name).then(|| format!("{}.{}", node.name, output.name))
+            };
+            // Those that reach the maker of fusion's views are of the frames that it is given.
+            let reads_frames = |node: &&PlanNode| node.node_type.name == PREPARE_TYPE;
+            let edges = stage.nodes.iter().filter(reads_frames).flat_map(sources).filter_map(of_type);
+            graph.set(&format!("{name}.inputs.{}={}", input.name, json!(Vec::from_iter(edges))))?;
+            continue;
+        }
         let from = match input.type_name.as_str() {
             FRAME_MESSAGE => first_frames(stage, fusion),
             EDGES_MESSAGE => named_output(stage, fusion, GRAPH_OUTPUT, EDGES_MESSAGE),
