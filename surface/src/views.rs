@@ -1,5 +1,6 @@
 //! What the pass is given, and how it spreads its work.
 
+use bytemuck::Pod;
 use parking_lot::Mutex;
 use smalti_sdk::geometry::nalgebra::Matrix3;
 use smalti_sdk::geometry::{Camera, Pose, Twist};
@@ -47,6 +48,31 @@ pub trait Views: Sync {
 }
 
 impl Shot {
+    /// The same in another camera at the same pose. Each pixel is the nearest of the old ones.
+    pub fn through(self, camera: Camera) -> Self {
+        fn pick<T: Pod>(image: &[T], [columns, rows]: &[Vec<usize>; 2]) -> Array<T> {
+            let rows = &rows[..if image.is_empty() { 0 } else { rows.len() }];
+            Array::build(rows.len() * columns.len(), |picked| {
+                for (row, first) in picked.chunks_mut(columns.len()).zip(rows) {
+                    row.iter_mut().zip(columns).for_each(|(pixel, column)| *pixel = image[first + column]);
+                }
+            })
+        }
+        let (Self { frame, flags }, own) = (&self, self.frame.camera);
+        let nearest = |axis: usize, count: u32, last: u32, stride: u32| {
+            let source = |at: u32| own.project(&camera.unproject([f64::from(at); 2].into(), 1.0))[axis];
+            Vec::from_iter((0..count).map(|at| (((source(at) + 0.5) as u32).min(last) * stride) as usize))
+        };
+        let places = [
+            nearest(0, camera.width, own.width - 1, 1),
+            nearest(1, camera.height, own.height - 1, own.width),
+        ];
+        let [depth, sigma] =
+            [&frame.depth, &frame.sigma].map(|image| image.as_ref().map(|it| pick(it, &places)));
+        let colour = frame.colour.as_ref().map(|it| pick(it, &places));
+        Self { frame: Frame { camera, depth, sigma, colour, ..frame.clone() }, flags: pick(flags, &places) }
+    }
+
     pub(crate) fn has(&self, pixel: usize, flags: u8) -> bool {
         self.flags.get(pixel).is_some_and(|own| own & flags != 0)
     }
@@ -120,14 +146,19 @@ impl Projector {
     #[inline]
     pub fn index_of(&self, point: &Vec3) -> Option<usize> {
         let [x, y] = self.project(point).map(|at| at + 0.5);
-        let is_inside = point.z > 0.0 && x >= 0.0 && y >= 0.0 && x < self.size[0] as f32 && y < self.size[1] as f32;
+        let is_inside =
+            point.z > 0.0 && x >= 0.0 && y >= 0.0 && x < self.size[0] as f32 && y < self.size[1] as f32;
         is_inside.then(|| y as u32 as usize * self.size[0] + x as u32 as usize)
     }
 
     /// Through a pixel, with a z of one.
     #[inline]
     pub fn ray(&self, column: usize, row: usize) -> Vec3 {
-        Vec3::new((column as f32 - self.middle[0]) / self.focal[0], (row as f32 - self.middle[1]) / self.focal[1], 1.0)
+        Vec3::new(
+            (column as f32 - self.middle[0]) / self.focal[0],
+            (row as f32 - self.middle[1]) / self.focal[1],
+            1.0,
+        )
     }
 
     /// Whether any of a ball may be in view.
@@ -136,7 +167,8 @@ impl Projector {
         let is_within = |axis: usize| {
             let edges = [-self.middle[axis] - 1.0, self.size[axis] as f32 - self.middle[axis]];
             let [low, high] = edges.map(|edge| edge / self.focal[axis]);
-            point[axis] - low * point.z >= -radius * low.hypot(1.0) && point[axis] - high * point.z <= radius * high.hypot(1.0)
+            point[axis] - low * point.z >= -radius * low.hypot(1.0)
+                && point[axis] - high * point.z <= radius * high.hypot(1.0)
         };
         point.z > -radius && is_within(0) && is_within(1)
     }

@@ -12,15 +12,18 @@ use smalti_surface::{Options, Shot, USUAL_TRIANGLES, Viewpoint, Views};
 
 use crate::FRAME;
 
+const PHOTO: Optional<Frame> = Optional::new("photo", "The same view with finer colour, if there is any.");
 const MASKS: List<Mask> = List::new("masks", "Pixels to leave out of the surface, or of its texture.");
-const CALIBRATIONS: List<SensorCalibration> =
-    List::new("calibrations", "What remains to be corrected in the frames. The last message counts for them all.");
+const CALIBRATIONS: List<SensorCalibration> = List::new(
+    "calibrations",
+    "What remains to be corrected in the frames. The last message counts for them all.",
+);
 
 const OBJ_FILE: &str = "mesh.obj";
 const GLTF_FILE: &str = "mesh.glb";
 /// A frame is kept once the camera has turned by this angle, or moved by this share of the scene's depth; and at the
 /// latest after this long, so that what has come and gone is outvoted.
-const SPACING: f64 = 0.05;
+const SPACING: f64 = 0.035;
 const SPACING_S: f64 = 1.0;
 /// The scene's depth is that of one pixel in this many.
 const DEPTH_EVERY: usize = 499;
@@ -33,6 +36,7 @@ pub struct TexturedFiles {
     scan: Scan,
     /// Their `grey` holds their masks' flags.
     store: KeyframeStore,
+    photos: KeyframeStore,
     calibration: SensorCalibration,
     /// The last frame that was kept, and its usual depth.
     last: Option<(Stamp, f64)>,
@@ -62,15 +66,19 @@ impl Node for TexturedFiles {
     const TYPE: &str = "output.textured";
     const ABOUT: &str = "Rebuilds the surface from keyframes at their final poses, and writes it with a texture.\n\n\
         mesh.obj is in the frame of trajectory.txt, and mesh.glb has y up. The keyframes wait in a temporary file.";
-    const PORTS: &[Port] = ports![FRAME, MASKS, CALIBRATIONS, POSE, APPLIED, MAP];
+    const PORTS: &[Port] = ports![FRAME, PHOTO, MASKS, CALIBRATIONS, POSE, APPLIED, MAP];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
         ensure!(host.is_wired(FRAME), "a textured mesh needs images: wire the input `frame`");
         let is_box = |[least, most]: [[f64; 3]; 2]| (0..3).all(|axis| least[axis] < most[axis]);
-        ensure!(params.crop.is_none_or(is_box), "`crop` holds nothing: give the least corner first, as in [[-1, -1, 0], [1, 1, 2]]");
+        ensure!(
+            params.crop.is_none_or(is_box),
+            "`crop` holds nothing: give the least corner first, as in [[-1, -1, 0], [1, 1, 2]]"
+        );
         let (scan, calibration, last, has_colour) = Default::default();
-        Ok(Self { params, scan, store: KeyframeStore::new(0, host.output_dir()), calibration, last, has_colour })
+        let [store, photos] = [(); 2].map(|()| KeyframeStore::new(0, host.output_dir()));
+        Ok(Self { params, scan, store, photos, calibration, last, has_colour })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -78,10 +86,16 @@ impl Node for TexturedFiles {
         self.calibration = tick.read(CALIBRATIONS)?.pop().unwrap_or(self.calibration);
         let Some(frame) = tick.read(FRAME)?.filter(|frame| self.is_due(frame.stamp)) else { return Ok(()) };
         let depths = frame.depth.as_deref().unwrap_or_default().iter().step_by(DEPTH_EVERY);
-        let Some(depth_m) = median(depths.filter(|it| it.is_normal() && **it > 0.0).map(|&it| f64::from(it))) else { return Ok(()) };
-        (self.last, self.has_colour) = (Some((frame.stamp, depth_m)), self.has_colour || frame.colour.is_some());
+        let Some(depth_m) = median(depths.filter(|it| it.is_normal() && **it > 0.0).map(|&it| f64::from(it)))
+        else {
+            return Ok(());
+        };
+        (self.last, self.has_colour) =
+            (Some((frame.stamp, depth_m)), self.has_colour || frame.colour.is_some());
+        tick.read(PHOTO)?.into_iter().try_for_each(|photo| self.photos.insert(Keyframe::of(&photo)))?;
         let mut keyframe = Keyframe::of(&frame);
-        keyframe.grey = Mask::union(&tick.read(MASKS)?, frame.stamp, &frame.camera).unwrap_or_default()[..].into();
+        keyframe.grey =
+            Mask::union(&tick.read(MASKS)?, frame.stamp, &frame.camera).unwrap_or_default()[..].into();
         self.store.insert(keyframe)
     }
 
@@ -90,16 +104,26 @@ impl Node for TexturedFiles {
             warn!("no frame has a pose, so there is no {OBJ_FILE}");
             return Ok(());
         }
-        ensure!(self.has_colour, "no frame has both depth and colour, so there is no {OBJ_FILE}; `--export mesh` needs neither");
+        ensure!(
+            self.has_colour,
+            "no frame has both depth and colour, so there is no {OBJ_FILE}; `--export mesh` needs neither"
+        );
         let (ticks, viewpoints) = self.viewpoints().into_iter().unzip();
         let Params { triangles, voxel_m, crop } = self.params;
         let kept = Kept { node: self, host, ticks, viewpoints };
         let textured = smalti_surface::reconstruct(&kept, &Options { triangles, voxel_m, crop })?
-            .with_context(|| format!("the keyframes show no surface, so there is no {OBJ_FILE}; widen or remove `crop`"))?;
-        host.set_figure("triangles", textured.mesh.triangles.len() as f64);
-        host.set_figure("keyframes", kept.ticks.len() as f64);
+            .with_context(|| {
+                format!("the keyframes show no surface, so there is no {OBJ_FILE}; widen or remove `crop`")
+            })?;
+        host.set_figure("textured_triangles", textured.mesh.triangles.len() as f64);
+        host.count("keyframes", kept.ticks.len() as f64);
+        host.count("photos", self.photos.ticks().count() as f64);
         let companions = textured.write_obj(&host.output_dir().join(OBJ_FILE))?;
-        let about = format!("{} textured triangles, from voxels of {:.4} m", textured.mesh.triangles.len(), textured.voxel_m);
+        let about = format!(
+            "{} textured triangles, from voxels of {:.4} m",
+            textured.mesh.triangles.len(),
+            textured.voxel_m
+        );
         host.wrote(OBJ_FILE, &about);
         for (path, about) in companions.iter().zip(["its material", "its texture"]) {
             host.wrote(&path.file_name().unwrap_or_default().to_string_lossy(), about);
@@ -129,10 +153,13 @@ impl TexturedFiles {
             let Stamp { tick, time, .. } = keyframe.stamp;
             self.scan.history.get(tick).filter(|past| Some(past.segment) == main)?;
             let at = poses.iter().position(|pose| pose.time == time)?;
-            let velocity = velocity(&poses[at.saturating_sub(1)], &poses[(at + 1).min(poses.len() - 1)], keyframe.stamp);
+            let velocity =
+                velocity(&poses[at.saturating_sub(1)], &poses[(at + 1).min(poses.len() - 1)], keyframe.stamp);
             let world_from_depth = poses[at].world_from_camera;
-            let taken: Option<Pose> = trajectory::interpolate(&poses, time + keyframe.colour_delay_s, MAX_GAP_S);
-            let world_from_colour = taken.unwrap_or(world_from_depth) * se3::exp(&(velocity * self.calibration.colour_delay_s));
+            let taken: Option<Pose> =
+                trajectory::interpolate(&poses, time + keyframe.colour_delay_s, MAX_GAP_S);
+            let world_from_colour =
+                taken.unwrap_or(world_from_depth) * se3::exp(&(velocity * self.calibration.colour_delay_s));
             Some((tick, Viewpoint { world_from_depth, world_from_colour, velocity }))
         };
         self.store.ticks().filter_map(|tick| viewpoint(self.store.peek(tick)?)).collect()
@@ -141,7 +168,11 @@ impl TexturedFiles {
 
 fn velocity(from: &TimedPose, to: &TimedPose, stamp: Stamp) -> Twist {
     let seconds = Stamp { time: to.time, ..stamp }.seconds_since(from.time);
-    if seconds > 0.0 { se3::log(&from.world_from_camera.inv_mul(&to.world_from_camera)) / seconds } else { Twist::zeros() }
+    if seconds > 0.0 {
+        se3::log(&from.world_from_camera.inv_mul(&to.world_from_camera)) / seconds
+    } else {
+        Twist::zeros()
+    }
 }
 
 /// The keyframes of the result.
@@ -160,7 +191,13 @@ impl Views for Kept<'_> {
     fn load(&self, view: usize) -> Result<Shot> {
         let keyframe = self.node.store.get(self.ticks[view])?.context("a keyframe has lost its images")?;
         let Keyframe { stamp, camera, depth, sigma, colour, grey: flags, .. } = keyframe;
-        Ok(Shot { frame: Frame { depth, sigma, colour, ..Frame::blank(stamp, camera) }, flags })
+        let mut shot = Shot { frame: Frame { depth, sigma, colour, ..Frame::blank(stamp, camera) }, flags };
+        if let Some(photo) = self.node.photos.get(stamp.tick)? {
+            shot.frame.colour = None;
+            shot = shot.through(photo.camera);
+            shot.frame.colour = photo.colour;
+        }
+        Ok(shot)
     }
 
     fn calibration(&self) -> SensorCalibration {

@@ -16,6 +16,8 @@ const EDGES_MESSAGE: &str = "smalti.Edges";
 const SAVED_MESSAGE: &str = "smalti.Resumed";
 /// The outputs that have the whole pose graph, and the saved map.
 const GRAPH_OUTPUT: &str = "graph";
+/// A source has this output for finer colour, and the textured mesh this input.
+const PHOTO_PORT: &str = "photo";
 const SAVED_OUTPUT: &str = "map";
 
 #[derive(clap::Args)]
@@ -81,7 +83,11 @@ impl Exports {
         }
         if let Some(triangles) = self.triangles {
             let name = Format::Textured.node();
-            ensure!(graph.has_node(name), help = "add --export textured", "--triangles is for a textured mesh, and this run makes none");
+            ensure!(
+                graph.has_node(name),
+                help = "add --export textured",
+                "--triangles is for a textured mesh, and this run makes none"
+            );
             graph.set_param(name, "triangles", triangles.into(), "--triangles")?;
         }
         Ok(graph.check(registry)?)
@@ -139,6 +145,18 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
             continue;
         }
         let from = match input.type_name.as_str() {
+            FRAME_MESSAGE if input.name == PHOTO_PORT => {
+                let photo = first_frames(stage, fusion).and_then(|(node, _)| {
+                    Some((
+                        node,
+                        stage.nodes[node].node_type.outputs.iter().position(|it| it.name == PHOTO_PORT)?,
+                    ))
+                });
+                photo.iter().try_for_each(|&(node, _)| {
+                    graph.set_param(&stage.nodes[node].name, "full_colour", true.into(), "--export textured")
+                })?;
+                photo
+            }
             FRAME_MESSAGE => first_frames(stage, fusion),
             EDGES_MESSAGE => named_output(stage, fusion, GRAPH_OUTPUT, EDGES_MESSAGE),
             SAVED_MESSAGE => named_output(stage, fusion, SAVED_OUTPUT, SAVED_MESSAGE),

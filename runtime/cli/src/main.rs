@@ -21,6 +21,7 @@ mod simulate;
 mod source;
 mod stdout;
 mod terminal;
+mod textured;
 
 use std::process::ExitCode;
 

@@ -8,10 +8,12 @@ use rayon::prelude::*;
 use smalti_formats::ply::Surfel;
 use smalti_geometry::Vector;
 use smalti_mesh::{Mesher, TriangleMesh};
+use smalti_surface::Options;
 
 use crate::exit::{Error, Exit, OrExit};
 use crate::map::{self, Map, Surface};
 use crate::terminal::{Terminal, printable};
+use crate::textured::SavedViews;
 use crate::{eval, stdout};
 
 const FILE: &str = "mesh.ply";
@@ -20,12 +22,15 @@ const FILE: &str = "mesh.ply";
 pub struct Args {
     /// A run's folder, its map.smalti or its map.ply
     map: PathBuf,
-    /// The file to write: NAME.ply, NAME.glb for binary glTF, or a folder for mesh.ply
+    /// The file to write: NAME.ply, NAME.glb for binary glTF, NAME.obj with a texture, or a folder for mesh.ply
     #[arg(short, long, value_name = "FILE", default_value = FILE)]
     out: PathBuf,
     /// The side of a voxel; without it, a size is chosen to suit the map
     #[arg(long, value_name = "METRES", value_parser = eval::positive)]
     voxel: Option<f64>,
+    /// For NAME.obj, the most triangles [default: 300000]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(100..))]
+    triangles: Option<u32>,
     /// For glTF, the map's up [default: 0,-1,0 if its world is the first camera, else 0,0,1]
     #[arg(long, value_name = "X,Y,Z", value_parser = direction, allow_hyphen_values = true)]
     up: Option<Vector>,
@@ -38,6 +43,9 @@ fn direction(text: &str) -> Result<Vector, &'static str> {
 }
 
 pub fn run(args: Args, terminal: &Terminal) -> Result<(), Error> {
+    if map::has_extension(&args.out, &["obj"]) && args.up.is_none() {
+        return textured(&args, terminal);
+    }
     let (out, is_gltf) = target(&args).or_exit(Exit::Refused)?;
     let path = map::locate(&args.map, &[map::SAVED_FILE, map::PLY_FILE]).or_exit(Exit::Refused)?;
     map::spare_inputs(&out, [path.as_path(), &args.map.join(map::PLY_FILE)]).or_exit(Exit::Refused)?;
@@ -54,21 +62,46 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<(), Error> {
         .or_exit(Exit::Failed)
 }
 
+/// The last pass over a saved map's keyframes.
+fn textured(args: &Args, terminal: &Terminal) -> Result<(), Error> {
+    let path = map::locate(&args.map, &[map::SAVED_FILE]).or_exit(Exit::Refused)?;
+    let views = SavedViews::read(&path).or_exit(Exit::Refused)?;
+    let triangles = args.triangles.map_or(smalti_surface::USUAL_TRIANGLES, |it| it as usize);
+    let made = smalti_surface::reconstruct(&views, &Options { triangles, voxel_m: args.voxel, crop: None })
+        .map_err(|error| miette!("{}: {error:#}", path.display()));
+    let none = || {
+        miette!(
+            help = "write a .ply file, from its surfels",
+            "{}: its keyframes show no surface",
+            path.display()
+        )
+    };
+    let made = made.and_then(|made| made.ok_or_else(none)).or_exit(Exit::Refused)?;
+    made.write_obj(&args.out).map_err(|error| miette!("{error:#}")).or_exit(Exit::Failed)?;
+    if terminal.quiet {
+        return Ok(());
+    }
+    let (name, triangles) = (printable(&args.out.to_string_lossy()), made.mesh.triangles.len());
+    stdout::print(&format!("{name}: {triangles} textured triangles, from voxels of {:.4} m\n", made.voxel_m))
+        .or_exit(Exit::Failed)
+}
+
 /// The file to write, and whether it is glTF.
 fn target(args: &Args) -> Result<(PathBuf, bool)> {
     let is_folder = fs::metadata(&args.out).map_or(args.out.extension().is_none(), |it| it.is_dir());
     let out = if is_folder { args.out.join(FILE) } else { args.out.clone() };
     let is_gltf = map::has_extension(&out, &["glb"]);
+    ensure!(args.triangles.is_none(), help = "add --out mesh.obj", "--triangles is only for a textured mesh");
     ensure!(
-        is_gltf || map::has_extension(&out, &["ply"]),
-        help = "end the name in .ply, or in .glb for binary glTF",
+        is_gltf || map::has_extension(&out, &["ply", "obj"]),
+        help = "end the name in .ply, in .glb for binary glTF, or in .obj for a texture",
         "cannot tell which format to write to {}",
         out.display()
     );
     ensure!(
         is_gltf || args.up.is_none(),
         help = "add --out mesh.glb, or leave out --up",
-        "--up is only for glTF: a PLY file keeps the map's own axes"
+        "--up is only for glTF: PLY and OBJ keep the map's own axes"
     );
     Ok((out, is_gltf))
 }

@@ -60,6 +60,8 @@ pub struct Options {
     pub mask: Option<PathBuf>,
     /// Whether to read the colour images.
     pub colour: bool,
+    /// Whether to send each colour image on `photo` too, at its own resolution, if that is finer than the depth's.
+    pub full_colour: bool,
     /// A depth image has no colour if the nearest colour image is more seconds away than this. Without it,
     /// 0.02, or for slow cameras half the period of the faster one, up to 0.1.
     #[schemars(range(min = 0.0))]
@@ -173,6 +175,7 @@ impl Default for Options {
             start: 0,
             leave_out: None,
             mask: None,
+            full_colour: false,
             colour: true,
             max_colour_delay_s: None,
             poses: None,

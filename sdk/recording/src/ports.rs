@@ -19,18 +19,20 @@ const ODOMETRY: Output<Odometry> =
 pub const IMU: Output<Imu> = Output::new("imu", "The samples since the last frame, if an IMU is read.");
 const MASK: Output<Mask> =
     Output::new("mask", "The pixels to leave out, if `mask` has an image for the frame.");
+const PHOTO: Output<Frame> =
+    Output::new("photo", "With `full_colour`: the frame's view at the resolution of its colour.");
 const CALIBRATION: Output<SensorCalibration> =
     Output::new("calibration", "At the first frame, the depth's noise, if the calibration file gives it.");
 const CAMERA: Output<RecordedCamera> =
     Output::new("camera", "At the first frame, a recording's lenses and corrections, for `output.camera`.");
 
 /// All of them.
-pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU, MASK, CALIBRATION, CAMERA];
+pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU, MASK, CALIBRATION, CAMERA, PHOTO];
 
 /// Writes a moment as this tick's.
 pub fn emit(
     tick: &mut Tick,
-    Moment { shot, pose, odometry, imu, mask, camera, imu_position }: Moment,
+    Moment { shot, pose, odometry, imu, mask, photo, camera, imu_position }: Moment,
 ) -> Result<()> {
     let stamp = Stamp { tick: tick.index(), ..shot.stamp() };
     match shot {
@@ -47,6 +49,7 @@ pub fn emit(
         tick.write(ODOMETRY, &Odometry { stamp, odometry_from_robot })?;
     }
     write_if_wired(tick, MASK, mask.map(|mask| Mask { stamp, ..mask }))?;
+    write_if_wired(tick, PHOTO, photo.map(|photo| Frame { stamp, ..photo }))?;
     let mut remaining = SensorCalibration::default();
     remaining.noise_at_1m = camera.as_ref().and_then(|camera| camera.applied.noise_at_1m);
     remaining.imu_position = imu_position;

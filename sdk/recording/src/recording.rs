@@ -11,7 +11,7 @@ use crate::bag::Recorded;
 use crate::camera::RecordedCamera;
 use crate::container::Container;
 use crate::damage::{self, Kind, Tally};
-use crate::develop::{self, Develop};
+use crate::develop::{self, Develop, Photos};
 use crate::footage::{Event, Footage, Take};
 use crate::mask::Masks;
 use crate::{Live, Motion, Options, Sensor, container, rate};
@@ -67,6 +67,8 @@ pub struct Moment {
     pub imu: Option<Vec<ImuSample>>,
     /// The pixels that the user leaves out.
     pub(crate) mask: Option<Mask>,
+    /// The frame's colour at its own resolution.
+    pub(crate) photo: Option<Frame>,
     /// With the first frame, if a calibration says where the IMU is.
     pub(crate) imu_position: Option<Vector>,
     /// With the first frame only.
@@ -87,6 +89,7 @@ pub struct Recording {
     /// Until the first frame takes it.
     camera: Option<RecordedCamera>,
     masks: Option<Masks>,
+    photos: Option<Photos>,
     motion: Motion,
     tally: Tally,
     is_numbered: bool,
@@ -130,6 +133,7 @@ impl Recording {
             develop: studio.develop,
             camera: studio.recorded,
             masks,
+            photos: studio.remap.filter(|_| options.full_colour).map(Photos::new),
             motion,
             tally: Tally::default(),
             is_numbered,
@@ -170,8 +174,12 @@ impl Recording {
                     if let Some(mut shot) = self.shoot(&take) {
                         shot.stamp_mut().is_numbered = self.is_numbered;
                         let mask = self.masks.as_mut().map_or(Ok(None), |it| it.next(&take, shot.stamp()))?;
+                        let photo = match (&mut self.photos, &shot) {
+                            (Some(photos), Shot::Frame(frame)) => photos.develop(&take, frame),
+                            _ => None,
+                        };
                         let moment = self.motion.place(shot, take.lead.index, take.lead.number);
-                        return Ok(Some(Moment { mask, camera: self.camera.take(), ..moment }));
+                        return Ok(Some(Moment { mask, photo, camera: self.camera.take(), ..moment }));
                     }
                 }
                 Event::Imu(reading) => self.motion.add_imu(&reading),

@@ -23,7 +23,11 @@ const HEADER_BYTES: usize = 12 + 8 + 8;
 pub fn write(path: &Path, textured: &TexturedMesh, jpeg: &[u8], up: &Vector) -> Result<()> {
     let turn = Rotation::rotation_between(up, &Vector::y()).unwrap_or(Rotation::new(Vector::x() * PI));
     let turned = |all: &[[f32; 3]]| -> Vec<[f32; 3]> {
-        textured.corners.iter().map(|it| (turn * Vector::from(all[it.0 as usize].map(f64::from))).cast().into()).collect()
+        textured
+            .corners
+            .iter()
+            .map(|it| (turn * Vector::from(all[it.0 as usize].map(f64::from))).cast().into())
+            .collect()
     };
     let (positions, normals) = (turned(&textured.mesh.positions), turned(&textured.mesh.vertex_normals()));
     let floats = |all: &[f32]| Vec::from_iter(all.iter().flat_map(|it| it.to_le_bytes()));
@@ -34,12 +38,15 @@ pub fn write(path: &Path, textured: &TexturedMesh, jpeg: &[u8], up: &Vector) -> 
         textured.triangles.as_flattened().iter().flat_map(|it| it.to_le_bytes()).collect(),
         jpeg.to_vec(),
     ];
-    let mut text = describe(&positions, textured.triangles.len(), parts.each_ref().map(Vec::len)).to_string().into_bytes();
+    let mut text = describe(&positions, textured.triangles.len(), parts.each_ref().map(Vec::len))
+        .to_string()
+        .into_bytes();
     let mut buffer = parts.concat();
     text.resize(text.len().next_multiple_of(4), b' ');
     buffer.resize(buffer.len().next_multiple_of(4), 0);
-    let bytes = u32::try_from(HEADER_BYTES + text.len() + buffer.len())
-        .with_context(|| format!("{}: binary glTF holds at most 4 GiB; ask for fewer triangles", path.display()))?;
+    let bytes = u32::try_from(HEADER_BYTES + text.len() + buffer.len()).with_context(|| {
+        format!("{}: binary glTF holds at most 4 GiB; ask for fewer triangles", path.display())
+    })?;
     Ok(atomic::write(path, |file| {
         file.write_all([*b"glTF", 2_u32.to_le_bytes(), bytes.to_le_bytes()].as_flattened())?;
         [(&text, b"JSON"), (&buffer, b"BIN\0")].into_iter().try_for_each(|(chunk, kind)| {
@@ -50,7 +57,8 @@ pub fn write(path: &Path, textured: &TexturedMesh, jpeg: &[u8], up: &Vector) -> 
 }
 
 fn describe(positions: &[[f32; 3]], triangles: usize, lengths: [usize; 5]) -> Value {
-    let bound = |pick: fn(f32, f32) -> f32| [0, 1, 2].map(|axis| positions.iter().map(|it| it[axis]).reduce(pick));
+    let bound =
+        |pick: fn(f32, f32) -> f32| [0, 1, 2].map(|axis| positions.iter().map(|it| it[axis]).reduce(pick));
     let view = |index: usize| {
         let mut view = json!({ "buffer": 0, "byteOffset": lengths[..index].iter().sum::<usize>(), "byteLength": lengths[index] });
         [VERTICES, VERTICES, VERTICES, INDICES].get(index).inspect(|&&target| view["target"] = target.into());

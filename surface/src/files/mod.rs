@@ -21,10 +21,13 @@ impl TexturedMesh {
     pub fn write_obj(&self, path: &Path) -> Result<[PathBuf; 2]> {
         let stem = path.file_stem().unwrap_or_default().to_string_lossy();
         let stem = stem.replace(|it: char| !it.is_alphanumeric() && !PLAIN_MARKS.contains(it), "_");
-        let [material, image] = ["mtl", "jpg"].map(|extension| path.with_file_name(format!("{stem}.{extension}")));
+        let [material, image] =
+            ["mtl", "jpg"].map(|extension| path.with_file_name(format!("{stem}.{extension}")));
         let jpeg = self.jpeg()?;
         atomic::write(&image, |file| file.write_all(&jpeg))?;
-        atomic::write(&material, |file| write!(file, "newmtl scan\nKd 1 1 1\nKs 0 0 0\nillum 1\nmap_Kd {stem}.jpg\n"))?;
+        atomic::write(&material, |file| {
+            write!(file, "newmtl scan\nKd 1 1 1\nKs 0 0 0\nillum 1\nmap_Kd {stem}.jpg\n")
+        })?;
         atomic::write(path, |file| {
             writeln!(file, "mtllib {stem}.mtl\nusemtl scan")?;
             self.mesh.positions.iter().try_for_each(|[x, y, z]| writeln!(file, "v {x} {y} {z}"))?;

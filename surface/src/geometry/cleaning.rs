@@ -16,7 +16,9 @@ pub fn area_vector(mesh: &TriangleMesh, triangle: &[u32; 3]) -> Vec3 {
 /// Keeps the triangles that are wholly within a box.
 pub fn crop(mesh: &mut TriangleMesh, [least, most]: [[f64; 3]; 2]) {
     let is_inside = |&vertex: &u32| {
-        (0..3).all(|axis| (least[axis]..=most[axis]).contains(&f64::from(mesh.positions[vertex as usize][axis])))
+        (0..3).all(|axis| {
+            (least[axis]..=most[axis]).contains(&f64::from(mesh.positions[vertex as usize][axis]))
+        })
     };
     mesh.triangles.retain(|triangle| triangle.iter().all(is_inside));
 }
@@ -32,7 +34,8 @@ pub fn remove_scraps(mesh: &mut TriangleMesh, least_area: f32) {
     }
     let mut triangles = std::mem::take(&mut mesh.triangles);
     triangles.retain(|triangle| area_vector(mesh, triangle).norm() > 0.0);
-    let (mut parents, mut areas) = (Vec::from_iter(0..mesh.positions.len() as u32), vec![0.0_f64; mesh.positions.len()]);
+    let (mut parents, mut areas) =
+        (Vec::from_iter(0..mesh.positions.len() as u32), vec![0.0_f64; mesh.positions.len()]);
     for triangle in &triangles {
         let roots = triangle.map(|vertex| root(&mut parents, vertex));
         roots.into_iter().for_each(|at| parents[at] = roots[0].min(roots[1]).min(roots[2]) as u32);
@@ -52,7 +55,9 @@ pub fn close_holes(mesh: &mut TriangleMesh, most_edges: usize) {
     edges.sort_unstable();
     let lone = edges.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).filter(|same| same.len() == 1);
     // A hole's own triangles run along these the other way.
-    let rim = Vec::from_iter(lone.map(|same| if same[0].2 { (same[0].1, same[0].0) } else { (same[0].0, same[0].1) }));
+    let rim = Vec::from_iter(
+        lone.map(|same| if same[0].2 { (same[0].1, same[0].0) } else { (same[0].0, same[0].1) }),
+    );
     let mut next = FxHashMap::from_iter(rim.iter().copied());
     for &(start, _) in &rim {
         let mut ring = vec![start];
@@ -73,7 +78,8 @@ pub fn simplify(mesh: &mut TriangleMesh, most_triangles: usize) -> Result<()> {
     if mesh.triangles.len() <= most_triangles {
         return Ok(());
     }
-    let vertices = VertexDataAdapter::new(meshopt::typed_to_bytes(&mesh.positions), size_of::<[f32; 3]>(), 0)?;
+    let vertices =
+        VertexDataAdapter::new(meshopt::typed_to_bytes(&mesh.positions), size_of::<[f32; 3]>(), 0)?;
     let (indices, most) = (mesh.triangles.as_flattened(), 3 * most_triangles);
     let mut indices = meshopt::simplify(indices, &vertices, most, 1.0, SimplifyOptions::None, None);
     // Many small pieces cannot all keep their topology.

@@ -10,10 +10,10 @@ use crate::views::Views;
 pub const SIDE: i32 = 8;
 const NODES: usize = SIDE.pow(3) as usize;
 /// A reading speaks for this many voxels or standard deviations to each side of its surface.
-const BAND_VOXELS: f32 = 3.0;
+const BAND_VOXELS: f32 = 4.0;
 const BAND_SIGMAS: f32 = 3.0;
 /// Space that was seen through counts this much less than a surface. Poses are not exact, and thin things would go.
-const CARVING: f32 = 0.5;
+const CARVING: f32 = 0.4;
 
 /// A place on the lattice, in voxels or in blocks.
 pub type Place = [i32; 3];
@@ -40,7 +40,8 @@ impl Field {
     pub fn new(voxel_m: f32, mut places: Vec<Place>) -> Self {
         places.sort_unstable();
         let indices = places.iter().copied().zip(0..).collect();
-        let blocks = places.into_iter().map(|place| Block { place, sums: Box::new([[0.0; 2]; NODES]) }).collect();
+        let blocks =
+            places.into_iter().map(|place| Block { place, sums: Box::new([[0.0; 2]; NODES]) }).collect();
         Self { voxel_m, blocks, indices }
     }
 
@@ -62,21 +63,29 @@ impl Block {
     }
 
     fn integrate(&mut self, map: &DepthMap, voxel_m: f32) {
-        let (first, side_m) = (Vec3::from(self.place.map(|at| (at * SIDE) as f32)) * voxel_m, SIDE as f32 * voxel_m);
+        let (first, side_m) =
+            (Vec3::from(self.place.map(|at| (at * SIDE) as f32)) * voxel_m, SIDE as f32 * voxel_m);
         let (projector, middle) = (&map.projector, first.add_scalar(side_m / 2.0));
-        if !projector.meets(&middle, side_m) || projector.in_camera(&middle).z > map.farthest_m + 2.0 * side_m {
+        if !projector.meets(&middle, side_m) || projector.in_camera(&middle).z > map.farthest_m + 2.0 * side_m
+        {
             return;
         }
         let (first, steps) = (projector.in_camera(&first), projector.rotation * voxel_m);
         for (row, sums) in self.sums.as_chunks_mut::<{ SIDE as usize }>().0.iter_mut().enumerate() {
-            let start = first + steps * Vec3::new(0.0, (row as i32 % SIDE) as f32, (row as i32 / SIDE) as f32);
+            let start =
+                first + steps * Vec3::new(0.0, (row as i32 % SIDE) as f32, (row as i32 / SIDE) as f32);
             for (x, sums) in sums.iter_mut().enumerate() {
                 let point = start + steps.column(0) * x as f32;
                 let Some(reading) = projector.index_of(&point).map(|at| &map.readings[at]) else { continue };
-                let (distance_m, band_m) = ((reading.depth_m - point.z) * reading.facing, band_m(reading, voxel_m));
+                let (distance_m, band_m) =
+                    ((reading.depth_m - point.z) * reading.facing, band_m(reading, voxel_m));
                 if reading.depth_m > 0.0 && distance_m > -band_m {
                     // What lies behind a surface is only guessed, and may be the far side of something thin.
-                    let trust = if distance_m > band_m { CARVING } else { ((band_m + distance_m) / (band_m - voxel_m)).min(1.0) };
+                    let trust = if distance_m > band_m {
+                        CARVING
+                    } else {
+                        ((band_m + distance_m) / (band_m - voxel_m)).min(1.0)
+                    };
                     let weight = trust * reading.facing / (reading.depth_m * reading.depth_m);
                     *sums = [sums[0] + weight * distance_m.min(band_m), sums[1] + weight];
                 }

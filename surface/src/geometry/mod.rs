@@ -26,8 +26,9 @@ const ROOM_FAR_M: f64 = 5.0;
 /// A voxel is this share of the usual depth, or larger where that would need more blocks than this, of 4 KiB each.
 const VOXEL_SHARE: f64 = 1.0 / 200.0;
 const MOST_BLOCKS: usize = 50_000;
-/// A size that a user has set may need this many times as many.
-const MOST_EXCESS: usize = 10;
+/// A size that a user has set may be this many times as fine, and need this many times as many.
+const FINEST: f64 = 4.0;
+const MOST_EXCESS: usize = 5;
 /// A smaller piece is a scrap, in a room.
 const SCRAP_M2: f64 = 0.012;
 /// A hole of up to this many edges is closed: about ten voxels across.
@@ -46,16 +47,26 @@ pub fn surface(views: &dyn Views, options: &Options) -> Result<Option<Surface>> 
     let Some(usual_m) = usual_depth_m(views)? else { return Ok(None) };
     let (scale, calibration) = (scale_of(usual_m), views.calibration());
     let far_m = (FAR_MULTIPLE * usual_m).max(ROOM_FAR_M * scale) as f32;
-    let depth_map = |view: usize, shot: Shot| DepthMap::new(&shot, &views.viewpoints()[view].world_from_depth, &calibration, far_m);
+    let depth_map = |view: usize, shot: Shot| {
+        DepthMap::new(&shot, &views.viewpoints()[view].world_from_depth, &calibration, far_m)
+    };
 
     let mut voxel_m = options.voxel_m.unwrap_or(VOXEL_SHARE * usual_m) as f32;
+    let least_m = (VOXEL_SHARE * usual_m / FINEST) as f32;
+    ensure!(
+        voxel_m >= least_m,
+        "the voxels are too small for these depth images: choose {least_m:.4} m or more"
+    );
     let most_blocks = MOST_BLOCKS * if options.voxel_m.is_some() { MOST_EXCESS } else { 1 };
     let places = loop {
         match places(views, &depth_map, voxel_m, most_blocks, options)? {
             Ok(places) => break places,
             Err(growth) => voxel_m *= growth,
         }
-        ensure!(options.voxel_m.is_none(), "the voxels are too small for this scan: choose {voxel_m:.3} m or more, or crop it");
+        ensure!(
+            options.voxel_m.is_none(),
+            "the voxels are too small for this scan: choose {voxel_m:.3} m or more, or crop it"
+        );
     };
     let mut field = Field::new(voxel_m, places);
     views.in_batches("fusing depth", depth_map, |maps| field.integrate(&maps, views))?;
@@ -67,7 +78,11 @@ pub fn surface(views: &dyn Views, options: &Options) -> Result<Option<Surface>> 
     let scrap_m2 = (SCRAP_M2 * scale.min(1.0).powi(2)).max(f64::from(SIDE as f32 * voxel_m).powi(2)) as f32;
     cleaning::remove_scraps(&mut mesh, scrap_m2);
     cleaning::close_holes(&mut mesh, HOLE_EDGES);
-    let points = mesh.positions.iter().zip(mesh.vertex_normals()).step_by(mesh.positions.len().div_ceil(SAMPLES).max(1));
+    let points = mesh
+        .positions
+        .iter()
+        .zip(mesh.vertex_normals())
+        .step_by(mesh.positions.len().div_ceil(SAMPLES).max(1));
     let samples = points.map(|(&point, normal)| [point.into(), normal.into()]).collect();
     views.progress("cleaning the mesh", 0.3);
     cleaning::simplify(&mut mesh, options.triangles)?;
@@ -96,7 +111,8 @@ fn places(
     let side_m = SIDE as f32 * voxel_m;
     let is_wanted = |point: &Vec3| {
         let is_near = |[least, most]: [[f64; 3]; 2]| {
-            (0..3).all(|axis| (least[axis] as f32 - side_m..most[axis] as f32 + side_m).contains(&point[axis]))
+            (0..3)
+                .all(|axis| (least[axis] as f32 - side_m..most[axis] as f32 + side_m).contains(&point[axis]))
         };
         options.crop.is_none_or(is_near)
     };
@@ -106,7 +122,9 @@ fn places(
             let reach = ray * field::band_m(&reading, voxel_m).min(side_m) / 2.0;
             [point - reach, point + reach]
         });
-        Some(FxHashSet::<Place>::from_iter(near.map(|point| <[f32; 3]>::from(point).map(|at| (at / side_m).floor() as i32))))
+        Some(FxHashSet::<Place>::from_iter(
+            near.map(|point| <[f32; 3]>::from(point).map(|at| (at / side_m).floor() as i32)),
+        ))
     };
     let (mut all, mut taken) = (FxHashSet::default(), 0);
     views.in_batches("finding the surface", of_view, |batch| {
@@ -115,7 +133,8 @@ fn places(
             all.extend(batch.into_iter().flatten());
         }
     })?;
-    let whole = if all.len() > MOST_EXCESS * most { views.viewpoints().len() as f32 / taken as f32 } else { 1.0 };
+    let whole =
+        if all.len() > MOST_EXCESS * most { views.viewpoints().len() as f32 / taken as f32 } else { 1.0 };
     let excess = whole * all.len() as f32 / most as f32;
     // Noise makes a surface thick, so its blocks thin out a little faster than its area would have them.
     Ok(if excess <= 1.0 { Ok(all.into_iter().collect()) } else { Err(excess.sqrt().max(1.05)) })

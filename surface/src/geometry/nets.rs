@@ -13,7 +13,7 @@ use crate::views::Views;
 /// A block's nodes, with one more on each side.
 const PADDED: i32 = SIDE + 2;
 /// Where the distance jumps by more voxels than this, free space meets the unseen back of something.
-const STEEPEST: f32 = 4.0;
+const STEEPEST: f32 = 7.0;
 /// This many blocks are cut before their quads are welded.
 const BLOCKS_AT_ONCE: usize = 2048;
 
@@ -23,15 +23,22 @@ type Quad = [(Place, Vec3); 4];
 pub fn mesh(field: &Field, views: &dyn Views) -> TriangleMesh {
     let (mut mesh, mut indices) = (TriangleMesh::default(), FxHashMap::<Place, u32>::default());
     for blocks in field.blocks.chunks(BLOCKS_AT_ONCE) {
-        for quad in views.map(blocks.len(), |at| Around::new(field, &blocks[at]).quads()).into_iter().flatten() {
+        for quad in
+            views.map(blocks.len(), |at| Around::new(field, &blocks[at]).quads()).into_iter().flatten()
+        {
             let [a, b, c, d] = quad.map(|(cell, vertex)| {
                 *indices.entry(cell).or_insert_with(|| {
                     mesh.positions.push(vertex.into());
                     mesh.positions.len() as u32 - 1
                 })
             });
-            let is_first_shorter = (quad[0].1 - quad[2].1).norm_squared() < (quad[1].1 - quad[3].1).norm_squared();
-            mesh.triangles.extend(if is_first_shorter { [[a, b, c], [a, c, d]] } else { [[a, b, d], [b, c, d]] });
+            let is_first_shorter =
+                (quad[0].1 - quad[2].1).norm_squared() < (quad[1].1 - quad[3].1).norm_squared();
+            mesh.triangles.extend(if is_first_shorter {
+                [[a, b, c], [a, c, d]]
+            } else {
+                [[a, b, d], [b, c, d]]
+            });
         }
     }
     mesh
@@ -52,7 +59,8 @@ fn stepped(mut place: Place, axis: usize, step: i32) -> Place {
 impl Around {
     fn new(field: &Field, block: &Block) -> Self {
         let cube = |at: i32, side: i32| [at % side - 1, at / side % side - 1, at / (side * side) - 1];
-        let near: [_; 27] = from_fn(|at| field.block(from_fn(|axis| block.place[axis] + cube(at as i32, 3)[axis])));
+        let near: [_; 27] =
+            from_fn(|at| field.block(from_fn(|axis| block.place[axis] + cube(at as i32, 3)[axis])));
         let distance = |node: Place| {
             let [x, y, z] = node.map(|at| at.div_euclid(SIDE) + 1);
             let block = near[(x + 3 * y + 9 * z) as usize];
@@ -78,7 +86,8 @@ impl Around {
         for (axis, edge) in (0..3).flat_map(|axis| (0..4).map(move |edge| (axis, edge))) {
             let offset = stepped(stepped([0; 3], axis + 1, edge & 1), axis + 2, edge >> 1);
             if let Some(share) = self.crossing(from_fn(|at| cell[at] + offset[at]), axis) {
-                (sum, count) = (sum + Vec3::from(offset.map(|it| it as f32)) + Vec3::ith(axis, share), count + 1.0);
+                (sum, count) =
+                    (sum + Vec3::from(offset.map(|it| it as f32)) + Vec3::ith(axis, share), count + 1.0);
             }
         }
         let place: Place = from_fn(|axis| self.first[axis] + cell[axis]);

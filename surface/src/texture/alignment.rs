@@ -60,7 +60,12 @@ impl Registration {
             let at = (pixel[axis] / size[axis] as f32).clamp(0.0, 0.9999) * (NODES - 1) as f32;
             (at as u32 as usize, at - at as u32 as f32)
         });
-        [(x, y, (1.0 - right) * (1.0 - down)), (x + 1, y, right * (1.0 - down)), (x, y + 1, (1.0 - right) * down), (x + 1, y + 1, right * down)]
+        [
+            (x, y, (1.0 - right) * (1.0 - down)),
+            (x + 1, y, right * (1.0 - down)),
+            (x, y + 1, (1.0 - right) * down),
+            (x + 1, y + 1, right * down),
+        ]
     }
 
     /// Where the image shows a point of the camera's frame.
@@ -68,7 +73,10 @@ impl Registration {
     pub fn pixel(&self, projector: &Projector, point: &Vec3) -> [f32; 2] {
         let pixel = projector.project(point);
         let nodes = Self::nodes(projector.size, pixel);
-        nodes.into_iter().fold(Vector2::from(pixel), |sum, (x, y, share)| sum + self.warp[y][x] * share).into()
+        nodes
+            .into_iter()
+            .fold(Vector2::from(pixel), |sum, (x, y, share)| sum + self.warp[y][x] * share)
+            .into()
     }
 
     /// One Gauss-Newton step, of the pose or of the warp, towards the `agreed` brightness of some points.
@@ -80,28 +88,41 @@ impl Registration {
         for (point_in_world, agreed) in points {
             let point = projector.in_camera(point_in_world);
             let pixel = self.pixel(&projector, &point);
-            let Some(near) = pyramid.sample::<3>(Pixel::from(pixel.map(f64::from)), &(Matrix2::identity() * scale)) else { continue };
+            let Some(near) =
+                pyramid.sample::<3>(Pixel::from(pixel.map(f64::from)), &(Matrix2::identity() * scale))
+            else {
+                continue;
+            };
             if near[1][1].max(*agreed) < CLIPPED {
                 sums = [sums[0] + agreed, sums[1] + near[1][1]];
             }
-            let slope = Vector2::new(near[1][2] - near[1][0], near[2][1] - near[0][1]).cast::<f64>() * f64::from(self.gain) / (2.0 * scale);
+            let slope = Vector2::new(near[1][2] - near[1][0], near[2][1] - near[0][1]).cast::<f64>()
+                * f64::from(self.gain)
+                / (2.0 * scale);
             let residual = f64::from(self.gain * near[1][1] - agreed);
             let weight = (1.0 + (residual / ROBUST_LEVELS).powi(2)).recip();
             if moves_pose {
                 let [across, down] = flow(&projector, &point);
                 let jacobian = across * slope.x + down * slope.y;
-                (hessian, gradient) = (hessian + jacobian * jacobian.transpose() * weight, gradient + jacobian * residual * weight);
+                (hessian, gradient) = (
+                    hessian + jacobian * jacobian.transpose() * weight,
+                    gradient + jacobian * residual * weight,
+                );
                 motion += across * across.transpose() + down * down.transpose();
             } else {
                 for (x, y, share) in Self::nodes(projector.size, pixel) {
-                    let (weighted, (hessian, gradient)) = (slope * weight * f64::from(share), &mut local[y][x]);
-                    (*hessian, *gradient) = (*hessian + weighted * slope.transpose(), *gradient + weighted * residual);
+                    let (weighted, (hessian, gradient)) =
+                        (slope * weight * f64::from(share), &mut local[y][x]);
+                    (*hessian, *gradient) =
+                        (*hessian + weighted * slope.transpose(), *gradient + weighted * residual);
                 }
             }
         }
         self.gain = sums[0] / sums[1];
         if !moves_pose {
-            for (offset, (hessian, gradient)) in self.warp.as_flattened_mut().iter_mut().zip(local.as_flattened()) {
+            for (offset, (hessian, gradient)) in
+                self.warp.as_flattened_mut().iter_mut().zip(local.as_flattened())
+            {
                 let pull = gradient + offset.cast() * WARP_STIFFNESS;
                 *offset -= hessian.try_inverse().map_or(Vector2::zeros(), |inverse| (inverse * pull).cast());
             }
@@ -114,7 +135,8 @@ impl Registration {
 /// How a point's column and row change as the camera moves in its own axes.
 fn flow(projector: &Projector, point: &Vec3) -> [Twist; 2] {
     [0, 1].map(|axis| {
-        let by_point = (Vec3::ith(axis, 1.0) - Vec3::z() * point[axis] / point.z) * projector.focal[axis] / point.z;
+        let by_point =
+            (Vec3::ith(axis, 1.0) - Vec3::z() * point[axis] / point.z) * projector.focal[axis] / point.z;
         let by_turn = by_point.cross(point);
         Twist::from_fn(|row, _| f64::from(if row < 3 { -by_point[row] } else { by_turn[row - 3] }))
     })
@@ -126,7 +148,9 @@ fn seen(shot: &Shot, projector: &Projector, samples: &[[Vec3; 2]]) -> Vec<Seen> 
         let in_camera = projector.in_camera(point);
         let at = projector.index_of(&in_camera).filter(|&at| !shot.has(at, u8::MAX & !Mask::UNMAPPED))?;
         let is_there = (shot.frame.depth.as_ref()?[at] - in_camera.z).abs() < SAME_DEPTH * in_camera.z;
-        let cosine = is_there.then(|| normal.dot(&(projector.centre - point).normalize())).filter(|it| *it >= LEAST_COSINE)?;
+        let cosine = is_there
+            .then(|| normal.dot(&(projector.centre - point).normalize()))
+            .filter(|it| *it >= LEAST_COSINE)?;
         Some(Seen { sample, weight: cosine * projector.focal[0] / in_camera.z, point: *point })
     };
     samples.iter().enumerate().filter_map(see).collect()
@@ -134,7 +158,11 @@ fn seen(shot: &Shot, projector: &Projector, samples: &[[Vec3; 2]]) -> Vec<Seen> 
 
 pub fn align(views: &dyn Views, samples: &[[Vec3; 2]]) -> Result<Alignment> {
     let warp = [[Vector2::zeros(); NODES]; NODES];
-    let start = views.viewpoints().iter().map(|it| Registration { world_from_camera: it.world_from_colour, gain: 1.0, warp });
+    let start = views.viewpoints().iter().map(|it| Registration {
+        world_from_camera: it.world_from_colour,
+        gain: 1.0,
+        warp,
+    });
     let mut alignment = Alignment { views: start.collect(), finest_m: vec![f32::MAX; samples.len()] };
     // Of each sample: the weighted sum of its brightness, and that of the weights.
     let mut agreed: Vec<[f32; 2]> = Vec::new();
@@ -149,29 +177,35 @@ pub fn align(views: &dyn Views, samples: &[[Vec3; 2]]) -> Result<Alignment> {
                 // What only this view shows would hold it where it is.
                 let shared = Vec::from_iter(seen.iter().filter(|it| agreed[it.sample][1] > 2.0 * it.weight));
                 let some = shared.iter().step_by(shared.len().div_ceil(MOST_POINTS).max(1));
-                let points = Vec::from_iter(some.map(|it| (it.point, agreed[it.sample][0] / agreed[it.sample][1])));
+                let points =
+                    Vec::from_iter(some.map(|it| (it.point, agreed[it.sample][0] / agreed[it.sample][1])));
                 for iteration in (0..2 * ITERATIONS).filter(|_| points.len() >= LEAST_POINTS) {
                     own.step(&shot, &pyramid, &points, scale, iteration < ITERATIONS);
                 }
             }
             let projector = Projector::new(&camera, &own.world_from_camera);
             let vote = |it: &Seen| {
-                let pixel = Pixel::from(own.pixel(&projector, &projector.in_camera(&it.point)).map(f64::from));
+                let pixel =
+                    Pixel::from(own.pixel(&projector, &projector.in_camera(&it.point)).map(f64::from));
                 let [[level]] = pyramid.sample::<1>(pixel, &(Matrix2::identity() * *SCALES.get(round)?))?;
                 Some((it.sample, it.weight, own.gain * level))
             };
             let votes = Vec::from_iter(seen.iter().filter_map(vote));
             Some((view, own, votes))
         };
-        views.in_batches(&format!("aligning colours, round {} of {}", round + 1, SCALES.len() + 1), fit, |batch| {
-            for (view, own, votes) in batch {
-                alignment.views[view] = own;
-                for (sample, weight, level) in votes {
-                    next[sample] = [next[sample][0] + weight * level, next[sample][1] + weight];
-                    alignment.finest_m[sample] = alignment.finest_m[sample].min(weight.recip());
+        views.in_batches(
+            &format!("aligning colours, round {} of {}", round + 1, SCALES.len() + 1),
+            fit,
+            |batch| {
+                for (view, own, votes) in batch {
+                    alignment.views[view] = own;
+                    for (sample, weight, level) in votes {
+                        next[sample] = [next[sample][0] + weight * level, next[sample][1] + weight];
+                        alignment.finest_m[sample] = alignment.finest_m[sample].min(weight.recip());
+                    }
                 }
-            }
-        })?;
+            },
+        )?;
         agreed = next;
     }
     let usual_gain = median(alignment.views.iter().map(|it| f64::from(it.gain))).unwrap_or(1.0);
@@ -188,7 +222,8 @@ mod tests {
     #[test]
     fn the_flow_matches_finite_differences() {
         let (camera, point) = (Camera::centred(101, 81, 90.0), Vec3::new(0.4, -0.3, 1.5));
-        let pixel = |twist: Twist| camera.project(&se3::exp(&twist).inverse_transform_point(&point.cast().into()));
+        let pixel =
+            |twist: Twist| camera.project(&se3::exp(&twist).inverse_transform_point(&point.cast().into()));
         let stated = flow(&Projector::new(&camera, &Pose::identity()), &point);
         for (column, axis) in (0..6).flat_map(|column| [(column, 0), (column, 1)]) {
             let measured = (pixel(Twist::ith(column, 1e-6)) - pixel(Twist::zeros()))[axis] / 1e-6;

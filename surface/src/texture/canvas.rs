@@ -32,18 +32,26 @@ impl Canvas {
         let size = chart.size();
         let mut places: Vec<Option<[Vec3; 2]>> = vec![None; size[0] * size[1]];
         for triangle in chart.triangles.iter().map(|&at| mesh.triangles[at as usize]) {
-            let [points, normals] = [&mesh.positions[..], normals].map(|all| triangle.map(|at| Vec3::from(all[at as usize])));
+            let [points, normals] =
+                [&mesh.positions[..], normals].map(|all| triangle.map(|at| Vec3::from(all[at as usize])));
             let corners = points.each_ref().map(|point| chart.texel_of(point));
             // A sliver may cover no texel's centre.
             let first = (corners[0].y + 0.5) as usize * size[0] + (corners[0].x + 0.5) as usize;
             places[first].get_or_insert([points[0], normals[0]]);
             rasterise(corners, size, |at, shares| {
-                places[at] = Some([points, normals].map(|three| (0..3).map(|corner| three[corner] * shares[corner]).sum()));
+                places[at] = Some(
+                    [points, normals].map(|three| (0..3).map(|corner| three[corner] * shares[corner]).sum()),
+                );
             });
         }
         let texel = |(index, place): (u32, Option<[Vec3; 2]>)| {
             let [point, normal] = place?;
-            Some(Texel { index, point, normal: <[f32; 3]>::from(normal).map(|it| (it * 127.0) as i8), sums: [0.0; 4] })
+            Some(Texel {
+                index,
+                point,
+                normal: <[f32; 3]>::from(normal).map(|it| (it * 127.0) as i8),
+                sums: [0.0; 4],
+            })
         };
         let mut texels = Vec::from_iter((0..).zip(places).filter_map(texel));
         texels.shrink_to_fit();
@@ -78,11 +86,16 @@ impl Canvas {
         let around = |at: usize| [at.wrapping_sub(1), at + 1, at.wrapping_sub(width), at + width];
         let mut open = Vec::from_iter((0..colours.len()).filter(|&at| colours[at].is_none()));
         for _ in 0..4 * MARGIN {
-            let grown = Vec::from_iter(open.iter().map(|&at| mean(&mut around(at).into_iter().filter_map(|it| *colours.get(it)?))));
+            let grown = Vec::from_iter(
+                open.iter().map(|&at| mean(&mut around(at).into_iter().filter_map(|it| *colours.get(it)?))),
+            );
             open.iter().zip(grown).for_each(|(&at, colour)| colours[at] = colour);
             open.retain(|&at| colours[at].is_none());
         }
         let usual = mean(&mut colours.iter().flatten().copied()).unwrap_or(GREY.into());
-        colours.into_iter().map(|colour| <[f32; 3]>::from(colour.unwrap_or(usual)).map(|it| (it + 0.5) as u8)).collect()
+        colours
+            .into_iter()
+            .map(|colour| <[f32; 3]>::from(colour.unwrap_or(usual)).map(|it| (it + 0.5) as u8))
+            .collect()
     }
 }

@@ -38,49 +38,66 @@ impl Chart {
 
     /// Where a point of it lies among its own texels.
     pub fn texel_of(&self, point: &Vec3) -> Vector2<f32> {
-        ((Vector2::from(self.axes.map(|axis| axis.dot(point))) - self.least_m) / self.texel_m).add_scalar(MARGIN as f32)
+        ((Vector2::from(self.axes.map(|axis| axis.dot(point))) - self.least_m) / self.texel_m)
+            .add_scalar(MARGIN as f32)
     }
 
     /// Its longer side runs along the rows, as suits shelves.
     fn new(mesh: &TriangleMesh, triangles: Vec<u32>, normal: Vec3, texel_m: f32) -> Self {
         let first = normal.cross(&Vec3::ith(normal.iamin(), 1.0)).normalize();
-        let points = || triangles.iter().flat_map(|&at| mesh.triangles[at as usize]).map(|at| Vec3::from(mesh.positions[at as usize]));
+        let points = || {
+            triangles
+                .iter()
+                .flat_map(|&at| mesh.triangles[at as usize])
+                .map(|at| Vec3::from(mesh.positions[at as usize]))
+        };
         let turned = |eighth: u8| {
             let (sin, cos) = (f32::from(eighth) * std::f32::consts::FRAC_PI_8).sin_cos();
             let across = first * cos + normal.cross(&first) * sin;
             let axes = [across, normal.cross(&across)];
             let flat = points().map(|point| Vector2::from(axes.map(|axis| axis.dot(&point))));
-            let [least, most] = flat.fold([f32::MAX, f32::MIN].map(Vector2::repeat), |[least, most], it| [least.inf(&it), most.sup(&it)]);
+            let [least, most] = flat.fold([f32::MAX, f32::MIN].map(Vector2::repeat), |[least, most], it| {
+                [least.inf(&it), most.sup(&it)]
+            });
             (axes, least, most - least)
         };
         let cost = |extent: &Vector2<f32>| extent.product() * if extent.x < extent.y { 1.01 } else { 1.0 };
-        let best = (1..8).map(turned).fold(turned(0), |best, it| if cost(&it.2) < cost(&best.2) { it } else { best });
+        let best = (1..8)
+            .map(turned)
+            .fold(turned(0), |best, it| if cost(&it.2) < cost(&best.2) { it } else { best });
         Self { triangles, axes: best.0, least_m: best.1, extent_m: best.2, texel_m, origin: [0; 2] }
     }
 }
 
 /// The charts, and the atlas's height. Each has texels as fine as the pixels that saw it, as far as there is room.
 /// `finest` has points of the surface, each with the width of a pixel there.
-pub fn lay_out(mesh: &TriangleMesh, finest: impl Iterator<Item = (Vec3, f32)>, voxel_m: f32) -> Option<(Vec<Chart>, usize)> {
-    let cube = |point: &Vec3| <[f32; 3]>::from(*point).map(|at| (at / (CUBE_VOXELS * voxel_m)).floor() as i32);
+pub fn lay_out(
+    mesh: &TriangleMesh,
+    finest: impl Iterator<Item = (Vec3, f32)>,
+    voxel_m: f32,
+) -> Option<(Vec<Chart>, usize)> {
+    let cube =
+        |point: &Vec3| <[f32; 3]>::from(*point).map(|at| (at / (CUBE_VOXELS * voxel_m)).floor() as i32);
     let mut widths = FxHashMap::default();
     for (point, width_m) in finest.filter(|it| it.1 < voxel_m * CUBE_VOXELS) {
         widths.entry(cube(&point)).and_modify(|it: &mut f32| *it = it.min(width_m)).or_insert(width_m);
     }
     let chart = |(triangles, normal): (Vec<u32>, Vec3)| {
-        let corners = triangles.iter().map(|&at| Vec3::from(mesh.positions[mesh.triangles[at as usize][0] as usize]));
+        let corners =
+            triangles.iter().map(|&at| Vec3::from(mesh.positions[mesh.triangles[at as usize][0] as usize]));
         let texel_m = median(corners.filter_map(|point| widths.get(&cube(&point)).map(|it| f64::from(*it))));
         Chart::new(mesh, triangles, normal, texel_m.map_or(voxel_m, |it| it as f32))
     };
     let mut charts = Vec::from_iter(regions(mesh, REACH_VOXELS * voxel_m).into_iter().map(chart));
     // Beyond this many tries every chart is as small as it can be.
-    (0..100).find_map(|_| {
-        let height = shelve(&mut charts);
-        let growth = (height as f32 / ATLAS_SIDE as f32).sqrt().clamp(1.03, 2.0);
-        charts.iter_mut().filter(|_| height > ATLAS_SIDE).for_each(|chart| chart.texel_m *= growth);
-        (height <= ATLAS_SIDE).then_some(height)
-    })
-    .map(|height| (charts, height))
+    (0..100)
+        .find_map(|_| {
+            let height = shelve(&mut charts);
+            let growth = (height as f32 / ATLAS_SIDE as f32).sqrt().clamp(1.03, 2.0);
+            charts.iter_mut().filter(|_| height > ATLAS_SIDE).for_each(|chart| chart.texel_m *= growth);
+            (height <= ATLAS_SIDE).then_some(height)
+        })
+        .map(|height| (charts, height))
 }
 
 /// Puts the charts in rows, the highest first, and gives the height that they need.
@@ -104,7 +121,9 @@ fn shelve(charts: &mut [Chart]) -> usize {
 /// Grows regions from the largest triangles, and gives each with its normal.
 fn regions(mesh: &TriangleMesh, reach_m: f32) -> Vec<(Vec<u32>, Vec3)> {
     let areas = Vec::from_iter(mesh.triangles.iter().map(|triangle| area_vector(mesh, triangle)));
-    let edges = (0..).zip(&mesh.triangles).flat_map(|(at, &[a, b, c])| [[a, b], [b, c], [c, a]].map(|edge| (edge, at)));
+    let edges = (0..)
+        .zip(&mesh.triangles)
+        .flat_map(|(at, &[a, b, c])| [[a, b], [b, c], [c, a]].map(|edge| (edge, at)));
     let (owners, smooth) = (FxHashMap::<[u32; 2], u32>::from_iter(edges), mesh.vertex_normals());
     let mut order = Vec::from_iter(0..mesh.triangles.len());
     order.sort_by(|&a, &b| areas[b].norm_squared().total_cmp(&areas[a].norm_squared()));
@@ -121,7 +140,8 @@ fn regions(mesh: &TriangleMesh, reach_m: f32) -> Vec<(Vec<u32>, Vec3)> {
         while let Some(&[a, b, c]) = region.get(done).map(|&at| &mesh.triangles[at as usize]) {
             for &next in [[b, a], [c, b], [a, c]].iter().filter_map(|edge| owners.get(edge)) {
                 let at = next as usize;
-                let fits = areas[at].dot(&normal) > LEAST_COSINE * areas[at].norm() && (place(at) - place(first)).norm() < reach_m;
+                let fits = areas[at].dot(&normal) > LEAST_COSINE * areas[at].norm()
+                    && (place(at) - place(first)).norm() < reach_m;
                 if fits && !std::mem::replace(&mut is_taken[at], true) {
                     region.push(next);
                 }

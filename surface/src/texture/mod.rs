@@ -36,7 +36,8 @@ pub fn paint(views: &dyn Views, Surface { mesh, samples, voxel_m }: Surface) -> 
         .context("the mesh has too many parts for one texture: ask for fewer triangles")?;
     let normals = mesh.vertex_normals();
     let mut canvases = views.map(charts.len(), |at| Canvas::new(&charts[at], &mesh, &normals));
-    let sight = |view: usize, shot| Sight::new(&shot, &views.viewpoints()[view], &alignment.views[view], &mesh);
+    let sight =
+        |view: usize, shot| Sight::new(&shot, &views.viewpoints()[view], &alignment.views[view], &mesh);
     views.in_batches("painting", sight, |sights| {
         views.each_mut(&mut canvases, |canvas| sights.iter().for_each(|sight| canvas.blend(sight, voxel_m)));
     })?;
@@ -45,10 +46,12 @@ pub fn paint(views: &dyn Views, Surface { mesh, samples, voxel_m }: Surface) -> 
     let mut image = vec![[128; 3]; size[0] * size[1]];
     for (chart, painted) in charts.iter().zip(views.map(charts.len(), |at| canvases[at].image())) {
         for (row, texels) in painted.chunks(chart.size()[0]).enumerate() {
-            image[(chart.origin[1] + row) * size[0] + chart.origin[0]..][..texels.len()].copy_from_slice(texels);
+            image[(chart.origin[1] + row) * size[0] + chart.origin[0]..][..texels.len()]
+                .copy_from_slice(texels);
         }
     }
-    let mut textured = TexturedMesh { triangles: mesh.triangles.clone(), mesh, voxel_m, corners: Vec::new(), size, image };
+    let mut textured =
+        TexturedMesh { triangles: mesh.triangles.clone(), mesh, voxel_m, corners: Vec::new(), size, image };
     charts.iter().for_each(|chart| textured.place(chart));
     Ok(textured)
 }
@@ -60,7 +63,8 @@ impl TexturedMesh {
             self.triangles[triangle as usize] = self.mesh.triangles[triangle as usize].map(|vertex| {
                 *indices.entry(vertex).or_insert_with(|| {
                     let texel = chart.texel_of(&self.mesh.positions[vertex as usize].into());
-                    let place = [0, 1].map(|axis| (chart.origin[axis] as f32 + texel[axis] + 0.5) / self.size[axis] as f32);
+                    let place = [0, 1]
+                        .map(|axis| (chart.origin[axis] as f32 + texel[axis] + 0.5) / self.size[axis] as f32);
                     self.corners.push((vertex, place));
                     self.corners.len() as u32 - 1
                 })

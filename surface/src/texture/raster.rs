@@ -7,7 +7,8 @@ use smalti_sdk::geometry::nalgebra::Vector2;
 pub fn rasterise(corners: [Vector2<f32>; 3], size: [usize; 2], mut visit: impl FnMut(usize, [f32; 3])) {
     let [a, b, c] = corners;
     let (least, most, area) = (a.inf(&b).inf(&c), a.sup(&b).sup(&c), (b - a).perp(&(c - a)));
-    let [columns, rows] = [0, 1].map(|axis| least[axis].ceil() as usize..((most[axis] + 1.0) as usize).min(size[axis]));
+    let [columns, rows] =
+        [0, 1].map(|axis| least[axis].ceil() as usize..((most[axis] + 1.0) as usize).min(size[axis]));
     for y in rows {
         for x in columns.clone() {
             let at = Vector2::new(x as f32, y as f32);

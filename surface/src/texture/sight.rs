@@ -38,7 +38,12 @@ pub struct Sight {
 }
 
 impl Sight {
-    pub fn new(shot: &Shot, viewpoint: &Viewpoint, registration: &Registration, mesh: &TriangleMesh) -> Option<Self> {
+    pub fn new(
+        shot: &Shot,
+        viewpoint: &Viewpoint,
+        registration: &Registration,
+        mesh: &TriangleMesh,
+    ) -> Option<Self> {
         let (camera, colour) = (shot.frame.camera, shot.frame.colour.clone()?);
         let side = ((camera.fx / DRAWN_FOCAL) as u32).clamp(1, camera.width.min(camera.height));
         let drawn = Projector::new(&camera.binned(side), &registration.world_from_camera);
@@ -46,19 +51,23 @@ impl Sight {
         let is_spoiled = |at: usize| {
             let pixel = (at / width * side + side / 2) * camera.width as usize + at % width * side + side / 2;
             let own_m = shot.frame.depth.as_ref().map_or(0.0, |own| own[pixel]);
-            shot.has(pixel, Mask::UNTRUSTED | Mask::COLOURLESS) || (own_m > 0.0 && own_m < (1.0 - INTRUDER_SHARE) * depth[at])
+            shot.has(pixel, Mask::UNTRUSTED | Mask::COLOURLESS)
+                || (own_m > 0.0 && own_m < (1.0 - INTRUDER_SHARE) * depth[at])
         };
         let spoiled = Vec::from_iter((0..depth.len()).map(|at| depth[at] < f32::MAX && is_spoiled(at)));
         let clearance = clearance(&depth, &spoiled, drawn.size);
         let pixel = |at: usize| {
-            let fade = (clearance[at] / FADE_PX).powi(2).max(LEAST_FADE) * if spoiled[at] { LEAST_FADE.powi(2) } else { 1.0 };
+            let fade = (clearance[at] / FADE_PX).powi(2).max(LEAST_FADE)
+                * if spoiled[at] { LEAST_FADE.powi(2) } else { 1.0 };
             [depth[at] * (1.0 + HIDDEN_SHARE), fade]
         };
         let nearest = depth.iter().filter(|it| **it < f32::MAX).map(|it| f64::from(it.recip()));
         let (sum, count) = nearest.fold((0.0, 1.0), |(sum, count), it| (sum + it, count + 1.0));
-        let speed = viewpoint.velocity.fixed_rows::<3>(3).norm() + viewpoint.velocity.xyz().norm() * sum / count;
+        let speed =
+            viewpoint.velocity.fixed_rows::<3>(3).norm() + viewpoint.velocity.xyz().norm() * sum / count;
         let resolution = (camera.fx / (camera.fx * speed * EXPOSURE_S / BLUR_PX).hypot(1.0)) as f32;
-        let (projector, pixels) = (Projector::new(&camera, &registration.world_from_camera), (0..depth.len()).map(pixel).collect());
+        let (projector, pixels) =
+            (Projector::new(&camera, &registration.world_from_camera), (0..depth.len()).map(pixel).collect());
         Some(Self { projector, registration: registration.clone(), colour, drawn, pixels, resolution })
     }
 
@@ -92,7 +101,10 @@ fn draw(mesh: &TriangleMesh, projector: &Projector) -> Vec<f32> {
         let point = projector.in_camera(&Vec3::from(*position));
         (Vector2::from(projector.project(&point)), point.z.recip())
     };
-    let (vertices, mut inverse) = (Vec::from_iter(mesh.positions.iter().map(project)), vec![0.0_f32; projector.size[0] * projector.size[1]]);
+    let (vertices, mut inverse) = (
+        Vec::from_iter(mesh.positions.iter().map(project)),
+        vec![0.0_f32; projector.size[0] * projector.size[1]],
+    );
     for corners in mesh.triangles.iter().map(|triangle| triangle.map(|at| vertices[at as usize])) {
         if corners.iter().all(|it| it.1 > 0.0) {
             rasterise(corners.map(|it| it.0), projector.size, |at, shares| {
@@ -107,7 +119,8 @@ fn draw(mesh: &TriangleMesh, projector: &Projector) -> Vec<f32> {
 fn clearance(depth: &[f32], spoiled: &[bool], [width, height]: [usize; 2]) -> Vec<f32> {
     let is_edge = |at: usize| {
         let is_border = [0, width - 1].contains(&(at % width)) || [0, height - 1].contains(&(at / width));
-        let is_in_front = |other: usize| depth[other] < (1.0 - OUTLINE_SHARE) * depth[at] && depth[at] < f32::MAX;
+        let is_in_front =
+            |other: usize| depth[other] < (1.0 - OUTLINE_SHARE) * depth[at] && depth[at] < f32::MAX;
         is_border || spoiled[at] || [at - 1, at + 1, at - width, at + width].into_iter().any(is_in_front)
     };
     let mut clearance = Vec::from_iter((0..depth.len()).map(|at| if is_edge(at) { 0.0 } else { FADE_PX }));

@@ -3,6 +3,7 @@
 mod corrections;
 mod depth_scale;
 mod mono;
+mod photo;
 mod registration;
 mod remap;
 mod rgbd;
@@ -16,6 +17,7 @@ use crate::camera::{Described, RecordedCamera};
 use crate::damage::Damage;
 use crate::footage::{Footage, Take};
 use crate::{Fact, Options, Sensor, Shot};
+pub(crate) use photo::Photos;
 pub(crate) use remap::Remap;
 
 /// Gives a frame, unless it is unreadable, and any damage to it.

@@ -62,6 +62,36 @@ impl Remap {
         }
     }
 
+    /// How many pixels of an image of `size` one of the camera's spans, in the middle of its view.
+    pub fn zoom(&self, size: [u32; 2]) -> f64 {
+        let Camera { width, height, .. } = self.camera;
+        let row = &self.sources[(height / 2 * width) as usize..][..width as usize];
+        let step = row.get(row.len() / 2 + 1).map_or(0.0, |next| (next[0] - row[row.len() / 2][0]).abs());
+        f64::from(step) * f64::from(size[0]) / f64::from(self.recorded_size[0])
+    }
+
+    /// The same view with this many times the pixels along each side.
+    pub fn enlarged(&self, zoom: f64) -> Self {
+        let Camera { width, height, fx, fy, cx, cy } = self.camera;
+        let [columns, rows] = [width, height].map(|side| (f64::from(side) * zoom).round() as u32);
+        let [cx, cy] = [cx, cy].map(|at| (at + 0.5) * zoom - 0.5);
+        let camera = Camera { width: columns, height: rows, fx: fx * zoom, fy: fy * zoom, cx, cy };
+        let source = |at: u32| {
+            let [(x, right), (y, down)] =
+                [(at % columns, width), (at / columns, height)].map(|(at, size)| {
+                    let at = ((f64::from(at) + 0.5) / zoom - 0.5) as f32;
+                    let first = (at as u32).min(size.saturating_sub(2));
+                    (first, at - first as f32)
+                });
+            let corner =
+                |dx: u32, dy: u32| self.sources[((y + dy).min(height - 1) * width + x + dx) as usize];
+            let along =
+                |dy: u32, axis: usize| corner(0, dy)[axis] * (1.0 - right) + corner(1, dy)[axis] * right;
+            [0, 1].map(|axis| along(0, axis) * (1.0 - down) + along(1, axis) * down)
+        };
+        Self { camera, is_distorted: true, sources: (0..columns * rows).map(source).collect(), ..*self }
+    }
+
     pub fn camera(&self) -> Camera {
         self.camera
     }

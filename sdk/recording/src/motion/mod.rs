@@ -87,6 +87,7 @@ impl Motion {
             imu: self.imu.as_mut().map(|imu| imu.until(time)),
             imu_position: self.imu.as_mut().and_then(|imu| imu.position.take()),
             mask: None,
+            photo: None,
             camera: None,
         }
     }
