@@ -23,7 +23,7 @@ const OBJ_FILE: &str = "mesh.obj";
 const GLTF_FILE: &str = "mesh.glb";
 /// A frame is kept once the camera has turned by this angle, or moved by this share of the scene's depth; and at the
 /// latest after this long, so that what has come and gone is outvoted.
-const SPACING: f64 = 0.035;
+const SPACING: f64 = 0.03;
 const SPACING_S: f64 = 1.0;
 /// The scene's depth is that of one pixel in this many.
 const DEPTH_EVERY: usize = 499;
@@ -128,7 +128,7 @@ impl Node for TexturedFiles {
         for (path, about) in companions.iter().zip(["its material", "its texture"]) {
             host.wrote(&path.file_name().unwrap_or_default().to_string_lossy(), about);
         }
-        textured.write_glb(&host.output_dir().join(GLTF_FILE), &self.scan.up())?;
+        textured.write_glb(&host.output_dir().join(GLTF_FILE), &self.scan.find_up(host)?)?;
         host.wrote(GLTF_FILE, "the textured mesh as glTF, with y up");
         Ok(())
     }

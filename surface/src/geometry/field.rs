@@ -13,7 +13,7 @@ const NODES: usize = SIDE.pow(3) as usize;
 const BAND_VOXELS: f32 = 4.0;
 const BAND_SIGMAS: f32 = 3.0;
 /// Space that was seen through counts this much less than a surface. Poses are not exact, and thin things would go.
-const CARVING: f32 = 0.4;
+const CARVING: f32 = 0.3;
 
 /// A place on the lattice, in voxels or in blocks.
 pub type Place = [i32; 3];

@@ -13,7 +13,7 @@ use crate::views::Views;
 /// A block's nodes, with one more on each side.
 const PADDED: i32 = SIDE + 2;
 /// Where the distance jumps by more voxels than this, free space meets the unseen back of something.
-const STEEPEST: f32 = 7.0;
+const STEEPEST: f32 = 8.0;
 /// This many blocks are cut before their quads are welded.
 const BLOCKS_AT_ONCE: usize = 2048;
 
