@@ -10,6 +10,8 @@ use smalti_sdk::geometry::{Pose, Twist};
 use smalti_sdk::messages::{Edge, EdgeKind, Edges, saved};
 use smalti_sdk::prelude::*;
 
+use crate::FLOOR;
+
 const FILE: &str = "pose_graph.g2o";
 const GRAPH: Optional<Edges> =
     Optional::new("graph", "Every edge of the pose graph; the last message counts.");
@@ -24,13 +26,15 @@ pub struct G2oFile {
     scan: Scan,
     saved: Option<SavedMap>,
     edges: Vec<Edge>,
+    /// No correction moves a saved map's poses, so `--upright` must reach them by this.
+    world_from_fusion: Pose,
 }
 
 impl Node for G2oFile {
     const TYPE: &str = "output.g2o";
     const ABOUT: &str = "Writes the pose graph to pose_graph.g2o, in the frame of trajectory.txt.\n\n\
         Without a pose graph, it writes the chain of that trajectory's poses.";
-    const PORTS: &[Port] = ports![POSE, APPLIED, GRAPH, SAVED];
+    const PORTS: &[Port] = ports![POSE, APPLIED, GRAPH, SAVED, FLOOR];
     type Params = NoParams;
 
     fn new(_: NoParams, _: &Host) -> Result<Self> {
@@ -46,6 +50,9 @@ impl Node for G2oFile {
         }
         if let Some(Edges(edges)) = tick.read(GRAPH)? {
             self.edges = edges;
+        }
+        if let Some(floor) = tick.read(FLOOR)? {
+            self.world_from_fusion = floor.world_from_fusion;
         }
         self.scan.follow_poses(tick)
     }
@@ -85,8 +92,13 @@ impl G2oFile {
         let main = self.scan.main_segment();
         let own = self.scan.history.iter().map(|it| (it.stamp.tick, it.segment, it.world_from_camera));
         let earlier = self.saved.iter().flat_map(|map| &map.trajectory);
-        let earlier = earlier
-            .map(|it| ((saved::FIRST + it.frame).into(), saved::FIRST + it.piece, it.world_from_camera));
+        let earlier = earlier.map(|it| {
+            (
+                (saved::FIRST + it.frame).into(),
+                saved::FIRST + it.piece,
+                self.world_from_fusion * it.world_from_camera,
+            )
+        });
         own.chain(earlier).filter(|it| Some(it.1) == main).map(|(tick, _, pose)| (tick, pose)).collect()
     }
 }

@@ -26,7 +26,7 @@ pub struct Params {
     voxel_m: Option<f64>,
     /// Whether to write mesh.glb too, as binary glTF.
     gltf: bool,
-    /// The world's up, which becomes glTF's y. Without it: -y if the world is the first camera, and z otherwise.
+    /// The world's up, which becomes glTF's y. Without it, floors and walls show it.
     up: Option<[f64; 3]>,
     /// Which surfels are meshed.
     keep: Keep,
@@ -61,7 +61,7 @@ impl Node for MeshFile {
         mesh.write_ply(&host.output_dir().join(PLY_FILE))?;
         host.wrote(PLY_FILE, &format!("{} triangles, from {origin}", mesh.triangles.len()));
         if self.params.gltf {
-            let up = self.params.up.map_or_else(|| self.scan.up(), Vector::from);
+            let up = self.params.up.map_or_else(|| self.scan.find_up(host), |up| Ok(Vector::from(up)))?;
             mesh.write_glb(&host.output_dir().join(GLTF_FILE), &up)?;
             host.wrote(GLTF_FILE, "the mesh as glTF, with y up");
         }

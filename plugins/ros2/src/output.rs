@@ -6,9 +6,9 @@ use std::thread::{self, JoinHandle};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_ros::msg::{Header, Path, PointCloud2, PoseStamped, TfMessage};
+use smalti_ros::msg::{self, Header, MapMetaData, Path, PointCloud2, PoseStamped, TfMessage};
 use smalti_ros::{Message as _, Time, Wire};
-use smalti_scan::{APPLIED, HEIGHTS, MAP, POSE, Scan};
+use smalti_scan::{APPLIED, HEIGHTS, MAP, OCCUPANCY, OccupancyGrid, POSE, Scan};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::CameraPose;
 use smalti_sdk::prelude::*;
@@ -20,9 +20,11 @@ use crate::bridge::Bridge;
 pub struct Publisher {
     params: Params,
     bridge: Arc<Bridge>,
-    /// Of the pose, the path, the map and the transforms.
-    keys: [String; 4],
+    /// Of the pose, the path, the map, the grid and the transforms.
+    keys: [String; 5],
     scan: Scan,
+    /// A grid that has not been sent yet. It goes with the next map.
+    grid: Option<OccupancyGrid>,
     /// The segment whose world `map_frame` is, and that of the last pose.
     segments: Option<(u32, u32)>,
     /// The times of the last frame, and of the frame at which the map was last sent.
@@ -45,7 +47,9 @@ pub struct Params {
     path_topic: String,
     /// The topic for the map, a `sensor_msgs/PointCloud2`.
     map_topic: String,
-    /// The frame of all three: the world of trajectory.txt.
+    /// The topic for the grid of `output.grid`, a `nav_msgs/OccupancyGrid`.
+    grid_topic: String,
+    /// The frame of them all: the world of trajectory.txt.
     map_frame: String,
     /// If set, each pose also goes to /tf, with this as its child frame. It must have no other parent.
     camera_frame: Option<String>,
@@ -65,6 +69,7 @@ impl Default for Params {
             pose_topic: "/smalti/pose".into(),
             path_topic: "/smalti/path".into(),
             map_topic: "/smalti/map".into(),
+            grid_topic: "/smalti/grid".into(),
             map_frame: "map".into(),
             camera_frame: None,
             map_interval_s: 1.0,
@@ -77,7 +82,7 @@ impl Node for Publisher {
     const TYPE: &str = "output.ros2";
     const ABOUT: &str = "Publishes the pose, the path and the map as ROS 2 topics, through zenoh-bridge-ros2dds.\n\n\
         No pose is published while tracking is lost, or in a piece of the scan that has not joined the main one.";
-    const PORTS: &[Port] = ports![POSE, APPLIED, MAP, HEIGHTS];
+    const PORTS: &[Port] = ports![POSE, APPLIED, MAP, HEIGHTS, OCCUPANCY];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -86,14 +91,26 @@ impl Node for Publisher {
                 .context("it needs the bridge's endpoint; set `network.connect` to tcp/HOST:7447")?,
             false => Bridge::open(params.network.clone(), &params.namespace)?,
         };
-        let [pose, path, map, tf] = [&*params.pose_topic, &params.path_topic, &params.map_topic, "/tf"]
-            .map(|topic| bridge.key(topic));
-        let (keys, scan) = ([pose?, path?, map?, tf?], Scan::default());
-        Ok(Self { params, bridge, keys, scan, segments: None, now: 0.0, last_map: None, sending: None })
+        let [pose, path, map, grid, tf] =
+            [&*params.pose_topic, &params.path_topic, &params.map_topic, &params.grid_topic, "/tf"]
+                .map(|topic| bridge.key(topic));
+        let (keys, scan) = ([pose?, path?, map?, grid?, tf?], Scan::default());
+        Ok(Self {
+            params,
+            bridge,
+            keys,
+            scan,
+            grid: None,
+            segments: None,
+            now: 0.0,
+            last_map: None,
+            sending: None,
+        })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         self.scan.follow_either(tick)?;
+        self.grid = tick.read(OCCUPANCY)?.or(self.grid.take());
         let has_map = tick.read(MAP)?.is_some() || tick.read(HEIGHTS)?.is_some();
         if let Some(CameraPose { stamp, estimate: Some(estimate) }) = tick.read(POSE)? {
             let segment = estimate.basis.segment;
@@ -140,6 +157,13 @@ impl Publisher {
         )
     }
 
+    fn grid_message(&self, grid: &OccupancyGrid) -> msg::OccupancyGrid {
+        let (header, [width, height]) = (self.header(self.now), grid.size);
+        let (resolution, origin) = (grid.resolution_m as f32, grid.world_from_corner().into());
+        let info = MapMetaData { map_load_time: header.stamp, resolution, width, height, origin };
+        msg::OccupancyGrid { header, info, data: grid.cells.to_vec() }
+    }
+
     fn publish_map(&mut self, host: &Host) -> Result<()> {
         self.wait()?;
         let points = self.scan.points(self.scan.surface().as_ref(), host, self.params.max_points.get())?;
@@ -147,8 +171,12 @@ impl Publisher {
         let poses =
             poses.map(|it| PoseStamped { header: self.header(it.time), pose: it.world_from_camera.into() });
         let path = Path { header: self.header(self.now), poses: poses.collect() };
-        let (bridge, [_, path_key, map_key, _]) = (self.bridge.clone(), self.keys.clone());
+        let (bridge, [_, path_key, map_key, grid_key, _]) = (self.bridge.clone(), self.keys.clone());
+        let grid = self.grid.take().map(|grid| self.grid_message(&grid));
         let send = move || {
+            if let Some(grid) = grid {
+                bridge.session.send(&grid_key, grid.encode(Wire::Cdr), Urgency::Bulk)?;
+            }
             bridge.session.send(&path_key, path.encode(Wire::Cdr), Urgency::Bulk)?;
             bridge.session.send(
                 &map_key,

@@ -4,6 +4,8 @@ use miette::{Result, ensure, miette};
 use serde_json::{Value, json};
 use smalti_engine::{Edge, Graph, Plan, PlanNode, Registry, Stage};
 
+use crate::upright;
+
 const TRAJECTORY_TYPE: &str = "output.trajectory";
 const FREE_SPACE_TYPE: &str = "output.free_space";
 /// It sends only the frames that it has cleaned.
@@ -14,12 +16,20 @@ const SAVED_MESSAGE: &str = "smalti.Resumed";
 /// The outputs that have the whole pose graph, and the saved map.
 const GRAPH_OUTPUT: &str = "graph";
 const SAVED_OUTPUT: &str = "map";
+const VIEW_MESSAGE: &str = "smalti.View";
+const SURFELS_MESSAGE: &str = "smalti.SurfelMap";
+/// Messages that do not come from fusion, each with the name of the output that has it.
+const SIDE_OUTPUTS: [(&str, &str); 3] =
+    [("smalti.Gravity", "gravity"), ("smalti.export.FoundFloor", "floor"), ("smalti.OccupancyGrid", "occupancy")];
 
 #[derive(clap::Args)]
 pub struct Exports {
     /// Also write these, separated by commas; --set reaches their nodes by the same names
     #[arg(long = "export", value_name = "FORMAT", value_delimiter = ',')]
     formats: Vec<Format>,
+    /// Turn the outputs so that z is up and the floor is z = 0; a saved map is never turned
+    #[arg(long)]
+    upright: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -38,6 +48,8 @@ enum Format {
     Gltf,
     /// pose_graph.g2o: the pose graph, for g2o and GTSAM
     G2o,
+    /// occupancy.yaml and its image: a grid for Nav2's map_server
+    Grid,
     /// no file: the pose and the map as live ROS 2 topics
     Ros2,
 }
@@ -52,6 +64,7 @@ impl Format {
             Self::Euroc => "euroc",
             Self::Mesh | Self::Gltf => "mesh",
             Self::G2o => "g2o",
+            Self::Grid => "grid",
             Self::Ros2 => "ros2",
         }
     }
@@ -62,36 +75,82 @@ impl Exports {
     pub fn claims(&self, assignment: &str) -> bool {
         let node = assignment.split(['.', '=']).next().map(str::trim);
         self.formats.iter().any(|format| Some(format.node()) == node)
+            || self.needs_floor() && node == Some(upright::NODE)
+    }
+
+    fn needs_floor(&self) -> bool {
+        self.upright || self.formats.contains(&Format::Grid)
     }
 
     /// Adds the nodes, applies those of `assignments` that are theirs, and checks the graph.
     pub fn check(&self, mut graph: Graph, assignments: &[String], registry: &Registry) -> Result<Plan> {
-        add(&mut graph, &self.formats, registry)?;
+        if self.needs_floor() {
+            self.add_floor(&mut graph, registry)?;
+        }
+        // The bag and the live topics read the grid, so it comes first.
+        let mut formats = self.formats.clone();
+        formats.sort_by_key(|&format| format != Format::Grid);
+        add(&mut graph, &formats, registry)?;
+        if self.upright {
+            let plan = graph.check(registry)?;
+            upright::rewire(&mut graph, &plan)?;
+        }
         for assignment in assignments.iter().filter(|it| self.claims(it)) {
             graph.set(assignment)?;
         }
         Ok(graph.check(registry)?)
+    }
+
+    /// Adds the node that finds the floor, if the graph has what that and a grid need.
+    fn add_floor(&self, graph: &mut Graph, registry: &Registry) -> Result<()> {
+        let (plan, flag) = (graph.check(registry)?, if self.upright { "--upright" } else { "--export grid" });
+        if let Some((stage, fusion)) = plan.stages.last().and_then(|stage| Some((stage, poses_node(stage)?))) {
+            ensure!(
+                stage.nodes[fusion].node_type.outputs.iter().any(|it| it.type_name == SURFELS_MESSAGE),
+                help = "use a graph such as `rgbd` or `stereo`; a height map has an up of its own, and \
+                    `output.free_space` makes its grid",
+                "{flag} finds the floor in a map of surfels, and this graph makes none"
+            );
+            ensure!(
+                !self.formats.contains(&Format::Grid) || earliest(stage, fusion, VIEW_MESSAGE).is_some(),
+                help = "make the grid in a run of `rgbd` or `stereo`",
+                "--export grid casts rays through depth images, and this graph prepares none"
+            );
+        }
+        if add_node(graph, upright::NODE, flag, registry)? {
+            graph.set_param(upright::NODE, "turn", false.into(), flag)?;
+        }
+        if self.formats.contains(&Format::Ros2) || graph.has_node(Format::Ros2.node()) {
+            graph.set_param(upright::NODE, "live", true.into(), "--export ros2")?;
+        }
+        Ok(())
     }
 }
 
 /// Adds a node for each format, unless the graph has it already.
 fn add(graph: &mut Graph, formats: &[Format], registry: &Registry) -> Result<()> {
     for &format in formats {
-        let (plan, name) = (graph.check(registry)?, format.node());
-        let node_type = format!("output.{name}");
-        match nodes(&plan).find(|node| node.name == name) {
-            Some(node) => ensure!(
-                node.node_type.name == node_type.as_str(),
-                help = "give that node another name",
-                "--export adds a node `{name}`, but the graph has another by that name"
-            ),
-            None => wire(graph, &plan, name, &node_type, registry)?,
-        }
+        let name = format.node();
+        add_node(graph, name, "--export", registry)?;
         if format == Format::Gltf {
             graph.set_param(name, "gltf", true.into(), "--export gltf")?;
         }
     }
     Ok(())
+}
+
+/// Adds the node of the type `output.NAME`, and says whether the graph lacked it.
+fn add_node(graph: &mut Graph, name: &str, flag: &str, registry: &Registry) -> Result<bool> {
+    let (plan, node_type) = (graph.check(registry)?, format!("output.{name}"));
+    let Some(node) = nodes(&plan).find(|node| node.name == name) else {
+        return wire(graph, &plan, name, &node_type, registry).map(|()| true);
+    };
+    ensure!(
+        node.node_type.name == node_type.as_str(),
+        help = "give that node another name",
+        "{flag} adds a node `{name}`, but the graph has another by that name"
+    );
+    Ok(false)
 }
 
 fn nodes(plan: &Plan) -> impl Iterator<Item = &PlanNode> {
@@ -103,7 +162,7 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
     let (stage, fusion) =
         plan.stages.last().and_then(|stage| Some((stage, poses_node(stage)?))).ok_or_else(|| {
             let help = "choose a graph that maps, or add a node that uses `output.trajectory`";
-            miette!(help = help, "there is nothing to --export: this graph writes no trajectory")
+            miette!(help = help, "there is nothing to --export or turn --upright: this graph writes no trajectory")
         })?;
     graph.set(&format!("{name}.use={node_type}"))?;
     if let Some(host) = plan.hosts.get(stage.nodes[fusion].host) {
@@ -113,9 +172,12 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
     let Ok(added) = registry.get(node_type) else { return Ok(()) };
     for input in &added.inputs {
         let from = match input.type_name.as_str() {
-            FRAME_MESSAGE => first_frames(stage, fusion),
+            message @ (FRAME_MESSAGE | VIEW_MESSAGE) => earliest(stage, fusion, message),
             EDGES_MESSAGE => named_output(stage, fusion, GRAPH_OUTPUT, EDGES_MESSAGE),
             SAVED_MESSAGE => named_output(stage, fusion, SAVED_OUTPUT, SAVED_MESSAGE),
+            message if SIDE_OUTPUTS.iter().any(|it| it.0 == message) => {
+                SIDE_OUTPUTS.iter().find_map(|(_, output)| named_output(stage, fusion, output, message))
+            }
             _ => {
                 let mut outputs = stage.nodes[fusion].node_type.outputs.iter();
                 outputs.position(|output| output.type_name == input.type_name).map(|port| (fusion, port))
@@ -156,11 +218,11 @@ fn poses_node(stage: &Stage) -> Option<usize> {
     sources(trajectory).next().map(|(node, _)| node)
 }
 
-/// The earliest frames from which `fusion` is fed: the source's, unless it supplies stereo pairs.
-fn first_frames(stage: &Stage, fusion: usize) -> Option<(usize, usize)> {
+/// The earliest frames or views from which `fusion` is fed: the source's, unless it supplies stereo pairs.
+fn earliest(stage: &Stage, fusion: usize, message: &str) -> Option<(usize, usize)> {
     let is_frame = |&(node, port): &(usize, usize)| {
         let node_type = &stage.nodes[node].node_type;
-        node_type.outputs[port].type_name == FRAME_MESSAGE && node_type.name != LIGHTING_TYPE
+        node_type.outputs[port].type_name == message && node_type.name != LIGHTING_TYPE
     };
     let (mut upstream, mut edges) = (vec![fusion], Vec::new());
     while let Some(node) = upstream.pop() {

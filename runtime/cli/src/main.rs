@@ -21,6 +21,7 @@ mod simulate;
 mod source;
 mod stdout;
 mod terminal;
+mod upright;
 
 use std::process::ExitCode;
 

@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use miette::{IntoDiagnostic, Result, bail, ensure, miette};
 use smalti_formats::ply::{self, Surfel};
-use smalti_formats::trajectory;
+use smalti_formats::trajectory::{self, TimedPose};
 use smalti_geometry::Vector;
 use smalti_mapfile::Reader;
 use smalti_mesh::{TriangleMesh, presumed_up};
+use smalti_scan::Level;
 
 pub const PLY_FILE: &str = "map.ply";
 pub const SAVED_FILE: &str = smalti_mapfile::FILE_NAME;
@@ -44,6 +45,8 @@ pub struct Map {
     pub surface: Surface,
     /// The world's up, as far as the file or the trajectory beside it tells.
     pub up: Vector,
+    /// The cameras that saw it, if they are known.
+    trajectory: Vec<TimedPose>,
 }
 
 pub enum Surface {
@@ -63,7 +66,17 @@ impl Map {
             _ => Surface::Mesh(smalti_mesh::read(path).into_diagnostic()?),
         };
         let poses = trajectory::read(&path.with_file_name(TRAJECTORY_FILE)).unwrap_or_default();
-        Ok(Self { surface, up: presumed_up(poses.first().map(|pose| pose.world_from_camera)) })
+        Ok(Self { surface, up: presumed_up(poses.first().map(|pose| pose.world_from_camera)), trajectory: poses })
+    }
+
+    /// Up by floors and walls, where there are surfels and cameras to find it from.
+    pub fn find_up(&self) -> Result<Vector> {
+        match &self.surface {
+            Surface::Surfels(surfels) if !self.trajectory.is_empty() => {
+                Level::find_up(surfels, &self.trajectory).map_err(|error| miette!("{error}"))
+            }
+            _ => Ok(self.up),
+        }
     }
 
     /// The piece that is the map, as its run wrote it to `map.ply`.
@@ -85,10 +98,12 @@ impl Map {
                 if 2 * surfels.iter().filter(|surfel| is_stable(surfel)).count() >= surfels.len() {
                     surfels.retain(is_stable);
                 }
-                let first = saved.trajectory.iter().find(|pose| pose.piece == 0);
+                let poses = saved.trajectory.iter().filter(|pose| pose.piece == 0);
+                let trajectory = Vec::from_iter(poses.map(|it| TimedPose { time: it.time, world_from_camera: it.world_from_camera }));
                 Self {
                     surface: Surface::Surfels(surfels),
-                    up: presumed_up(first.map(|it| it.world_from_camera)),
+                    up: presumed_up(trajectory.first().map(|it| it.world_from_camera)),
+ trajectory,
                 }
             }
             smalti_mapfile::Surface::Heights(heights) => {
@@ -100,7 +115,7 @@ impl Map {
                         path.display()
                     );
                 }
-                Self { surface: Surface::Mesh(mesh), up: heights.up }
+                Self { surface: Surface::Mesh(mesh), up: heights.up, trajectory: Vec::new() }
             }
         })
     }

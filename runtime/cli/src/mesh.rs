@@ -26,7 +26,7 @@ pub struct Args {
     /// The side of a voxel; without it, a size is chosen to suit the map
     #[arg(long, value_name = "METRES", value_parser = eval::positive)]
     voxel: Option<f64>,
-    /// For glTF, the map's up [default: 0,-1,0 if its world is the first camera, else 0,0,1]
+    /// For glTF, the map's up [default: as floors and walls show it]
     #[arg(long, value_name = "X,Y,Z", value_parser = direction, allow_hyphen_values = true)]
     up: Option<Vector>,
 }
@@ -41,9 +41,10 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<(), Error> {
     let (out, is_gltf) = target(&args).or_exit(Exit::Refused)?;
     let path = map::locate(&args.map, &[map::SAVED_FILE, map::PLY_FILE]).or_exit(Exit::Refused)?;
     map::spare_inputs(&out, [path.as_path(), &args.map.join(map::PLY_FILE)]).or_exit(Exit::Refused)?;
-    let Map { surface, up } = Map::read(&path).or_exit(Exit::Refused)?;
-    let (mesh, origin) = mesh(surface, args.voxel, &path).or_exit(Exit::Refused)?;
-    let written = if is_gltf { mesh.write_glb(&out, &args.up.unwrap_or(up)) } else { mesh.write_ply(&out) };
+    let map = Map::read(&path).or_exit(Exit::Refused)?;
+    let up = is_gltf.then(|| args.up.unwrap_or_else(|| up(&map)));
+    let (mesh, origin) = mesh(map.surface, args.voxel, &path).or_exit(Exit::Refused)?;
+    let written = up.map_or_else(|| mesh.write_ply(&out), |up| mesh.write_glb(&out, &up));
     written.into_diagnostic().or_exit(Exit::Failed)?;
     if terminal.quiet {
         return Ok(());
@@ -52,6 +53,13 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<(), Error> {
         (printable(&out.to_string_lossy()), mesh.positions.len(), mesh.triangles.len());
     stdout::print(&format!("{name}: {vertices} vertices and {triangles} triangles, {origin}\n"))
         .or_exit(Exit::Failed)
+}
+
+fn up(map: &Map) -> Vector {
+    map.find_up().unwrap_or_else(|error| {
+        tracing::warn!("the map does not show which way is up, so the mesh may lean: {error}; give --up");
+        map.up
+    })
 }
 
 /// The file to write, and whether it is glTF.

@@ -2,10 +2,14 @@
 
 mod cloud;
 mod floor;
+mod grid;
+mod level;
 
 use std::cmp::Reverse;
 
 pub use floor::Floor;
+pub use grid::{OCCUPANCY, OccupancyGrid};
+pub use level::{Level, UpHint};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_formats::ply;
@@ -95,7 +99,7 @@ impl Scan {
             .collect()
     }
 
-    /// Which way is up in their world, as far as the map or the first pose tells.
+    /// Which way is up in their world, as far as a height map or the first pose tells. See [`find_up`](Self::find_up).
     pub fn up(&self) -> Vector {
         let presumed = || presumed_up(self.trajectory().first().map(|pose| pose.world_from_camera));
         self.heights.as_ref().map_or_else(presumed, |heights| heights.up)

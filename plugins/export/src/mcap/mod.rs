@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use smalti_formats::trajectory::TimedPose;
 use smalti_ros::msg::{CameraInfo, Header, Image, Path, PointCloud2, PoseStamped, TfMessage};
 use smalti_ros::{BagWriter, Compression, Container, Time};
-use smalti_scan::{APPLIED, Floor, HEIGHTS, MAP, POSE, Scan};
+use smalti_scan::{APPLIED, Floor, HEIGHTS, MAP, OCCUPANCY, OccupancyGrid, POSE, Scan};
 use smalti_sdk::geometry::{Pose, Rotation, Vector};
 use smalti_sdk::messages::Frame;
 use smalti_sdk::prelude::*;
@@ -29,6 +29,7 @@ const CAMERA_FRAME: &str = "camera_optical_frame";
 pub struct McapFile {
     params: Params,
     scan: Scan,
+    occupancy: Option<OccupancyGrid>,
     /// From the first image on.
     bag: Option<BagWriter>,
     start: Option<Time>,
@@ -61,16 +62,17 @@ impl Default for Params {
 impl Node for McapFile {
     const TYPE: &str = "output.mcap";
     const ABOUT: &str = "Writes images, poses and the map to run.mcap, as standard ROS 2 messages.\n\n\
-        The poses are those of trajectory.txt. A height map gives an occupancy grid too.";
-    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, MAP, HEIGHTS];
+        The poses are those of trajectory.txt. A height map, or `output.grid`, gives an occupancy grid too.";
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, MAP, HEIGHTS, OCCUPANCY];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
-        Ok(Self { params, scan: Scan::default(), bag: None, start: None, frames: 0 })
+        Ok(Self { params, scan: Scan::default(), occupancy: None, bag: None, start: None, frames: 0 })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         self.scan.follow_either(tick)?;
+        self.occupancy = tick.read(OCCUPANCY)?.or(self.occupancy.take());
         if let Some(frame) = tick.read(FRAME)? {
             if self.frames % self.params.every == 0 {
                 self.write_images(tick.host(), &frame)?;
@@ -130,7 +132,8 @@ impl McapFile {
     /// The finished map comes at the `start`, so that the camera is seen to move through it. Gives its points' number.
     fn write_map(&self, bag: &mut BagWriter, host: &Host, start: Time) -> Result<usize> {
         let upside_down = || Rotation::from_scaled_axis(Vector::x() * std::f64::consts::PI);
-        let upright = Rotation::rotation_between(&self.scan.up(), &Vector::z()).unwrap_or_else(upside_down);
+        let upright =
+            Rotation::rotation_between(&self.scan.find_up(host)?, &Vector::z()).unwrap_or_else(upside_down);
         let upright_from_map = Pose::from_parts(Vector::zeros().into(), upright);
         let root = TfMessage::single(Header::new(start, UPRIGHT_FRAME), MAP_FRAME, upright_from_map);
         bag.write_latched("/tf_static", start, &root)?;
@@ -140,8 +143,9 @@ impl McapFile {
         if !points.is_empty() {
             bag.write_latched("/map_points", start, &PointCloud2::coloured(header.clone(), &points))?;
         }
-        if let Some(grid) = surface.and_then(|surface| grid::grid(header, &surface, &self.params.grid)) {
-            bag.write_latched("/map", start, &grid)?;
+        let free_space = || grid::free_space(&surface?, &self.params.grid);
+        if let Some(grid) = self.occupancy.clone().or_else(free_space) {
+            bag.write_latched("/map", start, &grid::message(header, &grid))?;
         }
         Ok(points.len())
     }
