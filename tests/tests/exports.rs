@@ -80,3 +80,38 @@ fn exports_agree_with_the_trajectory_are_repeatable_and_go_with_their_run() {
     assert_eq!(sandbox.path("out/colmap/images").read_dir().unwrap().count(), 3);
     assert_eq!(FILES.map(|file| sandbox.path("out").join(file).exists()), [false, true, false, false, false]);
 }
+
+#[test]
+fn upright_turns_every_output_but_not_the_saved_map() {
+    let sandbox = Sandbox::stock();
+    sandbox.call("run elastic --frames 60 --out plain --export grid").expect_status(0);
+    sandbox.call("run elastic --frames 60 --out upright --upright --export grid,euroc").expect_status(0);
+    let bytes = |path: &str| fs::read(sandbox.path(path)).unwrap();
+    assert!(bytes("plain/map.smalti") == bytes("upright/map.smalti"));
+
+    let frame = |run: &str| {
+        let text = String::from_utf8(bytes(&format!("{run}/occupancy.yaml"))).unwrap();
+        let list = text.split_once("trajectory_from_map: [").unwrap().1.trim_end_matches([']', '\n']);
+        Vec::from_iter(list.split(", ").map(|number| number.parse::<f64>().unwrap()))
+    };
+    assert_eq!(frame("upright"), [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0]);
+    // The plain world is the first camera, so the floor's frame is as far from it as that camera is high.
+    let height_m = frame("plain")[..3].iter().map(|it| it * it).sum::<f64>().sqrt();
+    for file in ["upright/trajectory.txt", "upright/euroc/data.csv"] {
+        let first = trajectory::read(&sandbox.path(file)).unwrap()[0].world_from_camera;
+        assert!(height_m > 0.5 && (first.translation.z - height_m).abs() < 0.01, "{file}: {first}");
+    }
+    let surfels = smalti_formats::ply::read_surfels(&sandbox.path("upright/map.ply")).unwrap();
+    assert!(surfels.iter().filter(|it| it.position[2] < -0.03).count() < surfels.len() / 1000);
+}
+
+#[test]
+fn every_graph_of_surfels_takes_upright_and_a_grid_and_others_are_refused() {
+    let sandbox = Sandbox::stock();
+    for graph in "icp-fusion elastic gravity structure sfm-prior rgbd posed stereo".split(' ') {
+        let resolved = sandbox.call(&format!("check {graph} --resolved --upright --export mcap,grid"));
+        resolved.expect_status(0).expect_stdout(&["upright.pose", "upright.floor", "grid.occupancy"]);
+    }
+    sandbox.call("check floor --upright").expect_status(2).expect_stderr(&["surfels"]);
+    sandbox.call("check merge --export grid").expect_status(2).expect_stderr(&["depth"]);
+}

@@ -19,8 +19,11 @@ const SAVED_OUTPUT: &str = "map";
 const VIEW_MESSAGE: &str = "smalti.View";
 const SURFELS_MESSAGE: &str = "smalti.SurfelMap";
 /// Messages that do not come from fusion, each with the name of the output that has it.
-const SIDE_OUTPUTS: [(&str, &str); 3] =
-    [("smalti.Gravity", "gravity"), ("smalti.export.FoundFloor", "floor"), ("smalti.OccupancyGrid", "occupancy")];
+const SIDE_OUTPUTS: [(&str, &str); 3] = [
+    ("smalti.Gravity", "gravity"),
+    ("smalti.export.FoundFloor", "floor"),
+    ("smalti.OccupancyGrid", "occupancy"),
+];
 
 #[derive(clap::Args)]
 pub struct Exports {
@@ -104,7 +107,8 @@ impl Exports {
     /// Adds the node that finds the floor, if the graph has what that and a grid need.
     fn add_floor(&self, graph: &mut Graph, registry: &Registry) -> Result<()> {
         let (plan, flag) = (graph.check(registry)?, if self.upright { "--upright" } else { "--export grid" });
-        if let Some((stage, fusion)) = plan.stages.last().and_then(|stage| Some((stage, poses_node(stage)?))) {
+        if let Some((stage, fusion)) = plan.stages.last().and_then(|stage| Some((stage, poses_node(stage)?)))
+        {
             ensure!(
                 stage.nodes[fusion].node_type.outputs.iter().any(|it| it.type_name == SURFELS_MESSAGE),
                 help = "use a graph such as `rgbd` or `stereo`; a height map has an up of its own, and \
@@ -162,7 +166,10 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
     let (stage, fusion) =
         plan.stages.last().and_then(|stage| Some((stage, poses_node(stage)?))).ok_or_else(|| {
             let help = "choose a graph that maps, or add a node that uses `output.trajectory`";
-            miette!(help = help, "there is nothing to --export or turn --upright: this graph writes no trajectory")
+            miette!(
+                help = help,
+                "there is nothing to --export or turn --upright: this graph writes no trajectory"
+            )
         })?;
     graph.set(&format!("{name}.use={node_type}"))?;
     if let Some(host) = plan.hosts.get(stage.nodes[fusion].host) {

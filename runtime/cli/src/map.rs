@@ -66,7 +66,11 @@ impl Map {
             _ => Surface::Mesh(smalti_mesh::read(path).into_diagnostic()?),
         };
         let poses = trajectory::read(&path.with_file_name(TRAJECTORY_FILE)).unwrap_or_default();
-        Ok(Self { surface, up: presumed_up(poses.first().map(|pose| pose.world_from_camera)), trajectory: poses })
+        Ok(Self {
+            surface,
+            up: presumed_up(poses.first().map(|pose| pose.world_from_camera)),
+            trajectory: poses,
+        })
     }
 
     /// Up by floors and walls, where there are surfels and cameras to find it from.
@@ -99,11 +103,13 @@ impl Map {
                     surfels.retain(is_stable);
                 }
                 let poses = saved.trajectory.iter().filter(|pose| pose.piece == 0);
-                let trajectory = Vec::from_iter(poses.map(|it| TimedPose { time: it.time, world_from_camera: it.world_from_camera }));
+                let trajectory = Vec::from_iter(
+                    poses.map(|it| TimedPose { time: it.time, world_from_camera: it.world_from_camera }),
+                );
                 Self {
                     surface: Surface::Surfels(surfels),
                     up: presumed_up(trajectory.first().map(|it| it.world_from_camera)),
- trajectory,
+                    trajectory,
                 }
             }
             smalti_mapfile::Surface::Heights(heights) => {

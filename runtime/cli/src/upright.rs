@@ -21,7 +21,10 @@ pub fn rewire(graph: &mut Graph, plan: &Plan) -> Result<()> {
             if let Some(turned) = turned.filter(|_| is_shared) {
                 let delay = if delay > 0 { format!(", delay: {delay}") } else { String::new() };
                 let how = format!("latest: {latest}, optional: {optional}{delay}");
-                graph.set(&format!("{}.inputs.{}={{from: {NODE}.{}, {how}}}", node.name, input.name, turned.name))?;
+                graph.set(&format!(
+                    "{}.inputs.{}={{from: {NODE}.{}, {how}}}",
+                    node.name, input.name, turned.name
+                ))?;
             }
         }
     }

@@ -2,8 +2,10 @@
 
 mod colmap;
 mod g2o;
+mod grid;
 mod mcap;
 mod trajectory;
+mod upright;
 
 use std::f64::consts::PI;
 

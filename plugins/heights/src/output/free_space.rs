@@ -39,7 +39,8 @@ impl Node for FreeSpace {
         if plan.resolution_m > self.params.resolution_m {
             warn!("the map is so wide that the cells of {NAME}.yaml are {} m", plan.resolution_m);
         }
-        OccupancyGrid::new(Pose::identity(), plan.origin, plan.resolution_m, plan.size, &cells).write(host, NAME, "")?;
+        OccupancyGrid::new(Pose::identity(), plan.origin, plan.resolution_m, plan.size, &cells)
+            .write(host, NAME, "")?;
         if !cells.contains(&Occupancy::Free) {
             warn!("no cell is free: check that the floor is level and at the height `floor_m`");
         }

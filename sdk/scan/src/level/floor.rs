@@ -20,7 +20,10 @@ const MOST_BENEATH: f64 = 0.02;
 const LEAST_WIDTH: f64 = 0.1;
 /// unless that differs by more than this from the normals' tilt: then it is a slope.
 const MOST_TILT_DEG: f64 = 3.0;
-/// A map seems inverted if this share of it faces down in mid-air, and this many times less faces up there.
+/// Its plane is fitted in slabs of these shares of the camera's height. The first holds all of a floor that the map has
+/// bent, and the last sheds what lies about on it.
+const SLABS: [f64; 6] = [0.06, 0.06, 0.06, 0.045, 0.03, 0.03];
+/// A map seems inverted if this share of its surfels faces down in mid-air, and this many times less faces up there.
 const LEAST_HANGING: f64 = 0.015;
 const HANGING_RATIO: f64 = 5.0;
 
@@ -57,13 +60,19 @@ pub(super) fn height(patches: &[Patch], cameras: &[Vector], up: &Vector, range_m
 }
 
 /// The normal and the height of the floor's own plane, if it is wide enough to tell them.
-pub(super) fn fit(patches: &[Patch], up: &Vector, floor_m: f64, range_m: f64) -> Option<(Vector, f64)> {
+pub(super) fn fit(
+    patches: &[Patch],
+    cameras: &[Vector],
+    up: &Vector,
+    floor_m: f64,
+    range_m: f64,
+) -> Option<(Vector, f64)> {
     let (mut normal, mut height_m) = (*up, floor_m);
-    // The slab narrows, to shed rugs and whatever lies about.
-    for narrowing in [1.0, 1.0, 1.0, 0.5, 0.5, 0.5] {
-        let is_floor = |it: &&Patch| {
-            faces(it, up) && (it.position.dot(&normal) - height_m).abs() < narrowing * THICKNESS * range_m
-        };
+    // A robot's camera may be far lower than its view is long.
+    let camera_m = (median(cameras.iter().map(|it| it.dot(up)))? - floor_m).max(range_m / 2.0);
+    for slab in SLABS {
+        let is_floor =
+            |it: &&Patch| faces(it, up) && (it.position.dot(&normal) - height_m).abs() < slab * camera_m;
         let floor = Vec::from_iter(patches.iter().filter(is_floor).copied());
         let area = Some(share(&floor, |_| true)).filter(|&area| area > 0.0)?;
         let middle = floor.iter().map(|it| it.position * it.share).sum::<Vector>() / area;
@@ -82,10 +91,14 @@ pub(super) fn fit(patches: &[Patch], up: &Vector, floor_m: f64, range_m: f64) ->
 
 /// Seats and table tops face up. Where they all face down, under a wide ceiling, that ceiling is the floor.
 pub(super) fn seems_inverted(patches: &[Patch], cameras: &[Vector], up: &Vector, range_m: f64) -> bool {
+    // Surfels are counted, since by area a far ceiling with beams would outweigh the desk in front of the camera.
+    let share = |counts: &dyn Fn(&Patch) -> bool| {
+        patches.iter().filter(|it| counts(it)).count() as f64 / patches.len() as f64
+    };
     let furniture = |up: &Vector| {
         let clear_m = height(patches, cameras, up, range_m)? + BENEATH * THICKNESS * range_m;
-        Some(share(patches, |it| faces(it, up) && it.position.dot(up) > clear_m))
+        Some(share(&|it| faces(it, up) && it.position.dot(up) > clear_m))
     };
-    let standing = furniture(up).unwrap_or_else(|| share(patches, |it| faces(it, up)));
+    let standing = furniture(up).unwrap_or_else(|| share(&|it| faces(it, up)));
     furniture(&-up).is_some_and(|hanging| hanging > LEAST_HANGING.max(HANGING_RATIO * standing))
 }

@@ -74,7 +74,7 @@ impl Level {
         let Some(floor_m) = floor::height(&patches, &cameras, &up, range_m) else {
             return Ok(Self { up, floor_m: None });
         };
-        let (up, floor_m) = floor::fit(&patches, &up, floor_m, range_m).unwrap_or((up, floor_m));
+        let (up, floor_m) = floor::fit(&patches, &cameras, &up, floor_m, range_m).unwrap_or((up, floor_m));
         Ok(Self { up, floor_m: Some(floor_m) })
     }
 
