@@ -26,6 +26,8 @@ const SLABS: [f64; 6] = [0.06, 0.06, 0.06, 0.045, 0.03, 0.03];
 /// A map seems inverted if this share of its surfels faces down in mid-air, and this many times less faces up there.
 const LEAST_HANGING: f64 = 0.015;
 const HANGING_RATIO: f64 = 5.0;
+/// Mid-air begins at this share of the way to the camera, which is clear of beams.
+const LOWEST_FURNITURE: f64 = 0.25;
 
 fn faces(patch: &Patch, direction: &Vector) -> bool {
     patch.normal.dot(direction) > FACING_DEG.to_radians().cos()
@@ -91,14 +93,14 @@ pub(super) fn fit(
 
 /// Seats and table tops face up. Where they all face down, under a wide ceiling, that ceiling is the floor.
 pub(super) fn seems_inverted(patches: &[Patch], cameras: &[Vector], up: &Vector, range_m: f64) -> bool {
-    // Surfels are counted, since by area a far ceiling with beams would outweigh the desk in front of the camera.
-    let share = |counts: &dyn Fn(&Patch) -> bool| {
-        patches.iter().filter(|it| counts(it)).count() as f64 / patches.len() as f64
+    // Surfels are counted, since by area a far ceiling would outweigh the desk in front of the camera.
+    let furniture = |up: &Vector, floor_m: Option<f64>| {
+        let camera_m = median(cameras.iter().map(|it| it.dot(up))).unwrap_or_default();
+        let lowest_m = floor_m.map_or(f64::MIN, |floor_m| floor_m + LOWEST_FURNITURE * (camera_m - floor_m));
+        let is_furniture = |it: &&Patch| faces(it, up) && (lowest_m..camera_m).contains(&it.position.dot(up));
+        patches.iter().filter(is_furniture).count() as f64 / patches.len() as f64
     };
-    let furniture = |up: &Vector| {
-        let clear_m = height(patches, cameras, up, range_m)? + BENEATH * THICKNESS * range_m;
-        Some(share(&|it| faces(it, up) && it.position.dot(up) > clear_m))
-    };
-    let standing = furniture(up).unwrap_or_else(|| share(&|it| faces(it, up)));
-    furniture(&-up).is_some_and(|hanging| hanging > LEAST_HANGING.max(HANGING_RATIO * standing))
+    let Some(ceiling_m) = height(patches, cameras, &-up, range_m) else { return false };
+    let standing = furniture(up, height(patches, cameras, up, range_m));
+    furniture(&-up, Some(ceiling_m)) > LEAST_HANGING.max(HANGING_RATIO * standing)
 }
