@@ -22,6 +22,7 @@ mod source;
 mod stdout;
 mod terminal;
 mod textured;
+mod upright;
 
 use std::process::ExitCode;
 

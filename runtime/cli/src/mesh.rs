@@ -31,7 +31,7 @@ pub struct Args {
     /// For NAME.obj, the most triangles [default: 300000]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(100..))]
     triangles: Option<u32>,
-    /// For glTF, the map's up [default: 0,-1,0 if its world is the first camera, else 0,0,1]
+    /// For glTF, the map's up [default: as floors and walls show it]
     #[arg(long, value_name = "X,Y,Z", value_parser = direction, allow_hyphen_values = true)]
     up: Option<Vector>,
 }
@@ -49,9 +49,10 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<(), Error> {
     let (out, is_gltf) = target(&args).or_exit(Exit::Refused)?;
     let path = map::locate(&args.map, &[map::SAVED_FILE, map::PLY_FILE]).or_exit(Exit::Refused)?;
     map::spare_inputs(&out, [path.as_path(), &args.map.join(map::PLY_FILE)]).or_exit(Exit::Refused)?;
-    let Map { surface, up } = Map::read(&path).or_exit(Exit::Refused)?;
-    let (mesh, origin) = mesh(surface, args.voxel, &path).or_exit(Exit::Refused)?;
-    let written = if is_gltf { mesh.write_glb(&out, &args.up.unwrap_or(up)) } else { mesh.write_ply(&out) };
+    let map = Map::read(&path).or_exit(Exit::Refused)?;
+    let up = is_gltf.then(|| args.up.unwrap_or_else(|| up(&map)));
+    let (mesh, origin) = mesh(map.surface, args.voxel, &path).or_exit(Exit::Refused)?;
+    let written = up.map_or_else(|| mesh.write_ply(&out), |up| mesh.write_glb(&out, &up));
     written.into_diagnostic().or_exit(Exit::Failed)?;
     if terminal.quiet {
         return Ok(());
@@ -84,6 +85,13 @@ fn textured(args: &Args, terminal: &Terminal) -> Result<(), Error> {
     let (name, triangles) = (printable(&args.out.to_string_lossy()), made.mesh.triangles.len());
     stdout::print(&format!("{name}: {triangles} textured triangles, from voxels of {:.4} m\n", made.voxel_m))
         .or_exit(Exit::Failed)
+}
+
+fn up(map: &Map) -> Vector {
+    map.find_up().unwrap_or_else(|error| {
+        tracing::warn!("the map does not show which way is up, so the mesh may lean: {error}; give --up");
+        map.up
+    })
 }
 
 /// The file to write, and whether it is glTF.
