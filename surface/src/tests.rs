@@ -81,14 +81,18 @@ fn the_mesh_lies_on_the_room_and_faces_into_it_without_what_came_and_went() {
     scan.frames[6].depth =
         Some(scan.frames[6].depth.as_ref().unwrap().iter().enumerate().map(covered).collect());
     let TexturedMesh { mesh, .. } = scan.mesh(&OPTIONS);
-    let distances = Vec::from_iter(
-        mesh.positions.iter().map(|it| scan.room.distance_to_surface(&Point::from(it.map(f64::from)))),
-    );
-    let stray = distances.iter().filter(|distance| **distance > 0.04).count();
+    let distance_m = |vertex: u32| {
+        scan.room.distance_to_surface(&Point::from(mesh.positions[vertex as usize].map(f64::from)))
+    };
+    let area = |triangle| geometry::area_vector(&mesh, triangle).norm();
+    let beyond = |least_m: f64| {
+        let stray = mesh.triangles.iter().filter(|it| it.iter().any(|&vertex| distance_m(vertex) > least_m));
+        stray.map(area).sum::<f32>() / mesh.triangles.iter().map(area).sum::<f32>()
+    };
+    let shares = [0.05, 0.2].map(beyond);
     assert!(
-        (5000..=20_000).contains(&mesh.triangles.len()) && stray < distances.len() / 100,
-        "{stray} of {}",
-        distances.len()
+        (5000..=20_000).contains(&mesh.triangles.len()) && shares[0] < 0.05 && shares[1] == 0.0,
+        "{shares:?}"
     );
     let camera: Vec3 = scan.viewpoints[7].world_from_depth.translation.vector.cast();
     let towards = |triangle| {

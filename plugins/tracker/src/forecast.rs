@@ -35,13 +35,15 @@ pub struct Forecast {
 
 impl Forecast {
     /// For a camera that keeps its velocity for some seconds. That counts as unknown along a direction in which the step
-    /// `before` was less sure than this one would be, as at the start in poor images.
-    pub fn coasting(velocity: Option<Twist>, seconds: f64, before: &Matrix6<f64>) -> Self {
+    /// `before` was less sure than this one would be, as at the start in poor images. In a scene that is `size` times as
+    /// large as a room, positions are as much less sure, and what carries the camera may be as much faster.
+    pub fn coasting(velocity: Option<Twist>, seconds: f64, before: &Matrix6<f64>, size: f64) -> Self {
         let step = velocity.unwrap_or_default() * FADING_S * -(-seconds.max(0.0) / FADING_S).exp_m1();
         let variance = |row: usize| {
-            let (part, floor) = (row / 3, POSE_NOISE + STEP_SHARE * step.fixed_rows::<3>(row / 3 * 3).norm());
+            let (part, size) = (row / 3, if row < 3 { size.max(1.0) } else { 1.0 });
+            let floor = size * POSE_NOISE + STEP_SHARE * step.fixed_rows::<3>(3 * part).norm();
             let [known, unknown] = [seconds.min(JERK_S), FADING_S]
-                .map(|it| (floor + ACCELERATION[part] * seconds.abs() * it).powi(2));
+                .map(|it| (floor + size * ACCELERATION[part] * seconds.abs() * it).powi(2));
             if velocity.is_some() && before[(row, row)] <= MARGIN * known { known } else { unknown }
         };
         let information = Matrix6::from_diagonal(&Twist::from_fn(|row, _| variance(row).recip()));

@@ -76,6 +76,8 @@ pub struct Motion {
     last: Option<(Twist, f64)>,
     /// The covariance of the last step that the images gave.
     pub fitted: Matrix6<f64>,
+    /// How many times as large as a room the scene was then.
+    pub size: f64,
     /// The latest first: each frame's tick, its seeds, and its pose since tracking last started.
     frames: VecDeque<(u64, Vec<Seed>, Pose)>,
 }
@@ -109,7 +111,8 @@ impl Motion {
         felt: &[Edge],
     ) -> Forecast {
         let velocity = self.last.map(|(twist, seconds)| -twist / seconds);
-        let coasting = Forecast::coasting(velocity, frame.seconds_since(latest.time), &self.fitted);
+        let coasting =
+            Forecast::coasting(velocity, frame.seconds_since(latest.time), &self.fitted, self.size);
         let felt = felt.iter().find(|edge| [edge.reference, edge.camera] == [latest.tick, frame.tick]);
         let felt = felt.map(|edge| Forecast::new(edge.reference_from_camera, edge.information));
         let felt = felt.filter(|it| it.covariance().trace() < coasting.covariance().trace());

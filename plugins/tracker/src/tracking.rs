@@ -8,6 +8,7 @@ use smalti_sdk::messages::{
     Basis, CameraPose, Edge, EdgeKind, Edges, Estimate, Place, Prediction, Quality, Seed, Stamp, View, saved,
 };
 use smalti_sdk::prelude::*;
+use smalti_stores::scale_of;
 
 use crate::alignment::Method;
 use crate::forecast::Forecast;
@@ -182,9 +183,16 @@ impl Tracking {
             }
         }
         if self.reliance >= Reliance::Bridge {
-            let seen = followed.as_ref().and_then(|Followed { moved: (frame_from_latest, since), seen, .. }| {
-                Some(Edge::new(EdgeKind::Odometry, "tracker", [since.tick, stamp.tick], frame_from_latest.inverse(), (*seen)?))
-            });
+            let seen =
+                followed.as_ref().and_then(|Followed { moved: (frame_from_latest, since), seen, .. }| {
+                    Some(Edge::new(
+                        EdgeKind::Odometry,
+                        "tracker",
+                        [since.tick, stamp.tick],
+                        frame_from_latest.inverse(),
+                        (*seen)?,
+                    ))
+                });
             tick.write(SEEN, &Edges(Vec::from_iter(seen)))?;
         }
 
@@ -223,12 +231,12 @@ impl Tracking {
         };
         let fit = fit.filter(|fit| !is_overruled(fit));
         host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
-        if let Some(Fit { frame_from_model, mut quality, coverage, .. }) = fit {
+        if let Some(Fit { frame_from_model, mut quality, coverage, depth_m, .. }) = fit {
             // After frames that nothing saw, a fit puts right what was guessed meanwhile.
             let is_step = self.felt_since.take().is_none() && since.tick + 1 == stamp.tick;
             let seen = forecast.filter(|_| is_step).and_then(|it| it.seen(&quality.covariance));
             if let Some(forecast) = forecast {
-                self.motion.fitted = quality.covariance;
+                (self.motion.fitted, self.motion.size) = (quality.covariance, scale_of(depth_m));
                 quality.covariance = forecast.inherited(&quality.covariance, &self.covariance);
                 // After a pause the camera may be anywhere, and shape and colour alone can fit a place that is only alike.
                 if !(forecast.is_measured || expected.follows_closely)

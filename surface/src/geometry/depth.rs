@@ -87,11 +87,9 @@ impl DepthMap {
             let before =
                 (place >= SLANT_STEP).then(|| change(at - SLANT_STEP * stride)).flatten().map(|it| -it);
             let after = (place + SLANT_STEP < size).then(|| change(at + SLANT_STEP * stride)).flatten();
-            before
-                .into_iter()
-                .chain(after)
-                .min_by(|a, b| a.abs().total_cmp(&b.abs()))
-                .map(|it| it / SLANT_STEP as f32)
+            // Something thin has a jump on both sides, and those have opposite signs.
+            let lesser = |a: f32, b: f32| if a * b > 0.0 { a.abs().min(b.abs()).copysign(a) } else { 0.0 };
+            before.into_iter().chain(after).reduce(lesser).map(|it| it / SLANT_STEP as f32)
         };
         let [across, down] = [
             slope(x, width, 1)? * self.projector.focal[0],

@@ -12,6 +12,9 @@ const NODES: usize = SIDE.pow(3) as usize;
 /// A reading speaks for this many voxels or standard deviations to each side of its surface.
 const BAND_VOXELS: f32 = 4.0;
 const BAND_SIGMAS: f32 = 3.0;
+const LEAST_BEHIND_VOXELS: f32 = 2.0;
+/// A node is beside a surface that was seen if some reading was within this share of its band.
+const BESIDE_SHARE: f32 = 0.4;
 /// Space that was seen through counts this much less than a surface. Poses are not exact, and thin things would go.
 const CARVING: f32 = 0.3;
 
@@ -29,6 +32,8 @@ pub struct Block {
     pub place: Place,
     /// Of each node: the sum of weighted distances, which are positive in front, and that of the weights.
     sums: Box<[[f32; 2]; NODES]>,
+    /// For each row of nodes, a bit for each that is beside a surface.
+    beside: [u8; NODES / SIDE as usize],
 }
 
 /// How far to each side of its surface a reading speaks.
@@ -40,8 +45,8 @@ impl Field {
     pub fn new(voxel_m: f32, mut places: Vec<Place>) -> Self {
         places.sort_unstable();
         let indices = places.iter().copied().zip(0..).collect();
-        let blocks =
-            places.into_iter().map(|place| Block { place, sums: Box::new([[0.0; 2]; NODES]) }).collect();
+        let empty = |place| Block { place, sums: Box::new([[0.0; 2]; NODES]), beside: [0; _] };
+        let blocks = places.into_iter().map(empty).collect();
         Self { voxel_m, blocks, indices }
     }
 
@@ -62,6 +67,11 @@ impl Block {
         sum / weight
     }
 
+    /// Behind an outline, what is only guessed to be solid meets free space too. No reading has ever been near that.
+    pub fn is_beside_surface(&self, [x, y, z]: Place) -> bool {
+        self.beside[(z * SIDE + y) as usize] >> x & 1 == 1
+    }
+
     fn integrate(&mut self, map: &DepthMap, voxel_m: f32) {
         let (first, side_m) =
             (Vec3::from(self.place.map(|at| (at * SIDE) as f32)) * voxel_m, SIDE as f32 * voxel_m);
@@ -79,14 +89,18 @@ impl Block {
                 let Some(reading) = projector.index_of(&point).map(|at| &map.readings[at]) else { continue };
                 let (distance_m, band_m) =
                     ((reading.depth_m - point.z) * reading.facing, band_m(reading, voxel_m));
-                if reading.depth_m > 0.0 && distance_m > -band_m {
+                // At a slant the band runs far along the ray, and out of anything thin. Less must do there.
+                let behind_m = (band_m * reading.facing).max(LEAST_BEHIND_VOXELS * voxel_m);
+                if reading.depth_m > 0.0 && distance_m > -behind_m {
                     // What lies behind a surface is only guessed, and may be the far side of something thin.
                     let trust = if distance_m > band_m {
                         CARVING
                     } else {
-                        ((band_m + distance_m) / (band_m - voxel_m)).min(1.0)
+                        ((behind_m + distance_m) / (behind_m - voxel_m)).min(1.0)
                     };
-                    let weight = trust * reading.facing / (reading.depth_m * reading.depth_m);
+                    // By the node's own depth: a view that sees through it is no less sure for seeing far.
+                    let weight = trust * reading.facing / (point.z * point.z);
+                    self.beside[row] |= u8::from(distance_m.abs() < BESIDE_SHARE * band_m) << x;
                     *sums = [sums[0] + weight * distance_m.min(band_m), sums[1] + weight];
                 }
             }

@@ -7,8 +7,9 @@ const ROWS: usize = 40;
 /// A peak stands out from all around it by this share of its brightness, and by this many levels.
 const PEAK_SHARE: f32 = 0.08;
 const PEAK_LEVELS: f32 = 3.0;
-/// There are dots if the bright peaks are this share of the pixels, and together stand out this many times as far as
-/// the dark ones.
+/// There are dots if the bright peaks are this share of the pixels in most tiles, and together stand out this many
+/// times as far as the dark ones. A patterned carpet fills only a few.
+const TILES_ACROSS: usize = 4;
 const LEAST_SHARE: f32 = 0.006;
 const LEAST_EXCESS: f32 = 4.0;
 
@@ -19,7 +20,7 @@ fn reach(width: usize) -> usize {
 
 /// Whether an image is full of dots.
 pub fn are_there(colour: &[[u8; 4]], width: usize) -> bool {
-    let (height, mut counts) = (colour.len() / width, [0.0_f32; 4]);
+    let (height, mut tiles) = (colour.len() / width, [[0.0_f32; 4]; TILES_ACROSS * TILES_ACROSS]);
     let reach = reach(width);
     let ring = [reach, reach * width, (reach - 1) * (width + 1), (reach - 1) * (width - 1)];
     for row in (reach..height.saturating_sub(reach)).step_by(height.div_ceil(ROWS)) {
@@ -31,11 +32,13 @@ pub fn are_there(colour: &[[u8; 4]], width: usize) -> bool {
                 levels * f32::from(levels > PEAK_LEVELS.max(PEAK_SHARE * f32::from(bright)))
             });
             let found = [1.0, f32::from(peak > 0.0), peak, pit];
-            counts.iter_mut().zip(found).for_each(|(count, found)| *count += found);
+            let tile = TILES_ACROSS * (TILES_ACROSS * row / height) + TILES_ACROSS * (at % width) / width;
+            tiles[tile].iter_mut().zip(found).for_each(|(count, found)| *count += found);
         }
     }
-    let [all, peaks, bright, dark] = counts;
-    peaks > LEAST_SHARE * all && bright > LEAST_EXCESS * (dark + bright / peaks)
+    let dotted = tiles.iter().filter(|[all, peaks, ..]| *peaks > LEAST_SHARE * all).count();
+    let [peaks, bright, dark] = [1, 2, 3].map(|kind| tiles.iter().map(|tile| tile[kind]).sum::<f32>());
+    2 * dotted > tiles.len() && bright > LEAST_EXCESS * (dark + bright / peaks)
 }
 
 /// The image's morphological opening, which removes what is bright and narrow, and leaves edges where they are.

@@ -41,6 +41,8 @@ fn bright_dots_go_and_an_edge_stays_but_speckles_of_both_kinds_are_texture() {
     assert!(wrong < 100, "{wrong}");
     let speckled = |x, y| step(x) + 50 * u8::from(is_dot(x, y)) - 50 * u8::from(is_dot(x + 5, y + 4));
     assert!(outputs(speckled, |_, _| 1.0).1.is_none());
+    let carpet = |x, y| step(x) + 80 * u8::from(y > 100 && is_dot(x, y));
+    assert!(outputs(carpet, |_, _| 1.0).1.is_none());
 }
 
 #[test]

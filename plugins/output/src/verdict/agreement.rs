@@ -3,7 +3,7 @@
 //! A surface that was mapped twice, or in the wrong place, stands in space that some image shows to be empty.
 
 use smalti_formats::ply::Surfel;
-use smalti_sdk::geometry::{Camera, Point, Pose, Vector};
+use smalti_sdk::geometry::{Camera, Point, Pose, Vector, median};
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Stamp, Texel, View};
 use smalti_sdk::prelude::*;
@@ -20,6 +20,8 @@ const TOLERANCE_SHARE: f32 = 0.05;
 const REACH: isize = 2;
 /// An image says nothing unless this many surfels are in it.
 const LEAST_SURFELS: usize = 100;
+/// An image's usual depth is that of one pixel in this many.
+const SAMPLED_EVERY: usize = 17;
 
 /// Coarse depth images, evenly spread over the run so far.
 #[derive(Default)]
@@ -39,6 +41,12 @@ pub struct DepthImage {
 }
 
 impl DepthImages {
+    /// The usual depth of the latest.
+    pub fn depth_m(&self) -> Option<f64> {
+        let bounds = self.images.last()?.bounds.iter().step_by(SAMPLED_EVERY).flatten();
+        median(bounds.map(|[near_m, far_m]| f64::from(near_m + far_m) / 2.0))
+    }
+
     pub fn offer(&mut self, view: &View, gpu: &Gpu) -> Result<()> {
         if self.offered.is_multiple_of(1 << self.halvings) {
             self.images.push(DepthImage::of(view, gpu)?);

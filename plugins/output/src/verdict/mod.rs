@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use smalti_scan::{APPLIED, Keep, MAP, POSE, Scan};
 use smalti_sdk::messages::{Edges, Stamp, View};
 use smalti_sdk::prelude::*;
+use smalti_stores::scale_of;
 
 use agreement::DepthImages;
 use unconstrained::{Constraints, Unconstrained};
@@ -65,6 +66,7 @@ impl Node for Verdict {
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         self.scan.follow(tick)?;
+        self.constraints.size = self.images.depth_m().map_or(1.0, scale_of);
         self.constraints.follow(tick.index(), tick.read(APPLIED)?.as_ref(), tick.read(POSE)?.as_ref());
         if let Some(Edges(edges)) = tick.read(GRAPH)? {
             self.constraints.edges = edges;

@@ -3,13 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
+use smalti_sdk::geometry::Twist;
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::messages::{AppliedCorrections, CameraPose, Edge, EdgeKind, Stamp, saved};
 
 use super::stretches::{self, Stretch};
 
-/// A direction counts as fixed if its standard deviation is less than this for each second of a step, in metres or
-/// radians. A tracker that sees it is ten times surer. One that only carries it on is less sure than the camera is fast.
+/// A direction counts as fixed if its standard deviation is less than this for each second of a step, in a room's
+/// metres or in radians. A tracker that sees it is ten times surer. One that only carries it on is less sure than the camera is fast.
 const MOST_SIGMA_PER_S: f64 = 0.4;
 /// No step counts as shorter.
 const MIN_STEP_S: f64 = 1.0 / 30.0;
@@ -23,6 +24,8 @@ pub struct Constraints {
     closed: Vec<RangeInclusive<u64>>,
     /// The latest pose graph.
     pub edges: Vec<Edge>,
+    /// How many times as large as a room the scene is, if it is larger.
+    pub size: f64,
 }
 
 /// Frames without enough constraints.
@@ -40,7 +43,8 @@ impl Constraints {
         if let Some(CameraPose { stamp, estimate }) = pose {
             let covariance = estimate.and_then(|it| it.quality).map(|quality| quality.covariance);
             let before = self.frames.range(..stamp.tick).next_back().map_or(stamp, |(_, (before, _))| before);
-            let is_unfixed = covariance.is_some_and(|it| it.diagonal().max() > most_variance(before, stamp));
+            let is_unfixed =
+                covariance.is_some_and(|it| (it.diagonal() - self.most_variances(before, stamp)).max() > 0.0);
             self.frames.insert(stamp.tick, (*stamp, is_unfixed));
         }
     }
@@ -85,10 +89,15 @@ impl Constraints {
     fn fixes_all_directions(&self, edge: &Edge) -> bool {
         let ends = self.frames.get(&edge.reference).zip(self.frames.get(&edge.camera));
         ends.is_some_and(|((from, _), (to, _))| {
-            (edge.information - Matrix6::from_diagonal_element(most_variance(from, to).recip()))
+            (edge.information - Matrix6::from_diagonal(&self.most_variances(from, to).map(f64::recip)))
                 .cholesky()
                 .is_some()
         })
+    }
+
+    fn most_variances(&self, from: &Stamp, to: &Stamp) -> Twist {
+        let sigma = MOST_SIGMA_PER_S * to.seconds_since(from.time).abs().max(MIN_STEP_S);
+        Twist::from_fn(|row, _| (sigma * if row < 3 { self.size.max(1.0) } else { 1.0 }).powi(2))
     }
 }
 
@@ -101,8 +110,4 @@ fn spanned(edge: &Edge) -> Option<RangeInclusive<u64>> {
 /// A saved map's frames come before the run's first.
 fn from_start(tick: u64) -> u64 {
     if saved::is_saved(tick) { 0 } else { tick }
-}
-
-fn most_variance(from: &Stamp, to: &Stamp) -> f64 {
-    (MOST_SIGMA_PER_S * to.seconds_since(from.time).abs().max(MIN_STEP_S)).powi(2)
 }
