@@ -12,7 +12,8 @@ mod optics;
 pub mod picture;
 pub mod places;
 pub mod search;
+pub mod solution;
 pub mod stereo;
-mod surface;
+pub mod surface;
 
 pub use odometry::{Odometry, velocity};

@@ -52,6 +52,23 @@ impl Picture {
         Self::of_grey(frame.stamp, frame.camera, frame.readout_s, grey)
     }
 
+    /// The same, with each square of `side` pixels made one.
+    pub fn binned(frame: &Frame, side: u32) -> Option<Self> {
+        let (camera, side) = (frame.camera.binned(side), side as usize);
+        let (mut grey, mut sums) = (Vec::with_capacity(camera.pixels()), vec![0_u32; camera.width as usize]);
+        for rows in frame.colour.as_ref()?.chunks_exact(side * frame.camera.width as usize) {
+            sums.fill(0);
+            for row in rows.chunks(frame.camera.width as usize) {
+                let add = |(sum, block): (&mut u32, &[[u8; 4]])| {
+                    *sum += block.iter().map(|it| u32::from(brightness(it))).sum::<u32>()
+                };
+                sums.iter_mut().zip(row.chunks_exact(side)).for_each(add);
+            }
+            grey.extend(sums.iter().map(|sum| (*sum as f32 / (side * side) as f32 + 0.5) as u8));
+        }
+        Self::of_grey(frame.stamp, camera, frame.readout_s, grey)
+    }
+
     pub fn of_keyframe(keyframe: &Keyframe) -> Option<Self> {
         Self::of_grey(keyframe.stamp, keyframe.camera, keyframe.readout_s, keyframe.grey.to_vec())
     }

@@ -2,6 +2,7 @@
 
 use smalti_sdk::geometry::nalgebra::Matrix3;
 use smalti_sdk::geometry::{Camera, Point, Vector, median};
+use smalti_sdk::messages::{Keyframe, Sighting};
 use smalti_vision::Pixel;
 
 const NEIGHBOURS: usize = 10;
@@ -13,6 +14,8 @@ const STIFFNESS: f64 = 1e-4;
 /// A plane is not followed beyond this factor of its points' depth, nor tilted beyond this cosine.
 const MAX_DEPTH_RATIO: f64 = 1.5;
 const LEAST_FACING: f64 = 0.25;
+/// A landmark's depth is known if its standard deviation is under this share of it.
+const KNOWN_SHARE: f64 = 0.1;
 
 /// Points in one camera's frame.
 pub struct Surface {
@@ -28,7 +31,17 @@ pub struct Facet {
     pub normal: Vector,
 }
 
+/// Whether a sighting says how far away its landmark is.
+pub fn has_depth(seen: &Sighting) -> bool {
+    seen.surface.is_some_and(|it| it.sigma.is_none_or(|sigma| sigma < KNOWN_SHARE * it.inverse_depth))
+}
+
 impl Surface {
+    pub fn of_keyframe(keyframe: &Keyframe) -> Self {
+        let known = keyframe.sightings.iter().filter(|seen| has_depth(seen));
+        Self::new(keyframe.camera, known.filter_map(|seen| seen.point_in_camera(&keyframe.camera)))
+    }
+
     pub fn new(camera: Camera, points: impl IntoIterator<Item = Point>) -> Self {
         let in_front = points.into_iter().filter(|point| point.z > 0.0);
         Self { camera, samples: in_front.map(|it| Vector::new(it.x, it.y, 1.0) / it.z).collect() }

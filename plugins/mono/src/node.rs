@@ -3,12 +3,13 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_sdk::geometry::Camera;
-use smalti_sdk::messages::{AppliedCorrections, Basis, CameraPose, Change, Correction, Estimate, Frame};
+use smalti_sdk::messages::{AppliedCorrections, Basis, CameraPose, Correction, Estimate, Frame};
 use smalti_sdk::prelude::*;
 
 use crate::start::{Progress, Start, Started};
 use crate::tracking::{Revision, Tracked, Tracking};
 use smalti_sparse::picture::Picture;
+use smalti_sparse::solution::SCALE_IS_UNKNOWN;
 
 /// A run that loses a larger share of its frames gets a warning.
 const WORRYING_LOSS: f64 = 0.1;
@@ -69,8 +70,9 @@ impl Node for MonoTracker {
     const PORTS: &[Port] = ports![FRAME, POSE, CORRECTION, APPLIED];
     type Params = Params;
 
-    fn new(params: Params, _: &Host) -> Result<Self> {
-        let stage = Stage::Starting(Box::new(Start::new(params)));
+    fn new(params: Params, host: &Host) -> Result<Self> {
+        host.set_figure(SCALE_IS_UNKNOWN, 1.0);
+        let stage = Stage::Starting(Box::new(Start::new(params, 1)));
         Ok(Self {
             params,
             stage,
@@ -134,7 +136,7 @@ impl MonoTracker {
     }
 
     fn begin(&mut self, started: Started, host: &Host) -> Tracked {
-        let (tracking, tracked) = Tracking::new(self.params, started, host);
+        let (tracking, tracked) = Tracking::new(self.params, started, false, host);
         self.stage = Stage::Tracking(Box::new(tracking));
         tracked
     }
@@ -154,15 +156,9 @@ impl MonoTracker {
         revision.map_or(Ok(()), |revision| self.revise(revision, tick))
     }
 
-    fn revise(&mut self, Revision { moves, scale, late }: Revision, tick: &mut Tick) -> Result<()> {
-        let mut correction = Correction::new(self.basis, Change::Deform { moves, warp: None });
-        self.basis.epoch += 1;
-        self.placed += late.len();
-        correction.scale = scale.unwrap_or(1.0);
-        correction.late.extend(late.into_iter().map(|(stamp, pose)| CameraPose {
-            stamp,
-            estimate: Some(Estimate { basis: self.basis, ..Estimate::given(pose) }),
-        }));
+    fn revise(&mut self, revision: Revision, tick: &mut Tick) -> Result<()> {
+        self.placed += revision.late.len();
+        let correction = revision.correction(&mut self.basis);
         tick.host().count("corrections", 1.0);
         tick.write(CORRECTION, &correction)?;
         tick.write(APPLIED, &AppliedCorrections(vec![correction]))
@@ -170,7 +166,7 @@ impl MonoTracker {
 }
 
 /// What kept a start that got this far from getting further, and the remedy.
-fn obstacle(progress: Progress) -> &'static str {
+pub fn obstacle(progress: Progress) -> &'static str {
     match progress {
         Progress::Nothing => "none has a colour or grey image; give a recording that has them",
         Progress::Image => {

@@ -3,12 +3,13 @@
 use smalti_sdk::Host;
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::geometry::least_squares::Options;
-use smalti_sdk::messages::{Moves, Quality, Stamp};
+use smalti_sdk::messages::{Basis, CameraPose, Change, Correction, Estimate, Moves, Quality, Stamp};
 use smalti_sparse::picture::Picture;
 use smalti_sparse::search::Fix;
 use smalti_sparse::{Odometry, velocity};
 
 use crate::node::Params;
+use crate::observed::Observed;
 use crate::recognition::likely_keyframes;
 use crate::start::{Started, Waiting};
 
@@ -22,6 +23,8 @@ pub struct Tracking {
     params: Params,
     odometry: Odometry,
     keyframes_made: usize,
+    /// Every frame that was found since this was last emptied, if anyone wants them.
+    pub observed: Option<Vec<Observed>>,
 }
 
 /// A frame's result.
@@ -41,19 +44,45 @@ pub struct Revision {
     pub late: Vec<(Stamp, Pose)>,
 }
 
+impl Revision {
+    /// Its message, which takes `basis` to the next epoch.
+    pub fn correction(self, basis: &mut Basis) -> Correction {
+        let mut correction = Correction::new(*basis, Change::Deform { moves: self.moves, warp: None });
+        basis.epoch += 1;
+        correction.scale = self.scale.unwrap_or(1.0);
+        correction.late.extend(self.late.into_iter().map(|(stamp, pose)| CameraPose {
+            stamp,
+            estimate: Some(Estimate { basis: *basis, ..Estimate::given(pose) }),
+        }));
+        correction
+    }
+}
+
 impl Tracking {
     /// Takes over a new map. The result is that of its latest keyframe, with the frames before it as late ones.
-    pub fn new(params: Params, Started { map, backlog }: Started, host: &Host) -> (Self, Tracked) {
+    pub fn new(
+        params: Params,
+        Started { map, backlog }: Started,
+        observes: bool,
+        host: &Host,
+    ) -> (Self, Tracked) {
         let odometry = Odometry::new(map, params.landmarks);
         let Odometry { stamp, pose, nearest, .. } = odometry;
         host.count("keyframes", (nearest + 1) as f64);
-        let mut this = Self { params, odometry, keyframes_made: nearest + 1 };
+        let mut this =
+            Self { params, odometry, keyframes_made: nearest + 1, observed: observes.then(Vec::new) };
         this.odometry.map.remember(nearest, stamp.tick, pose);
         let mut late = this.retrace(backlog, host);
         let now = late.pop().unwrap_or((stamp, pose));
         (this.odometry.stamp, this.odometry.pose) = now;
         this.odometry.velocity = late.last().and_then(|before| velocity(before, &now)).unwrap_or_default();
         this.odometry.nearest = this.sow(stamp).unwrap_or(this.odometry.nearest);
+        if let Some(observed) = &mut this.observed {
+            let map = &this.odometry.map;
+            observed.retain(|it| map.keyframe_of(it.picture.stamp).is_none());
+            observed.extend((0..map.keyframes.len()).map(|keyframe| Observed::keyframe(map, keyframe)));
+            observed.sort_by_key(|it| it.picture.stamp.tick);
+        }
         let revision = Some(Revision { late, ..Revision::default() });
         let tracked = Tracked { stamp, pose: this.odometry.pose, quality: None, revision };
         (this, tracked)
@@ -98,10 +127,18 @@ impl Tracking {
         if picture.stamp.tick > odometry.stamp.tick + 1 {
             host.count("recoveries", 1.0);
         }
-        let mut revision = None;
-        if self.odometry.advance(picture, &fix) {
+        let (is_keyframe, mut revision) = (self.odometry.advance(picture, &fix), None);
+        if is_keyframe {
             host.count("keyframes", 1.0);
             revision = self.add_keyframe(picture, &fix);
+        }
+        if let Some(observed) = &mut self.observed {
+            let Odometry { map, nearest, .. } = &self.odometry;
+            observed.push(if is_keyframe {
+                Observed::keyframe(map, *nearest)
+            } else {
+                Observed::frame(map, picture, &fix)
+            });
         }
         let Odometry { stamp, pose, nearest, .. } = self.odometry;
         self.odometry.map.remember(nearest, stamp.tick, pose);

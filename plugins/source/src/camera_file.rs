@@ -44,7 +44,8 @@ impl Node for CameraFile {
         let text = camera.to_yaml(&self.found).or_else(|fault| {
             warn!("the calibration that was found is not saved, as {fault}");
             camera.to_yaml(&SensorCalibration::default())
-        })?;
+        });
+        let Ok(text) = text else { return Ok(()) };
         // An earlier run's file has been moved away by now, so one that is here is the user's, or this run's input.
         let folder = host.output_dir();
         let mut names =

@@ -1,5 +1,6 @@
 //! The sparse layer: a front end that follows landmarks, and a back end whose pose graph the dense map follows.
 
+mod batch;
 mod bundle;
 mod calibration;
 mod corners;
@@ -12,6 +13,7 @@ mod tests;
 mod tracks;
 mod verifier;
 
+pub use batch::BatchSolver;
 pub use bundle::BundleAdjuster;
 pub use calibration::Calibrator;
 pub use corners::Corners;
@@ -21,4 +23,13 @@ pub use places::Places;
 pub use smalti_sdk::messages::Keyframe;
 pub use verifier::Verifier;
 
-smalti_sdk::export_nodes!(Features, Calibrator, KeyframeList, Corners, Places, Verifier, BundleAdjuster);
+smalti_sdk::export_nodes!(
+    Features,
+    Calibrator,
+    KeyframeList,
+    Corners,
+    Places,
+    Verifier,
+    BundleAdjuster,
+    BatchSolver
+);

@@ -24,6 +24,8 @@ pub struct Options {
     /// A calibration file, a bag's camera-info topic, or `FX,FY,CX,CY` in pixels. Without it, the
     /// recording's own, or the published calibration of a known data set.
     pub camera: Option<String>,
+    /// For a single camera without any calibration: whether to guess one, which the graph must then estimate.
+    pub guess_camera: bool,
     /// The colour camera, given in the same way, if the depth is not registered to it. `camera` is then
     /// the depth camera.
     pub colour_camera: Option<String>,
@@ -162,6 +164,7 @@ impl Default for Options {
         Self {
             kind: Sensor::Rgbd,
             camera: None,
+            guess_camera: false,
             colour_camera: None,
             colour_from_depth: None,
             right_camera: None,

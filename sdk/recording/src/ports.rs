@@ -5,6 +5,7 @@ use smalti_sdk::messages::{
 };
 use smalti_sdk::prelude::*;
 
+use crate::camera::GUESS_SIGMA;
 use crate::{Moment, RecordedCamera, Shot};
 
 const FRAME: Output<Frame> =
@@ -21,8 +22,10 @@ const MASK: Output<Mask> =
     Output::new("mask", "The pixels to leave out, if `mask` has an image for the frame.");
 const PHOTO: Output<Frame> =
     Output::new("photo", "With `full_colour`: the frame's view at the resolution of its colour.");
-const CALIBRATION: Output<SensorCalibration> =
-    Output::new("calibration", "At the first frame, the depth's noise, if the calibration file gives it.");
+const CALIBRATION: Output<SensorCalibration> = Output::new(
+    "calibration",
+    "At the first frame: the depth's noise and the IMU's place, or that the lens is a guess.",
+);
 const CAMERA: Output<RecordedCamera> =
     Output::new("camera", "At the first frame, a recording's lenses and corrections, for `output.camera`.");
 
@@ -53,6 +56,7 @@ pub fn emit(
     let mut remaining = SensorCalibration::default();
     remaining.noise_at_1m = camera.as_ref().and_then(|camera| camera.applied.noise_at_1m);
     remaining.imu_position = imu_position;
+    remaining.focal_sigma = camera.as_ref().and_then(|camera| camera.guessed_size).map(|_| GUESS_SIGMA);
     write_if_wired(tick, CALIBRATION, Some(remaining).filter(|it| *it != SensorCalibration::default()))?;
     write_if_wired(tick, CAMERA, camera)?;
     imu.map_or(Ok(()), |samples| tick.write(IMU, &Imu { stamp, samples }))

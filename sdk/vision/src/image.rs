@@ -127,6 +127,11 @@ pub(crate) struct Level {
 }
 
 impl Pyramid {
+    /// The pixels of the full image, row by row.
+    pub fn pixels(&self) -> &[u8] {
+        &self.levels[0].image.pixels
+    }
+
     /// Shrinks `image` to each size.
     pub fn new(image: GreyImage) -> Self {
         let between = image.two_thirds();

@@ -15,6 +15,7 @@ use super::consensus::{DEPTH_SHARE, locate_by_descriptors};
 use crate::cells::Vacancies;
 use crate::depth::DepthImage;
 use crate::picture::Picture;
+use crate::surface::{Surface, has_depth};
 
 /// This many matches are believed without patches.
 const SURE_MATCHES: usize = 12;
@@ -45,6 +46,8 @@ pub struct Overlap {
     pub depth_m: f64,
     /// The known keyframe's landmarks, as the live one sees them.
     pub sightings: Vec<Sighting>,
+    /// Without depth images: the length of the live one's unit in the known one's.
+    pub scale: Option<f64>,
 }
 
 /// Two keyframes, ready to be compared.
@@ -73,7 +76,20 @@ pub fn compare(known: &Keyframe, live: &Keyframe, guess: Option<Pose>) -> Option
             .or_else(|| Overlap::new(&location, &matches, &[]).filter(|_| is_sure))
     })?;
     overlap.sightings.retain(|_| !known.sightings.is_empty());
+    if known.depth.is_none() && live.depth.is_none() {
+        overlap.scale = scale(known, live, &overlap);
+    }
     Some(overlap)
+}
+
+fn scale(known: &Keyframe, live: &Keyframe, overlap: &Overlap) -> Option<f64> {
+    let surface = Surface::of_keyframe(live);
+    let ratio = |seen: &Sighting| {
+        let point =
+            known.sightings.iter().find(|it| it.landmark == seen.landmark)?.point_in_camera(&known.camera)?;
+        Some(overlap.known_from_live.inverse_transform_point(&point).z / surface.at(seen.pixel)?.point.z)
+    };
+    median(overlap.sightings.iter().filter_map(ratio)).filter(|scale| *scale > 0.0)
 }
 
 /// The `known_from_live` that most matches of features agree on, with those matches. Their world is the known camera.
@@ -95,6 +111,7 @@ impl Overlap {
             information,
             depth_m,
             sightings: inliers.iter().filter_map(|&at| sightings.get(at).copied()).collect(),
+            scale: None,
         })
     }
 }
@@ -103,6 +120,7 @@ impl<'a> Pair<'a> {
     fn new(known: &'a Keyframe, live: &'a Keyframe) -> Option<Self> {
         let mut anchors =
             Vec::from_iter(known.sightings.iter().copied().filter(|seen| seen.surface.is_some()));
+        anchors.retain(|anchor| known.depth.is_some() || has_depth(anchor));
         if let (true, Some(features), Some(depth)) =
             (known.sightings.is_empty(), &known.features, DepthImage::of(known))
         {

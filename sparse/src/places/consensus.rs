@@ -6,6 +6,7 @@ use smalti_vision::{Correspondence, Location, Measurement, PnpOptions, locate, r
 
 use super::descriptors::{Match, matches};
 use crate::depth::DepthImage;
+use crate::surface::Surface;
 
 /// Without the live depth, a pose is sought among this many of the clearest matches.
 const CLEAREST: usize = 50;
@@ -14,6 +15,8 @@ const MIN_MATCHES: usize = 7;
 const WORDS: usize = 16;
 /// One reading of depth errs by about this share.
 pub const DEPTH_SHARE: f64 = 0.01;
+/// What a depth that is only guessed from the landmarks around a corner adds to its error.
+const GUESSED_DEPTH_PX: f64 = 1.5;
 /// Two points nearer than this many times their errors may be one corner, and say nothing of each other.
 const LEAST_APART: f64 = 1.5;
 
@@ -22,12 +25,16 @@ type Set = [u64; WORDS];
 
 /// The live camera's place in the known one, and the matches that were considered.
 pub fn locate_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Location, Vec<Correspondence>)> {
-    let (depth, features) = (DepthImage::of(known)?, [known.features.as_ref()?, live.features.as_ref()?]);
+    let (depth, features) = (DepthImage::of(known), [known.features.as_ref()?, live.features.as_ref()?]);
+    let surface = depth.is_none().then(|| Surface::of_keyframe(known));
+    let point =
+        |pixel| depth.as_ref().map_or_else(|| Some(surface.as_ref()?.at(pixel)?.point), |it| it.point(pixel));
     let pair = |Match { indices: [first, second], is_clear }| {
         let (first, second) = (features[0].keypoints[first], features[1].keypoints[second]);
         let sigma_px = second.sigma_px.hypot(first.sigma_px * live.camera.fx / known.camera.fx);
+        let sigma_px = sigma_px.hypot(if depth.is_some() { 0.0 } else { GUESSED_DEPTH_PX });
         let measurement = Measurement::at(second.pixel, sigma_px);
-        Some((Correspondence { point_in_world: depth.point(first.pixel)?, measurement }, is_clear))
+        Some((Correspondence { point_in_world: point(first.pixel)?, measurement }, is_clear))
     };
     let all = Vec::from_iter(matches(features[0], features[1]).into_iter().filter_map(pair));
     let options = PnpOptions { min_inliers: MIN_MATCHES, ..PnpOptions::default() };

@@ -12,7 +12,6 @@ const NODES: usize = SIDE.pow(3) as usize;
 /// A reading speaks for this many voxels or standard deviations to each side of its surface.
 const BAND_VOXELS: f32 = 4.0;
 const BAND_SIGMAS: f32 = 3.0;
-const LEAST_BEHIND_VOXELS: f32 = 2.0;
 /// A node is beside a surface that was seen if some reading was within this share of its band.
 const BESIDE_SHARE: f32 = 0.4;
 /// Space that was seen through counts this much less than a surface. Poses are not exact, and thin things would go.
@@ -89,8 +88,8 @@ impl Block {
                 let Some(reading) = projector.index_of(&point).map(|at| &map.readings[at]) else { continue };
                 let (distance_m, band_m) =
                     ((reading.depth_m - point.z) * reading.facing, band_m(reading, voxel_m));
-                // At a slant the band runs far along the ray, and out of anything thin. Less must do there.
-                let behind_m = (band_m * reading.facing).max(LEAST_BEHIND_VOXELS * voxel_m);
+                // At a slant a wide band runs far along the ray, and out of anything thin.
+                let behind_m = (band_m * reading.facing).max(BAND_VOXELS * voxel_m);
                 if reading.depth_m > 0.0 && distance_m > -behind_m {
                     // What lies behind a surface is only guessed, and may be the far side of something thin.
                     let trust = if distance_m > band_m {

@@ -27,14 +27,17 @@ pub struct Waiting {
     link: Option<(Rotation, f64)>,
 }
 
-/// The oldest first.
-#[derive(Default)]
-pub struct Backlog(pub Vec<Waiting>);
+/// The oldest first, and how many times the usual limits it may hold.
+pub struct Backlog(pub Vec<Waiting>, usize);
 
 impl Backlog {
+    pub fn new(patience: usize) -> Self {
+        Self(Vec::new(), patience)
+    }
+
     /// Adds a picture. If that makes too many, one becomes an echo, or else the oldest goes without a pose.
     pub fn push(&mut self, picture: Picture, reference_tick: u64, spots: Spots) {
-        let most = (MAX_PIXELS / picture.camera.pixels().max(1)).clamp(2, MAX_PICTURES);
+        let most = self.1 * (MAX_PIXELS / picture.camera.pixels().max(1)).clamp(2, MAX_PICTURES);
         self.0.push(Waiting { picture, echoes: Vec::new(), tracks: (reference_tick, spots), link: None });
         self.relink(self.0.len() - 1);
         if self.0.len() <= most {

@@ -80,8 +80,9 @@ struct View {
 }
 
 impl Start {
-    pub fn new(params: Params) -> Self {
-        Self { params, progress: Progress::Nothing, attempt: None, backlog: Backlog::default() }
+    /// With more `patience` than one, as many times as many frames can wait for their poses.
+    pub fn new(params: Params, patience: usize) -> Self {
+        Self { params, progress: Progress::Nothing, attempt: None, backlog: Backlog::new(patience) }
     }
 
     /// Takes the next picture, and starts if it can.

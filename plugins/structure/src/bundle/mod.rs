@@ -2,7 +2,7 @@
 
 mod adjustment;
 mod graph;
-mod inertial;
+pub mod inertial;
 mod joins;
 mod revisits;
 mod solver;

@@ -166,7 +166,7 @@ pub fn measure(known: &Keyframe, live: &Keyframe, guess: Option<Pose>, sensor: &
     let (ticks, motion) =
         ([known.stamp.tick, live.stamp.tick], from * overlap.known_from_live * to.inverse());
     let mut edge = Edge::new(EdgeKind::Loop, sensor, ticks, motion, information);
-    edge.sightings = overlap.sightings;
+    (edge.sightings, edge.scale) = (overlap.sightings, overlap.scale);
     Some(edge)
 }
 

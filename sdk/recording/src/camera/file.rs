@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use smalti_formats::calibration::{self, Calibration};
-use smalti_sdk::geometry::Distortion;
+use smalti_sdk::geometry::{Distortion, Lens};
 use smalti_sdk::messages::SensorCalibration;
 use smalti_sdk::prelude::*;
 
-use super::Optics;
+use super::{Described, Optics};
 use crate::footage::Unit;
 
 /// A calibration file cannot state a coarser unit, nor any for images of floats.
@@ -21,6 +21,9 @@ pub struct RecordedCamera {
     lenses: String,
     has_depth: bool,
     pub(crate) applied: SensorCalibration,
+    /// The size of the images, if their lens is only a guess.
+    #[serde(default)]
+    pub(crate) guessed_size: Option<[u32; 2]>,
 }
 
 impl Message for RecordedCamera {
@@ -35,7 +38,7 @@ impl RecordedCamera {
     /// A single camera, to which nothing is applied yet.
     pub(crate) fn mono(optics: &Optics) -> Self {
         let lenses = lenses(optics) + &imu(&optics.lead.calibration);
-        Self { lenses, has_depth: false, applied: SensorCalibration::default() }
+        Self { lenses, has_depth: false, applied: SensorCalibration::default(), guessed_size: None }
     }
 
     /// The same with depth. A unit that is only usual is not written, as the sensor's next recording may be in
@@ -54,7 +57,11 @@ impl RecordedCamera {
 
     /// The file, with what was `found` to remain added to what was applied. It fails if no reader would take it.
     pub fn to_yaml(&self, found: &SensorCalibration) -> Result<String> {
-        let Self { lenses, has_depth, applied } = self;
+        let Self { lenses, has_depth, applied, guessed_size } = self;
+        let lenses = match guessed_size {
+            Some(size) => &estimated(found, *size).context("the lens is only a guess")?,
+            None => lenses,
+        };
         // Finer than any sensor, and without the last digits of a sum.
         let tidy = |value: f64| (value * 1e7).round() / 1e7 + 0.0;
         let mut text = format!("# Give this file to `smalti run` as `--camera FILE`.\n{lenses}");
@@ -73,6 +80,20 @@ impl RecordedCamera {
             .map_err(|error| smalti_sdk::anyhow!(error.cause))?;
         Ok(text)
     }
+}
+
+/// The lens that was found, for images of `size`.
+fn estimated(found: &SensorCalibration, size: [u32; 2]) -> Option<String> {
+    let (Lens { camera, distortion }, percent) = (found.lens?, 100.0 * found.focal_sigma?);
+    let (binning, tidy) = (f64::from(size[0] / camera.width), |value: f64| (value * 1e3).round() / 1e3);
+    let [cx, cy] = [camera.cx, camera.cy].map(|at| (at + 0.5) * binning - 0.5);
+    let mut calibration =
+        Calibration::new([camera.fx * binning, camera.fy * binning, cx, cy].map(tidy), Some(size));
+    calibration.distortion = distortion;
+    let lenses = lenses(&Described { calibration, origin: String::new() }.into());
+    Some(format!(
+        "# It was estimated from a recording. The focal length's standard deviation is {percent:.1}%.\n{lenses}"
+    ))
 }
 
 pub(crate) fn delay_entry(delay_s: f64) -> String {

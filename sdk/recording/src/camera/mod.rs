@@ -29,6 +29,11 @@ const MIN_FOCAL_SHARE: f64 = 0.1;
 const USUAL_CENTRE_OFFSET: f64 = 0.15;
 /// Two sizes show one view only if they have the same shape, to within this share.
 const SHAPE_TOLERANCE: f64 = 0.01;
+/// A phone's main camera is like a lens of this focal length on film of this width, once its video is stabilised.
+const USUAL_FOCAL_MM: f64 = 29.0;
+const FILM_WIDTH_MM: f64 = 36.0;
+/// The standard deviation of such a guess, as a share of it.
+pub(crate) const GUESS_SIGMA: f64 = 0.3;
 
 /// The error for a recording that has no calibration, and was given none.
 #[derive(Debug)]
@@ -73,6 +78,8 @@ pub(crate) struct Clues {
     /// Which of a calibration file's cameras took the lead images.
     pub first_camera: usize,
     pub style: Option<Style>,
+    /// The focal length that a video's metadata states, for film that is 36 mm wide.
+    pub focal_mm: Option<f64>,
 }
 
 impl From<Described> for Optics {
@@ -111,6 +118,20 @@ pub(crate) fn find(footage: &Footage, options: &Options) -> Result<Optics> {
         optics.partner_from_lead = Some(extrinsics(&locate(folder, name, "correct `colour_from_depth`")?)?);
     }
     Ok(optics)
+}
+
+/// A first guess of a single camera that nothing describes.
+pub(crate) fn guess(footage: &Footage, size: [u32; 2]) -> Described {
+    let (stated_mm, [width, height]) = (footage.clues.focal_mm, size.map(f64::from));
+    let focal = width.max(height) * stated_mm.unwrap_or(USUAL_FOCAL_MM) / FILM_WIDTH_MM;
+    let origin = match stated_mm {
+        Some(focal_mm) => format!("a first guess by the {focal_mm} mm that the video states"),
+        None => "a first guess, as there is no calibration".into(),
+    };
+    Described {
+        calibration: Calibration::new([focal, focal, (width - 1.0) / 2.0, (height - 1.0) / 2.0], Some(size)),
+        origin,
+    }
 }
 
 fn unknown(footage: &Footage) -> UnknownCamera {

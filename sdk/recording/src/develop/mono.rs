@@ -6,7 +6,7 @@ use smalti_sdk::{Array, Result};
 
 use super::remap::Remap;
 use super::{Developed, Studio, Uncorrected};
-use crate::camera::RecordedCamera;
+use crate::camera::{RecordedCamera, UnknownCamera};
 use crate::damage::{Damage, Kind, first_agreed};
 use crate::footage::Footage;
 use crate::still::{Image, Still};
@@ -14,7 +14,12 @@ use crate::{Fact, Options, Shot, blank_frame, camera};
 
 pub(super) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact>) -> Result<Uncorrected> {
     let size = first_agreed(footage.takes(), |take| checked_size(&take.lead))?.unwrap_or_default();
-    let mut camera = camera::find(footage, options)?.lead;
+    let (mut camera, is_guessed) = match camera::find(footage, options) {
+        Err(error) if options.guess_camera && error.is::<UnknownCamera>() => {
+            (camera::guess(footage, size), true)
+        }
+        found => (found?.lead, false),
+    };
     camera.check(size)?;
     camera.calibration.size = Some(size);
     facts.push(("camera", camera.words(size)));
@@ -27,7 +32,8 @@ pub(super) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact
         let blank = blank_frame(take.lead.time, remap.camera());
         developed(colour.map(|colour| Shot::Frame(Frame { colour: Some(colour), ..blank })))
     });
-    let recorded = RecordedCamera::mono(&camera.clone().into());
+    let mut recorded = RecordedCamera::mono(&camera.clone().into());
+    recorded.guessed_size = is_guessed.then_some(size);
     Ok((Studio { remap: for_masks, ..studio }, camera, recorded))
 }
 

@@ -22,6 +22,8 @@ const FILTERS: &str = "settb=1/1000000,showinfo,setpts=N/TB";
 /// A frame's time is logged before the frame is sent, so this wait ends only if the log's form has changed.
 const PATIENCE: Duration = Duration::from_secs(30);
 const MAX_HEADER_LINE: u64 = 64;
+/// Any other focal length in the metadata is taken for a mistake.
+const LENSES_MM: std::ops::RangeInclusive<f64> = 10.0..=200.0;
 
 /// One stream of pictures in a file.
 #[derive(Debug, PartialEq)]
@@ -34,6 +36,8 @@ pub(super) struct Track {
     pub rate_hz: Option<f64>,
     /// By the duration and the rate.
     pub frames: Option<usize>,
+    /// The focal length in the file's metadata, as for 35 mm film.
+    pub focal_mm: Option<f64>,
 }
 
 impl Track {
@@ -83,6 +87,10 @@ fn described(file: &Path, log: &str) -> Vec<Track> {
         let mut parts = line.strip_prefix("Duration: ")?.split(',').next()?.split(':');
         parts.try_fold(0.0, |sum, part| Some(60.0 * sum + part.parse::<f64>().ok()?))
     });
+    let focal_mm = lines().find_map(|line| {
+        let (_, value) = line.split_once(':').filter(|(key, _)| key.contains("focal_length.35mm"))?;
+        value.trim().parse().ok().filter(|it| LENSES_MM.contains(it))
+    });
     let track = |line: &str| {
         let (id, details) = line.strip_prefix("Stream #0:")?.split_once(": Video: ")?;
         let words = Vec::from_iter(details.split([' ', ',', '(']).filter(|word| !word.is_empty()));
@@ -99,6 +107,7 @@ fn described(file: &Path, log: &str) -> Vec<Track> {
             is_depth: words.iter().any(|word| word.starts_with("gray16")),
             size,
             rate_hz,
+            focal_mm,
             frames: duration_s
                 .zip(rate_hz)
                 .map(|(duration_s, rate_hz)| (duration_s * rate_hz).round() as usize),
@@ -243,9 +252,11 @@ mod tests {
     fn the_log_gives_tracks_and_times() {
         let log = "[info]   Duration: 00:01:00.50, start: 0.000000, bitrate: 9 kb/s\n\
             [info]   Stream #0:0[0x1](und): Video: h264 (High) (avc1 / 0x31637661), yuv420p(tv), 64x48 [SAR 1:1], 30 fps\n\
+            [info]       com.apple.quicktime.camera.focal_length.35mm_equivalent: 26\n\
             [info]   Stream #0:1: Audio: aac, 44100 Hz\n\
             [info]   Stream #0:2(eng): Video: rawvideo (b16g / 0x67363162), gray16be, 32x24, 10 fps, 10 tbr\n\
             [info]   Stream #0:3: Video: mjpeg, yuvj420p, 600x600, 90k tbr (attached pic)";
+        assert_eq!(described("a.mkv".as_ref(), log)[0].focal_mm, Some(26.0));
         let seen = |track: Track| (track.index, track.is_depth, track.size, track.frames);
         let tracks = Vec::from_iter(described("a.mkv".as_ref(), log).into_iter().map(seen));
         assert_eq!(tracks, [(0, false, Some([64, 48]), Some(1815)), (2, true, Some([32, 24]), Some(605))]);

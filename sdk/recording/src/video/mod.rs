@@ -89,7 +89,7 @@ impl Container for Videos {
         let origins = [Some(lead), partner].map(|track| track.map(Track::name));
         let unit = Unit::usual(1000.0, "a video");
         let mut footage = Footage::new(&self.input, paths::parent(&lead.file), origins, unit);
-        footage.total = lead.frames;
+        (footage.total, footage.clues.focal_mm) = (lead.frames, lead.focal_mm);
         footage.clues.namesake = Some(lead.file.clone());
         footage.clues.files = [Some(lead), partner]
             .map(|track| track.map(|track| track.file.with_extension("yaml")).filter(|file| file.exists()));

@@ -1,9 +1,10 @@
-//! What a depth camera does that its lens's calibration does not say.
+//! What a camera does that its frames' pinhole does not say.
 
 use serde::{Deserialize, Serialize};
-use smalti_geometry::{Camera, Vector};
+use smalti_geometry::{Camera, Lens, Vector};
 
 use super::Frame;
+use super::soundness::check_images;
 use crate::{Message, Result, ensure};
 
 /// What remains to be corrected in frames as their source sends them. The default changes nothing.
@@ -22,6 +23,12 @@ pub struct SensorCalibration {
     /// Where the IMU is in the camera's frame, if that is known.
     #[serde(default)]
     pub imu_position: Option<Vector>,
+    /// The standard deviation of the focal length as a share of it, if that was guessed or estimated and not calibrated.
+    #[serde(default)]
+    pub focal_sigma: Option<f64>,
+    /// The lens that was estimated in place of the frames' pinhole. It may be for those frames once binned.
+    #[serde(default)]
+    pub lens: Option<Lens>,
 }
 
 impl SensorCalibration {
@@ -47,9 +54,12 @@ impl Message for SensorCalibration {
         let sum = self.colour_delay_s + self.readout_s + self.depth_distortion.iter().sum::<f64>();
         ensure!(
             (sum + self.imu_position.unwrap_or_default().sum()).is_finite()
-                && self.noise_at_1m.is_none_or(|noise| noise > 0.0 && noise.is_finite()),
+                && [self.noise_at_1m, self.focal_sigma]
+                    .into_iter()
+                    .flatten()
+                    .all(|it| it > 0.0 && it.is_finite()),
             "a sensor's calibration is not finite, or its noise is not positive"
         );
-        Ok(())
+        self.lens.map_or(Ok(()), |lens| check_images(&lens.camera, []))
     }
 }

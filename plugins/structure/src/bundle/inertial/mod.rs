@@ -7,8 +7,7 @@ mod tests;
 
 use std::sync::Arc;
 
-pub use preintegration::Samples;
-use preintegration::{Errors, Preintegrated};
+pub use preintegration::{Errors, Preintegrated, Samples};
 use smalti_sdk::Result;
 use smalti_sdk::geometry::least_squares::{Accumulator, Block, Loss, Options};
 use smalti_sdk::geometry::nalgebra::{SMatrix, SVector, Vector1};
@@ -17,7 +16,7 @@ use smalti_vision::{Bundle, Factors};
 
 use crate::tracks::NOISE_MARGIN;
 
-const GRAVITY_M_PER_S2: f64 = 9.81;
+pub const GRAVITY_M_PER_S2: f64 = 9.81;
 const GRAVITY_SIGMA: f64 = 0.02;
 /// The noise densities of a good gyroscope and accelerometer, in rad/s/√Hz and m/s²/√Hz. The residuals may show more,
 /// as they do on a vehicle that shakes. At first they are taken to be this many times as much.

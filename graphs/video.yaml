@@ -1,0 +1,77 @@
+version: 1
+about: One camera's video to a 3D mesh. It needs no calibration.
+extend: posed
+stages: [survey, depth, map]
+nodes:
+  source:
+    params: { kind: mono, guess_camera: true, poses: null, imu: true, odometry: true }
+
+  # The first pass finds the lens, the path and its scale.
+  features:
+    use: structure.mono_features
+    stage: survey
+    inputs: { frame: source.frame, mask: [{ from: source.mask, optional: true }] }
+  corners:
+    use: structure.corners
+    stage: survey
+    inputs: { keyframes: features.keyframes }
+  places:
+    use: structure.places
+    stage: survey
+    inputs:
+      keyframes: { from: corners.keyframes, optional: true }
+  verifier:
+    use: structure.verifier
+    stage: survey
+    inputs:
+      keyframes: { from: corners.keyframes, optional: true }
+      candidates: [{ from: places.candidates, optional: true }]
+      pose: features.pose
+      applied: features.applied
+  bundle:
+    use: structure.batch
+    stage: survey
+    inputs:
+      frames: features.frames
+      pose: features.pose
+      applied: features.applied
+      loops: [{ from: verifier.edges, optional: true }]
+      sensor: { from: source.calibration, optional: true }
+      imu: { from: source.imu, optional: true }
+      robot: { from: source.odometry, optional: true }
+      given: { from: source.pose, optional: true }
+  camera:
+    use: output.camera
+    stage: survey
+    inputs:
+      camera: { from: source.camera, optional: true }
+      calibration: { from: bundle.calibration, optional: true }
+
+  # The second finds depth.
+  views:
+    use: depth.views
+    stage: depth
+    inputs: { frame: source.frame, solution: bundle.solution }
+  sweep:
+    use: depth.multiview
+    stage: depth
+    inputs:
+      view: views.view
+      solution: bundle.solution
+      mask: [{ from: source.mask, optional: true }]
+
+  # The third fuses it, as for a depth camera.
+  replay:
+    use: depth.replay
+    inputs: { frame: source.frame, solution: bundle.solution, maps: sweep.maps }
+  prepare:
+    # The sweep has limited the range already.
+    params: { near_m: 0.0001, far_m: 10000, binning: 1 }
+    inputs: { frame: replay.frame, pose: null, mask: null, calibration: null }
+  fusion:
+    # Depth maps are far apart, and each has been checked against others.
+    params: { stable_confidence: 1, snapshot_every: 10 }
+    inputs: { pose: replay.pose }
+  # A saved map cannot be found from one camera.
+  saved: null
+  locate: null
