@@ -12,10 +12,8 @@ const NODES: usize = SIDE.pow(3) as usize;
 /// A reading speaks for this many voxels or standard deviations to each side of its surface.
 const BAND_VOXELS: f32 = 4.0;
 const BAND_SIGMAS: f32 = 3.0;
-/// A node is beside a surface that was seen if some reading was within this share of its band.
-const BESIDE_SHARE: f32 = 0.4;
 /// Space that was seen through counts this much less than a surface. Poses are not exact, and thin things would go.
-const CARVING: f32 = 0.3;
+const CARVING: f32 = 0.25;
 
 /// A place on the lattice, in voxels or in blocks.
 pub type Place = [i32; 3];
@@ -31,8 +29,6 @@ pub struct Block {
     pub place: Place,
     /// Of each node: the sum of weighted distances, which are positive in front, and that of the weights.
     sums: Box<[[f32; 2]; NODES]>,
-    /// For each row of nodes, a bit for each that is beside a surface.
-    beside: [u8; NODES / SIDE as usize],
 }
 
 /// How far to each side of its surface a reading speaks.
@@ -44,7 +40,7 @@ impl Field {
     pub fn new(voxel_m: f32, mut places: Vec<Place>) -> Self {
         places.sort_unstable();
         let indices = places.iter().copied().zip(0..).collect();
-        let empty = |place| Block { place, sums: Box::new([[0.0; 2]; NODES]), beside: [0; _] };
+        let empty = |place| Block { place, sums: Box::new([[0.0; 2]; NODES]) };
         let blocks = places.into_iter().map(empty).collect();
         Self { voxel_m, blocks, indices }
     }
@@ -64,11 +60,6 @@ impl Block {
     pub fn distance_m(&self, [x, y, z]: Place) -> f32 {
         let [sum, weight] = self.sums[((z * SIDE + y) * SIDE + x) as usize];
         sum / weight
-    }
-
-    /// Behind an outline, what is only guessed to be solid meets free space too. No reading has ever been near that.
-    pub fn is_beside_surface(&self, [x, y, z]: Place) -> bool {
-        self.beside[(z * SIDE + y) as usize] >> x & 1 == 1
     }
 
     fn integrate(&mut self, map: &DepthMap, voxel_m: f32) {
@@ -99,7 +90,6 @@ impl Block {
                     };
                     // By the node's own depth: a view that sees through it is no less sure for seeing far.
                     let weight = trust * reading.facing / (point.z * point.z);
-                    self.beside[row] |= u8::from(distance_m.abs() < BESIDE_SHARE * band_m) << x;
                     *sums = [sums[0] + weight * distance_m.min(band_m), sums[1] + weight];
                 }
             }

@@ -46,8 +46,7 @@ pub fn mesh(field: &Field, views: &dyn Views) -> TriangleMesh {
 struct Around {
     first: Place,
     voxel_m: f32,
-    /// Each with whether it is beside a surface that was seen.
-    distances: Vec<(f32, bool)>,
+    distances: Vec<f32>,
 }
 
 fn stepped(mut place: Place, axis: usize, step: i32) -> Place {
@@ -63,22 +62,21 @@ impl Around {
         let distance = |node: Place| {
             let [x, y, z] = node.map(|at| at.div_euclid(SIDE) + 1);
             let block = near[(x + 3 * y + 9 * z) as usize];
-            let node = node.map(|at| at.rem_euclid(SIDE));
-            block.map_or((f32::NAN, false), |it| (it.distance_m(node), it.is_beside_surface(node)))
+            block.map_or(f32::NAN, |it| it.distance_m(node.map(|at| at.rem_euclid(SIDE))))
         };
         let distances = (0..PADDED.pow(3)).map(|at| distance(cube(at, PADDED))).collect();
         Self { first: block.place.map(|at| at * SIDE), voxel_m: field.voxel_m, distances }
     }
 
-    fn at(&self, [x, y, z]: Place) -> (f32, bool) {
+    fn at(&self, [x, y, z]: Place) -> f32 {
         self.distances[(((z + 1) * PADDED + y + 1) * PADDED + x + 1) as usize]
     }
 
     /// How far along the edge from a node the surface crosses it.
     fn crossing(&self, node: Place, axis: usize) -> Option<f32> {
-        let [(from, is_seen), (to, is_other_seen)] = [node, stepped(node, axis, 1)].map(|it| self.at(it));
+        let [from, to] = [node, stepped(node, axis, 1)].map(|it| self.at(it));
         let is_crossed = (from < 0.0 && to >= 0.0) || (from >= 0.0 && to < 0.0);
-        (is_crossed && (is_seen || is_other_seen)).then(|| from / (from - to))
+        is_crossed.then(|| from / (from - to))
     }
 
     /// The mean of the crossings of a cell's edges.
@@ -102,7 +100,7 @@ impl Around {
             self.crossing(node, axis)?;
             let steps = [[0, 0], [-1, 0], [-1, -1], [0, -1]];
             let mut quad = steps.map(|[u, v]| self.vertex(stepped(stepped(node, axis + 1, u), axis + 2, v)));
-            if self.at(node).0 >= 0.0 {
+            if self.at(node) >= 0.0 {
                 quad.reverse();
             }
             Some(quad)
