@@ -14,7 +14,8 @@ fn room(camera: Camera) -> Simulation {
 /// The share of a mesh's vertices that are within 4 cm of the room, and its triangles.
 fn on_the_room(sandbox: &Sandbox, file: &str) -> (f64, usize) {
     let (mesh, room) = (smalti_mesh::read(&sandbox.path(file)).unwrap(), Simulation::new(Scene::Room, 0));
-    let is_near = |it: &&[f32; 3]| room.distance_to_surface(&(room.pose(0) * Point::from(it.map(f64::from)))) < 0.04;
+    let is_near =
+        |it: &&[f32; 3]| room.distance_to_surface(&(room.pose(0) * Point::from(it.map(f64::from)))) < 0.04;
     (mesh.positions.iter().filter(is_near).count() as f64 / mesh.positions.len() as f64, mesh.triangles.len())
 }
 
@@ -28,12 +29,22 @@ fn a_run_and_its_saved_map_give_a_textured_mesh_of_the_room() {
         let path = sandbox.path("room").join(line.split_once(' ').unwrap().1);
         write_colour(&path, [320, 240], &fine.frame(frame).colour).unwrap();
     }
-    let run = |out: &str| sandbox.call(&format!("run structure room --export textured,gltf --triangles 9000 --out {out}"));
-    run("one").expect_status(0).expect_stdout(&["mesh.obj", "mesh.mtl", "mesh.jpg", "the textured mesh as glTF"]);
+    let run = |out: &str| {
+        sandbox.call(&format!("run structure room --export textured,gltf --triangles 9000 --out {out}"))
+    };
+    run("one").expect_status(0).expect_stdout(&[
+        "mesh.obj",
+        "mesh.mtl",
+        "mesh.jpg",
+        "the textured mesh as glTF",
+    ]);
     run("two").expect_status(0);
     sandbox.expect_same_files("one", "two", &["mesh.obj", "mesh.jpg", "mesh.glb"]);
     let counters = &sandbox.stats("one")["nodes"]["textured"]["counters"];
-    assert!(counters["photos"] == counters["keyframes"] && counters["photos"].as_f64() > Some(3.0), "{counters}");
+    assert!(
+        counters["photos"] == counters["keyframes"] && counters["photos"].as_f64() > Some(3.0),
+        "{counters}"
+    );
 
     sandbox.call("mesh one --out saved.obj --triangles 5000").expect_status(0).expect_stdout(&["textured"]);
     for (file, most) in [("one/mesh.obj", 9000), ("saved.obj", 5000)] {
@@ -49,8 +60,12 @@ fn what_cannot_be_textured_says_why_and_keeps_the_rest() {
     let run = |flags: &str| sandbox.call(&format!("run icp-fusion room {flags}"));
     run("--triangles 500").expect_status(2).expect_stderr(&["--export textured"]);
     run("--export textured --triangles 5").expect_status(2).expect_stderr(&["--triangles"]);
-    run("--export textured --set textured.crop=[[1,1,1],[0,0,0]]").expect_status(2).expect_stderr(&["least corner"]);
-    run("--export textured --set textured.crop=[[50,50,50],[51,51,51]]").expect_status(1).expect_stderr(&["`crop`"]);
+    run("--export textured --set textured.crop=[[1,1,1],[0,0,0]]")
+        .expect_status(2)
+        .expect_stderr(&["least corner"]);
+    run("--export textured --set textured.crop=[[50,50,50],[51,51,51]]")
+        .expect_status(1)
+        .expect_stderr(&["`crop`"]);
     run("--export textured --set source.colour=false --out grey").expect_status(1).expect_stderr(&["colour"]);
     assert!(sandbox.path("grey/map.ply").exists());
     sandbox.call("mesh grey --out grey.obj").expect_status(2).expect_stderr(&["no keyframes with colour"]);

@@ -26,4 +26,13 @@ pub use upright::Upright;
 const FRAME: Optional<Frame> = Optional::new("frame", "The images whose poses `pose` gives.");
 const FLOOR: Optional<upright::FoundFloor> = Optional::new("floor", "What `output.upright` has found.");
 
-smalti_sdk::export_nodes!(McapFile, ColmapModel, KittiFiles, EurocFile, G2oFile, GridFiles, TexturedFiles, Upright);
+smalti_sdk::export_nodes!(
+    McapFile,
+    ColmapModel,
+    KittiFiles,
+    EurocFile,
+    G2oFile,
+    GridFiles,
+    TexturedFiles,
+    Upright
+);

@@ -182,9 +182,16 @@ impl Tracking {
             }
         }
         if self.reliance >= Reliance::Bridge {
-            let seen = followed.as_ref().and_then(|Followed { moved: (frame_from_latest, since), seen, .. }| {
-                Some(Edge::new(EdgeKind::Odometry, "tracker", [since.tick, stamp.tick], frame_from_latest.inverse(), (*seen)?))
-            });
+            let seen =
+                followed.as_ref().and_then(|Followed { moved: (frame_from_latest, since), seen, .. }| {
+                    Some(Edge::new(
+                        EdgeKind::Odometry,
+                        "tracker",
+                        [since.tick, stamp.tick],
+                        frame_from_latest.inverse(),
+                        (*seen)?,
+                    ))
+                });
             tick.write(SEEN, &Edges(Vec::from_iter(seen)))?;
         }
 

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use smalti_engine::Graph;
+use smalti_runner::Search;
+use smalti_runner::{Exports, hosts};
 
-use crate::export::Exports;
-use crate::plugin::Search;
-use crate::{hosts, stdout};
+use crate::stdout;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -7,11 +7,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use miette::{IntoDiagnostic, Result, miette};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use smalti_recording::{Recording, Sensor, Shot, TumFolder};
+use smalti_runner::exit::{Error, Exit, OrExit};
+use smalti_runner::printable;
 use tracing::info;
 
-use crate::exit::{Error, Exit, OrExit};
 use crate::source::{Input, path_word, report};
-use crate::terminal::{Terminal, printable};
+use crate::terminal::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -4,8 +4,8 @@ use clap::builder::PossibleValuesParser;
 use clap::{Arg, Command};
 use clap_complete::Shell;
 use smalti_engine::StockGraph;
+use smalti_runner::Search;
 
-use crate::plugin::Search;
 use crate::stdout;
 
 pub fn schema(search: &Search) -> miette::Result<()> {

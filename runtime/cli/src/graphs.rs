@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use miette::miette;
 use smalti_engine::{Graph, StockGraph};
+use smalti_runner::Search;
 
-use crate::plugin::Search;
 use crate::stdout;
 
 #[derive(clap::Args)]

@@ -5,11 +5,12 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::Value;
 use smalti_recording::{Options, Recording, Sensor, Shot, Stream, Survey, UnknownCamera};
+use smalti_runner::exit::{Error, Exit, OrExit};
+use smalti_runner::printable;
 
-use crate::exit::{Error, Exit, OrExit};
 use crate::source::{Input, path_word, quoted, report};
 use crate::stdout::{self, columns};
-use crate::terminal::{Terminal, printable};
+use crate::terminal::Terminal;
 
 /// Depth is counted in bins of a centimetre up to this many, from one pixel in so many.
 const DEPTH_BINS: usize = 20_000;

@@ -1,6 +1,6 @@
 //! Finds and reads what a run has left, for the commands that work on it afterwards.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use miette::{IntoDiagnostic, Result, bail, ensure, miette};
 use smalti_formats::ply::{self, Surfel};
@@ -8,26 +8,8 @@ use smalti_formats::trajectory::{self, TimedPose};
 use smalti_geometry::Vector;
 use smalti_mapfile::Reader;
 use smalti_mesh::{TriangleMesh, presumed_up};
+pub use smalti_runner::files::{PLY_FILE, SAVED_FILE, TRAJECTORY_FILE, find, locate};
 use smalti_scan::Level;
-
-pub const PLY_FILE: &str = "map.ply";
-pub const SAVED_FILE: &str = smalti_mapfile::FILE_NAME;
-pub const TRAJECTORY_FILE: &str = "trajectory.txt";
-
-/// The first of `names` that `folder` holds.
-pub fn find(folder: &Path, names: &[&str]) -> Option<PathBuf> {
-    names.iter().map(|name| folder.join(name)).find(|file| file.exists())
-}
-
-/// A file itself, or the first of `names` that a folder holds.
-pub fn locate(path: &Path, names: &[&str]) -> Result<PathBuf> {
-    if !path.is_dir() {
-        return Ok(path.into());
-    }
-    let missing =
-        || miette!(help = "name the file itself", "{} holds no {}", path.display(), names.join(" or "));
-    find(path, names).ok_or_else(missing)
-}
 
 pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
     path.extension().is_some_and(|own| extensions.iter().any(|it| own.eq_ignore_ascii_case(it)))
@@ -41,15 +23,19 @@ pub fn spare_inputs<'a>(out: &Path, inputs: impl IntoIterator<Item = &'a Path>) 
     Ok(())
 }
 
+/// A map, as any file has it.
 pub struct Map {
+    /// What was mapped.
     pub surface: Surface,
     /// The world's up, as far as the file or the trajectory beside it tells.
     pub up: Vector,
     /// The cameras that saw it, if they are known.
-    trajectory: Vec<TimedPose>,
+    pub trajectory: Vec<TimedPose>,
 }
 
+/// The two forms of a map.
 pub enum Surface {
+    /// Oriented discs.
     Surfels(Vec<Surfel>),
     /// A height map, or any other mesh or cloud.
     Mesh(TriangleMesh),

@@ -8,11 +8,12 @@ use rayon::prelude::*;
 use smalti_formats::ply::Surfel;
 use smalti_geometry::Vector;
 use smalti_mesh::{Mesher, TriangleMesh};
+use smalti_runner::exit::{Error, Exit, OrExit};
+use smalti_runner::printable;
 use smalti_surface::Options;
 
-use crate::exit::{Error, Exit, OrExit};
 use crate::map::{self, Map, Surface};
-use crate::terminal::{Terminal, printable};
+use crate::terminal::Terminal;
 use crate::textured::SavedViews;
 use crate::{eval, stdout};
 

@@ -3,8 +3,8 @@
 use miette::miette;
 use smalti_abi::{Arity, NodeType, Port};
 use smalti_engine::{Parameter, Registry};
+use smalti_runner::Search;
 
-use crate::plugin::Search;
 use crate::stdout;
 
 #[derive(clap::Args)]

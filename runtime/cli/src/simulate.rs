@@ -13,10 +13,10 @@ use smalti_formats::calibration::mounting::{self, Certainty, Mounting};
 use smalti_formats::trajectory::{self, TimedPose};
 use smalti_formats::{TumWriter, atomic, ply};
 use smalti_geometry::Camera;
+use smalti_runner::exit::{self, Exit, OrExit};
 use smalti_simulator::{Scene, Simulation};
 use tracing::info;
 
-use crate::exit::{self, Exit, OrExit};
 use crate::terminal::Terminal;
 
 /// Says how a recording was made. It is written first, and marks the folder as one that may be replaced.

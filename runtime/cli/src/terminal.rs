@@ -106,8 +106,3 @@ where
         writeln!(writer)
     }
 }
-
-/// Replaces the characters that a terminal would obey rather than show.
-pub fn printable(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
-}

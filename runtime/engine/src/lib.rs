@@ -1,6 +1,6 @@
 //! The smalti runtime: graph files, plugin loader and scheduler.
 //!
-//! It serves the `smalti` command, and is no stable interface.
+//! It serves the `smalti` command and the Python package, and is no stable interface.
 
 mod graph;
 mod packets;
@@ -11,7 +11,7 @@ pub use graph::{
     Edge, Graph, GraphError, Host, OutputId, Parameter, Plan, PlanNode, Stage, StockGraph, Wire,
 };
 pub use packets::Packer;
-pub use plugins::{Library, Linked, PluginError, Registry, Standing};
+pub use plugins::{Factory, Library, Linked, PluginError, Registry, Standing, Stock};
 pub use run::{
     Activity, Failure, Grade, Inbox, NodeReport, OutputFolder, Progress, RECORDING_FILE, Report, Run,
     RunOptions, Scope, Span, Tracer, Transport, Verdict,

@@ -27,9 +27,11 @@ pub fn on_trial(first: &Coarse, frame: &Coarse) -> Vec<usize> {
     let known = Vec::from_iter((0..frame.depth.len()).filter(|&cell| frame.depth[cell] > 0.0));
     let mut bodies = growth::bodies(frame, known.iter().copied());
     bodies.retain(|body| {
-        let stayed = body.iter().filter(|&&cell| (first.depth[cell] / frame.depth[cell] - 1.0).abs() < SWAY_SHARE);
+        let stayed =
+            body.iter().filter(|&&cell| (first.depth[cell] / frame.depth[cell] - 1.0).abs() < SWAY_SHARE);
         let stayed = stayed.count() as f64;
-        stayed >= (LEAST_SHARE * frame.depth.len() as f64).max(STAYED_SHARE * body.len() as f64) && is_in_front(frame, body)
+        stayed >= (LEAST_SHARE * frame.depth.len() as f64).max(STAYED_SHARE * body.len() as f64)
+            && is_in_front(frame, body)
     });
     Some(bodies.concat()).filter(|it| it.len() as f64 <= MOST_SHARE * known.len() as f64).unwrap_or_default()
 }

@@ -143,7 +143,9 @@ impl Moving {
     fn mask(&self, frame: &Coarse) -> Option<Mask> {
         let ([moving, suspect], mut flags) = (self.foresee(frame), vec![0; frame.depth.len()]);
         marked(&suspect).for_each(|cell| flags[cell] = Mask::UNMAPPED);
-        for cell in marked(&moving).chain(self.first.iter().flat_map(|first| foreground::on_trial(first, frame))).flat_map(|cell| frame.around(cell, 1))
+        for cell in marked(&moving)
+            .chain(self.first.iter().flat_map(|first| foreground::on_trial(first, frame)))
+            .flat_map(|cell| frame.around(cell, 1))
         {
             flags[cell] = Mask::UNTRUSTED | Mask::UNMAPPED;
         }

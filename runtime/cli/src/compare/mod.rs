@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use miette::{IntoDiagnostic, Result, ensure, miette};
 use serde_json::{Value, json};
 use smalti_engine::Graph;
+use smalti_runner::exit::{Error, Exit, OrExit};
+use smalti_runner::printable;
 use tracing::warn;
 
 use crate::eval::{Files, Options, TrajectoryScore, plot};
-use crate::exit::{Error, Exit, OrExit};
 use crate::stdout;
-use crate::terminal::printable;
 use rows::Row;
 
 /// A longer cell loses its middle, unless that is where it differs from another.

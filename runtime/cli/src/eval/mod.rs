@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 
 use miette::{Result, bail, ensure, miette};
 use serde_json::{Value, json};
+use smalti_runner::exit::{Error, Exit, OrExit};
 
-use crate::exit::{Error, Exit, OrExit};
 use crate::map::{self, PLY_FILE, SAVED_FILE, TRAJECTORY_FILE};
 use crate::stdout;
 use surface::SurfaceScore;

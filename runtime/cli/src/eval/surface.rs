@@ -8,11 +8,11 @@ use serde_json::{Value, json};
 use smalti_geometry::Point;
 use smalti_geometry::nalgebra::Similarity3;
 use smalti_mesh::{Proximity, TriangleMesh};
+use smalti_runner::printable;
 use tracing::warn;
 
 use super::{CM_PER_M, Figures};
 use crate::map::Map;
-use crate::terminal::printable;
 
 /// With this many points of the reference, chance moves a share by about a thousandth.
 const REFERENCE_POINTS: usize = 200_000;

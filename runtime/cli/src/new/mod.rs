@@ -1,4 +1,4 @@
-//! `smalti new`: writes a plugin crate that works as it is.
+//! `smalti new`: writes a plugin that works as it is.
 
 mod sdk;
 
@@ -21,6 +21,15 @@ const TEMPLATE: [(&str, &str); 7] = [
     (".gitignore", "/target\n/smalti-out\n"),
 ];
 
+const PYTHON_TEMPLATE: [(&str, &str); 6] = [
+    ("pyproject.toml", include_str!("../../template-python/pyproject.toml.in")),
+    ("README.md", include_str!("../../template-python/README.md")),
+    ("graph.yaml", include_str!("../../template-python/graph.yaml")),
+    ("@CRATE@_nodes.py", include_str!("../../template-python/nodes.py.in")),
+    ("test_nodes.py", include_str!("../../template-python/test_nodes.py.in")),
+    (".gitignore", "__pycache__\n*.egg-info\n/build\n/smalti-out\n"),
+];
+
 /// Rust's keywords, its own crates, the template's dependencies, and the folders of cargo's.
 const RESERVED: &str = "abstract as async await become box break const continue crate do dyn else enum extern false \
     final fn for gen if impl in let loop macro match mod move mut override priv pub ref return self static struct \
@@ -29,11 +38,14 @@ const RESERVED: &str = "abstract as async await become box break const continue 
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The crate's name, or a path that ends in it
+    /// The plugin's name, or a path that ends in it
     name: PathBuf,
     /// Depend on the SDK in a checkout of smalti, or in its git repository; without it, the crate gets a copy
     #[arg(long, value_name = "PATH|GIT-URL")]
     sdk: Option<String>,
+    /// Write it in Python, for the smalti that pip installs
+    #[arg(long, conflicts_with = "sdk")]
+    python: bool,
 }
 
 pub fn run(args: Args) -> Result<()> {
@@ -42,22 +54,24 @@ pub fn run(args: Args) -> Result<()> {
     let is_free = folder.read_dir().map_or(!folder.exists(), |mut entries| entries.next().is_none());
     ensure!(is_free, help = "choose another name, or remove it", "`{}` exists already", folder.display());
 
-    // What the user gave as the SDK goes in last, so that nothing in it is taken for a placeholder.
-    let fill =
-        |text: &str| sdk.fill(&text.replace("@NAME@", name).replace("@CRATE@", &name.replace('-', "_")));
-    let files = TEMPLATE.iter().map(|&(path, text)| (path.to_owned(), fill(text))).chain(sdk.files());
-    write(folder, files).map_err(|error| {
+    let named = |text: &str| text.replace("@NAME@", name).replace("@CRATE@", &name.replace('-', "_"));
+    let (files, steps): (Vec<_>, _) = if args.python {
+        let files = PYTHON_TEMPLATE.iter().map(|&(path, text)| (named(path), named(text)));
+        (files.collect(), "python -m unittest\n  smalti run graph.yaml --plugins .")
+    } else {
+        // What the user gave as the SDK goes in last, so that nothing in it is taken for a placeholder.
+        let files = TEMPLATE.iter().map(|&(path, text)| (path.to_owned(), sdk.fill(&named(text))));
+        let steps = "cargo test\n  cargo build --release\n  smalti run graph.yaml --plugins target/release";
+        (files.chain(sdk.files()).collect(), steps)
+    };
+    write(folder, files.into_iter()).map_err(|error| {
         miette!(
             help = "choose a folder that you can write to",
             "cannot write `{}`: {error}",
             folder.display()
         )
     })?;
-    stdout::print(&format!(
-        "wrote the plugin `{name}`. To try it:\n  cd {}\n  cargo test\n  cargo build --release\n  \
-         smalti run graph.yaml --plugins target/release\n",
-        path_word(folder)
-    ))
+    stdout::print(&format!("wrote the plugin `{name}`. To try it:\n  cd {}\n  {steps}\n", path_word(folder)))
 }
 
 fn crate_name(folder: &Path) -> Result<&str> {

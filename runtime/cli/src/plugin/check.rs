@@ -4,16 +4,17 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
 use std::time::Duration;
-use std::{env, thread};
 
 use miette::{IntoDiagnostic, Result, WrapErr, miette};
 use serde::{Deserialize, Serialize};
+use smalti_runner::Search;
+use smalti_runner::exit::{Error, Exit, OrExit};
+use smalti_runner::printable;
 
-use super::{Search, libraries_at, samples, trial};
-use crate::exit::{Error, Exit, OrExit};
+use super::{libraries_at, samples, trial};
 use crate::stdout;
-use crate::terminal::printable;
 
 /// Starts each of a trial's lines, since a node may print too.
 const MARK: &str = "\u{1}smalti-check ";
@@ -104,8 +105,7 @@ pub fn run(args: &Args, search: &Search) -> Result<(), Error> {
 /// Shows the verdicts on one node type as they come.
 fn supervise(args: &Args, search: &Search, node_type: &str) -> Result<Vec<Verdict>> {
     let folder = tempfile::tempdir().into_diagnostic().wrap_err("cannot make a temporary folder")?;
-    let child =
-        env::current_exe().and_then(|it| command(&it, args, search, node_type, folder.path()).spawn());
+    let child = search.command().and_then(|it| command(it, args, search, node_type, folder.path()).spawn());
     let mut child = child.into_diagnostic().wrap_err("cannot start a process for the check")?;
     let (sender, receiver) = mpsc::channel();
     let lines =
@@ -138,8 +138,7 @@ fn supervise(args: &Args, search: &Search, node_type: &str) -> Result<Vec<Verdic
     Ok(verdicts)
 }
 
-fn command(smalti: &Path, args: &Args, search: &Search, node_type: &str, folder: &Path) -> Command {
-    let mut command = Command::new(smalti);
+fn command(mut command: Command, args: &Args, search: &Search, node_type: &str, folder: &Path) -> Command {
     command.args(["--quiet", "plugin", "check", "--trial", node_type]).arg(folder);
     let graph = args.graph.iter().map(|graph| ("--graph=", graph));
     for (flag, path) in graph.chain(search.folders.iter().map(|folder| ("--plugins=", folder))) {

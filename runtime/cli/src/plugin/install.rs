@@ -8,10 +8,11 @@ use std::path::{Path, PathBuf};
 use miette::{IntoDiagnostic, Result, ensure, miette};
 use smalti_engine::{Registry, Standing};
 use smalti_formats::atomic;
+use smalti_runner::Search;
+use smalti_runner::printable;
 
-use super::{Search, libraries_at};
+use super::libraries_at;
 use crate::stdout;
-use crate::terminal::printable;
 
 fn folder() -> Result<PathBuf> {
     Registry::user_folder()
@@ -30,6 +31,8 @@ fn is_stock(file: &str) -> bool {
 pub fn install(source: &Path, search: &Search) -> Result<()> {
     let (libraries, folder) = (libraries_at(source)?, folder()?);
     for name in libraries.iter().map(|library| library.file_name().unwrap_or_default().to_string_lossy()) {
+        let help = "make it a package as `smalti new --python` does, and `pip install` that";
+        ensure!(!name.ends_with(".py"), help = help, "`{name}` is Python, which pip installs");
         let help = "give your crate a name of its own; `--plugins DIR` puts a copy first for one run";
         ensure!(!is_stock(&name), help = help, "`{name}` would hide the stock plugin of that name");
         ensure!(

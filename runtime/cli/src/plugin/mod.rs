@@ -9,41 +9,11 @@ use std::env::consts::DLL_SUFFIX;
 use std::path::{Path, PathBuf};
 
 use miette::{Result, ensure, miette};
-use smalti_engine::{Library, PluginError, Registry, Standing};
+use smalti_engine::{Library, Registry, Standing};
+use smalti_runner::exit::{Error, Exit, OrExit};
+use smalti_runner::{Search, printable};
 
-use crate::exit::{Error, Exit, OrExit};
 use crate::stdout;
-use crate::terminal::printable;
-
-/// Where this call looks for plugins.
-#[derive(clap::Args)]
-pub struct Search {
-    /// Look for plugin libraries in this folder first; may be repeated
-    #[arg(
-        long = "plugins",
-        id = "plugins",
-        global = true,
-        value_name = "DIR",
-        help_heading = "Global options"
-    )]
-    folders: Vec<PathBuf>,
-}
-
-impl Search {
-    /// The node types at hand.
-    pub fn load(&self) -> Result<Registry, PluginError> {
-        Registry::load(&self.folders, smalti_stock::LINKED)
-    }
-
-    /// The same search, with these libraries before all else.
-    fn after(&self, libraries: &[PathBuf]) -> Self {
-        Self { folders: [libraries, &self.folders].concat() }
-    }
-
-    fn survey(&self) -> Result<Vec<Library>, PluginError> {
-        Registry::survey(&self.folders, smalti_stock::LINKED)
-    }
-}
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -75,7 +45,7 @@ pub fn run(command: Command, search: &Search) -> Result<(), Error> {
 /// It lists all that it can before it fails, since it is how one finds what to remove.
 fn list(search: &Search) -> Result<()> {
     let (libraries, mut text) = (search.survey()?, String::new());
-    for Library { path, standing } in &libraries {
+    for Library { path, standing, .. } in &libraries {
         let about = match standing {
             Standing::Loaded(types) => Vec::from_iter(types.iter().map(|it| it.name.as_str())).join(", "),
             Standing::Hidden(by) => format!("not used: {} goes before it", by.display()),

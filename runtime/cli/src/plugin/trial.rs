@@ -56,7 +56,7 @@ pub fn run(
         |test: &str, finding: Finding| conclude(test, finding.map_or_else(Verdict::Failed, Verdict::Passed));
     judge("description", description(node_type));
     trying("malformed input", "on malformed parameters");
-    judge("malformed input", malformed_parameters(node_type));
+    judge("malformed input", malformed_parameters(node_type, registry));
 
     trying("sample run", "in a graph");
     let setting = samples::setting(node_type, siblings, graph, registry);
@@ -104,10 +104,10 @@ fn description(node_type: &NodeType) -> Finding {
 }
 
 /// These never pass the checks on a graph, so they go straight to the library.
-fn malformed_parameters(node_type: &NodeType) -> Finding {
+fn malformed_parameters(node_type: &NodeType, registry: &Registry) -> Finding {
     let wrong_types = parameters(node_type).into_iter().map(|(name, _)| json!({ name: [[{}]] }).to_string());
     for text in ["", "7", "{\"a\":"].map(String::from).into_iter().chain(wrong_types) {
-        let refusal = (node_type.resolve)(text.as_str().into()).err().into_option();
+        let refusal = registry.factory(&node_type.name).resolve(node_type, &text).err().into_option();
         if let Some(refusal) = refusal.filter(|refusal| refusal.message.contains(PANIC)) {
             return Err(format!("given {text}, it {}", refusal.message));
         }

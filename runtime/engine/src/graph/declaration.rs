@@ -1,5 +1,7 @@
 //! Checks the top of a graph and each node by itself.
 
+use std::sync::Arc;
+
 use smalti_abi::NodeType;
 
 use super::hosts::Hosts;
@@ -7,7 +9,7 @@ use super::params;
 use super::problem::{Origin, Problem};
 use super::suggest::{closest, hint};
 use super::tree::{Content, Entry, Item};
-use crate::Registry;
+use crate::{Factory, Registry};
 
 const GRAPH_KEYS: &[&str] = &["version", "about", "extend", "stages", "hosts", "nodes"];
 pub(super) const NODE_KEYS: &[&str] = &["use", "params", "inputs", "stage", "host"];
@@ -32,6 +34,7 @@ pub(super) struct Declared<'a> {
 pub(super) struct Node<'a> {
     pub name: &'a str,
     pub node_type: &'a NodeType,
+    pub factory: Arc<dyn Factory>,
     /// Where its type was chosen.
     pub origin: &'a Origin,
     pub params: String,
@@ -119,11 +122,13 @@ impl<'a> Declared<'a> {
             .get(type_name)
             .map_err(|error| chosen.origin.problem(error).help(registry.advice(type_name)))?;
         let given = item.section("params", problems);
+        let factory = registry.factory(type_name);
         Ok(Node {
             name,
             node_type,
             origin: &chosen.origin,
-            params: params::resolve(name, node_type, given, &chosen.origin, problems),
+            params: params::resolve(name, node_type, &*factory, given, &chosen.origin, problems),
+            factory,
             inputs: item.section("inputs", problems),
             stage: self.read_stage(item, node_type, problems),
             host: self.hosts.of_node(entry, problems),

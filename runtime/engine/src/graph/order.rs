@@ -103,6 +103,7 @@ pub(super) fn lay_out(graph: &Declared, links: &[Link], orders: &[Vec<usize>]) -
         PlanNode {
             name: node.name.into(),
             node_type: node.node_type.clone(),
+            factory: node.factory.clone(),
             params: node.params.clone(),
             host: node.host,
             inputs,

@@ -7,6 +7,7 @@ use super::problem::{Origin, Problem};
 use super::schema::Shape;
 use super::suggest::{closest, hint};
 use super::tree::{Content, Entry, Item};
+use crate::Factory;
 
 /// Up to this size every whole number is exact as an `f64`.
 const MAX_EXACT_WHOLE: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
@@ -16,6 +17,7 @@ const MAX_EXACT_WHOLE: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 pub(super) fn resolve(
     node: &str,
     node_type: &NodeType,
+    factory: &dyn Factory,
     given: &[Entry],
     origin: &Origin,
     problems: &mut Vec<Problem>,
@@ -28,7 +30,7 @@ pub(super) fn resolve(
         problems.append(&mut checker.problems);
         return json;
     }
-    match (node_type.resolve)(json.as_str().into()).into_result() {
+    match factory.resolve(node_type, &json).into_result() {
         Ok(resolved) => resolved.into(),
         Err(ParamError { path, message }) => {
             let subject = if path.is_empty() { "its parameters".into() } else { format!("`{path}`") };

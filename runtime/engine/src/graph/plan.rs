@@ -1,7 +1,11 @@
 //! A checked graph, in the form that the scheduler runs.
 
+use std::sync::Arc;
+
 use serde_json::{Map, Value};
 use smalti_abi::{NodeType, Port};
+
+use crate::Factory;
 
 /// A graph that passed every check.
 #[derive(Clone, Debug)]
@@ -41,8 +45,10 @@ pub struct Stage {
 pub struct PlanNode {
     /// Its name in the graph. A node that runs in every stage has the same name in each.
     pub name: String,
-    /// What builds it.
+    /// Its ports and parameters.
     pub node_type: NodeType,
+    /// What builds it.
+    pub factory: Arc<dyn Factory>,
     /// A JSON object with every default filled in.
     pub params: String,
     /// An index into the plan's hosts, if it has any.

@@ -5,7 +5,7 @@ use std::env::{self, consts};
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use super::PluginError;
+use super::{PluginError, Stock};
 
 /// One place on the search path.
 pub(super) struct Folder {
@@ -33,7 +33,7 @@ pub(super) fn user_folder() -> Option<PathBuf> {
 }
 
 /// The folders to search, in order.
-pub(super) fn search_path(requested: &[PathBuf]) -> Vec<Folder> {
+pub(super) fn search_path(requested: &[PathBuf], stock: Stock) -> Vec<Folder> {
     let folder = |kind| move |path| Folder { path, kind };
     let variable = env::var_os("SMALTI_PLUGINS").unwrap_or_default();
     let executable = env::current_exe().ok();
@@ -44,10 +44,20 @@ pub(super) fn search_path(requested: &[PathBuf]) -> Vec<Folder> {
     let listed = env::split_paths(&variable).filter(|path| !path.as_os_str().is_empty());
     folders.extend(listed.map(folder(Kind::Listed)));
     folders.extend(user_folder().map(folder(Kind::User)));
+    if let Stock::Folder(path) = stock {
+        folders.push(Folder { path: path.into(), kind: Kind::Installation });
+        return folders;
+    }
     folders.extend(beside.map(Path::to_path_buf).map(folder(Kind::BesideExecutable)));
     let prefix = beside.and_then(Path::parent);
     folders.extend(prefix.map(|prefix| prefix.join("lib/smalti")).map(folder(Kind::Installation)));
     folders
+}
+
+/// Whether there is a Python file in a folder.
+pub(super) fn holds_python(folder: &Path) -> bool {
+    let mut files = folder.read_dir().into_iter().flatten().flatten();
+    files.any(|file| file.path().extension().is_some_and(|it| it == "py"))
 }
 
 impl Folder {

@@ -1,5 +1,6 @@
 //! Finds plugin libraries and lists their node types.
 
+mod factory;
 mod folders;
 mod library;
 
@@ -7,12 +8,15 @@ use std::collections::BTreeMap;
 use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use miette::Diagnostic;
 use smalti_abi::{Fallible, NodeType, RVec};
 use thiserror::Error;
 
 use crate::graph::closest;
+pub(crate) use factory::Compiled;
+pub use factory::Factory;
 use folders::Folder;
 
 /// The node types that graphs can use.
@@ -20,7 +24,18 @@ use folders::Folder;
 pub struct Registry {
     /// Each type by name, with the library that it came from.
     types: BTreeMap<String, (NodeType, Option<PathBuf>)>,
+    /// By the name of the type, for those that are not compiled.
+    factories: BTreeMap<String, Arc<dyn Factory>>,
     searched: Vec<PathBuf>,
+}
+
+/// Where the stock plugins are.
+#[derive(Clone, Copy)]
+pub enum Stock<'a> {
+    /// Beside the executable, in `../lib/smalti` from there, and then these, which are linked in.
+    WithExecutable(&'a [Linked]),
+    /// In this folder. The executable is another program's, such as Python.
+    Folder(&'a Path),
 }
 
 /// A plugin that is linked into the executable.
@@ -39,6 +54,8 @@ pub struct Library {
     pub path: PathBuf,
     /// What became of it.
     pub standing: Standing,
+    /// What builds its nodes, if it is a module of an interpreter.
+    pub factory: Option<Arc<dyn Factory>>,
 }
 
 /// What became of a library.
@@ -77,16 +94,21 @@ pub enum PluginError {
 }
 
 impl Registry {
-    /// Loads every plugin that a [`survey`](Self::survey) finds. All must be usable, and no two claim one type.
-    pub fn load(extra_dirs: &[PathBuf], linked: &[Linked]) -> Result<Self, PluginError> {
-        let searched = folders::search_path(extra_dirs).into_iter().map(|folder| folder.path).collect();
-        Ok(Self { searched, ..Self::of(Self::survey(extra_dirs, linked)?)? })
+    /// The folders that a [`survey`](Self::survey) looks in: `extra_dirs`, `SMALTI_PLUGINS`, the user's data folder,
+    /// and those of the stock plugins.
+    pub fn search_path(extra_dirs: &[PathBuf], stock: Stock) -> Vec<PathBuf> {
+        folders::search_path(extra_dirs, stock).into_iter().map(|folder| folder.path).collect()
     }
 
-    /// The libraries in `extra_dirs`, `SMALTI_PLUGINS`, the user's data folder, beside the executable and in
-    /// `../lib/smalti` from there, and then the `linked` ones.
-    pub fn survey(extra_dirs: &[PathBuf], linked: &[Linked]) -> Result<Vec<Library>, PluginError> {
-        let mut found = search(&folders::search_path(extra_dirs), library::node_types)?;
+    /// The same registry, whose errors say that these folders were searched.
+    pub fn found_in(self, searched: Vec<PathBuf>) -> Self {
+        Self { searched, ..self }
+    }
+
+    /// The libraries on the [search path](Self::search_path), and then those that are linked in.
+    pub fn survey(extra_dirs: &[PathBuf], stock: Stock) -> Result<Vec<Library>, PluginError> {
+        let mut found = search(&folders::search_path(extra_dirs, stock), library::node_types)?;
+        let linked = if let Stock::WithExecutable(linked) = stock { linked } else { &[] };
         for &Linked { name, node_types } in linked {
             let path = Path::new("(built in)").join(format!("{DLL_PREFIX}{name}{DLL_SUFFIX}"));
             found.push(Library::new(path, found.iter(), |path| library::listed(path, node_types)));
@@ -94,10 +116,10 @@ impl Registry {
         Ok(found)
     }
 
-    /// The node types of some libraries.
+    /// The node types of some libraries. All must be usable, and no two claim one type.
     pub fn of(libraries: Vec<Library>) -> Result<Self, PluginError> {
         let mut registry = Self::default();
-        for Library { path, standing } in libraries {
+        for Library { path, standing, factory } in libraries {
             let types = match standing {
                 Standing::Loaded(types) => types,
                 Standing::Hidden(_) => continue,
@@ -105,6 +127,7 @@ impl Registry {
             };
             for node_type in types {
                 let name = node_type.name.to_string();
+                registry.factories.extend(factory.clone().map(|factory| (name.clone(), factory)));
                 if let Some((_, first)) = registry.types.insert(name.clone(), (node_type, Some(path.clone())))
                 {
                     return Err(PluginError::Duplicate {
@@ -126,7 +149,7 @@ impl Registry {
     /// A registry of node types that are linked in. Of two with one name, the first counts.
     pub fn from_types(types: Vec<NodeType>) -> Self {
         let types = types.into_iter().rev().map(|node_type| (node_type.name.to_string(), (node_type, None)));
-        Self { types: types.collect(), searched: Vec::new() }
+        Self { types: types.collect(), ..Self::default() }
     }
 
     /// Every node type, by name.
@@ -138,6 +161,11 @@ impl Registry {
     pub fn get(&self, name: &str) -> Result<&NodeType, PluginError> {
         let unknown = || PluginError::UnknownType { name: name.into(), advice: self.advice(name) };
         self.types.get(name).map(|(node_type, _)| node_type).ok_or_else(unknown)
+    }
+
+    /// What checks the parameters of a node type, and builds its nodes.
+    pub fn factory(&self, name: &str) -> Arc<dyn Factory> {
+        self.factories.get(name).cloned().unwrap_or_else(|| Arc::new(Compiled))
     }
 
     /// The library that a node type was loaded from.
@@ -155,6 +183,9 @@ impl Registry {
         let mut advice = closest(name, self.types.keys().map(String::as_str))
             .map_or_else(String::new, |name| format!("did you mean `{name}`? "));
         advice += "`smalti nodes` lists the types, and `--plugins DIR` adds a folder of plugins";
+        if self.factories.is_empty() && self.searched.iter().any(|folder| folders::holds_python(folder)) {
+            advice += "; nodes in Python need the `smalti` command that `pip install` brings";
+        }
         if !self.searched.is_empty() {
             advice += "\nlooked in:";
             advice.extend(self.searched.iter().map(|folder| format!("\n  {}", folder.display())));
@@ -174,7 +205,7 @@ impl Library {
             Some(copy) => Standing::Hidden(copy.path.clone()),
             None => open(&path).map_or_else(Standing::Refused, Standing::Loaded),
         };
-        Self { path, standing }
+        Self { path, standing, factory: None }
     }
 }
 

@@ -133,7 +133,7 @@ fn build_stage(run: &Arc<Shared>, stage: usize) -> Result<Built, Failure> {
 
 fn build_node(host: &NodeHost) -> Result<NodeRef, Failure> {
     let node = host.planned();
-    let create = || (node.node_type.create)(node.params.as_str().into(), HostRef::new(host.clone()));
+    let create = || node.factory.create(&node.node_type, &node.params, HostRef::new(host.clone()));
     let (built, took) = host.timed(Activity::Build, false, create);
     host.record().lock().report.building = took;
     built.into_result().map_err(|cause| {

@@ -69,6 +69,7 @@ impl Script {
         };
         let (name, params) = (self.name.clone(), serde_json::to_string(self).unwrap());
         PlanNode {
+            factory: std::sync::Arc::new(crate::plugins::Compiled),
             name,
             node_type,
             params,

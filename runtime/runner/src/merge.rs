@@ -6,15 +6,15 @@ use clap::{Args as _, Command, FromArgMatches};
 use miette::IntoDiagnostic;
 
 use super::saved::SavedArgs;
+use crate::RunArgs;
 use crate::exit::{Error, Exit, OrExit};
-use crate::map::{SAVED_FILE, locate};
-use crate::plugin::Search;
-use crate::terminal::Terminal;
+use crate::files::{SAVED_FILE, locate};
 
 const GRAPH: &str = "merge";
 
+/// Merge saved maps of one place, in the first one's frame
 #[derive(clap::Args)]
-pub struct Args {
+pub struct MergeArgs {
     /// Each a map.smalti, or a run's folder. The first gives the frame, and does not move
     #[arg(value_name = "MAP", required = true, num_args = 2..)]
     maps: Vec<PathBuf>,
@@ -31,15 +31,15 @@ pub struct Args {
     strict: bool,
 }
 
-pub fn run(args: Args, plugins: &Search, terminal: &Terminal) -> Result<(), Error> {
-    super::run(as_run(args).or_exit(Exit::Refused)?, plugins, terminal)
-}
-
-/// The same as `smalti run merge --map MAP --map MAP`.
-fn as_run(Args { maps, out, exports, set, strict }: Args) -> miette::Result<super::Args> {
-    let file = |map: &PathBuf| Ok(locate(map, &[SAVED_FILE])?.to_string_lossy().into_owned());
-    let saved = SavedArgs::of(maps.iter().map(file).collect::<miette::Result<_>>()?);
-    let plain = super::Args::augment_args(Command::new("run")).try_get_matches_from(["run", GRAPH]);
-    let plain = plain.and_then(|matches| super::Args::from_arg_matches(&matches)).into_diagnostic()?;
-    Ok(super::Args { out, exports, set, strict, saved, ..plain })
+impl MergeArgs {
+    /// The same as `smalti run merge --map MAP --map MAP`.
+    pub fn into_run(self) -> Result<RunArgs, Error> {
+        let Self { maps, out, exports, set, strict } = self;
+        let file = |map: &PathBuf| Ok(locate(map, &[SAVED_FILE])?.to_string_lossy().into_owned());
+        let saved =
+            SavedArgs::of(maps.iter().map(file).collect::<miette::Result<_>>().or_exit(Exit::Refused)?);
+        let plain = RunArgs::augment_args(Command::new("run")).try_get_matches_from(["run", GRAPH]);
+        let plain = plain.and_then(|matches| RunArgs::from_arg_matches(&matches));
+        Ok(RunArgs { out, exports, set, strict, saved, ..plain.into_diagnostic().or_exit(Exit::Refused)? })
+    }
 }

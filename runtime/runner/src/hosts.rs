@@ -7,11 +7,11 @@ use miette::{Result, miette};
 use smalti_engine::{Host, Inbox, Plan, Scope, Transport};
 use smalti_zenoh::{Endpoints, Session, Settings, Urgency};
 
-use crate::terminal::printable;
+use crate::printable;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Several machines")]
-pub struct HostArgs {
+pub(crate) struct HostArgs {
     /// Run only the nodes of this one of the graph's hosts; without it, all run here
     #[arg(long, value_name = "NAME")]
     host: Option<String>,

@@ -30,6 +30,7 @@ const SIDE_OUTPUTS: [(&str, &str); 3] = [
     ("smalti.OccupancyGrid", "occupancy"),
 ];
 
+/// The outputs that flags add to a graph.
 #[derive(clap::Args)]
 pub struct Exports {
     /// Also write these, separated by commas; --set reaches their nodes by the same names

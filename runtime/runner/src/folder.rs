@@ -15,7 +15,7 @@ use smalti_engine::{OutputFolder, Plan, Report};
 use smalti_formats::atomic;
 
 use super::ledger::{Entry, Ledger};
-use crate::map::SAVED_FILE;
+use crate::files::SAVED_FILE;
 
 pub const GRAPH_FILE: &str = "graph.yaml";
 pub const STATS_FILE: &str = "stats.json";

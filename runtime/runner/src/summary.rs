@@ -7,7 +7,7 @@ use indicatif::HumanBytes;
 use smalti_engine::{Report, Verdict};
 
 use super::stats;
-use crate::terminal::printable;
+use crate::printable;
 
 /// A subfolder with more files than this, such as one of depth maps, gets a single line.
 const MOST_FILES_LISTED: usize = 4;

@@ -1,5 +1,6 @@
-//! Attends a run while it goes: shows its progress, and passes Ctrl-C on.
+//! `smalti run`: attends a run while it goes. It shows the progress, passes Ctrl-C on, and prints the summary.
 
+use std::ffi::OsString;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
@@ -10,22 +11,38 @@ use indicatif::{ProgressDrawTarget, ProgressStyle};
 use miette::{IntoDiagnostic, WrapErr};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
-use smalti_engine::{Progress, Report, Run};
+use smalti_engine::{Progress, Report};
+use smalti_runner::exit::{Error, Exit, OrExit};
+use smalti_runner::{Job, Outcome, RunArgs, Search, printable};
 
-use crate::exit::Exit;
-use crate::terminal::{Terminal, printable};
+use crate::stdout;
+use crate::terminal::Terminal;
 
 /// How often the bar is drawn and signals are looked for.
 const LOOK_INTERVAL: Duration = Duration::from_millis(100);
 /// How often a line of progress is logged where no bar can be drawn.
 const LINE_INTERVAL: Duration = Duration::from_secs(5);
 
-/// Executes `run`, whose stages have these names.
-pub fn execute(run: &Run, stages: &[String], terminal: &Terminal) -> miette::Result<Report> {
+/// Runs a graph to its end.
+pub fn run(args: RunArgs, plugins: &Search, command: &[OsString], terminal: &Terminal) -> Result<(), Error> {
+    let job = Job::prepare(args, plugins, command)?;
+    let report = execute(&job, terminal).or_exit(Exit::Failed)?;
+    let Outcome { summary, errors } = job.conclude(report, !terminal.quiet);
+    let printed = summary.filter(|_| !terminal.quiet).map_or(Ok(()), |text| stdout::print(&text));
+    // The first error comes last, where the user will look.
+    let mut errors = errors.into_iter().chain(printed.or_exit(Exit::Failed).err());
+    let first = errors.next();
+    for later in errors {
+        later.show();
+    }
+    first.map_or(Ok(()), Err)
+}
+
+fn execute(run: &Job, terminal: &Terminal) -> miette::Result<Report> {
     let signals = Signals::catch().into_diagnostic().wrap_err("cannot listen for Ctrl-C")?;
     let (running, ended) = mpsc::channel::<()>();
     thread::scope(|scope| {
-        let attend = move || attend(run, &signals, Meter::new(stages, terminal), &ended);
+        let attend = move || attend(run, &signals, Meter::new(run.stages(), terminal), &ended);
         thread::Builder::new()
             .spawn_scoped(scope, attend)
             .into_diagnostic()
@@ -35,7 +52,7 @@ pub fn execute(run: &Run, stages: &[String], terminal: &Terminal) -> miette::Res
     })
 }
 
-fn attend(run: &Run, signals: &Signals, mut meter: Meter, ended: &Receiver<()>) {
+fn attend(run: &Job, signals: &Signals, mut meter: Meter, ended: &Receiver<()>) {
     while ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
         if signals.first_arrived() {
             run.interrupt();

@@ -1,10 +1,10 @@
 //! The command line, as text that a shell would read back.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 
-/// The words of this process's command line, each quoted if it needs to be.
-pub fn as_typed() -> String {
-    Vec::from_iter(std::env::args_os().map(|word| quoted(&word))).join(" ")
+/// The words of a command, each quoted if it needs to be.
+pub fn as_typed(words: &[OsString]) -> String {
+    Vec::from_iter(words.iter().map(|word| quoted(word))).join(" ")
 }
 
 fn quoted(word: &OsStr) -> String {

@@ -1,11 +1,11 @@
 //! Exit statuses, which scripts depend on.
 
 use std::io::Write;
-use std::process::ExitCode;
 
 /// How the command ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
+    /// All went well.
     Success = 0,
     /// Something failed while running.
     Failed = 1,
@@ -15,19 +15,16 @@ pub enum Exit {
     Interrupted = 130,
 }
 
-impl From<Exit> for ExitCode {
-    fn from(exit: Exit) -> Self {
-        Self::from(exit as u8)
-    }
-}
-
 /// An error for the user, with the status that it earns.
 pub struct Error {
-    report: miette::Report,
-    exit: Exit,
+    /// Its words.
+    pub report: miette::Report,
+    /// Its status.
+    pub exit: Exit,
 }
 
 impl Error {
+    /// Joins the two.
     pub fn new(report: impl Into<miette::Report>, exit: Exit) -> Self {
         Self { report: report.into(), exit }
     }
@@ -42,6 +39,7 @@ impl Error {
 
 /// Gives a result's error its status.
 pub trait OrExit<T> {
+    /// The same result, whose error earns `exit`.
     fn or_exit(self, exit: Exit) -> Result<T, Error>;
 }
 

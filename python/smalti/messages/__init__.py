@@ -1,0 +1,81 @@
+"""What travels along edges. These are the SDK's standard messages, with the same fields.
+
+A message is frozen: `dataclasses.replace` makes a changed one. Images are read-only NumPy views of the sender's memory,
+and stay valid for as long as they are kept. A pose is a 4×4 matrix, named for the frames that it maps between.
+"""
+
+from ._corrections import (
+    Anchor,
+    AppliedCorrections,
+    Constraint,
+    Correction,
+    Deform,
+    Join,
+    Loop,
+    Move,
+    PoseHistory,
+    Skeleton,
+    Warp,
+    WarpNode,
+)
+from ._images import (
+    Camera,
+    Disparity,
+    Eye,
+    Frame,
+    Lens,
+    Mask,
+    RectifiedPair,
+    RectifiedRig,
+    SensorCalibration,
+    Stamp,
+    StereoFrame,
+)
+from ._motion import Basis, CameraPose, Estimate, Gravity, Imu, ImuSample, Odometry, Quality, Seed
+from ._sparse import Candidate, Candidates, Edge, Edges, Features, Keyframe, Keyframes, Plane, Sighting
+from ._wire import Message
+
+__all__ = [
+    "Anchor",
+    "AppliedCorrections",
+    "Basis",
+    "Camera",
+    "CameraPose",
+    "Candidate",
+    "Candidates",
+    "Constraint",
+    "Correction",
+    "Deform",
+    "Disparity",
+    "Edge",
+    "Edges",
+    "Estimate",
+    "Eye",
+    "Features",
+    "Frame",
+    "Gravity",
+    "Imu",
+    "ImuSample",
+    "Join",
+    "Keyframe",
+    "Keyframes",
+    "Lens",
+    "Loop",
+    "Mask",
+    "Message",
+    "Move",
+    "Odometry",
+    "Plane",
+    "PoseHistory",
+    "Quality",
+    "RectifiedPair",
+    "RectifiedRig",
+    "Seed",
+    "SensorCalibration",
+    "Sighting",
+    "Skeleton",
+    "Stamp",
+    "StereoFrame",
+    "Warp",
+    "WarpNode",
+]

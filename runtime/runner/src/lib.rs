@@ -1,0 +1,39 @@
+//! All of a run that is not the scheduler's: its options, the graph that they make, the output folder and the account.
+//!
+//! The `smalti` command and the Python package both run graphs through it. It is no stable interface.
+
+mod args;
+mod budget;
+mod command;
+mod edges;
+pub mod exit;
+mod export;
+pub mod files;
+mod folder;
+pub mod hosts;
+mod job;
+mod ledger;
+mod loops;
+mod mask;
+mod merge;
+mod odometry;
+mod saved;
+mod search;
+pub mod source;
+mod stats;
+mod summary;
+mod trace;
+mod untracked;
+mod upright;
+mod view;
+
+pub use args::RunArgs;
+pub use export::Exports;
+pub use job::{Job, Outcome};
+pub use merge::MergeArgs;
+pub use search::{Interpreter, Search};
+
+/// Replaces the characters that a terminal would obey rather than show.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, "\u{fffd}")
+}
