@@ -26,11 +26,18 @@ INTEROP = $(BIN)/python-interop
 READERS = $(BIN)/python-readers
 PEERS = $(BIN)/python-peers
 PYTHON_LINTERS = $(BIN)/python-linters
+# What builds the wheel, what its tests need, and PyTorch for two of the examples.
+BUILDER = $(BIN)/python-builder
+PACKAGE = $(BIN)/python-package
+MODELS = $(BIN)/conda-models
+WHEEL = "$(TARGET)"/dist/smalti-*.whl
+INSTALL_WHEEL = -m pip install --quiet --no-deps --force-reinstall $(WHEEL)
+PYTEST = -B -m pytest --quiet -p no:cacheprovider
 
 # The crates that are published.
 SDK = $(addprefix --package smalti-,$(notdir $(wildcard sdk/*)))
 
-.PHONY: demo build dist test api third-party interop release-check accuracy bench readers fuzz lint node-docs
+.PHONY: demo build dist wheel test python-test api third-party interop release-check accuracy bench readers fuzz lint node-docs
 .NOTPARALLEL:
 
 demo: need-vulkan build
@@ -44,9 +51,20 @@ build: need-rust
 dist: build
 	@sh scripts/dist.sh "$(BIN)" "$(TARGET)/dist"
 
+wheel: $(BUILDER) build
+	rm -f $(WHEEL)
+	"$(BUILDER)/bin/hatchling" build --target wheel --directory "$(TARGET)/dist"
+
 test: need-vulkan need-validation need-ffmpeg need-chromium $(PAGE_TOOLS) build
 	cargo test $(ALL)
 	SMALTI="$$(cd "$(BIN)" && pwd)/smalti" npm --prefix $(PAGE) test
+
+python-test: export SMALTI = $(abspath $(BIN))/smalti
+python-test: need-vulkan need-realsense $(PACKAGE) $(MODELS) wheel
+	"$(PACKAGE)/bin/python" $(INSTALL_WHEEL)
+	"$(PACKAGE)/bin/python" $(PYTEST) --ignore python/tests/test_models.py
+	"$(MODELS)/bin/python" $(INSTALL_WHEEL)
+	"$(MODELS)/bin/python" $(PYTEST) python/tests/test_models.py
 
 api: need-python build
 	@python3 -B -m unittest discover --start-directory tests/api
@@ -66,10 +84,12 @@ release-check: need-vulkan build
 accuracy: need-data need-vulkan need-colmap build
 	"$(BIN)/smalti-accuracy" -- "$$DATA" $(CASES)
 
-bench: need-vulkan need-colmap need-open3d $(PEERS) build
+bench: need-vulkan need-colmap need-open3d $(PEERS) wheel
+	"$(PEERS)/bin/python" $(INSTALL_WHEEL)
 	"$(PEERS)/bin/python" -B tests/bench/main.py --bin "$(BIN)" --data "$$DATA" $(BENCH)
 
-readers: need-vulkan need-colmap need-open3d $(READERS) build
+readers: need-vulkan need-colmap need-open3d $(READERS) wheel
+	"$(READERS)/bin/python" $(INSTALL_WHEEL)
 	sh tests/readers/run.sh "$(BIN)/smalti" "$(READERS)/bin/python"
 
 fuzz: need-rust
@@ -79,13 +99,21 @@ lint: need-rust need-linters $(PAGE_TOOLS) $(PYTHON_LINTERS)
 	cargo fmt --all --check
 	cargo clippy $(ALL) --all-targets -- -D warnings
 	npm --prefix $(PAGE) run lint
-	"$(PYTHON_LINTERS)/bin/ruff" check --no-cache tests
-	"$(PYTHON_LINTERS)/bin/mypy" --cache-dir=/dev/null --strict --ignore-missing-imports tests/readers tests/bench tests/api
+	"$(PYTHON_LINTERS)/bin/ruff" check --no-cache .
+	"$(PYTHON_LINTERS)/bin/ruff" format --no-cache --check python examples runtime
+	"$(PYTHON_LINTERS)/bin/mypy" --cache-dir=/dev/null --strict python/smalti
+	"$(PYTHON_LINTERS)/bin/mypy" --cache-dir=/dev/null --strict --ignore-missing-imports --allow-subclassing-any \
+		python/hatch_build.py python/smalti examples/python tests/readers tests/bench tests/api
 
 $(BIN)/python-%: tests/python/%.txt | need-python
 	python3 -m venv "$@"
 	"$@/bin/pip" install --quiet -r $< || { rm -r "$@"; exit 1; }
 	touch "$@"
+
+# PyPI's PyTorch brings gigabytes of CUDA.
+$(MODELS): tests/python/models.conda.txt | need-micromamba
+	rm -rf "$@"
+	micromamba create --quiet --yes --prefix "$(abspath $@)" --channel conda-forge --file $< || { rm -rf "$@"; exit 1; }
 
 $(PAGE_TOOLS): $(PAGE)/package-lock.json | need-node
 	npm --prefix $(PAGE) ci

@@ -46,7 +46,8 @@ def _libraries(root: Path) -> dict[str, Path]:
         sys.exit("smalti runs on Linux only")
     if not shutil.which("cargo"):
         sys.exit("Building smalti needs Rust. Install it from https://rustup.rs, or install a wheel of smalti.")
-    built = subprocess.run([*BUILD, "--message-format=json-render-diagnostics"], cwd=root, stdout=subprocess.PIPE)
+    command = [*BUILD, "--message-format=json-render-diagnostics"]
+    built = subprocess.run(command, cwd=root, stdout=subprocess.PIPE, check=False)
     if built.returncode != 0:
         sys.exit("cargo could not build smalti. It needs Rust 1.95 or later, and a C and a C++ compiler.")
     libraries = {}

@@ -2,7 +2,7 @@
 # Installs those of its arguments that are missing, on Debian and Ubuntu; elsewhere it names them.
 #
 #   sh scripts/setup.sh [rust] [linters] [make] [vulkan] [validation] [colmap] [ffmpeg]
-#       [node] [chromium] [python] [open3d] [openssl]
+#       [node] [chromium] [python] [open3d] [openssl] [realsense] [micromamba]
 set -eu
 # Debian keeps ldconfig out of a user's path.
 PATH=$PATH:/usr/sbin:/sbin
@@ -63,6 +63,10 @@ for need; do
         for library in GL:libgl1 EGL:libegl1 gomp:libgomp1 usb-1.0:libusb-1.0-0; do
             ldconfig -p 2>/dev/null | grep -q "lib${library%:*}\.so" || lacks "lib${library%:*}" "${library#*:}"
         done
+        ;;
+    realsense) ldconfig -p 2>/dev/null | grep -q 'libusb-1\.0\.so' || lacks libusb libusb-1.0-0 ;;
+    micromamba)
+        has micromamba || fail "micromamba is missing. Install it as https://mamba.readthedocs.io says, and try again."
         ;;
     chromium)
         has "${CHROMIUM:-chromium}" || has chromium-browser || has google-chrome || lacks Chromium chromium

@@ -3,7 +3,17 @@
 import gtsam
 import numpy as np
 import smalti
-from smalti.messages import AppliedCorrections, Basis, CameraPose, Constraint, Edges, Keyframe, Move, PoseHistory, Skeleton
+from smalti.messages import (
+    AppliedCorrections,
+    Basis,
+    CameraPose,
+    Constraint,
+    Edges,
+    Keyframe,
+    Move,
+    PoseHistory,
+    Skeleton,
+)
 
 SWAPPED = np.ix_([3, 4, 5, 0, 1, 2], [3, 4, 5, 0, 1, 2])
 """GTSAM puts a twist's rotation first, and smalti its translation."""
@@ -25,9 +35,9 @@ class BackEnd(smalti.Node, type="gtsam.back_end"):
 
     def tick(self, tick: smalti.Tick) -> None:
         self.history.update(tick.read(self.applied), tick.read(self.pose))
-        if (keyframe := tick.read(self.keyframe)) and (now := self.history.get(keyframe.stamp.tick)):
-            if now.basis.segment == 0:
-                self.add_vertex(keyframe.stamp.tick)
+        keyframe = tick.read(self.keyframe)
+        if keyframe and (now := self.history.get(keyframe.stamp.tick)) and now.basis.segment == 0:
+            self.add_vertex(keyframe.stamp.tick)
         widest_m = 0.0
         for edge in tick.read(self.verified) or ():
             if edge.reference in self.ticks and edge.camera in self.ticks:
@@ -46,7 +56,9 @@ class BackEnd(smalti.Node, type="gtsam.back_end"):
     def add_vertex(self, tick: int) -> None:
         noise = gtsam.noiseModel.Diagonal.Sigmas(np.array([0.001] * 3 + [0.002] * 3))
         if self.ticks:
-            self.graph.add(gtsam.BetweenFactorPose3(self.ticks[-1], tick, self.at(self.ticks[-1]).between(self.at(tick)), noise))
+            self.graph.add(
+                gtsam.BetweenFactorPose3(self.ticks[-1], tick, self.at(self.ticks[-1]).between(self.at(tick)), noise)
+            )
         else:
             self.graph.add(gtsam.PriorFactorPose3(tick, self.at(tick), noise))
         self.ticks.append(tick)

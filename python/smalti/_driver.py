@@ -77,25 +77,23 @@ class Instance:
 
 
 class Driver:
-    """What the engine calls. Any exception leaves as an `Error` with the words for the user, and is added to `causes`."""
+    """What the engine calls. An exception is added to `causes`, and leaves as an `Error` in plain words."""
 
-    def __init__(
-        self, kind: type[Node], params: dict[str, Any], runtime: Runtime, causes: list[BaseException]
-    ) -> None:
+    def __init__(self, kind: type[Node], params: dict[str, Any], runtime: Runtime, causes: list[BaseException]) -> None:
         self._causes, self._runtime = causes, runtime
         self._files = {getattr(sys.modules.get(base.__module__), "__file__", "") for base in kind.__mro__}
         self._lock, self._is_closed = threading.Lock(), threading.Event()
         self._call: tuple[int, float] | None = None
         threading.Thread(target=self._watch, name=f"smalti watches {kind.TYPE}", daemon=True).start()
         try:
-            self._instance = self._guarded(self._watched, Instance, kind, params, runtime)
+            self._instance = self._guarded(lambda: self._watched(Instance, kind, params, runtime))
         except Error:
             self._is_closed.set()
             raise
 
     def tick(self, index: int, is_closing: bool, packets: list[list[Packet]]) -> list[Packet | None] | None:
         written: list[Packet | None] | None
-        written = self._guarded(self._watched, self._instance.tick, index, is_closing, packets)
+        written = self._guarded(lambda: self._watched(self._instance.tick, index, is_closing, packets))
         return written
 
     def finish(self) -> None:
@@ -106,9 +104,9 @@ class Driver:
         self._is_closed.set()
         self._guarded(self._instance.node.close)
 
-    def _guarded(self, work: Callable[..., Any], *arguments: Any) -> Any:
+    def _guarded(self, work: Callable[[], T]) -> T:
         try:
-            return work(*arguments)
+            return work()
         except BaseException as error:
             self._causes.append(error)
             raise Error(explain(error, self._files)) from None

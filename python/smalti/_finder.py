@@ -6,7 +6,6 @@ Importing a file runs it. So none is imported unless the user named it or its fo
 import ast
 import hashlib
 import importlib.metadata
-import importlib.util
 import inspect
 import json
 import os
@@ -15,7 +14,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from . import _stock
 from ._driver import Driver, explain
@@ -23,6 +22,8 @@ from ._errors import Error
 from ._host import Runtime
 from ._node import Node, Port, ports_of
 from ._params import Params, to_json
+
+T = TypeVar("T")
 
 ENTRY_POINTS = "smalti.nodes"
 # Runs in two threads may load one file, and `sys.modules` has one place for it.
@@ -81,19 +82,21 @@ class Finder:
 
     def modules(self, places: Sequence[Path]) -> list[Module]:
         """One class may be found in several ways, and counts at the first."""
-        loaders: list[tuple[str, Callable[[], Any]]] = []
-        loaders += [(f"(class {kind.__qualname__})", lambda kind=kind: kind) for kind in self._classes]  # type: ignore[misc]
         files = {file.resolve(): file for place in reversed(places) for file in _files_at(Path(place))}
-        loaders += [(str(file), lambda file=file: _import(file)) for file in files.values()]  # type: ignore[misc]
         # A file under development goes before its installed copy, as a library does.
         names = {file.stem for file in files}
-        for entry in sorted(importlib.metadata.entry_points(group=ENTRY_POINTS), key=lambda it: it.value):
-            if entry.module not in names:
-                loaders.append((f"(package {entry.dist.name if entry.dist else entry.name}) {entry.value}", entry.load))
-        loaders.append((str(Path(_stock.__file__).parent), lambda: _stock))
+        entries = [it for it in importlib.metadata.entry_points(group=ENTRY_POINTS) if it.module not in names]
         seen: set[tuple[str, str, str]] = set()
+
+        def module(path: str, load: Callable[[T], object], origin: T) -> Module:
+            return Module(path, lambda: _unseen(load(origin), seen), self.causes)
+
         with _IMPORTING:
-            return [Module(path, lambda load=load: _unseen(load(), seen), self.causes) for path, load in loaders]  # type: ignore[misc]
+            found = [module(f"(class {it.__qualname__})", lambda kind: kind, it) for it in self._classes]
+            found += [module(str(it), _import, it) for it in files.values()]
+            for it in sorted(entries, key=lambda entry: entry.value):
+                found.append(module(f"(package {it.dist.name if it.dist else it.name}) {it.value}", type(it).load, it))
+            return [*found, module(str(Path(_stock.__file__).parent), lambda stock: stock, _stock)]
 
 
 def _unseen(holder: object, seen: set[tuple[str, str, str]]) -> list[type[Node]]:
@@ -150,7 +153,8 @@ def _import(file: Path) -> ModuleType:
         sys.path.append(str(file.parent))
     sys.modules[name] = module
     # Cached bytecode would miss an edit of the same length within the same second.
-    exec(compile(importlib.util.decode_source(file.read_bytes()), file, "exec", dont_inherit=True), vars(module))
+    code = compile(file.read_bytes(), file, "exec", dont_inherit=True)
+    exec(code, vars(module))  # noqa: S102
     return module
 
 

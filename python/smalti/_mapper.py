@@ -11,8 +11,7 @@ from typing import Any, ClassVar, Self, TypeVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native
-from ._errors import Error, InputError, Interrupted, error_of
+from ._errors import Error, InputError, Interrupted
 from ._job import LOG, LOOK_INTERVAL_MS, Job
 from ._node import Node, Output, Tick, WiredInput
 from ._options import AnyPath, GraphOptions, assignments, classes, flags, path_text
@@ -20,6 +19,7 @@ from ._poses import Floats, checked_pose, finite
 from ._result import Result
 from ._sensor import Optics, Sensor
 from ._source import ImuQueue, Source
+from ._wiring import Wiring
 from .messages import CameraPose, Estimate, Frame, Mask, Odometry, SensorCalibration, Stamp, StereoFrame
 from .messages._wire import Sendable, decode, encode, within
 
@@ -99,9 +99,9 @@ class Mapper:
         **options: Unpack[GraphOptions],
     ) -> None:
         graph = path_text("the graph", graph)
-        self._source, poses = _wiring(graph, assignments(options.get("set") or {}))
+        self._wiring = Wiring.of(graph, assignments(options.get("set") or {}))
         with _refusing("cannot make a Mapper"):
-            kind, cameras = self._source.get("kind", "rgbd"), (camera, right_camera)
+            kind, cameras = self._wiring.kind, (camera, right_camera)
             self._sensor = Sensor(kind, cameras, baseline, right_from_left, depth_scale, readout_s)
             mounting = None if camera_from_imu is None else within("camera_from_imu", checked_pose, camera_from_imu)
         self._mounting = None if mounting is None else mounting.copy()
@@ -111,7 +111,7 @@ class Mapper:
             type("Pushed", (_Pushed,), {"line": self._line}, type="source.pushed"),
             type("Reader", (_Reader,), {"line": self._line}, type="output.mapper"),
         ]
-        ours = ["source.use=source.pushed", f"{READER}.use=output.mapper", f"{READER}.inputs.pose={poses}"]
+        ours = ["source.use=source.pushed", f"{READER}.use=output.mapper", f"{READER}.inputs.pose={self._wiring.poses}"]
         words = ["run", *flags(options), *(f"--set={it}" for it in ours), "--", graph]
         self._job = Job(words, path_text("`out`", out), [*nodes, *classes(options)], self._line.end)
         # One that is dropped without being closed saves its map all the same.
@@ -143,7 +143,9 @@ class Mapper:
             self._check_is_open()
             with _refusing(f"cannot push frame {self._ticks}"):
                 stamp = Stamp(self._ticks, self._checked_time(time))
-                delay = 0.0 if colour_time is None else float(within("colour_time", finite, colour_time, ())) - stamp.time
+                delay = (
+                    0.0 if colour_time is None else float(within("colour_time", finite, colour_time, ())) - stamp.time
+                )
                 if abs(delay) > 1:
                     raise ValueError(f"`colour_time` is {delay:g} s from `time`; give both in seconds on one clock")
                 images = {"depth": depth, "colour": colour, "left": left, "right": right}
@@ -216,7 +218,7 @@ class Mapper:
         seconds = _seconds(time)
         if seconds <= self._last_time:
             raise ValueError(f"its time, {seconds}, is not after the last frame's, {self._last_time}; push in order")
-        if self._source.get("require_imu") == "true" and not self._imu.has_begun:
+        if "imu" in self._wiring.needs and not self._imu.has_begun:
             raise ValueError("this graph needs an IMU; call `push_imu` before the first frame, or use `rgbd`")
         return seconds
 
@@ -225,16 +227,16 @@ class Mapper:
     ) -> dict[Output[Any], Sendable]:
         """What comes with a frame. Whatever no node would read is refused."""
         messages: dict[Output[Any], Sendable] = {}
-        for name, value, is_needed in (("mask", mask, False), ("pose", pose, True), ("odometry", odometry, True)):
-            if value is not None and f"reads.{name}" not in self._source:
+        for name, value in ("mask", mask), ("pose", pose), ("odometry", odometry):
+            if value is not None and name not in self._wiring.reads:
                 raise ValueError(f"no node of this graph reads a `{name}`; `smalti graphs` lists the others")
-            if value is None and is_needed and not self._ticks and self._source.get(f"needs.{name}"):
+            if value is None and name in self._wiring.needs and not self._ticks:
                 raise ValueError(f"this graph needs `{name}`, at least with its first frame")
         if mask is not None:
             if not isinstance(shot, Frame):
                 raise ValueError("a stereo pair cannot have a `mask`")
             messages[Source.mask] = within("mask", lambda: _sealed(Mask.of(shot, mask)))
-        if pose is not None or self._source.get("needs.pose"):
+        if pose is not None or "pose" in self._wiring.needs:
             estimate = None if pose is None else Estimate(within("pose", checked_pose, pose))
             messages[Source.pose] = _sealed(CameraPose(shot.stamp, estimate))
         if odometry is not None:
@@ -260,29 +262,10 @@ class Mapper:
                 break
             # An earlier one is left over from a push that Ctrl-C cut short.
             if index >= tick:
-                is_known = pose and pose.estimate and pose.stamp.tick == tick
-                return np.array(pose.estimate.world_from_camera) if is_known and pose and pose.estimate else None
+                estimate = pose.estimate if pose and pose.stamp.tick == tick else None
+                return None if estimate is None else np.array(estimate.world_from_camera)
         self.close()
         raise Error("the run has ended before this frame")
-
-
-def _wiring(graph: str, changes: list[str]) -> tuple[dict[str, str], str]:
-    """What the graph sets in its source, and which of its outputs it reads and needs; and where its poses come from."""
-    try:
-        settings = _native.graph_settings(graph, changes)
-    except _native.Failure as failure:
-        raise error_of(*failure.args) from None
-    source = {key: value for node, key, value in settings if node == "source" and value != "null"}
-    writers = [node for node, key, value in settings if (key, value) == ("use", "output.trajectory")]
-    poses = [value for node, key, value in settings if node in writers and key == "inputs.pose"]
-    if "use" not in source or not poses:
-        raise InputError(f"a Mapper needs a graph with a node `source` and an `output.trajectory`, unlike `{graph}`")
-    if any(key == "stage" for _, key, _ in settings):
-        raise InputError(f"`{graph}` goes over its input more than once, so it needs a recording; use `smalti.run`")
-    edges = [value for _, key, value in settings if key.startswith("inputs.")]
-    source |= {f"reads.{it}": "true" for it in ("mask", "pose", "odometry") if any(f"source.{it}" in e for e in edges)}
-    source |= {"needs.pose": source.get("poses", ""), "needs.odometry": source.get("odometry", "").replace("false", "")}
-    return source, poses[0]
 
 
 def _seconds(time: float) -> float:

@@ -22,9 +22,7 @@ class Param:
     maximum: float | None
 
 
-def param(
-    about: str, *, default: Any = _REQUIRED, minimum: float | None = None, maximum: float | None = None
-) -> Any:
+def param(about: str, *, default: Any = _REQUIRED, minimum: float | None = None, maximum: float | None = None) -> Any:
     """Declares a parameter: `far_m: float = param("The farthest depth kept.", default=3.0, minimum=0)`.
 
     Its annotation is `bool`, `int`, `float`, `str`, `Path`, a `Literal` of texts, a list or a tuple of those, or
@@ -52,7 +50,9 @@ class Params:
             if declared.default is not _REQUIRED:
                 properties[name]["default"] = _converted(name, declared.default, hint, declared)
         required = [name for name, (declared, _) in self._all.items() if declared.default is _REQUIRED]
-        return to_json({"type": "object", "properties": properties, "required": required, "additionalProperties": False})
+        return to_json(
+            {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
+        )
 
     def values(self, given: dict[str, Any]) -> dict[str, Any]:
         """Each as its annotation says, with the defaults filled in."""

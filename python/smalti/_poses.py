@@ -75,7 +75,7 @@ def pose_of(quaternion: Sequence[float], translation: ArrayLike) -> Floats:
 
 def interpolate(start: Floats, end: Floats, fraction: float) -> Floats:
     """Along the screw motion between the two, as the SDK does it."""
-    step = np.linalg.solve(start, end)
+    step = np.linalg.solve(start, end).astype(np.float64)
     *axis, w = quaternion_of(step[:3, :3])
     sine = math.hypot(*axis)
     turn = np.array(axis) * (2 * math.atan2(sine, w) / sine if sine else 0.0)

@@ -22,6 +22,6 @@ def run(
 
 
 def merge(maps: Iterable[AnyPath], *, out: AnyPath = "smalti-out", **options: Unpack[OutputOptions]) -> Result:
-    """Does what `smalti merge` does. Each map is a map.smalti, a run's folder or a `Result`; the first gives the frame."""
+    """As `smalti merge`. A map is a map.smalti, a run's folder or a `Result`. The first gives the frame."""
     words = ["merge", *flags(options), "--", *(path_text("a map", it) for it in several(maps))]
     return Job(words, path_text("`out`", out), classes(options)).finish()

@@ -54,7 +54,9 @@ class Sensor:
             self._kind, (["depth"], ["colour"])
         )
         if not set(needed) <= given.keys() <= {*needed, *allowed}:
-            wanted = " and ".join(f"`{name}`" for name in needed) + "".join(f", with `{it}` or without" for it in allowed)
+            wanted = " and ".join(f"`{name}`" for name in needed) + "".join(
+                f", with `{it}` or without" for it in allowed
+            )
             raise ValueError(f"this graph takes {wanted}, but got {' and '.join(given) or 'no image'}")
         lead = given[needed[0]]
         if lead.ndim not in (2, 3) or (self._shape and lead.shape[:2] != self._shape):
@@ -79,7 +81,9 @@ class Sensor:
 
     def _metres(self, depth: NDArray[Any]) -> NDArray[Any]:
         if self._depth_scale is None and depth.dtype.kind in "iu":
-            raise ValueError(f"`depth` is {depth.dtype}; give metres as floats, or the Mapper `depth_scale=1000` for mm")
+            raise ValueError(
+                f"`depth` is {depth.dtype}; give metres as floats, or the Mapper `depth_scale=1000` for mm"
+            )
         return depth if self._depth_scale is None or depth.dtype.kind not in "fiu" else depth / self._depth_scale
 
 
@@ -123,5 +127,7 @@ def _rig(baseline: float | None, right_from_left: ArrayLike | None) -> Floats:
     if baseline is not None:
         pose[0, 3] = -within("baseline", finite, baseline, ())
     if not 0 < -pose[0, 3] < MOST_BASELINE_M:
-        raise ValueError(f"the right camera is {-pose[0, 3]:g} m right of the left one; give metres, and check the sides")
+        raise ValueError(
+            f"the right camera is {-pose[0, 3]:g} m right of the left one; give metres, and check the sides"
+        )
     return pose

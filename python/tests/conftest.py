@@ -9,8 +9,16 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import smalti
+
 ROOT = Path(__file__).parents[2]
+EXAMPLES = ROOT / "examples/python"
+NATIVE = [os.environ.get("SMALTI", ROOT / "target/release/smalti")]
 COMMAND = [sys.executable, "-P", "-m", "smalti"]
+
+
+def run_example(name, input, **options):
+    return smalti.run(EXAMPLES / f"{name}.yaml", input, plugins=EXAMPLES / f"{name}.py", **options)
 
 
 class Recording:
@@ -54,7 +62,12 @@ def short(tmp_path_factory):
 @pytest.fixture(scope="session")
 def lap(tmp_path_factory):
     """Once round a room, and back to the start."""
-    return Recording(tmp_path_factory.mktemp("lap") / "room", "--size=320x240")
+    recording = Recording(tmp_path_factory.mktemp("lap") / "room", "--size=320x240")
+    # The options that cut a stretch out, and leave it to `places` alone to join what follows.
+    others = {"loops": None, "ferns": None, "bundle.inputs.loops": []}
+    others |= {"tracker.inputs.place": [], "fusion.inputs.place": []}
+    recording.cut = {"every": 4, "leave_out": "8..9.9", "set": others}
+    return recording
 
 
 @pytest.fixture(scope="session")
@@ -75,7 +88,7 @@ def in_own_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def command():
     def call(*words, status=0, program=COMMAND):
-        done = subprocess.run([*program, *map(str, words)], capture_output=True, text=True, timeout=120)
+        done = subprocess.run([*program, *map(str, words)], capture_output=True, text=True, timeout=120, check=False)
         assert done.returncode == status, done.stderr
         return done.stdout + done.stderr
 

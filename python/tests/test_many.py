@@ -4,8 +4,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pytest
-import smalti
 from distributed import Client, LocalCluster
+
+import smalti
 
 
 @pytest.fixture

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import smalti
 from PIL import Image
+
+import smalti
 from smalti.messages import Camera, Frame, Imu, Lens
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
 import smalti
 from smalti import messages as m
 
@@ -102,7 +103,9 @@ def test_features_and_masks_take_the_usual_arrays():
 
 
 def test_a_view_that_is_turned_is_not_taken_for_its_buffer():
-    frame = through(m.Frame(STAMP, CAMERA, np.arange(6.0).reshape(2, 3), colour=np.arange(18, dtype="u1").reshape(2, 3, 3)))
+    frame = through(
+        m.Frame(STAMP, CAMERA, np.arange(6.0).reshape(2, 3), colour=np.arange(18, dtype="u1").reshape(2, 3, 3))
+    )
     turned = through(replace(frame, depth=frame.depth[::-1], colour=frame.colour[..., ::-1]))
     assert turned.depth[0].tolist() == [3, 4, 5] and turned.colour[0, 0].tolist() == [2, 1, 0]
 

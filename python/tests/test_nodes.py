@@ -10,8 +10,9 @@ from typing import Literal
 
 import numpy as np
 import pytest
-import smalti
 from numpy.typing import NDArray
+
+import smalti
 from smalti.messages import Frame, Mask, Message, Stamp
 
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from test_run import NATIVE
+from conftest import NATIVE
 
 
 @pytest.fixture
@@ -16,10 +16,13 @@ def mine(command):
 
 def test_a_new_plugin_passes_its_test_its_check_and_a_run(mine, command, short):
     assert "Ran 1 test" in command("-m", "unittest", "discover", "-s", mine, program=[sys.executable])
+    command("-m", "ruff", "check", "--no-cache", mine, program=[sys.executable])
     (mine / "script.py").write_text("raise SystemExit('a script beside the plugin has run')")
     assert "my_nodes.clip" in command("nodes", "--plugins", mine)
     assert "at least 0; default 3" in command("nodes", "my_nodes.clip", "--plugins", mine)
-    assert "is valid" in command("check", mine / "graph.yaml", "--plugins", mine, "--plugins", mine / "my_nodes_nodes.py")
+    assert "is valid" in command(
+        "check", mine / "graph.yaml", "--plugins", mine, "--plugins", mine / "my_nodes_nodes.py"
+    )
     assert "1 sound" in command("plugin", "check", mine / "my_nodes_nodes.py")
     assert "3 tracked" in command("run", mine / "graph.yaml", short.path, "--frames=3", "--plugins", mine)
 

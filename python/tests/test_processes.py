@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
-import smalti
 from conftest import COMMAND
+
+import smalti
 
 PLUGIN = """
 import time, smalti

@@ -1,7 +1,6 @@
 import html
 import logging
 import multiprocessing
-import os
 import pickle
 import re
 import shutil
@@ -10,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import smalti
-from conftest import ROOT
+from conftest import NATIVE
 
-NATIVE = [os.environ.get("SMALTI", ROOT / "target/release/smalti")]
+import smalti
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ from pathlib import Path
 import engine
 import growth
 import hosts
+import package
 import rivals
 import stock
 from bench import Bench
@@ -20,6 +21,7 @@ PARTS: dict[str, Callable[[Bench], None]] = {
     "kernels": stock.kernels,
     "overhead": engine.overhead,
     "start": engine.start,
+    "python": package.compare,
     "hosts": hosts.split,
     "ground": growth.new_ground,
     "circling": growth.circling,

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import open3d as o3d
+import smalti
 from evo.core.trajectory import PoseTrajectory3D
 from evo.tools import file_interface
 from rosbags.highlevel import AnyReader
@@ -44,6 +45,16 @@ def check_meshes(run: Path, cloud: o3d.geometry.PointCloud) -> str:
     corners = np.asarray(ply.triangles, dtype=np.int64)
     assert len(np.unique(corners << 32 | np.roll(corners, 1, axis=1))) == corners.size
     return f"{len(cloud.points)} points, {len(ply.triangles)} triangles"
+
+
+def check_package(run: Path, cloud: o3d.geometry.PointCloud) -> str:
+    result, read = smalti.load(run), o3d.io.read_triangle_mesh(str(run / "mesh.ply"))
+    assert result.mesh is not None
+    ours, mesh = result.to_open3d(), result.mesh.to_open3d()
+    assert np.array_equal(ours.points, cloud.points) and np.allclose(ours.colors, cloud.colors)
+    assert np.array_equal(mesh.vertices, read.vertices) and np.array_equal(mesh.triangles, read.triangles)
+    assert np.allclose(mesh.vertex_colors, read.vertex_colors)
+    return "the same points and triangles"
 
 
 def check_trajectories(run: Path, poses: PoseTrajectory3D, truth: Path, smalti: Path) -> str:
@@ -127,6 +138,7 @@ def main() -> None:
     cloud = o3d.io.read_point_cloud(str(args.run / "map.ply"))
     nearest = KDTree(np.asarray(cloud.points), balanced_tree=False)
     print("Open3D:", check_meshes(args.run, cloud))
+    print("to_open3d:", check_package(args.run, cloud))
     print("evo:", check_trajectories(args.run, poses, args.truth, args.smalti))
     print("rosbags:", check_bag(args.run, poses, nearest))
     print("COLMAP:", check_model(args.run, poses, nearest))

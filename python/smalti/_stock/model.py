@@ -75,7 +75,9 @@ def _fetch(name: str) -> str:
         return name
     parts = name.removeprefix(HUB).split("/", 2)
     if len(parts) < 3 or not all(parts):
-        raise Error(f"{name}: it names no file; write {HUB}OWNER/MODEL/FILE.onnx, with @REVISION after MODEL if you like")
+        raise Error(
+            f"{name}: it names no file; write {HUB}OWNER/MODEL/FILE.onnx, with @REVISION after MODEL if you like"
+        )
     repository, _, revision = f"{parts[0]}/{parts[1]}".partition("@")
     hub = optional_module("huggingface_hub", EXTRA)
     try:

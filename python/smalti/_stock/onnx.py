@@ -29,7 +29,9 @@ class ModelNode(Node):
     mean: tuple[float, float, float] = param(
         "Taken from red, green and blue, on a scale from 0 to 1.", default=(0.485, 0.456, 0.406)
     )
-    std: tuple[float, float, float] = param("What they are then divided by.", default=(0.229, 0.224, 0.225), minimum=1e-6)
+    std: tuple[float, float, float] = param(
+        "What they are then divided by.", default=(0.229, 0.224, 0.225), minimum=1e-6
+    )
     providers: list[str] = param("Where onnxruntime runs it, by preference.", default=["CPUExecutionProvider"])
 
     def start(self) -> None:
@@ -73,7 +75,9 @@ class DepthModel(ModelNode, type="depth.onnx"):
     scale: float = param("For `metres`: what its numbers are multiplied by.", default=1.0, minimum=1e-9)
     relative_sigma: float = param("The standard deviation of a depth, as a share of it.", default=0.05, minimum=1e-6)
     noise_at_1m: float = param(
-        "That of a measured depth of one metre, unless the frame says. It grows with the square.", default=0.002, minimum=1e-6
+        "That of a measured depth of one metre, unless the frame says. It grows with the square.",
+        default=0.002,
+        minimum=1e-6,
     )
 
     def tick(self, tick: Tick) -> None:
@@ -138,15 +142,17 @@ class MaskModel(ModelNode, type="mask.onnx"):
 
     mask = Output(Mask, "The pixels that are neither tracked nor mapped.")
 
-    classes: list[int] = param("The numbers of the classes to leave out, if the model has several.", default=[], minimum=0)
+    classes: list[int] = param(
+        "The numbers of the classes to leave out, if the model has several.", default=[], minimum=0
+    )
     threshold: float = param("If it gives one score: a pixel above this is left out. Use 0 for logits.", default=0.5)
     grow_px: int = param("The margin around what is found, in the frame's pixels.", default=8, minimum=0, maximum=500)
 
     def tick(self, tick: Tick) -> None:
         frame = tick.read(self.frame)
         if (answer := self._answer(frame)) is not None:
-            found = self._found(answer).astype(np.float32)
-            found = resized(found, frame.camera.width, frame.camera.height, is_smooth=False) > 0
+            scores = self._found(answer).astype(np.float32)
+            found = resized(scores, frame.camera.width, frame.camera.height, is_smooth=False) > 0
             tick.write(self.mask, Mask.of(frame, _grown(_grown(found, self.grow_px).T, self.grow_px).T))
 
     def _found(self, answer: NDArray[Any]) -> NDArray[np.bool_]:

@@ -1,6 +1,9 @@
 """A RealSense depth camera, through its maker's library."""
 
+import collections
+import contextlib
 import os
+import threading
 import time
 from typing import Any
 
@@ -15,6 +18,13 @@ from .._source import ImuQueue, Source
 from ..messages import Camera, Frame, SensorCalibration, Stamp
 
 LOOK_INTERVAL_MS = 100
+QUEUED_FRAMES = 4
+"""A camera drops the oldest beyond these, and a recording waits."""
+QUEUED_SAMPLES = 10_000
+UNPAIRED_FRAMES = 8
+"""The library has room for only 16 frames of a stream."""
+IMU_PATIENCE_MS = 100
+"""How long a frame waits for the samples up to its time."""
 BGR_FORMATS = ("bgr8", "bgra8")
 COLOUR_FORMATS = ("rgb8", "rgba8", "y8", *BGR_FORMATS)
 
@@ -39,7 +49,10 @@ class RealSense(Source, type="source.realsense"):
         self._name, self._last_time, self._last_turn = self.input or "the RealSense", -np.inf, -np.inf
         self._opened: list[Any] = []
         self._force: Floats | None = None
-        self._syncer = rs.syncer()
+        self._queue = rs.frame_queue(QUEUED_FRAMES)
+        self._motions = rs.frame_queue(QUEUED_SAMPLES, keep_frames=True)
+        self._depths: collections.deque[Any] = collections.deque(maxlen=UNPAIRED_FRAMES)
+        self._colours: collections.deque[Any] = collections.deque(maxlen=UNPAIRED_FRAMES)
         try:
             self._device = self._find_device()
             self._open(self._choose_streams())
@@ -49,46 +62,58 @@ class RealSense(Source, type="source.realsense"):
             raise Error(f"{self._name}: {error}; {remedy}") from error
 
     def tick(self, tick: Tick) -> None:
-        frames = None if tick.index == self.frames else self._next_frames()
-        if frames is None:
+        pair = None if tick.index == self.frames else self._next_pair()
+        if pair is None:
             return tick.end_input()
-        depth, colour = frames.get_depth_frame(), frames.get_color_frame()
+        depth, colour = pair
         stamp = Stamp(tick.index, depth.get_timestamp() / 1000)
         self._last_time, pixels, delay_s = stamp.time, None, 0.0
         if colour:
-            depth = self._align.process(frames).get_depth_frame()
+            depth = self._registered(depth, colour)
             pixels, delay_s = np.asarray(colour.get_data()), colour.get_timestamp() / 1000 - stamp.time
             if colour.profile.format().name in BGR_FORMATS:
                 pixels = pixels[..., 2::-1]
         metres = np.asarray(depth.get_data()) * np.float32(self._depth_unit_m)
         tick.write(self.frame, Frame(stamp, self._camera, metres, colour=pixels, colour_delay_s=delay_s))
+        self._wait_for_imu(stamp.time)
         if imu := self._imu.take(stamp):
             tick.write(self.imu, imu)
         if tick.index == 0 and self._camera_from_imu is not None:
             tick.write(self.calibration, SensorCalibration(imu_position=self._camera_from_imu[:3, 3]))
 
     def close(self) -> None:
-        for sensor in self._opened:
-            # One that has ended or was unplugged has stopped already.
-            for step in (sensor.stop, sensor.close):
-                try:
-                    step()
-                except RuntimeError:
-                    continue
+        self._depths.clear()
+        self._colours.clear()
+        # A recording's sensor cannot stop while it waits for room in a queue.
+        stopping = threading.Thread(target=self._stop_sensors, daemon=True)
+        stopping.start()
+        while stopping.is_alive():
+            self._queue.try_wait_for_frame(1)
+            self._motions.poll_for_frame()
 
-    def _context(self) -> Any:
-        return self._rs.context()
+    def _stop_sensors(self) -> None:
+        for sensor in self._opened:
+            for step in (sensor.stop, sensor.close):
+                # One that has ended or was unplugged has stopped already.
+                with contextlib.suppress(RuntimeError):
+                    step()
+
+    def _connected(self) -> Any:
+        return self._library.query_devices()
 
     def _find_device(self) -> Any:
-        self._library = self._context()
+        # Without this, the library would look for cameras on the network too.
+        self._library = self._rs.context({"dds": False})
         if self.input:
             if not os.path.isfile(self.input):
                 raise Error(f"{self.input}: there is no such file; name a recording, or no input for a camera")
             playback = self._library.load_device(self.input)
             playback.set_real_time(False)
+            # It would start with its first sensor, and the others would miss their first frames.
+            playback.pause()
             return playback
         number = self._rs.camera_info.serial_number
-        devices = {it.get_info(number) if it.supports(number) else "": it for it in self._library.query_devices()}
+        devices = {it.get_info(number) if it.supports(number) else "": it for it in self._connected()}
         if not devices:
             raise Error("no RealSense is connected; check the cable and librealsense's udev rules, or name a recording")
         if self.serial not in devices and (self.serial or len(devices) > 1):
@@ -130,6 +155,7 @@ class RealSense(Source, type="source.realsense"):
         if any(lens.coeffs):
             self.host.warn(f"{self._name}: its lens's distortion {list(lens.coeffs)} is not corrected")
         self._has_colour, self._align = "color" in streams, rs.align(rs.stream.color)
+        self._half_period_ms = 500 / max(min(view.fps(), streams["depth"][1].fps()), 1)
         self._depth_unit_m = self._sensors[streams["depth"][0]].get_option(rs.option.depth_units)
         self._camera_from_imu = _pose(streams["gyro"][1].get_extrinsics_to(view)) if "gyro" in streams else None
         self._imu = ImuQueue(self._camera_from_imu)
@@ -140,7 +166,10 @@ class RealSense(Source, type="source.realsense"):
             self._sensors[index].open(profiles)
             self._opened.append(self._sensors[index])
         for sensor, profiles in zip(self._opened, by_sensor.values(), strict=True):
-            sensor.start(self._take_motion if profiles[0].is_motion_stream_profile() else self._syncer)
+            # Without the keyword it counts as a callback, which waits for room while it holds the interpreter's lock.
+            sensor.start(queue=self._motions if profiles[0].is_motion_stream_profile() else self._queue)
+        if self.input:
+            self._device.resume()
 
     def _take_motion(self, frame: Any) -> None:
         """The two sensors have rates of their own, so each turn rate goes with the latest force."""
@@ -152,23 +181,51 @@ class RealSense(Source, type="source.realsense"):
             self._last_turn = seconds
             self._imu.add(seconds, reading, self._force)
 
-    def _next_frames(self) -> Any:
-        """None at the end."""
+    def _wait_for_imu(self, until: float) -> None:
+        while self._camera_from_imu is not None and self._last_turn < until:
+            has_come, frame = self._motions.try_wait_for_frame(IMU_PATIENCE_MS)
+            if not has_come:
+                return
+            self._take_motion(frame)
+
+    def _next_pair(self) -> tuple[Any, Any] | None:
+        """Depth and colour, or None at the end. The library's own `syncer` does not pair those of every recording."""
         deadline = time.monotonic() + self.timeout_s
         while not self.host.is_stopping:
+            if pair := self._paired():
+                return pair
             has_ended = self.input and self._device.current_status() == self._rs.playback_status.stopped
-            has_come, frames = self._syncer.try_wait_for_frames(LOOK_INTERVAL_MS)
-            depth = frames.get_depth_frame() if has_come else None
-            if depth and depth.get_timestamp() / 1000 > self._last_time:
-                if frames.get_color_frame() or not self._has_colour:
-                    return frames
-                self.host.count("no_colour")
-            if has_ended and not has_come:
+            has_come, frame = self._queue.try_wait_for_frame(LOOK_INTERVAL_MS)
+            if has_come:
+                (self._depths if frame.profile.stream_type().name == "depth" else self._colours).append(frame)
+            elif has_ended:
                 break
             if time.monotonic() > deadline:
-                remedy = "record it again" if self.input else "use a USB 3 port, or set `colour` to false"
+                remedy = ("record it again" if self.input else "use a USB 3 port") + ", or set `colour` to false"
                 raise Error(f"{self._name}: no whole frame has come for {self.timeout_s:g} s; {remedy}")
         return None
+
+    def _paired(self) -> tuple[Any, Any] | None:
+        while self._depths and (self._colours or not self._has_colour):
+            depth = self._depths[0]
+            delay_ms = self._colours[0].get_timestamp() - depth.get_timestamp() if self._has_colour else 0
+            if delay_ms < -self._half_period_ms:
+                self._colours.popleft()
+                continue
+            self._depths.popleft()
+            if delay_ms <= self._half_period_ms and depth.get_timestamp() / 1000 > self._last_time:
+                return depth, self._colours[0] if self._has_colour else None
+            self.host.count("skipped")
+        return None
+
+    def _registered(self, depth: Any, colour: Any) -> Any:
+        def join(_: Any, source: Any) -> None:
+            source.frame_ready(source.allocate_composite_frame([depth, colour]))
+
+        block, joined = self._rs.processing_block(join), list[Any]()
+        block.start(joined.append)
+        block.invoke(depth)
+        return self._align.process(joined[0].as_frameset()).get_depth_frame()
 
 
 def _pose(extrinsics: Any) -> Floats:

@@ -25,7 +25,9 @@ class Webcam(Source, type="source.webcam"):
     camera: str = param("FX,FY,CX,CY in pixels.")
     distortion: list[float] = param("OpenCV's 4, 5 or 8 coefficients. The images are undistorted.", default=[])
     size: tuple[int, int] | None = param("The width and height to ask for.", default=None, minimum=1)
-    rate_hz: float | None = param("The frames a second to ask a camera for, or that a file has.", default=None, minimum=0.01)
+    rate_hz: float | None = param(
+        "The frames a second to ask a camera for, or that a file has.", default=None, minimum=0.01
+    )
     readout_s: float = param("The time that its rolling shutter takes.", default=0.0, minimum=-0.1, maximum=0.1)
     frames: int | None = param("Stops after this many frames.", default=None, minimum=1)
 
@@ -45,7 +47,9 @@ class Webcam(Source, type="source.webcam"):
             raise Error(f"{self.device}: OpenCV cannot open it; {'name a video' if self._is_file else remedy}")
         if not self._is_file:
             wishes = [*(self.size or (None, None)), self.rate_hz]
-            for setting, wish in zip((cv.CAP_PROP_FRAME_WIDTH, cv.CAP_PROP_FRAME_HEIGHT, cv.CAP_PROP_FPS), wishes, strict=True):
+            for setting, wish in zip(
+                (cv.CAP_PROP_FRAME_WIDTH, cv.CAP_PROP_FRAME_HEIGHT, cv.CAP_PROP_FPS), wishes, strict=True
+            ):
                 if wish is not None:
                     self._capture.set(setting, wish)
         self._maps: Any = None

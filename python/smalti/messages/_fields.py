@@ -110,9 +110,7 @@ def _write_pose(value: Any, _: Context) -> dict[str, Any]:
 
 
 _POSE = Codec(lambda raw, _: frozen(pose_of(raw["rotation"], raw["translation"])), _write_pose)
-_ROTATION = Codec(
-    lambda raw, _: frozen(rotation_of(raw)), lambda value, _: quaternion_of(checked_rotation(value))
-)
+_ROTATION = Codec(lambda raw, _: frozen(rotation_of(raw)), lambda value, _: quaternion_of(checked_rotation(value)))
 
 Metres = Annotated[NDArray[np.floating], _image(np.float32, _as_metres)]
 FloatImage = Annotated[NDArray[np.floating], _image(np.float32, _as_floats)]

@@ -65,7 +65,7 @@ class Context:
 
 
 class Codec(NamedTuple):
-    """Between a value as Python has it, and as MessagePack does. It is given by `Annotated`, or by a class's `CODEC`."""
+    """Between a value in Python and in MessagePack. `Annotated` may name one, and so may a class's `_codec`."""
 
     read: Callable[[Any, Context], Any]
     write: Callable[[Any, Context], Any]
@@ -110,8 +110,13 @@ def encode(kind: type[Sendable], message: object) -> Packet:
     return Packet(kind.TYPE, kind.VERSION, metadata, context.buffers)
 
 
-@functools.lru_cache(maxsize=1024)
 def codec_of(hint: Any) -> Codec:
+    """Of a type annotation."""
+    return _cached_codec(hint)
+
+
+@functools.lru_cache(maxsize=1024)
+def _cached_codec(hint: Any) -> Codec:
     origin, arguments = typing.get_origin(hint), typing.get_args(hint)
     if origin is Annotated:
         return next((it for it in arguments if isinstance(it, Codec)), None) or codec_of(arguments[0])
@@ -138,9 +143,7 @@ def codec_of(hint: Any) -> Codec:
 def record(kind: type[Any]) -> Codec:
     """A dataclass as a map. A field's `wire` metadata is its name there, if that differs."""
     hints = typing.get_type_hints(kind, include_extras=True)
-    fields = [
-        (it.name, it.metadata.get("wire", it.name), codec_of(hints[it.name])) for it in dataclasses.fields(kind)
-    ]
+    fields = [(it.name, it.metadata.get("wire", it.name), codec_of(hints[it.name])) for it in dataclasses.fields(kind)]
 
     def read(raw: dict[str, Any], context: Context) -> Any:
         return kind(**{name: codec.read(raw[key], context) for name, key, codec in fields if key in raw})
