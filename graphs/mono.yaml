@@ -9,6 +9,8 @@ nodes:
     inputs: { frame: source.frame }
   sweep:
     inputs: { pose: tracker.pose, correction: tracker.correction }
+  fusion:
+    params: { max_unfit: 0.1 }
   saved:
     params: { given_poses: false }
   locate:

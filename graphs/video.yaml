@@ -39,7 +39,19 @@ nodes:
       sensor: { from: source.calibration, optional: true }
       imu: { from: source.imu, optional: true }
       robot: { from: source.odometry, optional: true }
-      given: { from: source.pose, optional: true }
+      odometry: { from: odometry.edges, optional: true }
+  # It is idle without --odometry.
+  odometry:
+    use: odometry.edges
+    stage: survey
+    inputs:
+      pose: { from: source.pose, optional: true }
+      robot: { from: source.odometry, optional: true }
+  # So that a run which is stopped early still leaves its trajectory.
+  path:
+    use: output.trajectory
+    stage: survey
+    inputs: { pose: features.pose, applied: bundle.applied }
   camera:
     use: output.camera
     stage: survey

@@ -5,7 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 use smalti_sdk::geometry::nalgebra::Vector2;
 use smalti_sdk::geometry::{Lens, Point, Pose, Twist, se3};
-use smalti_sdk::messages::Stamp;
+use smalti_sdk::messages::{Basis, Estimate, Stamp};
 use smalti_sdk::{Array, Message, Result, ensure};
 
 /// The figure in `stats.json` that is 1 if lengths are not metres.
@@ -39,6 +39,12 @@ pub struct SolvedFrame {
     pub depth_m: f64,
     /// It is empty if the pose is only interpolated.
     pub seen: Range<usize>,
+}
+
+impl SolvedFrame {
+    pub fn estimate(&self) -> Estimate {
+        Estimate { basis: Basis { segment: self.piece, epoch: 0 }, ..Estimate::given(self.pose) }
+    }
 }
 
 impl Solution {

@@ -6,8 +6,19 @@ export function figure(value) {
   return value.toLocaleString("en", digits);
 }
 
+let isMetric = true;
+
+/**
+ * One camera may not know its scale. Its lengths are then shown without a unit of length.
+ * @param {boolean} isKnown
+ */
+export function setScaleKnown(isKnown) {
+  isMetric = isKnown;
+}
+
 /** @param {number} metres */
 export function distance(metres) {
+  if (!isMetric) return `${figure(metres)} units`;
   const size = Math.abs(metres);
   if (size >= 1 || size === 0) return `${figure(metres)} m`;
   return size >= 0.01 ? `${figure(metres * 100)} cm` : `${figure(metres * 1000)} mm`;

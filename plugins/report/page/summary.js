@@ -1,7 +1,7 @@
 // The words and figures of a run: its outcome, verdict, command, warnings and files.
 
 import { byId, html, show } from "./dom.js";
-import { counted, distance, duration, figure } from "./format.js";
+import { counted, distance, duration, figure, setScaleKnown } from "./format.js";
 
 /** @import { Account, Run } from "./types.js" */
 
@@ -24,12 +24,15 @@ export function showSummary({ run, track, live_model }) {
   show("footer", [`smalti ${run.version}`, run.device].filter(Boolean).join(" · "));
   byId("progress").style.width = isLive && run.expected_frames ? `${(100 * run.frames) / run.expected_frames}%` : "0";
 
+  const isMetric = run.figures.scale_is_unknown !== 1;
+  setScaleKnown(isMetric);
+  const loops = track.loop_count + (run.figures.loops_closed ?? 0);
   const posed = track.frames - track.lost;
   const tiles = [
     [figure(run.frames), isLive && run.expected_frames ? `of ${counted(run.expected_frames, "frame")}` : "frames"],
     [`${Math.floor((1000 * posed) / Math.max(track.frames, 1)) / 10}%`, "tracked"],
-    [figure(track.loop_count), track.loop_count === 1 ? "loop closed" : "loops closed"],
-    [distance(track.length_m), "travelled"],
+    [figure(loops), loops === 1 ? "loop closed" : "loops closed"],
+    [distance(track.length_m), isMetric ? "travelled" : "travelled: the scale is unknown"],
     [duration(run.seconds), `at ${figure(run.frames / Math.max(run.seconds, 1e-3))} fps`],
     [run.peak_memory_mib === null ? "–" : figure(run.peak_memory_mib), "MiB at most"],
   ];

@@ -37,7 +37,8 @@ struct Findings {
 
 pub fn run(Args { input }: Args, terminal: &Terminal) -> Result<(), Error> {
     let survey = input.survey().or_exit(Exit::Refused)?;
-    let options = input.options(&survey).or_exit(Exit::Refused)?;
+    let mut options = input.options(&survey).or_exit(Exit::Refused)?;
+    options.guess_camera |= options.kind == Sensor::Mono && options.poses.is_none();
     let streams = Vec::from_iter(survey.streams.iter().map(stream));
     let title = printable(&format!("{} is {}.", input.path.display(), survey.format));
     stdout::print(&format!("{title}\n{}", section("Streams", &streams))).or_exit(Exit::Failed)?;

@@ -10,6 +10,8 @@ const TRAJECTORY_TYPE: &str = "output.trajectory";
 const FREE_SPACE_TYPE: &str = "output.free_space";
 /// It sends only the frames that it has cleaned.
 const LIGHTING_TYPE: &str = "masks.lighting";
+/// It undoes the lens of the frames that it reads, and adds their depth.
+const REPLAY_TYPE: &str = "depth.replay";
 const PREPARE_TYPE: &str = "depth.prepare";
 /// An input of these types is a list.
 const GATHERED_MESSAGES: [&str; 2] = ["smalti.Mask", "smalti.SensorCalibration"];
@@ -281,7 +283,7 @@ fn earliest(stage: &Stage, fusion: usize, message: &str) -> Option<(usize, usize
         for edge in sources(&stage.nodes[node]) {
             if !edges.contains(&edge) {
                 edges.push(edge);
-                upstream.push(edge.0);
+                upstream.extend(Some(edge.0).filter(|&it| stage.nodes[it].node_type.name != REPLAY_TYPE));
             }
         }
     }

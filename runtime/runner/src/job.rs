@@ -74,12 +74,16 @@ impl Job {
             folder.abandon();
         } else {
             let outcome = errors.first().map(|(error, _)| error.to_string());
+            let remarked = crate::scale::remark_in_files(&report, &args.out);
             let saved = save(&mut report, outcome, folder);
             summary = saved.is_ok().then(|| summary::describe(&report, &args.out));
             let traced = trace.as_ref().map_or(Ok(()), |trace| trace.close().map(|path| folder.adopt(path)));
             args.memory_budget.inspect(|&bytes| budget::warn_if_passed(bytes, &report));
             errors.extend(
-                [saved, traced].into_iter().filter_map(Result::err).map(|error| (error, Exit::Failed)),
+                [saved, remarked, traced]
+                    .into_iter()
+                    .filter_map(Result::err)
+                    .map(|error| (error, Exit::Failed)),
             );
         }
         if args.strict && errors.is_empty() {

@@ -18,6 +18,7 @@ mod mask;
 mod merge;
 mod odometry;
 mod saved;
+mod scale;
 mod search;
 pub mod source;
 mod stats;

@@ -26,6 +26,7 @@ pub fn describe(report: &Report, folder: &Path) -> String {
     for (path, bytes, about) in rows {
         text += &format!("  {path:width$}  {:>10}  {}\n", HumanBytes(bytes).to_string(), printable(&about));
     }
+    text.extend(crate::scale::is_unknown(report).then(|| format!("{}\n", crate::scale::REMARK)));
     text + &verdict(&report.verdict)
 }
 

@@ -126,7 +126,7 @@ impl Sensor {
         match self {
             Self::Rgbd => "rgbd",
             Self::Stereo => "stereo",
-            Self::Mono => "mono",
+            Self::Mono => "video",
         }
     }
 

@@ -13,6 +13,8 @@ const LATEST_STEPS: f64 = 1.5;
 const MAP_STEP: [f64; 2] = [0.08, 0.2];
 const LEAST_MAPS: usize = 12;
 const FRAMES_PER_MAP: usize = 8;
+/// A fast one gets fewer, up to this many steps apart.
+const MOST_STEPS: f64 = 2.0;
 /// Neighbours are sought among this many views to each side.
 const REACH: usize = 48;
 /// One before and one after are sought for each of these angles between the rays. Small ones rule out false matches,
@@ -65,9 +67,11 @@ fn views(frames: &[SolvedFrame]) -> Vec<usize> {
 impl Plan {
     pub fn new(solution: &Solution) -> Self {
         let (frames, views) = (&solution.frames, views(&solution.frames));
-        let length: f64 =
-            views.array_windows().map(|&[a, b]| steps(&frames[a], &frames[b], MAP_STEP).min(1.0)).sum();
-        let spacing = (length / LEAST_MAPS.max(frames.len() / FRAMES_PER_MAP) as f64).min(1.0);
+        let length: f64 = views
+            .array_windows()
+            .map(|&[a, b]| steps(&frames[a], &frames[b], MAP_STEP).min(MOST_STEPS))
+            .sum();
+        let spacing = (length / LEAST_MAPS.max(frames.len() / FRAMES_PER_MAP) as f64).min(MOST_STEPS);
         let mut references = Vec::<Reference>::new();
         for (at, &frame) in views.iter().enumerate() {
             let wanted = spacing / if at + 1 == views.len() { 3.0 } else { 1.0 };

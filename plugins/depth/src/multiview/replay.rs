@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_sdk::Array;
-use smalti_sdk::messages::{Basis, CameraPose, Estimate, Frame};
+use smalti_sdk::messages::{CameraPose, Frame};
 use smalti_sdk::prelude::*;
 use smalti_sparse::solution::Solution;
 
@@ -85,9 +85,7 @@ impl Node for Replay {
         };
         let frame = tick.read(FRAME)?;
         let solved = solution.index_of(frame.stamp.tick).map(|index| &solution.frames[index]);
-        let estimate = solved
-            .map(|it| Estimate { basis: Basis { segment: it.piece, epoch: 0 }, ..Estimate::given(it.pose) });
-        tick.write(POSE, &CameraPose { stamp: frame.stamp, estimate })?;
+        tick.write(POSE, &CameraPose { stamp: frame.stamp, estimate: solved.map(|it| it.estimate()) })?;
         let Some((solved, cells)) = solved.zip(maps.of(frame.stamp.tick)) else { return Ok(()) };
         let Some(view) = straightened(&frame, working_binning(&frame.camera), solution, solved) else {
             return Ok(());

@@ -6,6 +6,7 @@ mod kept;
 mod map;
 mod mask;
 mod methods;
+mod misfit;
 mod shot;
 
 use std::marker::PhantomData;
@@ -54,6 +55,7 @@ pub struct Fuser<M> {
     awaiting: Option<(HeightMap, bool)>,
     is_frozen: bool,
     epochs: Epochs,
+    misfit: misfit::Misfit,
     /// The frames that came with a pose, and those of them that had a depth.
     offered: u32,
     shots: u32,
@@ -90,11 +92,21 @@ struct Intake {
     /// A snapshot is taken at one fused frame in this many, so that a failure still leaves a map.
     #[schemars(range(min = 1))]
     snapshot_every: u32,
+    /// The verdict is `doubtful` if a larger share of what was seen is no height, such as walls. By default it never is.
+    #[schemars(range(min = 0.0, max = 1.0))]
+    max_unfit: Option<f64>,
 }
 
 impl Default for Intake {
     fn default() -> Self {
-        Self { up: [0.0, 0.0, 1.0], ceiling_m: None, far_m: 50.0, noise_at_1m: 0.0015, snapshot_every: 10 }
+        Self {
+            up: [0.0, 0.0, 1.0],
+            ceiling_m: None,
+            far_m: 50.0,
+            noise_at_1m: 0.0015,
+            snapshot_every: 10,
+            max_unfit: None,
+        }
     }
 }
 
@@ -114,6 +126,7 @@ impl<M: Method> Node for Fuser<M> {
             awaiting: None,
             is_frozen: false,
             epochs: Epochs::default(),
+            misfit: misfit::Misfit::default(),
             offered: 0,
             shots: 0,
             has_changed: false,
@@ -147,7 +160,15 @@ impl<M: Method> Node for Fuser<M> {
         Ok(())
     }
 
-    fn finish(&mut self, _: &Host) -> Result<()> {
+    fn finish(&mut self, host: &Host) -> Result<()> {
+        debug!("{:.3} of what was seen is no height", self.misfit.share());
+        if self.intake.max_unfit.is_some_and(|most| self.misfit.share() > most) {
+            host.doubtful(&format!(
+                "this scene is no height map: {:.0}% of what was seen is a wall, an overhang or above the camera, \
+                 and is flattened or left out; the graph `video` maps it in full 3D",
+                100.0 * self.misfit.share()
+            ));
+        }
         self.keyframes.iter().for_each(KeptShots::report);
         let cause = match &self.map.base {
             _ if self.offered == 0 || !self.map.tiles.is_empty() => return Ok(()),
@@ -223,6 +244,9 @@ impl<M> Fuser<M> {
             return Ok(());
         };
         self.shots += 1;
+        if self.intake.max_unfit.is_some() {
+            self.misfit.add(&shot, &self.intake.up.into());
+        }
         if self.map.segment.is_none() {
             self.map.check_scale(&shot)?;
             self.map.reset(&shot);

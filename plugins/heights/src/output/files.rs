@@ -71,12 +71,13 @@ impl Node for HeightFiles {
         }
         if let Some(plan) = mesh.plan(spacing_m(finest) / 256.0, MOST_PICTURE_PIXELS) {
             let spacings_m = Vec::from_iter((0..=finest).map(spacing_m));
-            pictures::overview(&plan).write(
+            let is_metric = host.run_info()?.figures.get("scale_is_unknown") != Some(&1.0);
+            pictures::overview(&plan, is_metric).write(
                 host,
                 "map.png",
                 "the map from above, in colour and by height",
             )?;
-            pictures::detail(&plan, &spacings_m).write(
+            pictures::detail(&plan, &spacings_m, is_metric).write(
                 host,
                 "detail.png",
                 "the level of detail: blue needs a closer look",

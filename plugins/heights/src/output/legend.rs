@@ -50,7 +50,7 @@ pub struct Sheet {
 
 impl Sheet {
     /// Panels of `size` side by side, over a key that gives each colour a length in metres.
-    pub fn new(size: [u32; 2], panels: &[Vec<Colour>], key: &[(Colour, f64)]) -> Self {
+    pub fn new(size: [u32; 2], panels: &[Vec<Colour>], key: &[(Colour, f64)], is_metric: bool) -> Self {
         let [columns, rows] = size.map(|side| side as usize);
         let width = MARGIN + (panels.len() * (columns + MARGIN)).max(key.len() * ENTRY + MARGIN);
         let (top, [red, green, blue]) = (rows + 2 * MARGIN, BACKGROUND);
@@ -64,7 +64,10 @@ impl Sheet {
         for (&(colour, metres), left) in key.iter().zip((width - MARGIN - key.len() * ENTRY..).step_by(ENTRY))
         {
             sheet.fill([left, top], [ENTRY, SWATCH], colour);
-            sheet.print([left, top + SWATCH + 2 * DOT], &length(metres));
+            sheet.print(
+                [left, top + SWATCH + 2 * DOT],
+                &if is_metric { length(metres) } else { format!("{metres:.4}") },
+            );
         }
         sheet
     }

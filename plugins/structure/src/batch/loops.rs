@@ -48,7 +48,7 @@ pub fn close(scan: &mut Scan, edges: &[messages::Edge], host: &Host) -> Result<b
     let keyframes = scan.keyframes();
     let mut loops = Vec::from_iter(edges.iter().filter_map(|edge| measure(scan, &keyframes, edge)));
     loops.sort_by_key(|it| (!it.is_asserted, std::cmp::Reverse(it.seen.len())));
-    let (mut closing, mut closed) = (Closing::new(scan, &keyframes), Vec::new());
+    let (mut closing, mut closed, mut groups) = (Closing::new(scan, &keyframes), Vec::new(), 0_u32);
     while let Some(lead) = (!loops.is_empty()).then(|| loops.remove(0)) {
         let ends = lead.edge.ends.map(|end| scan.views[keyframes[end]].stamp);
         let is_join = closing.pieces[lead.edge.ends[0]] != closing.pieces[lead.edge.ends[1]];
@@ -84,10 +84,11 @@ pub fn close(scan: &mut Scan, edges: &[messages::Edge], host: &Host) -> Result<b
             ));
         }
         host.count("joins", f64::from(is_join));
-        closing = solved;
+        (closing, groups) = (solved, groups + 1);
         closed.extend(group);
     }
     host.count("loops", closed.len() as f64);
+    host.set_figure("loops_closed", groups.into());
     let is_any = !closed.is_empty();
     closing.apply(scan, &keyframes, closed);
     Ok(is_any)

@@ -195,7 +195,7 @@ fn a_namespace_says_nothing_of_its_images_and_a_gyroscope_of_zeros_is_none() {
 #[test]
 fn a_bag_says_what_it_lacks() {
     let scratch = Rig::default().colour("/image", "a", 0.0).saved();
-    scratch.assert_fails("scan.bag", json!({}), &["no depth", "`mono`", "/image is rgb8"]);
+    scratch.assert_fails("scan.bag", json!({}), &["no depth", "`video`", "/image is rgb8"]);
     scratch.assert_fails(
         "scan.bag",
         json!({ "kind": "mono" }),

@@ -63,7 +63,7 @@ fn video_keeps_its_pixels_and_its_uneven_times_whatever_its_name() {
     let read = scratch.read(name, json!({ "kind": "mono" }));
     assert_eq!((read.times(), read.damage.len()), (vec![0.0, 0.1, 0.4, 0.9], 0));
     assert_eq!(read.frame(3).colour.as_deref().unwrap(), colour(3));
-    scratch.assert_fails(name, json!({}), &["no depth", "`mono`"]);
+    scratch.assert_fails(name, json!({}), &["no depth", "`video`"]);
 
     encode(&scratch, "depth", "gray16le", "both/depth.mkv");
     scratch.read("both", json!({})).assert_shows(0..4);
