@@ -27,6 +27,8 @@ class People(smalti.Node, type="people.mask"):
         [architecture] = transformers.AutoConfig.from_pretrained(self.model).architectures
         task = "object-detection" if architecture.endswith("ObjectDetection") else "image-segmentation"
         self.find = transformers.pipeline(task, self.model)
+        for label in set(self.labels) - set(self.find.model.config.id2label.values()):
+            raise ValueError(f"the model knows no `{label}`; its config.json lists its labels")
         if task == "object-detection":
             self.find.image_processor.size = {"shortest_edge": self.side_px, "longest_edge": 2 * self.side_px}
 

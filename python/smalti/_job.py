@@ -120,7 +120,8 @@ class Job:
 
 def _pass_log_on() -> None:
     for level, line in _native.take_log():
-        LOG.log(level, "%s", line)
+        # Whoever asks for the view needs its address, and `logging` shows only warnings until it is configured.
+        LOG.log(logging.WARNING if "the live view is at http" in line else level, "%s", line)
 
 
 @atexit.register

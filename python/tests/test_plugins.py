@@ -16,7 +16,7 @@ def mine(command):
 
 def test_a_new_plugin_passes_its_test_its_check_and_a_run(mine, command, short):
     assert "Ran 1 test" in command("-m", "unittest", "discover", "-s", mine, program=[sys.executable])
-    command("-m", "ruff", "check", "--no-cache", mine, program=[sys.executable])
+    command("-m", "ruff", "check", "--no-cache", f"--config=src=['{mine}']", mine, program=[sys.executable])
     (mine / "script.py").write_text("raise SystemExit('a script beside the plugin has run')")
     assert "my_nodes.clip" in command("nodes", "--plugins", mine)
     assert "at least 0; default 3" in command("nodes", "my_nodes.clip", "--plugins", mine)

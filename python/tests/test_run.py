@@ -96,7 +96,8 @@ def test_warnings_go_to_logging(short, caplog):
     shutil.copytree(short.path, "damaged")
     next(Path("damaged/depth").glob(short.listed("depth.txt")[6][1].name)).write_bytes(b"cut")
     with caplog.at_level(logging.WARNING, "smalti"):
-        assert len(smalti.run("icp-fusion", "damaged", frames=8).trajectory) == 7
+        assert len(smalti.run("icp-fusion", "damaged", frames=8, view=0).trajectory) == 7
+    assert "http://127.0.0.1:" in caplog.text
     assert any(it.levelno == logging.WARNING and "damaged/depth" in it.message for it in caplog.records)
 
 

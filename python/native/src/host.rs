@@ -8,7 +8,8 @@ use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use smalti_abi::{HostRef, Level};
 
-/// Python may keep it for ever, so it lets go of the run, and with that of the folder's lock, when its node ends.
+/// It is the package's `Runtime`. Python may keep it for ever, so it lets go of the run,
+/// and with that of the folder's lock, when its node ends.
 #[pyclass(frozen, module = "smalti._native")]
 pub struct Host(Mutex<Option<HostRef>>);
 

@@ -16,7 +16,6 @@ use pyo3::prelude::*;
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
     module.add("Failure", module.py().get_type::<job::Failure>())?;
-    module.add_class::<host::Host>()?;
     module.add_class::<job::Job>()?;
     module.add_class::<packet::Buffer>()?;
     module.add_class::<packet::Packet>()?;
