@@ -1,16 +1,28 @@
 version: 1
 about: One camera's video to a 3D mesh. It needs no calibration.
 extend: posed
-stages: [survey, depth, map]
+stages: [lens, survey, depth, map]
 nodes:
   source:
     params: { kind: mono, guess_camera: true, poses: null, imu: true, odometry: true }
 
-  # The first pass finds the lens, the path and its scale.
+  # The first pass finds a rough focal length, if there is no calibration.
+  focal:
+    use: structure.focal_length
+    stage: lens
+    inputs:
+      frame: source.frame
+      mask: [{ from: source.mask, optional: true }]
+      sensor: { from: source.calibration, optional: true }
+
+  # The second finds the lens, the path and its scale.
   features:
     use: structure.mono_features
     stage: survey
-    inputs: { frame: source.frame, mask: [{ from: source.mask, optional: true }] }
+    inputs:
+      frame: source.frame
+      mask: [{ from: source.mask, optional: true }]
+      lens: { from: focal.calibration, optional: true }
   corners:
     use: structure.corners
     stage: survey
@@ -59,7 +71,7 @@ nodes:
       camera: { from: source.camera, optional: true }
       calibration: { from: bundle.calibration, optional: true }
 
-  # The second finds depth.
+  # The third finds depth.
   views:
     use: depth.views
     stage: depth
@@ -72,7 +84,7 @@ nodes:
       solution: bundle.solution
       mask: [{ from: source.mask, optional: true }]
 
-  # The third fuses it, as for a depth camera.
+  # The last fuses it, as for a depth camera.
   replay:
     use: depth.replay
     inputs: { frame: source.frame, solution: bundle.solution, maps: sweep.maps }

@@ -125,11 +125,16 @@ impl<'a> Outlook<'a> {
             finest: ROUGH_SCALE,
         };
         let harvest = self.search(map, &effort);
+        let proven = harvest.proven(map).and_then(|proven| self.agreed(map, &proven));
+        proven.or_else(|| self.agreed(map, &harvest))
+    }
+
+    fn agreed(&self, map: &Map, harvest: &Harvest) -> Option<(Pose, f64)> {
         let pairs = self.correspondences(map, &harvest.found, ROUGH_SIGMA_PX);
         let location = map.locate(&pairs, &harvest.demands(map))?;
         let error_px = Self::new(self.picture, &location.world_from_camera, self.velocity)
             .noise_px(map, &harvest.found)?;
-        let is_astray = error_px < SHARP_PX && self.is_of_foreground(map, &harvest, &location.inliers);
+        let is_astray = error_px < SHARP_PX && self.is_of_foreground(map, harvest, &location.inliers);
         (!is_astray).then_some((location.world_from_camera, error_px))
     }
 
@@ -304,6 +309,15 @@ impl<'a> Outlook<'a> {
 }
 
 impl Harvest {
+    /// Without depth, a corner that one keyframe alone has seen may be on anything, such as a passer-by. These are the
+    /// others, which have stood still.
+    fn proven(&self, map: &Map) -> Option<Self> {
+        let sightings = |found: &Found| &map.landmarks[found.landmark].sightings;
+        let found = Vec::from_iter(self.found.iter().filter(|it| sightings(it).len() > 1).copied());
+        let has_depth = self.found.iter().any(|it| sightings(it)[0].spot.plane.is_some());
+        (!has_depth).then(|| Self { cells_searched: 2 * found.len(), found, missed: Vec::new() })
+    }
+
     fn demands(&self, map: &Map) -> PnpOptions {
         let share = if map.is_of_rig() { LEAST_AGREEING / 2.0 } else { LEAST_AGREEING };
         let min_inliers = LEAST_INLIERS.max((share * self.cells_searched as f64) as usize);

@@ -11,7 +11,7 @@ from bench import Bench, Word, heading, row, spread
 
 # `smalti simulate` writes no stereo, so those graphs have the simulator running beside them.
 SCENES: dict[str, str | None] = {
-    **dict.fromkeys(["icp-fusion", "elastic", "gravity", "structure", "rgbd", "posed", "sfm-prior"], "room"),
+    **dict.fromkeys(["icp-fusion", "elastic", "gravity", "structure", "rgbd", "posed", "sfm-prior", "video"], "room"),
     **dict.fromkeys(["disparity", "stereo"]),
     **dict.fromkeys(["sweep", "multiscale", "mono"], "relief"),
     "floor": "floor",

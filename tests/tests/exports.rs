@@ -17,6 +17,7 @@ fn every_graph_that_maps_wires_its_own_frames_and_its_own_kind_of_map() {
     for (graphs, frames, map) in [
         ("icp-fusion elastic gravity structure sfm-prior rgbd posed sweep", "source.frame", "map"),
         ("stereo", "depth.frame", "map"),
+        ("video", "replay.frame", "map"),
         ("multiscale mono floor", "source.frame", "heights"),
     ] {
         for graph in graphs.split(' ') {

@@ -4,7 +4,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::messages::{
-    AppliedCorrections, Basis, CameraPose, Correction, Estimate, Frame, Keyframes, Mask, Stamp,
+    AppliedCorrections, Basis, CameraPose, Correction, Estimate, Frame, Keyframes, Mask, SensorCalibration,
+    Stamp,
 };
 use smalti_sdk::prelude::*;
 use smalti_sparse::picture::Picture;
@@ -18,12 +19,16 @@ use crate::tracking::{Revision, Tracked, Tracking};
 const MAX_KEYFRAMES: usize = 31;
 /// Nothing waits for these poses, so a start may keep this many times as many frames as a tracker's.
 const PATIENCE: usize = 5;
+/// A larger image is binned, unless a parameter says otherwise.
+pub const MAX_PIXELS: usize = 600_000;
 /// Each piece numbers its landmarks in a range of this many bits.
 const LANDMARK_BITS: u32 = 40;
 
 const FRAME: Wired<Frame> = Wired::new("frame", "Colour or grey. Any depth is ignored.");
 const MASK: List<Mask> =
     List::new("mask", "No landmark is followed in pixels that are untrusted or colourless.");
+const LENS: Optional<SensorCalibration> =
+    Optional::new("lens", "A focal length to use in place of the frames', from an earlier stage.");
 const POSE: Output<CameraPose> = Output::new("pose", "The frame's pose in its piece, up to scale.");
 const APPLIED: Output<AppliedCorrections> =
     Output::new("applied", "Poses for the frames before a piece's start, and refinements of the past.");
@@ -58,7 +63,7 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        Self { landmarks: 400, max_pixels: 600_000 }
+        Self { landmarks: 400, max_pixels: MAX_PIXELS }
     }
 }
 
@@ -67,7 +72,7 @@ impl Node for MonoFeatures {
     const ABOUT: &str = "Follows corners through one camera's video, to feed the back end.\n\n\
         It is the odometry of `structure.features`, started from two views in place of a depth image. Where it is \
         lost it begins a new piece, with a scale of its own.";
-    const PORTS: &[Port] = ports![FRAME, MASK, POSE, APPLIED, KEYFRAMES, FRAMES];
+    const PORTS: &[Port] = ports![FRAME, MASK, LENS, POSE, APPLIED, KEYFRAMES, FRAMES];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -77,7 +82,10 @@ impl Node for MonoFeatures {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        if let Some(frame) = tick.read(FRAME)? {
+        if let Some(mut frame) = tick.read(FRAME)? {
+            let is_its = |it: &Camera| (it.width, it.height) == (frame.camera.width, frame.camera.height);
+            let found = tick.read(LENS)?.and_then(|it| it.lens).map(|it| it.camera).filter(is_its);
+            frame.camera = found.unwrap_or(frame.camera);
             let tracked =
                 self.picture(&frame, &tick.read(MASK)?)?.and_then(|it| self.follow(it, tick.host()));
             tick.host().set_status(if tracked.is_some() { "" } else { "waiting for parallax" });
@@ -105,6 +113,18 @@ impl Node for MonoFeatures {
     }
 }
 
+/// A frame's picture, binned to at most `max_pixels`, in which no corner is taken from what is masked.
+pub fn picture(frame: &Frame, masks: &[Mask], max_pixels: usize) -> Option<Picture> {
+    let side = (frame.camera.pixels() as f64 / max_pixels as f64).sqrt().ceil() as u32;
+    let mut picture = if side > 1 { Picture::binned(frame, side) } else { Picture::new(frame) }?;
+    // Odometry's velocities are for each unit of the recording's time, which may be a frame.
+    picture.readout_s = frame.readout_s / Stamp { time: 1.0, ..frame.stamp }.seconds_since(0.0);
+    if let Some(flags) = Mask::union(masks, frame.stamp, &picture.camera) {
+        picture.avoid(&flags, Mask::UNTRUSTED | Mask::COLOURLESS);
+    }
+    Some(picture)
+}
+
 impl MonoFeatures {
     fn picture(&mut self, frame: &Frame, masks: &[Mask]) -> Result<Option<Picture>> {
         ensure!(
@@ -112,16 +132,8 @@ impl MonoFeatures {
             "the camera's size or calibration changes at {} s; map each camera in a run of its own",
             frame.stamp.time
         );
-        let side = (frame.camera.pixels() as f64 / self.params.max_pixels as f64).sqrt().ceil() as u32;
-        let binned = if side > 1 { Picture::binned(frame, side) } else { Picture::new(frame) };
-        let Some(mut picture) = binned else { return Ok(None) };
-        // Odometry's velocities are for each unit of the recording's time, which may be a frame.
-        let unit_s = Stamp { time: 1.0, ..frame.stamp }.seconds_since(0.0);
-        (self.readout_s, picture.readout_s) = (frame.readout_s, frame.readout_s / unit_s);
-        if let Some(flags) = Mask::union(masks, frame.stamp, &picture.camera) {
-            picture.avoid(&flags, Mask::UNTRUSTED | Mask::COLOURLESS);
-        }
-        Ok(Some(picture))
+        self.readout_s = frame.readout_s;
+        Ok(picture(frame, masks, self.params.max_pixels))
     }
 
     fn follow(&mut self, picture: Picture, host: &Host) -> Option<Tracked> {

@@ -1,6 +1,7 @@
 //! Tracks one camera in six degrees of freedom, up to scale, against landmarks that it triangulates as it goes.
 
 mod features;
+mod focal;
 mod node;
 mod observed;
 mod recognition;
@@ -10,6 +11,7 @@ mod tests;
 mod tracking;
 
 pub use features::MonoFeatures;
+pub use focal::FocalLength;
 pub use node::MonoTracker;
 
-smalti_sdk::export_nodes!(MonoTracker, MonoFeatures);
+smalti_sdk::export_nodes!(MonoTracker, MonoFeatures, FocalLength);

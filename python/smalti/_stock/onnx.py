@@ -64,7 +64,7 @@ class DepthModel(ModelNode, type="depth.onnx"):
     """Estimates depth from colour with an ONNX model. It needs `pip install 'smalti[onnx]'`.
 
     A model that knows the scale replaces the frame's depth. One that does not is fitted to the measured depth, and
-    fills its holes.
+    fills its holes; or, without `fit`, is a prior for `depth.multiview`.
     """
 
     estimated = Output(Frame, "The same frame with the depth, and its sigma.", name="frame")
@@ -73,6 +73,7 @@ class DepthModel(ModelNode, type="depth.onnx"):
         "What the model's numbers are. Relative ones are known up to a scale and a shift."
     )
     scale: float = param("For `metres`: what its numbers are multiplied by.", default=1.0, minimum=1e-9)
+    fit: bool = param("Whether relative depth is fitted to the frame's. If not, it is sent as it is.", default=True)
     relative_sigma: float = param("The standard deviation of a depth, as a share of it.", default=0.05, minimum=1e-6)
     noise_at_1m: float = param(
         "That of a measured depth of one metre, unless the frame says. It grows with the square.",
@@ -87,16 +88,21 @@ class DepthModel(ModelNode, type="depth.onnx"):
                 raise Error(f"{self.model}: it gives {len(answer)} channels, and depth is one; set another `output`")
             # A blend across an edge would be a surface that is not there.
             values = resized(answer[0].astype(np.float32), frame.camera.width, frame.camera.height, is_smooth=False)
-            frame = self._replaced(frame, values) if self.predicts == "metres" else self._filled(frame, values)
+            is_fitted = self.fit and self.predicts != "metres"
+            frame = self._filled(frame, values) if is_fitted else self._replaced(frame, values)
         tick.write(self.estimated, frame)
 
     def _replaced(self, frame: Frame, values: NDArray[Any]) -> Frame:
-        depth = _known(values * self.scale)
+        with np.errstate(all="ignore"):
+            depth = _known(1 / values if self.predicts == "relative_inverse_depth" else values * self.scale)
         return replace(frame, depth=depth, sigma=depth * self.relative_sigma, colour_delay_s=0.0)
 
     def _filled(self, frame: Frame, values: NDArray[Any]) -> Frame:
         if frame.depth is None:
-            raise Error(f"{self.model}: relative depth needs measured depth to fit to; use a model that gives metres")
+            raise Error(
+                f"{self.model}: relative depth needs measured depth to fit to; use a model that gives metres, "
+                "or set `fit: false` for a prior"
+            )
         power, is_measured = -1.0 if self.predicts == "relative_inverse_depth" else 1.0, frame.depth > 0
         is_fitted = is_measured & np.isfinite(values)
         line = _fit(values[is_fitted], frame.depth[is_fitted] ** power)

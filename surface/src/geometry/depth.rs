@@ -102,6 +102,16 @@ impl DepthMap {
         (facing >= LEAST_COSINE * ray.norm()).then_some(Reading { facing, ..own })
     }
 
+    /// Whether it shows free space so far to any side of a point in the camera's frame.
+    #[inline]
+    pub fn sees_past(&self, point: &Vec3, aside_m: f32) -> bool {
+        let aside_m = aside_m.max(point.z / self.projector.focal[0]);
+        [[-aside_m, 0.0], [aside_m, 0.0], [0.0, -aside_m], [0.0, aside_m]].into_iter().any(|[right, down]| {
+            let beside = self.projector.index_of(&(point + Vec3::new(right, down, 0.0)));
+            beside.is_some_and(|at| self.readings[at].depth_m > point.z)
+        })
+    }
+
     /// Some of its points in the world, each with the unit ray to it.
     pub fn points(&self, step: usize) -> impl Iterator<Item = (Vec3, Vec3, Reading)> {
         let [width, height] = self.projector.size;

@@ -12,6 +12,8 @@ const NODES: usize = SIDE.pow(3) as usize;
 /// A reading speaks for this many voxels or standard deviations to each side of its surface.
 const BAND_VOXELS: f32 = 4.0;
 const BAND_SIGMAS: f32 = 3.0;
+/// Up to this many voxels behind its surface, a node may be needed to place that. Farther ones are only guessed to be solid.
+const PLACING_VOXELS: f32 = 1.5;
 /// Space that was seen through counts this much less than a surface. Poses are not exact, and thin things would go.
 const CARVING: f32 = 0.25;
 
@@ -82,6 +84,10 @@ impl Block {
                 // At a slant a wide band runs far along the ray, and out of anything thin.
                 let behind_m = (band_m * reading.facing).max(BAND_VOXELS * voxel_m);
                 if reading.depth_m > 0.0 && distance_m > -behind_m {
+                    // Where such a guess met free space, a skirt would hang from the outline.
+                    if distance_m < -PLACING_VOXELS * voxel_m && map.sees_past(&point, voxel_m) {
+                        continue;
+                    }
                     // What lies behind a surface is only guessed, and may be the far side of something thin.
                     let trust = if distance_m > band_m {
                         CARVING

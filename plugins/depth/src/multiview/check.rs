@@ -75,3 +75,30 @@ pub fn confirmed(camera: &Camera, cells: &[[f32; 2]], witnesses: &[Witness]) -> 
     };
     cells.iter().enumerate().map(judged).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_pcg::Pcg32;
+
+    use super::*;
+
+    #[test]
+    fn what_others_see_through_goes_and_sigma_becomes_the_real_error() {
+        const SIGMA: f32 = 0.003;
+        let (camera, mut random) = (Camera::centred(81, 61, 70.0), Pcg32::seed_from_u64(1));
+        // A wall at two metres, whose maps state a fifth of their error.
+        let mut map = || {
+            let mut noise = || (0..12).map(|_| random.random_range(-0.5..0.5)).sum::<f32>() * SIGMA;
+            Cells::from_iter((0..camera.pixels()).map(|_| [0.5 + noise(), SIGMA / 5.0]))
+        };
+        let (mut own, others, flake) = (map(), [map(), map(), map(), map()], 30 * 81 + 30..30 * 81 + 50);
+        own[flake.clone()].fill([0.7, SIGMA / 5.0]);
+        let shifts = [-2.0, -1.0, 1.0, 2.0].map(|pixels| Pose::translation(pixels * 2.0 / 70.0, 0.0, 0.0));
+        let cells = confirmed(&camera, &own, &Vec::from_iter(others.iter().map(Vec::as_slice).zip(shifts)));
+        assert!(cells[flake].iter().all(|it| *it == NOTHING));
+        let sigmas = Vec::from_iter(cells.iter().map(|it| it[1]).filter(|it| it.is_finite()));
+        assert!(sigmas.len() > camera.pixels() * 9 / 10, "{}", sigmas.len());
+        assert!(sigmas.iter().all(|it| (it / SIGMA - 1.0).abs() < 0.2), "{}", sigmas[0]);
+    }
+}

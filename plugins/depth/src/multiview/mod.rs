@@ -131,6 +131,22 @@ impl Node for MultiView {
     }
 }
 
+/// For each map that had a prior, `fits` says whether that was used.
+fn tell_of_priors(fits: &[Option<bool>], host: &Host) {
+    let [used, unused] = [true, false].map(|wanted| fits.iter().filter(|it| **it == Some(wanted)).count());
+    if used + unused > 0 {
+        host.count("priors", used as f64);
+        host.count("unfitted_priors", unused as f64);
+    }
+    if unused > used {
+        warn!(
+            "the prior did not fit the measured depth in {unused} of {} views, and was not used there; check that it is \
+             depth, and not its inverse",
+            used + unused
+        );
+    }
+}
+
 impl MultiView {
     /// It gives the view's frame.
     fn keep(&mut self, view: &Frame, masks: &[Mask]) -> Result<Option<usize>> {
@@ -235,13 +251,14 @@ impl MultiView {
             let landmarks = Vec::from_iter(
                 solution.points_of(&solution.frames[references[index].frame]).filter_map(landmark),
             );
-            if prior::fill(&mut cells, prior, &landmarks, camera.width as usize) {
-                host.count("priors", 1.0);
-            } else {
+            let fits = prior::fill(&mut cells, prior, &landmarks, camera.width as usize);
+            if !fits {
                 planes::fill(&mut cells, grey, camera.width as usize);
             }
-            cells
+            (cells, (!prior.is_empty()).then_some(fits))
         });
+        let (filled, fits): (Vec<_>, Vec<_>) = filled.into_iter().unzip();
+        tell_of_priors(&fits, host);
         let mut maps = each(&Vec::from_iter(filled.iter().map(Vec::as_slice)), &|index, witnesses| {
             let cells = filled[index].iter().zip(&measured[index]).enumerate();
             let is_kept = |at: usize, cell: &[f32; 2]| {

@@ -97,3 +97,26 @@ fn dominant(support: &[Support], random: &mut Pcg32) -> Option<(Vector3<f32>, Ma
     let inverse = squares.try_inverse()?;
     Some(((inverse * products).cast(), (inverse * count as f64).cast()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::check::NOTHING;
+    use super::*;
+
+    #[test]
+    fn a_blank_region_is_filled_only_if_its_outline_is_on_one_plane() {
+        const WIDTH: usize = 61;
+        let is_blank = |at: usize| (15..45).contains(&(at % WIDTH)) && (10..35).contains(&(at / WIDTH));
+        let grey =
+            Vec::from_iter((0..WIDTH * 45).map(|at| if is_blank(at) { 200 } else { (at % 2 * 90) as u8 }));
+        let filled = |truth: fn(usize) -> f32| {
+            let cell = |at: usize| if is_blank(at) { NOTHING } else { [truth(at), 0.001] };
+            let mut cells = Vec::from_iter((0..grey.len()).map(cell));
+            fill(&mut cells, &grey, WIDTH);
+            let known = (0..grey.len()).filter(|&at| is_blank(at) && cells[at][1].is_finite());
+            known.inspect(|&at| assert!((cells[at][0] - truth(at)).abs() < 1e-4)).count()
+        };
+        assert!(filled(|at| 0.3 + 0.004 * (at % WIDTH) as f32 - 0.002 * (at / WIDTH) as f32) > 740);
+        assert_eq!(filled(|at| 0.5 + 0.3 * (at as f32 * 12.9898).sin()), 0);
+    }
+}

@@ -85,3 +85,53 @@ fn blur(values: &mut [Vector2<f64>], width: usize, decay: f64) {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::check::NOTHING;
+    use super::*;
+
+    const WIDTH: usize = 81;
+    const CELLS: usize = WIDTH * 61;
+
+    /// The inverse depth of a slanted wall, with a box before it.
+    fn truth(at: usize) -> f32 {
+        let (x, y) = (at % WIDTH, at / WIDTH);
+        if x > 60 && y > 40 { 0.8 } else { 0.3 + 0.002 * x as f32 + 0.001 * y as f32 }
+    }
+
+    fn is_blank(at: usize) -> bool {
+        (15..50).contains(&(at % WIDTH)) && (10..40).contains(&(at / WIDTH))
+    }
+
+    fn measured() -> Vec<[f32; 2]> {
+        (0..CELLS).map(|at| if is_blank(at) { NOTHING } else { [truth(at), 0.001] }).collect()
+    }
+
+    #[test]
+    fn true_depth_that_is_bent_rescaled_and_blurred_fills_a_blank_wall() {
+        let bend =
+            |at: usize| 1.0 + 0.15 * ((at % WIDTH) as f32 / 30.0).sin() * ((at / WIDTH) as f32 / 40.0).cos();
+        let mut sums =
+            Vec::from_iter((0..CELLS).map(|at| Vector2::new(7.0 * truth(at) * bend(at) + 0.6, 1.0).cast()));
+        blur(&mut sums, WIDTH, 0.6);
+        let (prior, mut cells) = (Vec::from_iter(sums.iter().map(|it| (it.x / it.y) as f32)), measured());
+        assert!(fill(&mut cells, &prior, &[], WIDTH));
+        for (at, (cell, before)) in cells.iter().zip(measured()).enumerate() {
+            assert!(
+                if is_blank(at) { (cell[0] - truth(at)).abs() < cell[1] } else { *cell == before },
+                "{at}: {cell:?}"
+            );
+        }
+    }
+
+    #[test]
+    fn a_prior_of_something_else_or_none_fills_nothing() {
+        let upside_down = Vec::from_iter((0..CELLS).map(|at| 1.0 - truth(at)));
+        let noise = Vec::from_iter((0..CELLS).map(|at| 1.0 + 0.9 * (at as f32 * 12.9898).sin()));
+        for prior in [upside_down, noise, vec![0.0; CELLS], Vec::new()] {
+            let mut cells = measured();
+            assert!(!fill(&mut cells, &prior, &[], WIDTH) && cells == measured());
+        }
+    }
+}

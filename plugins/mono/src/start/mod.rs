@@ -3,7 +3,7 @@
 mod backlog;
 mod ground;
 mod hypothesis;
-mod tracks;
+pub mod tracks;
 
 use smalti_sdk::geometry::{Point, Pose, median};
 use smalti_vision::{relative_poses, relative_rotation};

@@ -137,3 +137,42 @@ impl Intrinsics {
         Some(Projection { pixel, by_pose: by_rest * by_pose, by_anchor, by_landmark, by_intrinsics })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use smalti_sdk::geometry::se3;
+
+    use super::*;
+
+    #[test]
+    fn the_derivatives_match_finite_differences() {
+        const STEP: f64 = 1e-6;
+        let velocity = Twist::new(0.5, -0.3, 0.2, 0.4, 0.9, -0.6);
+        // The steps of the pose, the anchor, the landmark and the intrinsics.
+        let project = |step: SVector<f64, 22>| {
+            let pose = Pose::new(Vector::new(0.3, -0.1, 0.2), Vector::new(0.1, -0.2, 0.3))
+                * se3::exp(&step.fixed_rows::<6>(0).into());
+            let anchor = Pose::new(Vector::new(-0.2, 0.1, 0.0), Vector::new(0.0, 0.1, -0.1))
+                * se3::exp(&step.fixed_rows::<6>(6).into());
+            let landmark = Landmark { anchor, place: Vector::new(0.2, -0.3, 0.5) + step.fixed_rows::<3>(12) };
+            let unknowns =
+                Unknowns::from([0.1, 0.01, -0.02, -0.1, 0.05, 0.004, 0.02]) + step.fixed_rows::<7>(15);
+            let intrinsics = Intrinsics { stated: Camera::centred(641, 481, 500.0), unknowns };
+            intrinsics.project(
+                &intrinsics.lens().camera,
+                (&pose, &velocity),
+                &landmark,
+                Pixel::new(500.0, 60.0),
+            )
+        };
+        let Projection { by_pose, by_anchor, by_landmark, by_intrinsics, .. } =
+            project(SVector::zeros()).unwrap();
+        let stated =
+            [by_pose.as_slice(), by_anchor.as_slice(), by_landmark.as_slice(), by_intrinsics.as_slice()];
+        for (column, stated) in stated.concat().chunks(2).enumerate() {
+            let [before, after] = [-STEP, STEP].map(|it| project(SVector::ith(column, it)).unwrap().pixel);
+            let error = (after - before) / (2.0 * STEP) - Vector2::from_column_slice(stated);
+            assert!(error.norm() < 1e-4, "column {column}: {error} of {stated:?}");
+        }
+    }
+}

@@ -83,3 +83,46 @@ impl Problem for Graph<'_> {
         vertices[block] = stepped(&vertices[block], &Step::from_column_slice(step));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use smalti_sdk::geometry::least_squares::{Options, solve};
+
+    use super::*;
+
+    #[test]
+    fn a_loop_takes_the_drift_of_scale_out_of_a_ring() {
+        const COUNT: usize = 24;
+        let step = |scale: f64| {
+            let turn = Rotation::from_scaled_axis(Vector::y() * std::f64::consts::TAU / COUNT as f64);
+            Vertex::from_parts(Vector::z().into(), turn, scale)
+        };
+        let chain = |scale: f64| {
+            Vec::from_iter(
+                (0..COUNT).scan(Vertex::identity(), |at, _| Some(std::mem::replace(at, *at * step(scale)))),
+            )
+        };
+        let edge = |from: usize| {
+            let is_loop = from + 1 == COUNT;
+            let (scale, sigma) = if is_loop { (1.0, 1e-3) } else { (1.01, 0.02) };
+            Edge {
+                ends: [from, (from + 1) % COUNT],
+                first_from_second: step(scale),
+                sigmas: [0.004, 0.003, sigma],
+            }
+        };
+        let worst = |vertices: &[Vertex]| {
+            let apart = |(a, b): (&Vertex, Vertex)| {
+                (a.isometry.translation.vector - b.isometry.translation.vector).norm()
+            };
+            vertices.iter().zip(chain(1.0)).map(apart).fold(0.0, f64::max)
+        };
+        let (edges, is_fixed) =
+            (Vec::from_iter((0..COUNT).map(edge)), Vec::from_iter((0..COUNT).map(|at| at == 0)));
+        let mut vertices = chain(1.01);
+        assert!(worst(&vertices) > 0.5);
+        let options = Options { max_iterations: 25, cost_tolerance: 1e-9 };
+        solve(&Graph { edges: &edges, is_fixed: &is_fixed }, &mut vertices, &options).unwrap();
+        assert!(worst(&vertices) < 0.02, "{}", worst(&vertices));
+    }
+}

@@ -105,6 +105,9 @@ impl Host for NodeHost {
             tracing::debug!(target: "node", "{name}: {message}");
             return self.record().lock().findings.add(finding);
         }
+        if level <= Level::Info && self.run.is_repeat(self.stage, self.node, &message) {
+            return;
+        }
         if level <= Level::Warn {
             self.run.note_warning(Some(name), &message);
         }

@@ -31,6 +31,8 @@ pub(super) struct Shared {
     pub recorder: Mutex<Recorder>,
     /// The last packet of each output that a later stage reads.
     pub constants: Mutex<BTreeMap<OutputId, Slot>>,
+    /// The stage in which a node first logged each message, by the node's own name.
+    said: Mutex<BTreeMap<(String, String), usize>>,
     /// Held by the node that is at work, if they take turns.
     pub turn: Mutex<()>,
     pub device: OnceLock<Result<Vulkan, String>>,
@@ -98,6 +100,7 @@ impl Shared {
             scope,
             recorder: Mutex::default(),
             constants: Mutex::default(),
+            said: Mutex::default(),
             waited: Mutex::default(),
             expected_elsewhere: 0.into(),
             sent_bytes: 0.into(),
@@ -180,6 +183,16 @@ impl Shared {
     /// Whether the sources should supply no more.
     pub fn is_stopping(&self) -> bool {
         self.failed.load(SeqCst) || self.interrupted.load(SeqCst)
+    }
+
+    /// Whether a node that runs in several stages has logged this in an earlier one.
+    pub fn is_repeat(&self, stage: usize, node: usize, message: &str) -> bool {
+        let (mut said, key) =
+            (self.said.lock(), (self.plan.stages[stage].nodes[node].name.clone(), message.into()));
+        if stage + 1 < self.plan.stages.len() && said.len() < MOST_WARNINGS {
+            return *said.entry(key).or_insert(stage) < stage;
+        }
+        said.get(&key).is_some_and(|&first| first < stage)
     }
 
     pub fn note_warning(&self, node: Option<&str>, message: &str) {
