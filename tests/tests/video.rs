@@ -63,9 +63,9 @@ fn uncalibrated_images_give_the_lens_and_a_room_that_admits_to_having_no_scale()
             .expect_stderr(&["a focal length of"]);
     }
     sandbox.expect_same_files("one", "two", &["trajectory.txt", "mesh.ply", "camera.yaml"]);
-    let found =
-        figures(&sandbox, "one", ["tracked", "scaled_ate_cm", "scaled_mesh_surface_cm", "scaled_complete"]);
-    assert!(found[0] == 1.0 && found[1] < 0.3 && found[2] < 3.0 && found[3] > 0.6, "{found:?}");
+    // A focal length that is 2% off moves the walls by 5 cm.
+    let found = figures(&sandbox, "one", ["tracked", "scaled_ate_cm", "scaled_mesh_surface_cm"]);
+    assert!(found[0] == 1.0 && found[1] < 0.3 && found[2] < 5.0, "{found:?}");
     for file in ["trajectory.txt", "map.ply", "mesh.ply", "mesh.glb"] {
         let bytes = std::fs::read(sandbox.path("one").join(file)).unwrap();
         assert!(String::from_utf8_lossy(&bytes).contains(UNKNOWN), "{file}");
@@ -79,7 +79,7 @@ fn uncalibrated_images_give_the_lens_and_a_room_that_admits_to_having_no_scale()
 }
 
 #[test]
-fn metres_come_from_a_given_length_or_an_imu() {
+fn a_calibrated_room_gets_metres_from_a_given_length_or_an_imu() {
     const FRAMES: usize = 120;
     let (sandbox, room) = (plain(FRAMES), room());
     let run = |flags: &str| {
@@ -87,7 +87,8 @@ fn metres_come_from_a_given_length_or_an_imu() {
         (path_length(&sandbox, "out"), outcome.expect_status(0).stdout.contains(UNKNOWN))
     };
     let (true_m, (found, is_unknown)) = (travelled((0..FRAMES).map(|frame| room.pose(frame))), run(""));
-    assert!(is_unknown);
+    let [surface_cm, complete] = figures(&sandbox, "out", ["scaled_surface_cm", "scaled_complete"]);
+    assert!(is_unknown && surface_cm < 2.0 && complete > 0.6, "{surface_cm}, {complete}");
     for flags in [format!("--set bundle.length=[{found},{true_m}]"), format!("--set bundle.path_m={true_m}")]
     {
         let (found_m, is_unknown) = run(&flags);
@@ -102,11 +103,13 @@ fn metres_come_from_a_given_length_or_an_imu() {
         format!("{:.6},{},{},{},{},{},{}\n", it.time, turn.x, turn.y, turn.z, force.x, force.y, force.z)
     };
     sandbox.write("clip/imu.csv", String::from_iter(room.imu(-0.2, room.time(FRAMES)).into_iter().map(row)));
-    let ((found_m, is_unknown), [level_deg]) = (run(""), figures(&sandbox, "out", ["level_deg"]));
-    assert!(
-        !is_unknown && (found_m / true_m - 1.0).abs() < 0.05 && level_deg < 2.0,
-        "{found_m} of {true_m}, {level_deg}°"
-    );
+    let outcome = sandbox.call(&format!("run video clip {CAMERA} --out out"));
+    let (_, said) = outcome.expect_status(0).stderr.split_once("by the IMU, to about ").unwrap();
+    let sigma = said.split_once('%').unwrap().0.parse::<f64>().unwrap() / 100.0;
+    let (error, [level_deg]) =
+        (path_length(&sandbox, "out") / true_m - 1.0, figures(&sandbox, "out", ["level_deg"]));
+    assert!(!outcome.stdout.contains(UNKNOWN), "{outcome}");
+    assert!(sigma < 0.04 && error.abs() < 3.0 * sigma && level_deg < 1.0, "{error}, {sigma}, {level_deg}°");
 }
 
 #[test]

@@ -7,7 +7,7 @@ mod nets;
 
 pub use cleaning::area_vector;
 use depth::DepthMap;
-use field::{Field, Place, SIDE};
+use field::{Field, Lengths, Place, SIDE};
 use rustc_hash::FxHashSet;
 use smalti_mesh::TriangleMesh;
 use smalti_sdk::geometry::median;
@@ -58,8 +58,9 @@ pub fn surface(views: &dyn Views, options: &Options) -> Result<Option<Surface>> 
         "the voxels are too small for these depth images: choose {least_m:.4} m or more"
     );
     let most_blocks = MOST_BLOCKS * if options.voxel_m.is_some() { MOST_EXCESS } else { 1 };
+    let lengths = |voxel_m| Lengths { voxel_m, usual_depth_m: usual_m as f32 };
     let places = loop {
-        match places(views, &depth_map, voxel_m, most_blocks, options)? {
+        match places(views, &depth_map, lengths(voxel_m), most_blocks, options)? {
             Ok(places) => break places,
             Err(growth) => voxel_m *= growth,
         }
@@ -68,7 +69,7 @@ pub fn surface(views: &dyn Views, options: &Options) -> Result<Option<Surface>> 
             "the voxels are too small for this scan: choose {voxel_m:.3} m or more, or crop it"
         );
     };
-    let mut field = Field::new(voxel_m, places);
+    let mut field = Field::new(lengths(voxel_m), places);
     views.in_batches("fusing depth", depth_map, |maps| field.integrate(&maps, views))?;
 
     views.progress("cleaning the mesh", 0.0);
@@ -104,11 +105,11 @@ fn usual_depth_m(views: &dyn Views) -> Result<Option<f64>> {
 fn places(
     views: &dyn Views,
     depth_map: &(impl Fn(usize, Shot) -> Option<DepthMap> + Sync),
-    voxel_m: f32,
+    lengths: Lengths,
     most: usize,
     options: &Options,
 ) -> Result<Result<Vec<Place>, f32>> {
-    let side_m = SIDE as f32 * voxel_m;
+    let side_m = SIDE as f32 * lengths.voxel_m;
     let is_wanted = |point: &Vec3| {
         let is_near = |[least, most]: [[f64; 3]; 2]| {
             (0..3)
@@ -119,7 +120,7 @@ fn places(
     let of_view = |view: usize, shot: Shot| {
         let map = depth_map(view, shot)?;
         let near = map.points(3).filter(|it| is_wanted(&it.0)).flat_map(|(point, ray, reading)| {
-            let reach = ray * field::band_m(&reading, voxel_m).min(side_m) / 2.0;
+            let reach = ray * lengths.band_m(&reading).min(side_m) / 2.0;
             [point - reach, point + reach]
         });
         Some(FxHashSet::<Place>::from_iter(

@@ -65,7 +65,7 @@ impl Around {
             block.map_or(f32::NAN, |it| it.distance_m(node.map(|at| at.rem_euclid(SIDE))))
         };
         let distances = (0..PADDED.pow(3)).map(|at| distance(cube(at, PADDED))).collect();
-        Self { first: block.place.map(|at| at * SIDE), voxel_m: field.voxel_m, distances }
+        Self { first: block.place.map(|at| at * SIDE), voxel_m: field.lengths.voxel_m, distances }
     }
 
     fn at(&self, [x, y, z]: Place) -> f32 {
