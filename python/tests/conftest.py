@@ -66,7 +66,7 @@ def lap(tmp_path_factory):
     # The options that cut a stretch out, and leave it to `places` alone to join what follows.
     others = {"loops": None, "ferns": None, "bundle.inputs.loops": []}
     others |= {"tracker.inputs.place": [], "fusion.inputs.place": []}
-    recording.cut = {"every": 4, "leave_out": "8..9.9", "set": others}
+    recording.cut = {"every": 4, "leave_out": "6..9.9", "set": others}
     return recording
 
 

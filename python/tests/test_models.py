@@ -25,7 +25,7 @@ def test_a_detector_takes_a_person_out_of_a_real_office(data):
 
     def on_shirt(points):
         column, row = (points[:, :2] / points[:, 2:] * 517 + (318.6, 255.3)).T
-        return np.sum((250 < column) & (column < 335) & (15 < row) & (row < 45))
+        return np.sum((255 < column) & (column < 285) & (55 < row) & (row < 110))
 
     assert on_shirt(whole.points) > 200 and on_shirt(masked.points) < 0.02 * on_shirt(whole.points)
     assert len(masked.points) > 0.8 * len(whole.points)

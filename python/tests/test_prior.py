@@ -1,5 +1,6 @@
 """Depth priors for the graph `video`."""
 
+import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -30,7 +31,7 @@ def run(room, name, node=None, params="{}", **options):
     shutil.copytree(room.path, "clip", ignore=shutil.ignore_patterns("depth*", "imu.csv"), dirs_exist_ok=True)
     Path("prior.yaml").write_text(GRAPH % (node, params))
     result = smalti.run("prior.yaml" if node else "video", "clip", out=name, **options)
-    return result.stats["nodes"]["sweep"]["counters"]
+    return result.stats["nodes"]["depth/sweep"]["counters"]
 
 
 def test_true_depth_that_is_bent_rescaled_and_blurred_fills_the_maps(room):
@@ -61,5 +62,5 @@ def test_true_depth_that_is_bent_rescaled_and_blurred_fills_the_maps(room):
 
 def test_a_model_can_feed_it_and_one_that_is_wrong_is_not_believed(room, caplog):
     params = {"model": str(Path(model([[1, 0, 0]], [3])).absolute()), "predicts": "relative_inverse_depth"}
-    counters = run(room, "wrong", "depth.onnx", str(params | {"fit": "FIT"}).replace("'FIT'", "false"))
+    counters = run(room, "wrong", "depth.onnx", json.dumps(params | {"fit": False}))
     assert counters["unfitted_priors"] > counters.get("priors", 0) and "the prior" in caplog.text

@@ -172,7 +172,9 @@ class Ros2(Case):
         stats = self.stats("smalti-out")
         self.assertEqual(stats["frames"] + stats["nodes"]["source"]["counters"]["dropped"], FRAMES)
         self.assertGreater(stats["nodes"]["source"]["counters"]["dropped"], 0)
-        self.assertEqual(stats["nodes"]["tracker"]["ticks"], stats["frames"])
+        self.assertEqual(stats["nodes"]["prepare"]["ticks"], stats["frames"])
+        # The tracker runs at closing ticks too, since it needs no dense depth.
+        self.assertGreaterEqual(stats["nodes"]["tracker"]["ticks"], stats["frames"])
         self.assertTrue((self.folder / "smalti-out/map.ply").exists())
 
     def test_images_whose_clock_has_jumped_back_do_not_keep_the_run_waiting(self):
