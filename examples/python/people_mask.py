@@ -45,10 +45,10 @@ class People(smalti.Node, type="people.mask"):
 
 
 def cut_out(box: dict[str, int], depth: NDArray[Any]) -> NDArray[np.bool_]:
-    rows, columns = np.indices(depth.shape, sparse=True)
+    rows, columns = np.arange(depth.shape[0])[:, None], np.arange(depth.shape[1])
     # From -1 to 1 across the box.
     x = (2 * columns - box["xmin"] - box["xmax"]) / max(box["xmax"] - box["xmin"], 1)
     y = (2 * rows - box["ymin"] - box["ymax"]) / max(box["ymax"] - box["ymin"], 1)
     middle = depth[(abs(x) < 0.4) & (abs(y) < 0.6) & (depth > 0)]
     farthest = np.median(middle) + BODY_M if middle.size else np.inf
-    return (abs(x) <= 1.1) & (abs(y) <= 1.1) & (depth < farthest)
+    return np.asarray((abs(x) <= 1.1) & (abs(y) <= 1.1) & (depth < farthest))

@@ -88,10 +88,10 @@ fn eval_pairs_kitti_files_by_frame_and_gives_their_drift() {
     let sandbox = Sandbox::stock();
     let mut estimate = kitti_rows(150, 1.02);
     estimate[7] = "0 0 0 0 0 0 0 0 0 0 0 0\n".into();
-    sandbox.write("estimate.txt", &estimate.concat());
-    sandbox.write("truth.txt", &kitti_rows(150, 1.0).concat());
+    sandbox.write("estimate.txt", estimate.concat());
+    sandbox.write("truth.txt", kitti_rows(150, 1.0).concat());
     let timed = kitti_rows(150, 1.0).into_iter().zip(0..).map(|(row, frame)| format!("{frame}e-1 {row}"));
-    sandbox.write("timed.txt", &String::from_iter(timed));
+    sandbox.write("timed.txt", String::from_iter(timed));
 
     for (words, percent) in [("truth.txt", 2.02), ("timed.txt", 2.02), ("truth.txt --scale", 0.0)] {
         let figures = eval(&sandbox, &format!("estimate.txt {words}"));
@@ -111,7 +111,7 @@ fn eval_pairs_kitti_files_by_frame_and_gives_their_drift() {
         "2.020",
     ]);
 
-    sandbox.write("short.txt", &kitti_rows(40, 1.0).concat());
+    sandbox.write("short.txt", kitti_rows(40, 1.0).concat());
     sandbox.call("eval short.txt short.txt").expect_status(0).expect_stdout(&["no KITTI drift", "39.00 m"]);
     sandbox.call("eval short.txt truth.txt").expect_status(2).expect_stderr(&[
         "short.txt has 40",

@@ -146,7 +146,7 @@ fn flow(projector: &Projector, point: &Vec3) -> [Twist; 2] {
 fn seen(shot: &Shot, projector: &Projector, samples: &[[Vec3; 2]]) -> Vec<Seen> {
     let see = |(sample, [point, normal]): (usize, &[Vec3; 2])| {
         let in_camera = projector.in_camera(point);
-        let at = projector.index_of(&in_camera).filter(|&at| !shot.has(at, u8::MAX & !Mask::UNMAPPED))?;
+        let at = projector.index_of(&in_camera).filter(|&at| !shot.has(at, !Mask::UNMAPPED))?;
         let is_there = (shot.frame.depth.as_ref()?[at] - in_camera.z).abs() < SAME_DEPTH * in_camera.z;
         let cosine = is_there
             .then(|| normal.dot(&(projector.centre - point).normalize()))
