@@ -26,7 +26,7 @@ nodes:
         from: features.sparse
         optional: true
         unless_read: [rectify.pair, matcher.disparity, depth.frame, prepare.frame]
-        unless_rewired: [tracker.seeds, tracker.odometry]
+        unless_rewired: [tracker.seeds, tracker.odometry, tracker.odometry_leads]
   matcher:
     use: depth.semi_global
     params: { fill: false }

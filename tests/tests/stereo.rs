@@ -72,6 +72,7 @@ fn dense_depth_is_spared_alike_in_every_run_unless_a_users_graph_reads_it() {
     sandbox.write("keeps.yaml", format!("extend: stereo\nnodes:\n{keep}\n"));
     assert_eq!(frames("keeps.yaml", "all"), 16.0);
     assert_eq!(frames("stereo --set features=null", "dense"), 16.0);
+    assert_eq!(frames("stereo --set tracker.odometry_leads=false", "aligned"), 16.0);
     assert_eq!(frames("stereo --export colmap", "exported"), 16.0);
     assert_eq!(frames("stereo --record depth.frame", "recorded"), 16.0);
     let is_spared = |flags: &str| {
@@ -84,6 +85,7 @@ fn dense_depth_is_spared_alike_in_every_run_unless_a_users_graph_reads_it() {
     assert!(is_spared("--set matcher.uniqueness=0.1") && is_spared("--export kitti"));
     assert!(!is_spared("--set tracker.use=tracker.icp") && !is_spared("--export mcap"));
     assert!(!is_spared("--set tracker.inputs.seeds=[inertial.seed]"));
+    assert!(!is_spared("--set tracker.odometry_leads=null") && is_spared("--set tracker.restart_after=5"));
     let slip = sandbox.call("check stereo --set rectify.inputs.skip.unless_read=[depth]");
     slip.expect_status(2).expect_stderr(&["`unless_read`", "NODE.PORT"]);
 }

@@ -146,7 +146,7 @@ fn edge() -> Value {
             "items": from,
         },
         "unless_rewired": {
-            "description": "Inputs. The edge is dropped if anything from outside the stock graphs has changed one.",
+            "description": "Inputs or parameters. The edge is dropped if a user's graph or flag has changed one.",
             "type": ["array", "null"],
             "items": from,
         },

@@ -38,7 +38,8 @@ fn ports<'a>(edge: &'a Item, key: &str, problems: &mut Vec<Problem>) -> Vec<&'a 
     edge.get(key).map_or(&[][..], Item::one_or_many).iter().filter_map(port).collect()
 }
 
-/// The inputs whose edges a user has written or removed, or whose node's type a user has chosen, and what they read.
+/// The inputs whose edges a user has written or removed, or whose node's type a user has chosen, and what they read;
+/// and the parameters that a user has set.
 #[derive(Default)]
 struct Changes<'a> {
     rewired: Vec<String>,
@@ -59,6 +60,9 @@ impl<'a> Changes<'a> {
                     .extend((edges.is_empty() || !changed.is_empty()).then(|| format!("{name}.{port}")));
                 changes.read.extend(changed.into_iter().filter_map(Item::text));
             }
+            let params = node.get("params").map(Item::entries).unwrap_or_default();
+            let set = params.iter().filter(|param| !param.item.origin.is_stock());
+            changes.rewired.extend(set.map(|param| format!("{name}.{}", param.key)));
         }
         changes
     }
