@@ -66,6 +66,7 @@ fn uncalibrated_images_give_the_lens_and_a_room_that_admits_to_having_no_scale()
     // A focal length that is 2% off moves the walls by 5 cm.
     let found = figures(&sandbox, "one", ["tracked", "scaled_ate_cm", "scaled_mesh_surface_cm"]);
     assert!(found[0] == 1.0 && found[1] < 0.3 && found[2] < 5.0, "{found:?}");
+    assert!(sandbox.stats("one")["files"].to_string().contains(" units"));
     for file in ["trajectory.txt", "map.ply", "mesh.ply", "mesh.glb"] {
         let bytes = std::fs::read(sandbox.path("one").join(file)).unwrap();
         assert!(String::from_utf8_lossy(&bytes).contains(UNKNOWN), "{file}");
@@ -76,6 +77,22 @@ fn uncalibrated_images_give_the_lens_and_a_room_that_admits_to_having_no_scale()
     assert!((focal / FOCAL - 1.0).abs() < 0.02, "{camera}");
     let calibrated = sandbox.call("run video clip --camera one/camera.yaml --frames 50 --out three");
     assert!(!calibrated.expect_status(0).stderr.contains("a focal length of"), "{calibrated}");
+    calibrated.expect_stdout(&["verdict: good"]);
+}
+
+#[test]
+fn a_wrong_calibration_is_doubted_and_a_guess_is_not_saved_as_one() {
+    let sandbox = plain(100);
+    for focal in [250, 380] {
+        let outcome = sandbox.call(&format!("run video clip --camera {focal},{focal},159.5,119.5 --strict"));
+        outcome.expect_status(1).expect_stdout(&["verdict: doubtful", "pull the focal length"]);
+    }
+
+    let room = room();
+    let slid = |step| room.view(&(room.pose(0) * Pose::translation(0.01 * f64::from(step), 0.0, 0.0))).colour;
+    let sandbox = record((0..50).map(slid));
+    sandbox.call("run video clip").expect_status(0).expect_stdout(&["verdict: doubtful", "known only to"]);
+    assert!(!sandbox.path("smalti-out/camera.yaml").exists());
 }
 
 #[test]

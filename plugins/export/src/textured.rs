@@ -120,9 +120,10 @@ impl Node for TexturedFiles {
         host.count("photos", self.photos.ticks().count() as f64);
         let companions = textured.write_obj(&host.output_dir().join(OBJ_FILE))?;
         let about = format!(
-            "{} textured triangles, from voxels of {:.4} m",
+            "{} textured triangles, from voxels of {:.4} {}",
             textured.mesh.triangles.len(),
-            textured.voxel_m
+            textured.voxel_m,
+            smalti_scan::length_unit(host)
         );
         host.wrote(OBJ_FILE, &about);
         for (path, about) in companions.iter().zip(["its material", "its texture"]) {

@@ -177,8 +177,8 @@ pub fn obstacle(progress: Progress) -> &'static str {
              frames in order, and use more of them"
         }
         Progress::Tracks => {
-            "there is too little parallax: the camera stood still or only turned; move it sideways by a tenth of \
-             the scene's distance"
+            "there is too little parallax: the camera stood still or only turned, or the recording is too short; move \
+             it sideways by a tenth of the scene's distance"
         }
         Progress::Parallax => {
             "no motion of the camera explains how the corners moved; check the calibration, and that the scene is still"

@@ -69,10 +69,13 @@ fn report_jumps(poses: &[&PastPose], host: &Host) {
         return;
     };
     let places: Vec<Stretch> = stretches::marked(marks().map(|(step, &is_jump)| (step.to, is_jump)));
+    let longest = match smalti_scan::is_metric(host) {
+        true => format!("{:.0} cm", longest_m * 100.0),
+        false => format!("{longest_m:.2} units"),
+    };
     host.doubtful(&format!(
-        "the pose jumps by up to {:.0} cm in one step, at {}, so what follows may be displaced; do without those \
+        "the pose jumps by up to {longest} in one step, at {}, so what follows may be displaced; do without those \
          frames with --leave-out, or film that place more slowly and with more in view",
-        longest_m * 100.0,
         stretches::describe(&places)
     ));
 }

@@ -25,6 +25,7 @@ const MAX_INTERVAL_S: f64 = 0.25;
 /// No sighting is surer than this.
 const LEAST_SIGMA_PX: f64 = 0.02;
 
+#[derive(Clone)]
 pub struct View {
     pub stamp: Stamp,
     pub piece: u32,
@@ -46,6 +47,7 @@ pub struct Seen {
     sigma_px: f32,
 }
 
+#[derive(Clone)]
 pub struct Scan {
     pub intrinsics: Intrinsics,
     /// In order of ticks.

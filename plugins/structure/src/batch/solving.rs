@@ -25,10 +25,13 @@ const ADJUSTMENT: Options = Options { max_iterations: 8, cost_tolerance: 1e-4 };
 const SHARED_ERRORS: f64 = 5.0;
 /// A real lens departs from the model by enough for this error, and its focal length changes with the focus.
 const LEAST_FOCAL_SIGMA: f64 = 0.007;
-/// A focal length is no result if its standard deviation is a larger share of it. A given one that moves by more than
-/// the second share was wrong.
+/// A focal length is no result if its standard deviation is a larger share of it.
 const MAX_FOCAL_SIGMA: f64 = 0.05;
+/// To check a given focal length, it is set free to this share. It was wrong if it then moves by more than the second
+/// share, and by more than this many standard deviations.
+const FREED_SIGMA: f64 = 0.3;
 const MAX_FOCAL_CHANGE: f64 = 0.03;
+const MAX_FOCAL_DEVIATIONS: f64 = 3.0;
 
 /// A focal length that was only `guessed` comes with its standard deviation, as a share of it.
 pub fn solve(
@@ -50,21 +53,39 @@ pub fn solve(
     if loops::close(scan, edges, host)? {
         rounds(scan, prior, "closing loops", host)?;
     }
-    let (mut found, change) = (SensorCalibration::default(), scan.intrinsics.unknowns[0].exp_m1());
+    let mut found = SensorCalibration::default();
     found.readout_s = scan.intrinsics.readout_s().y - prior.mean[READOUT + 1];
     if guessed.is_some() {
-        let sigma = (SHARED_ERRORS * focal_sigma(scan, prior)?).hypot(LEAST_FOCAL_SIGMA).min(focal);
-        (found.lens, found.focal_sigma) = (Some(scan.intrinsics.lens()), Some(sigma));
+        let sigma = real_focal_sigma(scan, prior)?;
+        // A later run would take a saved guess for a calibration.
+        found.lens = (sigma <= MAX_FOCAL_SIGMA).then(|| scan.intrinsics.lens());
+        found.focal_sigma = Some(sigma);
         tell_of_lens(scan, sigma, host);
-    } else if change.abs() > MAX_FOCAL_CHANGE {
-        host.doubtful(&format!(
-            "the images pull the focal length {:+.0}% from the calibration's, so that may be of another camera or zoom; \
-             correct it, or run without it",
-            100.0 * change
-        ));
+    } else {
+        check_given_focal(scan.clone(), prior, host)?;
     }
     host.set_status("");
     Ok(found)
+}
+
+fn real_focal_sigma(scan: &Scan, prior: Prior) -> Result<f64> {
+    Ok((SHARED_ERRORS * focal_sigma(scan, prior)?).hypot(LEAST_FOCAL_SIGMA).min(prior.sigmas[0]))
+}
+
+/// The map bends to suit a wrong focal length that is held, so only setting it free shows the fault.
+fn check_given_focal(mut scan: Scan, mut prior: Prior, host: &Host) -> Result<()> {
+    prior.sigmas[0] = FREED_SIGMA;
+    rounds(&mut scan, prior, "checking the calibration", host)?;
+    let (change, sigma) = (scan.intrinsics.unknowns[0], real_focal_sigma(&scan, prior)?);
+    debug!("set free, the focal length changes by {:.2}% ± {:.2}%", 100.0 * change.exp_m1(), 100.0 * sigma);
+    if change.abs() > MAX_FOCAL_CHANGE.max(MAX_FOCAL_DEVIATIONS * sigma) {
+        host.doubtful(&format!(
+            "the images pull the focal length {:.0}% from the calibration's, so that may be of another camera or zoom; \
+             correct it, or run without it",
+            100.0 * change.exp_m1().abs()
+        ));
+    }
+    Ok(())
 }
 
 fn rounds(scan: &mut Scan, prior: Prior, step: &str, host: &Host) -> Result<()> {

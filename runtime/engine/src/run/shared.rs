@@ -256,9 +256,14 @@ impl Shared {
         let mut findings = self.own_findings();
         findings.extend(self.findings_elsewhere.lock().values().flatten().cloned());
         // For an input without an end, Ctrl-C is the way to stop.
-        if let Some(expected) = self.progress().expected_frames.filter(|_| self.interrupted.load(SeqCst)) {
+        let Progress { stage, expected_frames, .. } = self.progress();
+        if let Some(expected) = expected_frames.filter(|_| self.interrupted.load(SeqCst)) {
+            let pass = match self.plan.stages.len() {
+                1 => String::new(),
+                stages => format!(" in pass {} of {stages}", stage + 1),
+            };
             let reason =
-                format!("the run was interrupted after {frames} of {expected} frames; let it finish");
+                format!("the run was interrupted{pass} after {frames} of {expected} frames; let it finish");
             findings.push(Finding::new(Grade::Doubtful, &reason));
         }
         let mut verdict = Verdict::of(findings);

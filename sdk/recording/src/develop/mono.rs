@@ -20,7 +20,10 @@ pub(super) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact
         }
         found => (found?.lead, false),
     };
-    camera.check(size)?;
+    camera.check(size).map_err(|error| match options.guess_camera && !is_guessed {
+        true => smalti_sdk::anyhow!("{error:#}; without any calibration, `video` finds the lens itself"),
+        false => error,
+    })?;
     camera.calibration.size = Some(size);
     facts.push(("camera", camera.words(size)));
     let remap = Remap::filled(&camera.calibration, size);
