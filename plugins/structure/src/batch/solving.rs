@@ -25,12 +25,10 @@ const ADJUSTMENT: Options = Options { max_iterations: 8, cost_tolerance: 1e-4 };
 const SHARED_ERRORS: f64 = 5.0;
 /// A real lens departs from the model by enough for this error, and its focal length changes with the focus.
 const LEAST_FOCAL_SIGMA: f64 = 0.007;
-/// A focal length is no result if its standard deviation is a larger share of it.
-const MAX_FOCAL_SIGMA: f64 = 0.05;
-/// To check a given focal length, it is set free to this share. It was wrong if it then moves by more than the second
-/// share, and by more than this many standard deviations.
+/// A focal length is in doubt if it may be off by a larger share.
+const MAX_FOCAL_ERROR: f64 = 0.05;
+/// To check a given focal length, it is set free to this share. A change counts beyond this many standard deviations.
 const FREED_SIGMA: f64 = 0.3;
-const MAX_FOCAL_CHANGE: f64 = 0.03;
 const MAX_FOCAL_DEVIATIONS: f64 = 3.0;
 
 /// A focal length that was only `guessed` comes with its standard deviation, as a share of it.
@@ -58,7 +56,7 @@ pub fn solve(
     if guessed.is_some() {
         let sigma = real_focal_sigma(scan, prior)?;
         // A later run would take a saved guess for a calibration.
-        found.lens = (sigma <= MAX_FOCAL_SIGMA).then(|| scan.intrinsics.lens());
+        found.lens = (sigma <= MAX_FOCAL_ERROR).then(|| scan.intrinsics.lens());
         found.focal_sigma = Some(sigma);
         tell_of_lens(scan, sigma, host);
     } else {
@@ -78,7 +76,7 @@ fn check_given_focal(mut scan: Scan, mut prior: Prior, host: &Host) -> Result<()
     rounds(&mut scan, prior, "checking the calibration", host)?;
     let (change, sigma) = (scan.intrinsics.unknowns[0], real_focal_sigma(&scan, prior)?);
     debug!("set free, the focal length changes by {:.2}% ± {:.2}%", 100.0 * change.exp_m1(), 100.0 * sigma);
-    if change.abs() > MAX_FOCAL_CHANGE.max(MAX_FOCAL_DEVIATIONS * sigma) {
+    if change.abs() > MAX_FOCAL_ERROR.max(MAX_FOCAL_DEVIATIONS * sigma) {
         host.doubtful(&format!(
             "the images pull the focal length {:.0}% from the calibration's, so that may be of another camera or zoom; \
              correct it, or run without it",
@@ -115,7 +113,7 @@ fn tell_of_lens(scan: &Scan, sigma: f64, host: &Host) {
         unknowns[4]
     );
     host.set_figure("focal_sigma_percent", 100.0 * sigma);
-    if sigma > MAX_FOCAL_SIGMA {
+    if sigma > MAX_FOCAL_ERROR {
         host.doubtful(&format!(
             "the focal length is known only to {:.0}%, so the map may be stretched along the view; turn the camera as \
              well as moving it, or give --camera",
