@@ -12,6 +12,9 @@ use crate::verifier::Landmarks;
 
 /// A keyframe is not indexed if an earlier one gets the votes of this share of its features: it is the same view.
 const SAME_VIEW: f64 = 0.4;
+/// Nor if this many in the index each see most of its landmarks. More copies of a place would take memory without end,
+/// and leave none of its matches distinct.
+const WELL_KNOWN: usize = 16;
 
 const KEYFRAMES: Input<Keyframes> = Input::new("keyframes", "Keyframes with their features.");
 const CANDIDATES: Output<Candidates> =
@@ -75,7 +78,8 @@ impl Places {
         };
         let ranking = self.index.search(features, is_new);
         debug!("tick {live} looks like {:.3?}", &ranking[..ranking.len().min(5)]);
-        if ranking.first().is_none_or(|&(_, votes)| votes < SAME_VIEW) {
+        let is_well_known = self.landmarks.values().filter(|it| it.has_most_of(&seen)).count() >= WELL_KNOWN;
+        if !is_well_known && ranking.first().is_none_or(|&(_, votes)| votes < SAME_VIEW) {
             self.index.insert(live, features);
             self.landmarks.insert(live, seen);
         }
@@ -89,5 +93,36 @@ impl Places {
             }
         }
         candidates
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use smalti_sdk::geometry::Camera;
+    use smalti_sdk::messages::{Descriptors, Features, Frame, Sighting, Stamp};
+
+    use super::*;
+
+    fn keyframe(tick: u64, landmarks: impl Iterator<Item = u64>) -> Keyframe {
+        let stamp = Stamp::new(tick, tick as f64);
+        let mut keyframe = Keyframe::of(&Frame::blank(stamp, Camera::centred(8, 6, 7.0)));
+        let sighting = |landmark| Sighting { landmark, pixel: [0.0; 2].into(), sigma_px: 1.0, surface: None };
+        keyframe.sightings = landmarks.map(sighting).collect();
+        keyframe.features =
+            Some(Features { stamp, keypoints: Vec::new(), descriptors: Descriptors::Binary([][..].into()) });
+        keyframe
+    }
+
+    #[test]
+    fn circling_fills_the_index_only_so_far_but_new_ground_always_enters_it() {
+        let indexed = |step: u64| {
+            let (index, landmarks, visits) = Default::default();
+            let mut places = Places { params: Params::default(), index, landmarks, visits };
+            for tick in 0..100 {
+                places.recognise(&keyframe(tick, (step * tick..step * tick + 100).chain([10_000 + tick])));
+            }
+            places.landmarks.len()
+        };
+        assert_eq!([indexed(0), indexed(10)], [WELL_KNOWN, 100]);
     }
 }

@@ -14,7 +14,7 @@ use smalti_stores::{PoseGraphStore, Vertex};
 use super::adjustment::Calibrations;
 use super::inertial::Sensor;
 use super::joins::{self, DENSE, Evidence};
-use super::solver::{Solution, Solve, Task};
+use super::solver::{Solution, Solve, Solver, Task};
 use crate::loop_list::LoopList;
 use crate::verifier::{between, is_well_known};
 
@@ -48,6 +48,7 @@ pub struct Graph {
     calibrations: Calibrations,
     list: LoopList,
     min_loop_m: Option<f64>,
+    solver: Solver,
     host: Host,
     camera: Option<Camera>,
     /// Of each keyframe that is kept.
@@ -73,6 +74,7 @@ impl Graph {
             calibrations: Calibrations::new(),
             list,
             min_loop_m,
+            solver: Solver::new(host.clone()),
             host,
             camera: None,
             sightings,
@@ -287,7 +289,7 @@ impl Graph {
             sightings: sightings.map(|(tick, seen)| (*tick, seen.clone())).collect(),
             shared: shared.map(|(index, edge)| (index, edge.camera, edge.sightings.clone())).collect(),
         };
-        Solve::start(task, tick, self.host.clone())
+        self.solver.start(task, tick)
     }
 
     /// Waits for an adjustment, and restates it for the map as that is now.

@@ -1,7 +1,9 @@
 //! An adjustment on a thread of its own. It lands on a tick that is fixed when it starts, so reruns are identical.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::thread::{self, JoinHandle};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::{Receiver, Sender, channel};
+use std::thread;
 
 use smalti_sdk::geometry::{Camera, Point};
 use smalti_sdk::messages::{Anchor, Sighting, saved};
@@ -46,18 +48,38 @@ pub struct Solve {
     pub vertices: usize,
     /// The tick at which it lands.
     pub due: u64,
-    thread: JoinHandle<Result<Solution>>,
+    solution: Receiver<Result<Solution>>,
 }
 
 impl Solve {
-    pub fn start(task: Task, tick: u64, host: Host) -> Self {
-        let (segment, vertices) = (task.segment, task.graph.vertices().len());
-        let due = tick + (vertices / VERTICES_A_TICK).clamp(1, MAX_TICKS) as u64;
-        Self { segment, vertices, due, thread: thread::spawn(move || host.with_logging(|| task.solve())) }
+    pub fn wait(self) -> Result<Solution> {
+        self.solution.recv().map_err(|_| anyhow!("the solver panicked"))?
+    }
+}
+
+/// One thread takes every adjustment in turn. The allocator keeps what a thread has freed for that thread, so a new
+/// one for each would leave its working memory behind.
+pub struct Solver(Sender<(Task, Sender<Result<Solution>>)>);
+
+impl Solver {
+    pub fn new(host: Host) -> Self {
+        let (tasks, queue) = channel::<(Task, Sender<_>)>();
+        thread::spawn(move || {
+            for (task, solution) in queue {
+                // After a join or a panic, one side of the channel is gone, and the next adjustment still counts.
+                let _ =
+                    catch_unwind(AssertUnwindSafe(|| solution.send(host.with_logging(|| task.solve())).ok()));
+            }
+        });
+        Self(tasks)
     }
 
-    pub fn wait(self) -> Result<Solution> {
-        self.thread.join().map_err(|_| anyhow!("the solver panicked"))?
+    pub fn start(&self, task: Task, tick: u64) -> Solve {
+        let (segment, vertices) = (task.segment, task.graph.vertices().len());
+        let due = tick + (vertices / VERTICES_A_TICK).clamp(1, MAX_TICKS) as u64;
+        let (sender, solution) = channel();
+        self.0.send((task, sender)).ok();
+        Solve { segment, vertices, due, solution }
     }
 }
 

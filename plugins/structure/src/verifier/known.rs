@@ -48,9 +48,16 @@ impl Landmarks {
     }
 
     pub fn is_tied_to(&self, other: &Self) -> bool {
+        self.shares(other, ENOUGH_SHARED)
+    }
+
+    pub fn has_most_of(&self, other: &Self) -> bool {
+        self.shares(other, other.0.len() / 2 + 1)
+    }
+
+    fn shares(&self, other: &Self, least: usize) -> bool {
         let may_meet = self.0.first() <= other.0.last() && other.0.first() <= self.0.last();
-        may_meet
-            && self.0.iter().filter(|it| other.0.binary_search(it).is_ok()).nth(ENOUGH_SHARED - 1).is_some()
+        may_meet && self.0.iter().filter(|it| other.0.binary_search(it).is_ok()).nth(least - 1).is_some()
     }
 }
 
