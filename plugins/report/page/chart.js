@@ -36,7 +36,8 @@ export function showChart({ spans, loops }) {
     run.map(([at, it]) => [x(at), y(it / worst)]),
   );
   const under = inliers.map((run) => [[run[0][0], bottom], ...run, [run[run.length - 1][0], bottom]]);
-  const remark = spans.some((span) => !span.lost) ? "The poses were given, or solved in an earlier pass." : "No frame has a pose.";
+  const hasPoses = spans.some((span) => !span.lost);
+  const remark = hasPoses ? "The poses were given, or solved in an earlier pass." : "No frame has a pose.";
   const middle = { class: "remark", x: width / 2, y: y(0.5), "text-anchor": "middle" };
   const parts = [
     ...(isMeasured ? levels : [levels[0], svg("text", middle, remark)]),
