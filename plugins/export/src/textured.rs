@@ -123,7 +123,7 @@ impl Node for TexturedFiles {
             "{} textured triangles, from voxels of {:.4} {}",
             textured.mesh.triangles.len(),
             textured.voxel_m,
-            smalti_scan::length_unit(host)
+            smalti_scan::length_unit(host)?
         );
         host.wrote(OBJ_FILE, &about);
         for (path, about) in companions.iter().zip(["its material", "its texture"]) {

@@ -88,6 +88,6 @@ impl MeshFile {
             Mesher::new(&surfels, None)
         })?;
         let mesh = mesher.mesh(|count, work| host.parallel_map(count, work));
-        Ok((mesh, format!("voxels of {} {}", mesher.voxel_m(), smalti_scan::length_unit(host))))
+        Ok((mesh, format!("voxels of {} {}", mesher.voxel_m(), smalti_scan::length_unit(host)?)))
     }
 }

@@ -58,8 +58,7 @@ impl Node for TrajectoryFile {
                  and the rest are under segments/"
             );
         }
-        verdict::path::judge(&self.history, &self.frames, host);
-        Ok(())
+        verdict::path::judge(&self.history, &self.frames, host)
     }
 }
 

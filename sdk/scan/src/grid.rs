@@ -79,7 +79,7 @@ impl OccupancyGrid {
             file.write_all(&Vec::from_iter(self.cells.chunks(width as usize).rev().flatten().map(grey)))
         })?;
         let area = |kind| self.cells.iter().filter(|&&it| it == kind).count() as f64 * resolution_m.powi(2);
-        let unit = crate::length_unit(host);
+        let unit = crate::length_unit(host)?;
         let about = format!("{:.2} {unit}² free, {:.2} {unit}² occupied", area(FREE), area(OCCUPIED));
         host.write_file(&format!("{name}.yaml"), &about, |file| {
             writeln!(file, "image: {name}.pgm\nmode: trinary\nresolution: {resolution_m:.6}")?;

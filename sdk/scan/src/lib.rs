@@ -39,14 +39,14 @@ const LEAST_STABLE_SHARE: f64 = 0.5;
 
 /// Whether the run's lengths are metres. A single camera's may not be.
 #[doc(hidden)]
-pub fn is_metric(host: &Host) -> bool {
-    !host.run_info().is_ok_and(|run| run.figures.get("scale_is_unknown") == Some(&1.0))
+pub fn is_metric(host: &Host) -> Result<bool> {
+    Ok(host.run_info()?.figures.get("scale_is_unknown") != Some(&1.0))
 }
 
 /// What to call the unit of the run's lengths.
 #[doc(hidden)]
-pub fn length_unit(host: &Host) -> &'static str {
-    if is_metric(host) { "m" } else { "units" }
+pub fn length_unit(host: &Host) -> Result<&'static str> {
+    Ok(if is_metric(host)? { "m" } else { "units" })
 }
 
 /// Which surfels to keep.

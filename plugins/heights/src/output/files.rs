@@ -71,7 +71,7 @@ impl Node for HeightFiles {
         }
         if let Some(plan) = mesh.plan(spacing_m(finest) / 256.0, MOST_PICTURE_PIXELS) {
             let spacings_m = Vec::from_iter((0..=finest).map(spacing_m));
-            let is_metric = smalti_scan::is_metric(host);
+            let is_metric = smalti_scan::is_metric(host)?;
             pictures::overview(&plan, is_metric).write(
                 host,
                 "map.png",

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use smalti_sdk::Host;
 use smalti_sdk::messages::{PastPose, PoseHistory, Stamp};
+use smalti_sdk::{Host, Result};
 
 use super::stretches::{self, Stretch};
 
@@ -24,7 +24,7 @@ const MOST_ACCELERATION_M_PER_S2: f64 = 10.0;
 const HARMLESS_STEP_M: f64 = 0.1;
 
 /// Tells the host what speaks against a trajectory. `frames` are all that had a pose or were lost, by tick.
-pub fn judge(history: &PoseHistory, frames: &BTreeMap<u64, Stamp>, host: &Host) {
+pub fn judge(history: &PoseHistory, frames: &BTreeMap<u64, Stamp>, host: &Host) -> Result<()> {
     let segments = history.segments();
     let segment = |stamp: &Stamp| history.get(stamp.tick).map(|past| past.segment);
     let select = |is_meant: &dyn Fn(Option<u32>) -> bool| {
@@ -53,10 +53,10 @@ pub fn judge(history: &PoseHistory, frames: &BTreeMap<u64, Stamp>, host: &Host) 
         ));
     }
     let poses = Vec::from_iter(history.iter().filter(|past| Some(&past.segment) == segments.first()));
-    report_jumps(&poses, host);
+    report_jumps(&poses, host)
 }
 
-fn report_jumps(poses: &[&PastPose], host: &Host) {
+fn report_jumps(poses: &[&PastPose], host: &Host) -> Result<()> {
     let steps = Vec::from_iter(poses.windows(2).filter_map(|pair| Step::between(pair[0], pair[1])));
     let is_jump = |index: usize| {
         let around = index.saturating_sub(NEIGHBOURS)..steps.len().min(index + NEIGHBOURS + 1);
@@ -66,10 +66,10 @@ fn report_jumps(poses: &[&PastPose], host: &Host) {
     let marks = || steps.iter().zip(&jumps);
     let Some(longest_m) = marks().filter(|(_, is_jump)| **is_jump).map(|(it, _)| it.metres).reduce(f64::max)
     else {
-        return;
+        return Ok(());
     };
     let places: Vec<Stretch> = stretches::marked(marks().map(|(step, &is_jump)| (step.to, is_jump)));
-    let longest = match smalti_scan::is_metric(host) {
+    let longest = match smalti_scan::is_metric(host)? {
         true => format!("{:.0} cm", longest_m * 100.0),
         false => format!("{longest_m:.2} units"),
     };
@@ -78,6 +78,7 @@ fn report_jumps(poses: &[&PastPose], host: &Host) {
          frames with --leave-out, or film that place more slowly and with more in view",
         stretches::describe(&places)
     ));
+    Ok(())
 }
 
 /// The motion from one pose to the next.
