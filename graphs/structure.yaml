@@ -46,11 +46,12 @@ nodes:
     inputs:
       camera: { from: source.camera, optional: true }
       calibration: { from: selfcal.calibration, optional: true }
-  # It is idle without --odometry.
+  # It is idle without --odometry or a phone's own poses.
   odometry:
     use: odometry.edges
     inputs:
       pose: { from: source.pose, optional: true }
+      phone: { from: source.phone, optional: true }
       robot: { from: source.odometry, optional: true }
   tracker:
     # The features speak for colour too.

@@ -52,12 +52,13 @@ nodes:
       imu: { from: source.imu, optional: true }
       robot: { from: source.odometry, optional: true }
       odometry: { from: odometry.edges, optional: true }
-  # It is idle without --odometry.
+  # It is idle without --odometry or a phone's own poses.
   odometry:
     use: odometry.edges
     stage: survey
     inputs:
       pose: { from: source.pose, optional: true }
+      phone: { from: source.phone, optional: true }
       robot: { from: source.odometry, optional: true }
   # So that a run which is stopped early still leaves its trajectory.
   path:

@@ -4,6 +4,7 @@
 //! whether one accepted them. `docs/formats.md` says how to fuzz.
 
 pub mod calibrations;
+pub mod captures;
 pub mod graphs;
 pub mod images;
 pub mod maps;
@@ -88,6 +89,7 @@ mod tests {
     #[test]
     fn every_seed_is_accepted() {
         assert_accepted(calibrations::seeds(), calibrations::read);
+        assert_accepted(captures::seeds(), captures::read);
         assert_accepted(graphs::seeds(), graphs::read);
         assert_accepted(images::seeds(), images::read);
         assert_accepted(maps::seeds(), maps::read);

@@ -14,6 +14,10 @@ const POSE: Optional<CameraPose> =
     Optional::new("pose", "The camera's pose by that odometry. It is read if there is no `mounting`.");
 const ROBOT: Optional<Odometry> =
     Optional::new("robot", "The pose of what the camera is mounted on. It is read if there is a `mounting`.");
+const PHONE: Optional<CameraPose> = Optional::new(
+    "phone",
+    "The camera's pose by the phone that recorded it. It is read if there is no `sensor`.",
+);
 const EDGES: Output<Edges> = Output::new("edges", "The camera's motion from the frame before to this one.");
 
 /// A step may differ from the last by this much, in metres and radians, however short the time.
@@ -38,7 +42,7 @@ pub struct OdometryEdges {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// A word for the odometry, such as `wheels`. Without it the node is idle; `--odometry` sets it.
+    /// A word for the odometry, such as `wheels`. Without it only `phone` is read; `--odometry` sets it.
     sensor: Option<String>,
     /// A file with `robot_from_camera`, such as the calibration.yaml of the graph `floor`. `--mounting` sets it.
     mounting: Option<PathBuf>,
@@ -62,7 +66,7 @@ impl Node for OdometryEdges {
     const ABOUT: &str = "Turns the poses of wheels, a tracking camera or a phone into edges from frame to frame.\n\n\
         Only the motion counts, so that odometry may drift and have any origin. Where it jumps or starts afresh, or \
         has no pose, there is no edge.";
-    const PORTS: &[Port] = ports![POSE, ROBOT, EDGES];
+    const PORTS: &[Port] = ports![POSE, ROBOT, PHONE, EDGES];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -81,10 +85,12 @@ impl Node for OdometryEdges {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let Some(sensor) = self.params.sensor.clone() else { return Ok(()) };
-        let pose = match self.params.mounting {
-            Some(_) => tick.read(ROBOT)?.map(|it| (it.stamp, it.odometry_from_robot)),
-            None => tick.read(POSE)?.and_then(|it| Some((it.stamp, it.estimate?.world_from_camera))),
+        let of_camera = |pose: CameraPose| Some((pose.stamp, pose.estimate?.world_from_camera));
+        let pose = match (&self.params.sensor, &self.params.mounting) {
+            (None, None) => tick.read(PHONE)?.and_then(of_camera),
+            (None, Some(_)) => None,
+            (Some(_), None) => tick.read(POSE)?.and_then(of_camera),
+            (Some(_), Some(_)) => tick.read(ROBOT)?.map(|it| (it.stamp, it.odometry_from_robot)),
         };
         let Some((stamp, odometry_from_body)) = pose else { return Ok(()) };
         let last = self.last.replace((stamp, odometry_from_body));
@@ -102,7 +108,8 @@ impl Node for OdometryEdges {
         }
         let motion = self.body_from_camera.inv_mul(&step) * self.body_from_camera;
         let information = self.information(&twist, seconds);
-        let edge = Edge::new(EdgeKind::Odometry, &sensor, [earlier.tick, stamp.tick], motion, information);
+        let sensor = self.params.sensor.as_deref().unwrap_or("phone");
+        let edge = Edge::new(EdgeKind::Odometry, sensor, [earlier.tick, stamp.tick], motion, information);
         tick.write(EDGES, &Edges(vec![edge]))
     }
 

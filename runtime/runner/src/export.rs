@@ -20,7 +20,7 @@ const EDGES_MESSAGE: &str = "smalti.Edges";
 const SAVED_MESSAGE: &str = "smalti.Resumed";
 /// The outputs that have the whole pose graph, and the saved map.
 const GRAPH_OUTPUT: &str = "graph";
-/// A source has this output for finer colour, and the textured mesh this input.
+/// A source has this output for finer colour, and some exports this input.
 const PHOTO_PORT: &str = "photo";
 const SAVED_OUTPUT: &str = "map";
 const VIEW_MESSAGE: &str = "smalti.View";
@@ -52,6 +52,8 @@ enum Format {
     Mcap,
     /// colmap/: keyframes with poses, for Gaussian splatting
     Colmap,
+    /// nerfstudio/: keyframes with depth, and a transforms.json for nerfstudio and instant-ngp
+    Nerfstudio,
     /// kitti/: the trajectory as KITTI has it
     Kitti,
     /// euroc/: the trajectory as EuRoC has it
@@ -76,6 +78,7 @@ impl Format {
         match self {
             Self::Mcap => "mcap",
             Self::Colmap => "colmap",
+            Self::Nerfstudio => "nerfstudio",
             Self::Kitti => "kitti",
             Self::Euroc => "euroc",
             Self::Mesh | Self::Gltf => "mesh",
@@ -222,7 +225,7 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
                     ))
                 });
                 photo.iter().try_for_each(|&(node, _)| {
-                    graph.set_param(&stage.nodes[node].name, "full_colour", true.into(), "--export textured")
+                    graph.set_param(&stage.nodes[node].name, "full_colour", true.into(), "--export")
                 })?;
                 photo
             }

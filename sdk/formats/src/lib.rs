@@ -5,10 +5,14 @@
 
 pub mod atomic;
 pub mod calibration;
+#[doc(hidden)]
+pub mod clock;
 pub mod colmap;
 mod error;
 pub mod image;
 pub mod imu;
+#[doc(hidden)]
+pub mod json;
 pub mod klg;
 pub mod limits;
 pub mod listing;
@@ -17,12 +21,16 @@ pub mod pfm;
 pub mod ply;
 pub mod poses;
 mod rigid;
+#[doc(hidden)]
+pub mod stray;
 mod table;
 #[cfg(test)]
 mod testing;
 pub mod text;
 mod timestamps;
 pub mod trajectory;
+#[doc(hidden)]
+pub mod transforms;
 mod tum_writer;
 
 pub use error::{Error, Result};

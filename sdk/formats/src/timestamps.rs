@@ -11,6 +11,12 @@ const MAX_STEP_S: f64 = 10.0;
 const MIN_NANOSECOND_STEP: f64 = 2.5e5;
 /// A step below this many units is in seconds, or is a frame number.
 const MAX_PLAIN_STEP: f64 = 500.0;
+/// The periods of cameras from 125 Hz down to 4 Hz, in milliseconds. No recording for mapping is as slow in seconds.
+const CAMERA_PERIODS_MS: Range<f64> = 8.0..250.0;
+/// Half of a clock's steps are within this share of the usual one. Those between chosen frames' numbers are not.
+const JITTER: f64 = 0.15;
+/// Frame numbers stay below this.
+const MANY_FRAMES: f64 = 1e5;
 
 /// The unit that the header names, or else the one that the size and spacing of `times` show, if they do.
 pub(crate) fn units_per_second(header: &str, mut times: Vec<f64>) -> Option<f64> {
@@ -29,8 +35,19 @@ pub(crate) fn units_per_second(header: &str, mut times: Vec<f64>) -> Option<f64>
     match known {
         Some(&(_, per_second)) => Some(per_second),
         None if step >= MIN_NANOSECOND_STEP => Some(1e9),
+        None if CAMERA_PERIODS_MS.contains(&(step / 1e3)) => Some(1e6),
+        None if CAMERA_PERIODS_MS.contains(&step) && is_clock(&times, &steps) => Some(1e3),
         None => (step < MAX_PLAIN_STEP).then_some(1.0),
     }
+}
+
+/// Whether sorted times with these sorted steps are a clock's, and not the numbers of one frame in so many.
+fn is_clock(times: &[f64], steps: &[f64]) -> bool {
+    let step = steps[steps.len() / 2];
+    let near = steps.iter().filter(|other| (*other - step).abs() <= JITTER * step).count();
+    let on_stride = steps.iter().filter(|other| *other % step == 0.0).count();
+    let is_strided = times.iter().all(|time| time.fract() == 0.0) && 10 * on_stride >= 9 * steps.len();
+    2 * near > steps.len() && !(is_strided && (times[0] < MANY_FRAMES || times[0] % step == 0.0))
 }
 
 /// A timestamp in seconds. Moving its decimal point gives the very number that a file in seconds gives, which
@@ -80,7 +97,12 @@ mod tests {
     fn other_clocks_go_by_header_or_spacing() {
         assert_eq!(unit("", 1.0, 1.0), Some(1.0));
         assert_eq!(unit("", 1.5e12, 5e6), Some(1e9));
-        assert_eq!(unit("", 0.0, 33_333.0), None);
+        assert_eq!(unit("", 0.0, 33_333.0), Some(1e6));
+        assert_eq!(unit("", 0.0, 2_000.0), None);
+        assert_eq!([33.333, 40.0].map(|step| unit("", 512_300.0, step)), [Some(1e3); 2]);
+        assert_eq!(units_per_second("", vec![0.0, 33.0, 67.0, 100.0, 133.0]), Some(1e3));
+        assert_eq!([0.0, 1.0].map(|start| unit("", start, 30.0)), [Some(1.0); 2]);
+        assert_eq!(units_per_second("", vec![0.0, 12.0, 31.0, 40.0, 77.0]), Some(1.0));
         assert_eq!(unit("timestamp [us] file", 0.0, 33_333.0), Some(1e6));
     }
 }

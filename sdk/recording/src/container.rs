@@ -11,13 +11,12 @@ use crate::footage::Footage;
 use crate::klg::Log;
 use crate::paths::{self, children, has_extension};
 use crate::video::{self, Videos};
-use crate::{Options, Sensor, bag};
+use crate::{Options, Sensor, bag, capture};
 
 /// Files that people bring and that only their maker's tools can open, with what to do.
-const FOREIGN: [(&[&str], &str); 4] = [
+const FOREIGN: [(&[&str], &str); 3] = [
     (&["zip", "tar", "tgz", "gz", "xz", "7z", "rar"], "unpack the archive, and name the folder"),
     (&["svo", "svo2"], "play it through the ZED's ROS driver, and record a bag"),
-    (&["sens"], "export its images with ScanNet's SensReader, and name their folder"),
     (&["oni"], "export its frames as images, and name their folder"),
 ];
 
@@ -93,6 +92,9 @@ pub(crate) fn find(input: &Path, wanted: &[Sensor]) -> Result<Box<dyn Container>
             if is_endpoint { "for live topics there, add `--set source.use=source.ros2`" } else { remedy };
         return Err(Error::new(input, "no such folder or file").remedy(remedy).into());
     }
+    if let Some(capture) = capture::find(input)? {
+        return Ok(Box::new(capture));
+    }
     let folder = Folder::new(input);
     if wanted.iter().any(|&sensor| folder.holds(sensor)) {
         return Ok(Box::new(folder));
@@ -106,6 +108,12 @@ pub(crate) fn find(input: &Path, wanted: &[Sensor]) -> Result<Box<dyn Container>
         [] => {}
         [log] => return Ok(Box::new(Log::new(input, log))),
         logs => return Err(several(input, "logs", logs).into()),
+    }
+    match &with(&["r3d", "sens"])[..] {
+        [] => {}
+        [only] if only != input => return find(only, wanted),
+        [_] => {}
+        all => return Err(several(input, "recordings", all).into()),
     }
     if let videos @ [_, ..] = &with(video::EXTENSIONS)[..] {
         return Ok(Box::new(Videos::open(input, videos)?));
@@ -132,8 +140,9 @@ fn unknown_file(input: &Path, remedy: &str) -> Error {
 
 /// Whether `folder` seems to hold a bag, a log or a video, without opening it.
 pub(crate) fn seems_recording(folder: &Path) -> bool {
-    let is_recording =
-        |file: &PathBuf| has_extension(file, &["klg"]) || has_extension(file, video::EXTENSIONS);
+    let is_recording = |file: &PathBuf| {
+        has_extension(file, &["klg", "r3d", "sens"]) || has_extension(file, video::EXTENSIONS)
+    };
     bag::seems_bag(folder) || children(folder).iter().any(is_recording)
 }
 
@@ -146,7 +155,7 @@ pub(crate) fn several(input: &Path, what: &str, paths: &[PathBuf]) -> Error {
 pub(crate) fn remedy(sensor: Sensor) -> &'static str {
     match sensor {
         Sensor::Rgbd => {
-            "name a bag, a .klg log, or a folder that holds depth/, depth.txt or associations.txt"
+            "name a bag, a phone app's export, a .klg log, or a folder that holds depth/, depth.txt or associations.txt"
         }
         Sensor::Stereo => {
             "name a bag, or a folder that holds mav0/, or left/ and right/, or image_0/ and image_1/, \

@@ -13,6 +13,12 @@ const MOST_TRIED: usize = 30;
 /// What is wrong with one image or message.
 pub(crate) struct Damage(pub Kind, pub Error);
 
+impl Damage {
+    pub fn of_record(error: Error) -> Self {
+        Self(Kind::UnreadableRecord, error)
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Kind {
     UnreadableDepth,
@@ -25,10 +31,12 @@ pub(crate) enum Kind {
     UnreadableRecord,
     OutOfOrder,
     Unpaired,
+    /// The program that decodes a video was killed. The recording itself may be whole.
+    Killed,
 }
 
 impl Kind {
-    const ALL: [Self; 7] = [
+    const ALL: [Self; 8] = [
         Self::UnreadableDepth,
         Self::UnreadableColour,
         Self::UnreadableImage,
@@ -36,6 +44,7 @@ impl Kind {
         Self::UnreadableRecord,
         Self::OutOfOrder,
         Self::Unpaired,
+        Self::Killed,
     ];
 
     /// Its counter in `stats.json`, its name in the plural, and what is done about it.
@@ -50,6 +59,7 @@ impl Kind {
             Self::UnreadableRecord => ["unreadable_record", "unreadable records", "using what is whole"],
             Self::OutOfOrder => ["out_of_order", "images out of order", "skipping a frame"],
             Self::Unpaired => ["unpaired", "left images without a right one", "skipping a frame"],
+            Self::Killed => ["decoder_killed", "decoders that were killed", "ending a video early"],
         }
     }
 }
@@ -87,6 +97,7 @@ pub(crate) struct Tally {
     counts: [usize; Kind::ALL.len()],
     /// The counter of each damage that nobody has collected yet.
     pub news: Vec<&'static str>,
+    killed: Option<Error>,
 }
 
 impl Tally {
@@ -97,14 +108,16 @@ impl Tally {
         if self.counts[kind as usize] <= WARNINGS_SHOWN {
             warn!("{outcome}: {error}");
         }
+        self.killed = self.killed.take().or((kind == Kind::Killed).then_some(error));
     }
 
-    /// Sums up at the end of the input, and fails if no frame showed anything.
+    /// Sums up at the end of the input, and fails if it was not read to its end, or no frame showed anything.
     pub fn conclude(&self) -> Result<()> {
         let counts = Kind::ALL.into_iter().zip(self.counts);
         for (kind, count) in counts.filter(|&(_, count)| count > WARNINGS_SHOWN) {
             warn!("there were {count} {} in {} frames", kind.words()[1], self.frames);
         }
+        self.killed.clone().map_or(Ok(()), Err)?;
         ensure!(self.useful > 0, NO_DEPTH);
         Ok(())
     }

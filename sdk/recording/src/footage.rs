@@ -73,6 +73,17 @@ impl Carried {
     }
 }
 
+/// What a recording that lists its frames knows of its motion. Each has the file that it is from.
+#[derive(Default)]
+pub(crate) struct Own {
+    /// The camera's, at the times of frames.
+    pub poses: Option<(PathBuf, Vec<TimedPose>)>,
+    /// Whether a phone recorded it, so that those poses are an odometry in metres.
+    pub is_phone: bool,
+    /// In the camera's axes.
+    pub imu: Option<(PathBuf, Result<Vec<Reading>, Error>)>,
+}
+
 pub(crate) struct Footage {
     /// As the user named it.
     pub input: PathBuf,
@@ -89,6 +100,7 @@ pub(crate) struct Footage {
     /// Of depth in whole numbers.
     pub unit: Unit,
     pub carried: Carried,
+    pub own: Own,
     /// The seconds by which a partner in `rest` may be apart from its lead image.
     pub max_delay_s: f64,
     /// Whether the times are frame numbers, from the files' names or from a listing or a log that counts.
@@ -111,6 +123,7 @@ impl Footage {
             clues,
             unit,
             carried,
+            own: Own::default(),
             max_delay_s: 0.0,
             is_numbered: false,
             rate_hz: None,
@@ -164,10 +177,18 @@ impl Footage {
         self.rest.is_none().then(|| Some([times().next()?, times().last()?])).flatten()
     }
 
+    /// The units in a second of another file's times, whose first and last these are. A fast sensor's milliseconds
+    /// pass for seconds, until they are seen to miss the frames.
+    pub fn unit_of(&self, [first, last]: [f64; 2]) -> f64 {
+        let meets =
+            |unit: f64| self.takes().any(|take| (first / unit..=last / unit).contains(&take.lead.time));
+        [1.0, 1e3, 1e6].into_iter().find(|&unit| meets(unit) && !self.is_numbered).unwrap_or(1.0)
+    }
+
     /// How many frames are to come, if that is known.
     pub fn length(&self, options: &Options) -> Option<usize> {
         if self.rest.is_none() {
-            return Some(self.ahead.len());
+            return Some(self.takes().count());
         }
         let kept = self.total.map(|total| total.saturating_sub(options.start).div_ceil(options.every.get()));
         kept.into_iter().chain(options.frames.map(Into::into)).min()

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use smalti_formats::clock;
 use smalti_formats::klg::{self, KlgReader};
 use smalti_sdk::prelude::*;
 
@@ -66,7 +67,9 @@ impl Container for Log {
 fn events(reader: KlgReader, file: PathBuf, pairs_colour: bool) -> impl Iterator<Item = Event> {
     let loss = reader.loss().cloned();
     reader.warnings().iter().filter(|&note| Some(note) != loss.as_ref()).for_each(|note| warn!("{note}"));
-    let mut order = Vec::from_iter(reader.times().enumerate());
+    let mut times = Vec::from_iter(reader.times());
+    clock::unwrap(&mut times, |_| false).iter().for_each(|step| warn!("{}", step.warning(&file)));
+    let mut order = Vec::from_iter(times.into_iter().enumerate());
     order.sort_by(|a, b| a.1.total_cmp(&b.1));
     let mut last_time = None;
     let frames = order.into_iter().map(move |(index, time)| {

@@ -5,7 +5,7 @@
 //!
 //! | step | modules | gives |
 //! |---|---|---|
-//! | read | `folder`, `bag`, `klg`, `video` | images that are still encoded, and readings, each with its time |
+//! | read | `folder`, `bag`, `capture`, `klg`, `video` | images that are still encoded, and readings, each with its time |
 //! | pair | `pairing` | each depth or left image with its colour or right image |
 //! | develop | `camera`, `develop` | the images of a pinhole camera in metres, or of a calibrated rig |
 //! | mask | `mask` | the pixels that the user leaves out, in that camera |
@@ -13,6 +13,8 @@
 
 mod bag;
 mod camera;
+mod capture;
+mod clock;
 mod container;
 mod damage;
 mod develop;
@@ -26,6 +28,7 @@ mod options;
 mod pairing;
 mod paths;
 pub mod ports;
+mod presence;
 mod ranges;
 mod rate;
 mod recording;

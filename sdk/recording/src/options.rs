@@ -12,7 +12,7 @@ use crate::selection::Selection;
 /// Just over half a period at 30 Hz, so that cameras which run freely still pair up.
 pub(crate) const USUAL_COLOUR_DELAY_S: f64 = 0.02;
 /// Colour that is later than this shows another view, however slow the cameras are.
-const LONGEST_COLOUR_DELAY_S: f64 = 0.1;
+pub(crate) const LONGEST_COLOUR_DELAY_S: f64 = 0.1;
 
 /// How to read a recording.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -60,6 +60,11 @@ pub struct Options {
     /// The pixels to leave out: one image for every frame, or a folder with one for each, in the recording or
     /// else the current directory. It is drawn on the recorded colour image, and what is not black is left out.
     pub mask: Option<PathBuf>,
+    /// A phone's depth is left out where its confidence is under this: 0 is low, 1 medium and 2 high.
+    #[schemars(range(max = 2))]
+    pub min_confidence: u8,
+    /// Whether to send the poses that a phone's app has recorded on `phone`, as an odometry.
+    pub phone_poses: bool,
     /// Whether to read the colour images.
     pub colour: bool,
     /// Whether to send each colour image on `photo` too, at its own resolution, if that is finer than the depth's.
@@ -178,6 +183,8 @@ impl Default for Options {
             start: 0,
             leave_out: None,
             mask: None,
+            min_confidence: 1,
+            phone_poses: true,
             full_colour: false,
             colour: true,
             max_colour_delay_s: None,

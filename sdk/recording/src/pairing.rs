@@ -32,7 +32,7 @@ pub(crate) enum Awaited {
 
 impl Arrival {
     /// Its time, and the stream that has thereby reached that time.
-    fn progress(&self) -> (f64, Option<Awaited>) {
+    pub fn progress(&self) -> (f64, Option<Awaited>) {
         match self {
             Self::Lead(lead) | Self::Other(Event::Take(Take { lead, .. })) => (lead.time, None),
             Self::Partner(partner) => (partner.time, Some(Awaited::Partner)),
@@ -40,6 +40,19 @@ impl Arrival {
             Self::Other(Event::Pose(pose)) => (pose.time, Some(Awaited::Pose)),
             Self::Other(Event::Odometry(pose)) => (pose.time, Some(Awaited::Odometry)),
             Self::Other(Event::Damage(_)) => (f64::NEG_INFINITY, None),
+        }
+    }
+
+    /// Adds to its time.
+    pub fn delay(&mut self, seconds: f64) {
+        match self {
+            Self::Lead(still) | Self::Partner(still) => still.time += seconds,
+            Self::Other(Event::Take(Take { lead, partner })) => {
+                partner.iter_mut().chain([lead]).for_each(|still| still.time += seconds);
+            }
+            Self::Other(Event::Imu(reading)) => reading.time += seconds,
+            Self::Other(Event::Pose(pose) | Event::Odometry(pose)) => pose.time += seconds,
+            Self::Other(Event::Damage(_)) => {}
         }
     }
 }

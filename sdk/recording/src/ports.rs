@@ -16,6 +16,8 @@ const POSE: Output<CameraPose> =
     Output::new("pose", "The given pose at the frame's time, if `poses` is set.");
 const ODOMETRY: Output<Odometry> =
     Output::new("odometry", "Where the wheels put the robot at the frame's time, if they are read.");
+const PHONE: Output<CameraPose> =
+    Output::new("phone", "The pose that a phone's app has recorded for the frame, with `phone_poses`.");
 /// The output for inertial readings.
 pub const IMU: Output<Imu> = Output::new("imu", "The samples since the last frame, if an IMU is read.");
 const MASK: Output<Mask> =
@@ -30,12 +32,12 @@ const CAMERA: Output<RecordedCamera> =
     Output::new("camera", "At the first frame, a recording's lenses and corrections, for `output.camera`.");
 
 /// All of them.
-pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU, MASK, CALIBRATION, CAMERA, PHOTO];
+pub const ALL: &[Port] = ports![FRAME, PAIR, POSE, ODOMETRY, IMU, MASK, CALIBRATION, CAMERA, PHOTO, PHONE];
 
 /// Writes a moment as this tick's.
 pub fn emit(
     tick: &mut Tick,
-    Moment { shot, pose, odometry, imu, mask, photo, camera, imu_position }: Moment,
+    Moment { shot, pose, odometry, phone, imu, mask, photo, camera, imu_position }: Moment,
 ) -> Result<()> {
     let stamp = Stamp { tick: tick.index(), ..shot.stamp() };
     match shot {
@@ -51,6 +53,7 @@ pub fn emit(
     if let Some(odometry_from_robot) = odometry {
         tick.write(ODOMETRY, &Odometry { stamp, odometry_from_robot })?;
     }
+    write_if_wired(tick, PHONE, phone.map(|pose| CameraPose { stamp, estimate: pose.map(Estimate::given) }))?;
     write_if_wired(tick, MASK, mask.map(|mask| Mask { stamp, ..mask }))?;
     write_if_wired(tick, PHOTO, photo.map(|photo| Frame { stamp, ..photo }))?;
     let mut remaining = SensorCalibration::default();

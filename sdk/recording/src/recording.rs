@@ -10,10 +10,11 @@ use smalti_sdk::prelude::*;
 use crate::bag::Recorded;
 use crate::camera::RecordedCamera;
 use crate::container::Container;
-use crate::damage::{self, Kind, Tally};
+use crate::damage::{self, Damage, Kind, Tally};
 use crate::develop::{self, Develop, Photos};
 use crate::footage::{Event, Footage, Take};
 use crate::mask::Masks;
+use crate::presence::Presence;
 use crate::{Live, Motion, Options, Sensor, container, rate};
 
 /// The images of one frame. Their stamp has no tick yet.
@@ -65,6 +66,8 @@ pub struct Moment {
     pub odometry: Option<Pose>,
     /// If an IMU is read: its samples since the frame before.
     pub imu: Option<Vec<ImuSample>>,
+    /// If a phone has recorded its own poses: this frame's, or nothing where it had none.
+    pub(crate) phone: Option<Option<Pose>>,
     /// The pixels that the user leaves out.
     pub(crate) mask: Option<Mask>,
     /// The frame's colour at its own resolution.
@@ -92,6 +95,7 @@ pub struct Recording {
     photos: Option<Photos>,
     motion: Motion,
     tally: Tally,
+    presence: Presence,
     is_numbered: bool,
     /// For a stream with colour: the frames that had none, and the seconds that it may be late.
     colourless: Option<(usize, f64)>,
@@ -123,6 +127,7 @@ impl Recording {
         let studio = develop::prepare(&footage, options, &mut facts)?;
         let masks = Masks::find(&footage, &studio, options, &mut facts)?;
         let motion = Motion::find(&footage, &studio, options, &mut facts)?;
+        let presence = Presence::of(&footage);
         let Footage { ahead, rest, origins, max_delay_s, is_numbered, .. } = footage;
         Ok(Self {
             facts,
@@ -136,6 +141,7 @@ impl Recording {
             photos: studio.remap.filter(|_| options.full_colour).map(Photos::new),
             motion,
             tally: Tally::default(),
+            presence,
             is_numbered,
         })
     }
@@ -185,7 +191,7 @@ impl Recording {
                 Event::Imu(reading) => self.motion.add_imu(&reading),
                 Event::Pose(pose) => self.motion.add_pose(pose),
                 Event::Odometry(pose) => self.motion.add_odometry(pose),
-                Event::Damage(damage) => self.tally.record(damage),
+                Event::Damage(damage) => self.record(damage),
             }
         }
         self.conclude().map(|()| None)
@@ -198,8 +204,13 @@ impl Recording {
         if let Some((count, _)) = &mut self.colourless {
             *count += usize::from(take.partner.is_none());
         }
-        damage.into_iter().for_each(|damage| self.tally.record(damage));
+        damage.into_iter().for_each(|damage| self.record(damage));
         shot
+    }
+
+    fn record(&mut self, damage: Damage) {
+        self.presence.examine(&damage.1);
+        self.tally.record(damage);
     }
 
     fn conclude(&mut self) -> Result<()> {
@@ -210,6 +221,7 @@ impl Recording {
                  if that is not meant, raise `max_colour_delay_s`"
             );
         }
+        self.presence.conclude()?;
         self.tally.conclude()?;
         self.masks.iter().try_for_each(Masks::conclude)?;
         Ok(self.motion.conclude()?)

@@ -18,8 +18,33 @@ pub(crate) struct Still {
     pub index: usize,
     /// The frame number in its file's name.
     pub number: Option<u64>,
-    /// Without these, `name` is read.
-    held: Option<Arc<Pixels>>,
+    /// How its own lens differs from its stream's usual one.
+    pub refocus: Option<Refocus>,
+    held: Held,
+}
+
+/// Where a place in the usual lens's image is in one frame's: at `zoom * place + shift`, in shares of each side.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Refocus {
+    pub zoom: [f32; 2],
+    pub shift: [f32; 2],
+}
+
+/// Reads an image, given its name.
+pub(crate) type Load = Arc<dyn Fn(&Path) -> Result<Pixels> + Send + Sync>;
+
+#[derive(Clone)]
+enum Held {
+    OnDisk,
+    InMemory(Arc<Pixels>),
+    OnDemand(Load),
+}
+
+/// One channel that is decoded already.
+pub(crate) struct Samples {
+    pub size: [u32; 2],
+    pub values: Vec<f32>,
+    pub has_floats: bool,
 }
 
 pub(crate) enum Pixels {
@@ -27,6 +52,7 @@ pub(crate) enum Pixels {
     Message(Picture),
     /// With its width and height.
     Log(KlgFrame, [u32; 2]),
+    Samples(Samples),
 }
 
 /// A still whose header has been read.
@@ -37,17 +63,22 @@ pub(crate) struct Image<'a> {
 
 impl Still {
     pub fn on_disk(time: f64, path: PathBuf, index: usize) -> Self {
-        Self { time, name: path, index, number: None, held: None }
+        Self { time, name: path, index, number: None, refocus: None, held: Held::OnDisk }
     }
 
     pub fn in_memory(time: f64, name: PathBuf, index: usize, pixels: Pixels) -> Self {
-        Self { held: Some(Arc::new(pixels)), ..Self::on_disk(time, name, index) }
+        Self { held: Held::InMemory(Arc::new(pixels)), ..Self::on_disk(time, name, index) }
+    }
+
+    pub fn on_demand(time: f64, name: PathBuf, index: usize, load: Load) -> Self {
+        Self { held: Held::OnDemand(load), ..Self::on_disk(time, name, index) }
     }
 
     pub fn open(&self) -> Result<Image<'_>> {
         let pixels = match &self.held {
-            Some(pixels) => Arc::clone(pixels),
-            None => Arc::new(Pixels::File(ImageFile::open(&self.name)?)),
+            Held::InMemory(pixels) => Arc::clone(pixels),
+            Held::OnDemand(load) => Arc::new(load(&self.name)?),
+            Held::OnDisk => Arc::new(Pixels::File(ImageFile::open(&self.name)?)),
         };
         Ok(Image { name: &self.name, pixels })
     }
@@ -58,7 +89,7 @@ impl Image<'_> {
         match &*self.pixels {
             Pixels::File(file) => file.size(),
             Pixels::Message(picture) => picture.size(),
-            Pixels::Log(_, size) => *size,
+            Pixels::Log(_, size) | Pixels::Samples(Samples { size, .. }) => *size,
         }
     }
 
@@ -71,6 +102,7 @@ impl Image<'_> {
             Pixels::File(file) => file.content() == image::Content::Floats,
             Pixels::Message(picture) => picture.content() == Content::DepthMetres,
             Pixels::Log(..) => false,
+            Pixels::Samples(samples) => samples.has_floats,
         }
     }
 
@@ -79,6 +111,10 @@ impl Image<'_> {
             Pixels::File(file) => file.decode_colour(colour),
             Pixels::Message(picture) => picture.decode_colour(colour).map_err(|fault| self.error(fault)),
             Pixels::Log(frame, _) => frame.decode_colour(colour),
+            Pixels::Samples(samples) => {
+                colour.iter_mut().zip(&samples.values).for_each(|(pixel, &grey)| *pixel = [grey as u8; 4]);
+                Ok(())
+            }
         }
     }
 
@@ -89,6 +125,11 @@ impl Image<'_> {
                 picture.decode_depth(units_per_metre, metres).map_err(|fault| self.error(fault))
             }
             Pixels::Log(frame, _) => frame.decode_depth(units_per_metre, metres),
+            Pixels::Samples(samples) => {
+                let depths = samples.values.iter().map(|&value| image::metres(value, units_per_metre as f32));
+                metres.iter_mut().zip(depths).for_each(|(pixel, depth)| *pixel = depth);
+                Ok(())
+            }
         }
     }
 

@@ -1,20 +1,20 @@
 //! `colmap/`: keyframes, their poses and the map's points, laid out as Gaussian-splatting tools take them.
 
 mod files;
-mod selection;
 mod tracks;
 
 use std::num::NonZeroUsize;
 
 use schemars::JsonSchema;
-use selection::{ImageSelection, Spacing};
 use serde::{Deserialize, Serialize};
 use smalti_formats::image;
 use smalti_scan::{APPLIED, HEIGHTS, MAP, POSE, Scan};
 use smalti_sdk::geometry::{Camera, Pose};
+use smalti_sdk::messages::Frame;
 use smalti_sdk::prelude::*;
 
 use crate::FRAME;
+use crate::selection::{ImageSelection, Spacing};
 
 const FOLDER: &str = "colmap";
 
@@ -69,7 +69,8 @@ impl Node for ColmapModel {
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         self.scan.follow_either(tick)?;
-        tick.read(FRAME)?.map_or(Ok(()), |frame| self.keyframes.offer(&frame, &self.scan.history))
+        let Some(frame) = tick.read(FRAME)? else { return Ok(()) };
+        self.keyframes.offer(&Frame { depth: None, sigma: None, ..frame }, &self.scan.history).map(drop)
     }
 
     fn finish(&mut self, host: &Host) -> Result<()> {
@@ -97,7 +98,10 @@ impl ColmapModel {
         let keyframes = &self.keyframes;
         let write = |index: usize| {
             let (keyframe, world_from_camera) = &chosen[index];
-            let (camera, colour) = (keyframe.camera, keyframes.colour(keyframe)?.to_vec());
+            let (camera, colour) = (
+                keyframe.camera,
+                keyframes.whole(keyframe)?.colour.context("a keyframe has lost its image")?.to_vec(),
+            );
             let (camera, colour) = if centred { crop(camera, &colour)? } else { (camera, colour) };
             let name = format!("{:06}.png", keyframe.stamp.tick);
             let path = format!("{FOLDER}/images/{name}");

@@ -4,6 +4,7 @@ mod colmap;
 mod g2o;
 mod grid;
 mod mcap;
+mod nerfstudio;
 mod trajectory;
 mod upright;
 
@@ -87,6 +88,7 @@ fn a_run_without_poses_or_images_leaves_no_file_and_says_so() -> Result<()> {
     }
     check::<crate::McapFile>()?;
     check::<crate::ColmapModel>()?;
+    check::<crate::NerfstudioFiles>()?;
     check::<crate::G2oFile>()?;
     check::<crate::KittiFiles>()?;
     check::<crate::EurocFile>()

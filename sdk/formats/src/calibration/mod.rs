@@ -23,7 +23,7 @@ use std::path::Path;
 use smalti_geometry::nalgebra::Vector2;
 use smalti_geometry::{Distortion, Pose, Rotation, Vector};
 
-use crate::{Error, Result, limits, text};
+use crate::{Error, Result, limits, text, transforms};
 
 /// How far from a true rotation one that was typed with three decimals may be.
 const ROUNDING: f64 = 3e-3;
@@ -127,6 +127,9 @@ pub fn read(path: &Path) -> Result<Calibration> {
 
 /// Reads a file's cameras, of which there is at least one.
 pub fn read_rig(path: &Path) -> Result<Vec<Calibration>> {
+    if transforms::recognises(path) {
+        return Ok(vec![transforms::calibration(path)?]);
+    }
     parse(path, &read_text(path)?)
 }
 
@@ -140,6 +143,9 @@ pub fn parse(name: &Path, text: &str) -> Result<Vec<Calibration>> {
 
 /// Reads a depth and a colour camera, or else the first camera as that of both.
 pub fn read_rgbd(path: &Path) -> Result<Rgbd> {
+    if transforms::recognises(path) {
+        return Ok(Rgbd { depth: transforms::calibration(path)?, colour: None, colour_from_depth: None });
+    }
     Ok(match cameras(path, &read_text(path)?)? {
         Cameras::Rig(cameras) => Rgbd { depth: cameras[0], colour: None, colour_from_depth: None },
         Cameras::Rgbd(sensor) => *sensor,

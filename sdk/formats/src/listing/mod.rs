@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use finder::Finder;
 
+use crate::clock::{self, Step};
 use crate::table::{Row, Table};
 use crate::{Error, Result, image, number, timestamps};
 
@@ -29,6 +30,9 @@ pub struct Listing<T> {
     pub rows: Vec<T>,
     /// What had to be repaired.
     pub warnings: Vec<Error>,
+    /// Where the clock stepped back.
+    #[doc(hidden)]
+    pub steps: Vec<Step>,
 }
 
 /// How many rows are tried for an image that shows which column is depth.
@@ -38,8 +42,8 @@ const PROBED_ROWS: usize = 5;
 pub fn read_images(path: &Path) -> Result<Listing<Entry>> {
     let table = Table::read(path)?;
     let fault = ["expected one timestamp and one file name", "write `1.5 depth/1.png`"];
-    let Listing { rows, warnings } = in_order(path, &table, entries(path, &table, one_image, fault)?)?;
-    Ok(Listing { rows: rows.into_flattened(), warnings })
+    let Listing { rows, warnings, steps } = in_order(path, &table, entries(path, &table, one_image, fault)?)?;
+    Ok(Listing { rows: rows.into_flattened(), warnings, steps })
 }
 
 /// Reads `associations.txt`, with two timestamps and file names in each row. It gives the depth image
@@ -177,7 +181,8 @@ fn in_order<const N: usize>(
     let first_where = |rows: &[(usize, [Entry; N])], wrong: fn(&f64, &f64) -> bool| {
         rows.windows(2).find(|pair| wrong(&pair[0].1[0].time, &pair[1].1[0].time)).map(|pair| pair[1].0)
     };
-    let mut warnings = Vec::new();
+    let steps = unwrap(&mut rows);
+    let mut warnings = Vec::from_iter(steps.iter().map(|step| step.warning(path).at_line(rows[step.row].0)));
     if let Some(line) = first_where(&rows, f64::gt) {
         warnings.push(Error::new(path, "time runs backwards here, so the rows were sorted").at_line(line));
         rows.sort_by(|a, b| a.1[0].time.total_cmp(&b.1[0].time));
@@ -193,5 +198,22 @@ fn in_order<const N: usize>(
         }
         warnings.push(Error::new(path, format!("{repeats}, and are left out")).at_line(line));
     }
-    Ok(Listing { rows: rows.into_iter().map(|(_, row)| row).collect(), warnings })
+    Ok(Listing { rows: rows.into_iter().map(|(_, row)| row).collect(), warnings, steps })
+}
+
+/// Carries the rows across each step back of their clock. The images of one row may meet it a row apart.
+fn unwrap<const N: usize>(rows: &mut [(usize, [Entry; N])]) -> Vec<Step> {
+    let mut times = Vec::from_iter(rows.iter().map(|(_, row)| row[0].time));
+    let steps = clock::unwrap(&mut times, |at| rows[..at].iter().any(|(_, row)| *row == rows[at].1));
+    for ((_, row), time) in rows.iter_mut().zip(times).filter(|_| !steps.is_empty()) {
+        for entry in row {
+            let later = steps
+                .iter()
+                .scan(entry.time, |sum, step| Some(*sum + step.length_s).inspect(|it| *sum = *it));
+            let nearest =
+                later.chain([entry.time]).min_by(|a, b| (a - time).abs().total_cmp(&(b - time).abs()));
+            entry.time = nearest.unwrap_or(time);
+        }
+    }
+    steps
 }

@@ -15,7 +15,7 @@ pub use times::read_times;
 
 use crate::table::{Column, Row, Table};
 use crate::trajectory::{QUATERNION, TimedPose, rotation};
-use crate::{Error, Result};
+use crate::{Error, Result, transforms};
 
 /// The poses of a file, of which at least one is known.
 #[derive(Clone, Debug, PartialEq)]
@@ -73,6 +73,9 @@ pub fn read_matrix(path: &Path) -> Result<Option<Pose>> {
 }
 
 fn read_file(path: &Path) -> Result<Poses> {
+    if transforms::recognises(path) {
+        return transforms::poses(path);
+    }
     let table = Table::read(path)?;
     if let Some(unit) = ["mm", "cm"].into_iter().find(|unit| table.has_unit(unit)) {
         return Err(

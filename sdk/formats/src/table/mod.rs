@@ -10,7 +10,7 @@ use std::path::Path;
 use fields::{column_names, split};
 
 use crate::text::{self, comment, shown};
-use crate::{Error, Result, image, number, timestamps};
+use crate::{Error, Result, clock, image, number, timestamps};
 
 /// A text file of rows that start with a number, after any titles and a header.
 pub(crate) struct Table<'a> {
@@ -158,6 +158,12 @@ impl<'a> Table<'a> {
         }
         let per_second = self.units_per_second(records.iter().map(|record| record.time))?;
         records.iter_mut().for_each(|record| record.time = timestamps::seconds(record.time, per_second));
+        let mut times = Vec::from_iter(records.iter().map(|record| record.time));
+        let is_same = |a: &Record<N>, b: &Record<N>| (a.time, a.values) == (b.time, b.values);
+        for step in clock::unwrap(&mut times, |at| records[..at].iter().any(|it| is_same(it, &records[at]))) {
+            tracing::warn!("{}", step.warning(self.path).at_line(records[step.row].line));
+        }
+        records.iter_mut().zip(times).for_each(|(record, time)| record.time = time);
         records.sort_by(|a, b| a.time.total_cmp(&b.time));
         let rows = records.len();
         records.dedup_by_key(|record| record.time);

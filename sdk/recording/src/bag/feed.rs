@@ -10,6 +10,7 @@ use smalti_ros::{Bag, Malformed, Picture, Record, Topic};
 use smalti_sdk::geometry::{Rotation, Vector, nalgebra};
 
 use super::topics::{Channel, pose};
+use crate::clock::Clock;
 use crate::damage::{Damage, Kind};
 use crate::footage::Event;
 use crate::pairing::{Arrival, Awaited, merged};
@@ -183,7 +184,8 @@ impl Decoder {
     where
         I: Iterator<Item = Record> + Send,
     {
-        bag.messages(&self.names()).flatten().chain(rest).flat_map(move |record| self.arrivals(&record))
+        let records = bag.messages(&self.names()).flatten().chain(rest);
+        Clock::new(self.input.clone()).steadied(records.flat_map(move |record| self.arrivals(&record)))
     }
 
     /// Reads the bag in one pass if its topics are interleaved, and else in one for each at once.
@@ -201,6 +203,7 @@ impl Decoder {
         } else {
             self.parts.iter().filter(|part| part.role != Role::Accelerometer).map(apart).collect()
         };
+        let clock = Clock::new(self.input.clone());
         let pass = |(index, mut decoder): (usize, Self)| {
             bag.messages(&decoder.names()).flat_map(move |record| match record {
                 Ok(record) => decoder.arrivals(&record),
@@ -209,7 +212,7 @@ impl Decoder {
                 Err(error) => vec![Arrival::Other(Event::Damage(Damage(Kind::UnreadableRecord, error)))],
             })
         };
-        merged(decoders.into_iter().enumerate().map(pass).collect())
+        merged(decoders.into_iter().enumerate().map(pass).map(|it| clock.steadied(it)).collect())
     }
 }
 

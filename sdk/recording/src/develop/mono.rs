@@ -30,7 +30,7 @@ pub(super) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact
     let for_masks = Some(remap.clone());
     let studio = Studio::new(camera.calibration, move |take| {
         let colour = picture(&take.lead, size, |image, colour| {
-            remap.colour(colour, size, |raw| image.decode_colour(raw))
+            remap.refocused(take.lead.refocus).colour(colour, size, |raw| image.decode_colour(raw))
         });
         let blank = blank_frame(take.lead.time, remap.camera());
         developed(colour.map(|colour| Shot::Frame(Frame { colour: Some(colour), ..blank })))

@@ -30,7 +30,9 @@ impl Photos {
         }
         let (remap, mut outcome) = (self.enlarged.as_ref()?.1.as_ref()?, Ok(()));
         let colour = Array::build(remap.camera().pixels(), |colour| {
-            outcome = remap.colour(colour, image.size(), |raw| image.decode_colour(raw));
+            outcome = remap
+                .refocused(take.lead.refocus)
+                .colour(colour, image.size(), |raw| image.decode_colour(raw));
         });
         outcome.ok()?;
         Some(Frame {

@@ -3,10 +3,16 @@
 //! Every pixel keeps the ray that the calibration gives it. So a negative `fy` reverses the rows and
 //! moves no point in the camera's frame, and poses that go with the recording hold as they are.
 
+use std::borrow::Cow;
+
 use smalti_formats::Result;
 use smalti_formats::calibration::Calibration;
 use smalti_sdk::geometry::{Camera, Distortion};
 
+use crate::still::Refocus;
+
+/// Neighbours whose depths differ by more than this share lie across an edge, and are not blended.
+const MAX_DEPTH_STEP: f32 = 0.05;
 /// A view is narrowed by this factor at a time until it is filled, and at most this often.
 const ZOOM_STEP: f64 = 1.02;
 const MAX_ZOOM_STEPS: i32 = 35;
@@ -92,6 +98,15 @@ impl Remap {
         Self { camera, is_distorted: true, sources: (0..columns * rows).map(source).collect(), ..*self }
     }
 
+    /// The way from one frame's images, whose lens may not be the usual one.
+    pub fn refocused(&self, refocus: Option<Refocus>) -> Cow<'_, Self> {
+        let Some(Refocus { zoom, shift }) = refocus else { return Cow::Borrowed(self) };
+        let shift =
+            [0, 1].map(|axis| shift[axis] * self.recorded_size[axis] as f32 + (zoom[axis] - 1.0) / 2.0);
+        let sources = self.sources.iter().map(|at| [0, 1].map(|axis| zoom[axis] * at[axis] + shift[axis]));
+        Cow::Owned(Self { is_distorted: true, sources: sources.collect(), ..*self })
+    }
+
     pub fn camera(&self) -> Camera {
         self.camera
     }
@@ -113,6 +128,39 @@ impl Remap {
             let [u, v] = source.map(|at| at + 0.5);
             let inside = (0.0..width as f32).contains(&u) && (0.0..height as f32).contains(&v);
             *depth = if inside { raw[v as usize * width as usize + u as usize] } else { 0.0 };
+        }
+        Ok(())
+    }
+
+    /// The same for depth that may be coarser than the camera. It is blended within a surface, and not across an edge.
+    pub fn smooth_depth(
+        &self,
+        depth: &mut [f32],
+        decode: impl FnOnce(&mut [f32]) -> Result<()>,
+    ) -> Result<()> {
+        let size @ [width, height] = self.recorded_size.map(|side| side as usize);
+        let mut raw = vec![0.0; width * height];
+        decode(&mut raw)?;
+        for (depth, source) in depth.iter_mut().zip(&self.sources) {
+            let is_inside = (0..2).all(|axis| (-0.5..size[axis] as f32 - 0.5).contains(&source[axis]));
+            let [(left, right, across), (top, bottom, down)] = [0, 1].map(|axis| {
+                let first = (source[axis] as usize).min(size[axis] - 1);
+                (first, (first + 1).min(size[axis] - 1), (source[axis] - first as f32).max(0.0))
+            });
+            let corners =
+                [[top, left], [top, right], [bottom, left], [bottom, right]].map(|[v, u]| raw[v * width + u]);
+            let nearest = corners[2 * usize::from(down >= 0.5) + usize::from(across >= 0.5)];
+            let is_smooth = corners.iter().all(|it| (it - nearest).abs() < MAX_DEPTH_STEP * nearest);
+            let along = |a: f32, b: f32, share: f32| a + (b - a) * share;
+            let blended =
+                along(along(corners[0], corners[1], across), along(corners[2], corners[3], across), down);
+            *depth = if !is_inside {
+                0.0
+            } else if is_smooth {
+                blended
+            } else {
+                nearest
+            };
         }
         Ok(())
     }

@@ -26,10 +26,15 @@ const ONE_LENS: f64 = 0.3;
 /// The cameras of one device are no further apart than this.
 const MAX_SEPARATION_M: f64 = 1.0;
 
+/// A phone's frames have at most this many pixels along their longer side: enough for features, which its depth's are not.
+const PHONE_SIDE: u32 = 640;
+
 /// How the recorded images reach the frames' camera.
 enum Paths {
     /// Colour shows the depth's view.
     Shared(Remap),
+    /// The same, but the frames are finer than the depth, or each has a lens of its own.
+    Resampled(Remap),
     /// Each has its own lens, at one place.
     Concentric { depth: Remap, colour: Remap },
     /// Depth is moved into the colour camera.
@@ -81,7 +86,7 @@ pub(super) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact
                 ),
             }
         }
-        None => (Paths::Shared(Remap::new(&depth_camera.calibration, size)), Pose::identity()),
+        None => (Paths::shared(footage, &depth_camera, size, colour_size, facts), Pose::identity()),
     };
     let developer = Developer { size, units_per_metre: unit.per_metre, paths };
     first_agreed(colours, |still| developer.colour(still).map(drop))?;
@@ -137,6 +142,32 @@ fn is_apart(pose: &Pose) -> bool {
 }
 
 impl Paths {
+    /// For one camera, whose depth is of `size`.
+    fn shared(
+        footage: &Footage,
+        camera: &Described,
+        size: [u32; 2],
+        colour_size: Option<[u32; 2]>,
+        facts: &mut Vec<Fact>,
+    ) -> Self {
+        let remap = Remap::new(&camera.calibration, size);
+        let longer = |[width, height]: [u32; 2]| f64::from(width.max(height));
+        let zoom = colour_size.map_or(1.0, |it| longer(it).min(PHONE_SIDE.into()) / longer(size));
+        if footage.own.is_phone && zoom > 1.0 {
+            let remap = remap.enlarged(zoom);
+            let Camera { width, height, .. } = remap.camera();
+            facts.push((
+                "frames",
+                format!("{width}×{height}, between the sizes of the depth and of the colour"),
+            ));
+            return Self::Resampled(remap);
+        }
+        match footage.takes().any(|take| take.lead.refocus.is_some()) {
+            true => Self::Resampled(remap),
+            false => Self::Shared(remap),
+        }
+    }
+
     /// For two cameras that are at one place, or that are taken to be unless that `is_known`.
     fn concentric(depth: &Described, size: [u32; 2], colour: &Described, is_known: bool) -> Self {
         let (own, colour_size) =
@@ -188,7 +219,10 @@ impl Paths {
     }
 
     fn colour(&self) -> &Remap {
-        let (Self::Shared(colour) | Self::Concentric { colour, .. } | Self::Registered { colour, .. }) = self;
+        let (Self::Shared(colour)
+        | Self::Resampled(colour)
+        | Self::Concentric { colour, .. }
+        | Self::Registered { colour, .. }) = self;
         colour
     }
 }
@@ -226,7 +260,10 @@ impl Developer {
         let mut outcome = Ok(());
         let depth = Array::build(self.camera().pixels(), |depth| {
             outcome = match &self.paths {
-                Paths::Shared(remap) | Paths::Concentric { depth: remap, .. } => remap.depth(depth, decode),
+                Paths::Shared(remap) | Paths::Concentric { depth: remap, .. } => {
+                    remap.refocused(still.refocus).depth(depth, decode)
+                }
+                Paths::Resampled(remap) => remap.refocused(still.refocus).smooth_depth(depth, decode),
                 Paths::Registered { depth: registration, .. } => registration.depth(depth, decode),
             };
         });
@@ -235,8 +272,9 @@ impl Developer {
 
     fn colour(&self, still: &Still) -> Result<Array<[u8; 4]>, Error> {
         let image = still.open()?;
-        let remap = self.paths.colour();
-        let stream = if matches!(self.paths, Paths::Shared(_)) { "depth" } else { "colour" };
+        let remap = self.paths.colour().refocused(still.refocus);
+        let stream =
+            if matches!(self.paths, Paths::Shared(_) | Paths::Resampled(_)) { "depth" } else { "colour" };
         if !have_one_shape([image.size(), remap.recorded_size()]) {
             let remedy = "give the colour's own calibration as `colour_camera`, or set `colour` to false";
             return Err(misfit(&image, stream, remap.recorded_size()).remedy(remedy));

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use smalti_formats::clock::Step;
 use smalti_formats::{Error, Result};
 use smalti_sdk::prelude::warn;
 
@@ -21,8 +22,8 @@ pub(super) fn takes(
     options: &Options,
     selection: &mut Selection,
 ) -> Result<(Vec<Take>, usize)> {
-    let mut leads = read(&layout.lead)?;
-    let others = partner.map(read).transpose()?.unwrap_or_default();
+    let (mut leads, steps) = read(&layout.lead)?;
+    let others = partner.map(read).transpose()?.map(|it| in_step(it, &steps)).unwrap_or_default();
     let limit = options.max_delay_s([&leads, &others].map(|all| rate_hz(all.iter().map(|it| it.time))));
     let partners = pair(&leads, &others, partner, limit);
     let numbers = Vec::from_iter(leads.iter().map(|lead| lead.time));
@@ -56,10 +57,20 @@ pub(super) fn takes(
     Ok((takes, total))
 }
 
-fn read(reel: &Reel) -> Result<Vec<Still>> {
+fn read(reel: &Reel) -> Result<(Vec<Still>, Vec<Step>)> {
     let images = reel.read()?;
     images.warnings.iter().for_each(|warning| warn!("{warning}"));
-    Ok(images.stills)
+    Ok((images.stills, images.steps))
+}
+
+/// Each list can only estimate a step of its clock. The partners take the leads' estimates, and so keep their delay.
+fn in_step((mut stills, own): (Vec<Still>, Vec<Step>), leads: &[Step]) -> Vec<Still> {
+    for (own, lead) in own.iter().zip(leads).rev().filter(|_| own.len() == leads.len()) {
+        let later = stills.iter_mut().filter(|still| still.time >= own.time);
+        later.for_each(|still| still.time += lead.length_s - own.length_s);
+    }
+    stills.sort_by(|a, b| a.time.total_cmp(&b.time));
+    stills
 }
 
 /// The partner of each lead, among the `others` of `reel`.
@@ -102,7 +113,7 @@ fn lone(takes: &[Take], others: &[Still], sensor: Sensor, limit: f64) -> (usize,
 fn check_colours(takes: &[Take], colours: &[Still], place: &Path, limit: f64) -> Result<()> {
     let (bare, cause) = lone(takes, colours, Sensor::Rgbd, limit);
     let error = Error::new(place, cause)
-        .remedy("put both on one clock, raise `max_colour_delay_s`, or set `colour` to false");
+        .remedy("put both on one clock, raise `max_colour_delay_s`, or set `colour` to false; a first line such as `# timestamp [ms]` names a list's unit");
     if bare == takes.len() && bare > damage::FEW {
         return Err(error);
     }

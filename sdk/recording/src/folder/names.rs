@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use smalti_formats::{Error, Result, listing, poses};
+use smalti_formats::{Error, Result, clock, listing, poses};
+use smalti_sdk::prelude::warn;
 
 use super::reel::{Images, Reel};
 use crate::paths::{self, find_any};
@@ -110,7 +111,8 @@ pub(super) fn read(folder: &Path, wanted: Option<&str>) -> Result<Images> {
         still.number = are_frames.then_some(time as u64);
         still
     };
-    Ok(Images { stills: names.into_iter().zip(times).enumerate().map(still).collect(), warnings })
+    let stills = names.into_iter().zip(times).enumerate().map(still).collect();
+    Ok(Images { stills, warnings, steps: Vec::new() })
 }
 
 /// Sorts at least one name, and tells whether their numbers rise.
@@ -141,7 +143,8 @@ pub(super) fn apply_times(stills: &mut [Still], reel: &Reel, folder: &Path) -> R
     let Some(file) = stills.first().and_then(|still| still.number).and_then(|_| file()) else {
         return Ok(());
     };
-    let (rows, count) = (poses::read_times(&file)?, stills.len());
+    let (mut rows, count) = (poses::read_times(&file)?, stills.len());
+    clock::unwrap(&mut rows, |_| false).iter().for_each(|step| warn!("{}", step.warning(&file)));
     let time = |still: &Still| {
         let row = if rows.len() == count { still.index } else { usize::try_from(still.number?).ok()? };
         rows.get(row).copied()

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use smalti_formats::clock::Step;
 use smalti_formats::listing::{self, Entry};
 use smalti_formats::{Error, Result};
 
@@ -27,6 +28,8 @@ pub(super) struct Images {
     pub stills: Vec<Still>,
     /// What had to be repaired.
     pub warnings: Vec<Error>,
+    /// Where its clock stepped back.
+    pub steps: Vec<Step>,
 }
 
 impl Reel {
@@ -71,26 +74,30 @@ impl Reel {
     }
 
     pub fn read(&self) -> Result<Images> {
-        let images = |rows: Vec<Entry>, warnings| {
+        let images = |rows: Vec<Entry>, warnings, steps| {
             let still = |(index, Entry { time, path })| Still::on_disk(time, path, index);
-            Images { stills: rows.into_iter().enumerate().map(still).collect(), warnings }
+            Images { stills: rows.into_iter().enumerate().map(still).collect(), warnings, steps }
         };
         match self {
-            Self::Listed(list) => listing::read_images(list).map(|list| images(list.rows, list.warnings)),
+            Self::Listed(list) => {
+                listing::read_images(list).map(|list| images(list.rows, list.warnings, list.steps))
+            }
             Self::Associated(list, side) => {
                 let list = listing::read_associations(list)?;
                 let warnings = if *side == 0 { list.warnings } else { Vec::new() };
-                Ok(images(list.rows.iter().map(|row| row[*side].clone()).collect(), warnings))
+                Ok(images(list.rows.iter().map(|row| row[*side].clone()).collect(), warnings, list.steps))
             }
             Self::Euroc(list) => {
                 let (data, mut list) = (list.with_file_name("data"), listing::read_images(list)?);
                 for Entry { path, .. } in &mut list.rows {
                     *path = data.join(path.file_name().unwrap_or_default());
                 }
-                Ok(images(list.rows, list.warnings))
+                Ok(images(list.rows, list.warnings, list.steps))
             }
             Self::Named(folder, pattern) => names::read(folder, pattern.as_deref()),
-            Self::Still(path) => Ok(images(vec![Entry { time: 0.0, path: path.clone() }], Vec::new())),
+            Self::Still(path) => {
+                Ok(images(vec![Entry { time: 0.0, path: path.clone() }], Vec::new(), Vec::new()))
+            }
         }
     }
 

@@ -67,8 +67,8 @@ pub(super) fn find(
     let first = footage.takes().next().map_or(0.0, |take| take.lead.time);
     let (origin, readings, is_carried) = match &footage.carried.imu {
         Some((topic, _)) => (part_of(&footage.input, topic), opening(footage), true),
-        None => match file(footage, options)? {
-            Some(path) => (path.clone(), imu::read(&path)?, false),
+        None => match logged(footage, options)? {
+            Some((path, readings)) => (path, readings, false),
             None => return Ok(None),
         },
     };
@@ -115,6 +115,19 @@ pub(super) fn find(
 fn opening(footage: &Footage) -> Vec<Reading> {
     let reading = |event: &Event| if let Event::Imu(reading) = event { Some(*reading) } else { None };
     footage.ahead.iter().filter_map(reading).collect()
+}
+
+/// The readings of the recording's own log, or of the file that is named or found.
+fn logged(footage: &Footage, options: &Options) -> Result<Option<(PathBuf, Vec<Reading>)>, Error> {
+    if let Some((path, readings)) = footage.own.imu.clone().filter(|_| options.imu_file.is_none()) {
+        return options.wants_imu().then(|| Ok((path, readings?))).transpose();
+    }
+    let Some(path) = file(footage, options)? else { return Ok(None) };
+    let mut readings = imu::read(&path)?;
+    let ends = [readings.first(), readings.last()].map(|it| it.map_or(0.0, |it| it.time));
+    let per_second = if options.imu_time_offset_s == 0.0 { footage.unit_of(ends) } else { 1.0 };
+    readings.iter_mut().for_each(|reading| reading.time /= per_second);
+    Ok(Some((path, readings)))
 }
 
 fn file(footage: &Footage, options: &Options) -> Result<Option<PathBuf>, Error> {
@@ -219,6 +232,9 @@ fn axes(
                 origin.display()
             );
             return Ok(options.needs_imu().then_some((Rotation::identity(), SAME_AXES)));
+        }
+        (.., None) if footage.own.imu.as_ref().is_some_and(|(own, _)| own == origin) => {
+            (Rotation::identity(), "as the phone has them")
         }
         (.., None) => implied_axes(origin)?,
     }))

@@ -28,6 +28,7 @@ const MOST_WAITING: usize = 100_000;
 pub struct Motion {
     poses: Option<Track>,
     odometry: Option<Track>,
+    phone: Option<Track>,
     imu: Option<Inertial>,
     /// With the poses' origin, until it is decided.
     audit: Option<(String, Audit)>,
@@ -45,6 +46,7 @@ impl Motion {
         Self {
             poses: poses.map(track),
             odometry: odometry.map(track),
+            phone: None,
             imu: imu.map(Inertial::known),
             audit: None,
         }
@@ -66,6 +68,7 @@ impl Motion {
             audit: poses.as_ref().map(|track| (track.origin.display().to_string(), Audit::default())),
             poses,
             odometry: poses::wheels(footage, options, facts)?,
+            phone: poses::phone(footage, options, facts),
             imu: inertial::find(footage, studio, options, facts)?,
         })
     }
@@ -84,6 +87,7 @@ impl Motion {
             shot,
             pose,
             odometry: self.odometry.as_mut().and_then(|track| track.follow(time, index, number)),
+            phone: self.phone.as_mut().map(|track| track.follow(time, index, number)),
             imu: self.imu.as_mut().map(|imu| imu.until(time)),
             imu_position: self.imu.as_mut().and_then(|imu| imu.position.take()),
             mask: None,

@@ -18,7 +18,8 @@ use crate::{Fact, Options};
 
 /// What the stock graphs ask for. It stands for the recording's own poses, under any of the names below.
 const USUAL_NAME: &str = "poses.txt";
-const OWN_NAMES: &[&str] = &[USUAL_NAME, "poses.csv", "pose", "poses", "traj.txt", "trajectory.log"];
+const OWN_NAMES: &[&str] =
+    &[USUAL_NAME, "poses.csv", "pose", "poses", "traj.txt", "trajectory.log", "transforms.json"];
 /// Numbered poses are interpolated across no more frames than this.
 const MAX_GAP_FRAMES: f64 = 10.0;
 
@@ -67,6 +68,12 @@ pub(super) fn camera(
         return Ok(Some(Track::streamed(footage, topic, body_from_camera, options)));
     }
     let Some(name) = &options.poses else { return Ok(None) };
+    if let Some(track) =
+        listed(footage).filter(|_| name == USUAL_NAME && paths::find(&footage.folder, USUAL_NAME).is_none())
+    {
+        facts.push(("poses", format!("{} in {}", track.poses.len(), track.origin.display())));
+        return Ok(Some(track));
+    }
     let own = || match footage.clues.style {
         Some(Style::SevenScenes) => Some(footage.folder.clone()),
         _ => find_any(&footage.folder, OWN_NAMES),
@@ -75,6 +82,22 @@ pub(super) fn camera(
     let path = locate(&footage.folder, name, remedy)
         .or_else(|missing| (name == USUAL_NAME).then(own).flatten().ok_or(missing))?;
     Track::read(&path, "poses", footage, options, facts).map(Some)
+}
+
+/// A phone's own poses as an odometry, unless they are switched off or others are given.
+pub(super) fn phone(footage: &Footage, options: &Options, facts: &mut Vec<Fact>) -> Option<Track> {
+    let track =
+        listed(footage).filter(|_| footage.own.is_phone && options.phone_poses && options.poses.is_none())?;
+    let (count, origin) = (track.poses.len(), track.origin.display());
+    facts.push(("odometry", format!("the phone's {count} poses in {origin}, for a graph that takes one")));
+    Some(track)
+}
+
+/// The poses that a recording lists with its frames. A frame that has none lies in a gap.
+fn listed(footage: &Footage) -> Option<Track> {
+    let (origin, mut poses) = footage.own.poses.clone()?;
+    poses.iter_mut().for_each(|pose| pose.time /= footage.rate_hz.unwrap_or(1.0));
+    Some(Track { origin, coverage: Some(Coverage::new(&poses)), ..Track::timed(poses, 0.0) })
 }
 
 pub(super) fn wheels(footage: &Footage, options: &Options, facts: &mut Vec<Fact>) -> Result<Option<Track>> {
@@ -134,6 +157,11 @@ impl Track {
     ) -> Result<Self> {
         let mut given = poses::read(path)?;
         let were_numbers = footage.rate_hz.is_some_and(|rate_hz| numbers_to_times(&mut given, rate_hz));
+        if let Poses::Timed(poses) = &mut given {
+            let per_second =
+                footage.unit_of([poses.first(), poses.last()].map(|it| it.map_or(0.0, |it| it.time)));
+            poses.iter_mut().for_each(|pose| pose.time /= per_second);
+        }
         let mut track = match given {
             Poses::Timed(poses) => Self::timed(poses, options.max_pose_gap_s),
             Poses::Numbered(rows) => Self::numbered(&rows, footage.total),

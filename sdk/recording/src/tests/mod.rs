@@ -2,6 +2,8 @@
 
 mod bags;
 mod cameras;
+mod captures;
+mod clocks;
 mod files;
 mod folders;
 mod masks;

@@ -11,6 +11,7 @@ use std::time::Duration;
 use smalti_formats::image::ImageFile;
 use smalti_formats::{Error, Result, limits};
 
+use crate::damage::{Damage, Kind};
 use crate::still::{Pixels, Still, part_of};
 
 /// Containers of video alone. A playlist that is called `.mp4` would make ffmpeg open whatever it names.
@@ -22,12 +23,14 @@ const FILTERS: &str = "settb=1/1000000,showinfo,setpts=N/TB";
 /// A frame's time is logged before the frame is sent, so this wait ends only if the log's form has changed.
 const PATIENCE: Duration = Duration::from_secs(30);
 const MAX_HEADER_LINE: u64 = 64;
+/// How ffmpeg exits after a signal that it caught, and after several.
+const SIGNALLED: [i32; 2] = [255, 123];
 /// Any other focal length in the metadata is taken for a mistake.
 const LENSES_MM: std::ops::RangeInclusive<f64> = 10.0..=200.0;
 
 /// One stream of pictures in a file.
 #[derive(Debug, PartialEq)]
-pub(super) struct Track {
+pub(crate) struct Track {
     pub file: PathBuf,
     index: usize,
     pub codec: String,
@@ -46,12 +49,13 @@ impl Track {
     }
 }
 
-fn start(file: &Path, output: &[&str]) -> Result<Child> {
+fn start(file: &Path, input: &[&str], output: &[&str]) -> Result<Child> {
     // With its protocol named, no file name can pass for an option, an address or another protocol.
     let mut url = OsString::from("file:");
     url.push(file);
     let mut command = Command::new("ffmpeg");
     command.args(["-nostdin", "-hide_banner", "-nostats", "-loglevel", "level+info"]);
+    command.args(input);
     command.args(["-protocol_whitelist", "file", "-format_whitelist", DEMUXERS, "-i"]).arg(url).args(output);
     command.env("AV_LOG_FORCE_NOCOLOR", "1").env_remove("FFREPORT");
     // In a group of its own it is spared the terminal's Ctrl-C, which would look like a damaged file.
@@ -68,9 +72,9 @@ fn start(file: &Path, output: &[&str]) -> Result<Child> {
 }
 
 /// At least one.
-pub(super) fn tracks(file: &Path) -> Result<Vec<Track>> {
+pub(crate) fn tracks(file: &Path) -> Result<Vec<Track>> {
     // Without an output, ffmpeg describes the input and fails.
-    let output = start(file, &[])?.wait_with_output().map_err(|error| Error::reading(file, &error))?;
+    let output = start(file, &[], &[])?.wait_with_output().map_err(|error| Error::reading(file, &error))?;
     let log = String::from_utf8_lossy(&output.stderr);
     let tracks = described(file, &log);
     if tracks.is_empty() {
@@ -122,7 +126,7 @@ fn complaint(line: &str) -> Option<&str> {
 }
 
 /// The frames of a track. An error is its last item, and follows all that could be decoded.
-pub(super) struct Frames {
+pub(crate) struct Frames {
     file: PathBuf,
     child: Child,
     images: BufReader<ChildStdout>,
@@ -132,7 +136,16 @@ pub(super) struct Frames {
     count: usize,
 }
 
-pub(super) fn frames(track: &Track) -> Result<Frames> {
+pub(crate) fn frames(track: &Track) -> Result<Frames> {
+    decode(track, &[])
+}
+
+/// The same of an MP4 file, with the frames that its edit list hides. iOS hides those from before time zero.
+pub(crate) fn every_stored_frame(track: &Track) -> Result<Frames> {
+    decode(track, &["-ignore_editlist", "1"])
+}
+
+fn decode(track: &Track, input: &[&str]) -> Result<Frames> {
     let (codec, pixels) = if track.is_depth { ("pgm", "gray16be") } else { ("ppm", "rgb24") };
     let map = format!("0:{}", track.index);
     let output = [
@@ -150,7 +163,7 @@ pub(super) fn frames(track: &Track) -> Result<Frames> {
         "image2pipe",
         "pipe:1",
     ];
-    let mut child = start(&track.file, &output)?;
+    let mut child = start(&track.file, input, &output)?;
     let pipes = child.stdout.take().zip(child.stderr.take());
     let (images, log) = pipes.ok_or_else(|| Error::new(&track.file, "ffmpeg has no pipes"))?;
     let (sender, times) = channel();
@@ -191,12 +204,19 @@ impl Frames {
     }
 
     /// Waits for ffmpeg, which has sent all that it will.
-    fn verdict(&mut self, listener: JoinHandle<Option<String>>) -> Option<Error> {
+    fn verdict(&mut self, listener: JoinHandle<Option<String>>) -> Option<Damage> {
         let failure = self.child.wait().ok().filter(|status| !status.success());
+        if let Some(status) = failure.filter(|it| it.code().is_none_or(|code| SIGNALLED.contains(&code))) {
+            let cause =
+                format!("ffmpeg was killed after {} frames ({status}), so the rest is missing", self.count);
+            let error = Error::new(&self.file, cause)
+                .remedy("run again; the system kills programs when memory runs out");
+            return Some(Damage(Kind::Killed, error));
+        }
         let complaint = listener.join().ok().flatten().or(failure.map(|status| status.to_string()))?;
         let cause =
             format!("it is damaged or cut short, and ffmpeg decoded {} frames ({complaint})", self.count);
-        Some(Error::new(&self.file, cause))
+        Some(Damage::of_record(Error::new(&self.file, cause)))
     }
 }
 
@@ -208,7 +228,8 @@ fn read_image(pipe: &mut impl BufRead, name: &Path) -> Result<Option<Vec<u8>>> {
     }
     let header = String::from_utf8_lossy(&bytes);
     let (pixel_bytes, width, height) = match header.split_whitespace().collect::<Vec<_>>()[..] {
-        [] => return Ok(None),
+        // The pipe has ended, and ffmpeg's status tells why.
+        [] | [_] | [_, _] | [_, _, _] if bytes.len() < MAX_HEADER_LINE as usize => return Ok(None),
         ["P6", width, height, "255"] => (3, width, height),
         ["P5", width, height, "65535"] => (2, width, height),
         _ => return Err(Error::new(name, "ffmpeg sent something that is not an image")),
@@ -217,12 +238,14 @@ fn read_image(pipe: &mut impl BufRead, name: &Path) -> Result<Option<Vec<u8>>> {
     limits::check_image(name, size)?;
     let start = bytes.len();
     bytes.resize(start + pixel_bytes * width as usize * height as usize, 0);
-    pipe.read_exact(&mut bytes[start..]).map_err(failed)?;
-    Ok(Some(bytes))
+    match pipe.read_exact(&mut bytes[start..]) {
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Ok(None),
+        outcome => outcome.map(|()| Some(bytes)).map_err(failed),
+    }
 }
 
 impl Iterator for Frames {
-    type Item = Result<Still>;
+    type Item = std::result::Result<Still, Damage>;
 
     fn next(&mut self) -> Option<Self::Item> {
         let listener = self.listener.take()?;
@@ -232,7 +255,7 @@ impl Iterator for Frames {
                 Some(Ok(still))
             }
             Ok(None) => self.verdict(listener).map(Err),
-            Err(error) => Some(Err(error)),
+            Err(error) => Some(Err(Damage::of_record(error))),
         }
     }
 }

@@ -1,13 +1,12 @@
 //! Video files: one camera's, a rig's two, or depth beside colour.
 
-mod ffmpeg;
+pub(crate) mod ffmpeg;
 
 use std::path::{Path, PathBuf};
 
 use smalti_sdk::prelude::*;
 
 use crate::container::{self, Container, Stream};
-use crate::damage::{Damage, Kind};
 use crate::footage::{Event, Footage, Unit};
 use crate::pairing::{Arrival, Awaited, Pairing, merged};
 use crate::paths::{self, mentions, prefer};
@@ -95,7 +94,7 @@ impl Container for Videos {
             .map(|track| track.map(|track| track.file.with_extension("yaml")).filter(|file| file.exists()));
 
         let arrivals = |track: &Track, role: fn(Still) -> Arrival| {
-            let damaged = |error| Arrival::Other(Event::Damage(Damage(Kind::UnreadableRecord, error)));
+            let damaged = |damage| Arrival::Other(Event::Damage(damage));
             ffmpeg::frames(track).map(|frames| frames.map(move |frame| frame.map_or_else(damaged, role)))
         };
         let mut streams = vec![arrivals(lead, Arrival::Lead)?];

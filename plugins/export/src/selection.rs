@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use smalti_formats::trajectory;
 use smalti_scan::Scan;
-use smalti_sdk::Array;
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::{Frame, Keyframe, PoseHistory};
 use smalti_sdk::prelude::*;
@@ -41,9 +40,10 @@ impl ImageSelection {
         Self { spacing, store: KeyframeStore::new(0, folder), spares: BTreeSet::new() }
     }
 
-    pub fn offer(&mut self, frame: &Frame, history: &PoseHistory) -> Result<()> {
+    /// Tells whether the frame was kept.
+    pub fn offer(&mut self, frame: &Frame, history: &PoseHistory) -> Result<bool> {
         if frame.colour.is_none() {
-            return Ok(());
+            return Ok(false);
         }
         let (last, tick) = (self.store.ticks().next_back(), frame.stamp.tick);
         let is_due = match (history.get(tick), last.and_then(|last| history.get(last))) {
@@ -59,9 +59,9 @@ impl ImageSelection {
         };
         if is_due {
             self.spares.extend(history.get(tick).is_none().then_some(tick));
-            self.store.insert(Keyframe::of(&Frame { depth: None, sigma: None, ..frame.clone() }))?;
+            self.store.insert(Keyframe::of(frame))?;
         }
-        Ok(())
+        Ok(is_due)
     }
 
     /// The keyframes in the world of `trajectory.txt`, each with the pose at which its colour image was taken.
@@ -85,7 +85,8 @@ impl ImageSelection {
         settled
     }
 
-    pub fn colour(&self, keyframe: &Keyframe) -> Result<Array<[u8; 4]>> {
-        self.store.get(keyframe.stamp.tick)?.and_then(|it| it.colour).context("a keyframe has lost its image")
+    /// With its images.
+    pub fn whole(&self, keyframe: &Keyframe) -> Result<Keyframe> {
+        self.store.get(keyframe.stamp.tick)?.context("a keyframe has lost its image")
     }
 }
