@@ -8,6 +8,7 @@ pub mod captures;
 pub mod graphs;
 pub mod images;
 pub mod maps;
+pub mod mkv;
 pub mod packets;
 pub mod recordings;
 pub mod tables;
@@ -93,6 +94,7 @@ mod tests {
         assert_accepted(graphs::seeds(), graphs::read);
         assert_accepted(images::seeds(), images::read);
         assert_accepted(maps::seeds(), maps::read);
+        assert_accepted(mkv::seeds(), mkv::read);
         assert_accepted(packets::seeds(), packets::read);
         assert_accepted(recordings::seeds(), recordings::read);
         assert_accepted(tables::seeds(), tables::read);

@@ -27,7 +27,8 @@ pub fn seeds() -> Seeds {
 /// Whatever has times must come in order of them.
 pub fn read(bytes: &[u8]) -> bool {
     let path = saved("table", bytes);
-    let mut is_read = poses::read_times(&path).is_ok() | poses::read_matrix(&path).is_ok();
+    let mut is_read =
+        poses::read_times(&path).is_ok() | poses::read_matrix(&path).is_ok() | poses::are_of_imu(&path);
     let mut check = |times: Vec<f64>| {
         assert!(times.is_sorted_by(|a, b| a < b) && times.iter().all(|time| time.is_finite()), "{times:?}");
         is_read |= !times.is_empty();

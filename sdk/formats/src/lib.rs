@@ -13,6 +13,7 @@ pub mod image;
 pub mod imu;
 #[doc(hidden)]
 pub mod json;
+pub mod k4a;
 pub mod klg;
 pub mod limits;
 pub mod listing;

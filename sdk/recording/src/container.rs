@@ -8,6 +8,7 @@ use smalti_sdk::geometry::median;
 
 use crate::folder::Folder;
 use crate::footage::Footage;
+use crate::kinect::Kinect;
 use crate::klg::Log;
 use crate::paths::{self, children, has_extension};
 use crate::video::{self, Videos};
@@ -114,6 +115,9 @@ pub(crate) fn find(input: &Path, wanted: &[Sensor]) -> Result<Box<dyn Container>
         [only] if only != input => return find(only, wanted),
         [_] => {}
         all => return Err(several(input, "recordings", all).into()),
+    }
+    if let Some(kinect) = Kinect::find(input, &files)? {
+        return Ok(Box::new(kinect));
     }
     if let videos @ [_, ..] = &with(video::EXTENSIONS)[..] {
         return Ok(Box::new(Videos::open(input, videos)?));

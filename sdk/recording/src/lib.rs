@@ -5,7 +5,7 @@
 //!
 //! | step | modules | gives |
 //! |---|---|---|
-//! | read | `folder`, `bag`, `capture`, `klg`, `video` | images that are still encoded, and readings, each with its time |
+//! | read | `folder`, `bag`, `capture`, `kinect`, `klg`, `video` | images that are still encoded, and readings, each with its time |
 //! | pair | `pairing` | each depth or left image with its colour or right image |
 //! | develop | `camera`, `develop` | the images of a pinhole camera in metres, or of a calibrated rig |
 //! | mask | `mask` | the pixels that the user leaves out, in that camera |
@@ -21,6 +21,7 @@ mod develop;
 mod entrance;
 mod folder;
 mod footage;
+mod kinect;
 mod klg;
 mod mask;
 mod motion;

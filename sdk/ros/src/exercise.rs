@@ -3,7 +3,7 @@
 use std::hint::black_box;
 
 use crate::msg::{CameraInfo, Imu, Odometry, Path, PointCloud2, PoseStamped, TfMessage};
-use crate::{Bag, Message, Picture, TransformTree, Wire};
+use crate::{Bag, Message, Picture, Record, Time, Topic, TransformTree, Wire, realsense};
 
 /// Larger images test nothing more, and slowly.
 const MAX_PIXELS: usize = 1 << 18;
@@ -32,7 +32,13 @@ pub fn exercise_message(bytes: &[u8]) {
                 tree.lookup(&edges[0].header.frame_id, &edge.child_frame_id),
             ));
         }
+        let record = Record { topic: 0, received: Time::default(), wire, data: bytes.into() };
+        let text = Topic { name: String::new(), kind: "std_msgs/String".into(), count: 1 };
         black_box([
+            realsense::camera(&record).is_ok(),
+            realsense::extrinsics(&record).is_some(),
+            realsense::option(&text, &record).is_some(),
+            realsense::sensor_time(&record).is_some(),
             CameraInfo::decode(wire, bytes).and_then(|info| info.calibration()).is_ok(),
             Odometry::decode(wire, bytes).and_then(|odometry| odometry.pose.pose.isometry()).is_ok(),
             PoseStamped::decode(wire, bytes).and_then(|stamped| stamped.pose.isometry()).is_ok(),

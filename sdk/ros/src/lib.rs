@@ -7,6 +7,8 @@ mod bag;
 mod exercise;
 pub mod msg;
 mod picture;
+#[doc(hidden)]
+pub mod realsense;
 mod transforms;
 mod wire;
 mod writer;

@@ -25,7 +25,7 @@ pub fn read(path: &Path, max_bytes: u64) -> io::Result<String> {
     let binary = || io::Error::new(io::ErrorKind::InvalidData, "this is not a text file");
     let (mut file, mut bytes) = (File::open(path)?.take(max_bytes + 1), Vec::new());
     file.by_ref().take(SNIFFED_BYTES).read_to_end(&mut bytes)?;
-    if encoding(&bytes).0.decode_without_bom_handling(&bytes).0.contains('\0') {
+    if unterminated(&encoding(&bytes).0.decode_without_bom_handling(&bytes).0).contains('\0') {
         return Err(binary());
     }
     // A pipe has no length, and is measured by reading it.
@@ -50,13 +50,18 @@ pub fn decode(bytes: &[u8]) -> Option<String> {
         text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])?.into();
     }
     // Files joined with `cat` have marks in the middle, and DOS tools end a file with Ctrl-Z.
-    text.truncate(text.trim_end_matches('\u{1a}').len());
+    text.truncate(unterminated(&text).trim_end_matches('\u{1a}').len());
     for (spelling, meaning) in [("\u{feff}", ""), ("\r\n", "\n"), ("\r", "\n")] {
         if text.contains(spelling) {
             text = text.replace(spelling, meaning);
         }
     }
     (!text.contains('\0')).then(|| unfenced(&text).unwrap_or(text))
+}
+
+/// A device's JSON is often saved with the zero that ends a string in C.
+fn unterminated(text: &str) -> &str {
+    text.strip_suffix('\0').filter(|rest| rest.trim_end().ends_with('}')).unwrap_or(text)
 }
 
 /// The encoding, and the length of its mark.
@@ -106,6 +111,7 @@ mod tests {
 
     #[test]
     fn binary_data_is_not_text() {
+        assert_eq!([b"{}\0", b"1 \0"].map(|bytes| decode(bytes)), [Some("{}".into()), None]);
         assert_eq!(decode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR"), None);
     }
 

@@ -1,11 +1,11 @@
 //! One camera, in the names that ROS, OpenCV, Kalibr, Open3D, Replica and people give its numbers.
 
-use smalti_geometry::{Distortion, Pose, Rotation, Vector};
+use smalti_geometry::{Pose, Rotation, Vector};
 
-use super::node::Node;
+use super::model::{self, Model, Named};
+use super::node::{Entry, Node};
 use super::{Calibration, Fault, Parsed, ROUNDING, pinhole, size, unified};
 use crate::rigid;
-use crate::text::shown;
 
 const MATRIX: [&str; 10] = [
     "camera_matrix",
@@ -19,7 +19,8 @@ const MATRIX: [&str; 10] = [
     "mtx",
     "M",
 ];
-const PINHOLE: [&[&str]; 4] = [&["fx"], &["fy"], &["cx", "ppx", "mx", "u0"], &["cy", "ppy", "my", "v0"]];
+const PINHOLE: [&[&str]; 4] =
+    [&["fx", "mu"], &["fy", "mv"], &["cx", "ppx", "mx", "u0"], &["cy", "ppy", "my", "v0"]];
 const COEFFICIENTS: [&str; 9] = [
     "distortion_coefficients",
     "distortion_coeffs",
@@ -43,39 +44,30 @@ const GROUPS: [&str; 9] = [
     "resolution",
     "image_size",
 ];
-const UNSUPPORTED_MODELS: [&str; 5] = ["ds", "eucm", "fov", "scaramuzza", "equirectangular"];
-const RADIAL_MODELS: [&str; 12] = [
-    "",
-    "none",
-    "plumbbob",
-    "rationalpolynomial",
-    "radtan",
-    "radialtangential",
-    "opencv",
-    "perspective",
-    "brownconrady",
-    "modifiedbrownconrady",
-    "inversebrownconrady",
-    "pinhole",
-];
-const FISHEYE_MODELS: [&str; 7] =
-    ["equidistant", "equi", "fisheye", "opencvfisheye", "kannalabrandt", "kannalabrandt4", "kannalabrandt8"];
+/// OpenCV's order.
+const RADIAL_NAMES: [&str; 14] =
+    ["k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6", "s1", "s2", "s3", "s4", "tau_x", "tau_y"];
 
 /// Whether `map` has the pinhole of a camera, sound or not.
 pub(super) fn is_in(map: &Node) -> bool {
     let map = ungrouped(map);
-    matrix(&map).is_some() || map.get(PINHOLE[0]).is_some() || map.get(&["gamma1"]).is_some()
+    matrix(&map).is_some() || map.get(&["fx", "gamma1"]).is_some() || map.all(&["mu", "mv"]).count() == 2
 }
 
-/// The camera of `map`. If that does not give the size, `outer` may.
+/// Whether an entry is a number of one lens, which another camera cannot share.
+pub(super) fn is_own(entry: &Entry) -> bool {
+    entry.is_under(&["fx", "fy", "cx", "cy"]) || entry.is_under(&RADIAL_NAMES) || entry.is_under(&MATRIX)
+}
+
+/// The camera of `map`. If that does not give the size, `outer` may; and the model too, unless it is a camera itself.
 pub(super) fn camera(map: &Node, outer: &Node) -> Parsed<Calibration> {
     let map = &ungrouped(map);
-    let model = map.word(&["camera_model", "model_type"]);
-    if UNSUPPORTED_MODELS.contains(&model.as_str()) {
-        let remedy = "calibrate with `pinhole-radtan` or `pinhole-equi`";
-        return Err(Fault::new(format!("the camera model `{model}` is not supported"), remedy));
+    let named = model::named(map, Some(outer).filter(|outer| !is_in(outer)))?;
+    let mirror = named.is_unified.then(|| unified::parameters(map)).transpose()?;
+    if mirror.is_none() && map.scalar(&["xi"])?.is_some_and(|xi| xi != 0.0) {
+        let cause = "it has a `xi`, but does not name the unified model";
+        return Err(Fault::new(cause, "if that is its model, add `camera_model: omni`"));
     }
-    let mirror = unified::MODELS.contains(&model.as_str()).then(|| unified::parameters(map)).transpose()?;
     let pinhole = mirror.map_or_else(|| named_pinhole(map), |(_, pinhole)| Ok(pinhole))?;
     let size = image_size(map)?.map_or_else(|| image_size(outer), |size| Ok(Some(size)))?;
     let numbers = |names| map.get(names).and_then(Node::numbers);
@@ -84,11 +76,12 @@ pub(super) fn camera(map: &Node, outer: &Node) -> Parsed<Calibration> {
         projection.and_then(|p| rectification(numbers(&["rectification_matrix", "R"]).as_deref(), &p));
     let (rectified_pinhole, rig_from_camera) = rectified.unzip();
     let camera = Calibration {
-        distortion: named_distortion(map)?,
         rectified_pinhole,
         rig_from_camera: pose(map, &["T_BS"])?.or(rig_from_camera),
         ..Calibration::new(pinhole, size)
     };
+    let camera =
+        model::with_lens(camera, named.model.unwrap_or(Model::Radial), coefficients(map, named)?.as_deref())?;
     mirror.map_or(Ok(camera), |(xi, _)| unified::as_equidistant(xi, camera))
 }
 
@@ -101,7 +94,7 @@ fn matrix(map: &Node) -> Option<&Node> {
     map.all(&MATRIX).find(|value| !value.is_section() && value.numbers().is_none_or(|all| all.len() > 1))
 }
 
-fn named_pinhole(map: &Node) -> Parsed<[f64; 4]> {
+pub(super) fn named_pinhole(map: &Node) -> Parsed<[f64; 4]> {
     if matrix(map).is_none() && map.get(PINHOLE[0]).is_some() {
         let mut pinhole = [0.0; 4];
         for (value, names) in pinhole.iter_mut().zip(PINHOLE) {
@@ -160,59 +153,31 @@ pub(super) fn pose(map: &Node, names: &[&str]) -> Parsed<Option<Pose>> {
         .ok_or_else(|| Fault::new(format!("`{name}` is not the 16 numbers of a rigid transform"), remedy))
 }
 
-fn named_distortion(map: &Node) -> Parsed<Distortion> {
-    let mut kinds = ["camera_model", "model_type", "camera_type"].into_iter().map(|name| map.word(&[name]));
-    let is_fisheye = kinds.any(|kind| is_one_of(&kind, &FISHEYE_MODELS))
-        || ["1", "true"].contains(&&*map.word(&["fisheye_model"]));
-    let model = Some(map.word(&["distortion_model"])).filter(|model| !model.is_empty());
-    let model = model.unwrap_or(if is_fisheye { "fisheye" } else { "" }.into());
-    let names: &[&str] = match is_one_of(&model, &FISHEYE_MODELS) {
-        true => &["k1", "k2", "k3", "k4", "k5"],
-        false => &["k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6"],
-    };
-    let single: Vec<Option<f64>> = names.iter().map(|name| map.scalar(&[name])).collect::<Parsed<_>>()?;
-    let coefficients = match map.all(&COEFFICIENTS).find(|list| !list.is_section()) {
-        Some(list) => list.numbers(),
-        None if single[0].is_some() => Some(single.iter().map(|value| value.unwrap_or_default()).collect()),
-        None if map.get(&COEFFICIENTS).is_some() || single.iter().any(Option::is_some) => None,
-        None => matches!(&*model, "" | "none").then(Vec::new),
-    };
-    distortion(&model, coefficients.as_deref())
-}
-
-fn is_one_of(model: &str, models: &[&str]) -> bool {
-    let name = model.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
-    // The RealSense SDK prints `distortion.brown_conrady`.
-    models.contains(&name.trim_start_matches("distortion"))
-}
-
-/// The lens of a model with its coefficients, in OpenCV's order.
-pub(super) fn distortion(model: &str, coefficients: Option<&[f64]>) -> Parsed<Distortion> {
-    let is_fisheye = is_one_of(model, &FISHEYE_MODELS);
-    if !is_fisheye && !is_one_of(model, &RADIAL_MODELS) {
-        let remedy = "calibrate with a radial-tangential, rational or equidistant model, or undistort the images first";
-        return Err(Fault::new(format!("the distortion model `{}` is not supported", shown(model)), remedy));
+/// In OpenCV's order. Nothing if some are missing, or are no numbers.
+fn coefficients(map: &Node, named: Named) -> Parsed<Option<Vec<f64>>> {
+    if let Some(list) = map.all(&COEFFICIENTS).find(|list| !list.is_section() && !model::is_name(list)) {
+        return Ok(list.numbers());
     }
-    let fault = |count, remedy| {
-        Err(Fault::new(format!("`distortion_coefficients` is missing, or is not {count} numbers"), remedy))
-    };
-    // Drivers pad the list with zeros.
-    let are_zero = |rest: &[f64]| rest.iter().all(|&coefficient| coefficient == 0.0);
-    Ok(match (is_fisheye, coefficients.filter(|all| all.iter().all(|number| number.is_finite()))) {
-        (true, Some(&[k1, k2, k3, k4, ref rest @ ..])) if are_zero(rest) => {
-            Distortion::Equidistant([k1, k2, k3, k4])
+    let single: Vec<Option<f64>> =
+        RADIAL_NAMES.iter().map(|name| map.scalar(&[name])).collect::<Parsed<_>>()?;
+    let [k1, k2, p1, p2, k3, k4, k5, k6, ..] = single[..] else { return Ok(None) };
+    let filled = |values: &[Option<f64>]| Some(values.iter().map(|it| it.unwrap_or_default()).collect());
+    Ok(match named.model {
+        _ if single.iter().all(Option::is_none) => {
+            let has_other_form = map.entries_under(&COEFFICIENTS).any(|entry| !model::is_name(&entry.value));
+            (!named.needs_coefficients && !has_other_form).then(Vec::new)
         }
-        (true, _) => return fault("4", "list an equidistant lens's as [K1, K2, K3, K4]"),
-        (_, Some(all)) if are_zero(all) => Distortion::None,
-        (_, Some(&[k1, k2, p1, p2])) => Distortion::RadialTangential([k1, k2, p1, p2, 0.0]),
-        (_, Some(&[k1, k2, p1, p2, k3] | &[k1, k2, p1, p2, k3, 0.0, 0.0, 0.0])) => {
-            Distortion::RadialTangential([k1, k2, p1, p2, k3])
+        Some(Model::Equidistant) if k1.is_some() => filled(&[k1, k2, k3, k4, k5, k6, p1, p2]),
+        // VINS counts them from two.
+        Some(Model::Equidistant) if k5.is_some() => filled(&[k2, k3, k4, k5, k6, p1, p2]),
+        _ if k1.is_none() => None,
+        model if model != Some(Model::Rational) && k4.is_some_and(|k4| k4 != 0.0) && k5.or(k6).is_none() => {
+            return Err(Fault::new(
+                "it has `k4` but no `k5`, as a fisheye has, yet names no fisheye model",
+                "add `distortion_model: equidistant`, or else `distortion_model: rational_polynomial`",
+            ));
         }
-        (_, Some(&[k1, k2, p1, p2, k3, k4, k5, k6, ref rest @ ..]))
-            if [0, 4, 6].contains(&rest.len()) && are_zero(rest) =>
-        {
-            Distortion::Rational([k1, k2, p1, p2, k3, k4, k5, k6])
-        }
-        _ => return fault("4, 5 or 8", "list them as [K1, K2, P1, P2, K3], with decimal points"),
+        _ if single[8..].iter().all(Option::is_none) => filled(&single[..8]),
+        _ => filled(&single),
     })
 }

@@ -1,29 +1,47 @@
-//! Camera calibrations, as ROS, OpenCV, Open3D, COLMAP, Kalibr and the public data sets write them. The
-//! content tells which.
+//! Camera calibrations, as ROS, OpenCV, Open3D, COLMAP, Kalibr, SLAM systems, the public data sets and the makers
+//! of cameras write them. The content tells which.
 //!
 //! `unnamed` reads those that are only numbers. For the rest, `syntax` builds a tree of `node`s, in which
-//! `named` finds the cameras and `lens` reads each. `sensor` reads the keys that smalti adds.
+//! `named` finds the cameras and `lens` reads each, by the `model` that is named. `sensor` reads the keys that smalti
+//! adds. A maker's file describes a whole `device`.
 
+mod device;
 mod kalibr;
+mod kinect;
 mod kitti;
 mod lens;
+#[cfg(test)]
+mod maker_tests;
 mod middlebury;
+mod model;
 pub mod mounting;
 mod named;
 mod node;
+mod oak;
+mod orbslam;
+mod realsense;
 mod sensor;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod tilt;
 mod unified;
 mod unnamed;
+mod vins;
+mod zed;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use smalti_geometry::nalgebra::Vector2;
 use smalti_geometry::{Distortion, Pose, Rotation, Vector};
 
 use crate::{Error, Result, limits, text, transforms};
+use device::Device;
+use model::Model;
+pub use model::UNKNOWN_MODEL_REMEDY;
+
+/// An image's width and height.
+type Size = [u32; 2];
 
 /// How far from a true rotation one that was typed with three decimals may be.
 const ROUNDING: f64 = 3e-3;
@@ -38,6 +56,10 @@ pub struct Calibration {
     pub pinhole: [f64; 4],
     /// How the lens departs from the pinhole.
     pub distortion: Distortion,
+    /// The last six of OpenCV's 14 coefficients, which act after `distortion`: `s1` to `s4` of a thin prism, and the
+    /// sensor's tilt about x and y in radians. [`project`](Self::project) and [`unproject`](Self::unproject) apply
+    /// both.
+    pub prism_and_tilt: [f64; 6],
     /// Where it is, in a frame that the cameras of one rig share.
     pub rig_from_camera: Option<Pose>,
     /// The pinhole of its images once ROS has rectified them.
@@ -71,14 +93,20 @@ impl Calibration {
 
     /// The pixel at which the ray through `(x, y, 1)` appears.
     pub fn project(&self, x: f64, y: f64) -> [f64; 2] {
-        let ([fx, fy, cx, cy], bent) = (self.pinhole, self.distortion.apply(Vector2::new(x, y)));
+        let ([fx, fy, cx, cy], bent) = (self.pinhole, self.landing(Vector2::new(x, y)));
         [fx * bent.x + cx, fy * bent.y + cy]
     }
 
     /// The camera of the images that ROS's rectification makes, if the file describes it.
     pub fn rectified(&self) -> Option<Self> {
-        let rig_from_camera = Some(self.rig_from_camera?.translation.into());
-        Some(Self { rig_from_camera, ..Self::new(self.rectified_pinhole?, self.size) })
+        let Pose { rotation: rectified_from_camera, translation } = self.rig_from_camera?;
+        Some(Self {
+            rig_from_camera: Some(translation.into()),
+            camera_from_imu: self.camera_from_imu.map(|rotation| rectified_from_camera * rotation),
+            imu_position: self.imu_position.map(|position| rectified_from_camera * position),
+            imu_time_offset_s: self.imu_time_offset_s,
+            ..Self::new(self.rectified_pinhole?, self.size)
+        })
     }
 }
 
@@ -94,11 +122,82 @@ pub struct Rgbd {
     pub colour_from_depth: Option<Pose>,
 }
 
+impl From<Calibration> for Rgbd {
+    /// One camera for both.
+    fn from(depth: Calibration) -> Self {
+        Self { depth, colour: None, colour_from_depth: None }
+    }
+}
+
+/// The cameras of a file. It may have each in several modes, of which the width and height of the images choose one.
+pub struct CalibrationFile {
+    name: PathBuf,
+    cameras: Cameras,
+}
+
+impl CalibrationFile {
+    /// Reads a file of any known format.
+    pub fn open(path: &Path) -> Result<Self> {
+        if transforms::recognises(path) {
+            return Ok(Self {
+                name: path.into(),
+                cameras: Cameras::Rig(vec![transforms::calibration(path)?]),
+            });
+        }
+        Self::parse(path, &read_text(path)?)
+    }
+
+    /// The same from text, which messages call `name`.
+    pub fn parse(name: &Path, text: &str) -> Result<Self> {
+        Ok(Self { name: name.into(), cameras: cameras(name, text)? })
+    }
+
+    /// The first camera. Of an RGB-D sensor, that is the colour camera.
+    pub fn single(&self, size: Option<[u32; 2]>) -> Result<Calibration> {
+        match &self.cameras {
+            Cameras::Device(device) => device.single(size).map_err(|fault| fault.of(&self.name)),
+            _ => self.rig(size).map(|cameras| cameras[0]),
+        }
+    }
+
+    /// The cameras of a rig, from the left. There is at least one.
+    pub fn rig(&self, size: Option<[u32; 2]>) -> Result<Vec<Calibration>> {
+        match &self.cameras {
+            Cameras::Rig(cameras) => Ok(cameras.clone()),
+            Cameras::Rgbd(sensor) => Ok(vec![sensor.colour.unwrap_or(sensor.depth)]),
+            Cameras::Device(device) => device.rig(size).map_err(|fault| fault.of(&self.name)),
+        }
+    }
+
+    /// Turns an accelerometer's readings into the axes of the gyroscope, which `camera_from_imu` is for. An Azure
+    /// Kinect's differ by a third of a degree.
+    pub fn gyroscope_from_accelerometer(&self) -> Rotation {
+        match &self.cameras {
+            Cameras::Device(device) => device.gyroscope_from_accelerometer,
+            _ => Rotation::identity(),
+        }
+    }
+
+    /// A depth and a colour camera, or else one camera as that of both.
+    pub fn rgbd(&self, depth_size: Option<[u32; 2]>, colour_size: Option<[u32; 2]>) -> Result<Rgbd> {
+        match &self.cameras {
+            Cameras::Rig(cameras) => Ok(cameras[0].into()),
+            Cameras::Rgbd(sensor) => Ok(**sensor),
+            Cameras::Device(device) => {
+                let sensor = device.rgbd(depth_size, colour_size).map_err(|fault| fault.of(&self.name))?;
+                device.depth_caveat.inspect(|caveat| tracing::warn!("{}: {caveat}", self.name.display()));
+                Ok(sensor)
+            }
+        }
+    }
+}
+
 /// What a file holds.
 enum Cameras {
     /// At least one, from the left.
     Rig(Vec<Calibration>),
     Rgbd(Box<Rgbd>),
+    Device(Box<Device>),
 }
 
 /// An error that lacks its file.
@@ -115,6 +214,11 @@ impl Fault {
         Self { cause: cause.into(), remedy, line: None }
     }
 
+    /// Names the part of the file.
+    fn within(self, part: &str) -> Self {
+        Self { cause: format!("in `{}`, {}", text::shown(part), self.cause), ..self }
+    }
+
     fn of(self, path: &Path) -> Error {
         Error { line: self.line, ..Error::new(path, self.cause).remedy(self.remedy) }
     }
@@ -122,34 +226,22 @@ impl Fault {
 
 /// Reads the first camera of a file. Of an RGB-D sensor, that is the colour camera.
 pub fn read(path: &Path) -> Result<Calibration> {
-    read_rig(path).map(|cameras| cameras[0])
+    CalibrationFile::open(path)?.single(None)
 }
 
 /// Reads a file's cameras, of which there is at least one.
 pub fn read_rig(path: &Path) -> Result<Vec<Calibration>> {
-    if transforms::recognises(path) {
-        return Ok(vec![transforms::calibration(path)?]);
-    }
-    parse(path, &read_text(path)?)
+    CalibrationFile::open(path)?.rig(None)
 }
 
 /// The same from text, which messages call `name`.
 pub fn parse(name: &Path, text: &str) -> Result<Vec<Calibration>> {
-    Ok(match cameras(name, text)? {
-        Cameras::Rig(cameras) => cameras,
-        Cameras::Rgbd(sensor) => vec![sensor.colour.unwrap_or(sensor.depth)],
-    })
+    CalibrationFile::parse(name, text)?.rig(None)
 }
 
 /// Reads a depth and a colour camera, or else the first camera as that of both.
 pub fn read_rgbd(path: &Path) -> Result<Rgbd> {
-    if transforms::recognises(path) {
-        return Ok(Rgbd { depth: transforms::calibration(path)?, colour: None, colour_from_depth: None });
-    }
-    Ok(match cameras(path, &read_text(path)?)? {
-        Cameras::Rig(cameras) => Rgbd { depth: cameras[0], colour: None, colour_from_depth: None },
-        Cameras::Rgbd(sensor) => *sensor,
-    })
+    CalibrationFile::open(path)?.rgbd(None, None)
 }
 
 /// Reads where any sensor is on the body, from its EuRoC `sensor.yaml`.
@@ -160,7 +252,15 @@ pub fn read_body_from_sensor(path: &Path) -> Result<Option<Pose>> {
 
 /// The lens that ROS, Kalibr or the RealSense SDK call `model`, or else what is wrong with it.
 pub fn distortion(model: &str, coefficients: &[f64]) -> std::result::Result<Distortion, String> {
-    lens::distortion(model, Some(coefficients)).map_err(|fault| format!("{}; {}", fault.cause, fault.remedy))
+    let camera = Model::called(model)
+        .and_then(|model| model::with_lens(Calibration::default(), model, Some(coefficients)));
+    match camera {
+        Ok(camera) if camera.has_prism_or_tilt() => {
+            Err("it has a thin prism or a tilted sensor; undistort the images first".into())
+        }
+        Ok(camera) => Ok(camera.distortion),
+        Err(fault) => Err(format!("{}; {}", fault.cause, fault.remedy)),
+    }
 }
 
 /// The camera of a `CameraInfo` message, which errors call `name`.
@@ -179,10 +279,12 @@ pub fn from_camera_info(
         Error::new(name, "its `K` is not a camera matrix: the camera is not calibrated")
             .remedy("give the calibration with `--camera`")
     })?;
-    let distortion = lens::distortion(model, Some(d)).map_err(|fault| fault.of(name))?;
     let (rectified_pinhole, rig_from_camera) = lens::rectification(Some(r), p).unzip();
     let size = (!size.contains(&0)).then_some(size);
-    Ok(Calibration { distortion, rectified_pinhole, rig_from_camera, ..Calibration::new(pinhole, size) })
+    let camera = Calibration { rectified_pinhole, rig_from_camera, ..Calibration::new(pinhole, size) };
+    Model::called(model)
+        .and_then(|model| model::with_lens(camera, model, Some(d)))
+        .map_err(|fault| fault.of(name))
 }
 
 fn read_text(path: &Path) -> Result<String> {
@@ -190,9 +292,18 @@ fn read_text(path: &Path) -> Result<String> {
 }
 
 fn cameras(name: &Path, text: &str) -> Result<Cameras> {
-    unnamed::cameras(text)
-        .unwrap_or_else(|| named::cameras(&syntax::parse(text)?))
-        .map_err(|fault| fault.of(name))
+    let boxed = |device: Parsed<Device>| device.map(|device| Cameras::Device(Box::new(device)));
+    let in_tree = || {
+        let root = syntax::parse(text)?;
+        match kinect::device(&root).or_else(|| oak::device(&root)) {
+            Some(device) => boxed(device),
+            None if orbslam::recognises(&root) => orbslam::cameras(&root),
+            None if vins::recognises(&root) => vins::cameras(&root, name).map(Cameras::Rig),
+            None => named::cameras(&root),
+        }
+    };
+    let device = zed::device(text).or_else(|| realsense::device(text)).map(boxed);
+    device.or_else(|| unnamed::cameras(text)).unwrap_or_else(in_tree).map_err(|fault| fault.of(name))
 }
 
 /// `fx`, `fy`, `cx` and `cy`: themselves, or from the rows of a camera matrix that may be padded.

@@ -4,11 +4,11 @@ use smalti_geometry::{Pose, Rotation, Vector};
 
 use super::node::Node;
 use super::sensor::{DEPTH_DISTORTION, with_corrections, with_imu};
-use super::{Calibration, Cameras, Fault, Parsed, ROUNDING, Rgbd, kalibr, kitti, lens, middlebury};
+use super::{Calibration, Cameras, Fault, Parsed, ROUNDING, Rgbd, kalibr, kitti, lens, middlebury, model};
 use crate::rigid;
 use crate::text::shown;
 
-const DEPTH: &[&str] = &["depth", "ir"];
+pub(super) const DEPTH: &[&str] = &["depth", "ir"];
 const COLOUR: &[&str] = &["color", "colour", "rgb"];
 const LEFT: &[&str] = &["left", "1"];
 const RIGHT: &[&str] = &["right", "2"];
@@ -77,7 +77,9 @@ pub(super) fn cameras(root: &Node) -> Parsed<Cameras> {
             colour: Some(camera(&colour)?),
             colour_from_depth: colour_from_depth(map)?,
         }))),
-        (None, None, Some(left), Some(right)) => pair(map, camera(&left)?, camera(&right)?).map(Cameras::Rig),
+        (None, None, Some(left), Some(right)) => {
+            pair(map, with_imu(camera(&left)?, sensor)?, camera(&right)?).map(Cameras::Rig)
+        }
         (depth, colour, left, right) => {
             let only = depth.or(colour).or(left).or(right);
             Ok(Cameras::Rig(vec![with_imu(camera(only.as_ref().unwrap_or(map))?, sensor)?]))
@@ -115,11 +117,11 @@ fn section(node: &Node) -> Parsed<Option<Node>> {
             ));
         }
     }
-    Ok(found.map(|(_, inner)| inner.or([node])))
+    Ok(found.map(|(_, inner)| inner.or([&model::without_other_kinds(node)])))
 }
 
 /// Units in a metre. The RealSense SDK gives the same name to the metres in a unit.
-fn depth_unit(map: &Node) -> Parsed<Option<f64>> {
+pub(super) fn depth_unit(map: &Node) -> Parsed<Option<f64>> {
     // Replica calls it just `scale`, which in other files is that of the scene.
     let plain = [&map.about(DEPTH), map].into_iter().find_map(|map| map.scalar(&["scale"]).ok().flatten());
     let plain = plain.filter(|&scale| scale >= MIN_UNITS_PER_METRE || scale > 0.0 && scale <= 1e-3);
@@ -140,10 +142,9 @@ fn colour_from_depth(map: &Node) -> Parsed<Option<Pose>> {
     in_metres(lens::pose(map, &COLOUR_FROM_DEPTH)?.or(backwards).or(second_from_first(map)?))
 }
 
-/// Places the cameras of OpenCV's stereo calibration, or of ORB-SLAM's settings.
+/// Places the cameras of OpenCV's stereo calibration.
 fn pair(map: &Node, mut left: Calibration, mut right: Calibration) -> Parsed<Vec<Calibration>> {
-    let left_from_right =
-        lens::pose(map, &["Stereo.T_c1_c2"])?.or(second_from_first(map)?.map(|pose| pose.inverse()));
+    let left_from_right = second_from_first(map)?.map(|pose| pose.inverse());
     if let Some(left_from_right) = in_metres(left_from_right)? {
         right.rig_from_camera = Some(*left.rig_from_camera.get_or_insert_default() * left_from_right);
     }
@@ -151,7 +152,7 @@ fn pair(map: &Node, mut left: Calibration, mut right: Calibration) -> Parsed<Vec
 }
 
 /// The `R` and `T` of OpenCV's stereo calibration. `R` is three rows, or a rotation vector.
-fn second_from_first(map: &Node) -> Parsed<Option<Pose>> {
+pub(super) fn second_from_first(map: &Node) -> Parsed<Option<Pose>> {
     let (Some(turn), Some(shift)) = (map.get(&["R"]), map.get(&["T"])) else { return Ok(None) };
     let rotation = turn.numbers().and_then(|numbers| match *numbers {
         [x, y, z] if x.abs() + y.abs() + z.abs() < 10.0 => Some(Rotation::new(Vector::new(x, y, z))),
@@ -167,7 +168,7 @@ fn second_from_first(map: &Node) -> Parsed<Option<Pose>> {
     }
 }
 
-fn in_metres(between_cameras: Option<Pose>) -> Parsed<Option<Pose>> {
+pub(super) fn in_metres(between_cameras: Option<Pose>) -> Parsed<Option<Pose>> {
     match between_cameras.map(|pose| pose.translation.vector.norm()) {
         Some(length) if length > MAX_BASELINE_M || length.is_nan() => Err(Fault::new(
             format!("its two cameras are {length:.1} apart"),

@@ -31,6 +31,13 @@ pub(super) struct Entry {
     pub value: Node,
 }
 
+impl Entry {
+    /// Whether its key is one of `names`.
+    pub fn is_under(&self, names: &[&str]) -> bool {
+        names.iter().any(|name| is_one_name(&self.words, &words(name)))
+    }
+}
+
 impl Node {
     /// A map of the pairs that have a value. What `<<` merges yields to the rest.
     pub fn map(pairs: Vec<Pair>) -> Parsed<Self> {
@@ -58,15 +65,21 @@ impl Node {
         if let Self::Map(entries) = self { entries } else { &[] }
     }
 
-    /// The values under `names`, in their order.
+    pub fn items(&self) -> &[Self] {
+        if let Self::List(items) = self { items } else { &[] }
+    }
+
+    /// The first value under each of `names`, in their order.
     pub fn all<'a>(&'a self, names: &[&str]) -> impl Iterator<Item = &'a Self> {
-        fn letters(words: &str) -> impl Iterator<Item = u8> {
-            words.bytes().filter(|&byte| byte != b' ')
-        }
         names.iter().map(|name| words(name)).filter_map(|name| {
-            let entry = self.entries().iter().find(|entry| letters(&entry.words).eq(letters(&name)));
-            entry.map(|entry| &entry.value)
+            self.entries().iter().find(|entry| is_one_name(&entry.words, &name)).map(|entry| &entry.value)
         })
+    }
+
+    /// Every entry under one of `names`, in their order.
+    pub fn entries_under<'a>(&'a self, names: &[&str]) -> impl Iterator<Item = &'a Entry> {
+        let names = names.iter().map(|name| words(name));
+        names.flat_map(|name| self.entries().iter().filter(move |entry| is_one_name(&entry.words, &name)))
     }
 
     /// The value under the first of `names` that is there.
@@ -113,7 +126,20 @@ impl Node {
     /// This map, less what it has under `name`.
     pub fn without(&self, name: &str) -> Self {
         let name = words(name);
-        Self::Map(self.entries().iter().filter(|entry| *entry.words != name).cloned().collect())
+        self.filtered(|entry| *entry.words != name)
+    }
+
+    pub fn filtered(&self, is_kept: impl Fn(&Entry) -> bool) -> Self {
+        Self::Map(self.entries().iter().filter(|entry| is_kept(entry)).cloned().collect())
+    }
+
+    /// The entries whose keys are spelled with this start, by the rest of their keys.
+    pub fn after(&self, start: &str) -> Self {
+        let shortened = |entry: &Entry| {
+            let (own, rest) = entry.key.split_at_checked(start.len())?;
+            own.eq_ignore_ascii_case(start).then(|| Entry { words: words(rest).into(), ..entry.clone() })
+        };
+        Self::Map(self.entries().iter().filter_map(shortened).collect())
     }
 
     /// What it says about one of its cameras: `fx_depth`, `depthFx` and `depth: {fx}` all become `fx`.
@@ -132,6 +158,11 @@ impl Node {
         }
         Self::Map(entries.into())
     }
+}
+
+fn is_one_name(words: &str, others: &str) -> bool {
+    let is_letter = |byte: &u8| *byte != b' ';
+    words.bytes().filter(is_letter).eq(others.bytes().filter(is_letter))
 }
 
 /// Splits `m_calibrationDepthK2` into `depth k 2`.

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use smalti_geometry::Vector;
+use smalti_geometry::{Pose, Vector};
 
 use super::node::Node;
 use super::{Calibration, Fault, Parsed, ROUNDING};
@@ -55,6 +55,15 @@ pub(super) fn with_imu(camera: Calibration, map: &Node) -> Parsed<Calibration> {
         imu_time_offset_s: map.scalar(&["imu_time_offset_s"])?.unwrap_or_default(),
         ..camera
     })
+}
+
+/// The camera with the mounting that another tool's keys give, unless smalti's own have given one.
+pub(super) fn mounted(camera: Calibration, camera_from_imu: Option<Pose>) -> Calibration {
+    Calibration {
+        camera_from_imu: camera.camera_from_imu.or(camera_from_imu.map(|pose| pose.rotation)),
+        imu_position: camera.imu_position.or(camera_from_imu.map(|pose| pose.translation.vector)),
+        ..camera
+    }
 }
 
 fn bounded(

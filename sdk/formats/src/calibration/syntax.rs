@@ -1,6 +1,7 @@
-//! Builds the tree of a calibration from YAML, JSON, OpenCV's XML, or lines of `name = value`.
+//! Builds the tree of a calibration from YAML, JSON, OpenCV's XML, or lines of `name = value`, in sections or not.
 
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use saphyr_parser::{Event, Parser};
 use smalti_text::yaml;
@@ -19,7 +20,9 @@ pub(super) fn parse(text: &str) -> Parsed<Node> {
     if lines(text).any(|line| line.starts_with(char::is_alphabetic) && is_assignment(line))
         && !is_nested(text)
     {
-        return assignments(text);
+        // Sections matter only where their names repeat.
+        let has_sections = lines(text).any(|line| heading(line).is_some());
+        return assignments(text).or_else(|fault| if has_sections { sections(text) } else { Err(fault) });
     }
     match yaml(text) {
         Ok(map @ Node::Map(_)) => Ok(map),
@@ -42,6 +45,33 @@ fn is_nested(text: &str) -> bool {
     })
 }
 
+/// The name in a line such as `[STEREO]`.
+pub(super) fn heading(line: &str) -> Option<&str> {
+    let name = line.strip_prefix('[')?.strip_suffix(']')?.trim();
+    name.starts_with(char::is_alphabetic).then_some(name)
+}
+
+/// An INI file: a map for each heading, beside what comes before the first.
+pub(super) fn sections(text: &str) -> Parsed<Node> {
+    let mut parts = vec![("", String::new())];
+    for line in lines(text).filter(|line| !line.starts_with(';')) {
+        match (heading(line), parts.last_mut()) {
+            (None, Some((_, body))) => body.extend([line, "\n"]),
+            (name, _) => parts.push((name.unwrap_or_default(), String::new())),
+        }
+    }
+    let section = |(name, body): &(&str, String)| {
+        assignments(body).map(|map| ((*name).into(), map)).map_err(|fault| fault.within(name))
+    };
+    let sections = Node::map(parts[1..].iter().map(section).collect::<Parsed<_>>()?)?;
+    Ok(sections.or([&assignments(&parts[0].1)?]))
+}
+
+/// A map of names and their texts.
+pub(super) fn texts(pairs: Vec<(&str, impl Into<Rc<str>>)>) -> Parsed<Node> {
+    Node::map(pairs.into_iter().map(|(name, value)| (name.into(), Node::Text(value.into()))).collect())
+}
+
 fn assignments(text: &str) -> Parsed<Node> {
     let mut pairs: Vec<(&str, String)> = Vec::new();
     let several = |line: &str| line.matches('=').count() > 1 && !line.contains('[');
@@ -56,7 +86,36 @@ fn assignments(text: &str) -> Parsed<Node> {
             (_, None) => pairs.push((part, String::new())),
         }
     }
-    Node::map(pairs.into_iter().map(|(name, value)| (name.into(), Node::Text(value.into()))).collect())
+    texts(pairs)
+}
+
+/// OpenCV needs no space after the colon of a key, but YAML does. A key starts a line, or an item in braces.
+fn with_spaced_colons(text: &str) -> String {
+    let (mut spaced, mut braces) = (String::new(), 0_usize);
+    for line in text.split_inclusive('\n') {
+        // Whether all since the place where a key may start could be one, and whether it has begun.
+        let (mut may_be_key, mut has_begun, mut is_quoted) = (true, false, false);
+        let mut chars = line.chars().peekable();
+        while let Some(c) = chars.next() {
+            spaced.push(c);
+            match c {
+                '"' => (is_quoted, may_be_key) = (!is_quoted, false),
+                _ if is_quoted => {}
+                '#' => spaced.extend(chars.by_ref()),
+                '{' => (braces, may_be_key, has_begun) = (braces + 1, true, false),
+                '}' => (braces, may_be_key) = (braces.saturating_sub(1), false),
+                ',' => (may_be_key, has_begun) = (braces > 0, false),
+                ':' => {
+                    let is_tight = chars.peek().is_some_and(|next| !next.is_whitespace());
+                    spaced.extend((may_be_key && has_begun && is_tight).then_some(' '));
+                    may_be_key = false;
+                }
+                _ if c.is_alphabetic() || c == '_' => has_begun = true,
+                _ => may_be_key &= c.is_whitespace() || c == '-' || has_begun && (c.is_numeric() || c == '.'),
+            }
+        }
+    }
+    spaced
 }
 
 /// The first document. A printed topic has one for each message, and the last may be cut short.
@@ -71,7 +130,10 @@ fn yaml(text: &str) -> Parsed<Node> {
         has_started |= !line.is_empty() && line.trim_end() != "---";
         first.extend([line, "\n"]);
     }
-    let first = yaml::repair(&first);
+    let spaced = yaml::repair(&with_spaced_colons(&first));
+    let first = Some(yaml::repair(&first))
+        .filter(|plain| yaml::check(&spaced).is_err() && yaml::check(plain).is_ok());
+    let first = first.unwrap_or(spaced);
     yaml::check(&first).map_err(|fault| Fault {
         line: Some(fault.span.start.line()),
         ..Fault::new(fault.cause, fault.remedy)

@@ -9,8 +9,6 @@ use smalti_geometry::nalgebra::{SMatrix, SVector, Vector2};
 use super::node::Node;
 use super::{Calibration, Fault, Parsed};
 
-pub(super) const MODELS: [&str; 3] = ["mei", "omni", "ucm"];
-
 /// The two lenses are compared along rays up to this angle from the axis, in so many steps out and around.
 const WIDEST_RAD: f64 = 1.45;
 const STEPS: u32 = 48;
@@ -42,7 +40,7 @@ pub(super) fn as_equidistant(xi: f64, behind: Calibration) -> Parsed<Calibration
     for turn in (0..STEPS).map(|step| TAU * f64::from(step) / f64::from(STEPS)) {
         let outwards = Vector2::new(turn.cos(), turn.sin());
         for angle in (1..=STEPS).map(|step| WIDEST_RAD * f64::from(step) / f64::from(STEPS)) {
-            let landed = behind.distortion.apply(outwards * angle.sin() / (angle.cos() + xi));
+            let landed = behind.landing(outwards * angle.sin() / (angle.cos() + xi));
             if !((0.0..width).contains(&(fx * landed.x + cx))
                 && (0.0..height).contains(&(fy * landed.y + cy)))
             {
@@ -63,7 +61,7 @@ pub(super) fn as_equidistant(xi: f64, behind: Calibration) -> Parsed<Calibration
     if error_px <= MAX_ERROR_PX && fit[0] > 0.0 {
         let pinhole = [fx * fit[0], fy * fit[0], cx + fx * fit[5], cy + fy * fit[6]];
         let distortion = Distortion::Equidistant([1, 2, 3, 4].map(|at| fit[at] / fit[0]));
-        return Ok(Calibration { pinhole, distortion, ..behind });
+        return Ok(Calibration { pinhole, distortion, prism_and_tilt: [0.0; 6], ..behind });
     }
     Err(Fault::new(
         format!("no equidistant lens comes within {MAX_ERROR_PX} px of this unified model"),

@@ -1,22 +1,23 @@
 //! Calibrations whose numbers are known by their places: bare ones, and COLMAP's `cameras.txt`.
 
+use super::model::{self, Model};
 use super::node::Node;
 use super::syntax::lines;
-use super::{Calibration, Cameras, Fault, Parsed, lens, named, pinhole, size};
+use super::{Calibration, Cameras, Fault, Parsed, named, pinhole, size};
 use crate::number;
-use crate::text::{comment, shown};
+use crate::text::comment;
 
 /// COLMAP's models: the number of focal lengths, the number of coefficients, and the lens.
-const COLMAP_MODELS: [(&str, usize, usize, &str); 9] = [
-    ("SIMPLE_PINHOLE", 1, 0, "none"),
-    ("PINHOLE", 2, 0, "none"),
-    ("SIMPLE_RADIAL", 1, 1, "radtan"),
-    ("RADIAL", 1, 2, "radtan"),
-    ("OPENCV", 2, 4, "radtan"),
-    ("FULL_OPENCV", 2, 8, "radtan"),
-    ("SIMPLE_RADIAL_FISHEYE", 1, 1, "fisheye"),
-    ("RADIAL_FISHEYE", 1, 2, "fisheye"),
-    ("OPENCV_FISHEYE", 2, 4, "fisheye"),
+const COLMAP_MODELS: [(&str, usize, usize, Model); 9] = [
+    ("SIMPLE_PINHOLE", 1, 0, Model::Undistorted),
+    ("PINHOLE", 2, 0, Model::Undistorted),
+    ("SIMPLE_RADIAL", 1, 1, Model::Radial),
+    ("RADIAL", 1, 2, Model::Radial),
+    ("OPENCV", 2, 4, Model::Radial),
+    ("FULL_OPENCV", 2, 8, Model::Radial),
+    ("SIMPLE_RADIAL_FISHEYE", 1, 1, Model::Equidistant),
+    ("RADIAL_FISHEYE", 1, 2, Model::Equidistant),
+    ("OPENCV_FISHEYE", 2, 4, Model::Equidistant),
 ];
 
 /// Nothing if the text is of neither kind.
@@ -98,12 +99,7 @@ fn colmap_camera(row: &str) -> Parsed<Calibration> {
     let mut items = number::items(row).skip(1);
     let model = items.next().unwrap_or_default();
     let known = COLMAP_MODELS.iter().find(|known| known.0.eq_ignore_ascii_case(model));
-    let &(model, focals, count, lens) = known.ok_or_else(|| {
-        Fault::new(
-            format!("COLMAP's camera model `{}` is not supported", shown(model)),
-            "use its `OPENCV` model",
-        )
-    })?;
+    let &(model, focals, count, lens) = known.ok_or_else(|| model::unknown(model))?;
     let fault = || {
         let cause =
             format!("a `{model}` camera needs its width, its height and {} numbers", focals + 2 + count);
@@ -116,8 +112,5 @@ fn colmap_camera(row: &str) -> Parsed<Calibration> {
     // COLMAP's pixels have their corners at integers, and ours their centres.
     let pinhole = [numbers[2], numbers[1 + focals], numbers[2 + focals] - 0.5, numbers[3 + focals] - 0.5];
     let size = size([Some(numbers[0]), Some(numbers[1])]).ok_or_else(fault)?;
-    Ok(Calibration {
-        distortion: lens::distortion(lens, Some(&coefficients))?,
-        ..Calibration::new(pinhole, size)
-    })
+    model::with_lens(Calibration::new(pinhole, size), lens, Some(&coefficients))
 }

@@ -1,4 +1,4 @@
-//! Camera poses in the formats of TUM, EuRoC, KITTI, Replica and Redwood, or one matrix to a file.
+//! Camera poses in the formats of TUM, EuRoC, VINS, KITTI, Replica and Redwood, or one matrix to a file.
 //!
 //! All are `world_from_camera`, in metres. The content tells the format.
 
@@ -46,6 +46,9 @@ const TUM: [Column; 7] =
 const MIN_NANOSECONDS: f64 = 1e17;
 /// The columns of EuRoC's ground truth: a time, a pose, a velocity and two biases.
 const EUROC_WIDTH: usize = 17;
+/// VINS writes a time, a pose and a velocity, or after closing loops no velocity. Its numbers have five decimals.
+const VINS_WIDTH: usize = 11;
+const VINS_DECIMALS: usize = 5;
 
 /// Reads a file of poses, or a folder with a matrix in each `.txt` file.
 pub fn read(path: &Path) -> Result<Poses> {
@@ -57,6 +60,23 @@ pub fn read(path: &Path) -> Result<Poses> {
     let lost =
         || Error::new(path, "every pose is marked as lost").remedy("run a graph that tracks the camera");
     has_any.then_some(poses).ok_or_else(lost)
+}
+
+/// Whether a file's poses are those of the IMU and not of the camera, as VINS's are.
+pub fn are_of_imu(path: &Path) -> bool {
+    let is_vins_table =
+        |table: Table| !table.names(&TUM) && table.rows().next().is_some_and(|row| is_vins(&row));
+    path.is_file() && Table::read(path).is_ok_and(is_vins_table)
+}
+
+fn is_vins(row: &Row) -> bool {
+    let decimals = |at| row.field(at).split_once(['.', ',']).map(|(_, decimals)| decimals.len());
+    let has_its_numbers = || decimals(0).is_none() && (1..8).all(|at| decimals(at) == Some(VINS_DECIMALS));
+    match row.len() {
+        VINS_WIDTH => row.has_trailing_comma() || has_its_numbers(),
+        8 => row.has_trailing_comma() && has_its_numbers(),
+        _ => false,
+    }
 }
 
 /// Reads a file of one 4×4 or 3×4 matrix. It gives none for a pose that is marked as lost.
@@ -87,11 +107,15 @@ fn read_file(path: &Path) -> Result<Poses> {
     let ends_as_matrix = values(&first).is_ok_and(|values| values.ends_with(&[0.0, 0.0, 0.0, 1.0]));
     match first.len() {
         _ if table.names(&TUM) => with_quaternions(path, &table).map(Poses::Timed),
-        8 if is_nanoseconds && first.is_csv() => Err(first
-            .error("`qw` may be the first of the quaternion, as in EuRoC, or the last, as in TUM")
+        8 if is_vins(&first) => with_w_first::<7>(path, &table).map(Poses::Timed),
+        VINS_WIDTH if is_vins(&first) => with_w_first::<{ VINS_WIDTH - 1 }>(path, &table).map(Poses::Timed),
+        width @ (8 | VINS_WIDTH) if width == VINS_WIDTH || is_nanoseconds && first.is_csv() => Err(first
+            .error("`qw` may be the first of the quaternion, as in EuRoC and VINS, or the last, as in TUM")
             .remedy("name the columns in a first line, such as `timestamp,tx,ty,tz,qw,qx,qy,qz`")),
         8 => with_quaternions(path, &table).map(Poses::Timed),
-        EUROC_WIDTH if !ends_as_matrix && is_nanoseconds => euroc(path, &table).map(Poses::Timed),
+        EUROC_WIDTH if !ends_as_matrix && is_nanoseconds => {
+            with_w_first::<{ EUROC_WIDTH - 1 }>(path, &table).map(Poses::Timed)
+        }
         13 => matrices::timed::<12>(path, &table).map(Poses::Timed),
         17 => matrices::timed::<16>(path, &table).map(Poses::Timed),
         12 | 16 => each_row(&table, |row| matrices::pose(&values(row)?, row)).map(Poses::Numbered),
@@ -111,10 +135,10 @@ fn with_quaternions(path: &Path, table: &Table) -> Result<Vec<TimedPose>> {
     timed(table, TUM, |values, line| from_quaternion(&values, path, line))
 }
 
-/// EuRoC's ground truth that has lost its header.
-fn euroc(path: &Path, table: &Table) -> Result<Vec<TimedPose>> {
-    timed(table, [&["number"]; EUROC_WIDTH - 1], |[x, y, z, qw, qx, qy, qz, ..], line| {
-        from_quaternion(&[x, y, z, qx, qy, qz, qw], path, line)
+/// Rows without a header, of a timestamp and `N` numbers that start with `tx ty tz qw qx qy qz`.
+fn with_w_first<const N: usize>(path: &Path, table: &Table) -> Result<Vec<TimedPose>> {
+    timed(table, [&["number"]; N], |values, line| {
+        from_quaternion(&[0, 1, 2, 4, 5, 6, 3].map(|index| values[index]), path, line)
     })
 }
 

@@ -81,6 +81,40 @@ fn what_would_be_misread_is_refused() {
 }
 
 #[test]
+fn vins_puts_w_first_and_ends_its_rows_with_a_comma() {
+    let pose = "1.00000,2.00000,3.00000,0.00000,1.00000,0.00000,0.00000";
+    let expected = Pose::new(Vector::new(1.0, 2.0, 3.0), Vector::x() * std::f64::consts::PI);
+    for end in [",0.1,0.2,0.3,", ",0.1,0.2,0.3", ","] {
+        let file = saved(format!("1400000000500000000,{pose}{end}\n"));
+        let (time, found) = listed(read(file.path()).unwrap())[0];
+        assert!((found.unwrap().to_matrix() - expected.to_matrix()).norm() < 1e-12, "{end}");
+        assert_eq!((time, are_of_imu(file.path())), (1_400_000_000.5, true));
+    }
+    assert!(are_of_imu(saved(format!("1400000000500000000,{pose},0,0,0,").replace(',', ";")).path()));
+    assert!(parse("1.5 1 2 3 0 0 0 1 0 0 0").unwrap_err().cause.contains("`qw`"));
+    assert!(!are_of_imu(saved("1.5,1,2,3,0,0,0,1,").path()));
+}
+
+#[test]
+fn a_first_row_with_a_damaged_time_is_an_error_in_every_table() {
+    for damaged in ["x1.5", "abc", "?", "a,b", "x;1", "l.5", "1.5x"] {
+        let table = |rest: &str| saved(format!("{damaged} {rest}\n2.5 {rest}\n3.5 {rest}\n"));
+        let errors = [
+            read(table("0 0 0 0 0 0 1").path()).err(),
+            read(table("1 0 0 0 0 1 0 0 0 0 1 0").path()).err(),
+            crate::imu::read(table("0 9.8 0").path()).err(),
+            crate::listing::read_images(table("depth/1.png").path()).err(),
+            crate::listing::read_associations(table("depth/1.png 1.5 rgb/1.png").path()).err(),
+        ];
+        assert_eq!(errors.map(|error| error?.line), [Some(1); 5], "{damaged}");
+    }
+    for text in ["x1.036\n1.2\n", "x011-09-26 13:02:25.5\n2011-09-26 13:02:25.6\n"] {
+        assert_eq!(read_times(saved(text).path()).unwrap_err().line, Some(1), "{text}");
+    }
+    assert_eq!(crate::listing::read_images(saved("1.png;x1\n2.png;2").path()).unwrap_err().line, Some(1));
+}
+
+#[test]
 fn times_are_numbers_or_dates() {
     let times = |text| read_times(saved(text).path());
     assert_eq!(times("0.000000e+00\n1.036e-01\n").unwrap(), [0.0, 0.1036]);

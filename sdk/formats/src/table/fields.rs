@@ -39,7 +39,11 @@ pub(super) fn separator(line: &str) -> Option<char> {
 
 /// The fields of a line, up to a comment and without empty ones at the end.
 pub(super) fn split(line: &str) -> Vec<Range<usize>> {
-    let separator = separator(line);
+    split_at(line, separator(line))
+}
+
+/// The same with a given separator, or with blank space.
+pub(super) fn split_at(line: &str, separator: Option<char>) -> Vec<Range<usize>> {
     let (mut fields, mut start, mut end, mut quoted) = (Vec::with_capacity(8), None, 0, false);
     for (at, c) in line.char_indices() {
         let ends_field = separator.map_or(c.is_whitespace(), |separator| c == separator);

@@ -7,7 +7,7 @@ mod tests;
 use std::ops::Range;
 use std::path::Path;
 
-use fields::{column_names, split};
+use fields::{column_names, split, split_at};
 
 use crate::text::{self, comment, shown};
 use crate::{Error, Result, clock, image, number, timestamps};
@@ -76,10 +76,34 @@ impl<'a> Table<'a> {
                 Error::new(path, cause).remedy("each row must start with a number, such as its timestamp")
             );
         }
+        table.check_headings()?;
         let has_decimal_commas = table.rows().take(PROBED_ROWS).find_map(|row| row.shows_decimal_comma());
         table.has_decimal_commas = has_decimal_commas == Some(true);
         table.drop_cut_row();
         Ok(table)
+    }
+
+    /// A line above the data must not be a row of it whose time is damaged.
+    fn check_headings(&self) -> Result<()> {
+        let Some(first) = self.rows().next() else { return Ok(()) };
+        for above in self.lines().take_while(|row| row.line < first.line) {
+            // The damage may have put another separator into it.
+            let above = Row { fields: split_at(above.text, fields::separator(first.text)), ..above };
+            if let Some(index) = above.damaged_field(&first) {
+                return Err(above.not_a_number(index));
+            }
+            let names_time =
+                ["time", "stamp", "sec", "date"].iter().any(|it| above.text.to_lowercase().contains(it));
+            if first.len() == 1
+                && above.len() == 1
+                && above.line + 1 == first.line
+                && above.text != "t"
+                && !names_time
+            {
+                tracing::warn!("{}", above.error(format!("`{}` is taken for a title", shown(above.text))));
+            }
+        }
+        Ok(())
     }
 
     /// A logger that is killed stops within a row: that has no line end, and fewer fields than any before it.
@@ -99,6 +123,11 @@ impl<'a> Table<'a> {
     }
 
     pub fn rows(&self) -> impl Iterator<Item = Row<'_>> {
+        self.lines().skip_while(Row::is_heading)
+    }
+
+    /// All that are neither blank nor comments.
+    fn lines(&self) -> impl Iterator<Item = Row<'_>> {
         let lines = self.text.lines().map(str::trim).zip(1..).filter(|(text, _)| comment(text).is_none());
         lines
             .map(|(text, line)| Row {
@@ -109,7 +138,6 @@ impl<'a> Table<'a> {
                 has_decimal_commas: self.has_decimal_commas,
             })
             .filter(|row| !row.fields.is_empty())
-            .skip_while(Row::is_heading)
     }
 
     /// The last lines of words before the data, from the last one up. They may name columns and units.
@@ -239,6 +267,11 @@ impl Row<'_> {
         fields::separator(self.text) == Some(',')
     }
 
+    /// Whether a comma ends it.
+    pub fn has_trailing_comma(&self) -> bool {
+        self.text.ends_with(',')
+    }
+
     /// A finite number.
     pub fn number(&self, index: usize) -> Result<f64> {
         self.value(index).ok().filter(|number| number.is_finite()).ok_or_else(|| self.not_a_number(index))
@@ -280,23 +313,48 @@ impl Row<'_> {
         Error::new(self.path, cause).at_line(self.line)
     }
 
+    /// The field that should be a number, if this line is otherwise like a row of `data`.
+    fn damaged_field(&self, data: &Self) -> Option<usize> {
+        let is_image = |row: &Self, at: usize| image::has_extension(row.field(at));
+        if self.len() != data.len() {
+            // A title may name a picture, but hardly one of the recording's.
+            let is_frame =
+                |at| is_image(self, at) && self.field(at).contains(|c: char| c.is_ascii_digit() || c == '/');
+            let are_lists = (0..self.len()).any(is_frame) && (0..data.len()).any(|at| is_image(data, at));
+            return are_lists.then(|| if is_image(data, 0) { self.len() - 1 } else { 0 });
+        }
+        let is_number = |row: &Self, at: usize| is_numeric(row.field(at)) && !is_image(row, at);
+        let kind = |row: &Self, at: usize| (is_number(row, at), is_image(row, at));
+        let (same, other): (Vec<_>, Vec<_>) =
+            (0..self.len()).partition(|&at| kind(self, at) == kind(data, at));
+        let [damaged] = other[..] else { return None };
+        let field = self.field(damaged);
+        let is_mostly_digits = 2 * field.matches(|c: char| c.is_ascii_digit()).count() >= field.len().max(1);
+        let has_data = same.iter().any(|&at| is_number(data, at) || is_image(data, at));
+        (is_number(data, damaged) && (is_mostly_digits || has_data)).then_some(damaged)
+    }
+
     /// Whether this is words, and not a row of data that is damaged.
     fn is_heading(&self) -> bool {
         let fields = || (0..self.len()).map(|index| self.field(index));
-        let is_numeric = |field: &str| {
-            field.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
-                || number::any(field).is_some()
-        };
-        let is_word = |field: &&str| {
-            2 * field.matches(char::is_alphabetic).count() >= field.chars().count().max(1)
-                && number::any(field).is_none()
-        };
         match fields().position(image::has_extension) {
             Some(name) => !is_numeric(self.field(0)) && !fields().nth(name + 1).is_some_and(is_numeric),
-            None if is_numeric(self.field(0)) => 2 * fields().filter(is_word).count() > self.len(),
+            None if is_numeric(self.field(0)) => {
+                2 * fields().filter(|field| is_word(field)).count() > self.len()
+            }
             None => 2 * fields().filter(|field| is_numeric(field)).count() <= self.len(),
         }
     }
+}
+
+fn is_numeric(field: &str) -> bool {
+    field.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit())
+        || number::any(field).is_some()
+}
+
+fn is_word(field: &str) -> bool {
+    2 * field.matches(char::is_alphabetic).count() >= field.chars().count().max(1)
+        && number::any(field).is_none()
 }
 
 fn layout(columns: &[Column]) -> String {

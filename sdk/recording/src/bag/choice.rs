@@ -154,14 +154,7 @@ impl<'a> Chooser<'a> {
 
     /// The camera-info topic that lies beside an image topic, or else has its frame and size.
     pub fn own_camera(&self, images: &Images) -> Option<&'a Sampled<Calibration>> {
-        let is_beside = |camera: &&Sampled<Calibration>| {
-            let place =
-                camera.channel.name.rsplit_once('/').map_or("", |(place, _)| place).trim_end_matches("/info");
-            // One at the root would lie beside everything.
-            let rest =
-                stream_name(&images.channel).strip_prefix(place).and_then(|rest| rest.strip_prefix('/'));
-            rest.is_some_and(|rest| !rest.contains('/') || shared_parts(&camera.channel, &images.channel) > 1)
-        };
+        let is_beside = |camera: &&Sampled<Calibration>| lies_beside(&camera.channel.name, &images.channel);
         let is_alike = |camera: &&Sampled<Calibration>| {
             camera.channel.frame == images.channel.frame
                 && camera.first.size.is_none_or(|size| size == images.first.size)
@@ -249,6 +242,14 @@ impl<'a> Chooser<'a> {
     }
 }
 
+/// Whether the camera-info topic of this name is in the place of some images.
+pub(super) fn lies_beside(camera: &str, images: &Channel) -> bool {
+    let place = camera.rsplit_once('/').map_or("", |(place, _)| place).trim_end_matches("/info");
+    // One at the root would lie beside everything.
+    let rest = stream_name(images).strip_prefix(place).and_then(|rest| rest.strip_prefix('/'));
+    rest.is_some_and(|rest| !rest.contains('/') || place.trim_start_matches('/').contains('/'))
+}
+
 /// The topic that a user means by `name`.
 pub(super) fn named<'a, T>(all: &'a [Sampled<T>], name: &str) -> Option<&'a Sampled<T>> {
     let exact = all.iter().find(|topic| is_same_name(&topic.channel.name, name));
@@ -282,7 +283,9 @@ fn shows(topic: &Images, words: &[&str]) -> bool {
 }
 
 pub(super) fn is_rectified(channel: &Channel) -> bool {
-    channel.name.split(['/', '_']).any(|word| ["rect", "rectified"].contains(&word))
+    // RealSense's driver calls all of a depth sensor's images so, but a D405's colour comes from there as it was taken.
+    !stream_name(channel).ends_with("/color/image_rect_raw")
+        && channel.name.split(['/', '_']).any(|word| ["rect", "rectified"].contains(&word))
 }
 
 pub(super) fn is_depth(topic: &Images) -> bool {

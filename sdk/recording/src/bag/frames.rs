@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 
 use smalti_ros::msg::{Header, TfMessage, Transform, TransformStamped};
-use smalti_ros::{Bag, Topic, TransformTree};
-use smalti_sdk::geometry::Pose;
+use smalti_ros::{Bag, Topic, TransformTree, realsense};
 
 use super::topics::opening;
 
@@ -35,18 +34,16 @@ fn edges(bag: &Bag, topic: &Topic) -> impl Iterator<Item = TransformStamped> + u
     lists.flat_map(|list| list.transforms)
 }
 
-/// The Viewer's headers name no frame, so the stream stands in: `/device_0/sensor_1/Color_0`.
-pub(super) fn viewer_frame(topic: &str) -> Option<&str> {
-    let (end, _) = topic.match_indices('/').nth(3)?;
-    (topic.starts_with("/device_") && topic[..end].contains("/sensor_")).then(|| &topic[..end])
-}
-
 /// `STREAM/tf/GROUP` holds `stream_from_reference`, for the reference that a group of streams shares.
 fn viewer_edges(bag: &Bag) -> impl Iterator<Item = TransformStamped> {
-    bag.topics().iter().filter(|topic| topic.is::<Transform>()).filter_map(|topic| {
+    bag.topics().iter().filter_map(|topic| {
         let (stream, group) =
-            topic.name.split_once("/tf/").filter(|_| viewer_frame(&topic.name).is_some())?;
-        let pose: Pose = opening(bag, topic, 1).next()?.decode::<Transform>().ok()?.isometry().ok()?;
+            topic.name.split_once("/tf/").filter(|_| realsense::stream(&topic.name).is_some())?;
+        let record = opening(bag, topic, 1).next()?;
+        let pose = match topic.is::<Transform>() {
+            true => record.decode::<Transform>().ok()?.isometry().ok()?,
+            false => realsense::extrinsics(&record)?,
+        };
         let device = stream.split('/').nth(1)?;
         let header = Header { frame_id: format!("{device}/group_{group}"), ..Header::default() };
         Some(TransformStamped { header, child_frame_id: stream.into(), transform: pose.inverse().into() })
@@ -55,9 +52,10 @@ fn viewer_edges(bag: &Bag) -> impl Iterator<Item = TransformStamped> {
 
 /// The units in a metre of one of the Viewer's depth topics, with the topic that says so.
 pub(super) fn viewer_depth_unit<'a>(bag: &'a Bag, depth: &str) -> Option<(f64, &'a str)> {
-    let (sensor, _) = viewer_frame(depth)?.rsplit_once('/')?;
+    let (sensor, _) = realsense::stream(depth)?.rsplit_once('/')?;
     let name = format!("{sensor}/option/Depth_Units/value");
     let topic = bag.topics().iter().find(|topic| topic.name.replace(' ', "_") == name)?;
-    let metres = f32::from_le_bytes(*opening(bag, topic, 1).next()?.data.last_chunk()?);
-    (metres > 0.0).then(|| (f64::from(metres).recip().round(), topic.name.as_str()))
+    let metres = realsense::option(topic, &opening(bag, topic, 1).next()?)?;
+    // A float holds a thousandth only roughly.
+    (metres > 0.0).then(|| ((100.0 / metres).round() / 100.0, topic.name.as_str()))
 }

@@ -1,13 +1,12 @@
 //! A bag's cameras: from its camera-info topics, placed by its static transforms.
 
-use smalti_formats::calibration::Calibration;
+use smalti_formats::calibration::{Calibration, UNKNOWN_MODEL_REMEDY};
 use smalti_ros::TransformTree;
-use smalti_ros::msg::CameraInfo;
-use smalti_sdk::geometry::{Distortion, Pose};
+use smalti_sdk::geometry::Pose;
 use smalti_sdk::prelude::warn;
 
-use super::choice::{Chooser, Images, REGISTERED, is_rectified, named};
-use super::topics::Sampled;
+use super::choice::{Chooser, Images, REGISTERED, is_rectified, lies_beside, named};
+use super::topics::{Sampled, is_camera};
 use crate::camera::{Clues, Described, MIN_BASELINE_M, Optics, have_one_shape};
 use crate::paths::mentions;
 use crate::{Options, Sensor};
@@ -26,11 +25,20 @@ pub(super) fn clues(
     let chosen = options.camera.as_deref().and_then(|name| named(cameras, name));
     let theirs = partner.and_then(|partner| Some((chooser.own_camera(partner)?, partner)));
     let own = chosen.or_else(|| chooser.own_camera(lead));
+    // No other camera may stand in for one whose lens is not understood.
+    let unknown =
+        [Some(lead).filter(|_| chosen.is_none()), partner].into_iter().flatten().find_map(|images| {
+            let faults = chooser.topics.faults(|topic| lies_beside(&topic.name, &images.channel));
+            faults.into_iter().find(|fault| fault.contains(UNKNOWN_MODEL_REMEDY))
+        });
+    if unknown.is_some() {
+        return Clues { lack: unknown, ..Clues::default() };
+    }
     // Depth that has no camera of its own can only be taken as registered.
     let borrowed = theirs.map(|(camera, _)| camera).filter(|_| options.kind == Sensor::Rgbd);
     let only = cameras.first().filter(|_| cameras.len() == 1);
     let Some(camera) = own.or(borrowed).or(only) else {
-        let faults = chooser.topics.faults(|topic| topic.is::<CameraInfo>()).join(", and ");
+        let faults = chooser.topics.faults(is_camera).join(", and ");
         let lack = if faults.is_empty() {
             format!("{} has no camera-info topic", lead.channel.name)
         } else {
@@ -47,7 +55,7 @@ pub(super) fn clues(
         optics.partner = theirs
             .filter(|(other, _)| {
                 other.channel.index != camera.channel.index
-                    || (differ && own.is_some_and(|own| own.first.distortion != Distortion::None))
+                    || (differ && own.is_some_and(|own| own.first.is_distorted()))
             })
             .map(|(other, _)| described(other, partner, options));
         match options.kind {

@@ -4,17 +4,16 @@ use smalti_formats::calibration::Calibration;
 use smalti_ros::msg::{
     CameraInfo, CompressedImage, Header, Image, Imu, Odometry, PoseStamped, TransformStamped,
 };
-use smalti_ros::{Bag, Content, Malformed, Picture, Record, Topic};
+use smalti_ros::{Bag, Content, Malformed, Picture, Record, Topic, realsense};
 use smalti_sdk::geometry::{Pose, Vector};
 
-use super::frames::viewer_frame;
 use crate::container::rate_hz;
 
 /// A topic is judged by this many messages, in case the first are damaged or blank.
 const SAMPLED: usize = 4;
 
 /// A topic whose messages decode.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(super) struct Channel {
     /// In the bag's list.
     pub index: usize,
@@ -75,7 +74,14 @@ impl Topics {
                     (picture.size(), picture.content(), picture.encoding().into());
                 Ok(Look { size, content, encoding, is_compressed: topic.is::<CompressedImage>() })
             })?);
-        } else if topic.is::<CameraInfo>() {
+        } else if is_viewer_camera(topic) {
+            let record = opening(bag, topic, 1).next().ok_or("it has no whole message")?;
+            let first = realsense::camera(&record).map_err(|fault| fault.0)?;
+            let frame = realsense::stream(&topic.name).unwrap_or_default().into();
+            let channel =
+                Channel { index, name: topic.name.clone(), count: topic.count, frame, ..Channel::default() };
+            self.cameras.push(Sampled { channel, first });
+        } else if topic.is::<CameraInfo>() && !repeats_viewer_camera(bag, topic) {
             self.cameras.push(sample(bag, index, |record| record.decode::<CameraInfo>()?.calibration())?);
         } else if topic.is::<Imu>() {
             let has_force = |imu: Imu| Vector::from(imu.linear_acceleration) != Vector::zeros();
@@ -95,6 +101,21 @@ impl Topics {
 
 pub(super) fn is_image(topic: &Topic) -> bool {
     topic.is::<Image>() || topic.is::<CompressedImage>()
+}
+
+pub(super) fn is_camera(topic: &Topic) -> bool {
+    topic.is::<CameraInfo>() || is_viewer_camera(topic)
+}
+
+fn is_viewer_camera(topic: &Topic) -> bool {
+    realsense::is_text(topic) && topic.name.ends_with("/camera_info")
+}
+
+/// The Viewer adds these for ROS's tools. Only its own text names the lens's model truly.
+fn repeats_viewer_camera(bag: &Bag, topic: &Topic) -> bool {
+    let stream = realsense::stream(&topic.name);
+    stream.is_some()
+        && bag.topics().iter().any(|it| is_viewer_camera(it) && realsense::stream(&it.name) == stream)
 }
 
 pub(super) fn is_pose(topic: &Topic) -> bool {
@@ -140,7 +161,8 @@ fn sample<T>(
         index,
         name: topic.name.clone(),
         count: topic.count,
-        frame: viewer_frame(&topic.name).unwrap_or(header.frame_id.trim_start_matches('/')).into(),
+        // The Viewer's headers name no frame, or not the same in every version, so its stream stands in.
+        frame: realsense::stream(&topic.name).unwrap_or(header.frame_id.trim_start_matches('/')).into(),
         stamp: header.stamp.seconds(),
         received: received.seconds(),
         is_stamped: stamps.len() == 1 || stamps.iter().any(|&stamp| stamp != header.stamp),

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use smalti_formats::calibration::{self, Calibration};
+use smalti_formats::calibration::{self, Calibration, UNKNOWN_MODEL_REMEDY};
 use smalti_formats::{Error, Result};
 
 use super::{Optics, extrinsics};
@@ -10,8 +10,8 @@ use crate::Sensor;
 use crate::footage::Footage;
 use crate::paths::{self, children, find, find_any, has_extension, mentions};
 
-const TEXT: &[&str] = &["yaml", "yml", "json", "xml", "txt", "csv", "cal"];
-const DOCUMENTS: &[&str] = &["yaml", "yml", "json", "xml"];
+const TEXT: &[&str] = &["yaml", "yml", "json", "xml", "txt", "csv", "cal", "conf"];
+const DOCUMENTS: &[&str] = &["yaml", "yml", "json", "xml", "conf"];
 const INNER_FOLDERS: [&str; 7] =
     ["intrinsic", "intrinsics", "calib", "calibration", "config", "sparse/0", "sparse"];
 /// Replica, 3DMatch and KITTI keep one of these above the recordings that share it.
@@ -114,6 +114,11 @@ pub(super) fn readable<T>(footage: &Footage, read: impl Fn(&Path) -> Result<T>) 
     for (files, is_promised) in tiers {
         let results =
             Vec::from_iter(files.into_iter().take(MOST_TRIED).map(|path| read(&path).map(|it| (path, it))));
+        // No other file may stand in for a camera whose lens is not understood.
+        let mut errors = results.iter().filter_map(|result| result.as_ref().err());
+        if let Some(error) = errors.find(|error| error.remedy.as_deref() == Some(UNKNOWN_MODEL_REMEDY)) {
+            return Err(error.clone());
+        }
         if results.iter().any(Result::is_ok) {
             return Ok(results.into_iter().flatten().collect());
         }

@@ -132,7 +132,12 @@ fn lenses(Optics { lead, partner, partner_from_lead }: &Optics) -> String {
 
 fn lens(camera: &Calibration) -> String {
     let [fx, fy, cx, cy] = camera.pinhole;
+    let all_fourteen;
     let (model, coefficients): (_, &[f64]) = match &camera.distortion {
+        Distortion::Rational(first) if camera.has_prism_or_tilt() => {
+            all_fourteen = [&first[..], &camera.prism_and_tilt].concat();
+            ("rational_polynomial", &all_fourteen)
+        }
         Distortion::None => ("plumb_bob", &[0.0; 5]),
         Distortion::RadialTangential(coefficients) => ("plumb_bob", coefficients),
         Distortion::Rational(coefficients) => ("rational_polynomial", coefficients),

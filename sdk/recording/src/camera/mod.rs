@@ -2,23 +2,27 @@
 
 mod beside;
 mod file;
+mod posed;
 mod published;
 mod rig;
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-use smalti_formats::calibration::{self, Calibration};
+use smalti_formats::calibration::{Calibration, CalibrationFile};
 use smalti_formats::{Error, poses};
 use smalti_sdk::geometry::{Distortion, Pose};
 use smalti_sdk::prelude::*;
 
+use crate::damage::first_agreed;
 use crate::folder::Style;
 use crate::footage::Footage;
 use crate::paths::locate;
+use crate::still::Still;
 use crate::{Options, Sensor};
 pub use file::RecordedCamera;
 pub(crate) use file::{delay_entry, noise_entry};
+pub(crate) use posed::body_from_camera;
 pub(crate) use published::readout_s as published_readout_s;
 pub(crate) use rig::{MIN_BASELINE_M, Rig};
 
@@ -91,13 +95,15 @@ impl From<Described> for Optics {
 /// The cameras of an RGB-D recording or a single camera's: those given, else its own, else published ones.
 pub(crate) fn find(footage: &Footage, options: &Options) -> Result<Optics> {
     let Footage { folder, clues, .. } = footage;
-    let read = |path: &Path| read(path, options.kind, clues.first_camera);
-    let given = |text: &str| match numbers(text) {
+    let sizes @ [_, colour_size] = sizes(footage);
+    let read_as = |path: &Path, sensor, sizes| read(path, sensor, sizes, clues.first_camera);
+    let read = |path: &Path| read_as(path, options.kind, sizes);
+    let given = |text: &str, sensor, sizes| match numbers(text) {
         Some(_) => typed(text).map(Optics::from),
-        None => Ok(read(&locate(folder, text.as_ref(), HOW_TO_GIVE)?)?),
+        None => Ok(read_as(&locate(folder, text.as_ref(), HOW_TO_GIVE)?, sensor, sizes)?),
     };
     let mut optics = match (options.camera.as_deref().filter(|_| !clues.is_chosen), clues.optics.clone()) {
-        (Some(text), own) => match (given(text)?, own) {
+        (Some(text), own) => match (given(text, options.kind, sizes)?, own) {
             // A colour camera that stands apart is not the one that was given.
             (Optics { lead, partner: None, .. }, Some(own)) if own.partner_from_lead.is_some() => {
                 Optics { lead, ..own }
@@ -106,13 +112,12 @@ pub(crate) fn find(footage: &Footage, options: &Options) -> Result<Optics> {
         },
         (None, Some(own)) => own,
         (None, None) => match beside::optics(footage, options.kind, read)? {
-            Some(optics) => optics,
-            None => published::camera(footage).ok_or_else(|| unknown(footage))?.into(),
+            Some(optics) => published::completed(optics, footage, options.kind),
+            None => published::optics(footage, options.kind).ok_or_else(|| unknown(footage))?,
         },
     };
     if let Some(text) = &options.colour_camera {
-        let Optics { lead, partner, .. } = given(text)?;
-        optics.partner = Some(partner.unwrap_or(lead));
+        optics.partner = Some(given(text, Sensor::Mono, [colour_size, None])?.lead);
     }
     if let Some(name) = &options.colour_from_depth {
         optics.partner_from_lead = Some(extrinsics(&locate(folder, name, "correct `colour_from_depth`")?)?);
@@ -143,18 +148,44 @@ fn unknown(footage: &Footage) -> UnknownCamera {
     )
 }
 
-fn read(path: &Path, sensor: Sensor, index: usize) -> Result<Optics, Error> {
-    let described = |calibration| Described { calibration, origin: path.display().to_string() };
+/// The width and height of the lead images and of their partners, where they are known.
+type Sizes = [Option<[u32; 2]>; 2];
+
+fn sizes(footage: &Footage) -> Sizes {
+    // Whatever is wrong with the images is told when they are decoded.
+    let size = |still: &Still| still.open().map(|image| image.size());
+    let partners = footage.takes().filter_map(|take| take.partner.as_ref());
+    let found = [first_agreed(footage.takes(), |take| size(&take.lead)), first_agreed(partners, size)];
+    found.map(|size| size.ok().flatten())
+}
+
+/// `index` is that of the lead images' camera in a rig.
+fn read(path: &Path, sensor: Sensor, sizes: Sizes, index: usize) -> Result<Optics, Error> {
+    let file = CalibrationFile::open(path)?;
     if index > 0
-        && let Some(&camera) = calibration::read_rig(path)?.get(index)
+        && let Some(&calibration) = file.rig(sizes[0])?.get(index)
     {
-        return Ok(described(camera).into());
+        return Ok(Described { calibration, origin: path.display().to_string() }.into());
     }
-    let cameras = calibration::read_rgbd(path)?;
-    let (lead, partner) = (described(cameras.depth), cameras.colour.map(described));
-    Ok(match sensor {
-        Sensor::Rgbd => Optics { lead, partner, partner_from_lead: cameras.colour_from_depth },
-        _ => partner.unwrap_or(lead).into(),
+    optics(&file, path, sensor, sizes)
+}
+
+/// The cameras in a file, which messages call `name`, for an RGB-D recording or a single camera's.
+pub(crate) fn optics(
+    file: &CalibrationFile,
+    name: &Path,
+    sensor: Sensor,
+    [lead, partner]: Sizes,
+) -> Result<Optics, Error> {
+    let described = |calibration| Described { calibration, origin: name.display().to_string() };
+    if sensor != Sensor::Rgbd {
+        return Ok(described(file.single(lead)?).into());
+    }
+    let cameras = file.rgbd(lead, partner)?;
+    Ok(Optics {
+        lead: described(cameras.depth),
+        partner: cameras.colour.map(described),
+        partner_from_lead: cameras.colour_from_depth,
     })
 }
 
@@ -242,8 +273,9 @@ impl Described {
             Distortion::Rational(_) => "rational",
             Distortion::Equidistant(_) => "equidistant",
         };
+        let more = if self.calibration.has_prism_or_tilt() { " with a thin prism or tilt" } else { "" };
         format!(
-            "{width}×{height}, fx {fx}, fy {fy}, cx {cx}, cy {cy}, {lens} distortion, from {}",
+            "{width}×{height}, fx {fx}, fy {fy}, cx {cx}, cy {cy}, {lens} distortion{more}, from {}",
             self.origin
         )
     }

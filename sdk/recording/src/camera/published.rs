@@ -1,8 +1,10 @@
 //! The cameras of data sets that come without a calibration file.
 
 use smalti_formats::calibration::Calibration;
+use smalti_sdk::geometry::{Pose, Vector};
 
-use super::Described;
+use super::{Described, Optics};
+use crate::Sensor;
 use crate::folder::Style;
 use crate::footage::Footage;
 use crate::paths;
@@ -18,23 +20,53 @@ const TUM_CAMERAS: [(&str, [f64; 4]); 3] = [
 const TUM_READOUT_S: f64 = 0.028;
 const KINECT_SIZE: [u32; 2] = [640, 480];
 const SEVEN_SCENES: [&str; 7] = ["chess", "fire", "heads", "office", "pumpkin", "redkitchen", "stairs"];
-const SEVEN_SCENES_CAMERA: [f64; 4] = [585.0, 585.0, 320.0, 240.0];
+/// Its authors give the depth camera alone, and did not register the images. Work on it takes the colour camera as
+/// here, and places that as LIRIS measured it on another Kinect: a shift in metres, and a rotation vector.
+const SEVEN_SCENES_DEPTH: [f64; 4] = [585.0, 585.0, 320.0, 240.0];
+const SEVEN_SCENES_COLOUR: [f64; 4] = [525.0, 525.0, 320.0, 240.0];
+const KINECT_COLOUR_FROM_DEPTH: [[f64; 3]; 2] = [[-0.02556, 0.0001, 0.00203], [0.00816, -0.00789, -0.00271]];
 const REPLICA_CAMERA: [f64; 4] = [600.0, 600.0, 599.5, 339.5];
 const REPLICA_SIZE: [u32; 2] = [1200, 680];
 
-pub(super) fn camera(footage: &Footage) -> Option<Described> {
+pub(super) fn optics(footage: &Footage, sensor: Sensor) -> Option<Optics> {
     let size = || footage.takes().find_map(|take| Some(take.lead.open().ok()?.size()));
-    let scene = || Some(paths::name(footage.folder.canonicalize().ok()?.parent()?));
     let (name, pinhole, size) = match (tum(footage), footage.clues.style) {
         (Some((name, pinhole)), _) => (name, pinhole, KINECT_SIZE),
         (_, Some(Style::Replica)) if size()? == REPLICA_SIZE => ("Replica", REPLICA_CAMERA, REPLICA_SIZE),
-        (_, Some(Style::SevenScenes)) if SEVEN_SCENES.contains(&&*scene()?) => {
-            ("7-Scenes", SEVEN_SCENES_CAMERA, KINECT_SIZE)
-        }
+        _ if is_seven_scenes(footage) => ("7-Scenes", SEVEN_SCENES_DEPTH, KINECT_SIZE),
         _ => return None,
     };
+    Some(completed(described(name, pinhole, size).into(), footage, sensor))
+}
+
+/// The cameras with the colour camera of 7-Scenes, if they are no more than its depth camera, as 3DMatch's file is.
+pub(super) fn completed(optics: Optics, footage: &Footage, sensor: Sensor) -> Optics {
+    if optics.partner.is_some()
+        || optics.lead.calibration.pinhole != SEVEN_SCENES_DEPTH
+        || !is_seven_scenes(footage)
+    {
+        return optics;
+    }
+    let colour = described("7-Scenes", SEVEN_SCENES_COLOUR, KINECT_SIZE);
+    let [shift, turn] = KINECT_COLOUR_FROM_DEPTH.map(Vector::from);
+    match sensor {
+        Sensor::Rgbd => {
+            Optics { partner: Some(colour), partner_from_lead: Some(Pose::new(shift, turn)), ..optics }
+        }
+        _ => colour.into(),
+    }
+}
+
+fn described(name: &str, pinhole: [f64; 4], size: [u32; 2]) -> Described {
     let origin = format!("the published {name} calibration");
-    Some(Described { calibration: Calibration::new(pinhole, Some(size)), origin })
+    Described { calibration: Calibration::new(pinhole, Some(size)), origin }
+}
+
+/// Whether it is a sequence in a folder such as `chess`, or 3DMatch's `7-scenes-chess`.
+fn is_seven_scenes(footage: &Footage) -> bool {
+    let scene = || Some(paths::name(footage.folder.canonicalize().ok()?.parent()?));
+    footage.clues.style == Some(Style::SevenScenes)
+        && scene().is_some_and(|name| SEVEN_SCENES.contains(&name.trim_start_matches("7-scenes-")))
 }
 
 fn tum(footage: &Footage) -> Option<(&'static str, [f64; 4])> {
@@ -53,7 +85,9 @@ pub(crate) fn readout_s(footage: &Footage) -> Option<f64> {
 pub(super) fn hint(footage: &Footage) -> &'static str {
     match footage.clues.style {
         Some(Style::Tum) => " (ICL-NUIM's is 481.2,-480,319.5,239.5)",
-        Some(Style::SevenScenes) => " (that of 7-Scenes is 585,585,320,240)",
+        Some(Style::SevenScenes) => {
+            " (7-Scenes has two, of 585 and 525 px, which are known in a folder such as chess/seq-01)"
+        }
         Some(Style::Plain) => " (Redwood's is 525,525,319.5,239.5)",
         _ => "",
     }

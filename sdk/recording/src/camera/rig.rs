@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use smalti_formats::Error;
-use smalti_formats::calibration;
+use smalti_formats::calibration::CalibrationFile;
 use smalti_sdk::geometry::{Camera, Distortion, Lens, Pose};
 use smalti_sdk::prelude::*;
 
 use super::{Described, Optics, UnknownCamera, beside, numbers};
 use crate::Options;
+use crate::develop::Remap;
 use crate::footage::Footage;
 use crate::paths::locate;
 
@@ -25,19 +26,25 @@ pub(crate) struct Rig {
     pub cameras: [Described; 2],
     pub lenses: [Lens; 2],
     pub right_from_left: Pose,
+    /// For a camera with a thin prism or a tilted sensor, the way from its images to those of its `Lens`.
+    pub remaps: [Option<Remap>; 2],
 }
 
 impl Rig {
     /// The rig that took the left and right images of `sizes`.
     pub fn find(footage: &Footage, sizes: [[u32; 2]; 2], options: &Options) -> Result<Self> {
-        let [mut left, mut right] = read(footage, options)?;
+        let [mut left, mut right] = read(footage, sizes[0], options)?;
         if options.rectified {
             [left, right] = [rectified(left)?, rectified(right)?];
         }
         let lenses = [lens(&left, "left", sizes[0])?, lens(&right, "right", sizes[1])?];
         let right_from_left = place(&right)?.inv_mul(&place(&left)?);
         check_baseline(&right_from_left, right.origin.as_ref())?;
-        Ok(Self { cameras: [left, right], lenses, right_from_left })
+        let remaps =
+            [(&left, &lenses[0]), (&right, &lenses[1])].map(|(Described { calibration, .. }, lens)| {
+                calibration.has_prism_or_tilt().then(|| Remap::to_lens(lens, calibration))
+            });
+        Ok(Self { cameras: [left, right], lenses, right_from_left, remaps })
     }
 
     /// Whether the rows of the two images agree as they are.
@@ -50,12 +57,12 @@ impl Rig {
 }
 
 /// The left camera and the right one: from the container, from one file that has both, or from a file each.
-fn read(footage: &Footage, options: &Options) -> Result<[Described; 2]> {
+fn read(footage: &Footage, size: [u32; 2], options: &Options) -> Result<[Described; 2]> {
     let Footage { input, folder, clues, .. } = footage;
     let unknown = |what: &str| UnknownCamera(Error::new(input, what).remedy(HOW_TO_GIVE));
     let file = |path: &Path| {
         let described = |calibration| Described { calibration, origin: path.display().to_string() };
-        let mut cameras = calibration::read_rig(path)?;
+        let mut cameras = CalibrationFile::open(path)?.rig(Some(size))?;
         if cameras.len() > clues.first_camera + 1 {
             cameras.drain(..clues.first_camera);
         }

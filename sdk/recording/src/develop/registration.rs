@@ -5,7 +5,7 @@
 
 use smalti_formats::Result;
 use smalti_formats::calibration::Calibration;
-use smalti_sdk::geometry::nalgebra::{Vector2, Vector3};
+use smalti_sdk::geometry::nalgebra::Vector3;
 use smalti_sdk::geometry::{Camera, Pose};
 
 /// Neighbours whose depths differ by more than this many pixel widths lie across an edge. A surface that
@@ -36,11 +36,10 @@ impl Registration {
         camera_from_depth: &Pose,
         camera: Camera,
     ) -> Self {
-        let [fx, fy, cx, cy] = depth.pinhole;
+        let fx = depth.pinhole[0];
         let ray = |column: u32, row: u32| {
-            let bent = Vector2::new((f64::from(column) - cx) / fx, (f64::from(row) - cy) / fy);
-            let ideal = depth.distortion.undo(bent).unwrap_or(Vector2::repeat(f64::NAN));
-            (camera_from_depth.rotation * ideal.push(1.0)).cast()
+            let [x, y] = depth.unproject([column, row].map(f64::from)).unwrap_or([f64::NAN; 2]);
+            (camera_from_depth.rotation * Vector3::new(x, y, 1.0)).cast()
         };
         Self {
             camera,
@@ -110,6 +109,7 @@ impl Registration {
 
 #[cfg(test)]
 mod tests {
+    use smalti_sdk::geometry::nalgebra::Vector2;
     use smalti_sdk::geometry::{Distortion, Vector};
 
     use super::*;

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 
 use smalti_formats::Result;
 use smalti_formats::calibration::Calibration;
-use smalti_sdk::geometry::{Camera, Distortion};
+use smalti_sdk::geometry::{Camera, Lens};
 
 use crate::still::Refocus;
 
@@ -50,7 +50,7 @@ impl Remap {
         let [fx, fy] = [fx * zoom, fy * zoom];
         let cy = if fy < 0.0 { f64::from(height - 1) - cy } else { cy };
         let camera = Camera { width, height, fx, fy: fy.abs(), cx, cy };
-        let is_distorted = calibration.distortion != Distortion::None;
+        let is_distorted = calibration.is_distorted();
         Self { recorded_size: [width, height], is_distorted, ..Self::between(camera, calibration) }
     }
 
@@ -66,6 +66,17 @@ impl Remap {
             is_distorted: true,
             sources: pixels.map(source).collect(),
         }
+    }
+
+    /// The way to the images of `lens` from those of the `recorded` one, which adds a thin prism or a tilt to it.
+    pub fn to_lens(lens: &Lens, recorded: &Calibration) -> Self {
+        let (mut remap, width) = (Self::between(lens.camera, recorded), lens.camera.width);
+        for (at, source) in (0..).zip(&mut remap.sources) {
+            let pixel = [at % width, at / width].map(f64::from);
+            let ray = lens.unproject(pixel.into(), 1.0);
+            *source = ray.map_or(pixel, |ray| recorded.project(ray.x, ray.y)).map(|at| at as f32);
+        }
+        remap
     }
 
     /// How many pixels of an image of `size` one of the camera's spans, in the middle of its view.
@@ -236,6 +247,8 @@ fn bilinear(image: &[[u8; 4]], size: [u32; 2], position: [f32; 2]) -> [u8; 4] {
 
 #[cfg(test)]
 mod tests {
+    use smalti_sdk::geometry::Distortion;
+
     use super::*;
 
     const SIZE: [u32; 2] = [41, 31];

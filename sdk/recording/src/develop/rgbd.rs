@@ -174,6 +174,7 @@ impl Paths {
             (Remap::new(&depth.calibration, size), colour.calibration.size.unwrap_or(size));
         let as_depth = camera::resized(colour.calibration, colour_size, size);
         if as_depth.distortion == depth.calibration.distortion
+            && as_depth.prism_and_tilt == depth.calibration.prism_and_tilt
             && have_one_shape([colour_size, size])
             && as_depth.pinhole.iter().zip(depth.calibration.pinhole).all(|(a, b)| (a - b).abs() < ONE_LENS)
         {

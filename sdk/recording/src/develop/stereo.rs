@@ -2,7 +2,6 @@
 
 use smalti_formats::Error;
 use smalti_sdk::Result;
-use smalti_sdk::geometry::Lens;
 use smalti_sdk::messages::{Eye, Stamp, StereoFrame};
 use smalti_sdk::prelude::warn;
 
@@ -11,7 +10,7 @@ use super::mono::{checked_size, developed, picture};
 use crate::camera::Rig;
 use crate::damage::first_agreed;
 use crate::footage::{Footage, Take};
-use crate::still::Still;
+use crate::still::{Image, Still};
 use crate::{Fact, Options, Shot};
 
 pub(super) fn prepare(footage: &Footage, options: &Options, facts: &mut Vec<Fact>) -> Result<Studio> {
@@ -38,14 +37,19 @@ fn right(take: &Take) -> Result<&Still, Error> {
 }
 
 fn pair(rig: &Rig, take: &Take) -> Result<Shot, Error> {
-    let eye = |still: &Still, lens: Lens| {
+    let eye = |still: &Still, side: usize| {
+        let lens = rig.lenses[side];
         let size = [lens.camera.width, lens.camera.height];
-        picture(still, size, |image, colour| image.decode_colour(colour)).map(|image| Eye { lens, image })
+        let decode = |image: &Image, colour: &mut [[u8; 4]]| match &rig.remaps[side] {
+            Some(remap) => remap.colour(colour, size, |raw| image.decode_colour(raw)),
+            None => image.decode_colour(colour),
+        };
+        picture(still, size, decode).map(|image| Eye { lens, image })
     };
     Ok(Shot::Pair(Box::new(StereoFrame {
         stamp: Stamp::new(0, take.lead.time),
-        left: eye(&take.lead, rig.lenses[0])?,
-        right: eye(right(take)?, rig.lenses[1])?,
+        left: eye(&take.lead, 0)?,
+        right: eye(right(take)?, 1)?,
         right_from_left: rig.right_from_left,
         is_rectified: rig.is_rectified(),
         disparity_range: rig.cameras[0].calibration.disparity_range,

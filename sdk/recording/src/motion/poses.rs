@@ -81,7 +81,11 @@ pub(super) fn camera(
     let remedy = "name a file or folder of poses, or a bag's topic, with `--set source.poses=NAME`";
     let path = locate(&footage.folder, name, remedy)
         .or_else(|missing| (name == USUAL_NAME).then(own).flatten().ok_or(missing))?;
-    Track::read(&path, "poses", footage, options, facts).map(Some)
+    let mut track = Track::read(&path, "poses", footage, options, facts)?;
+    if let Some(body_from_camera) = crate::camera::body_from_camera(&path, footage, studio, facts) {
+        track.poses.iter_mut().for_each(|pose| pose.world_from_camera *= body_from_camera);
+    }
+    Ok(Some(track))
 }
 
 /// A phone's own poses as an odometry, unless they are switched off or others are given.

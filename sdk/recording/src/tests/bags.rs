@@ -264,6 +264,39 @@ fn realsense_viewer_has_its_own_extrinsics_and_an_imu_in_two_halves() {
     assert_eq!((sample.turn_rate.unwrap().z, sample.force.unwrap().z), (0.1, 9.8));
 }
 
+/// A rig whose colour camera has this lens.
+fn with_lens(colour_topic: &str, model: &str, coefficients: &[f64]) -> Scratch {
+    let pinhole = CameraInfo::pinhole(header(0.0, "optical"), &CAMERA);
+    let lens = CameraInfo { distortion_model: model.into(), d: coefficients.into(), ..pinhole };
+    let rig = Rig::default()
+        .depth("/camera/depth/image_rect_raw", "optical")
+        .camera("/camera/depth/camera_info", "optical");
+    rig.colour(colour_topic, "optical", 0.0).add("/camera/color/camera_info", 0.0, lens).saved()
+}
+
+#[test]
+fn a_d405s_colour_is_distorted_in_spite_of_its_name() {
+    for (topic, lens) in [("image_rect_raw", "radial-tangential"), ("image_rect_color", "no")] {
+        let scratch =
+            with_lens(&format!("/camera/color/{topic}"), "plumb_bob", &[-0.05, 0.06, 0.0, 0.0, -0.02]);
+        for kind in ["rgbd", "mono"] {
+            let read = scratch.read("scan.bag", json!({ "kind": kind }));
+            read.assert_tells(&format!("{lens} distortion, from the topic /camera/color/camera_info"));
+        }
+    }
+}
+
+#[test]
+fn a_camera_info_may_have_a_tilt_but_no_model_that_is_not_understood() {
+    let tilted = [&[0.1][..], &[0.0; 11], &[0.004, -0.002]].concat();
+    with_lens("/camera/color/image_raw", "rational_polynomial", &tilted)
+        .read("scan.bag", json!({}))
+        .assert_tells("or tilt");
+    let unknown = with_lens("/camera/color/image_raw", "fov", &[0.9]);
+    unknown.assert_fails("scan.bag", json!({}), &["/camera/color/camera_info", "`fov`"]);
+    unknown.read("scan.bag", json!({ "colour": false })).assert_tells("/camera/depth/camera_info");
+}
+
 #[test]
 fn a_stereo_pair_is_placed_by_its_projections_or_else_by_its_frames() {
     let images = || {

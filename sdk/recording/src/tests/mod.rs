@@ -4,6 +4,7 @@ mod bags;
 mod cameras;
 mod captures;
 mod clocks;
+mod devices;
 mod files;
 mod folders;
 mod masks;

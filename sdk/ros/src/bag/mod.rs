@@ -10,6 +10,7 @@ mod mcap;
 mod pages;
 mod part;
 pub(crate) mod ros1;
+mod sensor_clock;
 mod sqlite;
 mod stream;
 #[cfg(test)]
@@ -23,6 +24,7 @@ use std::sync::Arc;
 use smalti_formats::{Error, Result};
 
 use self::part::Part;
+use self::sensor_clock::SensorClock;
 use self::stream::Source;
 use crate::{Malformed, Message, Time, Wire};
 
@@ -73,6 +75,7 @@ pub struct Bag {
     losses: Arc<[Error]>,
     /// The records of a bag that has no file.
     held: Arc<[Record]>,
+    sensor_clock: Option<Arc<SensorClock>>,
 }
 
 impl Bag {
@@ -113,7 +116,8 @@ impl Bag {
         for (index, topic) in topics.iter_mut().enumerate() {
             topic.count = records.iter().filter(|record| record.topic == index).count() as u64;
         }
-        Self { parts: Arc::default(), topics: topics.into(), losses: Arc::default(), held: records.into() }
+        let (parts, losses, sensor_clock) = Default::default();
+        Self { parts, topics: topics.into(), losses, held: records.into(), sensor_clock }
     }
 
     fn join(parts: Vec<Part>, losses: Vec<Error>) -> Self {
@@ -124,7 +128,10 @@ impl Bag {
             first.count = first.count.saturating_add(if is_same { later.count } else { 0 });
             is_same
         });
-        Self { parts: parts.into(), topics: topics.into(), losses: losses.into(), held: Arc::default() }
+        let (held, sensor_clock) = Default::default();
+        let bag =
+            Self { parts: parts.into(), topics: topics.into(), losses: losses.into(), held, sensor_clock };
+        Self { sensor_clock: SensorClock::of(&bag).map(Arc::new), ..bag }
     }
 
     /// What kind of bag it is, in words.
@@ -143,9 +150,17 @@ impl Bag {
     }
 
     /// Streams the topics of these names, in the order of recording.
+    ///
+    /// In RealSense Viewer's `.db3`, the headers of images and IMU readings get the sensor's times from their metadata.
     pub fn messages(&self, names: &[&str]) -> Messages {
+        self.sensor_clock
+            .as_ref()
+            .map_or_else(|| self.as_recorded(names), |clock| clock.messages(self, names))
+    }
+
+    fn as_recorded(&self, names: &[&str]) -> Messages {
         let names = BTreeSet::from_iter(names.iter().map(|&name| name.to_owned()));
-        let Self { parts, topics, losses, held } = self.clone();
+        let Self { parts, topics, losses, held, .. } = self.clone();
         let is_wanted =
             |record: &&Record| topics.get(record.topic).is_some_and(|it| names.contains(&it.name));
         let held = Vec::from_iter(held.iter().filter(is_wanted).cloned().map(Ok));

@@ -3,12 +3,14 @@
 //! The `format` is the raw encoding, a semicolon and the method, as in `rgb8; jpeg compressed bgr8`. Other
 //! publishers give only `jpeg` or `png`.
 
+use std::io::Read;
+
 use smalti_formats::image::{self, ImageFile};
 use smalti_formats::limits;
 
 use super::bayer::Mosaic;
 use super::{Content, Picture, Pixels, rvl};
-use crate::msg::CompressedImage;
+use crate::msg::{CompressedImage, Image};
 use crate::wire::{Decoder, Parsed};
 use crate::{Malformed, Message, Wire};
 
@@ -39,6 +41,12 @@ pub(super) fn open(CompressedImage { header, format, mut data }: CompressedImage
         let remedy = "record raw, JPEG or PNG images";
         return Err(Malformed(format!("`{}` is video, not an image; {remedy}", format.escape_debug())));
     }
+    if let Some(layout) = method.trim_start().strip_prefix("zstd;") {
+        return super::raw::open(unpacked(
+            Image { header, encoding: raw.into(), data, ..Image::default() },
+            layout,
+        )?);
+    }
     let mut inverse = None;
     if method.contains("compresseddepth") && !data.starts_with(PNG) {
         let mut fields = Decoder::new(Wire::Ros1, &data)?;
@@ -68,6 +76,21 @@ pub(super) fn open(CompressedImage { header, format, mut data }: CompressedImage
     };
     let compressed = Compressed { stored, inverse, mosaic, is_swapped: method.contains("compressed rgb") };
     Ok(Picture { header, encoding: format, size, content, pixels: Pixels::Compressed(compressed) })
+}
+
+/// RealSense Viewer packs what PNG cannot hold, and gives its `layout` as `640x480 step=1280`.
+fn unpacked(packed: Image, layout: &str) -> Parsed<Image> {
+    let numbers = layout.split(|c: char| !c.is_ascii_digit()).filter(|digits| !digits.is_empty());
+    let numbers: Option<Vec<u32>> = numbers.map(|digits| digits.parse().ok()).collect();
+    let Some(&[width, height, step]) = numbers.as_deref() else {
+        return Err(Malformed(format!("`{}` is not a size and a step", layout.escape_debug())));
+    };
+    let (length, mut data) = (u64::from(step) * u64::from(height), Vec::new());
+    limits::check_record(CompressedImage::KIND.as_ref(), length)?;
+    zstd::Decoder::with_buffer(&packed.data[..])
+        .and_then(|decoder| decoder.take(length).read_to_end(&mut data))
+        .map_err(|error| Malformed(format!("the image is damaged ({error})")))?;
+    Ok(Image { width, height, step, data, ..packed })
 }
 
 impl Compressed {
