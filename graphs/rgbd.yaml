@@ -19,7 +19,6 @@ nodes:
     inputs:
       gravity: inertial.gravity
       imu: { from: source.imu, optional: true, unless_rewired: [inertial.imu] }
-      sensor: { from: source.calibration, optional: true }
   deformation:
     params: { bend_to_level: false, max_nodes: 256 }
   mesh:

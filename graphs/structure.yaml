@@ -41,6 +41,7 @@ nodes:
     inputs:
       keyframe: { from: features.keyframe, optional: true }
       seed: { from: features.seed, optional: true }
+      sensor: { from: source.calibration, optional: true }
   camera:
     use: output.camera
     inputs:
@@ -97,6 +98,7 @@ nodes:
       applied: fusion.applied
       loops: [loops.constraint, ferns.constraint, locate.constraint]
       calibration: { from: selfcal.calibration, optional: true }
+      sensor: { from: source.calibration, optional: true }
       verified: { from: verifier.edges, optional: true }
       edges: [{ from: tracker.edges, optional: true }, { from: odometry.edges, optional: true }]
       saved: { from: saved.map, optional: true }

@@ -3,6 +3,8 @@
 #![cfg(test)]
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::process::Command;
 
 use smalti_formats::klg::KlgWriter;
 use smalti_formats::{image, trajectory};
@@ -240,4 +242,26 @@ fn a_written_camera_repeats_the_run_and_replaces_no_input_and_nobodys_file() {
     sandbox.write("own/camera.yaml", "mine");
     run(&format!("--camera {CAMERA} -o own")).expect_status(0).expect_stdout(&["camera-2.yaml"]);
     assert_eq!(sandbox.read("own/camera.yaml"), "mine");
+}
+
+#[test]
+fn an_ffmpeg_that_is_killed_fails_the_run_which_keeps_its_frames() {
+    let sandbox = Sandbox::stock();
+    (0..8).for_each(|frame| {
+        image::write_depth(&sandbox.path(format!("{frame}.png")), SIZE, &corner(2.0), 1000.0).unwrap()
+    });
+    let mut encode = Command::new("ffmpeg");
+    encode.current_dir(sandbox.path("")).args(["-v", "error", "-i", "%d.png", "-c:v", "ffv1", "depth.mkv"]);
+    assert!(encode.status().unwrap().success());
+    // It stands in front of the real program, and dies within the sixth frame.
+    let script = "#!/bin/sh\nPATH=${PATH#*:}\ncase $* in *pipe:1) ffmpeg \"$@\" | head -c 200000; kill -9 $$;; esac\nexec ffmpeg \"$@\"\n";
+    fs::create_dir(sandbox.path("bin")).unwrap();
+    sandbox.write("bin/ffmpeg", script);
+    fs::set_permissions(sandbox.path("bin/ffmpeg"), fs::Permissions::from_mode(0o755)).unwrap();
+    let path = format!("{}:{}", sandbox.path("bin").display(), std::env::var("PATH").unwrap());
+    let mut run = sandbox.command(["run", "icp-fusion", "depth.mkv", "--camera", CAMERA, "--out", "out"]);
+    Outcome::of(run.env("PATH", path))
+        .expect_status(1)
+        .expect_stderr(&["depth.mkv", "ffmpeg was killed after 5 frames"]);
+    assert_eq!(trajectory::read(&sandbox.path("out/trajectory.txt")).unwrap().len(), 5);
 }

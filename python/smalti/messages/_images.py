@@ -139,6 +139,8 @@ class SensorCalibration(Message, type="smalti.SensorCalibration"):
     """The standard deviation of a depth of one metre."""
     imu_position: Vector | None = None
     """In the camera's frame."""
+    is_depth_calibrated: bool = False
+    """Whether the depth is to be taken as it is, as a phone's: no distortion is then fitted to it."""
 
 
 @dataclass(frozen=True, eq=False)

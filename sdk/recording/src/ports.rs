@@ -26,7 +26,7 @@ const PHOTO: Output<Frame> =
     Output::new("photo", "With `full_colour`: the frame's view at the resolution of its colour.");
 const CALIBRATION: Output<SensorCalibration> = Output::new(
     "calibration",
-    "At the first frame: the depth's noise and the IMU's place, or that the lens is a guess.",
+    "At the first frame: what is known of the depth, the IMU's place, or that the lens is a guess.",
 );
 const CAMERA: Output<RecordedCamera> =
     Output::new("camera", "At the first frame, a recording's lenses and corrections, for `output.camera`.");
@@ -58,6 +58,7 @@ pub fn emit(
     write_if_wired(tick, PHOTO, photo.map(|photo| Frame { stamp, ..photo }))?;
     let mut remaining = SensorCalibration::default();
     remaining.noise_at_1m = camera.as_ref().and_then(|camera| camera.applied.noise_at_1m);
+    remaining.is_depth_calibrated = camera.as_ref().is_some_and(|camera| camera.applied.is_depth_calibrated);
     remaining.imu_position = imu_position;
     remaining.focal_sigma = camera.as_ref().and_then(|camera| camera.guessed_size).map(|_| GUESS_SIGMA);
     write_if_wired(tick, CALIBRATION, Some(remaining).filter(|it| *it != SensorCalibration::default()))?;

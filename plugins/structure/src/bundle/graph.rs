@@ -45,6 +45,7 @@ pub struct Graph {
     pub strained: BTreeSet<u32>,
     pub adjustments: usize,
     pub imu: Sensor,
+    pub is_depth_calibrated: bool,
     calibrations: Calibrations,
     list: LoopList,
     min_loop_m: Option<f64>,
@@ -71,6 +72,7 @@ impl Graph {
             strained,
             adjustments: 0,
             imu: Sensor::default(),
+            is_depth_calibrated: false,
             calibrations: Calibrations::new(),
             list,
             min_loop_m,
@@ -274,7 +276,8 @@ impl Graph {
         Some(self.constraint(segment, Demand::Skeleton(Skeleton { moves, landmarks: Vec::new(), revives })))
     }
 
-    pub fn start_solve(&mut self, segment: u32, tick: u64) -> Solve {
+    /// Unless it `guides` the surface by its landmarks, that follows the cameras.
+    pub fn start_solve(&mut self, segment: u32, tick: u64, guides: bool) -> Solve {
         let is_here = |tick: u64| self.store.pose(tick).is_some_and(|(other, _)| other == segment);
         self.open.retain(|&index| !is_here(self.store.edges()[index].camera));
         let sightings = self.sightings.iter().filter(|(tick, _)| is_here(**tick));
@@ -284,6 +287,8 @@ impl Graph {
             graph: self.store.segment(segment),
             camera: self.camera,
             imu: self.imu.clone(),
+            is_depth_calibrated: self.is_depth_calibrated,
+            is_guiding: guides && !self.is_depth_calibrated,
             scale: self.store.scale(),
             calibrations: self.calibrations.clone(),
             sightings: sightings.map(|(tick, seen)| (*tick, seen.clone())).collect(),

@@ -41,7 +41,8 @@ const IMU: Optional<Imu> = Optional::new(
     "imu",
     "Samples, which are adjusted together with the landmarks wherever there is `gravity`.",
 );
-const SENSOR: Optional<SensorCalibration> = Optional::new("sensor", "For the IMU's position.");
+const SENSOR: Optional<SensorCalibration> =
+    Optional::new("sensor", "For the IMU's position, and whether the depth is calibrated.");
 const VERIFIED: Optional<Edges> = Optional::new(
     "verified",
     "A verifier's loops. Without one, the node itself compares keyframes that overlap.",
@@ -155,8 +156,9 @@ impl Node for BundleAdjuster {
         self.follow_poses(tick)?;
         self.take_edges(tick)?;
         tick.read(CALIBRATION)?.into_iter().for_each(|it| self.graph.calibrate(tick.index(), it));
-        let imu = &mut self.graph.imu;
-        imu.position = tick.read(SENSOR)?.and_then(|it| it.imu_position).or(imu.position);
+        let (sensor, imu) = (tick.read(SENSOR)?, &mut self.graph.imu);
+        self.graph.is_depth_calibrated |= sensor.is_some_and(|it| it.is_depth_calibrated);
+        imu.position = sensor.and_then(|it| it.imu_position).or(imu.position);
         tick.read(IMU)?.inspect(|it| Arc::make_mut(&mut imu.samples).extend(&it.samples));
         let mut foreign = tick.read(LOOPS)?;
         foreign.retain(|constraint| !self.graph.take_constraint(constraint));
@@ -256,7 +258,9 @@ impl BundleAdjuster {
         let segments = self.graph.store.history().segments();
         self.waiting.retain(|segment| segments.contains(segment));
         let segment = segments.into_iter().find(|segment| self.waiting.remove(segment))?;
-        let solve = self.graph.start_solve(segment, tick.index());
+        // Landmarks pull the surface from where it was measured, so a second pull would go twice as far.
+        let is_last = tick.is_closing() || !self.params.final_refinement;
+        let solve = self.graph.start_solve(segment, tick.index(), is_last);
         self.rest_until =
             tick.index().saturating_add((self.params.rest_per_keyframe * solve.vertices as f64) as u64);
         Some(solve)

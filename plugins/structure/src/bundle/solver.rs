@@ -24,6 +24,9 @@ pub struct Task {
     pub graph: SegmentGraph,
     pub camera: Option<Camera>,
     pub imu: Sensor,
+    pub is_depth_calibrated: bool,
+    /// Whether landmarks are to guide the surface.
+    pub is_guiding: bool,
     /// Of the scene, in rooms.
     pub scale: f64,
     /// By the tick of their keyframe.
@@ -85,7 +88,7 @@ impl Solver {
 
 impl Task {
     fn solve(self) -> Result<Solution> {
-        let Self { segment, mut graph, camera, imu, scale, mut sightings, shared, calibrations } = self;
+        let Self { segment, mut graph, camera, imu, scale, mut sightings, shared, calibrations, .. } = self;
         let outvoted = graph.solve()?;
         for (_, tick, found) in shared.into_iter().filter(|(edge, ..)| !outvoted.contains(edge)) {
             if let Some(seen) = sightings.get_mut(&tick) {
@@ -97,6 +100,7 @@ impl Task {
         let views = Vec::from_iter(graph.vertices().iter().map(view));
         let (mut bundle, tracks) =
             tracks::bundle(camera.unwrap_or(Camera::centred(1, 1, 1.0)), graph.graph.clone(), &views);
+        bundle.distortion_sigma.take_if(|_| self.is_depth_calibrated);
         let mut inertial = inertial(imu, &graph)?;
         let (mut tracked, offset) = (Vec::from_iter(graph.tracked_edges()), Offset::of(&tracks));
         if offset.is_some() {
@@ -108,7 +112,10 @@ impl Task {
         if let Some(inertial) = inertial.as_ref().filter(|_| !saved::is_saved(segment)) {
             level(&mut bundle, &inertial.up());
         }
-        let landmarks = guides(&bundle, graph.vertices(), &tracks, &calibrations, scale)?;
+        let landmarks = match self.is_guiding {
+            true => guides(&bundle, graph.vertices(), &tracks, &calibrations, scale)?,
+            false => Vec::new(),
+        };
         graph.graph.poses = bundle.graph.poses;
         Ok(Solution { graph, landmarks, outvoted, imu_offset_s: inertial.map(|it| it.offset_s()) })
     }

@@ -14,6 +14,8 @@ use window::{Estimates, Member};
 const KEYFRAME: Optional<Keyframe> =
     Optional::new("keyframe", "Keyframes, with their landmarks and their depth.");
 const SEED: Optional<Seed> = Optional::new("seed", "The pose that the same front end gives each frame.");
+const SENSOR: Optional<SensorCalibration> =
+    Optional::new("sensor", "What the source knows. Depth that it calls calibrated gets no distortion.");
 const CALIBRATION: Output<SensorCalibration> = Output::new(
     "calibration",
     "What to correct, whenever more is known. That front end must take it a tick later.",
@@ -48,6 +50,7 @@ pub struct Calibrator {
     readout_s: Pooled<1>,
     distortion: Pooled<5>,
     noises: Vec<f64>,
+    is_depth_calibrated: bool,
 }
 
 impl Node for Calibrator {
@@ -55,7 +58,7 @@ impl Node for Calibrator {
     const ABOUT: &str = "Finds the delay of colour after depth, a rolling shutter's readout, and the depth's distortion and noise.\n\n\
         Every few keyframes are adjusted on their own. A correction is made only as far as those windows agree on it. \
         A readout that the source states is left as it is.";
-    const PORTS: &[Port] = ports![KEYFRAME, SEED, CALIBRATION];
+    const PORTS: &[Port] = ports![KEYFRAME, SEED, SENSOR, CALIBRATION];
     type Params = NoParams;
 
     fn new(_: NoParams, _: &Host) -> Result<Self> {
@@ -63,6 +66,7 @@ impl Node for Calibrator {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
+        self.is_depth_calibrated |= tick.read(SENSOR)?.is_some_and(|it| it.is_depth_calibrated);
         if self.noises.len() < MOST_WINDOWS {
             self.learn(tick)?;
         }
@@ -119,11 +123,13 @@ impl Calibrator {
         if let Some(Estimates { delay_s, readout_s, distortion, noise }) = estimates {
             self.delay_s.add(delay_s);
             readout_s.into_iter().for_each(|estimate| self.readout_s.add(estimate));
-            self.distortion.add(distortion);
+            if !self.is_depth_calibrated {
+                self.distortion.add(distortion);
+                self.found.depth_distortion = self.distortion.value(DISTORTION_ERROR).into();
+            }
             self.noises.push(noise);
             (self.found.colour_delay_s, self.found.readout_s) =
                 (self.delay_s.value(DELAY_ERROR_S).x, self.readout_s.value(READOUT_ERROR_S).x);
-            self.found.depth_distortion = self.distortion.value(DISTORTION_ERROR).into();
             self.found.noise_at_1m = median(self.noises.iter().copied());
             debug!("{:.5?}", self.found);
         }

@@ -5,7 +5,7 @@ use smalti_sdk::geometry::pose_graph::isotropic_information;
 use smalti_sdk::geometry::{Point, Vector, se3};
 use smalti_sdk::messages::{
     Anchor, AppliedCorrections, Basis, CameraPose, Change, Constraint, Correction, Demand, Edge, EdgeKind,
-    Edges, Estimate, Gravity, Loop, Moves, Skeleton,
+    Edges, Estimate, Gravity, Loop, Moves, SensorCalibration, Skeleton,
 };
 
 use super::*;
@@ -165,6 +165,20 @@ fn a_second_loop_waits_its_turn_to_be_adjusted() {
     assert!(skeleton(close_loop(&mut node, 0, second)).landmarks.is_empty());
     let (waited, _) = await_answer(&mut node);
     assert!((30..300).contains(&waited) && node.report().counters["adjustments"] == 2.0, "{waited}");
+}
+
+#[test]
+fn landmarks_pull_the_surface_only_in_the_last_adjustment_and_never_that_of_calibrated_depth() {
+    for is_depth_calibrated in [false, true] {
+        let (mut node, mut sensor) = (adjuster(true), SensorCalibration::default());
+        sensor.is_depth_calibrated = is_depth_calibrated;
+        node.feed("sensor", &sensor).unwrap();
+        let mut node = walked(node, PLAIN);
+        close_true_loop(&mut node).unwrap();
+        let Skeleton { moves, landmarks, .. } = skeleton(await_answer(&mut node).1);
+        assert!(landmarks.is_empty() && worst_error_m(&moves) < 0.02);
+        assert_eq!(skeleton(answer(node.closing_tick().unwrap())).landmarks.is_empty(), is_depth_calibrated);
+    }
 }
 
 #[test]

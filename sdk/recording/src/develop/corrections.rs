@@ -36,6 +36,7 @@ pub(super) fn find(
     corrections.colour_delay_s = colour_delay_s;
     corrections.depth_distortion = depth_distortion;
     corrections.noise_at_1m = depth_noise_at_1m;
+    corrections.is_depth_calibrated = footage.own.is_phone;
     if colour_delay_s != 0.0 {
         facts.push((
             "colour delay",

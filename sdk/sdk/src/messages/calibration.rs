@@ -29,6 +29,10 @@ pub struct SensorCalibration {
     /// The lens that was estimated in place of the frames' pinhole. It may be for those frames once binned.
     #[serde(default)]
     pub lens: Option<Lens>,
+    /// Whether the depth is to be taken as it is. A phone computes its depth in its calibrated colour camera, and the
+    /// errors that remain follow the scene, so a distortion that is fitted to them only bends the map.
+    #[serde(default)]
+    pub is_depth_calibrated: bool,
 }
 
 impl SensorCalibration {
