@@ -10,23 +10,29 @@ use smalti_sdk::{Context, Result};
 const FIRST_FRAMES: u32 = 20;
 /// A frame is new if its points have moved across this share of the image's width since the last fused one.
 const NEW_SHARE: f64 = 0.08;
-/// A frame is new after this long for each that may be skipped. A slow camera has none to spare, and leaves time to fuse all.
-const SKIPPED_S: f64 = 0.07;
 /// That is judged by one in this many of the coarsest pixels.
 const STRIDE: usize = 7;
+/// A frame is new after this long for each that may be skipped. A slow camera has none to spare, and leaves time to fuse all.
+const SKIPPED_S: f64 = 0.07;
+/// The period moves by this share of the way to each interval, as a phone's come in bursts. A pause counts as this long.
+const FOLLOWING: f64 = 0.1;
+const LONGEST_PERIOD_S: f64 = 0.5;
 
 pub struct Pace {
     max_skipped: u32,
     skipped: u32,
-    /// The last fused frame with its time, unless one was lost since.
-    last: Option<(Basis, Pose, f64)>,
+    /// The last fused frame, unless one was lost since.
+    last: Option<(Basis, Pose)>,
     /// The frames fused since the segment was entered or the camera was lost, after which it may be anywhere.
     fused: u32,
+    /// The time of the last tracked frame, and the usual seconds between two.
+    time: Option<f64>,
+    period_s: f64,
 }
 
 impl Pace {
     pub fn new(max_skipped: u32) -> Self {
-        Self { max_skipped, skipped: 0, last: None, fused: 0 }
+        Self { max_skipped, skipped: 0, last: None, fused: 0, time: None, period_s: 0.0 }
     }
 
     /// Notes a frame that has no pose.
@@ -37,21 +43,23 @@ impl Pace {
     /// Notes a tracked frame, and says whether to fuse it.
     pub fn takes(&mut self, gpu: &Gpu, frame: &View, estimate: &Estimate) -> Result<bool> {
         let &Estimate { basis, world_from_camera, .. } = estimate;
+        let interval_s =
+            self.time.replace(frame.stamp.time).map_or(0.0, |time| frame.stamp.seconds_since(time));
+        self.period_s += FOLLOWING * (interval_s.clamp(0.0, LONGEST_PERIOD_S) - self.period_s);
         let is_new = match self.last {
-            Some((last, world_from_last, time)) if last == basis && self.fused >= FIRST_FRAMES => {
+            Some((last, world_from_last)) if last == basis && self.fused >= FIRST_FRAMES => {
                 self.skipped >= self.max_skipped
-                    || frame.stamp.seconds_since(time) > f64::from(self.max_skipped) * SKIPPED_S
+                    || f64::from(self.skipped + 1) * self.period_s > f64::from(self.max_skipped) * SKIPPED_S
                     || moved_share(gpu, frame, &world_from_last.inv_mul(&world_from_camera))? >= NEW_SHARE
             }
-            Some((last, ..)) if last.segment == basis.segment => true,
+            Some((last, _)) if last.segment == basis.segment => true,
             _ => {
                 self.fused = 0;
                 true
             }
         };
         if is_new {
-            (self.last, self.skipped, self.fused) =
-                (Some((basis, world_from_camera, frame.stamp.time)), 0, self.fused + 1);
+            (self.last, self.skipped, self.fused) = (Some((basis, world_from_camera)), 0, self.fused + 1);
         } else {
             self.skipped += 1;
         }

@@ -76,11 +76,12 @@ fn after_the_first_frames_only_a_new_view_a_correction_or_every_third_frame_is_f
     assert_eq!([40, 41, 41, 41, 50, 60, 60].map(|place| fuses(&mut scan, place)), [0, 0, 1, 0, 1, 1, 0]);
     scan.correct(Basis::default(), Change::Deform { moves: Moves::default(), warp: None }, Vec::new());
     assert_eq!([60, 60].map(|place| fuses(&mut scan, place)), [1, 0]);
-    // At 6 Hz, every frame is.
-    for _ in 0..3 {
-        scan.ticks += 4;
-        assert_eq!(fuses(&mut scan, 60), 1);
-    }
+    // At 5 Hz every frame is, even if they come in pairs.
+    let slow = [1, 11].repeat(12).into_iter().map(|ticks| {
+        scan.ticks += ticks - 1;
+        fuses(&mut scan, 60)
+    });
+    assert_eq!(Vec::from_iter(slow)[18..], [1; 6]);
 }
 
 #[test]

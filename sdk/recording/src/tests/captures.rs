@@ -227,7 +227,13 @@ fn stray_scanner_has_its_hidden_first_frame_and_an_imu_in_either_unit() {
         "-c:v",
         "png",
     ]);
-    assert!(ffmpeg.args(["-output_ts_offset", "-0.0167", "scan/rgb.mp4"]).status().unwrap().success());
+    assert!(
+        ffmpeg
+            .args(["-vsync", "passthrough", "-output_ts_offset", "-0.0167", "scan/rgb.mp4"])
+            .status()
+            .unwrap()
+            .success()
+    );
     scratch.zip("scan", "71de12f9/", "scan.zip");
     ["scan", "scan.zip"].into_iter().for_each(|name| assert_phone(&scratch, name, [5.0, 5.1, 5.2]));
 

@@ -76,9 +76,13 @@ fn video_keeps_its_pixels_and_its_uneven_times_whatever_its_name() {
 #[test]
 fn files_of_other_kinds_are_named() {
     let scratch = Scratch::new();
-    for (name, naming) in
-        [("a.zip", "unpack"), ("a.svo2", "ZED"), ("a.bag", "a.bag"), ("a.doc", "not a recording")]
-    {
+    for (name, naming) in [
+        ("a.tar", "unpack"),
+        ("a.zip", "damaged"),
+        ("a.svo2", "ZED"),
+        ("a.bag", "a.bag"),
+        ("a.doc", "not a recording"),
+    ] {
         scratch.write(name, "words");
         scratch.assert_fails(name, json!({}), &[naming]);
     }
