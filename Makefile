@@ -11,6 +11,8 @@ API ?=
 # For `make fuzz`: the seconds for each target, and the targets if not all.
 FUZZ_SECONDS ?= 300
 TARGETS ?=
+# For `make colmap-check`: more executables of COLMAP, with colons between them.
+COLMAPS ?=
 
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 BIN = $(TARGET)/release
@@ -23,6 +25,7 @@ PAGE_TOOLS = $(PAGE)/node_modules/.package-lock.json
 # Python environments: other people's readers of our files and clients of our protocols, the benchmark's peers,
 # and the linters of these scripts.
 INTEROP = $(BIN)/python-interop
+ROS = $(BIN)/python-ros
 READERS = $(BIN)/python-readers
 PEERS = $(BIN)/python-peers
 PYTHON_LINTERS = $(BIN)/python-linters
@@ -30,6 +33,9 @@ PYTHON_LINTERS = $(BIN)/python-linters
 BUILDER = $(BIN)/python-builder
 PACKAGE = $(BIN)/python-package
 MODELS = $(BIN)/conda-models
+NEW_COLMAP = $(BIN)/conda-colmap
+# Runs tests against programs that are too large for CI.
+REAL = SMALTI="$(abspath $(BIN))/smalti" PYTHONPATH=tests/interop:tests/interop/real
 WHEEL = "$(TARGET)"/dist/smalti-*.whl
 INSTALL_WHEEL = -m pip install --quiet --no-deps --force-reinstall $(WHEEL)
 PYTEST = -B -m pytest --quiet -p no:cacheprovider
@@ -37,7 +43,7 @@ PYTEST = -B -m pytest --quiet -p no:cacheprovider
 # The crates that are published.
 SDK = $(addprefix --package smalti-,$(notdir $(wildcard sdk/*)))
 
-.PHONY: demo build dist wheel test python-test api third-party interop release-check accuracy bench readers fuzz lint node-docs
+.PHONY: demo build dist wheel test python-test api third-party interop ros-check colmap-check release-check accuracy bench readers fuzz lint node-docs
 .NOTPARALLEL:
 
 demo: need-vulkan build
@@ -75,6 +81,13 @@ third-party: need-vulkan need-validation need-python need-linters build
 
 interop: need-vulkan need-openssl $(INTEROP) build
 	SMALTI="$$(cd "$(BIN)" && pwd)/smalti" "$(INTEROP)/bin/python" -B -m unittest discover --start-directory tests/interop
+
+ros-check: need-vulkan need-bridge $(ROS) build
+	cargo build --release --manifest-path tests/interop/real/bridge/Cargo.toml --target-dir "$(TARGET)/bridge"
+	$(REAL) BRIDGE="$(TARGET)/bridge/release/bridge" "$(ROS)/bin/python" -B -m unittest test_bridge test_pyzeros
+
+colmap-check: need-vulkan need-colmap $(INTEROP) $(NEW_COLMAP) build
+	$(REAL) COLMAPS="$$(command -v colmap):$(NEW_COLMAP)/bin/colmap:$(COLMAPS)" "$(INTEROP)/bin/python" -B -m unittest test_colmap
 
 release-check: need-vulkan build
 	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps $(SDK)
@@ -114,6 +127,11 @@ $(BIN)/python-%: tests/python/%.txt | need-python
 $(MODELS): tests/python/models.conda.txt | need-micromamba
 	rm -rf "$@"
 	micromamba create --quiet --yes --prefix "$(abspath $@)" --channel conda-forge --file $< || { rm -rf "$@"; exit 1; }
+
+# A build for CUDA runs on the CPU too.
+$(NEW_COLMAP): | need-micromamba
+	CONDA_OVERRIDE_CUDA=12.9 micromamba create --quiet --yes --prefix "$(abspath $@)" --channel conda-forge colmap=3.13 \
+		|| { rm -rf "$@"; exit 1; }
 
 $(PAGE_TOOLS): $(PAGE)/package-lock.json | need-node
 	npm --prefix $(PAGE) ci

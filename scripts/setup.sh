@@ -2,7 +2,7 @@
 # Installs those of its arguments that are missing, on Debian and Ubuntu; elsewhere it names them.
 #
 #   sh scripts/setup.sh [rust] [linters] [make] [vulkan] [validation] [colmap] [ffmpeg]
-#       [node] [chromium] [python] [open3d] [openssl] [realsense] [micromamba]
+#       [node] [chromium] [python] [open3d] [openssl] [realsense] [micromamba] [bridge]
 set -eu
 # Debian keeps ldconfig out of a user's path.
 PATH=$PATH:/usr/sbin:/sbin
@@ -65,6 +65,10 @@ for need; do
         done
         ;;
     realsense) ldconfig -p 2>/dev/null | grep -q 'libusb-1\.0\.so' || lacks libusb libusb-1.0-0 ;;
+    bridge)
+        has cmake || lacks CMake cmake
+        ldconfig -p 2>/dev/null | grep -q 'libclang-[0-9]' || lacks libclang libclang-dev
+        ;;
     micromamba)
         has micromamba || fail "micromamba is missing. Install it as https://mamba.readthedocs.io says, and try again."
         ;;

@@ -19,10 +19,11 @@ def free_port():
         return server.getsockname()[1]
 
 
-def session(mode, endpoint):
+def session(mode, endpoint, connect=()):
     config = {
         "mode": mode,
         "listen": {"endpoints": [endpoint]},
+        "connect": {"endpoints": list(connect)},
         "scouting": {"multicast": {"enabled": False}},
         "timestamping": {"enabled": True},
     }

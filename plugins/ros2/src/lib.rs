@@ -1,8 +1,13 @@
-//! Live ROS 2 topics in and out, as `zenoh-bridge-ros2dds` carries them: CDR, under the topic's name.
+//! Live ROS 2 topics in and out, as CDR over Zenoh: through `zenoh-bridge-ros2dds`, or straight to `rmw_zenoh`.
 
 mod bridge;
+mod connection;
+mod diagnosis;
 mod listener;
+mod message_type;
+mod middleware;
 mod output;
+mod rmw_zenoh;
 mod source;
 mod topics;
 

@@ -6,22 +6,22 @@ use std::thread::{self, JoinHandle};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use smalti_ros::Time;
 use smalti_ros::msg::{self, Header, MapMetaData, Path, PointCloud2, PoseStamped, TfMessage};
-use smalti_ros::{Message as _, Time, Wire};
 use smalti_scan::{APPLIED, HEIGHTS, MAP, OCCUPANCY, OccupancyGrid, POSE, Scan};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::CameraPose;
 use smalti_sdk::prelude::*;
 use smalti_zenoh::{Settings, Urgency};
 
-use crate::bridge::Bridge;
+use crate::connection::{Advertised, Connection};
+use crate::middleware::{Durability, Middleware, Naming};
 
 /// Publishes the camera's pose, its path and the map.
 pub struct Publisher {
     params: Params,
-    bridge: Arc<Bridge>,
-    /// Of the pose, the path, the map, the grid and the transforms.
-    keys: [String; 5],
+    topics: Arc<Topics>,
+    connection: Arc<Connection>,
     scan: Scan,
     /// A grid that has not been sent yet. It goes with the next map.
     grid: Option<OccupancyGrid>,
@@ -34,13 +34,26 @@ pub struct Publisher {
     sending: Option<JoinHandle<Result<()>>>,
 }
 
+/// Those that are sent seldom are transient-local, so that RViz or Nav2 has the last at once when it starts.
+struct Topics {
+    pose: Advertised<PoseStamped>,
+    transforms: Option<Advertised<TfMessage>>,
+    path: Advertised<Path>,
+    map: Advertised<PointCloud2>,
+    grid: Option<Advertised<msg::OccupancyGrid>>,
+}
+
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// How to reach the bridge. Without it, as this process's `source.ros2` does.
+    /// How to reach the bridge or rmw_zenoh's router. Without it, as this process's `source.ros2` does.
     network: Settings,
+    /// What the ROS nodes there use, if `network` is set. Without it, `bridge`.
+    middleware: Option<Middleware>,
     /// The bridge's own `namespace`, if `network` is set and the bridge has one.
     namespace: String,
+    /// For rmw_zenoh, if `network` is set: the nodes' domain. Without it, `ROS_DOMAIN_ID`, or else 0.
+    domain_id: Option<u32>,
     /// The topic for each tracked frame's `geometry_msgs/PoseStamped`.
     pose_topic: String,
     /// The topic for the corrected trajectory, a `nav_msgs/Path` that goes with each map.
@@ -65,7 +78,9 @@ impl Default for Params {
     fn default() -> Self {
         Self {
             network: Settings::default(),
+            middleware: None,
             namespace: String::new(),
+            domain_id: None,
             pose_topic: "/smalti/pose".into(),
             path_topic: "/smalti/path".into(),
             map_topic: "/smalti/map".into(),
@@ -80,26 +95,18 @@ impl Default for Params {
 
 impl Node for Publisher {
     const TYPE: &str = "output.ros2";
-    const ABOUT: &str = "Publishes the pose, the path and the map as ROS 2 topics, through zenoh-bridge-ros2dds.\n\n\
+    const ABOUT: &str = "Publishes the pose, the path and the map as ROS 2 topics, through zenoh-bridge-ros2dds or to rmw_zenoh.\n\n\
         No pose is published while tracking is lost, or in a piece of the scan that has not joined the main one.";
     const PORTS: &[Port] = ports![POSE, APPLIED, MAP, HEIGHTS, OCCUPANCY];
     type Params = Params;
 
-    fn new(params: Params, _: &Host) -> Result<Self> {
-        let bridge = match params.network == Settings::default() {
-            true => Bridge::existing()
-                .context("it needs the bridge's endpoint; set `network.connect` to tcp/HOST:7447")?,
-            false => Bridge::open(params.network.clone(), &params.namespace)?,
-        };
-        let [pose, path, map, grid, tf] =
-            [&*params.pose_topic, &params.path_topic, &params.map_topic, &params.grid_topic, "/tf"]
-                .map(|topic| bridge.key(topic));
-        let (keys, scan) = ([pose?, path?, map?, grid?, tf?], Scan::default());
+    fn new(params: Params, host: &Host) -> Result<Self> {
+        let connection = params.connection()?;
         Ok(Self {
+            topics: Arc::new(Topics::advertise(&connection, &params, host.is_wired(OCCUPANCY))?),
             params,
-            bridge,
-            keys,
-            scan,
+            connection,
+            scan: Scan::default(),
             grid: None,
             segments: None,
             now: 0.0,
@@ -136,7 +143,49 @@ impl Node for Publisher {
 
     fn finish(&mut self, host: &Host) -> Result<()> {
         self.publish_map(host)?;
-        self.wait()
+        self.wait()?;
+        if !self.connection.session.is_linked() {
+            warn!(
+                "the last map reached nobody, as there is no link after {}; check that {} runs there",
+                self.connection.settings.describe(),
+                self.connection.naming.program()
+            );
+        }
+        Ok(())
+    }
+}
+
+impl Params {
+    fn connection(&self) -> Result<Arc<Connection>> {
+        if self.network != Settings::default() {
+            let naming = Naming::new(self.middleware.unwrap_or_default(), &self.namespace, self.domain_id)?;
+            return Connection::open(self.network.clone(), naming);
+        }
+        let shared = Connection::existing().context(
+            "it needs the endpoint of the bridge or of rmw_zenoh's router; set `network.connect` to tcp/HOST:7447",
+        )?;
+        ensure!(
+            self.middleware.is_none_or(|it| it == shared.naming.middleware())
+                && self.domain_id.is_none_or(|it| Some(it) == shared.naming.domain_id()),
+            "its `middleware` or `domain_id` is not that of source.ros2, whose connection it shares; set them there, or \
+             give it a `network.connect` of its own"
+        );
+        Ok(shared)
+    }
+}
+
+impl Topics {
+    fn advertise(connection: &Connection, params: &Params, has_grid: bool) -> Result<Self> {
+        let (volatile, latched) = (Durability::Volatile, Durability::TransientLocal);
+        let transforms = || connection.advertise("/tf", volatile, Urgency::Perishable);
+        let grid = || connection.advertise(&params.grid_topic, latched, Urgency::Bulk);
+        Ok(Self {
+            pose: connection.advertise(&params.pose_topic, volatile, Urgency::Perishable)?,
+            transforms: params.camera_frame.is_some().then(transforms).transpose()?,
+            path: connection.advertise(&params.path_topic, latched, Urgency::Bulk)?,
+            map: connection.advertise(&params.map_topic, latched, Urgency::Bulk)?,
+            grid: has_grid.then(grid).transpose()?,
+        })
     }
 }
 
@@ -146,15 +195,13 @@ impl Publisher {
     }
 
     fn publish_pose(&self, world_from_camera: Pose) -> Result<()> {
-        let ([pose_key, .., tf_key], session) = (&self.keys, &self.bridge.session);
         let pose = PoseStamped { header: self.header(self.now), pose: world_from_camera.into() };
-        session.send(pose_key, pose.encode(Wire::Cdr), Urgency::Perishable)?;
-        let Some(child) = &self.params.camera_frame else { return Ok(()) };
-        session.send(
-            tf_key,
-            TfMessage::single(pose.header, child, world_from_camera).encode(Wire::Cdr),
-            Urgency::Perishable,
-        )
+        self.topics.pose.publish(&pose)?;
+        let Some((topic, child)) = self.topics.transforms.as_ref().zip(self.params.camera_frame.as_ref())
+        else {
+            return Ok(());
+        };
+        topic.publish(&TfMessage::single(pose.header, child, world_from_camera))
     }
 
     fn grid_message(&self, grid: &OccupancyGrid) -> msg::OccupancyGrid {
@@ -171,18 +218,13 @@ impl Publisher {
         let poses =
             poses.map(|it| PoseStamped { header: self.header(it.time), pose: it.world_from_camera.into() });
         let path = Path { header: self.header(self.now), poses: poses.collect() };
-        let (bridge, [_, path_key, map_key, grid_key, _]) = (self.bridge.clone(), self.keys.clone());
-        let grid = self.grid.take().map(|grid| self.grid_message(&grid));
+        let (topics, grid) = (self.topics.clone(), self.grid.take().map(|grid| self.grid_message(&grid)));
         let send = move || {
-            if let Some(grid) = grid {
-                bridge.session.send(&grid_key, grid.encode(Wire::Cdr), Urgency::Bulk)?;
+            if let Some((topic, grid)) = topics.grid.as_ref().zip(grid) {
+                topic.publish(&grid)?;
             }
-            bridge.session.send(&path_key, path.encode(Wire::Cdr), Urgency::Bulk)?;
-            bridge.session.send(
-                &map_key,
-                PointCloud2::coloured(path.header, &points).encode(Wire::Cdr),
-                Urgency::Bulk,
-            )
+            topics.path.publish(&path)?;
+            topics.map.publish(&PointCloud2::coloured(path.header, &points))
         };
         self.sending = Some(thread::Builder::new().spawn(send).context("cannot start a thread")?);
         self.last_map = Some(self.now);

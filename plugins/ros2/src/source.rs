@@ -9,14 +9,15 @@ use smalti_recording::{Live, Options, Recording, ports};
 use smalti_sdk::prelude::*;
 use smalti_zenoh::{Endpoints, Settings};
 
-use crate::bridge::Bridge;
+use crate::connection::Connection;
 use crate::listener::Listener;
+use crate::middleware::{Middleware, Naming};
 use crate::topics;
 
 /// Reads a camera's topics as they are published.
 pub struct Subscriber {
     params: Params,
-    bridge: Arc<Bridge>,
+    connection: Arc<Connection>,
     /// From the first tick on.
     recording: Option<Recording>,
     /// The topic whose silence ended the input.
@@ -27,12 +28,16 @@ pub struct Subscriber {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// The bridge's endpoint, such as `tcp/robot.local:7447`. It is short for `network.connect`.
+    /// The endpoint of the bridge or of rmw_zenoh's router, such as `tcp/robot.local:7447`. It is short for `network.connect`.
     input: Option<String>,
-    /// How to reach the bridge.
+    /// How to reach the bridge or the router.
     network: Settings,
+    /// What the ROS nodes there use.
+    middleware: Middleware,
     /// The bridge's own `namespace`, if it has one.
     namespace: String,
+    /// For rmw_zenoh: the nodes' domain. Without it, `ROS_DOMAIN_ID`, or else 0.
+    domain_id: Option<u32>,
     /// How many frames may wait for the graph. Beyond that some are dropped, and counted.
     #[schemars(range(min = 1, max = 1000))]
     backlog: usize,
@@ -50,11 +55,13 @@ pub struct Params {
 
 impl Default for Params {
     fn default() -> Self {
-        let (input, network, namespace, options) = Default::default();
+        let (input, network, middleware, namespace, domain_id, options) = Default::default();
         Self {
             input,
             network,
+            middleware,
             namespace,
+            domain_id,
             backlog: 4,
             wait_s: 60.0,
             timeout_s: 5.0,
@@ -66,7 +73,7 @@ impl Default for Params {
 
 impl Node for Subscriber {
     const TYPE: &str = "source.ros2";
-    const ABOUT: &str = "Reads live ROS 2 topics through zenoh-bridge-ros2dds.\n\n\
+    const ABOUT: &str = "Reads live ROS 2 topics, through zenoh-bridge-ros2dds or from rmw_zenoh.\n\n\
         Name the image topics, and any IMU's. Each image's `camera_info` and /tf_static are read with them, and all \
         is then treated as in a bag. Frames that the graph has no time for are dropped here, and nowhere else.";
     const PORTS: &[Port] = ports::ALL;
@@ -79,13 +86,13 @@ impl Node for Subscriber {
         }
         ensure!(
             settings != Settings::default(),
-            "it needs the bridge's endpoint; give tcp/HOST:7447 as INPUT"
+            "it needs the endpoint of the bridge or of rmw_zenoh's router; give tcp/HOST:7447 as INPUT"
         );
-        let wanted = topics::wanted(&params.options)?;
-        let bridge = Bridge::open(settings, &params.namespace)?;
-        wanted.iter().try_for_each(|it| bridge.key(&it.topic.name).map(drop))?;
+        topics::wanted(&params.options)?;
+        let naming = Naming::new(params.middleware, &params.namespace, params.domain_id)?;
+        let connection = Connection::open(settings, naming)?;
         params.options.frames.inspect(|frames| host.set_expected_ticks(frames.get() as u64));
-        Ok(Self { params, bridge, recording: None, silent: Arc::default(), dropped: Arc::default() })
+        Ok(Self { params, connection, recording: None, silent: Arc::default(), dropped: Arc::default() })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -107,9 +114,10 @@ impl Node for Subscriber {
         let has_enough = self.params.options.frames.is_some_and(|frames| tick.index() >= frames.get() as u64);
         match self.silent.get() {
             Some(topic) if !self.params.end_on_silence && !has_enough => bail!(
-                "no new image has come on {topic} for {} s; check the camera, the bridge, the link, and that the \
+                "no new image has come on {topic} for {} s; check the camera, {}, the link, and that the \
                  images' clock has not jumped, or set `end_on_silence` if that is how it should end",
-                self.params.timeout_s
+                self.params.timeout_s,
+                self.connection.naming.program()
             ),
             _ => Ok(()),
         }
@@ -126,16 +134,16 @@ impl Node for Subscriber {
 impl Subscriber {
     /// This waits for the first tick, so that no frames pile up while the other nodes are built.
     fn start(&self, host: &Host) -> Result<Option<Recording>> {
-        let Self { params, bridge, .. } = self;
-        let listener = Listener::subscribe(bridge, topics::wanted(&params.options)?, host)?;
-        info!("waiting for the topics, {}", bridge.settings.describe());
+        let Self { params, connection, .. } = self;
+        let listener = Listener::subscribe(connection, topics::wanted(&params.options)?, host)?;
+        info!("waiting for the topics, {}", connection.settings.describe());
         let (counter, count) = (host.clone(), self.dropped.clone());
         host.count("dropped", 0.0);
         let dropped = Box::new(move || {
             counter.count("dropped", 1.0);
             counter.set_status(&format!("{} dropped", count.fetch_add(1, SeqCst) + 1));
         });
-        let Some(opening) = listener.opening(bridge, params.wait_s, params.backlog, &dropped)? else {
+        let Some(opening) = listener.opening(params.wait_s, params.backlog, &dropped)? else {
             return Ok(None);
         };
         let rest = Box::new(listener.follow(params.timeout_s, self.silent.clone()));

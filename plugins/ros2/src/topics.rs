@@ -6,11 +6,14 @@ use smalti_ros::msg::{CameraInfo, CompressedImage, Image, Imu, Odometry, PoseSta
 use smalti_ros::{Message, Topic};
 use smalti_sdk::prelude::*;
 
+use crate::message_type::MessageType;
+use crate::middleware::{Durability, Endpoint};
+
 pub(crate) const STATIC_TRANSFORMS: &str = "/tf_static";
 const COMPRESSED: [&str; 2] = ["/compressed", "/compressedDepth"];
 
 pub(crate) struct Wanted {
-    pub topic: Topic,
+    pub endpoint: Endpoint,
     /// Whether it gives the frames their time.
     pub is_lead: bool,
     /// Whether the run waits for it.
@@ -19,7 +22,11 @@ pub(crate) struct Wanted {
 
 impl Wanted {
     pub fn is_image(&self) -> bool {
-        self.topic.is::<Image>() || self.topic.is::<CompressedImage>()
+        [Image::KIND, CompressedImage::KIND].contains(&self.endpoint.message_type.kind)
+    }
+
+    pub fn topic(&self) -> Topic {
+        Topic { name: self.endpoint.topic.clone(), kind: self.endpoint.message_type.kind.into(), count: 0 }
     }
 }
 
@@ -40,33 +47,41 @@ pub(crate) fn wanted(options: &Options) -> Result<Vec<Wanted>> {
         Sensor::Mono => vec![Some(given(&options.colour_topic, "colour_topic")?)],
     };
     let mut all = Vec::new();
-    let mut add = |name: &str, kind: &str, is_needed| {
-        let topic = Topic { name: format!("/{}", name.trim_start_matches('/')), kind: kind.into(), count: 0 };
-        all.push(Wanted { topic, is_lead: all.is_empty(), is_needed });
+    let mut add = |name: &str, message_type, is_needed| {
+        let is_latched = name == STATIC_TRANSFORMS;
+        let durability = if is_latched { Durability::TransientLocal } else { Durability::Volatile };
+        let endpoint = Endpoint::new(name, message_type, durability);
+        endpoint.map(|endpoint| all.push(Wanted { endpoint, is_lead: all.is_empty(), is_needed }))
     };
     for name in images.into_iter().flatten() {
         let raw = COMPRESSED.iter().find_map(|end| name.strip_suffix(end));
-        add(name, if raw.is_some() { CompressedImage::KIND } else { Image::KIND }, true);
+        add(
+            name,
+            if raw.is_some() { MessageType::of::<CompressedImage>() } else { MessageType::of::<Image>() },
+            true,
+        )?;
         let (place, _) = raw.unwrap_or(name).rsplit_once('/').unwrap_or_default();
-        add(&format!("{place}/camera_info"), CameraInfo::KIND, false);
+        add(&format!("{place}/camera_info"), MessageType::of::<CameraInfo>(), false)?;
     }
     // These two may name a file instead.
     let is_topic =
         |name: &&str| name.starts_with('/') && !name.contains('.') && !std::path::Path::new(name).exists();
     let (camera, poses) = (options.camera.as_deref(), options.poses.as_ref().and_then(|name| name.to_str()));
-    for (name, kind) in [
-        (camera.filter(is_topic), CameraInfo::KIND),
-        (poses.filter(is_topic), PoseStamped::KIND),
-        (options.imu_topic.as_deref(), Imu::KIND),
-        (options.odometry_topic.as_deref(), Odometry::KIND),
+    for (name, message_type) in [
+        (camera.filter(is_topic), MessageType::of::<CameraInfo>()),
+        (poses.filter(is_topic), MessageType::of::<PoseStamped>()),
+        (options.imu_topic.as_deref(), MessageType::of::<Imu>()),
+        (options.odometry_topic.as_deref(), MessageType::of::<Odometry>()),
     ] {
-        name.inspect(|name| add(name, kind, true));
+        if let Some(name) = name {
+            add(name, message_type, true)?;
+        }
     }
-    add(STATIC_TRANSFORMS, TfMessage::KIND, false);
-    all.sort_by(|a, b| (&a.topic.name, b.is_needed).cmp(&(&b.topic.name, a.is_needed)));
-    all.dedup_by(|later, first| later.topic == first.topic);
-    if let Some([twice, _]) = all.windows(2).find(|pair| pair[0].topic.name == pair[1].topic.name) {
-        bail!("the topic {} is named for two things; correct one", twice.topic.name);
+    add(STATIC_TRANSFORMS, MessageType::of::<TfMessage>(), false)?;
+    all.sort_by(|a, b| (&a.endpoint.topic, b.is_needed).cmp(&(&b.endpoint.topic, a.is_needed)));
+    all.dedup_by(|later, first| later.topic() == first.topic());
+    if let Some([twice, _]) = all.windows(2).find(|pair| pair[0].endpoint.topic == pair[1].endpoint.topic) {
+        bail!("the topic {} is named for two things; correct one", twice.endpoint.topic);
     }
     Ok(all)
 }

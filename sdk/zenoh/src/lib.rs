@@ -2,9 +2,11 @@
 //!
 //! It is the only crate that names `zenoh`. Hosts of one graph and the ROS 2 nodes both go through it.
 
+mod publisher;
 mod session;
 mod settings;
 
+pub use publisher::Publisher;
 pub use session::{Session, Urgency};
 pub use settings::{Endpoints, Extra, Settings};
 

@@ -30,6 +30,10 @@ pub struct Settings {
     /// For how long a link may be silent or blocked before Zenoh closes it, if not its usual few seconds.
     #[serde(skip)]
     pub patience: Option<Duration>,
+    /// Whether it is a router's client and no peer, unless `zenoh` gives a mode. A client hears the router's other peers,
+    /// and does not start without the router.
+    #[serde(skip)]
+    pub is_client: bool,
 }
 
 /// One endpoint, or several.
@@ -104,7 +108,7 @@ impl Settings {
     /// Left to itself, Zenoh would listen on every interface, and connect to whomever it hears of.
     fn merged(&self) -> Result<Value> {
         let mut config = json!({
-            "mode": "peer",
+            "mode": if self.is_client { "client" } else { "peer" },
             "connect": {
                 "timeout_ms": { "router": -1, "peer": -1, "client": 10_000 },
                 "retry": { "period_init_ms": 100, "period_max_ms": 1000, "period_increase_factor": 1.5 },

@@ -1,5 +1,6 @@
 //! Priors from running COLMAP on keyframes.
 
+mod options;
 mod program;
 mod project;
 mod selection;

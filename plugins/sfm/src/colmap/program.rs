@@ -12,19 +12,23 @@ use std::{env, thread};
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
 use smalti_sdk::anyhow;
+use smalti_sdk::geometry::Camera;
 use smalti_sdk::prelude::*;
+
+use super::options::{Help, Job, Step};
 
 const HOW_TO_INSTALL: &str = "install it with `sudo apt install colmap` or from https://colmap.github.io, \
     or name its executable with the `program` parameter; sfm.model and sfm.poses give priors without it";
+const TESTED_VERSIONS: &str = "3.8, 3.13 or 4.2";
 /// How often the child, and Ctrl-C, are looked at.
 const LOOK_INTERVAL: Duration = Duration::from_millis(10);
 
-/// An executable that has been seen to start.
+/// An executable that has been seen to start, and to know the options that it will need.
 pub struct Program {
     path: PathBuf,
     threads: usize,
-    /// Whether the options common to all kinds of feature are `Feature...`, as in newer releases, or `Sift...`.
-    has_feature_options: bool,
+    /// That of each step, in their order.
+    helps: Vec<Help>,
     host: Host,
 }
 
@@ -35,40 +39,56 @@ impl Program {
         let mut program = Self {
             path: locate(name).ok_or_else(|| unusable("it was not found".into()))?,
             threads: threads.or(thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get),
-            has_feature_options: false,
+            helps: Vec::new(),
             host: host.clone(),
         };
-        let help = program.command("feature_extractor").arg("-h").output();
-        let help = help.map_err(|error| unusable(error.to_string()))?;
-        let text = String::from_utf8_lossy(&[help.stdout, help.stderr].concat()).into_owned();
-        if !help.status.success() {
-            return Err(unusable(format!("{} ({})", text.lines().last().unwrap_or_default(), help.status)));
+        for step in Step::ALL {
+            let text = program.help_text(step).map_err(unusable)?;
+            let (help, version) = (Help::parse(&text), version(&text).unwrap_or("of an unknown version"));
+            if let Some(option) = step.lacking_option(&help) {
+                bail!(
+                    "`{}` is COLMAP {version}, and its {} has no option --{option}; name another release, such as \
+                     {TESTED_VERSIONS}, with the `program` parameter, or run COLMAP yourself and use sfm.model",
+                    name.display(),
+                    step.command()
+                );
+            }
+            if program.helps.is_empty() {
+                info!("COLMAP {version}, at {}", program.path.display());
+            }
+            program.helps.push(help);
         }
-        program.has_feature_options = text.contains("FeatureExtraction.use_gpu");
         Ok(program)
     }
 
-    pub fn threads(&self) -> usize {
-        self.threads
+    /// Old releases print it as their output, and new ones as their log.
+    fn help_text(&self, step: Step) -> Result<String, String> {
+        let help = self.command(step).arg("-h").output().map_err(|error| error.to_string())?;
+        let text = String::from_utf8_lossy(&[help.stdout, help.stderr].join(&b'\n')).into_owned();
+        match help.status.success() {
+            true => Ok(text),
+            false => Err(format!("{} ({})", text.trim_end().lines().last().unwrap_or_default(), help.status)),
+        }
     }
 
-    /// The options that keep `Extraction` or `Matching` on the CPU, and within its threads.
-    pub fn on_cpu(&self, work: &str) -> String {
-        let group = if self.has_feature_options { "Feature" } else { "Sift" };
-        format!("--{group}{work}.use_gpu 0 --{group}{work}.num_threads {}", self.threads)
-    }
-
-    /// Runs one of COLMAP's commands in `folder`, and adds its output to `log`. Blank space separates the
-    /// `options`, so they must name files by fixed, relative paths.
-    pub fn run(&self, name: &str, options: &str, folder: &Path, mut log: &File) -> io::Result<ExitStatus> {
+    /// Runs one of COLMAP's commands in `folder`, and adds its output to `log`.
+    pub fn run(
+        &self,
+        step: Step,
+        camera: Camera,
+        features: u32,
+        folder: &Path,
+        mut log: &File,
+    ) -> io::Result<ExitStatus> {
         if self.host.is_stopping() {
             return Err(io::ErrorKind::Interrupted.into());
         }
-        let options = Vec::from_iter(options.split_whitespace().chain(["--log_to_stderr", "1"]));
-        writeln!(log, "$ colmap {name} {}", options.join(" "))?;
+        let options =
+            step.arguments(&Job { camera, features, threads: self.threads }, &self.helps[step as usize]);
+        writeln!(log, "$ colmap {} {}", step.command(), options.join(" "))?;
         // Through a pipe, so that if this process is killed outright, the child's next line ends it too.
         let (mut output, pipe) = io::pipe()?;
-        let mut child = (self.command(name).args(options).current_dir(folder).process_group(0))
+        let mut child = (self.command(step).args(options).current_dir(folder).process_group(0))
             .stdout(pipe.try_clone()?)
             .stderr(pipe)
             .spawn()?;
@@ -90,12 +110,18 @@ impl Program {
         child.wait()
     }
 
-    fn command(&self, name: &str) -> Command {
+    fn command(&self, step: Step) -> Command {
         let mut command = Command::new(&self.path);
-        command.arg(name).stdin(Stdio::null());
+        command.arg(step.command()).stdin(Stdio::null());
         command.env("QT_QPA_PLATFORM", "offscreen").env("OMP_NUM_THREADS", self.threads.to_string());
         command
     }
+}
+
+/// The number after the first `COLMAP` in a help text.
+fn version(help: &str) -> Option<&str> {
+    let word = help.split_whitespace().skip_while(|&word| word != "COLMAP").nth(1)?;
+    word.starts_with(|c: char| c.is_ascii_digit()).then_some(word)
 }
 
 /// The absolute path, since the child starts in another folder.

@@ -9,25 +9,15 @@ use smalti_formats::{atomic, image};
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::prelude::*;
 
+use super::options::Step;
 use super::program::Program;
 
 const FOLDER: &str = "colmap";
 const LOG: &str = "colmap.log";
 /// An empty file that shows the folder to be ours, and so safe to clear.
 const MARK: &str = ".smalti";
-/// What the mapper says, in one case or another, when it has run well and registered nothing.
-const NO_MODEL: &str = "failed to create sparse model";
-/// A smaller image, in pixels along its longer side, has too few features at its own size.
-const LEAST_UNDOUBLED_SIZE: u32 = 600;
-
-/// The camera is known. The first pair may lie along a walk straight ahead, but must fit to a pixel: at the
-/// default of four, two close views pass for those of a plane, and their false parallax bends the model for
-/// good. Bundle adjustment runs less often and stops sooner than by default.
-const MAPPER_OPTIONS: &str = "--Mapper.ba_refine_focal_length 0 --Mapper.ba_refine_principal_point 0
-    --Mapper.ba_refine_extra_params 0 --Mapper.min_model_size 5
-    --Mapper.init_min_tri_angle 4 --Mapper.init_max_error 1 --Mapper.init_max_forward_motion 1
-    --Mapper.ba_local_function_tolerance 1e-4 --Mapper.ba_global_function_tolerance 1e-6
-    --Mapper.ba_global_max_refinements 3 --Mapper.ba_global_images_ratio 1.3 --Mapper.ba_global_points_ratio 1.3";
+/// What the mapper says when it has run well and registered nothing, in lower case: before COLMAP 4, and since.
+const NO_MODEL: [&str; 2] = ["failed to create sparse model", "failed to create any sparse model"];
 
 /// A folder with `images/`, `pairs.txt`, `database.db`, `sparse/` and the log.
 pub struct Project {
@@ -98,13 +88,13 @@ impl Project {
         // The models are not listed: a later run that is given them would clear them away as stale.
         host.wrote(&format!("{FOLDER}/{LOG}"), "COLMAP's output, beside its keyframes and models");
 
-        for (name, options) in commands(program, camera, features) {
+        for step in Step::ALL {
+            let name = step.command();
             host.set_status(&format!("COLMAP's {name}"));
-            let status =
-                program.run(name, &format!("--database_path database.db {options}"), &self.folder, &log);
+            let status = program.run(step, *camera, features, &self.folder, &log);
             let status = status.with_context(|| format!("cannot run COLMAP's {name}"))?;
             ensure!(
-                status.success() || self.has_logged(NO_MODEL),
+                status.success() || self.has_found_no_model(),
                 "COLMAP's {name} failed ({status}); its output is in {}",
                 log_path.display()
             );
@@ -112,26 +102,8 @@ impl Project {
         Ok(if sparse.read_dir()?.next().is_some() { colmap::read(&sparse)? } else { Vec::new() })
     }
 
-    fn has_logged(&self, words: &str) -> bool {
-        fs::read(self.log()).is_ok_and(|log| String::from_utf8_lossy(&log).to_lowercase().contains(words))
+    fn has_found_no_model(&self) -> bool {
+        let log = String::from_utf8_lossy(&fs::read(self.log()).unwrap_or_default()).to_lowercase();
+        NO_MODEL.iter().any(|words| log.contains(words))
     }
-}
-
-fn commands(program: &Program, camera: &Camera, features: u32) -> [(&'static str, String); 3] {
-    // COLMAP puts the centre of the first pixel at (0.5, 0.5).
-    let intrinsics = format!("{},{},{},{}", camera.fx, camera.fy, camera.cx + 0.5, camera.cy + 0.5);
-    // By default it doubles each image first, which takes four times as long for features that the cap drops.
-    let first_octave = if camera.width.max(camera.height) < LEAST_UNDOUBLED_SIZE { -1 } else { 0 };
-    let extraction = format!(
-        "--image_path images --ImageReader.single_camera 1 --ImageReader.camera_model PINHOLE
-         --ImageReader.camera_params {intrinsics} --SiftExtraction.first_octave {first_octave}
-         --SiftExtraction.max_num_features {features} {}",
-        program.on_cpu("Extraction")
-    );
-    let matching = format!("--match_list_path pairs.txt --match_type pairs {}", program.on_cpu("Matching"));
-    let mapping = format!(
-        "--image_path images --output_path sparse --Mapper.num_threads {} {MAPPER_OPTIONS}",
-        program.threads()
-    );
-    [("feature_extractor", extraction), ("matches_importer", matching), ("mapper", mapping)]
 }

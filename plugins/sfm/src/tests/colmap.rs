@@ -10,6 +10,25 @@ use tempfile::TempDir;
 use super::*;
 use crate::Colmap;
 
+/// The options that COLMAP 3.8 has, of those that are used. Its three commands have a part of them each.
+const OLD_OPTIONS: &str = "database_path image_path output_path match_list_path match_type log_to_stderr
+    ImageReader.single_camera ImageReader.camera_model ImageReader.camera_params SiftExtraction.first_octave
+    SiftExtraction.max_num_features SiftExtraction.use_gpu SiftExtraction.num_threads SiftMatching.use_gpu
+    SiftMatching.num_threads Mapper.num_threads Mapper.min_model_size Mapper.ba_refine_focal_length
+    Mapper.ba_refine_principal_point Mapper.ba_refine_extra_params Mapper.init_min_tri_angle Mapper.init_max_error
+    Mapper.init_max_forward_motion Mapper.ba_local_function_tolerance Mapper.ba_global_function_tolerance
+    Mapper.ba_global_max_refinements Mapper.ba_global_images_ratio Mapper.ba_global_points_ratio";
+
+/// A script that prints the help of a release which has renamed some of those.
+fn help(version: &str, renamed: &[(&str, &str)]) -> String {
+    let line = |name: &str| {
+        let name = renamed.iter().find(|(old, _)| *old == name).map_or(name, |(_, new)| new);
+        format!("echo '  --{name} arg (=1)'\n")
+    };
+    let options = String::from_iter(OLD_OPTIONS.split_whitespace().map(line));
+    format!("echo 'I0102 option_manager.cc:937] COLMAP {version} (Commit Unknown)' >&2\n{options}")
+}
+
 /// A folder with a fake COLMAP.
 struct Fake {
     folder: TempDir,
@@ -21,7 +40,7 @@ impl Fake {
         let folder = TempDir::with_prefix("-a b;$(c) ").unwrap();
         let script = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/fake-colmap");
         std::os::unix::fs::symlink(script, folder.path().join("colmap")).unwrap();
-        for (command, script) in scripts {
+        for (command, script) in [("help", &*help("3.8", &[]))].iter().chain(scripts) {
             fs::write(folder.path().join(format!("{command}.sh")), script).unwrap();
         }
         Self { folder }
@@ -65,11 +84,45 @@ fn keyframes_go_to_colmap_and_its_model_comes_back() {
 }
 
 #[test]
-fn a_newer_colmap_gets_its_own_names_for_options() {
-    let fake = Fake::new(&[("help", "echo --FeatureExtraction.use_gpu arg >&2")]);
+fn each_release_gets_its_own_names_for_options() {
+    let renamed = [
+        ("Mapper.ba_global_images_ratio", "Mapper.ba_global_frames_ratio"),
+        ("SiftExtraction.use_gpu", "FeatureExtraction.use_gpu"),
+        ("SiftExtraction.num_threads", "FeatureExtraction.num_threads"),
+        ("SiftMatching.use_gpu", "FeatureMatching.use_gpu"),
+        ("SiftMatching.num_threads", "FeatureMatching.num_threads"),
+        ("log_to_stderr", "log_target"),
+    ];
+    for (version, count, expected) in [
+        ("3.8", 0, ["images_ratio 1.3", "SiftMatching.use_gpu 0", "log_to_stderr 1"]),
+        ("3.12.0", 1, ["frames_ratio 1.3", "SiftMatching.use_gpu 0", "log_to_stderr 1"]),
+        ("3.13.0", 5, ["frames_ratio 1.3", "FeatureMatching.use_gpu 0", "log_to_stderr 1"]),
+        ("4.2.1", 6, ["frames_ratio 1.3", "FeatureExtraction.num_threads 1", "log_target stderr"]),
+    ] {
+        let fake = Fake::new(&[("help", &help(version, &renamed[..count]))]);
+        let mut node = fake.after_walk(9);
+        close(&mut node).unwrap();
+        let log = work_file(&node, "colmap.log");
+        assert!(expected.iter().all(|option| log.contains(option)), "{log}");
+        for (index, (old, new)) in renamed.into_iter().enumerate() {
+            assert_eq!([old, new].map(|name| log.contains(name)), [index >= count, index < count], "{log}");
+        }
+    }
+}
+
+#[test]
+fn an_unknown_option_is_left_out_if_it_only_saves_time_and_refused_before_the_first_frame_if_not() {
+    let fake = Fake::new(&[("help", &help("3.6", &[("Mapper.ba_local_function_tolerance", "other")]))]);
     let mut node = fake.after_walk(9);
     close(&mut node).unwrap();
-    assert!(work_file(&node, "colmap.log").contains("--FeatureMatching.use_gpu 0"));
+    assert!(!work_file(&node, "colmap.log").contains("ba_local_function_tolerance"));
+
+    let fake = Fake::new(&[("help", &help("5.0.1", &[("Mapper.ba_refine_focal_length", "other")]))]);
+    let error = refusal::<Colmap>(fake.params());
+    assert!(
+        error.contains("COLMAP 5.0.1, and its mapper has no option --Mapper.ba_refine_focal_length"),
+        "{error}"
+    );
 }
 
 #[test]
@@ -96,8 +149,12 @@ fn a_failure_points_to_the_log() {
 
 #[test]
 fn no_model_or_no_motion_is_a_warning() {
-    let fake = Fake::new(&[("mapper", "echo ERROR: failed to create sparse model; exit 1")]);
-    for (frames, warning) in [(9, "did not register 3 of 3"), (2, "moved too little")] {
+    for (message, frames, warning) in [
+        ("ERROR: failed to create sparse model", 9, "did not register 3 of 3"),
+        ("sfm.cc:288] Failed to create any sparse model", 9, "did not register 3 of 3"),
+        ("", 2, "moved too little"),
+    ] {
+        let fake = Fake::new(&[("mapper", &format!("echo '{message}' >&2; exit 1"))]);
         let mut node = fake.after_walk(frames);
         assert!(close(&mut node).unwrap().is_empty());
         assert_warned(&node, warning);
