@@ -15,7 +15,7 @@ const KEYFRAME: Optional<Keyframe> =
     Optional::new("keyframe", "Keyframes, with their landmarks and their depth.");
 const SEED: Optional<Seed> = Optional::new("seed", "The pose that the same front end gives each frame.");
 const SENSOR: Optional<SensorCalibration> =
-    Optional::new("sensor", "What the source knows. Depth that it calls calibrated gets no distortion.");
+    Optional::new("sensor", "What the source knows. If it calls its depth calibrated, the node is idle.");
 const CALIBRATION: Output<SensorCalibration> = Output::new(
     "calibration",
     "What to correct, whenever more is known. That front end must take it a tick later.",
@@ -50,7 +50,7 @@ pub struct Calibrator {
     readout_s: Pooled<1>,
     distortion: Pooled<5>,
     noises: Vec<f64>,
-    is_depth_calibrated: bool,
+    is_idle: bool,
 }
 
 impl Node for Calibrator {
@@ -66,8 +66,9 @@ impl Node for Calibrator {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        self.is_depth_calibrated |= tick.read(SENSOR)?.is_some_and(|it| it.is_depth_calibrated);
-        if self.noises.len() < MOST_WINDOWS {
+        // A phone computes its depth for that very colour image, and smooths its noise out of sight.
+        self.is_idle |= tick.read(SENSOR)?.is_some_and(|it| it.is_depth_calibrated);
+        if !self.is_idle && self.noises.len() < MOST_WINDOWS {
             self.learn(tick)?;
         }
         let most_s = if tick.is_closing() { f64::INFINITY } else { RAMP_S };
@@ -123,13 +124,11 @@ impl Calibrator {
         if let Some(Estimates { delay_s, readout_s, distortion, noise }) = estimates {
             self.delay_s.add(delay_s);
             readout_s.into_iter().for_each(|estimate| self.readout_s.add(estimate));
-            if !self.is_depth_calibrated {
-                self.distortion.add(distortion);
-                self.found.depth_distortion = self.distortion.value(DISTORTION_ERROR).into();
-            }
+            self.distortion.add(distortion);
             self.noises.push(noise);
             (self.found.colour_delay_s, self.found.readout_s) =
                 (self.delay_s.value(DELAY_ERROR_S).x, self.readout_s.value(READOUT_ERROR_S).x);
+            self.found.depth_distortion = self.distortion.value(DISTORTION_ERROR).into();
             self.found.noise_at_1m = median(self.noises.iter().copied());
             debug!("{:.5?}", self.found);
         }
