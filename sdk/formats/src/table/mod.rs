@@ -128,7 +128,7 @@ impl<'a> Table<'a> {
 
     /// All that are neither blank nor comments.
     fn lines(&self) -> impl Iterator<Item = Row<'_>> {
-        let lines = self.text.lines().map(str::trim).zip(1..).filter(|(text, _)| comment(text).is_none());
+        let lines = self.text.lines().map(str::trim).zip(1..).filter(|(text, _)| !is_comment(text));
         lines
             .map(|(text, line)| Row {
                 path: self.path,
@@ -345,6 +345,12 @@ impl Row<'_> {
             None => 2 * fields().filter(|field| is_numeric(field)).count() <= self.len(),
         }
     }
+}
+
+/// A spreadsheet's marks of a broken cell start as a comment does.
+fn is_comment(line: &str) -> bool {
+    const BROKEN_CELLS: [&str; 7] = ["#VALUE!", "#N/A", "#REF!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!"];
+    comment(line).is_some() && !BROKEN_CELLS.iter().any(|mark| line.trim_start_matches('"').starts_with(mark))
 }
 
 fn is_numeric(field: &str) -> bool {

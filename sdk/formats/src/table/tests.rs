@@ -84,3 +84,11 @@ proptest! {
         prop_assert!(records(&text).iter().flatten().flatten().all(|number| number.is_finite()));
     }
 }
+
+#[test]
+fn a_spreadsheets_broken_cell_is_no_comment() {
+    for text in ["#VALUE!,1,2\n2,1,2\n3,1,2\n", "1,1,2\n#N/A,1,2\n3,1,2\n"] {
+        let records = Table::parse("a.csv".as_ref(), text.into()).and_then(|it| it.records([&["x"], &["y"]]));
+        assert!(records.err().unwrap().cause.contains("in column 1 is not a number"), "{text}");
+    }
+}

@@ -110,6 +110,7 @@ pub(super) fn readable<T>(footage: &Footage, read: impl Fn(&Path) -> Result<T>) 
         (Vec::from_iter(find_any(&paths::parent(folder), SHARED)), true),
         (chosen(&|path| !is_named(path) && (has_extension(path, DOCUMENTS) || is_info(path))), false),
         (chosen(&is_bare), false),
+        (Vec::from_iter(find(folder, "transforms.json")), true),
     ];
     for (files, is_promised) in tiers {
         let results =

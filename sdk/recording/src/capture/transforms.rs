@@ -8,7 +8,7 @@ use smalti_formats::{Error, Result};
 use super::{Capture, Lenses, Listed, Stored};
 use crate::paths::{find, find_any};
 
-pub(super) const NAME: &str = "transforms.json";
+const NAME: &str = "transforms.json";
 /// A folder with one of these is read by its list, and the file is only a calibration and poses.
 const LISTS: [&str; 3] = ["depth.txt", "rgb.txt", "associations.txt"];
 

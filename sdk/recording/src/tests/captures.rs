@@ -282,6 +282,7 @@ fn transforms_json_is_a_recording_a_calibration_and_poses_but_no_odometry() {
 
     document["camera_model"] = "EQUIRECTANGULAR".into();
     scratch.write("scan/transforms.json", document.to_string());
+    scratch.assert_fails("scan", json!({ "kind": "mono" }), &["transforms.json", "is not supported"]);
     scratch.assert_fails(
         "scan/transforms.json",
         json!({}),
