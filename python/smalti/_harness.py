@@ -2,6 +2,7 @@
 
 import collections
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -30,6 +31,12 @@ class _Runtime:
 
     def is_wired(self, port: str, is_input: bool) -> bool:
         return True
+
+    def choose_offset(self, first: Sequence[float]) -> Sequence[float]:
+        return 0.0, 0.0, 0.0
+
+    def offset(self, segment: int) -> Sequence[float]:
+        return 0.0, 0.0, 0.0
 
     def expect_ticks(self, ticks: int) -> None: ...
     def set_status(self, status: str) -> None: ...

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+from collections.abc import Sequence
 from pathlib import Path, PurePath
 from typing import Any, Protocol
 
@@ -18,6 +19,8 @@ class Runtime(Protocol):
     def set_status(self, status: str) -> None: ...
     def count(self, name: str, amount: float) -> None: ...
     def set_figure(self, name: str, value: float) -> None: ...
+    def choose_offset(self, first: Sequence[float]) -> Sequence[float]: ...
+    def offset(self, segment: int) -> Sequence[float]: ...
     def wrote(self, path: str, about: str) -> None: ...
     def is_stopping(self) -> bool: ...
     def is_wired(self, port: str, is_input: bool) -> bool: ...
@@ -77,6 +80,14 @@ class Host:
     def set_figure(self, name: str, value: float) -> None:
         """Sets a figure of the whole run, at the top of stats.json."""
         self._runtime.set_figure(name, value)
+
+    def choose_offset(self, first: Sequence[float]) -> Sequence[float]:
+        """What a source is to take from each of its poses' positions, given the first. It is zero near the origin."""
+        return self._runtime.choose_offset([float(at) for at in first])
+
+    def offset(self, segment: int = 0) -> Sequence[float]:
+        """What to add to the positions of a segment, if the run is georeferenced. It is known once a pose has come."""
+        return self._runtime.offset(segment)
 
     def set_status(self, status: str) -> None:
         """Sets this node's few words on the progress bar."""

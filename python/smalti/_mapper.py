@@ -4,7 +4,7 @@ import math
 import queue
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self, TypeVar, Unpack
 
@@ -39,6 +39,8 @@ class _Line:
         self.frames: queue.SimpleQueue[dict[Output[Any], Sendable] | None] = queue.SimpleQueue()
         self.poses: queue.SimpleQueue[tuple[int, CameraPose | None, bool]] = queue.SimpleQueue()
         """Each with its tick, and whether the run is stopping."""
+        self.offsets: dict[int, Sequence[float]] = {}
+        """What each segment's poses are relative to."""
         self.median_depth_m: float | None = None
 
     def end(self) -> None:
@@ -47,6 +49,9 @@ class _Line:
 
 class _Pushed(Source):
     line: ClassVar[_Line]
+
+    def start(self) -> None:
+        self._offset: Sequence[float] | None = None
 
     def tick(self, tick: Tick) -> None:
         self.line.is_ready.set()
@@ -58,9 +63,18 @@ class _Pushed(Source):
             if messages is None:
                 break
             for port, message in messages.items():
-                tick.write(port, message)
+                tick.write(port, self._relative(message) if isinstance(message, CameraPose) else message)
             return
         tick.end_input()
+
+    def _relative(self, pose: CameraPose) -> CameraPose:
+        if pose.estimate is None:
+            return pose
+        world_from_camera = np.array(pose.estimate.world_from_camera)
+        if self._offset is None:
+            self._offset = self.host.choose_offset(world_from_camera[:3, 3].tolist())
+        world_from_camera[:3, 3] -= self._offset
+        return CameraPose(pose.stamp, Estimate(world_from_camera))
 
     def finish(self) -> None:
         if self.line.median_depth_m is not None:
@@ -72,7 +86,10 @@ class _Reader(Node):
     pose = WiredInput(CameraPose, "What the trajectory is made of.")
 
     def tick(self, tick: Tick) -> None:
-        self.line.poses.put((tick.index, tick.read(self.pose), self.host.is_stopping))
+        pose = tick.read(self.pose)
+        if pose and pose.estimate and (segment := pose.estimate.basis.segment) not in self.line.offsets:
+            self.line.offsets[segment] = self.host.offset(segment)
+        self.line.poses.put((tick.index, pose, self.host.is_stopping))
 
 
 class Mapper:
@@ -263,7 +280,11 @@ class Mapper:
             # An earlier one is left over from a push that Ctrl-C cut short.
             if index >= tick:
                 estimate = pose.estimate if pose and pose.stamp.tick == tick else None
-                return None if estimate is None else np.array(estimate.world_from_camera)
+                if estimate is None:
+                    return None
+                world_from_camera = np.array(estimate.world_from_camera)
+                world_from_camera[:3, 3] += self._line.offsets[estimate.basis.segment]
+                return world_from_camera
         self.close()
         raise Error("the run has ended before this frame")
 

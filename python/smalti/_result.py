@@ -31,8 +31,8 @@ def optional_module(name: str, install: str) -> ModuleType:
 class Mesh:
     """Coloured triangles."""
 
-    vertices: NDArray[np.float32]
-    """N×3, in metres."""
+    vertices: NDArray[np.floating[Any]]
+    """N×3, in metres: float32, or float64 if they are georeferenced."""
     triangles: NDArray[np.uint32]
     """M×3 indices of vertices, anticlockwise as seen from outside."""
     colours: NDArray[np.uint8]
@@ -64,8 +64,8 @@ class Result:
     """The run's folder, or the file that was loaded."""
     trajectory: NDArray[np.float64]
     """N×8, as in trajectory.txt: time, x, y, z, qx, qy, qz, qw."""
-    points: NDArray[np.float32]
-    """N×3: the centres of the surfels, or the vertices of a height map."""
+    points: NDArray[np.floating[Any]]
+    """N×3: the centres of the surfels, or the vertices of a height map. float32, or float64 if georeferenced."""
     normals: NDArray[np.float32]
     """N×3, of the points."""
     colours: NDArray[np.uint8]
@@ -147,7 +147,10 @@ def _read_map(file: Path) -> dict[str, NDArray[Any]]:
     except _native.Failure as failure:
         raise error_of(*failure.args) from None
     trajectory = np.frombuffer(arrays.pop("trajectory"), np.float64).reshape(-1, 8)
+    offset = np.frombuffer(arrays.pop("offset"), np.float64)
     rows = {name: np.frombuffer(data, _TYPES[name]).reshape(-1, 3) for name, data in arrays.items()}
+    if offset.any():
+        rows["points"] = rows["points"] + offset
     return {"trajectory": trajectory, **rows}
 
 

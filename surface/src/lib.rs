@@ -13,6 +13,7 @@ mod views;
 use smalti_sdk::Result;
 use smalti_sdk::geometry::nalgebra::Vector3;
 
+pub use files::companions;
 pub use texture::TexturedMesh;
 pub use views::{Shot, Viewpoint, Views};
 

@@ -11,6 +11,8 @@ use crate::Vec3;
 
 /// This many views are in memory at a time.
 const VIEWS_AT_ONCE: usize = 8;
+/// Under a memory budget, one view is prepared at a time for each so many bytes.
+const SPARE_BYTES_PER_VIEW: usize = 48 << 20;
 /// Work is cut into this many parts, so that threads end together.
 const PARTS: usize = 64;
 
@@ -45,6 +47,11 @@ pub trait Views: Sync {
 
     /// Hears what is being done, and what share of that is.
     fn progress(&self, step: &str, share: f64);
+
+    /// The memory that the pass may take, if that is limited.
+    fn spare_bytes(&self) -> Option<usize> {
+        None
+    }
 }
 
 impl Shot {
@@ -100,10 +107,13 @@ impl dyn Views + '_ {
         mut take: impl FnMut(Vec<T>),
     ) -> Result<()> {
         let count = self.viewpoints().len();
-        for first in (0..count).step_by(VIEWS_AT_ONCE) {
+        let at_once = self
+            .spare_bytes()
+            .map_or(VIEWS_AT_ONCE, |it| (it / SPARE_BYTES_PER_VIEW).clamp(1, VIEWS_AT_ONCE));
+        for first in (0..count).step_by(at_once) {
             self.progress(step, first as f64 / count as f64);
             let prepared = |at: usize| self.load(first + at).map(|shot| prepare(first + at, shot));
-            let batch = self.map(VIEWS_AT_ONCE.min(count - first), prepared);
+            let batch = self.map(at_once.min(count - first), prepared);
             take(batch.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?);
         }
         Ok(())

@@ -53,6 +53,20 @@ fn two_processes_write_the_same_bytes_as_one_wherever_the_cut_is() {
 }
 
 #[test]
+fn the_offset_of_georeferenced_poses_reaches_the_other_host() {
+    let sandbox = Sandbox::stock();
+    sandbox.call("simulate room --size 128x96 --frames 3").expect_status(0);
+    sandbox.write("room/poses.txt", "0 500123 5400456 412 0 0 0 1\n0.1 500123 5400456 412 0 0 0 1\n");
+    sandbox.call("run posed room --out one").expect_status(0);
+    split(&sandbox, "posed", &["source"]);
+    let mut desk = Running::until(&mut host(&sandbox, "desk", ""), "waiting");
+    Outcome::of(&mut host(&sandbox, "robot", "room")).expect_status(0);
+    assert_eq!(desk.status(), Some(0));
+    assert!(sandbox.read("desk/trajectory.txt").contains(" 5400456.000000 "));
+    sandbox.expect_same_files("one", "desk", &["trajectory.txt", "map.ply", "map.smalti"]);
+}
+
+#[test]
 fn killing_or_freezing_the_robot_leaves_the_results_so_far() {
     for (signal, cause) in [("KILL", "the connection closed"), ("STOP", "it was silent for 5 s")] {
         let sandbox = squares();

@@ -3,7 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_formats::trajectory::{self, TimedPose};
-use smalti_scan::{APPLIED, MAP, POSE, Scan};
+use smalti_scan::{APPLIED, MAP, POSE, Scan, budget};
 use smalti_sdk::geometry::{Pose, Twist, median, se3};
 use smalti_sdk::messages::{Frame, Keyframe, Mask, SensorCalibration, Stamp};
 use smalti_sdk::prelude::*;
@@ -110,7 +110,10 @@ impl Node for TexturedFiles {
         );
         let (ticks, viewpoints) = self.viewpoints().into_iter().unzip();
         let Params { triangles, voxel_m, crop } = self.params;
-        let kept = Kept { node: self, host, ticks, viewpoints };
+        let offset = self.scan.offset(host)?;
+        let crop =
+            crop.map(|corners| corners.map(|corner| [0, 1, 2].map(|axis| corner[axis] - offset[axis])));
+        let kept = Kept { node: self, host, ticks, viewpoints, spare_bytes: budget::spare_bytes(host)? };
         let textured = smalti_surface::reconstruct(&kept, &Options { triangles, voxel_m, crop })?
             .with_context(|| {
                 format!("the keyframes show no surface, so there is no {OBJ_FILE}; widen or remove `crop`")
@@ -182,6 +185,7 @@ struct Kept<'a> {
     host: &'a Host,
     ticks: Vec<u64>,
     viewpoints: Vec<Viewpoint>,
+    spare_bytes: Option<usize>,
 }
 
 impl Views for Kept<'_> {
@@ -207,6 +211,10 @@ impl Views for Kept<'_> {
 
     fn each(&self, count: usize, work: &(dyn Fn(usize) + Sync)) {
         self.host.parallel_map(count, work);
+    }
+
+    fn spare_bytes(&self) -> Option<usize> {
+        self.spare_bytes
     }
 
     fn progress(&self, step: &str, share: f64) {

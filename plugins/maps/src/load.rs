@@ -7,6 +7,7 @@ use bytemuck::Zeroable;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::{Reader, Resumed, Surface, SurfelBlock};
+use smalti_scan::Offsets;
 use smalti_sdk::messages::{
     AppliedCorrections, CameraPose, Change, Edges, PackedSurfel, PoseHistory, SurfelPage, SurfelSegment,
     saved,
@@ -159,6 +160,7 @@ fn read(file: &Path, params: &Params, host: &Host) -> Result<(MapSet, Vec<Surfel
     };
     let mut set = MapSet::of(reader, file, upload)?;
     set.add(&params.more_files, params.given_poses, upload)?;
+    Offsets::set_for_map(host, &set.offset, params.given_poses && set.map.has_given_poses);
     let segment = |(piece, pages)| SurfelSegment { segment: saved::FIRST + piece, pages };
     Ok((set, pieces.into_iter().map(segment).collect()))
 }

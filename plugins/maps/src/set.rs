@@ -5,12 +5,15 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::{Keyframe, Reader, SavedMap, SavedPose, Surface, SurfelBlock};
-use smalti_sdk::messages::Edge;
+use smalti_sdk::geometry::Vector;
+use smalti_sdk::messages::{Edge, PackedSurfel};
 use smalti_sdk::prelude::*;
 
 /// As many as a file may have.
 const MAX_FRAMES: u32 = 1 << 30;
 const MAX_PIECES: u32 = 1 << 20;
+/// Single precision has steps of a millimetre at this distance from the first map's offset.
+const MAX_APART_M: f64 = 16_000.0;
 
 /// The first map keeps its numbers of frames and pieces, and those of the others follow.
 #[derive(Clone, Serialize, Deserialize)]
@@ -20,6 +23,9 @@ pub struct MapSet {
     pub edges: Vec<Edge>,
     /// One for each file.
     pub members: Vec<Member>,
+    /// The first map's, if it is georeferenced.
+    #[serde(default)]
+    pub offset: Vector,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -56,10 +62,11 @@ impl MapSet {
         while let Some(block) = reader.next_surfels()? {
             take(block).with_context(|| format!("{}: cannot hold this map", file.display()))?;
         }
-        let (edges, map) = (reader.edges().to_vec(), reader.into_map());
+        let (edges, (map, offset)) =
+            (reader.edges().to_vec(), reader.into_relative_map(smalti_mesh::offset_near));
         let member =
             Member { name: file.display().to_string(), piece: 0, frames: map.frames(), pieces: map.pieces };
-        Ok(Self { map, edges, members: vec![member] })
+        Ok(Self { map, edges, members: vec![member], offset })
     }
 
     /// Adds more files, and hands their surfels to `take`. With `trusts_poses`, those whose poses were given share a
@@ -79,11 +86,24 @@ impl MapSet {
                      its graph on the other recording with this one --map"
                 );
             }
-            let numbering = self.append(reader.map(), reader.edges(), &name, trusts_poses)?;
+            let shares_frame = trusts_poses && self.map.has_given_poses && reader.map().has_given_poses;
+            let shift = if shares_frame { reader.offset() - self.offset } else { Vector::zeros() };
+            ensure!(
+                shift.amax() <= MAX_APART_M,
+                "{name}: this map is {:.0} km from {}, too far for one map; leave it out, or if its poses were in a \
+                 frame of their own, add `--set saved.given_poses=false`",
+                shift.norm() / 1000.0,
+                self.members[0].name
+            );
+            let numbering =
+                self.append(&shifted(reader.map(), &shift), reader.edges(), &name, shares_frame)?;
             while let Some(mut block) = reader.next_surfels()? {
                 let is_new = |frame: u32| !numbering.run(frame).is_known;
                 block.surfels.retain(|packed| packed.surfel().is_some_and(|it| is_new(it.created)));
                 block.renumber(|frame| numbering.frame(frame));
+                if block.piece == 0 && shift != Vector::zeros() {
+                    block.surfels.iter_mut().for_each(|surfel| shift_surfel(surfel, &shift));
+                }
                 block.piece = numbering.pieces[block.piece as usize];
                 take(block).with_context(|| format!("{name}: cannot hold this map"))?;
             }
@@ -96,13 +116,13 @@ impl MapSet {
         map: &SavedMap,
         edges: &[Edge],
         name: &str,
-        trusts_poses: bool,
+        shares_frame: bool,
     ) -> Result<Numbering> {
         ensure!(
             self.map.frames() + map.frames() <= MAX_FRAMES && self.map.pieces + map.pieces <= MAX_PIECES,
             "{name}: with this map there are more frames or pieces than a map can hold; leave it out"
         );
-        let numbering = self.number(map, trusts_poses && self.map.has_given_poses && map.has_given_poses);
+        let numbering = self.number(map, shares_frame);
         ensure!(
             numbering.runs.iter().any(|run| !run.is_known),
             "{name}: every run of this map is part of {} already; leave it out",
@@ -165,6 +185,20 @@ impl Numbering {
         let run = self.run(frame);
         run.first + (frame - run.frames.start)
     }
+}
+
+/// The same map, with the poses of its main piece moved.
+fn shifted(map: &SavedMap, shift: &Vector) -> SavedMap {
+    let mut map = map.clone();
+    let poses = map.trajectory.iter_mut().filter(|pose| pose.piece == 0 && *shift != Vector::zeros());
+    poses.for_each(|pose| pose.world_from_camera.translation.vector += shift);
+    map
+}
+
+/// Its first three words are its position.
+fn shift_surfel(surfel: &mut PackedSurfel, shift: &Vector) {
+    let words: &mut [f32; 8] = bytemuck::cast_mut(surfel);
+    words.iter_mut().zip(shift).for_each(|(at, shift)| *at = (f64::from(*at) + shift) as f32);
 }
 
 /// The numbers of each run's frames.

@@ -11,6 +11,8 @@ const PLY_FILE: &str = "mesh.ply";
 const GLTF_FILE: &str = "mesh.glb";
 /// A mesh of the usual voxels has too few vertices to show more surfels than this, so the rest would only fill memory.
 const MOST_SURFELS: usize = 6_000_000;
+/// What meshing takes for each surfel, with the vertices and triangles that come of it.
+const BYTES_PER_SURFEL: usize = 128;
 
 /// Makes a coloured mesh of the last snapshot of the map.
 pub struct MeshFile {
@@ -72,13 +74,20 @@ impl Node for MeshFile {
 impl MeshFile {
     /// The mesh that `smalti mesh` would make of `map.ply`, unless that is very large, and what it comes from.
     fn mesh_surfels(&self, host: &Host) -> Result<(TriangleMesh, String)> {
-        let most = if self.params.voxel_m.is_some() { usize::MAX } else { MOST_SURFELS };
+        let wanted = if self.params.voxel_m.is_some() { usize::MAX } else { MOST_SURFELS };
+        let most = smalti_scan::budget::spare_bytes(host)?
+            .map_or(wanted, |bytes| wanted.min(bytes / BYTES_PER_SURFEL));
         let mut surfels = self.scan.surfels(host, self.params.keep, most)?;
         let slots = self
             .scan
             .segments()
             .find(|it| Some(it.segment) == self.scan.main_segment())
             .map_or(0, smalti_scan::slots);
+        if most < wanted.min(slots) {
+            warn!(
+                "{PLY_FILE} is coarser than usual, to keep to the memory budget; `smalti mesh` makes it in full"
+            );
+        }
         // Those that remain must cover the surface of all.
         let growth = (slots as f32 / most as f32).max(1.0).sqrt();
         surfels.iter_mut().for_each(|surfel| surfel.radius *= growth);

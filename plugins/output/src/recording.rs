@@ -9,6 +9,7 @@ use smalti_formats::image::TUM_UNITS_PER_METRE;
 use smalti_formats::klg::{self, KlgWriter};
 use smalti_formats::trajectory::{self, TimedPose};
 use smalti_formats::{TumWriter, atomic};
+use smalti_scan::Offsets;
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::messages::{CameraPose, Frame, Imu, ImuSample};
 use smalti_sdk::prelude::*;
@@ -29,7 +30,8 @@ pub struct RecordingFolder {
     /// From the first frame on.
     open: Option<(Camera, Writer)>,
     frames: usize,
-    poses: Vec<TimedPose>,
+    /// Each with its segment.
+    poses: Vec<(u32, TimedPose)>,
     imu: Vec<ImuSample>,
 }
 
@@ -76,7 +78,8 @@ impl Node for RecordingFolder {
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         if let Some(CameraPose { stamp, estimate: Some(estimate) }) = tick.read(POSE)? {
-            self.poses.push(TimedPose { time: stamp.time, world_from_camera: estimate.world_from_camera });
+            let pose = TimedPose { time: stamp.time, world_from_camera: estimate.world_from_camera };
+            self.poses.push((estimate.basis.segment, pose));
         }
         self.imu.extend(tick.read(IMU)?.into_iter().flat_map(|imu| imu.samples));
         tick.read(FRAME)?.map_or(Ok(()), |frame| self.add(&frame))
@@ -102,7 +105,14 @@ impl Node for RecordingFolder {
             }
         }
         if !self.poses.is_empty() {
-            trajectory::write(&self.folder.join("poses.txt"), self.poses.iter().copied())?;
+            let offsets = Offsets::of(host)?;
+            let whole = |&(segment, mut pose): &(u32, TimedPose)| {
+                // Taking the opposite away leaves a negative zero as it is.
+                pose.world_from_camera.translation.vector -=
+                    offsets.of_outputs(Some(segment)).map(|at| 0.0 - at);
+                pose
+            };
+            trajectory::write(&self.folder.join("poses.txt"), self.poses.iter().map(whole))?;
         }
         // Its files are not listed one by one, so a later run into this folder leaves them alone.
         host.wrote(FOLDER, &format!("{} frames", self.frames));

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use smalti_formats::trajectory::{self, TimedPose};
-use smalti_scan::{APPLIED, POSE, segment_path};
+use smalti_scan::{APPLIED, Offsets, POSE, segment_path};
 use smalti_sdk::messages::{PoseHistory, Stamp};
 use smalti_sdk::prelude::*;
 
@@ -46,6 +46,7 @@ impl Node for TrajectoryFile {
             host.broken("no frame has a pose; check the input with `smalti inspect`");
             return Ok(());
         };
+        Offsets::set_result(host, main)?;
         let tracked = self.write(host, main, FILE)?;
         host.set_figure("tracked", tracked as f64);
         for &segment in others {

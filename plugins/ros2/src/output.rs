@@ -213,6 +213,12 @@ impl Publisher {
 
     fn publish_map(&mut self, host: &Host) -> Result<()> {
         self.wait()?;
+        let offset = self.scan.offset(host)?;
+        if offset.norm() > 0.0 {
+            let frame =
+                TfMessage::single(self.header(self.now), smalti_scan::Offsets::ROS_FRAME, (-offset).into());
+            self.bridge.session.send(&self.keys[4], frame.encode(Wire::Cdr), Urgency::Bulk)?;
+        }
         let points = self.scan.points(self.scan.surface().as_ref(), host, self.params.max_points.get())?;
         let poses = self.scan.trajectory().into_iter();
         let poses =

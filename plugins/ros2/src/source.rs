@@ -22,6 +22,7 @@ pub struct Subscriber {
     recording: Option<Recording>,
     /// The topic whose silence ended the input.
     silent: Arc<OnceLock<String>>,
+    poses: smalti_scan::RelativePoses,
     dropped: Arc<AtomicU64>,
 }
 
@@ -92,7 +93,14 @@ impl Node for Subscriber {
         let naming = Naming::new(params.middleware, &params.namespace, params.domain_id)?;
         let connection = Connection::open(settings, naming)?;
         params.options.frames.inspect(|frames| host.set_expected_ticks(frames.get() as u64));
-        Ok(Self { params, connection, recording: None, silent: Arc::default(), dropped: Arc::default() })
+        Ok(Self {
+            params,
+            connection,
+            recording: None,
+            silent: Arc::default(),
+            dropped: Arc::default(),
+            poses: Default::default(),
+        })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -107,7 +115,8 @@ impl Node for Subscriber {
         };
         let moment = recording.next().transpose()?;
         recording.take_damage().into_iter().for_each(|counter| tick.host().count(counter, 1.0));
-        if let Some(moment) = moment {
+        if let Some(mut moment) = moment {
+            moment.pose.iter_mut().flatten().try_for_each(|pose| self.poses.shift(pose, tick.host()))?;
             return ports::emit(tick, moment);
         }
         tick.end_input();

@@ -8,6 +8,7 @@ mod colmap;
 mod landmarks;
 mod messages;
 mod model_folder;
+mod offset;
 mod ports;
 mod pose_file;
 mod replay;

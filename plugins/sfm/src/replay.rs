@@ -30,7 +30,11 @@ impl Node for Replay {
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         let poses = match &self.solution {
             Some(solution) => &solution.poses,
-            None => &self.solution.insert(tick.read(SOLUTION)?).poses,
+            None => {
+                let poses = &mut self.solution.insert(tick.read(SOLUTION)?).poses;
+                crate::offset::make_relative(poses, tick.host())?;
+                poses
+            }
         };
         let stamp = tick.read(FRAME)?.stamp;
         let solved = nearest(poses, |pose| pose.stamp.time, stamp.time, 0.0);

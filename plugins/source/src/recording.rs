@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use smalti_recording::{Moment, Options, ports};
+use smalti_scan::RelativePoses;
 use smalti_sdk::prelude::*;
 
 use crate::read_ahead::ReadAhead;
@@ -11,6 +12,7 @@ use crate::{Params, simulated};
 /// Reads a recording, or simulates one.
 pub struct Recording {
     moments: ReadAhead<Result<Moment>>,
+    poses: RelativePoses,
 }
 
 impl Node for Recording {
@@ -29,14 +31,15 @@ impl Node for Recording {
                 ReadAhead::start(moments.map(Ok))?
             }
         };
-        Ok(Self { moments })
+        Ok(Self { moments, poses: RelativePoses::default() })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let Some(moment) = self.moments.receive()?.transpose()? else {
+        let Some(mut moment) = self.moments.receive()?.transpose()? else {
             tick.end_input();
             return Ok(());
         };
+        moment.pose.iter_mut().flatten().try_for_each(|pose| self.poses.shift(pose, tick.host()))?;
         ports::emit(tick, moment)
     }
 }

@@ -4,9 +4,11 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 
 use parking_lot::Mutex;
-use pyo3::exceptions::PyRuntimeError;
+use pyo3::exceptions::{PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use smalti_abi::{HostRef, Level};
+use smalti_scan::Offsets;
+use smalti_sdk::RunInfo;
 
 /// It is the package's `Runtime`. Python may keep it for ever, so it lets go of the run,
 /// and with that of the folder's lock, when its node ends.
@@ -24,6 +26,11 @@ impl Host {
 
     fn get(&self) -> PyResult<HostRef> {
         self.0.lock().clone().ok_or_else(|| PyRuntimeError::new_err("this node's run is over"))
+    }
+
+    fn run_info(&self) -> PyResult<RunInfo> {
+        serde_json::from_str(&self.get()?.run_info())
+            .map_err(|error| PyRuntimeError::new_err(error.to_string()))
     }
 }
 
@@ -51,6 +58,17 @@ impl Host {
 
     fn set_figure(&self, name: &str, value: f64) -> PyResult<()> {
         self.get().map(|host| host.set_figure(name.into(), value))
+    }
+
+    fn choose_offset(&self, first: [f64; 3]) -> PyResult<[f64; 3]> {
+        let (host, run) = (self.get()?, self.run_info()?);
+        let offset =
+            Offsets::choose_for_source(&run, &first.into(), |name, to| host.set_figure(name.into(), to));
+        offset.map(Into::into).map_err(|error| PyValueError::new_err(error.to_string()))
+    }
+
+    fn offset(&self, segment: u32) -> PyResult<[f64; 3]> {
+        Ok(Offsets::in_figures(&self.run_info()?.figures).of_segment(segment).into())
     }
 
     fn wrote(&self, path: &str, about: &str) -> PyResult<()> {

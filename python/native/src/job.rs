@@ -70,6 +70,9 @@ enum Command {
 
 fn prepare(words: &[OsString], interpreter: Arc<dyn Interpreter>) -> Result<smalti_runner::Job, Error> {
     let call = Call::try_parse_from(words).map_err(|error| {
+        if let Some(report) = smalti_runner::command::explain_encoding(&error, words) {
+            return report;
+        }
         let text = error.to_string();
         // The rest is advice for a shell.
         let is_cause = |part: &&str| part.starts_with("error: ") || part.contains("tip: a similar");

@@ -10,17 +10,19 @@ use smalti_runner::exit::{Exit, OrExit};
 
 use crate::job::failure;
 
-/// The bytes of each array that a saved map or a PLY file has.
+/// The bytes of each array that a saved map or a PLY file has. The points are relative to the offset.
 #[pyfunction]
 pub fn read_map(py: Python<'_>, path: PathBuf) -> PyResult<BTreeMap<&'static str, Bound<'_, PyByteArray>>> {
-    let Map { surface, trajectory, .. } =
+    let Map { surface, trajectory, offset, .. } =
         py.detach(|| Map::read(&path)).or_exit(Exit::Refused).map_err(failure)?;
     let mut arrays = BTreeMap::new();
     let rows = trajectory.iter().flat_map(|timed| {
-        let (at, turn) = (timed.world_from_camera.translation, timed.world_from_camera.rotation);
+        let (at, turn) =
+            (timed.world_from_camera.translation.vector + offset, timed.world_from_camera.rotation);
         [timed.time, at.x, at.y, at.z, turn.i, turn.j, turn.k, turn.w]
     });
     arrays.insert("trajectory", bytes(py, rows));
+    arrays.insert("offset", bytes(py, offset.iter().copied()));
     match surface {
         Surface::Surfels(surfels) => {
             arrays.insert("points", bytes(py, surfels.iter().map(|it| it.position)));

@@ -1,16 +1,14 @@
 //! `smalti convert`: any recording as a TUM folder.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use miette::{IntoDiagnostic, Result, miette};
-use signal_hook::consts::{SIGINT, SIGTERM};
 use smalti_recording::{Recording, Sensor, Shot, TumFolder};
 use smalti_runner::exit::{Error, Exit, OrExit};
 use smalti_runner::printable;
 use tracing::info;
 
+use crate::signals::Signals;
 use crate::source::{Input, path_word, report};
 use crate::terminal::Terminal;
 
@@ -32,10 +30,7 @@ pub fn run(Args { input, folder, out }: Args, terminal: &Terminal) -> Result<(),
     let options = input.survey().and_then(|survey| input.options(&survey)).or_exit(Exit::Refused)?;
     let recording = Recording::open(&input.path, &options).map_err(report).or_exit(Exit::Refused)?;
     recording.facts().iter().for_each(|(label, text)| info!("{label}: {}", printable(text)));
-    let stop = Arc::new(AtomicBool::new(false));
-    for signal in [SIGINT, SIGTERM] {
-        signal_hook::flag::register(signal, Arc::clone(&stop)).into_diagnostic().or_exit(Exit::Failed)?;
-    }
+    let signals = Signals::catch().into_diagnostic().or_exit(Exit::Failed)?;
 
     let mut writer = TumFolder::new(&out, recording.median_depth_m());
     let (mut frames, mut readout_s) = (0, 0.0);
@@ -46,7 +41,7 @@ pub fn run(Args { input, folder, out }: Args, terminal: &Terminal) -> Result<(),
         if let Shot::Frame(frame) = &moment.shot {
             readout_s = frame.readout_s;
         }
-        if stop.load(Ordering::Relaxed) {
+        if signals.ask_to_stop() {
             return Err(Error::new(miette!("interrupted before the end of the input"), Exit::Interrupted));
         }
         Ok(())

@@ -12,8 +12,10 @@ mod map;
 mod mesh;
 mod new;
 mod nodes;
+mod own_files;
 mod plugin;
 mod run;
+mod signals;
 mod simulate;
 mod source;
 mod stdout;
@@ -25,7 +27,7 @@ use std::sync::Arc;
 
 use clap::{ArgAction, CommandFactory, Parser, Subcommand};
 use smalti_runner::exit::{Error, Exit, OrExit};
-use smalti_runner::{Interpreter, MergeArgs, RunArgs, Search};
+use smalti_runner::{Interpreter, MergeArgs, RunArgs, Search, command};
 
 pub use map::{Map, Surface};
 use terminal::Terminal;
@@ -88,7 +90,14 @@ enum Command {
 
 /// Does what these words say, of which the first is the program's name, and gives the exit status.
 pub fn main(words: &[OsString], interpreter: Option<Arc<dyn Interpreter>>) -> Exit {
-    let mut cli = Cli::parse_from(words);
+    let mut cli = match Cli::try_parse_from(words) {
+        Ok(cli) => cli,
+        Err(error) => {
+            Terminal::install(0, false);
+            let Some(report) = command::explain_encoding(&error, words) else { error.exit() };
+            return Error::new(report, Exit::Refused).show();
+        }
+    };
     cli.plugins.interpreter = interpreter;
     let terminal = Terminal::install(cli.verbose, cli.quiet);
     let result = match cli.command {

@@ -9,6 +9,7 @@ use smalti_geometry::Vector;
 use smalti_mapfile::Reader;
 use smalti_mesh::{TriangleMesh, presumed_up};
 pub use smalti_runner::files::{PLY_FILE, SAVED_FILE, TRAJECTORY_FILE, find, locate};
+use smalti_runner::georeference;
 use smalti_scan::Level;
 
 pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
@@ -31,6 +32,8 @@ pub struct Map {
     pub up: Vector,
     /// The cameras that saw it, if they are known.
     pub trajectory: Vec<TimedPose>,
+    /// What the surface and the cameras are relative to. It is zero unless the map is georeferenced.
+    pub offset: Vector,
 }
 
 /// The two forms of a map.
@@ -47,16 +50,19 @@ impl Map {
         if has_extension(path, &["smalti"]) || path.is_file() && smalti_mapfile::recognises(path) {
             return Self::saved(path);
         }
-        let surface = match path.is_file().then(|| ply::read_surfels(path)) {
-            Some(Ok(surfels)) => Surface::Surfels(surfels),
-            _ => Surface::Mesh(smalti_mesh::read(path).into_diagnostic()?),
+        let near_origin = || ply::read_surfels(path).ok().map(|surfels| (surfels, Vector::zeros()));
+        let surfels = path.is_file().then(|| near_origin().or_else(|| georeference::read_surfels(path)));
+        let (surface, offset) = match surfels.flatten() {
+            Some((surfels, offset)) => (Surface::Surfels(surfels), offset),
+            None => {
+                let (mesh, offset) = smalti_mesh::read_relative(path).into_diagnostic()?;
+                (Surface::Mesh(mesh), offset)
+            }
         };
-        let poses = trajectory::read(&path.with_file_name(TRAJECTORY_FILE)).unwrap_or_default();
-        Ok(Self {
-            surface,
-            up: presumed_up(poses.first().map(|pose| pose.world_from_camera)),
-            trajectory: poses,
-        })
+        let mut poses = trajectory::read(&path.with_file_name(TRAJECTORY_FILE)).unwrap_or_default();
+        poses.iter_mut().for_each(|pose| pose.world_from_camera.translation.vector -= offset);
+        let up = presumed_up(poses.first().map(|pose| pose.world_from_camera));
+        Ok(Self { surface, up, trajectory: poses, offset })
     }
 
     /// Up by floors and walls, where there are surfels and cameras to find it from.
@@ -80,7 +86,7 @@ impl Map {
                 );
             }
         }
-        let saved = reader.into_map();
+        let (saved, offset) = reader.into_relative_map(smalti_mesh::offset_near);
         Ok(match saved.surface {
             smalti_mapfile::Surface::Surfels { stable_confidence } => {
                 let is_stable = |surfel: &Surfel| surfel.confidence >= stable_confidence;
@@ -96,6 +102,7 @@ impl Map {
                     surface: Surface::Surfels(surfels),
                     up: presumed_up(trajectory.first().map(|it| it.world_from_camera)),
                     trajectory,
+                    offset,
                 }
             }
             smalti_mapfile::Surface::Heights(heights) => {
@@ -107,7 +114,7 @@ impl Map {
                         path.display()
                     );
                 }
-                Self { surface: Surface::Mesh(mesh), up: heights.up, trajectory: Vec::new() }
+                Self { surface: Surface::Mesh(mesh), up: heights.up, trajectory: Vec::new(), offset }
             }
         })
     }

@@ -9,13 +9,13 @@ use smalti_formats::ply::Surfel;
 use smalti_geometry::Vector;
 use smalti_mesh::{Mesher, TriangleMesh};
 use smalti_runner::exit::{Error, Exit, OrExit};
-use smalti_runner::printable;
+use smalti_runner::{georeference, printable};
 use smalti_surface::Options;
 
 use crate::map::{self, Map, Surface};
 use crate::terminal::Terminal;
 use crate::textured::SavedViews;
-use crate::{eval, stdout};
+use crate::{eval, own_files, stdout};
 
 const FILE: &str = "mesh.ply";
 
@@ -53,8 +53,12 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<(), Error> {
     let map = Map::read(&path).or_exit(Exit::Refused)?;
     let up = is_gltf.then(|| args.up.unwrap_or_else(|| up(&map)));
     let (mesh, origin) = mesh(map.surface, args.voxel, &path).or_exit(Exit::Refused)?;
+    own_files::make_room_for(&out).or_exit(Exit::Refused)?;
     let written = up.map_or_else(|| mesh.write_ply(&out), |up| mesh.write_glb(&out, &up));
-    written.into_diagnostic().or_exit(Exit::Failed)?;
+    written
+        .into_diagnostic()
+        .and_then(|()| georeference::place_file(&out, &map.offset))
+        .or_exit(Exit::Failed)?;
     if terminal.quiet {
         return Ok(());
     }
@@ -79,7 +83,9 @@ fn textured(args: &Args, terminal: &Terminal) -> Result<(), Error> {
         )
     };
     let made = made.and_then(|made| made.ok_or_else(none)).or_exit(Exit::Refused)?;
+    own_files::make_room_for(&args.out).or_exit(Exit::Refused)?;
     made.write_obj(&args.out).map_err(|error| miette!("{error:#}")).or_exit(Exit::Failed)?;
+    georeference::place_file(&args.out, &views.offset).or_exit(Exit::Failed)?;
     if terminal.quiet {
         return Ok(());
     }

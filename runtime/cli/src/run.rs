@@ -1,20 +1,17 @@
 //! `smalti run`: attends a run while it goes. It shows the progress, passes Ctrl-C on, and prints the summary.
 
 use std::ffi::OsString;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressDrawTarget, ProgressStyle};
 use miette::{IntoDiagnostic, WrapErr};
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
 use smalti_engine::{Progress, Report};
 use smalti_runner::exit::{Error, Exit, OrExit};
 use smalti_runner::{Job, Outcome, RunArgs, Search, printable};
 
+use crate::signals::Signals;
 use crate::stdout;
 use crate::terminal::Terminal;
 
@@ -53,41 +50,15 @@ fn execute(run: &Job, terminal: &Terminal) -> miette::Result<Report> {
 }
 
 fn attend(run: &Job, signals: &Signals, mut meter: Meter, ended: &Receiver<()>) {
+    let mut is_stopping = false;
     while ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-        if signals.first_arrived() {
+        if signals.ask_to_stop() && !std::mem::replace(&mut is_stopping, true) {
             run.interrupt();
             tracing::warn!("stopping, and saving the results so far; Ctrl-C again quits without them");
         }
         meter.show(&run.progress());
     }
     meter.terminal.bar.finish_and_clear();
-}
-
-/// Ctrl-C and `kill`. The first asks the run to stop, and a later one ends the process.
-#[derive(Default)]
-struct Signals {
-    arrived: Arc<AtomicBool>,
-    next_is_fatal: Arc<AtomicBool>,
-}
-
-impl Signals {
-    fn catch() -> std::io::Result<Self> {
-        let signals = Self::default();
-        for signal in [SIGINT, SIGTERM] {
-            flag::register_conditional_shutdown(
-                signal,
-                Exit::Interrupted as i32,
-                signals.next_is_fatal.clone(),
-            )?;
-            flag::register(signal, signals.arrived.clone())?;
-        }
-        Ok(signals)
-    }
-
-    /// True once. Only now does another signal count as a second: `timeout` sends its one signal twice.
-    fn first_arrived(&self) -> bool {
-        self.arrived.load(SeqCst) && !self.next_is_fatal.swap(true, SeqCst)
-    }
 }
 
 /// Shows progress as a bar, or as plain lines.

@@ -1,5 +1,6 @@
 //! `smalti simulate`: a synthetic recording with its ground truth.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::io::Write;
 use std::num::NonZeroUsize;
@@ -9,6 +10,7 @@ use std::path::{Path, PathBuf};
 use indicatif::ProgressBar;
 use miette::{IntoDiagnostic, Result, WrapErr, miette};
 use rayon::prelude::*;
+use serde_json::{Value, json};
 use smalti_formats::calibration::mounting::{self, Certainty, Mounting};
 use smalti_formats::trajectory::{self, TimedPose};
 use smalti_formats::{TumWriter, atomic, ply};
@@ -68,7 +70,7 @@ pub fn run(args: Args, terminal: &Terminal) -> Result<(), exit::Error> {
     let written = write_truth(&simulation, frames, &args.out)
         .and_then(|()| write_recording(&simulation, frames, &args.out, &bar));
     bar.finish_and_clear();
-    written.into_diagnostic().or_exit(Exit::Failed)?;
+    written.and_then(|()| write_recipe(&args, frames)).into_diagnostic().or_exit(Exit::Failed)?;
     info!("Wrote {frames} frames of the {}, and their ground truth, to {}", args.scene, args.out.display());
     Ok(())
 }
@@ -93,13 +95,46 @@ fn claim(args: &Args, frames: usize) -> Result<()> {
         let (out, other) = (out.display(), other.display());
         return Err(miette!(help = help, "{out} holds {other}, which is no part of a simulated recording"));
     }
+    if let Some(changed) = changed_file(out) {
+        return Err(miette!(
+            help = help,
+            "{} has been changed since it was simulated",
+            out.join(changed).display()
+        ));
+    }
     for file in files.iter().filter(|file| *file != Path::new(RECIPE)).map(|file| out.join(file)) {
         fs::remove_file(&file)
             .into_diagnostic()
             .wrap_err_with(|| format!("cannot replace {}", file.display()))?;
     }
-    let recipe = serde_json::json!({ "scene": args.scene.to_string(), "seed": args.seed, "frames": frames, "size": args.size });
-    atomic::write(&out.join(RECIPE), |file| writeln!(file, "{recipe}")).into_diagnostic()
+    write_recipe(args, frames).into_diagnostic()
+}
+
+/// With the checksums of those files that are there and that a person might edit.
+fn write_recipe(args: &Args, frames: usize) -> smalti_formats::Result<()> {
+    let sum = |name| Some((name, checksum(&args.out.join(name))?));
+    let sums = BTreeMap::from_iter(named_files().filter(|&name| name != RECIPE).filter_map(sum));
+    let (scene, Args { seed, size, .. }) = (args.scene.to_string(), args);
+    let recipe = json!({ "scene": scene, "seed": seed, "frames": frames, "size": size, "crc32": sums });
+    atomic::write(&args.out.join(RECIPE), |file| writeln!(file, "{recipe}"))
+}
+
+/// One that no longer has its checksum.
+fn changed_file(out: &Path) -> Option<&'static str> {
+    let recipe: Value = serde_json::from_slice(&fs::read(out.join(RECIPE)).ok()?).ok()?;
+    named_files().find(|&name| {
+        let sums = recipe["crc32"][name].as_u64().zip(checksum(&out.join(name)));
+        sums.is_some_and(|(then, now)| then != u64::from(now))
+    })
+}
+
+fn checksum(file: &Path) -> Option<u32> {
+    file.is_file().then(|| fs::read(file).ok())?.map(|bytes| crc32fast::hash(&bytes))
+}
+
+/// All but the images.
+fn named_files() -> impl Iterator<Item = &'static str> {
+    TRAJECTORIES.into_iter().chain(OTHER_FILES).chain(ROBOT_FILES)
 }
 
 /// What `out` holds under `folder`, in order. Only a recording's own folders are opened, and no links.
@@ -126,7 +161,7 @@ fn is_simulated(file: &Path) -> bool {
     let is_frame = name.strip_suffix(".png").is_some_and(|time| time.parse::<f64>().is_ok());
     (is_frame && (file.starts_with("rgb") || file.starts_with("depth")))
         || name.starts_with(".partial-")
-        || TRAJECTORIES.iter().chain(&OTHER_FILES).chain(&ROBOT_FILES).any(|known| file == Path::new(known))
+        || named_files().any(|known| file == Path::new(known))
 }
 
 fn write_truth(simulation: &Simulation, frames: usize, out: &Path) -> smalti_formats::Result<()> {
@@ -196,7 +231,9 @@ mod tests {
 
     #[test]
     fn a_real_recording_or_a_file_of_the_users_is_left_alone() {
-        for (is_simulation, theirs) in [(false, "groundtruth.txt"), (true, "rgb/notes.txt")] {
+        for (is_simulation, theirs) in
+            [(false, "groundtruth.txt"), (true, "rgb/notes.txt"), (true, "poses.txt")]
+        {
             let folder = tempfile::tempdir().unwrap();
             assert!(!is_simulation || simulate(folder.path(), 2));
             fs::write(folder.path().join(theirs), "precious").unwrap();

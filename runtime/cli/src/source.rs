@@ -58,8 +58,9 @@ pub fn report(error: impl std::fmt::Display) -> miette::Report {
 
 /// A path as a word of a shell command, in which it cannot pass for an option.
 pub fn path_word(path: &Path) -> String {
-    let text = path.to_string_lossy();
-    quoted(&if text.starts_with('-') { format!("./{text}") } else { text.into() })
+    let is_like_an_option = path.as_os_str().as_encoded_bytes().starts_with(b"-");
+    let path = Path::new(if is_like_an_option { "." } else { "" }).join(path);
+    path.to_str().map_or_else(|| smalti_runner::command::quoted(path.as_os_str()), quoted)
 }
 
 /// One word for a POSIX shell.

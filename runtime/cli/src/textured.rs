@@ -4,7 +4,7 @@ use std::path::Path;
 
 use miette::{IntoDiagnostic, Result, ensure};
 use rayon::prelude::*;
-use smalti_geometry::Twist;
+use smalti_geometry::{Twist, Vector};
 use smalti_mapfile::{Keyframe, Reader};
 use smalti_sdk::messages::{Frame, SensorCalibration, Stamp};
 use smalti_surface::{Shot, Viewpoint, Views};
@@ -12,6 +12,8 @@ use smalti_surface::{Shot, Viewpoint, Views};
 pub struct SavedViews {
     keyframes: Vec<Keyframe>,
     viewpoints: Vec<Viewpoint>,
+    /// What their poses are relative to.
+    pub offset: Vector,
 }
 
 impl SavedViews {
@@ -19,7 +21,7 @@ impl SavedViews {
     pub fn read(path: &Path) -> Result<Self> {
         let mut reader = Reader::open(path).into_diagnostic()?;
         while reader.next_surfels().into_diagnostic()?.is_some() {}
-        let map = reader.into_map();
+        let (map, offset) = reader.into_relative_map(smalti_mesh::offset_near);
         let posed = |keyframe: &Keyframe| {
             let pose = map.pose(keyframe.frame).filter(|pose| pose.piece == 0)?.world_from_camera;
             let viewpoint =
@@ -33,7 +35,7 @@ impl SavedViews {
             "{}: it has no keyframes with colour to make a texture of",
             path.display()
         );
-        Ok(Self { keyframes, viewpoints })
+        Ok(Self { keyframes, viewpoints, offset })
     }
 }
 

@@ -13,6 +13,6 @@ pub use graph::{
 pub use packets::Packer;
 pub use plugins::{Factory, Library, Linked, PluginError, Registry, Standing, Stock};
 pub use run::{
-    Activity, Failure, Grade, Inbox, NodeReport, OutputFolder, Progress, RECORDING_FILE, Report, Run,
-    RunOptions, Scope, Span, Tracer, Transport, Verdict,
+    Activity, Failure, Grade, Inbox, NodeReport, OutputFolder, Progress, RECORDING_FILE, Report, Review, Run,
+    RunOptions, Scope, Span, Tracer, Transport, Verdict, Warning,
 };

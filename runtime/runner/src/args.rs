@@ -26,7 +26,7 @@ pub struct RunArgs {
     /// Watch the run in a browser on this machine; port 0 is any that is free
     #[arg(long, value_name = "PORT", require_equals = true)]
     pub(crate) view: Option<Option<u16>>,
-    /// Save the map and stop on reaching this much memory, such as 800M or 4G; saving needs some more
+    /// Save the map and stop on reaching this much memory, such as 800M or 4G; the outputs make do with the rest
     #[arg(long, value_name = "SIZE", value_parser = budget::size)]
     pub(crate) memory_budget: Option<u64>,
     /// Write what the nodes and the device spend their time on, for ui.perfetto.dev

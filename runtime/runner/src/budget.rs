@@ -1,7 +1,5 @@
 //! `--memory-budget`.
 
-use smalti_engine::Report;
-
 const UNITS: [(&str, i32); 3] = [("M", 20), ("G", 30), ("T", 40)];
 
 /// The bytes in a size such as `800M` or `1.5 GiB`. Every spelling of a unit is a power of two.
@@ -13,16 +11,6 @@ pub fn size(text: &str) -> Result<u64, &'static str> {
     });
     let bytes = bytes.filter(|bytes| bytes.is_finite() && *bytes >= 1.0);
     bytes.map(|bytes| bytes as u64).ok_or("expected a size with its unit, such as 800M or 1.5G")
-}
-
-/// The budget ends the input, but never cuts the saving short. A run that it did not stop may so have passed it.
-pub fn warn_if_passed(bytes: u64, report: &Report) {
-    let budget = bytes.div_ceil(1 << 20);
-    if let Some(peak) = report.peak_memory_mib.filter(|&peak| peak > budget && report.failures.is_empty()) {
-        tracing::warn!(
-            "the run finished, but took {peak} MiB for a moment, which is over its budget of {budget} MiB"
-        );
-    }
 }
 
 #[cfg(test)]

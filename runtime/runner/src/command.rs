@@ -7,7 +7,21 @@ pub fn as_typed(words: &[OsString]) -> String {
     Vec::from_iter(words.iter().map(|word| quoted(word))).join(" ")
 }
 
-fn quoted(word: &OsStr) -> String {
+/// A graph's parameters are text. For the word that is not, this has the words that the parser of options lacks.
+pub fn explain_encoding(error: &clap::Error, words: &[OsString]) -> Option<miette::Report> {
+    let names = Vec::from_iter(words.iter().skip(1).filter(|word| word.to_str().is_none()).cloned());
+    (error.kind() == clap::error::ErrorKind::InvalidUtf8 && !names.is_empty()).then(|| not_text(&names))
+}
+
+/// The error for names that are not UTF-8.
+pub(crate) fn not_text(names: &[OsString]) -> miette::Report {
+    let names = Vec::from_iter(names.iter().map(|name| quoted(name)));
+    let help = "rename the file or folder, or make a link to it with `ln -s` and name the link";
+    miette::miette!(help = help, "{} is not UTF-8, which a graph's parameters must be", names.join(" or "))
+}
+
+/// One word, quoted if it needs to be.
+pub fn quoted(word: &OsStr) -> String {
     let is_plain = |c: char| c.is_alphanumeric() || "%+,-./:=@_".contains(c);
     match word.to_str().filter(|text| !text.contains(char::is_control)) {
         Some(text) if !text.is_empty() && text.chars().all(is_plain) => text.into(),

@@ -2,6 +2,7 @@
 //!
 //! At the first frame an earlier run's files move into a subfolder, and they are removed once a run completes.
 //! So however a run ends, nothing old passes for its result, and nothing is lost before its successor is whole.
+//! A user's own file whose name a node takes goes into that subfolder too, and stays there.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
@@ -11,18 +12,22 @@ use std::path::{Path, PathBuf};
 use miette::{IntoDiagnostic, WrapErr, miette};
 use parking_lot::Mutex;
 use serde_json::Value;
-use smalti_engine::{OutputFolder, Plan, Report};
+use smalti_engine::{OutputFolder, Plan, Report, Warning};
 use smalti_formats::atomic;
 
 use super::ledger::{Entry, Ledger};
 use crate::files::SAVED_FILE;
+use crate::printable;
+use crate::spares::Spares;
 
 pub const GRAPH_FILE: &str = "graph.yaml";
 pub const STATS_FILE: &str = "stats.json";
 /// With a number, the subfolder for one earlier run's files.
-const ASIDE_PREFIX: &str = "earlier-";
+pub const ASIDE_PREFIX: &str = "earlier-";
 /// How [`atomic`] begins the name of a file that is not whole yet. Six random characters follow.
 const PARTIAL_PREFIX: &str = ".partial-";
+/// After this many, files that are moved for good get no warning of their own.
+const MOST_MOVES_NAMED: usize = 10;
 
 /// A folder that exists, takes files, and is this run's alone.
 pub struct Folder {
@@ -43,6 +48,17 @@ struct State {
     current: BTreeSet<String>,
     /// The subfolder for the files that this run finds, from the first frame on.
     aside: Option<String>,
+    spares: Spares,
+    /// The files that have been moved for good.
+    moves: usize,
+    /// Those that are not in the run's account yet.
+    warnings: Vec<String>,
+}
+
+/// The first name for a subfolder of earlier files that `folder` does not hold yet.
+pub fn free_aside_name(folder: &Path) -> String {
+    let mut names = (1_u64..).map(|number| format!("{ASIDE_PREFIX}{number}"));
+    names.find(|name| folder.join(name).symlink_metadata().is_err()).unwrap_or_default()
 }
 
 impl Folder {
@@ -63,13 +79,21 @@ impl Folder {
             return Err(miette!(help = help, "another run is writing to `{}`", path.display()));
         }
         let ledger = Ledger::read(path);
+        let (current, aside, moves, warnings) = Default::default();
         Ok(Self {
             path: path.to_owned(),
             leftovers: partial_files(path, &ledger),
             was_created,
             inputs: inputs_within(path, plan, replayed),
             graph_yaml: plan.to_yaml(),
-            state: Mutex::new(State { ledger, current: BTreeSet::new(), aside: None }),
+            state: Mutex::new(State {
+                ledger,
+                current,
+                aside,
+                spares: Spares::found_in(path),
+                moves,
+                warnings,
+            }),
             _lock: lock,
         })
     }
@@ -78,6 +102,32 @@ impl Folder {
     pub fn abandon(&self) {
         if self.was_created {
             let _ = fs::remove_dir(&self.path);
+        }
+    }
+
+    /// Once nothing more will be written but `stats.json`, keeps the spares that are needed and drops the others.
+    pub fn settle(&self, report: &mut Report) {
+        self.settle_spares(&mut self.state.lock());
+        let warnings = self.take_warnings().into_iter();
+        report.warnings.extend(warnings.map(|message| Warning { node: None, message, count: 1 }));
+    }
+
+    fn settle_spares(&self, state: &mut State) {
+        state.spares.replaced().iter().for_each(|path| self.keep_spare(state, path));
+        state.spares.discard();
+    }
+
+    /// Saves the user's file whose name a node has taken.
+    fn keep_spare(&self, state: &mut State, path: &Path) {
+        let Some(aside) = state.aside.as_ref().filter(|_| state.spares.has(path)) else { return };
+        let mut target = self.path.join(aside).join(path);
+        if target.symlink_metadata().is_ok() {
+            target = self.path.join(free_aside_name(&self.path)).join(path);
+        }
+        let (file, spare) = (self.path.join(path), state.spares.stored(path));
+        match state.spares.keep(path, &target) {
+            Ok(()) => state.warn_of_move(&file, &target),
+            Err(error) => state.warn(format!("cannot move your file from `{}`: {error}", spare.display())),
         }
     }
 
@@ -94,7 +144,7 @@ impl Folder {
         self.write(state, STATS_FILE, &format!("{stats:#}\n"))?;
         // A log may have grown since it was listed.
         for path in &state.current {
-            state.ledger.note(path);
+            state.ledger.note_finished(path);
         }
         state.ledger.save().into_diagnostic()
     }
@@ -104,23 +154,34 @@ impl Folder {
         for file in &self.leftovers {
             let _ = fs::remove_file(file);
         }
-        let mut names = (1_u64..).map(|number| format!("{ASIDE_PREFIX}{number}"));
-        state.aside = names.find(|name| self.path.join(name).symlink_metadata().is_err());
+        state.aside = Some(free_aside_name(&self.path));
+        self.settle_spares(state);
         self.set_aside(state, kept)?;
+        let State { ledger, spares, .. } = state;
+        spares.make(|path| !path.to_str().is_some_and(|path| ledger.is_ours(path)));
         self.write(state, GRAPH_FILE, &self.graph_yaml)
     }
 
     fn write(&self, state: &mut State, name: &str, text: &str) -> miette::Result<()> {
         atomic::write(&self.path.join(name), |file| file.write_all(text.as_bytes())).into_diagnostic()?;
-        state
-            .add(name)
+        self.add(state, name)
             .into_diagnostic()
             .wrap_err_with(|| format!("cannot write to `{}`", self.path.display()))
     }
 
+    /// Lists a file of this run's.
+    fn add(&self, state: &mut State, path: &str) -> io::Result<()> {
+        self.keep_spare(state, Path::new(path));
+        state.current.insert(path.into());
+        match state.ledger.note(path) {
+            Some(entry) if state.aside.is_some() => state.ledger.append(path, entry),
+            _ => Ok(()),
+        }
+    }
+
     /// Moves the earlier run's files, except for inputs and the `kept` ones.
     fn set_aside(&self, state: &mut State, kept: &[String]) -> miette::Result<()> {
-        let State { ledger, current, aside: Some(aside) } = state else { return Ok(()) };
+        let State { ledger, current, aside: Some(aside), .. } = state else { return Ok(()) };
         let listed =
             ledger.entries.iter().filter(|(_, entry)| !entry.is_set_aside).map(|(path, _)| path.as_str());
         // Someone's own file by one of these two names is saved as well.
@@ -134,17 +195,10 @@ impl Folder {
         let mut moves = Vec::from_iter(found.into_iter().map(str::to_owned).filter(must_move));
         // Without `stats.json`, a folder that is half cleared is not taken for a finished run's.
         moves.sort_by_key(|path| path != STATS_FILE);
-        for path in &moves {
-            if ledger.is_ours(path) {
-                let entry = Entry { is_set_aside: true, ..ledger.entries[path] };
-                ledger.entries.insert(format!("{aside}/{path}"), entry);
-            } else {
-                let path = self.path.join(path);
-                tracing::warn!(
-                    "`{}` is not as a run wrote it, so it moves to {aside}/ for good",
-                    path.display()
-                );
-            }
+        let (ours, theirs): (Vec<_>, Vec<_>) = moves.iter().partition(|path| ledger.is_ours(path));
+        for path in ours {
+            let entry = Entry { is_set_aside: true, ..ledger.entries[path] };
+            ledger.entries.insert(format!("{aside}/{path}"), entry);
         }
         // Both names of each file are listed while it moves.
         ledger.save().into_diagnostic()?;
@@ -157,7 +211,9 @@ impl Folder {
             ledger.entries.remove(path);
             self.remove_empty_parents(path);
         }
-        ledger.save().into_diagnostic()
+        let (saved, aside) = (ledger.save(), self.path.join(&*aside));
+        theirs.into_iter().for_each(|path| state.warn_of_move(&self.path.join(path), &aside.join(path)));
+        saved.into_diagnostic()
     }
 
     fn remove_set_aside(&self, State { ledger, current, .. }: &mut State) {
@@ -205,11 +261,30 @@ fn partial_files(path: &Path, ledger: &Ledger) -> Vec<PathBuf> {
 }
 
 impl State {
-    fn add(&mut self, path: &str) -> io::Result<()> {
-        self.current.insert(path.into());
-        match self.ledger.note(path) {
-            Some(entry) if self.aside.is_some() => self.ledger.append(path, entry),
-            _ => Ok(()),
+    fn warn_of_move(&mut self, file: &Path, target: &Path) {
+        self.moves += 1;
+        let more =
+            if self.moves == MOST_MOVES_NAMED { "; any further such files go there unnamed" } else { "" };
+        if self.moves <= MOST_MOVES_NAMED {
+            let (file, target) = (file.display(), target.display());
+            self.warn(format!(
+                "`{file}` was not as a run wrote it, so it is kept for good as `{target}`{more}"
+            ));
+        }
+    }
+
+    fn warn(&mut self, message: String) {
+        tracing::warn!("{}", printable(&message));
+        self.warnings.push(message);
+    }
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        let state = &mut *self.state.lock();
+        // Before the first frame the folder stays as it is, with the spares of a killed run.
+        if state.aside.is_some() {
+            self.settle_spares(state);
         }
     }
 }
@@ -225,9 +300,13 @@ impl OutputFolder for Folder {
 
     fn wrote(&self, path: &str) {
         // The whole list is written again at the end, and a failure is reported then.
-        if let Err(error) = self.state.lock().add(path) {
+        if let Err(error) = self.add(&mut self.state.lock(), path) {
             tracing::debug!("cannot list `{path}`: {error}");
         }
+    }
+
+    fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.state.lock().warnings)
     }
 }
 

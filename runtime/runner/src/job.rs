@@ -4,12 +4,12 @@ use std::ffi::OsString;
 use std::sync::Arc;
 
 use miette::miette;
-use smalti_engine::{Grade, Progress, Report, Run, RunOptions, Scope, Verdict};
+use smalti_engine::{Grade, Plan, Progress, Report, Run, RunOptions, Scope, Verdict};
 
 use crate::exit::{Error, Exit, OrExit};
 use crate::folder::{Folder, GRAPH_FILE, STATS_FILE};
 use crate::trace::Trace;
-use crate::{RunArgs, Search, args, budget, command, stats, summary, untracked};
+use crate::{RunArgs, Search, args, command, georeference, scale, stats, summary, untracked};
 
 /// A run whose graph is checked, and whose folder is its own until it is dropped.
 pub struct Job {
@@ -18,7 +18,6 @@ pub struct Job {
     folder: Arc<Folder>,
     trace: Option<Arc<Trace>>,
     stages: Vec<String>,
-    depth_range_m: Option<[f64; 2]>,
 }
 
 /// How a run has ended.
@@ -39,10 +38,9 @@ impl Job {
         let trace = args.trace.as_deref().map(Trace::create).transpose().inspect_err(|_| folder.abandon());
         let trace = trace.or_exit(Exit::Refused)?.map(Arc::new);
         let stages = plan.stages.iter().map(|stage| stage.name.clone()).collect();
-        let depth_range_m = untracked::depth_range_m(&plan);
-        let run =
-            Run::new(plan, command::as_typed(command), folder.clone(), options(&args, scope, trace.clone()));
-        Ok(Self { args, run, folder, trace, stages, depth_range_m })
+        let options = options(&args, &plan, scope, trace.clone());
+        let run = Run::new(plan, command::as_typed(command), folder.clone(), options);
+        Ok(Self { args, run, folder, trace, stages })
     }
 
     /// The names of the stages.
@@ -68,19 +66,19 @@ impl Job {
     /// Writes the run's own files. Unless the summary will be shown, an error of `--strict` brings its reasons.
     pub fn conclude(&self, mut report: Report, shows_summary: bool) -> Outcome {
         let Self { args, folder, trace, .. } = self;
-        let (mut errors, mut summary) = (errors(&mut report, self.depth_range_m), None);
+        let (mut errors, mut summary) = (errors(&report), None);
         if report.frames == 0 {
             trace.iter().for_each(|trace| trace.discard());
             folder.abandon();
         } else {
             let outcome = errors.first().map(|(error, _)| error.to_string());
-            let remarked = crate::scale::remark_in_files(&report, &args.out);
+            let remarked = scale::remark_in_files(&report, &args.out);
+            let placed = georeference::place_files(&mut report, &**folder);
             let saved = save(&mut report, outcome, folder);
             summary = saved.is_ok().then(|| summary::describe(&report, &args.out));
             let traced = trace.as_ref().map_or(Ok(()), |trace| trace.close().map(|path| folder.adopt(path)));
-            args.memory_budget.inspect(|&bytes| budget::warn_if_passed(bytes, &report));
             errors.extend(
-                [saved, remarked, traced]
+                [saved, remarked, placed, traced]
                     .into_iter()
                     .filter_map(Result::err)
                     .map(|error| (error, Exit::Failed)),
@@ -96,19 +94,21 @@ impl Job {
     }
 }
 
-fn options(args: &RunArgs, scope: Scope, trace: Option<Arc<Trace>>) -> RunOptions {
+fn options(args: &RunArgs, plan: &Plan, scope: Scope, trace: Option<Arc<Trace>>) -> RunOptions {
     let mut options = RunOptions::default();
     options.tracer = trace.map(|trace| trace as _);
     options.scope = Some(scope);
     // A replay has no source that could count them.
     options.max_frames = args.source.frames().filter(|_| args.edges.replay.is_some());
     options.memory_budget = args.memory_budget;
+    let depth_range_m = untracked::depth_range_m(plan);
+    options.review = Some(Arc::new(move |report| untracked::explain(report, depth_range_m)));
     options.solo = std::env::var_os("SMALTI_SOLO").is_some_and(|value| !value.is_empty() && value != "0");
     options
 }
 
 /// All that keeps the run from being a success. The first decides the exit status.
-fn errors(report: &mut Report, depth_range_m: Option<[f64; 2]>) -> Vec<(miette::Report, Exit)> {
+fn errors(report: &Report) -> Vec<(miette::Report, Exit)> {
     let mut errors = Vec::new();
     for failure in &report.failures {
         errors
@@ -116,10 +116,6 @@ fn errors(report: &mut Report, depth_range_m: Option<[f64; 2]>) -> Vec<(miette::
     }
     if report.interrupted {
         errors.push((miette!("interrupted before the end of the input"), Exit::Interrupted));
-    }
-    if let Some(error) = untracked::explain(report, depth_range_m).filter(|_| errors.is_empty()) {
-        report.verdict.fail(&error);
-        errors.push((error, Exit::Failed));
     }
     errors
 }
@@ -137,5 +133,6 @@ fn save(report: &mut Report, error: Option<String>, folder: &Folder) -> miette::
     report.files.insert(GRAPH_FILE.into(), "the graph as it ran".into());
     report.files.insert(STATS_FILE.into(), "timings and counters".into());
     let is_completed = error.is_none();
+    folder.settle(report);
     folder.close(report, &stats::to_json(report, error), is_completed)
 }

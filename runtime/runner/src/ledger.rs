@@ -5,7 +5,8 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, BufRead, BufReader, Write};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 
 use serde_json::{Value, json};
@@ -18,6 +19,10 @@ const FILE: &str = ".smalti-files";
 pub struct Entry {
     /// A file of another size has been changed by someone else.
     pub bytes: u64,
+    /// So has one of another time, unless its checksum shows that it was only copied. An old list has neither, and
+    /// that of a killed run no checksums.
+    pub modified_ns: Option<i64>,
+    pub checksum: Option<u32>,
     /// Whether it has been moved out of a later run's way.
     pub is_set_aside: bool,
 }
@@ -38,7 +43,9 @@ impl Ledger {
             if let (Some(path), Some(bytes)) = (line["path"].as_str(), line["bytes"].as_u64())
                 && ledger.size_of(path).is_some()
             {
-                ledger.entries.insert(path.into(), Entry { bytes, is_set_aside: line["set_aside"] == true });
+                let (modified_ns, is_set_aside) = (line["modified_ns"].as_i64(), line["set_aside"] == true);
+                let checksum = line["crc32"].as_u64().and_then(|sum| sum.try_into().ok());
+                ledger.entries.insert(path.into(), Entry { bytes, modified_ns, checksum, is_set_aside });
             }
         }
         ledger
@@ -57,12 +64,38 @@ impl Ledger {
 
     /// Whether a file is still as a run left it.
     pub fn is_ours(&self, path: &str) -> bool {
-        self.entries.get(path).is_some_and(|entry| self.size_of(path) == Some(entry.bytes))
+        self.entries.get(path).is_some_and(|entry| {
+            self.size_of(path) == Some(entry.bytes)
+                && (entry.modified_ns.is_none_or(|time| self.modified_ns(path) == Some(time))
+                    || entry.checksum.is_some_and(|sum| self.checksum(path) == Some(sum)))
+        })
+    }
+
+    fn modified_ns(&self, path: &str) -> Option<i64> {
+        let file = self.folder.join(path).metadata().ok()?;
+        file.mtime().checked_mul(1_000_000_000)?.checked_add(file.mtime_nsec())
+    }
+
+    fn checksum(&self, path: &str) -> Option<u32> {
+        let mut file = BufReader::with_capacity(1 << 16, File::open(self.folder.join(path)).ok()?);
+        let mut sum = crc32fast::Hasher::new();
+        while let count @ 1.. = file.fill_buf().ok().inspect(|bytes| sum.update(bytes))?.len() {
+            file.consume(count);
+        }
+        Some(sum.finalize())
+    }
+
+    /// Lists a file that will not change again.
+    pub fn note_finished(&mut self, path: &str) {
+        if let Some(entry) = self.note(path) {
+            self.entries.insert(path.into(), Entry { checksum: self.checksum(path), ..entry });
+        }
     }
 
     /// Lists a file as it is now, and gives its entry. A folder is not listed.
     pub fn note(&mut self, path: &str) -> Option<Entry> {
-        let entry = Entry { bytes: self.size_of(path)?, is_set_aside: false };
+        let (bytes, modified_ns) = (self.size_of(path)?, self.modified_ns(path));
+        let entry = Entry { bytes, modified_ns, checksum: None, is_set_aside: false };
         self.entries.insert(path.into(), entry);
         Some(entry)
     }
@@ -79,6 +112,13 @@ impl Ledger {
     }
 }
 
-fn line(path: &str, Entry { bytes, is_set_aside }: Entry) -> String {
-    format!("{}\n", json!({ "path": path, "bytes": bytes, "set_aside": is_set_aside }))
+fn line(path: &str, Entry { bytes, modified_ns, checksum, is_set_aside }: Entry) -> String {
+    let line = json!({
+        "path": path,
+        "bytes": bytes,
+        "modified_ns": modified_ns,
+        "crc32": checksum,
+        "set_aside": is_set_aside,
+    });
+    format!("{line}\n")
 }

@@ -4,12 +4,13 @@
 
 mod args;
 mod budget;
-mod command;
+pub mod command;
 mod edges;
 pub mod exit;
 mod export;
 pub mod files;
 mod folder;
+pub mod georeference;
 pub mod hosts;
 mod job;
 mod ledger;
@@ -17,10 +18,12 @@ mod loops;
 mod mask;
 mod merge;
 mod odometry;
+mod remarks;
 mod saved;
 mod scale;
 mod search;
 pub mod source;
+mod spares;
 mod stats;
 mod summary;
 mod trace;
@@ -30,6 +33,7 @@ mod view;
 
 pub use args::RunArgs;
 pub use export::Exports;
+pub use folder::free_aside_name;
 pub use job::{Job, Outcome};
 pub use merge::MergeArgs;
 pub use search::{Interpreter, Search};

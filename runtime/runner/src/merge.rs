@@ -6,9 +6,9 @@ use clap::{Args as _, Command, FromArgMatches};
 use miette::IntoDiagnostic;
 
 use super::saved::SavedArgs;
-use crate::RunArgs;
 use crate::exit::{Error, Exit, OrExit};
 use crate::files::{SAVED_FILE, locate};
+use crate::{RunArgs, command};
 
 const GRAPH: &str = "merge";
 
@@ -35,7 +35,10 @@ impl MergeArgs {
     /// The same as `smalti run merge --map MAP --map MAP`.
     pub fn into_run(self) -> Result<RunArgs, Error> {
         let Self { maps, out, exports, set, strict } = self;
-        let file = |map: &PathBuf| Ok(locate(map, &[SAVED_FILE])?.to_string_lossy().into_owned());
+        let file = |map: &PathBuf| {
+            let file = locate(map, &[SAVED_FILE])?.into_os_string();
+            file.into_string().map_err(|name| command::not_text(&[name]))
+        };
         let saved =
             SavedArgs::of(maps.iter().map(file).collect::<miette::Result<_>>().or_exit(Exit::Refused)?);
         let plain = RunArgs::augment_args(Command::new("run")).try_get_matches_from(["run", GRAPH]);

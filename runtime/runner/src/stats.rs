@@ -5,6 +5,9 @@ use std::time::Duration;
 
 use serde_json::{Map, Value, json};
 use smalti_engine::{NodeReport, Report};
+use smalti_scan::Offsets;
+
+use crate::georeference;
 
 /// Describes a run that ended with `error`, or without one.
 pub fn to_json(report: &Report, error: Option<String>) -> Value {
@@ -16,7 +19,8 @@ pub fn to_json(report: &Report, error: Option<String>) -> Value {
     let here = report.nodes.iter().filter(|node| node.is_here);
     let nodes: Map<_, _> = here.map(|node| (node.name.clone(), node_to_json(node))).collect();
     let mut stats = Map::from_iter([("frames".to_owned(), Value::Null)]);
-    stats.extend(numbers(&report.figures));
+    stats.extend(numbers(&report.figures).into_iter().filter(|(name, _)| !Offsets::is_figure(name)));
+    stats.extend(georeference::offset(report).map(|offset| ("offset_m".into(), json!(offset.as_slice()))));
     // These come after the nodes' figures, so that no figure can replace one of them.
     let own = [
         ("frames", json!(report.frames)),
@@ -27,6 +31,7 @@ pub fn to_json(report: &Report, error: Option<String>) -> Value {
         ("outcome", json!(outcome)),
         ("error", json!(error)),
         ("verdict", json!(report.verdict)),
+        ("warnings", json!(report.warnings)),
         ("nodes", nodes.into()),
         ("files", json!(report.files)),
     ];

@@ -27,6 +27,7 @@ pub fn describe(report: &Report, folder: &Path) -> String {
         text += &format!("  {path:width$}  {:>10}  {}\n", HumanBytes(bytes).to_string(), printable(&about));
     }
     text.extend(crate::scale::is_unknown(report).then(|| format!("{}\n", crate::scale::REMARK)));
+    text.extend(crate::georeference::summary(report));
     text + &verdict(&report.verdict)
 }
 

@@ -1,8 +1,7 @@
 //! The likely cause of a run that tracked nothing.
 
-use miette::miette;
 use serde_json::Value;
-use smalti_engine::{Plan, Report};
+use smalti_engine::{Failure, Plan, Report};
 
 /// The first frame only sets the origin. Among this many, it does not count as tracked.
 const SEVERAL_FRAMES: u64 = 5;
@@ -15,7 +14,7 @@ pub fn depth_range_m(plan: &Plan) -> Option<[f64; 2]> {
 }
 
 /// The error for a run that has no trajectory to speak of.
-pub fn explain(report: &Report, depth_range_m: Option<[f64; 2]>) -> Option<miette::Report> {
+pub fn explain(report: &Report, depth_range_m: Option<[f64; 2]>) -> Option<Failure> {
     let tracked = *report.figures.get("tracked")?;
     if tracked > if report.frames >= SEVERAL_FRAMES { 1.0 } else { 0.0 } {
         return None;
@@ -49,7 +48,8 @@ pub fn explain(report: &Report, depth_range_m: Option<[f64; 2]>) -> Option<miett
         ),
     };
     let after = if tracked > 0.0 { " after the first" } else { "" };
-    Some(miette!(help = help, "no frame was tracked{after}, most likely because {cause}"))
+    let cause = format!("no frame was tracked{after}, most likely because {cause}");
+    Some(Failure::Result { cause, advice: help.into() })
 }
 
 #[cfg(test)]

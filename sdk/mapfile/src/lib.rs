@@ -23,7 +23,7 @@ use serde::{Deserialize, Serialize};
 use smalti_heights::HeightMap;
 use smalti_sdk::geometry::Pose;
 pub use surfels::SurfelBlock;
-pub use writer::{write, write_streamed};
+pub use writer::{write, write_georeferenced, write_streamed};
 
 /// The file's name in an output folder.
 pub const FILE_NAME: &str = "map.smalti";

@@ -1,4 +1,6 @@
-//! The sections `HEAD` and `POSE`: what the map is, and where its cameras were.
+//! The sections `HEAD`, `offs` and `POSE`: what the map is, and where its cameras were.
+
+use smalti_sdk::geometry::Vector;
 
 use crate::fields::{Fields, Parsed, Payload, require};
 use crate::{SavedMap, SavedPose, Surface};
@@ -9,6 +11,8 @@ const GIVEN_POSES: u32 = 1;
 const MAX_PIECES: u32 = 1 << 20;
 /// Over a year at 30 frames a second.
 const MAX_FRAMES: u32 = 1 << 30;
+/// Beyond this, double precision no longer holds a tenth of a millimetre.
+const MAX_OFFSET_M: f64 = 1e12;
 
 pub(crate) fn put_head(map: &SavedMap) -> Payload {
     let (kind, stable_confidence) = match map.surface {
@@ -37,6 +41,17 @@ pub(crate) fn take_head(fields: &mut Fields) -> Parsed<(SavedMap, bool)> {
     require((1..=MAX_PIECES).contains(&pieces), "the number of pieces is out of range")?;
     require(map.frames() <= MAX_FRAMES, "there are too many frames")?;
     Ok((map, kind == HEIGHTS))
+}
+
+pub(crate) fn put_offset(offset: &Vector) -> Payload {
+    let mut payload = Payload::default();
+    payload.f64s(offset.iter().copied());
+    payload
+}
+
+pub(crate) fn take_offset(fields: &mut Fields) -> Parsed<Vector> {
+    let offset = Vector::from(fields.f64s::<3>()?);
+    require(offset.amax() <= MAX_OFFSET_M, "the offset is out of range").map(|()| offset)
 }
 
 pub(crate) fn put_poses(poses: &[SavedPose]) -> Payload {

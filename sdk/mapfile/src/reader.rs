@@ -5,12 +5,13 @@ use std::io::{self, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use smalti_formats::{Error, Result};
+use smalti_sdk::geometry::Vector;
 use smalti_sdk::messages::Edge;
 
 use crate::fields::{Fields, Parsed, require};
 use crate::sections::{
-    self, BASE, EDGES, END, Fault, HEAD, KEYFRAME, POSES, SIGNATURE, SURFELS, SectionReader, TILES, Tag,
-    VERSION,
+    self, BASE, EDGES, END, Fault, HEAD, KEYFRAME, OFFSET, POSES, SIGNATURE, SURFELS, SectionReader, TILES,
+    Tag, VERSION,
 };
 use crate::{FILE_NAME, SavedMap, Surface, SurfelBlock, edges, heights, keyframe, outline, surfels};
 
@@ -22,6 +23,7 @@ pub struct Reader<R = BufReader<File>> {
     sections: SectionReader<R>,
     map: SavedMap,
     edges: Vec<Edge>,
+    offset: Vector,
 }
 
 /// Whether a file starts as a saved map does.
@@ -54,8 +56,8 @@ impl<R: Read> Reader<R> {
     pub(crate) fn new(path: &Path, source: R) -> Result<Self> {
         let start = || {
             let mut sections = SectionReader::start(source)?;
-            let (map, edges) = read_map(&mut sections)?;
-            Ok(Self { path: path.into(), map, edges, sections })
+            let (map, edges, offset) = read_map(&mut sections)?;
+            Ok(Self { path: path.into(), map, edges, offset, sections })
         };
         start().map_err(|fault| explain(path, fault))
     }
@@ -68,6 +70,26 @@ impl<R: Read> Reader<R> {
     /// The same, to keep.
     pub fn into_map(self) -> SavedMap {
         self.map
+    }
+
+    /// What to add to every position of piece 0. It is zero unless the map is georeferenced.
+    pub fn offset(&self) -> Vector {
+        self.offset
+    }
+
+    /// The map and its offset. A height map may lie far from the origin without having one. It is then made relative to
+    /// what `offset_near` gives for its place.
+    pub fn into_relative_map(mut self, offset_near: impl Fn(&Vector) -> Vector) -> (SavedMap, Vector) {
+        if let Surface::Heights(heights) = &mut self.map.surface
+            && self.offset == Vector::zeros()
+        {
+            let place = &mut heights.world_from_map.isometry.translation.vector;
+            self.offset = offset_near(place);
+            *place -= self.offset;
+            let poses = self.map.trajectory.iter_mut().filter(|pose| pose.piece == 0);
+            poses.for_each(|pose| pose.world_from_camera.translation.vector -= self.offset);
+        }
+        (self.map, self.offset)
     }
 
     /// The edges of its pose graph, between the numbers of frames. A map may have none.
@@ -85,8 +107,10 @@ impl<R: Read> Reader<R> {
     }
 }
 
-fn read_map(sections: &mut SectionReader<impl Read>) -> Checked<(SavedMap, Vec<Edge>)> {
+fn read_map(sections: &mut SectionReader<impl Read>) -> Checked<(SavedMap, Vec<Edge>, Vector)> {
     let (mut map, has_heights) = take(sections, HEAD, outline::take_head)?;
+    let offset =
+        (sections.tag == OFFSET).then(|| take(sections, OFFSET, outline::take_offset)).transpose()?;
     while sections.tag == POSES {
         take(sections, POSES, |fields| outline::take_poses(fields, &mut map))?;
     }
@@ -104,7 +128,7 @@ fn read_map(sections: &mut SectionReader<impl Read>) -> Checked<(SavedMap, Vec<E
         }
         map.surface = Surface::Heights(heights);
     }
-    Ok((map, edges))
+    Ok((map, edges, offset.unwrap_or_default()))
 }
 
 /// Parses the whole of the present section, which must be a `tag`, and goes on to the next.

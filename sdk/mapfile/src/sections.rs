@@ -14,6 +14,7 @@ pub(crate) const MAX_SECTION_BYTES: u32 = 256 << 20;
 /// A section's name. One that starts with a lower-case letter may be skipped by a reader that does not know it.
 pub(crate) type Tag = [u8; 4];
 pub(crate) const HEAD: Tag = *b"HEAD";
+pub(crate) const OFFSET: Tag = *b"offs";
 pub(crate) const POSES: Tag = *b"POSE";
 pub(crate) const KEYFRAME: Tag = *b"KEYF";
 pub(crate) const EDGES: Tag = *b"edge";
@@ -21,7 +22,7 @@ pub(crate) const BASE: Tag = *b"BASE";
 pub(crate) const TILES: Tag = *b"TILE";
 pub(crate) const SURFELS: Tag = *b"SURF";
 pub(crate) const END: Tag = *b"DONE";
-const KNOWN: [Tag; 8] = [HEAD, POSES, KEYFRAME, EDGES, BASE, TILES, SURFELS, END];
+const KNOWN: [Tag; 9] = [HEAD, OFFSET, POSES, KEYFRAME, EDGES, BASE, TILES, SURFELS, END];
 
 /// Why a file cannot be read.
 #[derive(Debug)]

@@ -19,7 +19,8 @@ type Whole = (SavedMap, Vec<SurfelBlock>);
 
 fn encode((map, blocks): &Whole) -> Vec<u8> {
     let mut bytes = Vec::new();
-    let size = writer::encode(&mut bytes, map, [], &[], blocks.iter().cloned().map(Ok)).unwrap();
+    let size =
+        writer::encode(&mut bytes, map, &Vector::zeros(), [], &[], blocks.iter().cloned().map(Ok)).unwrap();
     assert_eq!(size, bytes.len() as u64);
     bytes
 }
@@ -232,7 +233,8 @@ fn edges_come_back_and_a_reader_that_skips_them_finds_the_same_map() {
             .map(|(kind, frames)| Edge::new(kind, "räder", frames, random_pose(random), information));
     edges[1].scale = Some(1.5);
     let mut bytes = Vec::new();
-    writer::encode(&mut bytes, &whole.0, [], &edges, whole.1.iter().cloned().map(Ok)).unwrap();
+    writer::encode(&mut bytes, &whole.0, &Vector::zeros(), [], &edges, whole.1.iter().cloned().map(Ok))
+        .unwrap();
     assert_eq!(Reader::new(Path::new(FILE_NAME), &bytes[..]).unwrap().edges(), &edges[..2]);
 
     let section = bytes.windows(4).position(|tag| tag == b"edge").unwrap();
@@ -243,4 +245,32 @@ fn edges_come_back_and_a_reader_that_skips_them_finds_the_same_map() {
     assert!(refusal(&changed(9, 9)).contains("an edge is not between two frames"));
     assert_eq!(Reader::new(Path::new(FILE_NAME), &changed(16, 9)[..]).unwrap().edges(), &edges[1..2]);
     (8..500).for_each(|at| drop(decode(&changed(at, 0xff))));
+}
+
+#[test]
+fn an_offset_survives_and_a_reader_that_skips_it_has_the_same_map() {
+    let ((map, blocks), path) = (decode(SURFELS_V1).unwrap(), Path::new("some/map.smalti"));
+    let with = |offset: Vector| {
+        let mut bytes = Vec::new();
+        writer::encode(&mut bytes, &map, &offset, [], &[], blocks.iter().cloned().map(Ok)).unwrap();
+        bytes
+    };
+    let offset = Vector::new(500_100.0, -5e9, 400.0);
+    let mut bytes = with(offset);
+    assert_eq!(Reader::new(path, &bytes[..]).unwrap().offset(), offset);
+    let tag = bytes.windows(4).position(|it| it == b"offs").unwrap();
+    bytes[tag + 3] = b'x';
+    assert_eq!(encode(&decode(&resealed(&bytes)).unwrap()), SURFELS_V1);
+    assert!(refusal(&with(offset * 1e9)).contains("the offset is out of range"));
+}
+
+#[test]
+fn a_far_height_map_without_an_offset_is_given_one() {
+    let ((near, _), shift) = (decode(HEIGHTS_V1).unwrap(), Vector::new(5e5, 5.4e6, 0.0));
+    let (mut far, place) =
+        (near.clone(), |map: &SavedMap| map.trajectory[0].world_from_camera.translation.vector);
+    far.trajectory.iter_mut().for_each(|pose| pose.world_from_camera.translation.vector += shift);
+    let bytes = encode(&(far, Vec::new()));
+    let (map, offset) = Reader::new(Path::new("map"), &bytes[..]).unwrap().into_relative_map(|_| shift);
+    assert!(offset == shift && (place(&map) - place(&near)).norm() < 1e-8);
 }

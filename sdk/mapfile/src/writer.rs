@@ -5,10 +5,11 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use smalti_formats::{Result, atomic};
+use smalti_sdk::geometry::Vector;
 use smalti_sdk::messages::Edge;
 
 use crate::fields::Payload;
-use crate::sections::{BASE, EDGES, END, HEAD, KEYFRAME, POSES, SURFELS, SectionWriter, TILES};
+use crate::sections::{BASE, EDGES, END, HEAD, KEYFRAME, OFFSET, POSES, SURFELS, SectionWriter, TILES};
 use crate::{Keyframe, SavedMap, Surface, SurfelBlock, edges, heights, keyframe, outline, surfels};
 
 /// With these, a section is a few megabytes.
@@ -37,9 +38,21 @@ pub fn write_streamed(
     edges: &[Edge],
     blocks: impl IntoIterator<Item = io::Result<SurfelBlock>>,
 ) -> Result<u64> {
+    write_georeferenced(path, map, &Vector::zeros(), keyframes, edges, blocks)
+}
+
+/// The same, for a map whose piece 0 is relative to `offset`.
+pub fn write_georeferenced(
+    path: &Path,
+    map: &SavedMap,
+    offset: &Vector,
+    keyframes: impl IntoIterator<Item = io::Result<Keyframe>>,
+    edges: &[Edge],
+    blocks: impl IntoIterator<Item = io::Result<SurfelBlock>>,
+) -> Result<u64> {
     let mut bytes = 0;
     atomic::write(path, |file| {
-        bytes = encode(&mut *file, map, keyframes, edges, blocks)?;
+        bytes = encode(&mut *file, map, offset, keyframes, edges, blocks)?;
         file.flush()?;
         file.get_ref().sync_all()
     })?;
@@ -51,12 +64,16 @@ pub fn write_streamed(
 pub(crate) fn encode(
     sink: impl Write,
     map: &SavedMap,
+    offset: &Vector,
     keyframes: impl IntoIterator<Item = io::Result<Keyframe>>,
     edges: &[Edge],
     blocks: impl IntoIterator<Item = io::Result<SurfelBlock>>,
 ) -> io::Result<u64> {
     let mut file = SectionWriter::start(sink)?;
     file.section(HEAD, &outline::put_head(map))?;
+    if *offset != Vector::zeros() {
+        file.section(OFFSET, &outline::put_offset(offset))?;
+    }
     for poses in map.trajectory.chunks(POSES_IN_A_SECTION) {
         file.section(POSES, &outline::put_poses(poses))?;
     }

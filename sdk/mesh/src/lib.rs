@@ -2,6 +2,7 @@
 
 mod gltf;
 mod mesher;
+mod offset;
 mod proximity;
 mod read;
 
@@ -13,8 +14,9 @@ use smalti_geometry::nalgebra::Vector3;
 
 pub use gltf::presumed_up;
 pub use mesher::{Mesher, Patch, VoxelTooSmall};
+pub use offset::offset_near;
 pub use proximity::Proximity;
-pub use read::{parse, read};
+pub use read::{parse, read, read_relative};
 
 /// The colour of a vertex that has none.
 const GREY: [u8; 3] = [128; 3];

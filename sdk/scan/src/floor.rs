@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_heights::{Cell, Mesh, Occupancy, Plan};
+use smalti_sdk::geometry::Vector;
 
 /// Beyond this, which is 40 m square at 1 cm, the cells grow.
 const MOST_CELLS: usize = 16 << 20;
@@ -33,6 +34,12 @@ impl Floor {
         let plan = mesh.plan(self.resolution_m, MOST_CELLS)?;
         let cells = self.judge(mesh, &plan);
         Some((plan, cells))
+    }
+
+    /// The same floor, for a mesh that is relative to `offset`.
+    #[doc(hidden)]
+    pub fn relative_to(self, offset: &Vector, mesh: &Mesh) -> Self {
+        Self { floor_m: (f64::from(self.floor_m) - mesh.up.dot(offset)) as f32, ..self }
     }
 
     /// The plan knows each cell's centre. An obstacle may be thinner than a cell, so every vertex has a say too.

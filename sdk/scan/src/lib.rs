@@ -1,15 +1,20 @@
 //! What fusion has said so far, and which of it is the result. Output nodes share this, so their files agree.
 
+#[doc(hidden)]
+pub mod budget;
 mod cloud;
 mod floor;
 mod grid;
 mod level;
+mod offsets;
 
 use std::cmp::Reverse;
 
 pub use floor::Floor;
 pub use grid::{OCCUPANCY, OccupancyGrid};
 pub use level::{Level, UpHint};
+#[doc(hidden)]
+pub use offsets::{Offsets, RelativePoses};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_formats::ply;
@@ -109,6 +114,12 @@ impl Scan {
         poses
             .map(|past| TimedPose { time: past.stamp.time, world_from_camera: past.world_from_camera })
             .collect()
+    }
+
+    /// What to add to their positions, and to the map's.
+    #[doc(hidden)]
+    pub fn offset(&self, host: &Host) -> Result<Vector> {
+        Ok(Offsets::of(host)?.of_outputs(self.main_segment()))
     }
 
     /// Which way is up in their world, as far as a height map or the first pose tells. See [`find_up`](Self::find_up).

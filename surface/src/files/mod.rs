@@ -16,13 +16,20 @@ const QUALITY: u8 = 92;
 /// OBJ cannot quote a name, so its companions' names hold only letters, digits and these.
 const PLAIN_MARKS: &str = "-_.";
 
+/// The material and the image that go with an OBJ file.
+pub fn companions(path: &Path) -> [PathBuf; 2] {
+    ["mtl", "jpg"].map(|extension| path.with_file_name(format!("{}.{extension}", plain_stem(path))))
+}
+
+fn plain_stem(path: &Path) -> String {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    stem.replace(|it: char| !it.is_alphanumeric() && !PLAIN_MARKS.contains(it), "_")
+}
+
 impl TexturedMesh {
     /// Writes the OBJ file, and beside it its material and its image, whose paths it gives.
     pub fn write_obj(&self, path: &Path) -> Result<[PathBuf; 2]> {
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-        let stem = stem.replace(|it: char| !it.is_alphanumeric() && !PLAIN_MARKS.contains(it), "_");
-        let [material, image] =
-            ["mtl", "jpg"].map(|extension| path.with_file_name(format!("{stem}.{extension}")));
+        let (stem, [material, image]) = (plain_stem(path), companions(path));
         let jpeg = self.jpeg()?;
         atomic::write(&image, |file| file.write_all(&jpeg))?;
         atomic::write(&material, |file| {

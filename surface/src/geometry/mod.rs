@@ -11,6 +11,7 @@ use field::{Field, Lengths, Place, SIDE};
 use rustc_hash::FxHashSet;
 use smalti_mesh::TriangleMesh;
 use smalti_sdk::geometry::median;
+use smalti_sdk::prelude::warn;
 use smalti_sdk::{Result, ensure};
 use smalti_stores::scale_of;
 
@@ -29,6 +30,8 @@ const MOST_BLOCKS: usize = 50_000;
 /// A size that a user has set may be this many times as fine, and need this many times as many.
 const FINEST: f64 = 4.0;
 const MOST_EXCESS: usize = 5;
+/// What a block takes of a memory budget, with the triangles that come of it.
+const BYTES_PER_BLOCK: usize = 20 << 10;
 /// A smaller piece is a scrap, in a room.
 const SCRAP_M2: f64 = 0.012;
 /// A hole of up to this many edges is closed: about ten voxels across.
@@ -58,6 +61,8 @@ pub fn surface(views: &dyn Views, options: &Options) -> Result<Option<Surface>> 
         "the voxels are too small for these depth images: choose {least_m:.4} m or more"
     );
     let most_blocks = MOST_BLOCKS * if options.voxel_m.is_some() { MOST_EXCESS } else { 1 };
+    let affordable = views.spare_bytes().map(|bytes| bytes / BYTES_PER_BLOCK).filter(|&it| it < most_blocks);
+    let (most_blocks, wanted_m) = (affordable.unwrap_or(most_blocks), voxel_m);
     let lengths = |voxel_m| Lengths { voxel_m, usual_depth_m: usual_m as f32 };
     let places = loop {
         match places(views, &depth_map, lengths(voxel_m), most_blocks, options)? {
@@ -65,10 +70,13 @@ pub fn surface(views: &dyn Views, options: &Options) -> Result<Option<Surface>> 
             Err(growth) => voxel_m *= growth,
         }
         ensure!(
-            options.voxel_m.is_none(),
+            options.voxel_m.is_none() || affordable.is_some(),
             "the voxels are too small for this scan: choose {voxel_m:.3} m or more, or crop it"
         );
     };
+    if affordable.is_some() && voxel_m > wanted_m {
+        warn!("the textured mesh is coarser than usual, to keep to the memory budget");
+    }
     let mut field = Field::new(lengths(voxel_m), places);
     views.in_batches("fusing depth", depth_map, |maps| field.integrate(&maps, views))?;
 

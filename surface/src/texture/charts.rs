@@ -75,6 +75,7 @@ pub fn lay_out(
     mesh: &TriangleMesh,
     finest: impl Iterator<Item = (Vec3, f32)>,
     voxel_m: f32,
+    most_rows: usize,
 ) -> Option<(Vec<Chart>, usize)> {
     let cube =
         |point: &Vec3| <[f32; 3]>::from(*point).map(|at| (at / (CUBE_VOXELS * voxel_m)).floor() as i32);
@@ -93,9 +94,9 @@ pub fn lay_out(
     (0..100)
         .find_map(|_| {
             let height = shelve(&mut charts);
-            let growth = (height as f32 / ATLAS_SIDE as f32).sqrt().clamp(1.03, 2.0);
-            charts.iter_mut().filter(|_| height > ATLAS_SIDE).for_each(|chart| chart.texel_m *= growth);
-            (height <= ATLAS_SIDE).then_some(height)
+            let growth = (height as f32 / most_rows as f32).sqrt().clamp(1.03, 2.0);
+            charts.iter_mut().filter(|_| height > most_rows).for_each(|chart| chart.texel_m *= growth);
+            (height <= most_rows).then_some(height)
         })
         .map(|height| (charts, height))
 }

@@ -16,6 +16,10 @@ use smalti_sdk::{Context, Result};
 use crate::geometry::Surface;
 use crate::views::Views;
 
+/// What a row of the atlas takes of a memory budget while it is painted. So many rows hold any mesh's charts.
+const BYTES_PER_ROW: usize = 64 * ATLAS_SIDE;
+const LEAST_ROWS: usize = 256;
+
 /// A mesh with one image for its colours.
 pub struct TexturedMesh {
     /// Its vertices are shared across the texture's seams.
@@ -32,8 +36,15 @@ pub struct TexturedMesh {
 pub fn paint(views: &dyn Views, Surface { mesh, samples, voxel_m }: Surface) -> Result<TexturedMesh> {
     let alignment = alignment::align(views, &samples)?;
     let finest = samples.iter().map(|sample| sample[0]).zip(alignment.finest_m.iter().copied());
-    let (charts, height) = charts::lay_out(&mesh, finest, voxel_m)
+    let most_rows =
+        views.spare_bytes().map_or(ATLAS_SIDE, |it| (it / BYTES_PER_ROW).clamp(LEAST_ROWS, ATLAS_SIDE));
+    let (charts, height) = charts::lay_out(&mesh, finest, voxel_m, most_rows)
         .context("the mesh has too many parts for one texture: ask for fewer triangles")?;
+    if most_rows < ATLAS_SIDE && height > most_rows * 9 / 10 {
+        smalti_sdk::prelude::warn!(
+            "the texture has room for only {most_rows} rows, to keep to the memory budget"
+        );
+    }
     let normals = mesh.vertex_normals();
     let mut canvases = views.map(charts.len(), |at| Canvas::new(&charts[at], &mesh, &normals));
     let sight =

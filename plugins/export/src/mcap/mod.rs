@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use smalti_formats::trajectory::TimedPose;
 use smalti_ros::msg::{CameraInfo, Header, Image, Path, PointCloud2, PoseStamped, TfMessage};
 use smalti_ros::{BagWriter, Compression, Container, Time};
-use smalti_scan::{APPLIED, Floor, HEIGHTS, MAP, OCCUPANCY, OccupancyGrid, POSE, Scan};
+use smalti_scan::{APPLIED, Floor, HEIGHTS, MAP, OCCUPANCY, OccupancyGrid, Offsets, POSE, Scan};
 use smalti_sdk::geometry::{Pose, Rotation, Vector};
 use smalti_sdk::messages::Frame;
 use smalti_sdk::prelude::*;
@@ -135,7 +135,13 @@ impl McapFile {
         let upright =
             Rotation::rotation_between(&self.scan.find_up(host)?, &Vector::z()).unwrap_or_else(upside_down);
         let upright_from_map = Pose::from_parts(Vector::zeros().into(), upright);
-        let root = TfMessage::single(Header::new(start, UPRIGHT_FRAME), MAP_FRAME, upright_from_map);
+        let mut root = TfMessage::single(Header::new(start, UPRIGHT_FRAME), MAP_FRAME, upright_from_map);
+        // Viewers compute in single precision, so the offset of georeferenced poses is only one more frame.
+        let offset = self.scan.offset(host)?;
+        if offset != Vector::zeros() {
+            let edge = TfMessage::single(Header::new(start, MAP_FRAME), Offsets::ROS_FRAME, (-offset).into());
+            root.transforms.extend(edge.transforms);
+        }
         bag.write_latched("/tf_static", start, &root)?;
 
         let (header, surface) = (Header::new(start, MAP_FRAME), self.scan.surface());
@@ -143,7 +149,8 @@ impl McapFile {
         if !points.is_empty() {
             bag.write_latched("/map_points", start, &PointCloud2::coloured(header.clone(), &points))?;
         }
-        let free_space = || grid::free_space(&surface?, &self.params.grid);
+        let free_space =
+            || surface.and_then(|it| grid::free_space(&it, &self.params.grid.relative_to(&offset, &it)));
         if let Some(grid) = self.occupancy.clone().or_else(free_space) {
             bag.write_latched("/map", start, &grid::message(header, &grid))?;
         }

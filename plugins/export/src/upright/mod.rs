@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_scan::{APPLIED, Keep, Level, MAP, POSE, Scan, UpHint};
+use smalti_scan::{APPLIED, Keep, Level, MAP, Offsets, POSE, Scan, UpHint};
 use smalti_sdk::Message;
 use smalti_sdk::geometry::{Pose, Rotation, Vector};
 use smalti_sdk::messages::{AppliedCorrections, CameraPose, Gravity, SurfelMap};
@@ -106,6 +106,9 @@ impl Node for Upright {
         let (pose, applied, snapshot) = (tick.read(POSE)?, tick.read(APPLIED)?, tick.read(MAP)?);
         let gravity = tick.read(GRAVITY)?.filter(|it| it.up.norm().is_normal());
         self.gravity.extend(gravity.map(|it| (it.stamp.tick, it.up)));
+        if let Some(map) = snapshot.as_ref().filter(|_| self.params.turn) {
+            smalti_scan::budget::reserve_copy(tick.host(), map);
+        }
         let has_snapshot = snapshot.is_some();
         self.is_stale |= pose.is_some() || applied.is_some() || (has_snapshot && self.snapshot.is_none());
         self.snapshot = snapshot.or(self.snapshot.take());
@@ -170,6 +173,9 @@ impl Upright {
         let floor_from_fusion = level.ok().map(|level| floor_from_world(&level));
         self.turn =
             floor_from_fusion.filter(|_| self.params.turn).map(|new_from_old| Turn { segment, new_from_old });
+        if self.turn.is_some() && self.problem.is_none() {
+            Offsets::set_floor_to_zero(tick.host(), segment)?;
+        }
         let world_from_floor = floor_from_fusion.filter(|_| !self.params.turn).unwrap_or_default().inverse();
         let found = FoundFloor {
             segment,

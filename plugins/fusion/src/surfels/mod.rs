@@ -174,13 +174,13 @@ impl Node for Surfels {
             tick.write(SETTLED, &CameraPose { stamp, estimate })?;
         }
         if snapshot_due && !self.map.is_empty() {
-            tick.write(
-                SNAPSHOT,
-                &SurfelMap {
-                    segments: self.map.snapshot(),
-                    stable_confidence: self.params.stable_confidence,
-                },
-            )?;
+            let map =
+                SurfelMap { segments: self.map.snapshot(), stable_confidence: self.params.stable_confidence };
+            // A last correction writes every page anew, while the outputs still hold this snapshot.
+            if tick.host().is_wired(CORRECTION) {
+                smalti_scan::budget::reserve_copy(tick.host(), &map);
+            }
+            tick.write(SNAPSHOT, &map)?;
         }
         if has_changed && tick.host().is_wired(SAMPLES) {
             tick.write(SAMPLES, &self.map.samples())?;
@@ -286,8 +286,9 @@ fn check_pose(world_from_camera: &Pose, time: f64) -> Result<()> {
     let position = world_from_camera.translation.vector;
     ensure!(
         position.amax() <= MAX_COORDINATE_M,
-        "the pose at {time} s is {:.0} km from the origin, where surfels cannot hold millimetres: \
-         subtract ({:.0}, {:.0}, {:.0}) from the given positions",
+        "the pose at {time} s is {:.0} km from the map's origin, where surfels cannot hold millimetres: \
+         check the poses for a jump, map so long a route in parts, or, in a source of your own, \
+         subtract ({:.0}, {:.0}, {:.0}) from the positions",
         position.norm() / 1000.0,
         position.x,
         position.y,

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use smalti_heights::{BaseMesh, BaseVertex};
 use smalti_mesh::TriangleMesh;
-use smalti_sdk::geometry::median;
 use smalti_sdk::geometry::nalgebra::Vector3;
+use smalti_sdk::geometry::{Vector, median};
 use smalti_sdk::{Result, ensure};
 
 /// They must fit one buffer on any device.
@@ -14,19 +14,22 @@ const MOST_TRIANGLES: usize = 1_000_000;
 /// The default reach, as a share of the mesh's size.
 const REACH_SHARE: f32 = 0.1;
 
-pub fn read(path: &Path) -> Result<BaseMesh> {
-    let (mesh, name) = (welded(smalti_mesh::read(path)?), path.display());
+/// The mesh, and the offset that it is relative to if it is georeferenced.
+pub fn read(path: &Path) -> Result<(BaseMesh, Vector)> {
+    let (mesh, offset) = smalti_mesh::read_relative(path)?;
+    let (mesh, name) = (welded(mesh), path.display());
     let count = mesh.triangles.len();
     ensure!(count > 0, "{name} has no triangles: a base mesh needs faces, and not points alone");
     ensure!(count <= MOST_TRIANGLES, "{name} has {count} triangles: simplify it to under {MOST_TRIANGLES}");
     let position = |vertex: u32| Vector3::from(mesh.positions[vertex as usize]).cast::<f64>();
     let edges = mesh.triangles.iter().map(|&[a, b, _]| (position(a) - position(b)).norm());
     let vertex = |(&position, normal)| BaseVertex { position, normal };
-    Ok(BaseMesh {
+    let base = BaseMesh {
         vertices: mesh.positions.iter().zip(mesh.vertex_normals()).map(vertex).collect(),
         triangles: mesh.triangles[..].into(),
         spacing_m: median(edges).unwrap_or_default(),
-    })
+    };
+    Ok((base, offset))
 }
 
 /// Files split vertices at creases and seams. Each part would get its own normal, and the surface would tear.

@@ -25,6 +25,9 @@ pub struct Map {
     gpu: Gpu,
     scheme: Scheme,
     ceiling_m: Option<f64>,
+    /// What the poses are relative to, and what the user's base mesh is.
+    pub offset: Vector,
+    base_offset: Vector,
     pub base: Base,
     shell: Option<Shell>,
     pub tiles: Tiles,
@@ -41,6 +44,8 @@ impl Map {
         let mut map = Self {
             gpu,
             ceiling_m,
+            offset: Vector::zeros(),
+            base_offset: Vector::zeros(),
             base: Base::Plane { spacing_m: scheme.spacing_m },
             scheme,
             shell: None,
@@ -51,8 +56,10 @@ impl Map {
             segment: None,
         };
         if let Some(path) = map.scheme.base_mesh.clone() {
-            let base = Base::Mesh(base_mesh::read(&path)?);
-            map.stand_on(base).with_context(|| format!("cannot use {} as a base mesh", path.display()))?;
+            let (mesh, offset) = base_mesh::read(&path)?;
+            map.base_offset = offset;
+            map.stand_on(Base::Mesh(mesh))
+                .with_context(|| format!("cannot use {} as a base mesh", path.display()))?;
         }
         Ok(map)
     }
@@ -105,6 +112,8 @@ impl Map {
             let position = rotation.inverse() * first.world_from_camera.translation.vector;
             let origin = rotation * position.map(|at| (at / ORIGIN_STEP_M).round() * ORIGIN_STEP_M);
             self.world_from_map = Similarity3::from_parts(origin.into(), rotation, 1.0);
+        } else if self.saved.is_empty() {
+            self.world_from_map.isometry.translation.vector = self.base_offset - self.offset;
         }
     }
 
@@ -127,7 +136,8 @@ impl Map {
     pub fn measure(&self, shot: &Shot) -> Result<Measured> {
         let (spacing_m, finest) = (self.base.spacing_m(0), self.scheme.levels - 1);
         let eye = Point::from(shot.world_from_camera.translation.vector);
-        let rise_m = self.ceiling_m.map_or(0.0, |ceiling_m| ceiling_m - self.up.dot(&eye.coords));
+        let rise_m =
+            self.ceiling_m.map_or(0.0, |ceiling_m| ceiling_m - self.up.dot(&(eye.coords + self.offset)));
         let map_from_camera = self.world_from_map.inverse() * shot.world_from_camera;
         let mut base_from_camera: Pose = map_from_camera.isometry;
         let mut origin = (base_from_camera.translation.vector.xy() / spacing_m).map(f64::floor);

@@ -15,6 +15,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_heights::{Base, HeightMap};
 use smalti_mapfile::{Resumed, Surface};
+use smalti_scan::Offsets;
 use smalti_sdk::geometry::{Vector, se3};
 use smalti_sdk::messages::{
     AppliedCorrections, CameraPose, Change, Correction, Epochs, Estimate, FloorMask, Frame, saved,
@@ -144,7 +145,7 @@ impl<M: Method> Node for Fuser<M> {
         }
         if let Some(CameraPose { stamp, estimate }) = tick.read(POSE)? {
             let estimate = estimate.map(|estimate| self.epochs.rebased(estimate));
-            estimate.iter().try_for_each(|estimate| self.enter(estimate.basis.segment))?;
+            estimate.iter().try_for_each(|estimate| self.enter(estimate.basis.segment, tick.host()))?;
             if let Some((estimate, frame)) = estimate.zip(tick.read(FRAME)?.filter(|it| it.stamp == stamp)) {
                 snapshot_due |= self.shots.is_multiple_of(self.intake.snapshot_every);
                 self.fuse(tick, &frame, &estimate)?;
@@ -201,13 +202,14 @@ impl<M> Fuser<M> {
     }
 
     /// Puts the saved map in the place of the run's own, when the camera first comes into its segment.
-    fn enter(&mut self, segment: u32) -> Result<()> {
+    fn enter(&mut self, segment: u32, host: &Host) -> Result<()> {
         let Some((heights, is_frozen)) = self.awaiting.take_if(|(it, _)| it.segment == segment) else {
             return Ok(());
         };
         (self.is_frozen, self.has_changed) = (is_frozen, true);
         self.keyframes.take_if(|_| is_frozen);
         self.keyframes.iter_mut().for_each(KeptShots::unfuse);
+        self.map.offset = Offsets::of(host)?.of_segment(segment);
         self.map.resume(heights)
     }
 
@@ -219,7 +221,7 @@ impl<M> Fuser<M> {
         tick.host().count("corrections", 1.0);
         self.epochs.advance(&correction, tick.index());
         if let Change::Join { into, .. } = correction.change {
-            self.enter(into)?;
+            self.enter(into, tick.host())?;
         }
         if let Some(keyframes) = &mut self.keyframes {
             keyframes.correct(&correction, &mut self.map, tick.host())?;
@@ -248,6 +250,7 @@ impl<M> Fuser<M> {
             self.misfit.add(&shot, &self.intake.up.into());
         }
         if self.map.segment.is_none() {
+            self.map.offset = Offsets::of(tick.host())?.of_segment(shot.segment);
             self.map.check_scale(&shot)?;
             self.map.reset(&shot);
         }

@@ -6,6 +6,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_formats::{image, ply};
 use smalti_heights::{Base, HeightMap, HeightVertex, Mesh, MeshVertex, Plan, Tile};
+use smalti_scan::{Offsets, budget};
+use smalti_sdk::geometry::Vector;
 use smalti_sdk::prelude::*;
 
 use super::solid::Solid;
@@ -16,6 +18,12 @@ const MOST_HEIGHT_PIXELS: usize = 4 << 20;
 const MOST_PICTURE_PIXELS: usize = 1 << 20;
 /// The greatest value of the height image.
 const TOP_LEVEL: f64 = 65_000.0;
+/// With no more vertices of the coarsest level measured, all that was seen fits into a few cells.
+const FEW_VERTICES: usize = 16;
+/// Single precision has steps of a millimetre here.
+const MAX_COORDINATE_M: f64 = 16_000.0;
+/// What the mesh, the solid and the pictures take, for each vertex of the tiles.
+const MESH_BYTES_PER_VERTEX: usize = 200;
 const MIB: f64 = (1 << 20) as f64;
 
 /// Writes the last snapshot of a height map.
@@ -50,7 +58,8 @@ impl Node for HeightFiles {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        self.map = Some(tick.read(MAP)?);
+        let vertices = self.map.insert(tick.read(MAP)?).tiles.len() * Tile::VERTICES;
+        budget::reserve(tick.host(), vertices * MESH_BYTES_PER_VERTEX);
         Ok(())
     }
 
@@ -61,13 +70,20 @@ impl Node for HeightFiles {
         };
         let mesh = map.mesh();
         let spacing_m = |level: u8| map.base.spacing_m(level) * map.world_from_map.scaling();
-        let finest = mesh.vertices.iter().map(|vertex| vertex.level).max().context(
-            "no part of the height map is known to within the spacing of its vertices, so there is no map.ply: \
-             move the camera closer, or raise the fuser's `spacing_m`",
-        )?;
+        let finest = mesh.vertices.iter().map(|vertex| vertex.level).max().with_context(|| why_empty(map))?;
+        if mesh.vertices.iter().any(|vertex| vertex.position.coords.amax() > MAX_COORDINATE_M) {
+            host.doubtful(
+                "the map reaches so far from its origin that map.ply cannot hold millimetres: check the poses for a \
+                 jump, map so long a route in parts, or subtract an offset in a source of your own",
+            );
+        }
         write_mesh(host, "map.ply", &mesh, |vertex| vertex.colour)?;
         if let Some(plan) = mesh.plan(spacing_m(finest), MOST_HEIGHT_PIXELS) {
-            write_heights(host, &plan)?;
+            write_heights(
+                host,
+                &plan,
+                &(mesh.level_from_world() * Offsets::of(host)?.of_segment(map.segment)),
+            )?;
         }
         if let Some(plan) = mesh.plan(spacing_m(finest) / 256.0, MOST_PICTURE_PIXELS) {
             let spacings_m = Vec::from_iter((0..=finest).map(spacing_m));
@@ -97,6 +113,21 @@ impl Node for HeightFiles {
     }
 }
 
+/// Cells can be too large for the scene, or too small for its depth.
+fn why_empty(map: &HeightMap) -> String {
+    let coarsest = map.tiles.iter().filter(|tile| tile.key.level == 0).flat_map(|tile| tile.vertices.iter());
+    let spacing_m = map.base.spacing_m(0);
+    match coarsest.filter(|vertex| vertex.sigma_m().is_finite()).count() {
+        ..=FEW_VERTICES => format!(
+            "all that was seen is too small for cells of {spacing_m} m, so there is no map.ply: lower the fuser's \
+             `spacing_m`"
+        ),
+        _ => "no part of the height map is known to within the spacing of its vertices, so there is no map.ply: \
+              move the camera closer, or raise the fuser's `spacing_m`"
+            .into(),
+    }
+}
+
 /// The area of the base under the mesh.
 fn base_area(mesh: &Mesh) -> f64 {
     let area = |triangle: &[u32; 3]| {
@@ -118,7 +149,8 @@ fn write_mesh(host: &Host, file: &str, mesh: &Mesh, colour: impl Fn(&MeshVertex)
     Ok(())
 }
 
-fn write_heights(host: &Host, plan: &Plan) -> Result<()> {
+/// `offset` is that of georeferenced poses, in the axes of the plan.
+fn write_heights(host: &Host, plan: &Plan, offset: &Vector) -> Result<()> {
     let Plan { origin: [x, y], resolution_m, size, cells } = plan;
     let [lowest, highest] = pictures::extremes(plan).map(f64::from);
     let step_m = (highest - lowest).max(*resolution_m) / TOP_LEVEL;
@@ -132,6 +164,7 @@ fn write_heights(host: &Host, plan: &Plan) -> Result<()> {
         1.0 / step_m,
     )?;
     host.wrote("height.png", &format!("heights in 16 bits, {:.2} mm a pixel", 1000.0 * resolution_m));
+    let (x, y, zero_m) = (x + offset.x, y + offset.y, zero_m + offset.z);
     host.write_file("height.yaml", "its scale and place", |file| {
         writeln!(file, "# height = offset + scale * value, in metres. A value of 0 is unknown.")?;
         writeln!(file, "image: height.png\noffset: {zero_m:.9}\nscale: {step_m:.15}")?;

@@ -1,7 +1,7 @@
 //! `free_space.yaml` and its image (6.6.4).
 
 use smalti_heights::{HeightMap, Occupancy};
-use smalti_scan::{Floor, OccupancyGrid};
+use smalti_scan::{Floor, OccupancyGrid, Offsets};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::prelude::*;
 
@@ -32,7 +32,15 @@ impl Node for FreeSpace {
     }
 
     fn finish(&mut self, host: &Host) -> Result<()> {
-        let Some((plan, cells)) = self.map.as_ref().and_then(|map| self.params.grid(&map.mesh())) else {
+        let offsets = Offsets::of(host)?;
+        let grid = |map: &HeightMap| {
+            let (mesh, offset) = (map.mesh(), offsets.of_segment(map.segment));
+            let (mut plan, cells) = self.params.relative_to(&offset, &mesh).grid(&mesh)?;
+            let shift = mesh.level_from_world() * offset;
+            plan.origin = [0, 1].map(|axis| plan.origin[axis] + shift[axis]);
+            Some((plan, cells))
+        };
+        let Some((plan, cells)) = self.map.as_ref().and_then(grid) else {
             warn!("no surface is known, so there is no {NAME}.yaml");
             return Ok(());
         };

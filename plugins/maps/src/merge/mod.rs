@@ -77,7 +77,8 @@ impl Node for Merge {
         let Some(placement) = &self.placement else { return Ok(()) };
         let (set, (map, blocks)) = (&placement.maps.set, placement.merged());
         let (path, edges) = (host.output_dir().join(FILE_NAME), graph::merged(set, &self.found));
-        let written = smalti_mapfile::write_streamed(&path, &map, [], &edges, blocks.map(Ok));
+        let written =
+            smalti_mapfile::write_georeferenced(&path, &map, &set.offset, [], &edges, blocks.map(Ok));
         written.context("the merged map was not saved, and any earlier file is as it was")?;
         host.wrote(FILE_NAME, &crate::about(map.runs.len(), map.keyframes.len()));
         let is_apart = |piece: u32| placement.segment(piece) != saved::FIRST;

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::{Reader, Resumed, SavedMap, SurfelBlock};
+use smalti_scan::Offsets;
 use smalti_sdk::Array;
 use smalti_sdk::messages::{Edge, Edges, Keyframe, PackedSurfel, saved};
 use smalti_sdk::prelude::*;
@@ -69,6 +70,7 @@ impl Node for Replay {
         let mut set = MapSet::of(Reader::open(&file)?, &file, take)?;
         let first = set.map.clone();
         set.add(&more_files, false, take)?;
+        Offsets::set_for_map(host, &set.offset, false);
         host.set_expected_ticks(set.map.frames().into());
 
         let (later, mut edges) = (first.frames(), BTreeMap::<_, Vec<_>>::new());

@@ -6,9 +6,9 @@ use std::path::Path;
 
 use smalti_heights::HeightMap;
 use smalti_mapfile::{SavedMap, SavedPose, Surface, SurfelBlock};
-use smalti_sdk::Result;
-use smalti_sdk::gpu::Gpu;
+use smalti_scan::Offsets;
 use smalti_sdk::messages::{Edge, PastPose, SurfelMap, SurfelPage, saved};
+use smalti_sdk::{Host, Result};
 
 use super::images::Images;
 use super::scan::Scan;
@@ -41,6 +41,8 @@ pub struct Draft {
     pages: Vec<(u32, SurfelPage)>,
     /// The number of this run's first frame.
     first_frame: u32,
+    /// The segment that is piece 0.
+    main_segment: u32,
 }
 
 impl Draft {
@@ -71,13 +73,14 @@ impl Draft {
             |tick: u64| tick.checked_sub(saved::FIRST.into()).unwrap_or(u64::from(first_frame) + tick);
         let is_kept = |edge: &&Edge| earlier.is_some() || !saved::is_saved(edge.reference.max(edge.camera));
         let edges = scan.edges.iter().flatten().filter(is_kept).map(|edge| renumbered(edge, frame)).collect();
-        Self { map, keyframes, images: images.clone(), edges, pages, first_frame }
+        let main_segment = pieces.iter().find(|(_, piece)| **piece == 0).map_or(0, |(&segment, _)| segment);
+        Self { map, keyframes, images: images.clone(), edges, pages, first_frame, main_segment }
     }
 
     /// Writes the file, and gives its size in bytes. It fetches one keyframe or page of surfels at a time.
-    pub fn write(&self, gpu: impl Fn() -> Result<Gpu>, path: &Path) -> Result<u64> {
+    pub fn write(&self, host: &Host, path: &Path) -> Result<u64> {
         let block = |(piece, page): &(u32, SurfelPage)| {
-            let surfels = gpu().and_then(|gpu| gpu.download_part(&page.slots, 0..page.len));
+            let surfels = host.gpu().and_then(|gpu| gpu.download_part(&page.slots, 0..page.len));
             let mut block = SurfelBlock { piece: *piece, surfels: surfels.map_err(io::Error::other)? };
             block.renumber(|tick| tick.checked_sub(saved::FIRST).unwrap_or_else(|| self.first_frame + tick));
             Ok(block)
@@ -86,7 +89,8 @@ impl Draft {
             self.images.record(tick, self.first_frame + tick, scale).map_err(io::Error::other)
         };
         let (keyframes, blocks) = (self.keyframes.iter().map(record), self.pages.iter().map(block));
-        Ok(smalti_mapfile::write_streamed(path, &self.map, keyframes, &self.edges, blocks)?)
+        let offset = Offsets::of(host)?.of_segment(self.main_segment);
+        Ok(smalti_mapfile::write_georeferenced(path, &self.map, &offset, keyframes, &self.edges, blocks)?)
     }
 
     /// A few words for the run's summary.

@@ -152,7 +152,7 @@ impl Node for Save {
                 )
             }
         };
-        let written = draft.write(|| host.gpu(), &host.output_dir().join(&name));
+        let written = draft.write(host, &host.output_dir().join(&name));
         written.context("the map was not saved, and any earlier file or checkpoint is as it was")?;
         host.wrote(&name, &draft.about());
         Ok(())

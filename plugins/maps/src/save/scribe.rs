@@ -59,7 +59,7 @@ impl Drop for Scribe {
 }
 
 fn write(draft: Draft, frames: u32, host: &Host) -> Option<u64> {
-    let written = draft.write(|| host.gpu(), &host.output_dir().join(FILE_NAME));
+    let written = draft.write(host, &host.output_dir().join(FILE_NAME));
     let bytes = written.inspect_err(|error| warn!("a checkpoint was not saved: {error:#}")).ok()?;
     host.wrote(FILE_NAME, &format!("a checkpoint after {frames} frames"));
     host.count("checkpoints", 1.0);

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use miette::{IntoDiagnostic, Result, ensure};
 use rayon::prelude::*;
 use serde_json::{Value, json};
-use smalti_geometry::Point;
 use smalti_geometry::nalgebra::Similarity3;
+use smalti_geometry::{Point, Vector};
 use smalti_mesh::{Proximity, TriangleMesh};
-use smalti_runner::printable;
+use smalti_runner::{georeference, printable};
 use tracing::warn;
 
 use super::{CM_PER_M, Figures};
@@ -29,6 +29,8 @@ pub struct SurfaceScore {
     within_m: f64,
     /// In the reference's world, and coloured by its errors.
     map: TriangleMesh,
+    /// The reference's, to which both are relative.
+    offset: Vector,
     accuracy: Distances,
     completeness: Distances,
 }
@@ -58,8 +60,10 @@ impl SurfaceScore {
         reference_from_map: Option<Similarity3<f64>>,
         within_m: f64,
     ) -> Result<Self> {
-        let mut map = read(&files[0], reference_from_map.unwrap_or(Similarity3::identity()))?;
-        let reference = read(&files[1], Similarity3::identity())?;
+        let (map, reference) = (Map::read(&files[0])?, Map::read(&files[1])?);
+        let offset = reference.offset;
+        let mut map = placed(map, reference_from_map.unwrap_or(Similarity3::identity()), &offset, &files[0])?;
+        let reference = placed(reference, Similarity3::identity(), &offset, &files[1])?;
         let (to_map, to_reference) = rayon::join(|| Proximity::new(&map), || Proximity::new(&reference));
         let errors: Vec<f64> =
             map.positions.par_iter().map(|&at| to_reference.distance(&point(at))).collect();
@@ -79,7 +83,7 @@ impl SurfaceScore {
                 printable(&files[0])
             );
         }
-        Ok(Self { files, is_aligned, within_m, map, accuracy, completeness })
+        Ok(Self { files, is_aligned, within_m, map, offset, accuracy, completeness })
     }
 
     /// Precision, recall, and their harmonic mean.
@@ -123,7 +127,8 @@ impl SurfaceScore {
     }
 
     pub fn write_errors(&self, path: &Path) -> Result<()> {
-        self.map.write_ply(path).into_diagnostic()
+        self.map.write_ply(path).into_diagnostic()?;
+        georeference::place_file(path, &self.offset)
     }
 }
 
@@ -131,10 +136,12 @@ fn point(position: [f32; 3]) -> Point {
     position.map(f64::from).into()
 }
 
-/// A surface with at least one point, after `transform`.
-fn read(path: &Path, transform: Similarity3<f64>) -> Result<TriangleMesh> {
-    let mut mesh = TriangleMesh::from(Map::read(path)?.surface);
-    mesh.positions.iter_mut().for_each(|at| *at = (transform * point(*at)).cast().into());
+/// A surface with at least one point, after `transform` and relative to `offset`.
+fn placed(map: Map, transform: Similarity3<f64>, offset: &Vector, path: &Path) -> Result<TriangleMesh> {
+    let mut mesh = TriangleMesh::from(map.surface);
+    mesh.positions
+        .iter_mut()
+        .for_each(|at| *at = (transform * (point(*at) + map.offset) - offset).cast().into());
     let is_sound =
         !mesh.positions.is_empty() && mesh.positions.as_flattened().iter().all(|at| at.is_finite());
     ensure!(

@@ -15,6 +15,11 @@ pub trait OutputFolder: Send + Sync {
 
     /// A node has finished the file at this path inside the folder.
     fn wrote(&self, _path: &str) {}
+
+    /// What the owner has warned of since the last call, for the run's account.
+    fn take_warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 /// A folder that nobody looks after.

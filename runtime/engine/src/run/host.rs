@@ -9,8 +9,9 @@ use smalti_abi::{DeviceRef, Fallible, Host, Job, Level, ROption, RStr, RString, 
 use smalti_vulkan::{Pass, Vulkan};
 use tracing::level_filters::LevelFilter;
 
+use super::budget::RESERVE_FIGURE;
 use super::info;
-use super::options::{Activity, RunOptions, Span};
+use super::options::{Activity, Span};
 use super::shared::{Record, Shared};
 use super::verdict::Finding;
 use crate::{Edge, PlanNode};
@@ -44,10 +45,7 @@ impl NodeHost {
 
     /// Does some work of the node's and times it. If nodes take turns and this `takes_turn`, it waits for one.
     pub fn timed<T>(&self, activity: Activity, takes_turn: bool, work: impl FnOnce() -> T) -> (T, Duration) {
-        let RunOptions { solo, memory_budget, .. } = self.run.options;
-        // Writing the outputs takes memory too, and least if they are written one by one.
-        let is_by_turns = solo || (memory_budget.is_some() && matches!(activity, Activity::Finish));
-        let _turn = (takes_turn && is_by_turns).then(|| self.run.turn.lock());
+        let _turn = (takes_turn && self.run.options.solo).then(|| self.run.turn.lock());
         let start = Instant::now();
         let (result, end) = (work(), Instant::now());
         if let Some(tracer) = &self.run.options.tracer {
@@ -133,7 +131,10 @@ impl Host for NodeHost {
     }
 
     fn set_figure(&self, name: RStr<'_>, value: f64) {
-        self.run.figures.lock().insert(name.into(), value);
+        match name.as_str() {
+            RESERVE_FIGURE => self.record().lock().reserved_bytes = (value * f64::from(1 << 20)) as u64,
+            _ => drop(self.run.figures.lock().insert(name.into(), value)),
+        }
     }
 
     fn wrote(&self, path: RStr<'_>, about: RStr<'_>) {

@@ -4,13 +4,15 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::report::NodeReport;
+use super::budget::SPARE_FIGURE;
+use super::report::{Failure, NodeReport};
 use super::shared::Shared;
 use crate::{Plan, Wire};
 
 pub(super) fn to_json(run: &Shared) -> Value {
     let progress = run.progress();
-    let report = run.report(progress.frames);
+    let mut report = run.report(progress.frames);
+    report.figures.extend(run.spare_bytes().map(|bytes| (SPARE_FIGURE.into(), (bytes >> 20) as f64)));
     json!({
         "version": env!("CARGO_PKG_VERSION"),
         "command": run.command,
@@ -21,8 +23,8 @@ pub(super) fn to_json(run: &Shared) -> Value {
         "frames": report.frames,
         "expected_frames": progress.expected_frames,
         "interrupted": report.interrupted,
-        "errors": Vec::from_iter(report.failures.iter().map(ToString::to_string)),
-        "warnings": *run.warnings.lock(),
+        "errors": Vec::from_iter(report.failures.iter().map(Failure::with_advice)),
+        "warnings": report.warnings,
         "verdict": report.verdict,
         "figures": finite(&report.figures),
         "files": report.files,

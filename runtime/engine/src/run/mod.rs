@@ -5,12 +5,14 @@
 //! the earliest tick, the first in topological order has its inputs settled and room on its outputs.
 
 mod bell;
+mod budget;
 mod clock;
 mod edge;
 mod folder;
 mod host;
 mod info;
 mod memory;
+mod offset;
 mod options;
 mod peers;
 mod port;
@@ -23,6 +25,7 @@ mod tape;
 #[cfg(test)]
 mod tests;
 mod verdict;
+mod warnings;
 mod wiring;
 mod worker;
 
@@ -36,7 +39,7 @@ use smalti_abi::{HostRef, NodeRef};
 use crate::Plan;
 pub use folder::OutputFolder;
 use host::NodeHost;
-pub use options::{Activity, RunOptions, Span, Tracer};
+pub use options::{Activity, Review, RunOptions, Span, Tracer};
 use peers::Peers;
 pub use peers::{Inbox, Transport};
 pub use report::{Failure, NodeReport, Progress, Report};
@@ -45,6 +48,7 @@ pub use scope::Scope;
 use shared::Shared;
 pub use tape::FILE as RECORDING_FILE;
 pub use verdict::{Grade, Verdict};
+pub use warnings::Warning;
 
 /// One run of a plan. While one thread executes it, others may watch or interrupt it.
 pub struct Run {
@@ -77,6 +81,8 @@ impl Run {
         if let Some(messages @ 1..) = self.shared.opened_device().map(|device| device.validation_messages()) {
             self.shared.fail(Failure::Validation(messages));
         }
+        self.shared.review(frames);
+        self.shared.budget_warning().inspect(|warning| tracing::warn!("{warning}"));
         self.shared.report(frames)
     }
 

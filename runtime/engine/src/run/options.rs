@@ -3,7 +3,11 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::report::{Failure, Report};
 use super::scope::Scope;
+
+/// Finds fault with a result although no node has failed.
+pub type Review = Arc<dyn Fn(&Report) -> Option<Failure> + Send + Sync>;
 
 /// What a [`Run`](super::Run) may be given beside its plan.
 #[derive(Clone, Default)]
@@ -11,7 +15,7 @@ use super::scope::Scope;
 pub struct RunOptions {
     /// Is told what each node and the device spend their time on.
     pub tracer: Option<Arc<dyn Tracer>>,
-    /// The input ends once the process and its device hold this many bytes.
+    /// The input ends once the process and its device hold this many bytes, and nodes are told what is left.
     pub memory_budget: Option<u64>,
     /// Whether nodes take turns, so that each one's time is its own.
     pub solo: bool,
@@ -19,6 +23,8 @@ pub struct RunOptions {
     pub scope: Option<Scope>,
     /// The input ends after this many frames.
     pub max_frames: Option<u64>,
+    /// Is asked before the nodes that finish last, so that they can show its answer, and again at the end.
+    pub review: Option<Review>,
 }
 
 /// Receives spans from any thread, each as it ends.

@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use miette::Diagnostic;
+
 use super::verdict::Verdict;
+use super::warnings::Warning;
 
 /// How far the current stage has come.
 #[derive(Clone, Debug)]
@@ -38,6 +41,8 @@ pub struct Report {
     pub interrupted: bool,
     /// What went wrong, in the order in which it did.
     pub failures: Vec<Failure>,
+    /// The warnings, in their order.
+    pub warnings: Vec<Warning>,
     /// Whether the result can be trusted.
     pub verdict: Verdict,
     /// The figures of the whole run that nodes set, such as `tracked`.
@@ -101,6 +106,10 @@ pub enum Failure {
     /// A node failed or panicked after the last tick.
     #[error("node `{node}` failed while finishing: {cause}")]
     Finish { node: String, cause: String },
+    /// No node failed, but the [`Review`](super::Review) found no result worth the name.
+    #[error("{cause}")]
+    #[diagnostic(help("{advice}"))]
+    Result { cause: String, advice: String },
     /// The memory budget was reached, in the stage before `unstarted` if there is another.
     #[error(
         "the memory budget of {mib} MiB was reached, so the run stopped after frame {frames}{}",
@@ -159,6 +168,11 @@ pub enum Failure {
 }
 
 impl Failure {
+    /// Its words and the remedy that the terminal prints beneath them, in one line.
+    pub(super) fn with_advice(&self) -> String {
+        self.help().map_or_else(|| self.to_string(), |advice| format!("{self}; {advice}"))
+    }
+
     /// The node that failed while it was running, if one did.
     pub(super) fn node(&self) -> Option<&String> {
         match self {

@@ -6,7 +6,6 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use serde::Serialize;
 use smalti_abi::{Device, Slot};
 use smalti_vulkan::Vulkan;
 
@@ -17,10 +16,8 @@ use super::report::{Failure, NodeReport, Progress, Report};
 use super::scope::Scope;
 use super::tape::Recorder;
 use super::verdict::{Finding, Findings, Grade, Verdict};
+use super::warnings::{MOST_WARNINGS, Warning, Warnings};
 use crate::{Edge, OutputId, Plan};
-
-/// Further warnings that differ from these are only counted.
-const MOST_WARNINGS: usize = 300;
 
 pub(super) struct Shared {
     pub plan: Plan,
@@ -51,19 +48,14 @@ pub(super) struct Shared {
     pub files: Mutex<BTreeMap<String, String>>,
     /// The earlier files that are to stay in place, each with the node that asked.
     pub kept: Mutex<BTreeMap<String, String>>,
-    pub warnings: Mutex<Vec<Warning>>,
+    warnings: Mutex<Warnings>,
     /// What other hosts hold against the result, by host.
     pub findings_elsewhere: Mutex<BTreeMap<usize, Vec<Finding>>>,
     failures: Mutex<Vec<Failure>>,
+    /// What the review has found. It stops nothing, here or on another host.
+    reviewed: Mutex<Option<Failure>>,
     failed: AtomicBool,
     has_begun: OnceLock<bool>,
-}
-
-#[derive(Serialize)]
-pub(super) struct Warning {
-    node: Option<String>,
-    message: String,
-    count: u64,
 }
 
 /// What is known of one node so far.
@@ -75,6 +67,8 @@ pub(super) struct Record {
     pub expected_frames: Option<u64>,
     pub status: String,
     pub findings: Findings,
+    /// The memory that it will need once the input has ended, beyond what it holds.
+    pub reserved_bytes: u64,
 }
 
 impl Record {
@@ -119,6 +113,7 @@ impl Shared {
             warnings: Mutex::default(),
             findings_elsewhere: Mutex::default(),
             failures: Mutex::default(),
+            reviewed: Mutex::default(),
             failed: false.into(),
             has_begun: OnceLock::new(),
         }
@@ -163,23 +158,6 @@ impl Shared {
         self.folder.wrote(path);
     }
 
-    /// Traces the memory before the frame of a tick, and says whether that frame may enter. If not, the run fails.
-    fn has_room(&self, tick: u64) -> bool {
-        let RunOptions { tracer, memory_budget, .. } = &self.options;
-        if tracer.is_none() && memory_budget.is_none() {
-            return true;
-        }
-        let bytes = memory::resident().unwrap_or(0) + self.opened_device().map_or(0, Vulkan::separate_bytes);
-        tracer.iter().for_each(|tracer| tracer.memory(bytes));
-        let reached = memory_budget.filter(|&budget| bytes >= budget && tick > 0);
-        if let Some(budget) = reached.filter(|_| !self.is_stopping()) {
-            let unstarted =
-                self.plan.stages.get(self.current_stage.load(SeqCst) + 1).map(|it| it.name.clone());
-            self.fail(Failure::Budget { mib: budget.div_ceil(1 << 20), frames: tick, unstarted });
-        }
-        reached.is_none()
-    }
-
     /// Whether the sources should supply no more.
     pub fn is_stopping(&self) -> bool {
         self.failed.load(SeqCst) || self.interrupted.load(SeqCst)
@@ -196,19 +174,23 @@ impl Shared {
     }
 
     pub fn note_warning(&self, node: Option<&str>, message: &str) {
-        let mut warnings = self.warnings.lock();
-        let find = |warnings: &[Warning], (node, message)| {
-            warnings.iter().position(|it| it.node.as_deref() == node && it.message == message)
-        };
-        let has_room = warnings.len() < MOST_WARNINGS || find(&warnings, (node, message)).is_some();
-        let (node, message) =
-            if has_room { (node, message) } else { (None, "further warnings are only in the log") };
-        match find(&warnings, (node, message)) {
-            Some(index) => warnings[index].count += 1,
-            None => {
-                warnings.push(Warning { node: node.map(str::to_owned), message: message.into(), count: 1 })
-            }
-        }
+        self.warnings.lock().add(node, message);
+    }
+
+    /// Those of the nodes, of the folder's owner and of the budget.
+    fn warnings(&self) -> Vec<Warning> {
+        self.folder.take_warnings().iter().for_each(|message| self.note_warning(None, message));
+        let Warnings(mut warnings) = self.warnings.lock().clone();
+        warnings.extend(self.budget_warning().map(|message| Warning { node: None, message, count: 1 }));
+        warnings
+    }
+
+    /// Has the result reviewed, unless the run has another reason to have failed.
+    pub fn review(&self, frames: u64) {
+        self.reviewed.lock().take();
+        let review = self.options.review.as_ref().filter(|_| !self.is_stopping());
+        let found = review.and_then(|review| review(&self.report(frames)));
+        *self.reviewed.lock() = found;
     }
 
     pub fn progress(&self) -> Progress {
@@ -267,13 +249,14 @@ impl Shared {
             findings.push(Finding::new(Grade::Doubtful, &reason));
         }
         let mut verdict = Verdict::of(findings);
-        failures.first().inspect(|failure| verdict.fail(failure));
+        failures.first().inspect(|failure| verdict.fail(&failure.with_advice()));
         verdict
     }
 
     /// The account as it stands, after this many frames.
     pub fn report(&self, frames: u64) -> Report {
-        let failures = self.failures.lock().clone();
+        let mut failures = self.failures.lock().clone();
+        failures.extend(self.reviewed.lock().clone());
         let mut kept = self.kept.lock().clone();
         kept.retain(|_, node| failures.iter().any(|failure| failure.node() == Some(node)));
         let (figures, files) = (self.figures.lock().clone(), self.files.lock().clone());
@@ -291,6 +274,7 @@ impl Shared {
             interrupted: self.interrupted.load(SeqCst),
             verdict: self.verdict(frames, &failures),
             failures,
+            warnings: self.warnings(),
             figures,
             files,
             kept: kept.into_keys().collect(),

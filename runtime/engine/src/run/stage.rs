@@ -7,6 +7,7 @@ use smalti_abi::NodeRef;
 
 use super::clock::Clock;
 use super::host::NodeHost;
+use super::memory;
 use super::peers::Peers;
 use super::port::OutputPort;
 use super::report::Failure;
@@ -55,16 +56,29 @@ pub(super) fn run(
     let total_delay = run.plan.stages[stage].edges().map(|edge| u64::from(edge.delay())).sum();
     let clock = Arc::new(Clock::new(bells, sources, total_delay, peers.map(Peers::herald)));
     peers.inspect(|peers| peers.begin_stage(clock.clone()));
-    let mut workers = run_threads(tasks, wiring.finish(), &clock)?;
+    let workers = run_threads(tasks, wiring.finish(), &clock)?;
     if clock.was_cut_short() {
         let message = "a cycle of the graph was still busy at the last closing tick, and was cut short";
         tracing::warn!("{message}");
         run.note_warning(None, message);
     }
-    Ok(Ended {
-        frames: clock.frames(),
-        finished_last: workers.iter_mut().filter_map(Worker::finish).collect(),
-    })
+    let (mut last, others): (Vec<_>, Vec<_>) = workers.into_iter().partition(Worker::finishes_last);
+    if run.options.memory_budget.is_some() {
+        finish_in_turn(others);
+    }
+    if stage + 1 == run.plan.stages.len() {
+        run.review(clock.frames());
+    }
+    Ok(Ended { frames: clock.frames(), finished_last: last.iter_mut().filter_map(Worker::finish).collect() })
+}
+
+/// Writing the outputs takes memory too. It takes least one by one, once the nodes that fed them have given theirs up.
+fn finish_in_turn(mut workers: Vec<Worker>) {
+    workers.sort_by_key(|worker| worker.outputs.is_empty());
+    for mut worker in workers {
+        drop((worker.finish(), worker));
+        memory::release_freed();
+    }
 }
 
 impl<'a> Crew<'a> {

@@ -57,7 +57,7 @@ impl Verdict {
     }
 
     /// Makes it `broken`, because the run failed with `error`.
-    pub fn fail(&mut self, error: &dyn fmt::Display) {
+    pub(super) fn fail(&mut self, error: &str) {
         self.grade = Grade::Broken;
         self.reasons.insert(0, format!("{}: {error}", Self::FAILED));
     }

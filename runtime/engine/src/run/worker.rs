@@ -32,7 +32,7 @@ pub(super) struct Worker {
 }
 
 impl Worker {
-    /// Runs every tick of the stage, and finishes the node unless it is to finish last.
+    /// Runs every tick of the stage, and finishes the node unless it is to finish last or in its turn.
     pub fn run(&mut self, clock: &Clock) {
         let is_source = self.inputs.is_empty();
         let mut index = if is_source { self.supply(clock) } else { 0 };
@@ -53,9 +53,13 @@ impl Worker {
         // Without a single frame there is nothing to save, and an earlier run's files must stay as they are.
         if clock.frames() == 0 || !self.host.run.begin() {
             self.node = None;
-        } else if !self.node.as_ref().is_some_and(|node| node.finishes_last()) {
+        } else if !self.finishes_last() && self.host.run.options.memory_budget.is_none() {
             self.finish();
         }
+    }
+
+    pub fn finishes_last(&self) -> bool {
+        self.node.as_ref().is_some_and(|node| node.finishes_last())
     }
 
     /// Sleeps until the clock knows the phase of `tick`. A node that must then wait for an undelayed edge anyway

@@ -1,7 +1,9 @@
 //! What a parser has found, and the checks that all formats share.
 
+use smalti_geometry::Vector;
+
 use super::{Fault, Parsed, polygon};
-use crate::TriangleMesh;
+use crate::{TriangleMesh, offset_near};
 
 /// Rounding to `f32` harms a model if it moves a vertex by over a millimetre, and by over this share of its size.
 const HARMLESS_ROUNDING_M: f64 = 1e-3;
@@ -9,8 +11,7 @@ const HARMLESS_ROUNDING_SHARE: f64 = 1e-6;
 
 #[derive(Default)]
 pub struct Draft {
-    positions: Vec<[f32; 3]>,
-    worst_rounding: f64,
+    positions: Vec<[f64; 3]>,
     /// These two count only if every vertex has one.
     pub normals: Vec<[f32; 3]>,
     pub colours: Vec<[u8; 3]>,
@@ -26,11 +27,7 @@ impl Draft {
     }
 
     pub fn add_vertex(&mut self, position: [f64; 3]) {
-        let rounded = position.map(|at| at as f32);
-        for axis in (0..3).filter(|&axis| rounded[axis].is_finite()) {
-            self.worst_rounding = self.worst_rounding.max((f64::from(rounded[axis]) - position[axis]).abs());
-        }
-        self.positions.push(rounded);
+        self.positions.push(position);
     }
 
     /// Makes a face of the corners since the last one.
@@ -38,10 +35,20 @@ impl Draft {
         self.face_ends.push(self.corners.len() as u32);
     }
 
+    /// The mesh relative to an offset near its first vertex, and that offset.
+    pub fn finish_relative(mut self) -> Parsed<(TriangleMesh, Vector)> {
+        let first = self.positions.iter().find(|position| position.iter().all(|&at| (at as f32).is_finite()));
+        let offset = first.map_or_else(Vector::zeros, |&first| offset_near(&first.into()));
+        self.positions.iter_mut().for_each(|position| *position = (Vector::from(*position) - offset).into());
+        self.finish().map(|mesh| (mesh, offset))
+    }
+
     pub fn finish(self) -> Parsed<TriangleMesh> {
         let count = self.vertices();
+        let roundings = self.positions.as_flattened().iter().map(|&at| (f64::from(at as f32) - at).abs());
+        let worst_rounding = roundings.filter(|rounding| rounding.is_finite()).fold(0.0, f64::max);
         let mut mesh = TriangleMesh {
-            positions: self.positions,
+            positions: self.positions.into_iter().map(|position| position.map(|at| at as f32)).collect(),
             triangles: Vec::new(),
             normals: Some(self.normals).filter(|normals| normals.len() == count),
             colours: Some(self.colours).filter(|colours| colours.len() == count),
@@ -49,7 +56,7 @@ impl Draft {
         if self.face_ends.is_empty() {
             drop_missing_points(&mut mesh);
         }
-        check_positions(&mesh.positions, self.worst_rounding)?;
+        check_positions(&mesh.positions, worst_rounding)?;
         if let Some(index) = self.corners.iter().find(|&&index| index as usize >= count) {
             let ordinal = u64::from(*index) + 1;
             return Err(Fault::new(format!(

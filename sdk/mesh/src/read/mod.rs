@@ -17,6 +17,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8};
 use smalti_formats::{Error, Result};
+use smalti_geometry::Vector;
 
 use crate::TriangleMesh;
 use draft::Draft;
@@ -29,22 +30,30 @@ const EXPORT_AGAIN: &str = "export it again, as PLY, OBJ or STL";
 ///
 /// The result has a vertex, its positions are finite, and each triangle names three different vertices that exist.
 pub fn read(path: &Path) -> Result<TriangleMesh> {
+    parse(&content(path)?, path)
+}
+
+/// Like [`read`], for a file that may be georeferenced. The positions are relative to the offset that it also gives,
+/// which is [`offset_near`](crate::offset_near) the first vertex.
+pub fn read_relative(path: &Path) -> Result<(TriangleMesh, Vector)> {
+    let bytes = content(path)?;
+    draft(&bytes, path).and_then(Draft::finish_relative).map_err(|fault| fault.in_file(path))
+}
+
+fn content(path: &Path) -> Result<Vec<u8>> {
     let unreadable = |error| Error::new(path, format!("cannot read it: {error}")).remedy("check the path");
     let file = fs::metadata(path).map_err(unreadable)?;
     if !file.is_file() {
         return Err(Error::new(path, "this is not a file").remedy("name a PLY, OBJ or STL file"));
     }
     check_length(file.len(), path)?;
-    parse(&fs::read(path).map_err(unreadable)?, path)
+    fs::read(path).map_err(unreadable)
 }
 
 /// Like [`read`], for a file's content. Errors name `path`, whose extension counts if the content shows no format.
 pub fn parse(bytes: &[u8], path: &Path) -> Result<TriangleMesh> {
     check_length(bytes.len() as u64, path)?;
-    draft(bytes, path).and_then(Draft::finish).map_err(|fault| {
-        let error = Error::new(path, fault.cause).remedy(fault.remedy);
-        fault.line.into_iter().fold(error, Error::at_line)
-    })
+    draft(bytes, path).and_then(Draft::finish).map_err(|fault| fault.in_file(path))
 }
 
 fn check_length(bytes: u64, path: &Path) -> Result<()> {
@@ -103,6 +112,10 @@ struct Fault {
 impl Fault {
     fn new(cause: impl Into<String>) -> Self {
         Self { cause: cause.into(), line: None, remedy: EXPORT_AGAIN }
+    }
+
+    fn in_file(self, path: &Path) -> Error {
+        self.line.into_iter().fold(Error::new(path, self.cause).remedy(self.remedy), Error::at_line)
     }
 
     fn at_line(self, line: usize) -> Self {

@@ -71,6 +71,9 @@ impl Peers {
         {
             return Err("it claims to be a million frames ahead");
         }
+        if !self.run.adopt_offset(&status.offset) {
+            return Err("its georeferenced poses have another offset; give both hosts the same --map");
+        }
         status.expected_frames.inspect(|&frames| self.run.expected_elsewhere.store(frames, SeqCst));
         let findings = status.findings.iter().map(|it| Finding::new(it.grade, &it.reason));
         self.run.findings_elsewhere.lock().insert(host, findings.collect());

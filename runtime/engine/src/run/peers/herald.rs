@@ -81,6 +81,7 @@ impl Peers {
             is_over: state.is_over,
             is_judging: !state.has_finished,
             findings,
+            offset: self.run.offset_figures(),
         };
         let heard =
             state.peers.iter().map(|(&host, peer)| (host, peer.status.as_ref().map(|(it, _)| it.run)));

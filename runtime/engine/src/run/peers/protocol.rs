@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::run::clock::Pace;
+use crate::run::offset::Figures;
 use crate::run::verdict::Finding;
 
 /// The first byte of every message.
@@ -39,6 +40,9 @@ pub(super) struct Status {
     /// What its nodes hold against the result, the gravest first.
     #[serde(default)]
     pub findings: Vec<Finding>,
+    /// The offset of georeferenced poses, as far as it knows.
+    #[serde(default, skip_serializing_if = "Figures::is_empty")]
+    pub offset: Figures,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

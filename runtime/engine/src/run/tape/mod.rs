@@ -8,6 +8,8 @@ pub(super) use player::play;
 pub(super) use reader::{Channel, channels};
 pub(super) use recorder::Recorder;
 
+use super::offset::Figures;
+
 /// The name of the recording in the output folder.
 pub const FILE: &str = "edges.mcap";
 
@@ -20,10 +22,13 @@ const VERSION: &str = "version";
 const MAKER: &str = "maker";
 
 /// What ends each tick, on the stage's channel of ticks.
-#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+#[derive(serde::Serialize, serde::Deserialize)]
 struct Mark {
     tick: u64,
     closing: bool,
+    /// The offset of georeferenced poses.
+    #[serde(default, skip_serializing_if = "Figures::is_empty")]
+    offset: Figures,
 }
 
 /// It has no dot, as every output's name has.

@@ -92,7 +92,11 @@ impl Player<'_> {
         while let Some((topic, bytes)) = reader.next_message()? {
             if topic == self.ticks_topic {
                 let mark = serde_json::from_slice::<Mark>(&bytes).ok().filter(|mark| mark.tick == tick);
-                return Ok(Some(Take { is_closing: mark.ok_or("this tick is missing")?.closing, slots }));
+                let mark = mark.ok_or("this tick is missing")?;
+                if !self.run.adopt_offset(&mark.offset) {
+                    return Err("its poses have another offset than the --map of this run".into());
+                }
+                return Ok(Some(Take { is_closing: mark.closing, slots }));
             }
             if let Some(index) = names.iter().position(|name| name == topic).filter(|_| !self.is_blank) {
                 let packet = self.packer.unpack(&bytes, plan.port(ports[index].id), || self.run.device());

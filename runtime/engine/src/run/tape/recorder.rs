@@ -96,7 +96,11 @@ impl Recorder {
                 &self.packer.pack(packet, || run.device()).map_err(|cause| format!("`{name}`: {cause}"))?,
             )?;
         }
-        let mark = Mark { tick: tick.index, closing: tick.phase == Phase::Closing };
+        let mark = Mark {
+            tick: tick.index,
+            closing: tick.phase == Phase::Closing,
+            offset: run.offset_coordinates(),
+        };
         put(&ticks_topic(&run.plan, stage), &serde_json::to_vec(&mark)?)?;
         self.ticks += 1;
         Ok(())
