@@ -22,6 +22,8 @@ pub struct Publisher {
     params: Params,
     topics: Arc<Topics>,
     connection: Arc<Connection>,
+    /// For georeferenced poses, once their offset is known.
+    offset_topic: Option<Advertised<TfMessage>>,
     scan: Scan,
     /// A grid that has not been sent yet. It goes with the next map.
     grid: Option<OccupancyGrid>,
@@ -108,6 +110,7 @@ impl Node for Publisher {
             connection,
             scan: Scan::default(),
             grid: None,
+            offset_topic: None,
             segments: None,
             now: 0.0,
             last_map: None,
@@ -214,10 +217,11 @@ impl Publisher {
     fn publish_map(&mut self, host: &Host) -> Result<()> {
         self.wait()?;
         let offset = self.scan.offset(host)?;
-        if offset.norm() > 0.0 {
+        if offset.norm() > 0.0 && self.offset_topic.is_none() {
             let frame =
                 TfMessage::single(self.header(self.now), smalti_scan::Offsets::ROS_FRAME, (-offset).into());
-            self.bridge.session.send(&self.keys[4], frame.encode(Wire::Cdr), Urgency::Bulk)?;
+            let topic = self.connection.advertise("/tf_static", Durability::TransientLocal, Urgency::Bulk)?;
+            self.offset_topic.insert(topic).publish(&frame)?;
         }
         let points = self.scan.points(self.scan.surface().as_ref(), host, self.params.max_points.get())?;
         let poses = self.scan.trajectory().into_iter();
