@@ -43,7 +43,7 @@ PYTEST = -B -m pytest --quiet -p no:cacheprovider
 # The crates that are published.
 SDK = $(addprefix --package smalti-,$(notdir $(wildcard sdk/*)))
 
-.PHONY: demo build dist wheel test python-test api third-party interop ros-check colmap-check release-check accuracy bench readers fuzz lint node-docs
+.PHONY: demo build dist wheel test devices python-test api third-party interop ros-check colmap-check release-check accuracy bench readers fuzz lint node-docs
 .NOTPARALLEL:
 
 demo: need-vulkan build
@@ -64,6 +64,9 @@ wheel: $(BUILDER) build
 test: need-vulkan need-validation need-ffmpeg need-chromium $(PAGE_TOOLS) build
 	cargo test $(ALL)
 	SMALTI="$$(cd "$(BIN)" && pwd)/smalti" npm --prefix $(PAGE) test
+
+devices: need-vulkan need-validation need-chromium build
+	sh tests/devices.sh "$(BIN)/smalti"
 
 python-test: export SMALTI = $(abspath $(BIN))/smalti
 python-test: need-vulkan need-realsense $(PACKAGE) $(MODELS) wheel

@@ -9,10 +9,10 @@
 @group(0) @binding(2) var<storage, read> samples: array<u32>;
 @group(0) @binding(3) var<storage, read> values: array<vec4f>;
 @group(0) @binding(4) var<storage, read> matrices: array<vec4f>;
-@group(0) @binding(5) var<storage, read> vectors: array<vec4f>;
-@group(0) @binding(6) var<storage, read_write> new_values: array<vec4f>;
-@group(0) @binding(7) var<storage, read_write> new_matrices: array<vec4f>;
-@group(0) @binding(8) var<storage, read_write> new_vectors: array<vec4f>;
+@group(0) @binding(5) var<storage, read_write> new_values: array<vec4f>;
+@group(0) @binding(6) var<storage, read_write> new_matrices: array<vec4f>;
+// It starts as a copy of the old ones.
+@group(0) @binding(7) var<storage, read_write> new_vectors: array<vec4f>;
 
 // More samples on one triangle share their errors, so only this many count.
 const MOST_SAMPLES = 32u;
@@ -64,7 +64,7 @@ fn triangle(vertex: u32, first: vec2i, second: vec2i, half: u32) -> Sums {
 fn main(me: Invocation) {
     for (var i = first_item(me, c.steps); i < end_item(me, c.steps, c.items); i += ABREAST) {
         var matrix = matrices[i];
-        var vector = vectors[i];
+        var vector = new_vectors[i];
         var weight = 0.0;
         var edge = EAST;
         for (var side = 0u; side < 6u; side++) {

@@ -103,13 +103,13 @@ impl<'a> Patch<'a> {
         let (gpu, mut batch) = (self.gpu, self.gpu.batch());
         let (starts, samples) = (gpu.upload(&bins.starts)?, gpu.upload(&bins.samples)?);
         let (mut values, mut matrices, mut vectors) = (self.field()?, self.field()?, self.field()?);
+        batch.copy(&self.before.vectors, 0..vectors.len(), &mut vectors, 0);
         let bindings = [
             self.links.bind(),
             starts.bind(),
             samples.bind(),
             current.values.bind(),
             self.before.matrices.bind(),
-            self.before.vectors.bind(),
             values.bind_mut(),
             matrices.bind_mut(),
             vectors.bind_mut(),

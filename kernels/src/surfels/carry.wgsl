@@ -1,7 +1,7 @@
 // Moving every surfel of a page. The kernel that includes this says how, in `motion_of`.
 
 #include <smalti/grid.wgsl>
-#include "surfels/load.wgsl"
+#include "surfels/edit.wgsl"
 
 struct Constants {
     count: u32,
@@ -23,7 +23,7 @@ struct Motion {
 
 fn carry(me: Invocation) {
     for (var slot = first_item(me, c.steps); slot < end_item(me, c.steps, c.count); slot += ABREAST) {
-        let surfel = surfel_at(slot);
+        let surfel = surfel_to_edit(slot);
         if surfel.seen != 0u {
             let motion = motion_of(surfel);
             surfels[slot].position = motion.position;

@@ -2,7 +2,7 @@
 
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
-#include "surfels/load.wgsl"
+#include "surfels/edit.wgsl"
 
 struct Constants {
     camera_from_world: Rigid,
@@ -21,7 +21,7 @@ var<immediate> c: Constants;
 fn main(me: Invocation) {
     for (var i = first_item(me, c.steps); i < end_item(me, c.steps, c.count); i += ABREAST) {
         let slot = chunks[i / CHUNK] * CHUNK + i % CHUNK;
-        let point = transform(c.camera_from_world, surfel_at(slot).position);
+        let point = transform(c.camera_from_world, surfel_to_edit(slot).position);
         let pixel = vec2i(floor(project(c.camera, point) + 0.5));
         if point.z > 0.0 && contains(c.camera, pixel) && point.z < depths[index_of(c.camera, pixel)] {
             surfels[slot].seen = 0u;

@@ -1,6 +1,5 @@
 // Loading a surfel from `words`, which the including kernel binds to the page as an `array<vec4u>`: a CPU
-// driver reads that several times as fast as an array of structs. A kernel that also writes the page binds
-// it twice, and loads a slot only before it writes to it.
+// driver reads that several times as fast as an array of structs.
 
 #include "surfels/surfel.wgsl"
 

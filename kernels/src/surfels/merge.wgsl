@@ -1,6 +1,6 @@
 // Association and fusion. Each surfel looks up its own pixel, so no two invocations write one surfel.
 
-#include "surfels/load.wgsl"
+#include "surfels/edit.wgsl"
 #include "surfels/splat.wgsl"
 
 @group(0) @binding(4) var<storage, read> frame: array<Texel>;
@@ -111,7 +111,7 @@ fn merge(record: u32, slot: u32, old: PackedSurfel, before: Seen) {
 fn main(me: Invocation) {
     for (var i = first_item(me, c.steps); i < end_item(me, c.steps, c.count); i += ABREAST) {
         let slot = slot_of(c.first + i);
-        let surfel = surfel_at(slot);
+        let surfel = surfel_to_edit(slot);
         let seen = see(surfel);
         // A back face may be the other side of a thin wall. The margin allows for a noisy normal.
         if surfel.seen != 0u && is_in_view(seen.point) && dot(seen.normal, seen.point) < 0.2 * seen.point.z {

@@ -1,7 +1,7 @@
 // Drops surfels that have come to coincide, as two passes over a wall do once their loop is closed.
 
 #include "surfels/key.wgsl"
-#include "surfels/load.wgsl"
+#include "surfels/edit.wgsl"
 #include "surfels/sight.wgsl"
 
 @group(0) @binding(0) var<storage, read> chunks: array<u32>;
@@ -18,7 +18,7 @@ fn main(me: Invocation) {
     for (var i = first_item(me, c.steps); i < end_item(me, c.steps, c.count); i += ABREAST) {
         let record = c.first + i;
         let slot = chunks[record / CHUNK] * CHUNK + record % CHUNK;
-        let surfel = surfel_at(slot);
+        let surfel = surfel_to_edit(slot);
         if surfel.seen == c.tick + 1u {
             let point = transform(c.camera_from_world, surfel.position);
             let pixel = clamp(vec2i(project(c.camera, point) + 0.5), vec2i(0), c.camera.size - 1);

@@ -37,6 +37,16 @@ pub fn to_json(report: &Report, error: Option<String>) -> Value {
     ];
     stats.extend(own.map(|(name, value)| (name.to_owned(), value)));
     stats.extend((report.sent_bytes > 0).then(|| ("sent_bytes".into(), json!(report.sent_bytes))));
+    if let Some(traffic) = report.traffic {
+        let each = |total: u64| rounded(total as f64 / report.frames.max(1) as f64);
+        let per_frame = json!({
+            "submits": each(traffic.submits),
+            "waits": each(traffic.waits),
+            "uploaded_bytes": each(traffic.uploaded_bytes),
+            "downloaded_bytes": each(traffic.downloaded_bytes),
+        });
+        stats.insert("device_per_frame".into(), per_frame);
+    }
     stats.into()
 }
 

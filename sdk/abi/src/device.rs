@@ -6,6 +6,9 @@ use abi_stable::{StableAbi, sabi_trait, sabi_trait::TD_Opaque};
 
 use crate::{Fallible, RArc, RBox, ROption, RSlice, RSliceMut, RStr, RString, RVec};
 
+/// A [`Device::extension`] that has no table. A device that has it wants kernels that bind no texel buffers.
+pub const PLAIN_BUFFERS: &str = "plain_buffers";
+
 /// What a kernel's launcher needs to know of the device.
 #[repr(C)]
 #[derive(StableAbi, Clone, Debug)]

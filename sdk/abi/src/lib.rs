@@ -14,7 +14,9 @@ mod packet;
 mod plugin;
 
 pub use abi_stable::std_types::{RArc, RBox, ROption, RResult, RSlice, RSliceMut, RStr, RString, RVec};
-pub use device::{Access, Command, Device, DeviceBuffer, DeviceInfo, DeviceRef, Kernel, Lease};
+pub use device::{
+    Access, Command, Device, DeviceBuffer, DeviceInfo, DeviceRef, Kernel, Lease, PLAIN_BUFFERS,
+};
 pub use host::{Host, HostRef, Job, Level};
 pub use node::{Flow, Node, NodeRef, Phase, Slot, TickInfo};
 pub use packet::{Buffer, HostBuffer, Packet};

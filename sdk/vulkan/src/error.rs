@@ -28,6 +28,11 @@ pub enum Error {
         /// The devices that there are.
         found: String,
     },
+    /// `SMALTI_EMULATE` has a word that means nothing.
+    #[error(
+        "SMALTI_EMULATE has the word `{0}`. Use `discrete`, `integrated` or `small`, with commas between them"
+    )]
+    Emulation(String),
     /// The device has no room.
     #[error(
         "the device is out of memory ({0}). Use smaller images or a shorter recording, or another device"

@@ -1,9 +1,10 @@
 //! The Vulkan instance, and its validation layer.
 
-use std::ffi::{CStr, c_void};
+use std::ffi::{CStr, c_char, c_void};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ash::ext::{debug_utils, validation_features};
+use ash::khr::portability_enumeration;
 use ash::vk;
 
 use crate::Error;
@@ -26,15 +27,25 @@ impl Instance {
         let application =
             vk::ApplicationInfo::default().application_name(c"smalti").api_version(vk::API_VERSION_1_1);
         let layers = [VALIDATION_LAYER.as_ptr()];
-        let extensions = [debug_utils::NAME.as_ptr(), validation_features::NAME.as_ptr()];
+        // SAFETY: the loader is in memory.
+        let offered = unsafe { entry.enumerate_instance_extension_properties(None) }.unwrap_or_default();
+        // Without this, the loader hides drivers such as MoltenVK.
+        let mut extensions = Vec::from_iter(offers(&offered, portability_enumeration::NAME));
+        let flags = match extensions.is_empty() {
+            true => vk::InstanceCreateFlags::empty(),
+            false => vk::InstanceCreateFlags::ENUMERATE_PORTABILITY_KHR,
+        };
+        extensions.extend(
+            [debug_utils::NAME, validation_features::NAME].map(CStr::as_ptr).iter().filter(|_| validate),
+        );
         let checks = [vk::ValidationFeatureEnableEXT::SYNCHRONIZATION_VALIDATION];
         let mut features = vk::ValidationFeaturesEXT::default().enabled_validation_features(&checks);
-        let mut info = vk::InstanceCreateInfo::default().application_info(&application);
+        let mut info = vk::InstanceCreateInfo::default()
+            .application_info(&application)
+            .flags(flags)
+            .enabled_extension_names(&extensions);
         if validate {
-            info = info
-                .enabled_layer_names(&layers)
-                .enabled_extension_names(&extensions)
-                .push_next(&mut features);
+            info = info.enabled_layer_names(&layers).push_next(&mut features);
         }
         // SAFETY: `info` borrows all that it points at.
         let raw = unsafe { entry.create_instance(&info, None) }.map_err(|result| match result {
@@ -65,6 +76,11 @@ impl Instance {
     pub fn validation_messages(&self) -> usize {
         self.messages.load(Ordering::Relaxed)
     }
+}
+
+/// The name of an extension, if it is among those offered.
+pub(crate) fn offers(offered: &[vk::ExtensionProperties], name: &'static CStr) -> Option<*const c_char> {
+    offered.iter().any(|it| it.extension_name_as_c_str() == Ok(name)).then_some(name.as_ptr())
 }
 
 unsafe extern "system" fn report(

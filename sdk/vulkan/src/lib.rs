@@ -3,6 +3,7 @@
 //! | variable | effect |
 //! |---|---|
 //! | `SMALTI_DEVICE` | picks a device by its number in [`adapters`], or by part of its name |
+//! | `SMALTI_EMULATE` | uses the device as a `discrete` or an `integrated` GPU, and with `small` limits |
 //! | `SMALTI_VALIDATE=1` | runs under the validation layer, with synchronisation checks |
 
 #![allow(unsafe_code)]
@@ -14,6 +15,7 @@ mod instance;
 mod memory;
 mod pipeline;
 mod recorder;
+mod settings;
 mod stopwatch;
 
 use std::sync::Arc;
@@ -46,8 +48,21 @@ struct Shared {
     pipelines: Pipelines,
     memory: Arc<Memory>,
     context: Arc<Context>,
-    /// Whether buffers are out of the host's reach, so that reads and writes go through a copy.
-    staged: bool,
+    traffic: Mutex<Traffic>,
+}
+
+/// What has passed between the host and the device.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Traffic {
+    /// The lists of commands that were submitted.
+    pub submits: u64,
+    /// How often the host has waited for one.
+    pub waits: u64,
+    /// The bytes that it has written.
+    pub uploaded_bytes: u64,
+    /// The bytes that it has read.
+    pub downloaded_bytes: u64,
 }
 
 impl Vulkan {
@@ -55,15 +70,19 @@ impl Vulkan {
     pub fn open() -> Result<Self, Error> {
         let validate =
             std::env::var_os("SMALTI_VALIDATE").is_some_and(|value| !value.is_empty() && value != "0");
-        let context = Context::new(Instance::new(validate)?)?;
-        let staged = !context.is_cpu;
-        Self::on(context, staged)
+        Self::with(validate, &std::env::var_os("SMALTI_EMULATE").unwrap_or_default().to_string_lossy())
     }
 
-    fn on(context: Context, staged: bool) -> Result<Self, Error> {
-        let context = Arc::new(context);
+    fn with(validate: bool, emulated: &str) -> Result<Self, Error> {
+        let context = Arc::new(Context::new(Instance::new(validate)?, emulated)?);
         let (memory, pipelines) = (Memory::new(&context)?, Pipelines::new(&context));
-        let shared = Arc::new(Shared { recorders: Mutex::default(), pipelines, memory, context, staged });
+        let shared = Arc::new(Shared {
+            recorders: Mutex::default(),
+            pipelines,
+            memory,
+            context,
+            traffic: Mutex::default(),
+        });
         Ok(Self { shared, observer: None })
     }
 
@@ -74,7 +93,20 @@ impl Vulkan {
 
     /// The bytes in buffers that are no part of the process's resident memory.
     pub fn separate_bytes(&self) -> u64 {
-        if self.shared.staged { self.shared.memory.bytes() } else { 0 }
+        if self.is_staged() { self.shared.memory.bytes() } else { 0 }
+    }
+
+    /// What has passed so far, through this handle and all others.
+    pub fn traffic(&self) -> Traffic {
+        *self.shared.traffic.lock()
+    }
+
+    fn is_staged(&self) -> bool {
+        self.shared.context.settings.is_staged
+    }
+
+    fn count(&self, add: impl FnOnce(&mut Traffic)) {
+        add(&mut self.shared.traffic.lock());
     }
 
     /// How many warnings and errors the validation layer has logged.
@@ -91,13 +123,15 @@ impl Vulkan {
         let mut recorder = idle.map_or_else(|| Recorder::new(context), Ok)?;
         let passes = recorder.run(commands, memory, pipelines, self.observer.is_some())?;
         recorders.lock().push(recorder);
+        self.count(|so_far| (so_far.submits, so_far.waits) = (so_far.submits + 1, so_far.waits + 1));
         self.observer.iter().for_each(|observer| passes.iter().for_each(&**observer));
         Ok(())
     }
 
     fn upload(&self, buffer: &DeviceBuffer, offset: u64, bytes: &[u8]) -> Result<(), Error> {
-        let Shared { memory, staged, .. } = &*self.shared;
-        if !staged {
+        let memory = &self.shared.memory;
+        self.count(|so_far| so_far.uploaded_bytes += bytes.len() as u64);
+        if !self.is_staged() {
             return memory.write(buffer, offset, bytes);
         }
         let from = memory.allocate(bytes.len() as u64, MemoryLocation::CpuToGpu)?;
@@ -112,8 +146,9 @@ impl Vulkan {
     }
 
     fn download(&self, buffer: &DeviceBuffer, offset: u64, bytes: &mut [u8]) -> Result<(), Error> {
-        let Shared { memory, staged, .. } = &*self.shared;
-        if !staged {
+        let memory = &self.shared.memory;
+        self.count(|so_far| so_far.downloaded_bytes += bytes.len() as u64);
+        if !self.is_staged() {
             return memory.read(buffer, offset, bytes);
         }
         let to = memory.allocate(bytes.len() as u64, MemoryLocation::GpuToCpu)?;
@@ -139,7 +174,7 @@ impl Device for Vulkan {
     }
 
     fn allocate(&self, bytes: u64) -> Fallible<DeviceBuffer> {
-        let location = if self.shared.staged { MemoryLocation::GpuOnly } else { MemoryLocation::GpuToCpu };
+        let location = if self.is_staged() { MemoryLocation::GpuOnly } else { MemoryLocation::GpuToCpu };
         fallible(self.shared.memory.allocate(bytes, location))
     }
 
@@ -155,8 +190,8 @@ impl Device for Vulkan {
         fallible(self.submit(&commands))
     }
 
-    fn extension(&self, _: RStr<'_>) -> ROption<usize> {
-        None.into()
+    fn extension(&self, name: RStr<'_>) -> ROption<usize> {
+        (name == smalti_abi::PLAIN_BUFFERS && !self.shared.context.settings.reads_texels).then_some(0).into()
     }
 }
 
@@ -165,7 +200,7 @@ mod tests {
     use super::*;
 
     fn validated(staged: bool) -> Vulkan {
-        Vulkan::on(Context::new(Instance::new(true).unwrap()).unwrap(), staged).unwrap()
+        Vulkan::with(true, if staged { "discrete" } else { "integrated" }).unwrap()
     }
 
     #[test]
@@ -188,6 +223,8 @@ mod tests {
             device.read(&first, 0, (&mut bytes[..]).into()).unwrap();
             device.read(&empty, 0, (&mut [][..]).into()).unwrap();
             assert_eq!((bytes, device.validation_messages()), ([7, 7, 7, 7, 1, 2, 3, 4], 0));
+            let Traffic { waits, uploaded_bytes, downloaded_bytes, .. } = device.traffic();
+            assert_eq!([waits, uploaded_bytes, downloaded_bytes], [if staged { 4 } else { 1 }, 4, 8]);
         }
     }
 

@@ -13,6 +13,10 @@ use crate::context::Context;
 /// The push constants that every device has room for.
 pub(crate) const MAX_CONSTANTS_BYTES: u32 = 128;
 
+/// The remedy for a kernel that has only the form for texel buffers.
+pub(crate) const REBUILD: &str =
+    "build its plugin again with this release's SDK, or choose another device by SMALTI_DEVICE";
+
 /// How a binding with this entry in [`Kernel::formats`] is described.
 pub(crate) fn descriptor_type(format: i32) -> vk::DescriptorType {
     if format == 0 { vk::DescriptorType::STORAGE_BUFFER } else { vk::DescriptorType::STORAGE_TEXEL_BUFFER }
@@ -41,11 +45,21 @@ impl Pipelines {
         if let Some(pipeline) = built.get(&key) {
             return Ok(*pipeline);
         }
-        let most = self.context.limits.max_per_stage_descriptor_storage_buffers as usize;
-        if kernel.bindings.len() > most {
-            let (name, count) = (kernel.name, kernel.bindings.len());
+        let (limits, texels) =
+            (&self.context.settings.limits, kernel.formats.iter().filter(|it| **it != 0).count());
+        let needs = [
+            (
+                kernel.formats.len() - texels,
+                limits.max_per_stage_descriptor_storage_buffers,
+                "buffers",
+                "bind fewer",
+            ),
+            (texels, limits.max_per_stage_descriptor_storage_images, "texel buffers", REBUILD),
+        ];
+        if let Some((count, most, what, remedy)) = needs.into_iter().find(|need| need.0 > need.1 as usize) {
+            let name = kernel.name;
             return Err(Error::Misuse(format!(
-                "kernel `{name}` binds {count} buffers, but this device takes {most}"
+                "kernel `{name}` binds {count} {what}, but this device takes {most}; {remedy}"
             )));
         }
         let mut pipeline = Pipeline::default();

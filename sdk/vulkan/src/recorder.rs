@@ -9,7 +9,7 @@ use smalti_abi::{Access, Command, DeviceBuffer, Kernel};
 use crate::Error;
 use crate::context::Context;
 use crate::memory::{Memory, check_range};
-use crate::pipeline::{MAX_CONSTANTS_BYTES, Pipelines, descriptor_type};
+use crate::pipeline::{MAX_CONSTANTS_BYTES, Pipelines, REBUILD, descriptor_type};
 use crate::stopwatch::{Pass, Stopwatch, passes};
 
 /// What one thread needs to run one list of commands at a time.
@@ -177,7 +177,7 @@ impl Recorder {
         buffers: &[DeviceBuffer],
         groups: &[u32; 3],
     ) -> Result<(), Error> {
-        let most = self.context.limits.max_compute_work_group_count;
+        let most = self.context.settings.limits.max_compute_work_group_count;
         let fault = if groups.iter().zip(most).any(|(&count, most)| count > most) {
             format!("{groups:?} workgroups, but this device takes {most:?}")
         } else if constants.len() > MAX_CONSTANTS_BYTES as usize || !constants.len().is_multiple_of(4) {
@@ -203,10 +203,10 @@ impl Recorder {
             }
         };
         let (texels, most) =
-            ((range.range / texel_bytes).max(1), self.context.limits.max_texel_buffer_elements);
+            ((range.range / texel_bytes).max(1), self.context.settings.limits.max_texel_buffer_elements);
         if texels > most.into() {
             return Err(Error::Misuse(format!(
-                "a kernel reads an array of {texels} items, but this device takes {most}"
+                "a kernel reads an array of {texels} items, but this device takes {most}; {REBUILD}"
             )));
         }
         let info = vk::BufferViewCreateInfo::default()

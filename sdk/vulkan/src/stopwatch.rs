@@ -95,7 +95,7 @@ impl Stopwatch {
         // SAFETY: each of these queries was written.
         unsafe { self.context.device.get_query_pool_results(self.pool, 0, &mut ticks, flags) }?;
 
-        let (period_ns, bits) = (self.context.limits.timestamp_period, self.context.timestamp_bits);
+        let (period_ns, bits) = (self.context.settings.limits.timestamp_period, self.context.timestamp_bits);
         let between = |from: u64, to: u64| {
             let ticks = to.wrapping_sub(from) & u64::MAX >> (64 - bits);
             Duration::from_nanos((ticks as f64 * f64::from(period_ns)) as u64)

@@ -1,5 +1,5 @@
-//! Two rewrites that leave a kernel's meaning alone, cost a GPU nothing, and make it two to three times
-//! as fast on Mesa's CPU driver.
+//! Two rewrites that leave a kernel's meaning alone, and make it two to three times as fast on Mesa's CPU
+//! driver. Other devices have room for few texel buffers, and get the kernel without those.
 
 use naga::{
     AddressSpace, Expression, Function, GlobalVariable, Handle, ImageClass, ImageDimension, ImageQuery,

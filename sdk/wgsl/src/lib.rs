@@ -17,7 +17,8 @@
 //! | `#include <smalti/packing.wgsl>` | the bit layouts of a `View`'s texels |
 //!
 //! A kernel binds storage buffers in group 0, numbered from 0, and at most 128 bytes of `var<immediate>`. On a CPU,
-//! read-only arrays of `u32`, `f32`, `vec4u` and `vec4f` are much the fastest to load from.
+//! read-only arrays of `u32`, `f32`, `vec4u` and `vec4f` are much the fastest to load from, as texel buffers. Each
+//! kernel is compiled with those and without, and the constant `SMALTI_READS_TEXELS` tells it which. Eight buffers suit every device.
 
 mod cpu_tuning;
 mod source;
@@ -74,7 +75,32 @@ fn wgsl_files(folder: &Path, inside: &Path) -> Result<Vec<PathBuf>> {
 
 /// The Rust expression for one kernel.
 fn kernel(source: &Source, path: &Path) -> Result<String> {
-    let text = source.text();
+    let (Form { spirv, formats, bindings, constants_bytes }, plain) =
+        (form(source, true)?, form(source, false)?);
+    let bindings: Vec<String> =
+        bindings.iter().map(|access| format!("smalti_sdk::internal::abi::Access::{access}")).collect();
+    let code = format!(
+        "smalti_sdk::gpu::Kernel::new({:?}, &{spirv:?}, &[{}], &{formats:?}, {constants_bytes})",
+        path.with_extension("").to_string_lossy(),
+        bindings.join(", ")
+    );
+    Ok(if plain.spirv == spirv {
+        code
+    } else {
+        format!("{code}.or_plain(&{:?}, &{:?})", plain.spirv, plain.formats)
+    })
+}
+
+/// A kernel with texel buffers, or without.
+struct Form {
+    spirv: Vec<u32>,
+    formats: Vec<i32>,
+    bindings: Vec<&'static str>,
+    constants_bytes: u32,
+}
+
+fn form(source: &Source, reads_texels: bool) -> Result<Form> {
+    let text = format!("{}\nconst SMALTI_READS_TEXELS = {reads_texels};\n", source.text());
     let located = |place: Option<naga::SourceLocation>, report: String| match place {
         Some(place) => anyhow!(
             "at {} (the lines below are counted with includes)\n{report}",
@@ -92,7 +118,9 @@ fn kernel(source: &Source, path: &Path) -> Result<String> {
     validate(&module)?;
     let (bindings, constants_bytes) = interface(&module)?;
     cpu_tuning::hoist_constants(&mut module);
-    cpu_tuning::fetch_as_texels(&mut module, |module| validate(module).is_ok());
+    if reads_texels {
+        cpu_tuning::fetch_as_texels(&mut module, |module| validate(module).is_ok());
+    }
     let info = validate(&module)?;
     // Each of these guards costs a CPU driver dearly, and the device already confines wrong indices.
     let options = spv::Options {
@@ -113,13 +141,7 @@ fn kernel(source: &Source, path: &Path) -> Result<String> {
             formats[place.binding as usize] = format;
         }
     }
-    let bindings: Vec<String> =
-        bindings.iter().map(|access| format!("smalti_sdk::internal::abi::Access::{access}")).collect();
-    Ok(format!(
-        "smalti_sdk::gpu::Kernel::new({:?}, &{spirv:?}, &[{}], &{formats:?}, {constants_bytes})",
-        path.with_extension("").to_string_lossy(),
-        bindings.join(", ")
-    ))
+    Ok(Form { spirv, formats, bindings, constants_bytes })
 }
 
 /// How each binding is used, and the size of the constants.
@@ -199,6 +221,6 @@ mod tests {
     #[test]
     fn a_read_only_array_is_a_texel_buffer_unless_it_has_a_constant_index() {
         let code = compiled(&KERNEL.replace("given[0]", "given[constants.count]"), TWICE).unwrap();
-        assert!(code.ends_with("&[100, 0], 8)"), "{code}");
+        assert!(code.contains("&[100, 0], 8).or_plain(") && code.ends_with("&[0, 0])"), "{code}");
     }
 }

@@ -37,6 +37,8 @@ pub struct Report {
     pub peak_memory_mib: Option<u64>,
     /// The name of the Vulkan device, if a node used it.
     pub device: Option<String>,
+    /// What has passed between the host and that device.
+    pub traffic: Option<smalti_vulkan::Traffic>,
     /// Whether [`Run::interrupt`](super::Run::interrupt) was called.
     pub interrupted: bool,
     /// What went wrong, in the order in which it did.

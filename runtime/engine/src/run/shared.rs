@@ -271,6 +271,7 @@ impl Shared {
             sent_bytes: self.sent_bytes.load(SeqCst),
             peak_memory_mib: memory::peak().map(|bytes| bytes.div_ceil(1 << 20)),
             device: self.opened_device().map(|device| device.info().name.into()),
+            traffic: self.opened_device().map(Vulkan::traffic),
             interrupted: self.interrupted.load(SeqCst),
             verdict: self.verdict(frames, &failures),
             failures,

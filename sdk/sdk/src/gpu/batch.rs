@@ -21,6 +21,8 @@ macro_rules! kernel {
 #[derive(Clone, Copy, Debug)]
 pub struct Kernel {
     raw: abi::Kernel,
+    /// The same on storage buffers alone.
+    plain: abi::Kernel,
     constants_bytes: usize,
 }
 
@@ -35,7 +37,14 @@ impl Kernel {
     ) -> Self {
         let (spirv, bindings) = (RSlice::from_slice(spirv), RSlice::from_slice(bindings));
         let (name, formats) = (RStr::from_str(name), RSlice::from_slice(formats));
-        Self { raw: abi::Kernel { name, spirv, bindings, formats }, constants_bytes }
+        let raw = abi::Kernel { name, spirv, bindings, formats };
+        Self { raw, plain: raw, constants_bytes }
+    }
+
+    #[doc(hidden)]
+    pub const fn or_plain(self, spirv: &'static [u32], formats: &'static [i32]) -> Self {
+        let (spirv, formats) = (RSlice::from_slice(spirv), RSlice::from_slice(formats));
+        Self { plain: abi::Kernel { spirv, formats, ..self.raw }, ..self }
     }
 }
 
@@ -109,7 +118,7 @@ impl<'a> Batch<'a> {
             size_of::<C>()
         );
         self.commands.push(Command::Dispatch {
-            kernel: kernel.raw,
+            kernel: if self.gpu.wants_plain_buffers { kernel.plain } else { kernel.raw },
             constants: bytemuck::bytes_of(constants).into(),
             buffers: bindings.iter().map(|binding| binding.buffer.clone()).collect(),
             groups: [groups, 1, 1],

@@ -21,6 +21,7 @@ use crate::{Error, Result};
 pub struct Gpu {
     device: DeviceRef,
     info: DeviceInfo,
+    wants_plain_buffers: bool,
 }
 
 fn checked<T>(result: Fallible<T>) -> Result<T> {
@@ -30,7 +31,8 @@ fn checked<T>(result: Fallible<T>) -> Result<T> {
 impl Gpu {
     #[doc(hidden)]
     pub fn new(device: DeviceRef) -> Self {
-        Self { info: device.info(), device }
+        let wants_plain_buffers = device.extension(smalti_abi::PLAIN_BUFFERS.into()).is_some();
+        Self { info: device.info(), wants_plain_buffers, device }
     }
 
     /// The most bytes that one buffer can hold.
