@@ -42,7 +42,14 @@ const FORCE: [Column; 3] = [
 /// | 4 | `qx qy qz qw` |
 /// | 6 | `wx wy wz ax ay az`, as in EuRoC |
 pub fn read(path: &Path) -> Result<Vec<Reading>> {
-    let table = Table::read(path)?;
+    read_on_clock(path, false)
+}
+
+/// The same, and across any step back of the clock if it `may_step`.
+#[doc(hidden)]
+pub fn read_on_clock(path: &Path, may_step: bool) -> Result<Vec<Reading>> {
+    let mut table = Table::read(path)?;
+    table.may_step = may_step;
     let at = |time| Reading { time, ..Reading::default() };
     let kinds: [&[Column]; 3] = [&[TURN_RATE, FORCE].concat(), &QUATERNION, &FORCE];
     // Beside an accelerometer, columns with unknown names may be a gyroscope's.

@@ -105,6 +105,8 @@ pub(crate) struct Footage {
     pub max_delay_s: f64,
     /// Whether the times are frame numbers, from the files' names or from a listing or a log that counts.
     pub is_numbered: bool,
+    /// Whether the frames' clock is known to step back, so that other files' may too.
+    pub has_stepped: bool,
     /// The rate by which frame numbers have been turned into these times.
     pub rate_hz: Option<f64>,
 }
@@ -126,6 +128,7 @@ impl Footage {
             own: Own::default(),
             max_delay_s: 0.0,
             is_numbered: false,
+            has_stepped: false,
             rate_hz: None,
         }
     }

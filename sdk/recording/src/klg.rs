@@ -60,15 +60,23 @@ impl Container for Log {
         let pairs_colour = kind == Sensor::Rgbd && options.colour && reader.has_colour();
         footage.origins[1] = origin.filter(|_| pairs_colour);
         footage.total = Some(reader.times().len());
-        Ok(footage.streaming(events(reader, self.file.clone(), pairs_colour), options)?)
+        let mut times = Vec::from_iter(reader.times());
+        for step in clock::unwrap(&mut times, |_| false) {
+            warn!("{}", step.warning(&self.file));
+            footage.has_stepped = true;
+        }
+        Ok(footage.streaming(events(reader, times, self.file.clone(), pairs_colour), options)?)
     }
 }
 
-fn events(reader: KlgReader, file: PathBuf, pairs_colour: bool) -> impl Iterator<Item = Event> {
+fn events(
+    reader: KlgReader,
+    times: Vec<f64>,
+    file: PathBuf,
+    pairs_colour: bool,
+) -> impl Iterator<Item = Event> {
     let loss = reader.loss().cloned();
     reader.warnings().iter().filter(|&note| Some(note) != loss.as_ref()).for_each(|note| warn!("{note}"));
-    let mut times = Vec::from_iter(reader.times());
-    clock::unwrap(&mut times, |_| false).iter().for_each(|step| warn!("{}", step.warning(&file)));
     let mut order = Vec::from_iter(times.into_iter().enumerate());
     order.sort_by(|a, b| a.1.total_cmp(&b.1));
     let mut last_time = None;

@@ -75,8 +75,9 @@ fn wgsl_files(folder: &Path, inside: &Path) -> Result<Vec<PathBuf>> {
 
 /// The Rust expression for one kernel.
 fn kernel(source: &Source, path: &Path) -> Result<String> {
-    let (Form { spirv, formats, bindings, constants_bytes }, plain) =
-        (form(source, true)?, form(source, false)?);
+    let (tuned, plain) = (form(source, true)?, form(source, false)?);
+    let has_texels = tuned.formats != plain.formats;
+    let Form { spirv, formats, bindings, constants_bytes } = if has_texels { &tuned } else { &plain };
     let bindings: Vec<String> =
         bindings.iter().map(|access| format!("smalti_sdk::internal::abi::Access::{access}")).collect();
     let code = format!(
@@ -84,11 +85,7 @@ fn kernel(source: &Source, path: &Path) -> Result<String> {
         path.with_extension("").to_string_lossy(),
         bindings.join(", ")
     );
-    Ok(if plain.spirv == spirv {
-        code
-    } else {
-        format!("{code}.or_plain(&{:?}, &{:?})", plain.spirv, plain.formats)
-    })
+    Ok(if has_texels { format!("{code}.or_plain(&{:?}, &{:?})", plain.spirv, plain.formats) } else { code })
 }
 
 /// A kernel with texel buffers, or without.

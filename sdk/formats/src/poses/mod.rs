@@ -52,7 +52,13 @@ const VINS_DECIMALS: usize = 5;
 
 /// Reads a file of poses, or a folder with a matrix in each `.txt` file.
 pub fn read(path: &Path) -> Result<Poses> {
-    let poses = if path.is_dir() { folder::read(path)? } else { read_file(path)? };
+    read_on_clock(path, false)
+}
+
+/// The same, and across any step back of the clock if it `may_step`.
+#[doc(hidden)]
+pub fn read_on_clock(path: &Path, may_step: bool) -> Result<Poses> {
+    let poses = if path.is_dir() { folder::read(path)? } else { read_file(path, may_step)? };
     let has_any = match &poses {
         Poses::Timed(poses) => !poses.is_empty(),
         Poses::Numbered(poses) => poses.iter().any(|pose| pose.world_from_camera.is_some()),
@@ -92,11 +98,12 @@ pub fn read_matrix(path: &Path) -> Result<Option<Pose>> {
     }
 }
 
-fn read_file(path: &Path) -> Result<Poses> {
+fn read_file(path: &Path, may_step: bool) -> Result<Poses> {
     if transforms::recognises(path) {
         return transforms::poses(path);
     }
-    let table = Table::read(path)?;
+    let mut table = Table::read(path)?;
+    table.may_step = may_step;
     if let Some(unit) = ["mm", "cm"].into_iter().find(|unit| table.has_unit(unit)) {
         return Err(
             Error::new(path, format!("its header gives lengths in {unit}")).remedy("convert them to metres")

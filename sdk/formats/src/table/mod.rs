@@ -17,6 +17,8 @@ pub(crate) struct Table<'a> {
     path: &'a Path,
     text: String,
     has_decimal_commas: bool,
+    /// Whether its clock may step back. If not, rows out of order are sorted: those of merged maps have several clocks.
+    pub may_step: bool,
 }
 
 /// One line of data.
@@ -69,7 +71,7 @@ impl<'a> Table<'a> {
     }
 
     fn parse(path: &'a Path, text: String) -> Result<Self> {
-        let mut table = Self { path, text, has_decimal_commas: false };
+        let mut table = Self { path, text, has_decimal_commas: false, may_step: false };
         if table.rows().next().is_none() {
             let cause = "it has no row of data";
             return Err(
@@ -186,12 +188,9 @@ impl<'a> Table<'a> {
         }
         let per_second = self.units_per_second(records.iter().map(|record| record.time))?;
         records.iter_mut().for_each(|record| record.time = timestamps::seconds(record.time, per_second));
-        let mut times = Vec::from_iter(records.iter().map(|record| record.time));
-        let is_same = |a: &Record<N>, b: &Record<N>| (a.time, a.values) == (b.time, b.values);
-        for step in clock::unwrap(&mut times, |at| records[..at].iter().any(|it| is_same(it, &records[at]))) {
-            tracing::warn!("{}", step.warning(self.path).at_line(records[step.row].line));
+        if self.may_step {
+            self.unwrap(&mut records);
         }
-        records.iter_mut().zip(times).for_each(|(record, time)| record.time = time);
         records.sort_by(|a, b| a.time.total_cmp(&b.time));
         let rows = records.len();
         records.dedup_by_key(|record| record.time);
@@ -200,6 +199,15 @@ impl<'a> Table<'a> {
             return Err(Error::new(self.path, cause).remedy("save the timestamps with all their digits"));
         }
         Ok(records)
+    }
+
+    fn unwrap<const N: usize>(&self, records: &mut [Record<N>]) {
+        let mut times = Vec::from_iter(records.iter().map(|record| record.time));
+        let is_same = |a: &Record<N>, b: &Record<N>| (a.time, a.values) == (b.time, b.values);
+        for step in clock::unwrap(&mut times, |at| records[..at].iter().any(|it| is_same(it, &records[at]))) {
+            tracing::warn!("{}", step.warning(self.path).at_line(records[step.row].line));
+        }
+        records.iter_mut().zip(times).for_each(|(record, time)| record.time = time);
     }
 
     /// What to divide this table's timestamps by to get seconds.

@@ -11,6 +11,8 @@ use crate::still::Refocus;
 
 /// The widths of ARKit's colour images, in landscape and in portrait.
 const PHONE_WIDTHS: [u32; 9] = [480, 640, 720, 960, 1280, 1440, 1920, 2880, 3840];
+/// Other colour is taken to be a whole number of times as wide as the depth, up to this.
+const MOST_ZOOM: u32 = 6;
 /// A lens that moves no pixel by more than this share of the image is the usual one.
 const SAME_LENS: f64 = 1e-4;
 
@@ -66,7 +68,7 @@ impl Lenses {
 /// The size of a phone's colour images where there are none: they have their principal point near the middle.
 fn phone_size([_, _, cx, _]: [f64; 4], [width, height]: [u32; 2]) -> [u32; 2] {
     let distance = |side: &u32| (f64::from(*side) - 2.0 * cx).abs();
-    let sides = PHONE_WIDTHS.into_iter().chain([width]);
+    let sides = PHONE_WIDTHS.into_iter().chain((1..=MOST_ZOOM).map(|zoom| zoom * width));
     let side = sides.min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(width);
     [side, (f64::from(side) * f64::from(height) / f64::from(width)).round() as u32]
 }

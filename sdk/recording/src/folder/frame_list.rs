@@ -15,19 +15,20 @@ use crate::selection::Selection;
 use crate::still::{Still, nearest};
 use crate::{Options, Sensor, damage, rate};
 
-/// The selected frames, at least one and in order of time, and how many there were to select from.
+/// The selected frames, at least one and in order of time, how many there were to select from, and whether
+/// their clock stepped back.
 pub(super) fn takes(
     layout: &Layout,
     partner: Option<&Reel>,
     options: &Options,
     selection: &mut Selection,
-) -> Result<(Vec<Take>, usize)> {
+) -> Result<(Vec<Take>, usize, bool)> {
     let (mut leads, steps) = read(&layout.lead)?;
     let others = partner.map(read).transpose()?.map(|it| in_step(it, &steps)).unwrap_or_default();
     let limit = options.max_delay_s([&leads, &others].map(|all| rate_hz(all.iter().map(|it| it.time))));
     let partners = pair(&leads, &others, partner, limit);
     let numbers = Vec::from_iter(leads.iter().map(|lead| lead.time));
-    names::apply_times(&mut leads, &layout.lead, &layout.folder)?;
+    let has_stepped = names::apply_times(&mut leads, &layout.lead, &layout.folder)? || !steps.is_empty();
     if options.rate_hz.is_some() && !leads.iter().all(|lead| names::is_frame_number(lead.time)) {
         return Err(rate::has_clock(&layout.folder));
     }
@@ -54,7 +55,7 @@ pub(super) fn takes(
         if options.kind == Sensor::Mono { ["listed", ""] } else { options.kind.streams() };
     check_presence(layout.lead.path(), lead_kind, takes.iter().map(|take| &take.lead))?;
     check_presence(&layout.folder, partner_kind, takes.iter().filter_map(|take| take.partner.as_ref()))?;
-    Ok((takes, total))
+    Ok((takes, total, has_stepped))
 }
 
 fn read(reel: &Reel) -> Result<(Vec<Still>, Vec<Step>)> {

@@ -138,7 +138,7 @@ impl Container for Folder {
                 .inspect(|error| warn!("the frames have no colour: {error}"));
         }
         let mut selection = Selection::new(options);
-        let (takes, total) = frame_list::takes(layout, partner, options, &mut selection)?;
+        let (takes, total, has_stepped) = frame_list::takes(layout, partner, options, &mut selection)?;
         let reels = [Some(&layout.lead), partner];
         let mut origins = reels.map(|reel| reel.map(Reel::name));
         let is_untimed =
@@ -156,6 +156,7 @@ impl Container for Folder {
         footage.ahead = takes.into_iter().map(Event::Take).collect();
         (footage.total, footage.is_numbered) = (Some(total), is_untimed || selection.has_numbers_for_times());
         footage.clues.files = reels.map(|reel| reel?.calibration());
+        footage.has_stepped = has_stepped;
         footage.clues.style = Some(layout.style);
         if let Style::Kitti(left) = layout.style {
             footage.clues.first_camera = left;

@@ -137,14 +137,16 @@ fn put_in_order(names: &mut [Name]) -> Result<bool> {
     Ok(false)
 }
 
-/// Gives numbered images the times of KITTI's `times.txt` or `timestamps.txt`, if there is one.
-pub(super) fn apply_times(stills: &mut [Still], reel: &Reel, folder: &Path) -> Result<()> {
+/// Gives numbered images the times of KITTI's `times.txt` or `timestamps.txt`, if there is one. It tells whether their
+/// clock stepped back.
+pub(super) fn apply_times(stills: &mut [Still], reel: &Reel, folder: &Path) -> Result<bool> {
     let file = || find_any(&reel.place(), TIME_FILES).or_else(|| find_any(folder, TIME_FILES));
     let Some(file) = stills.first().and_then(|still| still.number).and_then(|_| file()) else {
-        return Ok(());
+        return Ok(false);
     };
     let (mut rows, count) = (poses::read_times(&file)?, stills.len());
-    clock::unwrap(&mut rows, |_| false).iter().for_each(|step| warn!("{}", step.warning(&file)));
+    let steps = clock::unwrap(&mut rows, |_| false);
+    steps.iter().for_each(|step| warn!("{}", step.warning(&file)));
     let time = |still: &Still| {
         let row = if rows.len() == count { still.index } else { usize::try_from(still.number?).ok()? };
         rows.get(row).copied()
@@ -158,7 +160,7 @@ pub(super) fn apply_times(stills: &mut [Still], reel: &Reel, folder: &Path) -> R
         Error::new(&file, cause).remedy("give each image one row, in order, or remove the file")
     })?;
     stills.iter_mut().zip(times).for_each(|(still, time)| still.time = time);
-    Ok(())
+    Ok(!steps.is_empty())
 }
 
 #[cfg(test)]

@@ -123,7 +123,7 @@ fn logged(footage: &Footage, options: &Options) -> Result<Option<(PathBuf, Vec<R
         return options.wants_imu().then(|| Ok((path, readings?))).transpose();
     }
     let Some(path) = file(footage, options)? else { return Ok(None) };
-    let mut readings = imu::read(&path)?;
+    let mut readings = imu::read_on_clock(&path, footage.has_stepped)?;
     let ends = [readings.first(), readings.last()].map(|it| it.map_or(0.0, |it| it.time));
     let per_second = if options.imu_time_offset_s == 0.0 { footage.unit_of(ends) } else { 1.0 };
     readings.iter_mut().for_each(|reading| reading.time /= per_second);

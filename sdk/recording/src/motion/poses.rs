@@ -159,7 +159,7 @@ impl Track {
         options: &Options,
         facts: &mut Vec<Fact>,
     ) -> Result<Self> {
-        let mut given = poses::read(path)?;
+        let mut given = poses::read_on_clock(path, footage.has_stepped)?;
         let were_numbers = footage.rate_hz.is_some_and(|rate_hz| numbers_to_times(&mut given, rate_hz));
         if let Poses::Timed(poses) = &mut given {
             let per_second =
