@@ -61,7 +61,7 @@ wheel: $(BUILDER) build
 	rm -f $(WHEEL)
 	"$(BUILDER)/bin/hatchling" build --target wheel --directory "$(TARGET)/dist"
 
-test: need-vulkan need-validation need-ffmpeg need-chromium $(PAGE_TOOLS) build
+test: need-vulkan need-validation need-ffmpeg need-chromium need-firefox $(PAGE_TOOLS) build
 	cargo test $(ALL)
 	SMALTI="$$(cd "$(BIN)" && pwd)/smalti" npm --prefix $(PAGE) test
 

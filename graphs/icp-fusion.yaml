@@ -64,6 +64,11 @@ nodes:
       applied: { from: fusion.applied, optional: true }
       map: { from: fusion.map, optional: true }
       graph: { from: bundle.graph, optional: true }
+  report_photos:
+    use: output.photos
+    inputs:
+      frame: { from: source.frame, optional: true }
+      masks: [{ from: source.mask, optional: true }]
   report:
     use: output.report
     inputs:
@@ -72,3 +77,5 @@ nodes:
       pose: fusion.pose
       applied: fusion.applied
       map: fusion.map
+      photo: { from: report_photos.photo, optional: true }
+      saved: { from: saved.map, optional: true }

@@ -50,4 +50,10 @@ nodes:
     inputs: { pose: merge.pose, applied: merge.applied, map: merge.map }
   report:
     use: output.report
-    inputs: { pose: merge.pose, applied: merge.applied, map: merge.map }
+    inputs:
+      pose: merge.pose
+      applied: merge.applied
+      map: merge.map
+      saved: { from: saved.first, optional: true }
+      merged: { from: saved.keyframe, optional: true }
+      loops: { from: merge.graph, optional: true }

@@ -35,6 +35,10 @@ nodes:
     inputs:
       pose: { from: fusion.pose, optional: true }
       applied: { from: fusion.applied, optional: true }
+  report_photos:
+    use: output.photos
+    inputs:
+      frame: { from: source.frame, optional: true }
   report:
     use: output.report
     inputs:
@@ -42,3 +46,5 @@ nodes:
       pose: fusion.pose
       applied: fusion.applied
       heights: fusion.map
+      photo: { from: report_photos.photo, optional: true }
+      saved: { from: saved.map, optional: true }

@@ -64,5 +64,10 @@ nodes:
     params: { bend_to_level: false, max_nodes: 256 }
     inputs:
       constraints: [{ from: bundle.constraint, optional: true }]
+  report_photos:
+    inputs:
+      frame: null
+      pair: { from: source.pair, optional: true, unless_rewired: [rectify.pair] }
+      masks: [{ from: lighting.mask, optional: true }]
   report:
     inputs: { frame: { from: depth.frame } }

@@ -109,3 +109,12 @@ nodes:
   save:
     inputs:
       graph: { from: bundle.graph, optional: true }
+  report_photos:
+    inputs:
+      masks:
+        - { from: source.mask, optional: true }
+        - { from: movers.mask, optional: true }
+        - { from: lighting.mask, optional: true }
+  report:
+    inputs:
+      loops: { from: bundle.graph, optional: true }

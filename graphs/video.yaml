@@ -97,6 +97,9 @@ nodes:
     # Depth maps are far apart, and each has been checked against others.
     params: { stable_confidence: 1, snapshot_every: 10 }
     inputs: { pose: replay.pose }
+  report:
+    inputs:
+      loops: { from: bundle.closed, optional: true }
   # A saved map cannot be found from one camera.
   saved: null
   locate: null

@@ -2,7 +2,7 @@
 # Installs those of its arguments that are missing, on Debian and Ubuntu; elsewhere it names them.
 #
 #   sh scripts/setup.sh [rust] [linters] [make] [vulkan] [validation] [colmap] [ffmpeg]
-#       [node] [chromium] [python] [open3d] [openssl] [realsense] [micromamba] [bridge]
+#       [node] [chromium] [firefox] [python] [open3d] [openssl] [realsense] [micromamba] [bridge]
 set -eu
 # Debian keeps ldconfig out of a user's path.
 PATH=$PATH:/usr/sbin:/sbin
@@ -26,6 +26,13 @@ has_manifest() {
         for file in "$folder"/vulkan/$1; do
             [ -e "$file" ] && return
         done
+    done
+    return 1
+}
+
+has_mesa_driver() {
+    for file in /usr/lib*/dri/swrast_dri.so /usr/lib/*/dri/swrast_dri.so; do
+        [ -e "$file" ] && return
     done
     return 1
 }
@@ -74,6 +81,14 @@ for need; do
         ;;
     chromium)
         has "${CHROMIUM:-chromium}" || has chromium-browser || has google-chrome || lacks Chromium chromium
+        ;;
+    firefox)
+        has "${FIREFOX:-firefox-esr}" || has firefox || lacks Firefox firefox-esr
+        # Without a display, its WebGL comes from Mesa's EGL.
+        for library in GL:libgl1 EGL:libegl1 EGL_mesa:libegl-mesa0; do
+            ldconfig -p 2>/dev/null | grep -q "lib${library%:*}\.so" || lacks "lib${library%:*}" "${library#*:}"
+        done
+        has_mesa_driver || lacks "Mesa's OpenGL drivers" libgl1-mesa-dri
         ;;
     make | colmap | ffmpeg | openssl) has "$need" || lacks "$need" "$need" ;;
     *) fail "there is nothing called '$need' to install" ;;

@@ -53,10 +53,10 @@ impl Node for TrajectoryFile {
             self.write(host, segment, &segment_path(segment, FILE))?;
         }
         if !others.is_empty() {
-            let (pieces, poses) = (segments.len(), self.history.iter().count());
+            let (pieces, frames) = (segments.len(), self.frames.len());
             warn!(
-                "the scan is in {pieces} pieces that never joined: {FILE} has {tracked} of {poses} poses, \
-                 and the rest are under segments/"
+                "the scan is in {pieces} pieces that never joined: {FILE} has {tracked} of {frames} frames, \
+                 and the other pieces are under segments/"
             );
         }
         verdict::path::judge(&self.history, &self.frames, host)

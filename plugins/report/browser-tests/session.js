@@ -1,84 +1,130 @@
-// Runs the command in a folder of its own, and opens its pages in headless Chromium.
+// Opens pages in headless Chromium and Firefox, and looks at them.
 
 import assert from "node:assert/strict";
-import { spawn, spawnSync } from "node:child_process";
-import { once } from "node:events";
-import { existsSync, mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
-import { after, before } from "node:test";
-import { fileURLToPath } from "node:url";
+import { after, test } from "node:test";
 
-import { chromium } from "playwright-core";
+import puppeteer from "puppeteer-core";
 
-const SMALTI = process.env.SMALTI ?? fileURLToPath(new URL("../../../target/release/smalti", import.meta.url));
 const PATIENCE_MS = 120_000;
+/** Both draw WebGL in software, without a display. */
+const BROWSERS = {
+  chromium: {
+    names: ["chromium", "chromium-browser", "google-chrome"],
+    // Its sandbox does not start as root, nor in most containers. It opens only the tests' own pages.
+    options: { args: ["--no-sandbox", "--use-angle=swiftshader", "--enable-unsafe-swiftshader"] },
+  },
+  firefox: {
+    names: ["firefox-esr", "firefox"],
+    options: {
+      browser: "firefox",
+      env: { ...process.env, EGL_PLATFORM: "surfaceless", MOZ_WEBGL_FORCE_EGL: "1" },
+      extraPrefsFirefox: { "webgl.force-enabled": true },
+    },
+  },
+};
 
-export const folder = mkdtempSync(join(tmpdir(), "smalti-report-"));
-let browser;
+const launched = new Map();
+after(() => Promise.all([...launched.values()].map(async (browser) => (await browser).close())));
 
-function findBrowser() {
-  const names = ["chromium", "chromium-browser", "google-chrome"];
-  const candidates = process.env.PATH.split(delimiter).flatMap((place) => names.map((name) => join(place, name)));
-  const found = process.env.CHROMIUM ?? candidates.find(existsSync);
-  assert.ok(found, "Chromium is not on the PATH. Install it, or name it with CHROMIUM=FILE.");
-  return found;
+function launch(name) {
+  const { names, options } = BROWSERS[name];
+  const candidates = process.env.PATH.split(delimiter).flatMap((place) => names.map((it) => join(place, it)));
+  const executablePath = process.env[name.toUpperCase()] ?? candidates.find(existsSync);
+  assert.ok(executablePath, `${name} is not on the PATH. Install it, or name it with ${name.toUpperCase()}=FILE.`);
+  return puppeteer.launch({ executablePath, timeout: PATIENCE_MS, ...options });
 }
 
-before(async () => {
-  const args = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"];
-  browser = await chromium.launch({ executablePath: findBrowser(), args });
-});
-
-after(async () => {
-  await browser?.close();
-  rmSync(folder, { recursive: true });
-});
-
-export function smalti(words, status = 0) {
-  const outcome = spawnSync(SMALTI, words, { cwd: folder, encoding: "utf8" });
-  assert.equal(outcome.status, status, outcome.error?.message ?? outcome.stderr);
-  return outcome;
-}
-
-/** Starts a run with `--view`, which ends with the test at the latest. */
-export async function startLive(test, words) {
-  const run = spawn(SMALTI, ["run", ...words, "--view=0"], { cwd: folder, stdio: ["ignore", "ignore", "pipe"] });
-  test.after(() => run.kill("SIGKILL"));
-  const status = once(run, "exit").then(([code]) => code);
-  let log = "";
-  const url = await new Promise((resolve, reject) => {
-    run.stderr.on("data", (text) => {
-      const found = (log += text).match(/http:\/\/127\.0\.0\.1:\d+\//);
-      if (found) resolve(new URL(found[0]));
+/**
+ * A test in each browser, or in those that BROWSERS names. It is given a function that opens an address, and fails if a
+ * page throws or asks for anything from elsewhere, or if a file's page writes to the console.
+ */
+export function inEachBrowser(title, check) {
+  for (const name of process.env.BROWSERS?.split(",") ?? Object.keys(BROWSERS)) {
+    test(`${name}: ${title}`, async (t) => {
+      if (!launched.has(name)) launched.set(name, launch(name));
+      const complaints = [];
+      await check((url, viewport) => open(t, launched.get(name), url, viewport, complaints), t);
+      assert.deepEqual(complaints, []);
     });
-    status.then(() => reject(new Error(log)));
-  });
-  return { url, status, interrupt: () => run.kill("SIGINT") };
+  }
 }
 
-/** `complaints` collects what reaches the console, and each request for anything but the page's own address. */
-export async function open(test, url) {
-  const page = await browser.newPage({ viewport: { width: 1000, height: 700 } });
-  test.after(() => page.close());
+async function open(t, browser, url, viewport, complaints) {
+  const page = await (await browser).newPage();
+  t.after(() => page.close());
   page.setDefaultTimeout(PATIENCE_MS);
-  const complaints = [];
-  page.on("console", (message) => complaints.push(message.text()));
+  await page.setViewport(viewport ?? { width: 1000, height: 800 });
+  const isOwn = (address) => address.startsWith(url.href) || address.startsWith("data:");
+  if (url.protocol === "file:") page.on("console", (message) => complaints.push(message.text()));
   page.on("pageerror", (error) => complaints.push(error.message));
-  page.on("request", (request) => request.url().startsWith(url.href) || complaints.push(request.url()));
+  page.on("request", (request) => isOwn(request.url()) || complaints.push(request.url()));
   await page.goto(url.href);
-  return { page, complaints };
+  if (url.protocol === "file:") await settled(page);
+  return page;
+}
+
+export const textOf = (page, selector) => page.$eval(selector, (element) => element.textContent);
+export const textsOf = (page, selector) => page.$$eval(selector, (all) => all.map((element) => element.textContent));
+export const boxOf = (page, selector) => page.$eval(selector, (element) => element.getBoundingClientRect().toJSON());
+export const isPressed = (page, selector) => page.$eval(selector, (element) => element.ariaPressed === "true");
+
+/** It polls on a timer, since a tab in the background draws no frames. */
+export function untilText(page, selector, pattern) {
+  const has = (selector, source) => new RegExp(source).test(document.querySelector(selector).textContent);
+  return page.waitForFunction(has, { polling: 50 }, selector, pattern.source);
+}
+
+export const settled = (page) => page.waitForFunction(() => document.getElementById("view").ariaBusy === "false");
+
+export async function press(page, selector) {
+  await page.click(selector);
+  await settled(page);
+}
+
+export async function type(page, ...keys) {
+  for (const key of keys) await page.keyboard.press(key);
+  await settled(page);
+}
+
+/** Clicks at a place in an element, in pixels from its corner. */
+export async function clickAt(page, selector, [x, y]) {
+  await page.$eval(selector, (element) => element.scrollIntoView({ block: "nearest" }));
+  const box = await boxOf(page, selector);
+  await page.mouse.click(Math.round(box.x + x), Math.round(box.y + y));
+  await settled(page);
 }
 
 /** A canvas once the view has settled, shrunk to 64×64 pixels of red, green, blue and alpha. */
 export async function pixelsOf(page, selector = "#view") {
-  const read = (selector) => {
-    if (document.getElementById("view").ariaBusy !== "false") return null;
+  await settled(page);
+  const text = await page.$eval(selector, (element) => {
     const context = new OffscreenCanvas(64, 64).getContext("2d");
-    context.drawImage(document.querySelector(selector), 0, 0, 64, 64);
-    return [...context.getImageData(0, 0, 64, 64).data];
+    context.drawImage(element, 0, 0, 64, 64);
+    return context.getImageData(0, 0, 64, 64).data.join();
+  });
+  return text.split(",").map(Number);
+}
+
+/** How many of the view's opaque pixels have about this colour, their middle, and their bounds. */
+export async function patchOf(page, colour, slack = 40) {
+  await settled(page);
+  const find = (canvas, colour, slack) => {
+    const context = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+    context.drawImage(canvas, 0, 0);
+    const { data, width } = context.getImageData(0, 0, canvas.width, canvas.height);
+    const [xs, ys] = [[], []];
+    for (let at = 0; at < data.length; at += 4) {
+      if (data[at + 3] < 200 || colour.some((it, channel) => Math.abs(data[at + channel] - it) > slack)) continue;
+      xs.push(((at / 4) % width) + 0.5);
+      ys.push(Math.floor(at / 4 / width) + 0.5);
+    }
+    const middle = [xs, ys].map((all) => all.reduce((sum, it) => sum + it, 0) / all.length);
+    const bounds = [xs, ys].map((all) => [Math.min, Math.max].map((pick) => all.reduce((a, b) => pick(a, b), all[0])));
+    return { count: xs.length, middle, bounds };
   };
-  return (await page.waitForFunction(read, selector)).jsonValue();
+  return page.$eval("#view", find, colour, slack);
 }
 
 function shareOfPixels(pixels, holds) {
@@ -86,20 +132,27 @@ function shareOfPixels(pixels, holds) {
   return starts.filter(holds).length / starts.length;
 }
 
-/** The grid and the path are thin, so only a map makes many pixels opaque. */
+/** The ground's lines and the path are thin, so only a map makes many pixels opaque. */
 export const covered = (pixels) => shareOfPixels(pixels, (at) => pixels[at + 3] === 255);
 
 export const changed = (first, second) =>
   shareOfPixels(first, (at) => [0, 1, 2, 3].some((part) => Math.abs(first[at + part] - second[at + part]) > 8));
 
+export async function dragView(page, [right, down]) {
+  await page.$eval("#view", (element) => element.scrollIntoView({ block: "nearest" }));
+  const { x, y, width, height } = await boxOf(page, "#view");
+  const start = [x + width / 2, y + height / 2].map(Math.round);
+  await page.mouse.move(...start);
+  await page.mouse.down();
+  await page.mouse.move(start[0] + right, start[1] + down);
+  await page.mouse.up();
+  await settled(page);
+}
+
 export async function assertDrawsAndOrbits(page) {
   const first = await pixelsOf(page);
   assert.ok(covered(first) > 0.05, `the map covers ${covered(first)} of the view`);
-  const { x, y, width, height } = await page.locator("#view").boundingBox();
-  await page.mouse.move(x + width / 2, y + height / 2);
-  await page.mouse.down();
-  await page.mouse.move(x + width / 2 + 150, y + height / 2 + 20);
-  await page.mouse.up();
+  await dragView(page, [150, 20]);
   const turned = await pixelsOf(page);
   assert.ok(changed(first, turned) > 0.05 && covered(turned) > 0.02, "dragging did not turn the map");
 }

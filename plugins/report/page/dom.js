@@ -41,13 +41,64 @@ export function byId(id) {
 }
 
 /**
- * Replaces an element's children unless they are the same already, which keeps a selection alive.
+ * Gives an element these children. Those that it has are changed in place, which keeps the focus and a selection.
  * @param {string} id
  * @param {(Node | string)[]} children
  */
 export function show(id, ...children) {
-  const element = byId(id);
-  const fresh = /** @type {Element} */ (element.cloneNode());
+  const fresh = document.createDocumentFragment();
   fresh.append(...children);
-  if (!fresh.isEqualNode(element)) element.replaceChildren(...fresh.childNodes);
+  matchChildren(byId(id), fresh);
 }
+
+/**
+ * @param {Element} element
+ * @param {Node} wanted
+ */
+function matchChildren(element, wanted) {
+  const [olds, news] = [[...element.childNodes], [...wanted.childNodes]];
+  olds.slice(news.length).forEach((old) => old.remove());
+  news.forEach((fresh, index) => {
+    const old = olds[index];
+    if (!old) element.append(fresh);
+    else if (old instanceof Element && fresh instanceof Element && old.tagName === fresh.tagName) match(old, fresh);
+    else if (!old.isEqualNode(fresh)) old.replaceWith(fresh);
+  });
+}
+
+/**
+ * @param {Element} element
+ * @param {Element} wanted
+ */
+function match(element, wanted) {
+  element.getAttributeNames().forEach((name) => wanted.hasAttribute(name) || element.removeAttribute(name));
+  for (const { name, value } of wanted.attributes) {
+    if (element.getAttribute(name) !== value) element.setAttribute(name, value);
+  }
+  matchChildren(element, wanted);
+}
+
+/**
+ * Tells of each press on something with a `data-value` within an element.
+ * @param {string} id
+ * @param {(value: string) => void} listener
+ */
+export function onPress(id, listener) {
+  const press = (/** @type {Event} */ { target }) => {
+    const value = target instanceof Element ? target.closest("[data-value]")?.getAttribute("data-value") : null;
+    if (typeof value === "string") listener(value);
+  };
+  byId(id).addEventListener("click", press);
+  // Only a real button turns these keys into a click.
+  byId(id).addEventListener("keydown", (event) => {
+    if (!(event.target instanceof SVGElement && ["Enter", " "].includes(event.key))) return;
+    event.preventDefault();
+    press(event);
+  });
+}
+
+/** @type {(id: string) => boolean} */
+export const isPressed = (id) => byId(id).getAttribute("aria-pressed") === "true";
+
+/** @type {(id: string, isOn: boolean) => void} */
+export const setPressed = (id, isOn) => byId(id).setAttribute("aria-pressed", String(isOn));

@@ -3,7 +3,8 @@
 /** @param {number} value */
 export function figure(value) {
   const digits = Math.abs(value) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 };
-  return value.toLocaleString("en", digits);
+  // Adding zero takes the sign off minus zero.
+  return (value + 0).toLocaleString("en", digits);
 }
 
 let isMetric = true;
@@ -16,12 +17,31 @@ export function setScaleKnown(isKnown) {
   isMetric = isKnown;
 }
 
+export const isScaleKnown = () => isMetric;
+
 /** @param {number} metres */
 export function distance(metres) {
   if (!isMetric) return `${figure(metres)} units`;
   const size = Math.abs(metres);
   if (size >= 1 || size === 0) return `${figure(metres)} m`;
   return size >= 0.01 ? `${figure(metres * 100)} cm` : `${figure(metres * 1000)} mm`;
+}
+
+/**
+ * A length that was measured, which keeps its centimetres however long it is.
+ * @param {number} metres
+ */
+export function measured(metres) {
+  return isMetric && metres >= 1 ? `${metres.toFixed(2)} m` : distance(metres);
+}
+
+/**
+ * Rounded down, so that only the whole is 100%.
+ * @param {number} part
+ * @param {number} whole
+ */
+export function percentage(part, whole) {
+  return `${Math.floor((1000 * part) / Math.max(whole, 1)) / 10}%`;
 }
 
 /** @param {number} seconds */

@@ -1,64 +1,50 @@
 // Shows the run that the page embeds, or else follows the one that serves it.
 
-import { showChart } from "./chart.js";
-import { byId } from "./dom.js";
-import { showGraph } from "./graph.js";
-import { Model } from "./model.js";
+import { Chart } from "./chart.js";
+import { byId, onPress } from "./dom.js";
+import { setScaleKnown } from "./format.js";
+import { markedFrames } from "./frames.js";
+import { Graph } from "./graph.js";
+import { Follower } from "./live.js";
+import { unpacked } from "./model.js";
+import { Photograph, showLoops } from "./moment.js";
 import { Pictures } from "./pictures.js";
-import { showStatus, showSummary } from "./summary.js";
+import { showSummary } from "./summary.js";
+import { showVerdict } from "./verdict.js";
 import { Viewer } from "./viewer.js";
 
-/** @import { Account, ModelData } from "./types.js" */
+/** @import { ShowRun } from "./live.js" */
+/** @import { Moment } from "./types.js" */
 
-const POLL_MS = 250;
+/** @type {(moment: Moment) => void} */
+const pickMoment = (moment) => [viewer, chart, photograph].forEach((part) => part.select(moment));
 
-const viewer = new Viewer();
+const viewer = new Viewer(pickMoment);
+const chart = new Chart(pickMoment);
+const photograph = new Photograph(pickMoment);
 const smallPictures = new Pictures(viewer);
+const graph = new Graph();
 
-/** @type {(data: ModelData | null) => Model | null} */
-const unpacked = (data) => data && new Model(data);
-
-/**
- * @param {Account} account
- * @param {Model | null} model
- */
-function showRun(account, model) {
-  showSummary(account);
-  showGraph(account.run);
-  viewer.update(model, account.track, account.live_model !== null);
-  smallPictures.update(account);
-  showChart(account.track);
-  window.onresize = () => showChart(account.track);
+/** @type {ShowRun} */
+function showRun(account, model, isLive) {
+  const { run, track } = account;
+  const marked = markedFrames(run, track);
+  setScaleKnown(run.figures.scale_is_unknown !== 1);
+  showVerdict(account, isLive);
+  showSummary(account, isLive);
+  showLoops(track);
+  graph.update(account);
+  photograph.update(model.photos, run);
+  chart.update(track, marked);
+  viewer.update(model, track, marked, isLive);
+  smallPictures.update(account, isLive);
 }
 
-/**
- * One of the server's documents, or undefined if the server has gone.
- * @param {string} path
- */
-async function fetched(path) {
-  try {
-    const response = await fetch(path);
-    return response.ok ? await response.json() : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-async function follow() {
-  /** @type {{number: number | null, model: Model | null}} */
-  let held = { number: 0, model: null };
-  for (;;) {
-    /** @type {Account | undefined} */
-    const account = await fetched("account");
-    if (!account) return showStatus("disconnected");
-    if (account.live_model !== held.number) {
-      const data = await fetched("model");
-      held = { number: account.live_model, model: data === undefined ? held.model : unpacked(data) };
-    }
-    showRun(account, held.model);
-    if (account.live_model === null) return;
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
-  }
+for (const id of ["verdict", "loops"]) {
+  onPress(id, (moment) => {
+    pickMoment(JSON.parse(moment));
+    byId("stage").scrollIntoView({ block: "nearest" });
+  });
 }
 
 byId("copy").onclick = () => {
@@ -68,5 +54,5 @@ byId("copy").onclick = () => {
 };
 
 const [embeddedAccount, embeddedModel] = ["account", "model"].map((id) => JSON.parse(byId(id).textContent ?? ""));
-if (embeddedAccount) showRun(embeddedAccount, unpacked(embeddedModel));
-else follow();
+if (embeddedAccount) showRun(embeddedAccount, await unpacked(embeddedModel), false);
+else await new Follower(showRun).follow();

@@ -1,39 +1,42 @@
-// A camera that circles a target, and the mouse, touches and keys that move it.
+// A camera that circles a target in the scene. In a plan it looks straight down, and has no perspective.
 
-import { along, bulk, cross, plus, seenFrom, times } from "./vectors.js";
+import { along, bulk, cross, pixelOf, plus } from "./vectors.js";
 
+/** @import { Extent } from "./scene.js" */
 /** @import { Eye } from "./types.js" */
-/** @import { Room } from "./viewpoint.js" */
+/** @typedef {"oblique" | "top" | "plan"} Angle */
 
 /** The focal length, in heights of the view. */
 const FOCAL = 1.9;
 const RAD_PER_PIXEL = 0.006;
 /** The share of the view that a fitted map fills. */
-const FILL = 0.9;
+const FILL = 0.88;
+/** A plan's eye is this many times the map's size above it, whatever the zoom. */
+const PLAN_ALTITUDE = 3;
 
 export class Orbit {
   /**
-   * A view of the whole room, in a picture of this width over height.
-   * @param {Room} room
+   * A view of the whole extent, in a picture of this width over height.
+   * @param {Extent} extent
    * @param {number} aspect
-   * @param {boolean} isFromAbove
+   * @param {Angle} angle
    */
-  constructor(room, aspect, isFromAbove) {
-    this.axes = room.axes;
-    this.size = room.size;
-    const [wide, deep] = room.spans.map(([low, high]) => high - low);
-    this.bearing = isFromAbove ? (wide >= deep ? -Math.PI / 2 : 0) : room.bearing;
-    this.elevation = isFromAbove ? Math.PI / 2 : 0.6;
-    this.target = along(room.axes, room.spans.map(([low, high]) => (low + high) / 2));
-    this.distance = 2 * room.size;
+  constructor({ spans, points, size, bearing, elevation }, aspect, angle) {
+    this.size = size;
+    this.isPlan = angle === "plan";
+    const [wide, deep] = spans.map(([low, high]) => high - low);
+    this.bearing = angle === "oblique" ? bearing : wide >= deep === aspect >= 1 ? -Math.PI / 2 : 0;
+    this.elevation = angle === "oblique" ? elevation : Math.PI / 2;
+    this.target = spans.map(([low, high]) => (low + high) / 2);
+    this.distance = 2 * size;
     // Perspective moves the outline as the camera comes nearer, so this takes a few rounds.
-    for (let round = 0; round < 5 && room.points.length > 1; round++) {
+    for (let round = 0; round < 5 && points.length > 1; round++) {
       const eye = this.eye(aspect, 1);
-      const seen = room.points.map((point) => seenFrom(eye, point));
-      const [[left, right], [top, bottom]] = [0, 1].map((axis) => bulk(seen.map((it) => it[axis] / it[2]), 0));
-      this.target = plus(this.target, along(eye.axes, [left + right, top + bottom, 0]), this.distance / 2);
-      const filled = FOCAL * Math.max((right - left) / aspect, bottom - top);
-      this.distance = Math.max((this.distance * filled) / FILL, 0.7 * room.size);
+      const seen = points.map((point) => pixelOf(eye, point));
+      const [[left, right], [top, bottom]] = [0, 1].map((axis) => bulk(seen.map((it) => it[axis]), 0));
+      this.slide([-(left + right) / 2, -(top + bottom) / 2], 1);
+      const filled = Math.max((right - left) / aspect, bottom - top);
+      this.distance = Math.max((this.distance * filled) / FILL, (this.isPlan ? 0.1 : 0.7) * size);
     }
   }
 
@@ -44,15 +47,24 @@ export class Orbit {
    */
   eye(width, height) {
     const [cos, sin, flat] = [Math.cos(this.bearing), Math.sin(this.bearing), Math.cos(this.elevation)];
-    const forward = times(along(this.axes, [cos * flat, sin * flat, Math.sin(this.elevation)]), -1);
-    const right = along(this.axes, [-sin, cos, 0]);
-    const position = plus(this.target, forward, -this.distance);
-    return { position, axes: [right, cross(forward, right), forward], focal: FOCAL * height, width, height };
+    const [forward, right] = [[-cos * flat, -sin * flat, -Math.sin(this.elevation)], [-sin, cos, 0]];
+    return {
+      position: plus(this.target, forward, this.isPlan ? -PLAN_ALTITUDE * this.size : -this.distance),
+      axes: [right, cross(forward, right), forward],
+      focal: (FOCAL * height) / (this.isPlan ? this.distance : 1),
+      width,
+      height,
+      isOrthographic: this.isPlan,
+    };
   }
 
-  /** @param {number[]} pixels */
+  /**
+   * A plan turns only about the vertical.
+   * @param {number[]} pixels
+   */
   turn([x, y]) {
     this.bearing -= x * RAD_PER_PIXEL;
+    if (this.isPlan) return;
     this.elevation = Math.min(Math.max(this.elevation + y * RAD_PER_PIXEL, -Math.PI / 2), Math.PI / 2);
   }
 
@@ -64,51 +76,13 @@ export class Orbit {
     this.target = plus(this.target, along(this.eye(1, 1).axes, [x, y, 0]), -this.distance / (FOCAL * height));
   }
 
-  /** @param {number} factor */
-  zoom(factor) {
-    this.distance = Math.min(Math.max(this.distance * factor, this.size / 200), this.size * 20);
+  /**
+   * @param {number} factor
+   * @param {number[]} about The pixel that stays, from the view's middle and in heights of the view.
+   */
+  zoom(factor, about = [0, 0]) {
+    const distance = Math.min(Math.max(this.distance * factor, this.size / 200), this.size * 20);
+    this.slide(about.map((at) => at * (distance / this.distance - 1)), 1);
+    this.distance = distance;
   }
-}
-
-/**
- * @param {HTMLElement} element
- * @param {(change: (orbit: Orbit) => void) => void} move
- */
-export function listenForMoves(element, move) {
-  /** @type {Map<number, number[]>} */
-  const pointers = new Map();
-  const gap = () => {
-    const [a, b] = pointers.values();
-    return b ? Math.max(Math.hypot(a[0] - b[0], a[1] - b[1]), 1) : 1;
-  };
-  element.addEventListener("pointerdown", (event) => {
-    element.setPointerCapture(event.pointerId);
-    pointers.set(event.pointerId, [event.clientX, event.clientY]);
-  });
-  element.addEventListener("lostpointercapture", (event) => pointers.delete(event.pointerId));
-  element.addEventListener("pointermove", (event) => {
-    const [last, lastGap] = [pointers.get(event.pointerId), gap()];
-    if (!last) return;
-    pointers.set(event.pointerId, [event.clientX, event.clientY]);
-    const step = [event.clientX - last[0], event.clientY - last[1]].map((pixels) => pixels / pointers.size);
-    move((orbit) => {
-      if (pointers.size === 1 && event.buttons === 1 && !event.shiftKey) orbit.turn(step);
-      else orbit.slide(step, element.clientHeight);
-      orbit.zoom(lastGap / gap());
-    });
-  });
-  element.addEventListener("contextmenu", (event) => event.preventDefault());
-  const onWheel = (/** @type {WheelEvent} */ event) => {
-    event.preventDefault();
-    move((orbit) => orbit.zoom(Math.exp(event.deltaY * (event.deltaMode ? 0.04 : 0.0012))));
-  };
-  element.addEventListener("wheel", onWheel, { passive: false });
-  element.addEventListener("keydown", (event) => {
-    const step = { ArrowLeft: [-24, 0], ArrowRight: [24, 0], ArrowUp: [0, -24], ArrowDown: [0, 24] }[event.key];
-    const factor = { "+": 0.85, "=": 0.85, "-": 1 / 0.85 }[event.key];
-    if (!(step || factor) || event.ctrlKey || event.metaKey || event.altKey) return;
-    event.preventDefault();
-    if (step) move((orbit) => (event.shiftKey ? orbit.slide(step, element.clientHeight) : orbit.turn(step)));
-    if (factor) move((orbit) => orbit.zoom(factor));
-  });
 }

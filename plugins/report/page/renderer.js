@@ -1,28 +1,41 @@
 // Draws the map with WebGL on a canvas of its own, from which each view copies its picture.
 
 import { VERTEX_BYTES } from "./model.js";
-import { FRAGMENT_SHADER, VERTEX_SHADER } from "./shaders.js";
-import { dot, seenFrom } from "./vectors.js";
+import { VISIT_COLOURS } from "./modes.js";
+import { eyeIn, placed } from "./scene.js";
+import { FRAGMENT_SHADER, KINDS, PAINTS, VERTEX_SHADER } from "./shaders.js";
+import { least, pointAt, seenFrom } from "./vectors.js";
 
-/** @import { Model } from "./model.js" */
+/** @import { Surface } from "./model.js" */
 /** @import { Mode } from "./modes.js" */
+/** @import { Piece } from "./scene.js" */
 /** @import { Eye } from "./types.js" */
-/** @import { Room } from "./viewpoint.js" */
 
 /**
  * @typedef {object} Look
+ * @property {{surface: Surface, piece: Piece}[]} layers The grid, which is not opaque, comes last.
  * @property {Mode} mode
- * @property {Room} room
- * @property {boolean} [cutaway] Whether surfels that face away are left out.
+ * @property {number} size About the diagonal of all that is drawn.
+ * @property {boolean} [cutaway] Whether what faces away is left out.
+ * @property {{height: number, band: number}} [cut] What is higher is left out, and walls within the band are lit.
+ * @property {number} [hiddenVisits] A bit for each visit whose surfels are left out.
  * @property {number} [stride] One surfel in this many is drawn, up to `MOST_STRIDE`.
  */
 
+/** @typedef {{vertices: WebGLBuffer, triangles: WebGLBuffer, texture: WebGLTexture}} Upload */
+
 /** WebGL allows 255 bytes from one vertex to the next. */
 export const MOST_STRIDE = 15;
+/** A pick that misses the map takes a point within this many pixels. */
+const PICK_REACH = 6;
+/** The grid covers the floor up to this share of the map's size. */
+const GRID_LIFT = 0.006;
+/** A height that nothing reaches, and that single precision holds. */
+const UNCUT = 1e30;
 
 export class Renderer {
-  /** @type {Model | null} */
-  #model = null;
+  /** @type {Map<Surface, Upload>} */
+  #uploads = new Map();
   #gl;
   #program;
 
@@ -41,7 +54,8 @@ export class Renderer {
     this.#program = this.#prepare();
     gl.canvas.addEventListener("webglcontextlost", (event) => event.preventDefault());
     gl.canvas.addEventListener("webglcontextrestored", () => {
-      [this.#program, this.#model] = [this.#prepare(), null];
+      this.#uploads.clear();
+      this.#program = this.#prepare();
       onRestored();
     });
   }
@@ -59,43 +73,101 @@ export class Renderer {
     if (!gl.getProgramParameter(program, gl.LINK_STATUS)) throw new Error(`WebGL: ${gl.getProgramInfoLog(program)}`);
     gl.useProgram(program);
     gl.enable(gl.DEPTH_TEST);
-    for (const target of [gl.ARRAY_BUFFER, gl.ELEMENT_ARRAY_BUFFER]) gl.bindBuffer(target, gl.createBuffer());
+    gl.disable(gl.DITHER);
+    gl.blendFunc(gl.ONE, gl.ONE_MINUS_SRC_ALPHA);
+    gl.uniform3fv(gl.getUniformLocation(program, "visitColours"), VISIT_COLOURS.flat());
     return program;
+  }
+
+  /** Frees the device's copy of each surface. The next picture uploads those that it needs. */
+  forget() {
+    for (const { vertices, triangles, texture } of this.#uploads.values()) {
+      [vertices, triangles].forEach((buffer) => this.#gl.deleteBuffer(buffer));
+      this.#gl.deleteTexture(texture);
+    }
+    this.#uploads.clear();
   }
 
   /**
    * Paints the map over what `context` holds, at the eye's resolution, filling its whole canvas.
    * @param {CanvasRenderingContext2D} context
-   * @param {Model} model
    * @param {Eye} eye
    * @param {Look} look
    */
-  draw(context, model, eye, look) {
+  draw(context, eye, look) {
+    this.#render(eye, look, 0);
+    context.drawImage(this.#gl.canvas, 0, 0, context.canvas.width, context.canvas.height);
+  }
+
+  /**
+   * The point of the map at a pixel, counted from the eye's middle, or beside it.
+   * @param {Eye} eye
+   * @param {Look} look
+   * @param {number[]} pixel
+   */
+  pick(eye, look, [x, y]) {
+    const [gl, side] = [this.#gl, 2 * PICK_REACH + 1];
+    const far = Math.hypot(...seenFrom(eye, look.layers[0]?.piece.middle ?? eye.position)) + 8 * look.size;
+    const start = (/** @type {number} */ at, /** @type {number} */ of) =>
+      Math.max(Math.min(Math.floor(at) - PICK_REACH, of - side), 0);
+    const [left, bottom] = [start(eye.width / 2 + x, eye.width), start(eye.height / 2 - y, eye.height)];
+    const codes = new Uint8Array(4 * side * side);
+    gl.enable(gl.SCISSOR_TEST);
+    gl.scissor(left, bottom, side, side);
+    this.#render(eye, look, far);
+    gl.readPixels(left, bottom, side, side, gl.RGBA, gl.UNSIGNED_BYTE, codes);
+    gl.disable(gl.SCISSOR_TEST);
+    const hits = Array.from({ length: side * side }, (_, index) => {
+      const [high, middle, low, label] = codes.subarray(4 * index);
+      const [column, row] = [left + (index % side) + 0.5, bottom + Math.floor(index / side) + 0.5];
+      const depth = (far * ((high << 16) | (middle << 8) | low)) / 2 ** 24;
+      return { layer: look.layers[label - 1], pixel: [column - eye.width / 2, eye.height / 2 - row, depth] };
+    });
+    const hit = least(hits.filter((it) => it.layer), ({ pixel }) => Math.hypot(pixel[0] - x, pixel[1] - y));
+    return hit && { piece: hit.layer.piece, point: pointAt(eye, hit.pixel) };
+  }
+
+  /**
+   * @param {Eye} eye
+   * @param {Look} look
+   * @param {number} far Unless it is zero, each pixel gets its depth as a share of this, and its layer.
+   */
+  #render(eye, look, far) {
     const gl = this.#gl;
     if (gl.canvas.width !== eye.width || gl.canvas.height !== eye.height) {
       Object.assign(gl.canvas, { width: eye.width, height: eye.height });
     }
     gl.viewport(0, 0, eye.width, eye.height);
     gl.clear(gl.COLOR_BUFFER_BIT | gl.DEPTH_BUFFER_BIT);
-    const stride = model.heights ? 1 : (look.stride ?? 1);
-    this.#bind(model, stride);
-    this.#setUniforms(model, eye, look, stride);
-    if (model.heights) gl.drawElements(gl.TRIANGLES, model.triangles.length, gl.UNSIGNED_INT, 0);
-    else gl.drawArrays(gl.POINTS, 0, Math.floor(model.count / stride));
-    context.drawImage(gl.canvas, 0, 0, context.canvas.width, context.canvas.height);
+    this.#setLook(eye, look);
+    look.layers.forEach(({ surface, piece }, index) => {
+      const { kind } = surface;
+      const stride = kind === "surfels" ? (look.stride ?? 1) : 1;
+      const paint = far ? "depth" : kind === "textured" && look.mode.needsSurfels ? "plain" : look.mode.paint;
+      this.#bind(surface, stride);
+      this.#setPlace(surface, piece, eyeIn(piece, eye));
+      this.#setFloats({ far, label: index + 1, growth: 1.15 * Math.sqrt(stride) });
+      this.#setIntegers({ kind: KINDS.indexOf(kind), paint: PAINTS.indexOf(paint) });
+      gl[kind === "textured" && look.cutaway ? "enable" : "disable"](gl.CULL_FACE);
+      gl[kind === "grid" && !far ? "enable" : "disable"](gl.BLEND);
+      if (kind === "surfels") gl.drawArrays(gl.POINTS, 0, Math.floor(surface.vertices.length / VERTEX_BYTES / stride));
+      else gl.drawElements(gl.TRIANGLES, surface.triangles.length, gl.UNSIGNED_INT, 0);
+    });
   }
 
   /**
-   * @param {Model} model
+   * @param {Surface} surface
    * @param {number} stride
    */
-  #bind(model, stride) {
+  #bind(surface, stride) {
     const gl = this.#gl;
-    if (model !== this.#model) {
-      gl.bufferData(gl.ARRAY_BUFFER, model.vertices, gl.STATIC_DRAW);
-      gl.bufferData(gl.ELEMENT_ARRAY_BUFFER, model.triangles, gl.STATIC_DRAW);
-      this.#model = model;
-    }
+    const known = this.#uploads.get(surface);
+    const upload = known ?? { vertices: gl.createBuffer(), triangles: gl.createBuffer(), texture: gl.createTexture() };
+    gl.bindBuffer(gl.ARRAY_BUFFER, upload.vertices);
+    gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, upload.triangles);
+    gl.bindTexture(gl.TEXTURE_2D, upload.texture);
+    if (!known) this.#upload(surface);
+    this.#uploads.set(surface, upload);
     [[3, 0], [2, 6], [4, 8], [4, 12]].forEach(([size, offset], location) => {
       const type = location === 0 ? gl.UNSIGNED_SHORT : gl.UNSIGNED_BYTE;
       gl.enableVertexAttribArray(location);
@@ -103,37 +175,68 @@ export class Renderer {
     });
   }
 
+  /** @param {Surface} surface */
+  #upload({ kind, vertices, triangles, image }) {
+    const gl = this.#gl;
+    gl.bufferData(gl.ARRAY_BUFFER, vertices, gl.STATIC_DRAW);
+    gl.bufferData(gl.ELEMENT_ARRAY_BUFFER, triangles, gl.STATIC_DRAW);
+    gl.texImage2D(gl.TEXTURE_2D, 0, gl.RGBA, gl.RGBA, gl.UNSIGNED_BYTE, image ?? new ImageData(1, 1));
+    // Smaller sizes of a texture would mix its charts, and a grid's cells have sharp edges.
+    for (const filter of [gl.TEXTURE_MIN_FILTER, gl.TEXTURE_MAG_FILTER]) {
+      gl.texParameteri(gl.TEXTURE_2D, filter, kind === "grid" ? gl.NEAREST : gl.LINEAR);
+    }
+    [gl.TEXTURE_WRAP_S, gl.TEXTURE_WRAP_T].forEach((wrap) => gl.texParameteri(gl.TEXTURE_2D, wrap, gl.CLAMP_TO_EDGE));
+  }
+
   /**
-   * @param {Model} model
    * @param {Eye} eye
    * @param {Look} look
-   * @param {number} stride
    */
-  #setUniforms(model, eye, { mode, room, cutaway }, stride) {
+  #setLook(eye, { mode, size, cutaway, cut, hiddenVisits }) {
     const gl = this.#gl;
-    const at = (/** @type {string} */ name) => gl.getUniformLocation(this.#program, name);
-    gl.uniformMatrix3fv(at("viewFromWorld"), true, eye.axes.flat());
-    gl.uniformMatrix3fv(at("roomFromWorld"), true, room.axes.flat());
-    gl.uniform3fv(at("originInView"), seenFrom(eye, model.origin));
-    gl.uniform2f(at("size"), eye.width, eye.height);
-    const numbers = {
-      stepM: model.step,
-      originHeight: dot(model.origin, room.axes[2]),
+    gl.uniform2f(this.#at("size"), eye.width, eye.height);
+    this.#setFloats({
       focal: eye.focal,
-      near: room.size / 1000,
-      growth: 1.15 * Math.sqrt(stride),
+      near: size / 1000,
+      lift: eye.isOrthographic ? UNCUT : GRID_LIFT * size,
       gain: mode.gain ?? 1,
       relief: mode.relief,
-    };
-    for (const [name, value] of Object.entries(numbers)) gl.uniform1f(at(name), value);
-    gl.uniform1i(at("paint"), ["colour", "normals", "ramp"].indexOf(mode.paint));
-    gl.uniform1i(at("isMesh"), model.heights ? 1 : 0);
-    gl.uniform1i(at("culls"), cutaway && !model.heights ? 1 : 0);
+      cut: cut?.height ?? UNCUT,
+      cutBand: cut?.band ?? 0,
+    });
+    this.#setIntegers({ isOrthographic: eye.isOrthographic, culls: cutaway, hiddenVisits });
     if (mode.scale) {
       const { of, range, ramp } = mode.scale;
-      gl.uniform4fv(at("picked"), ["confidence", "level", "occupancy", "height"].map((name) => Number(name === of)));
-      gl.uniform2fv(at("range"), range);
-      gl.uniform3fv(at("ramp"), ramp.flat());
+      gl.uniform4fv(this.#at("picked"), ["confidence", "level", "occupancy", "height"].map((it) => Number(it === of)));
+      gl.uniform2fv(this.#at("range"), range);
+      gl.uniform3fv(this.#at("ramp"), ramp.flat());
     }
+  }
+
+  /**
+   * @param {Surface} surface
+   * @param {Piece} piece
+   * @param {Eye} eye In the piece's world.
+   */
+  #setPlace(surface, piece, eye) {
+    this.#gl.uniformMatrix3fv(this.#at("viewFromWorld"), true, eye.axes.flat());
+    this.#gl.uniformMatrix3fv(this.#at("roomFromWorld"), true, piece.room.axes.flat());
+    this.#gl.uniform3fv(this.#at("originInView"), seenFrom(eye, surface.origin));
+    this.#setFloats({ stepM: surface.step, originHeight: placed(piece, surface.origin)[2] });
+  }
+
+  /** @param {string} name */
+  #at(name) {
+    return this.#gl.getUniformLocation(this.#program, name);
+  }
+
+  /** @param {Record<string, number>} values */
+  #setFloats(values) {
+    for (const [name, value] of Object.entries(values)) this.#gl.uniform1f(this.#at(name), value);
+  }
+
+  /** @param {Record<string, number | boolean | undefined>} values */
+  #setIntegers(values) {
+    for (const [name, value] of Object.entries(values)) this.#gl.uniform1i(this.#at(name), Number(value ?? 0));
   }
 }

@@ -1,68 +1,66 @@
-// The words and figures of a run: its outcome, verdict, command, warnings and files.
+// The words and figures of a run: its title, outcome, command and files.
 
 import { byId, html, show } from "./dom.js";
-import { counted, distance, duration, figure, setScaleKnown } from "./format.js";
+import { counted, distance, duration, figure, isScaleKnown, percentage } from "./format.js";
+import { gradeOf } from "./verdict.js";
 
-/** @import { Account, Run } from "./types.js" */
+/** @import { Account } from "./types.js" */
 
-/** @param {string} status */
-export function showStatus(status) {
-  byId("status").className = `pill ${status}`;
+/**
+ * @param {string} status
+ * @param {string} [look] The class that colours it.
+ */
+export function showStatus(status, look = status) {
+  byId("status").className = `pill ${look}`;
   show("status", status);
 }
 
-/** @param {Account} account */
-export function showSummary({ run, track, live_model }) {
-  const isLive = live_model !== null;
-  const isUntracked = !run.errors.length && !run.interrupted && run.figures.tracked === 0;
-  const errors = isUntracked ? ["no frame was tracked"] : run.errors;
-  showStatus(errors.length ? "failed" : isLive ? "live" : run.interrupted ? "interrupted" : "completed");
+/**
+ * @param {Account} account
+ * @param {boolean} isLive
+ */
+export function showSummary(account, isLive) {
+  const { run } = account;
+  const grade = gradeOf(run, isLive);
+  const ending = run.interrupted ? "interrupted" : "completed";
+  const status = run.errors.length ? "failed" : isLive ? "live" : ending;
+  // Reaching the end is no praise of the result.
+  showStatus(status, status === "completed" && grade !== "good" ? "" : status);
+  document.title = [nameOf(account), isLive ? "live" : grade, "smalti"].filter(Boolean).join(" · ");
   show("about", run.about);
   show("command", run.command);
-  show("errors", ...errors.map((error) => html("p", {}, error)));
-  showVerdict(run, isLive);
   show("footer", [`smalti ${run.version}`, run.device].filter(Boolean).join(" · "));
   byId("progress").style.width = isLive && run.expected_frames ? `${(100 * run.frames) / run.expected_frames}%` : "0";
-
-  const isMetric = run.figures.scale_is_unknown !== 1;
-  setScaleKnown(isMetric);
-  const loops = track.loop_count + (run.figures.loops_closed ?? 0);
-  const posed = track.frames - track.lost;
-  const tiles = [
-    [figure(run.frames), isLive && run.expected_frames ? `of ${counted(run.expected_frames, "frame")}` : "frames"],
-    [`${Math.floor((1000 * posed) / Math.max(track.frames, 1)) / 10}%`, "tracked"],
-    [figure(loops), loops === 1 ? "loop closed" : "loops closed"],
-    [distance(track.length_m), isMetric ? "travelled" : "travelled: the scale is unknown"],
-    [duration(run.seconds), `at ${figure(run.frames / Math.max(run.seconds, 1e-3))} fps`],
-    [run.peak_memory_mib === null ? "–" : figure(run.peak_memory_mib), "MiB at most"],
-  ];
-  show("figures", ...tiles.map(([value, label]) => html("div", {}, html("b", {}, value), label)));
-  showWarnings(run);
-
+  show("figures", ...tilesOf(account, isLive).map(([value, label]) => html("div", {}, html("b", {}, value), label)));
   const rows = [...Object.entries(run.files), ...Object.entries(run.figures).map(([name, it]) => [name, figure(it)])];
   show("files", ...rows.flatMap(([name, about]) => [html("dt", {}, name), html("dd", {}, about)]));
 }
 
 /**
- * While the run goes on, it is too early to call it good.
- * @param {Run} run
- * @param {boolean} isLive
+ * The output folder and the end of the input's path, which tell one run's tab from another's.
+ * @param {Account} account
  */
-function showVerdict({ verdict: { grade, reasons }, errors }, isLive) {
-  byId("grade").className = `pill ${grade}`;
-  byId("grade").hidden = !grade || (isLive && grade === "good");
-  show("grade", `verdict: ${grade}`);
-  byId("reasons").className = grade;
-  const unshown = reasons.filter((reason) => !errors.some((error) => reason.endsWith(error)));
-  show("reasons", ...unshown.map((reason) => html("li", {}, reason)));
+function nameOf({ folder, params }) {
+  const input = params.source?.find(([name, value]) => name === "input" && value !== "null")?.[1];
+  return input ? `${folder} ← ${input.split("/").filter(Boolean).slice(-2).join("/")}` : folder;
 }
 
-/** @param {Run} run */
-function showWarnings({ warnings }) {
-  const items = warnings.map(({ node, message, count }) =>
-    html("li", {}, html("b", {}, node ?? "run"), message, count > 1 ? ` (${count} times)` : ""),
-  );
-  show("warnings", ...(items.length ? items : [html("li", { class: "none" }, "None.")]));
-  show("warned", counted(warnings.length, "warning"));
-  byId("warned").hidden = !warnings.length;
+/**
+ * @param {Account} account
+ * @param {boolean} isLive
+ */
+function tilesOf({ run, track }, isLive) {
+  // As in the terminal, a frame is tracked if it is in trajectory.txt.
+  const inResult = track.pieces[0]?.frames ?? 0;
+  const [tracked, frames] = isLive ? [inResult, track.frames] : [run.figures.tracked ?? inResult, run.frames];
+  const loops = Math.max(track.loop_count, run.figures.loops_closed ?? 0);
+  const closed = [figure(loops), loops === 1 ? "loop closed" : "loops closed"];
+  return [
+    [figure(run.frames), isLive && run.expected_frames ? `of ${counted(run.expected_frames, "frame")}` : "frames"],
+    [percentage(tracked, frames), tracked < frames ? `tracked: ${figure(tracked)} of ${figure(frames)}` : "tracked"],
+    track.piece_count > 1 ? [figure(track.piece_count), "pieces"] : closed,
+    [distance(track.length_m), isScaleKnown() ? "travelled" : "travelled; scale unknown"],
+    [duration(run.seconds), `at ${figure(run.frames / Math.max(run.seconds, 1e-3))} fps`],
+    [run.peak_memory_mib === null ? "–" : figure(run.peak_memory_mib), "MiB at most"],
+  ];
 }

@@ -6,8 +6,10 @@
  * @typedef {object} Account See `src/account.rs`.
  * @property {Run} run
  * @property {Track} track
+ * @property {string} folder
  * @property {Record<"colour" | "depth" | "prediction" | "normals", string | null>} pictures
- * @property {number | null} live_model The number of the model on offer, or null once the run is over.
+ * @property {Record<string, string[][]>} params
+ * @property {{run: string, model: number | null, report: string | null} | null} serving Null in a file.
  */
 
 /**
@@ -45,21 +47,48 @@
 /** @typedef {{from: number, output: string, to: number, input: string, delay: number}} GraphEdge */
 
 /**
- * @typedef {object} Track See `src/track.rs`.
+ * @typedef {object} Track See `src/track/mod.rs`.
  * @property {{width: number, height: number, fx: number, fy: number} | null} camera
- * @property {number[][]} poses
+ * @property {boolean} is_numbered
+ * @property {{segment: number, name: string, frames: number}[]} pieces
+ * @property {number} piece_count
+ * @property {string[]} visits
+ * @property {Path[]} paths
  * @property {number} length_m
- * @property {{time: number, ends: Vector[]}[]} loops
+ * @property {{is_join: boolean, segment: number, ends: (Moment & {position: Vector})[]}[]} loops
  * @property {number} loop_count
  * @property {Span[]} spans
  * @property {number} frames
  * @property {number} lost
  */
 
-/** @typedef {{time: number, inlier_share: number | null, residual_m: number | null, lost: number}} Span */
+/** @typedef {{segment: number, visit: number, is_earlier: boolean, stretches: Pose[][]}} Path */
+/** @typedef {number[]} Pose A position, a quaternion's x, y, z and w, and the frame's number. */
+/** @typedef {{frame: number, is_earlier: boolean}} Moment A frame of this run, or of the saved map. */
+
+/**
+ * @typedef {object} Span
+ * @property {number[]} frames
+ * @property {number[]} times
+ * @property {number | null} inlier_share
+ * @property {number | null} residual_m
+ * @property {number} lost
+ * @property {number} apart
+ * @property {number} carried
+ */
 
 /**
  * @typedef {object} ModelData See `src/model/mod.rs`.
+ * @property {boolean} is_final
+ * @property {SurfaceData[]} surfaces
+ * @property {TexturedData | null} textured
+ * @property {GridData | null} grid
+ * @property {Photo[]} photos
+ */
+
+/**
+ * @typedef {object} SurfaceData
+ * @property {number} segment
  * @property {Vector} origin
  * @property {number} step_m
  * @property {number} total
@@ -69,12 +98,36 @@
  */
 
 /**
- * @typedef {object} Eye A pinhole camera in the world.
+ * @typedef {object} TexturedData
+ * @property {Vector} origin
+ * @property {number} step_m
+ * @property {number} total
+ * @property {string} vertices
+ * @property {string} indices
+ * @property {string} image
+ */
+
+/**
+ * @typedef {object} GridData
+ * @property {string} file
+ * @property {Vector} corner
+ * @property {Vector[]} axes
+ * @property {number} resolution_m
+ * @property {number[]} size
+ * @property {boolean} is_thinned
+ * @property {string} image
+ */
+
+/** @typedef {Moment & {picture: string, mask: string | null, masked: number[]}} Photo */
+
+/**
+ * @typedef {object} Eye A camera.
  * @property {Vector} position
  * @property {Vector[]} axes Right, down and forward.
- * @property {number} focal In pixels, as the next two are.
+ * @property {number} focal In pixels, as the next two are. In an orthographic eye, the pixels to a metre.
  * @property {number} width
  * @property {number} height
+ * @property {boolean} [isOrthographic]
  */
 
 export {};

@@ -27,6 +27,38 @@ export const along = (axes, amounts) => sum(axes.map((axis, index) => times(axis
 export const seenFrom = (eye, point) => eye.axes.map((axis) => dot(axis, plus(point, eye.position, -1)));
 
 /**
+ * Where an eye sees a point: pixels right of its middle and below it, and the depth.
+ * @param {Eye} eye
+ * @param {Vector} point
+ */
+export function pixelOf(eye, point) {
+  const [x, y, depth] = seenFrom(eye, point);
+  const scale = eye.isOrthographic ? eye.focal : eye.focal / depth;
+  return [x * scale, y * scale, depth];
+}
+
+/**
+ * The inverse of that.
+ * @param {Eye} eye
+ * @param {Vector} pixel
+ */
+export function pointAt(eye, [x, y, depth]) {
+  const scale = eye.isOrthographic ? eye.focal : eye.focal / depth;
+  return plus(eye.position, along(eye.axes, [x / scale, y / scale, depth]));
+}
+
+/**
+ * The item for which a measure is least, unless there is none.
+ * @template Item
+ * @param {Item[]} items
+ * @param {(item: Item) => number} measure
+ */
+export function least(items, measure) {
+  const measures = items.map(measure);
+  return items.at(measures.reduce((best, it, index) => (it < measures[best] ? index : best), 0));
+}
+
+/**
  * The right, down and forward of a pose's camera.
  * @param {number[]} pose
  */

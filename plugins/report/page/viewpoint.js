@@ -2,13 +2,14 @@
 
 import { along, axesOf, bulk, cross, dot, plus, sum, times, unit } from "./vectors.js";
 
-/** @import { Model, Sample } from "./model.js" */
-/** @import { Track, Vector } from "./types.js" */
+/** @import { Sample, Surface } from "./model.js" */
+/** @import { Pose, Vector } from "./types.js" */
 
 /**
- * @typedef {object} Room The map's own frame.
+ * @typedef {object} Room A piece's own frame.
  * @property {Vector[]} axes Two along the walls, and up.
  * @property {Vector[]} spans The least and the greatest coordinate along each.
+ * @property {number[]} heights Those of the surface alone, along up.
  * @property {Vector[]} points What a view of the whole must hold.
  * @property {number} size Its diagonal.
  * @property {number} bearing The angle round up from which the most surface faces the viewer.
@@ -18,20 +19,40 @@ import { along, axesOf, bulk, cross, dot, plus, sum, times, unit } from "./vecto
 const USUAL_DIP_RAD = 0.4;
 /** How far the first view is turned from facing a wall squarely. */
 const OBLIQUITY_RAD = 0.62;
-const LEAST_SIZE_M = 0.05;
+/** The sine of the angle by which a wall may seem to lean. */
+const MOST_WALL_LEAN = 0.5;
+export const LEAST_SIZE_M = 0.05;
 
 /**
- * @param {Model | null} model
- * @param {Track} track
+ * Two level directions along the walls, and up.
+ * @param {Surface | undefined} surface
+ * @param {Pose[]} poses
  * @param {boolean} isFlipped Whether the camera was upside down.
+ */
+export function levelAxes(surface, poses, isFlipped) {
+  const sample = surface?.sample ?? [];
+  return axesAround(surface, times(surface?.heights?.up ?? upOf(sample, poses), isFlipped ? -1 : 1));
+}
+
+/**
+ * The same where up is known.
+ * @param {Surface | undefined} surface
+ * @param {Vector} up
+ */
+export function axesAround(surface, up) {
+  const wall = wallOf(surface && !surface.heights ? surface.sample : [], up);
+  return [wall, cross(up, wall), up];
+}
+
+/**
+ * @param {Surface | undefined} surface
+ * @param {Pose[]} poses
+ * @param {Vector[]} axes
  * @returns {Room}
  */
-export function roomOf(model, track, isFlipped) {
-  const sample = model?.sample ?? [];
-  const up = times(model?.heights?.up ?? upOf(sample, track), isFlipped ? -1 : 1);
-  const wall = wallOf(model?.heights ? [] : sample, up);
-  const axes = [wall, cross(up, wall), up];
-  const path = track.poses.map((pose) => pose.slice(0, 3));
+export function roomOf(surface, poses, axes) {
+  const sample = surface?.sample ?? [];
+  const path = poses.map((pose) => pose.slice(0, 3));
   const inner = axes.map((axis) => bulk(sample.map((it) => dot(it.position, axis)), 0.002));
   const isInner = (/** @type {Vector} */ point) =>
     axes.every((axis, index) => dot(point, axis) >= inner[index][0] && dot(point, axis) <= inner[index][1]);
@@ -40,7 +61,7 @@ export function roomOf(model, track, isFlipped) {
   const size = Math.max(Math.hypot(...spans.map(([low, high]) => high - low)), LEAST_SIZE_M);
 
   // A scan starts on its subject, so the first camera's side is preferred.
-  const gaze = track.poses.length ? axesOf(track.poses[0])[2] : [0, 0, 0];
+  const gaze = poses.length ? axesOf(poses[0])[2] : [0, 0, 0];
   const merit = (/** @type {number} */ bearing) => {
     const toViewer = along(axes, [Math.cos(bearing), Math.sin(bearing), 0.7]);
     const coverage = sample.reduce((total, it) => total + Math.max(dot(it.normal, toViewer), 0), 1);
@@ -48,27 +69,38 @@ export function roomOf(model, track, isFlipped) {
   };
   const bearings = [0, 1, 2, 3].flatMap((side) => [-1, 1].map((by) => (side * Math.PI) / 2 + by * OBLIQUITY_RAD));
   const merits = bearings.map(merit);
-  return { axes, spans, points, size, bearing: bearings[merits.indexOf(Math.max(...merits))] };
+  const heights = sample.length ? inner[2] : spans[2];
+  return { axes, spans, heights, points, size, bearing: bearings[merits.indexOf(Math.max(...merits))] };
 }
 
 /**
- * Starts from how the camera was held, and is drawn to the normals of floors and table tops. An axis of the world
- * that is as good as level is taken exactly.
+ * Starts from how the camera was held, and is drawn to the normals of floors and table tops, or else along the
+ * walls. An axis of the world that is as good as level is taken exactly.
  * @param {Sample[]} sample
- * @param {Track} track
+ * @param {Pose[]} poses
  */
-function upOf(sample, track) {
+function upOf(sample, poses) {
   const normals = sample.map((it) => it.normal);
   // In a camera's own world nothing faces along z, so this is ground seen from above.
   if (sum(normals)[2] > 0.6 * normals.length) return [0, 0, 1];
   const inCamera = [0, -Math.cos(USUAL_DIP_RAD), -Math.sin(USUAL_DIP_RAD)];
-  let up = track.poses.length ? unit(sum(track.poses.map((pose) => along(axesOf(pose), inCamera)))) : [0, 0, 1];
+  let up = poses.length ? unit(sum(poses.map((pose) => along(axesOf(pose), inCamera)))) : [0, 0, 1];
   for (const cone of [0.72, 0.85, 0.95, 0.98]) {
     const level = normals.filter((normal) => Math.abs(dot(normal, up)) > cone);
     const upward = level.map((normal) => times(normal, Math.sign(dot(normal, up))));
-    if (level.length > 0.03 * normals.length) up = unit(sum(upward));
+    up = level.length > 0.03 * normals.length ? unit(sum(upward)) : alongWalls(up, normals);
   }
   return Math.max(...up.map(Math.abs)) > 0.9995 ? up.map(Math.round) : up;
+}
+
+/**
+ * Turns a direction towards the planes of the surfaces that are about upright by it.
+ * @param {Vector} up
+ * @param {Vector[]} normals
+ */
+function alongWalls(up, normals) {
+  const walls = normals.filter((normal) => Math.abs(dot(normal, up)) < MOST_WALL_LEAN);
+  return unit(plus(up, sum(walls.map((normal) => times(normal, dot(normal, up)))), -1 / Math.max(walls.length, 1)));
 }
 
 /**

@@ -1,20 +1,14 @@
 //! Small pictures of the newest frame and of its prediction.
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
-use smalti_sdk::geometry::Camera;
-use smalti_sdk::geometry::median;
 use smalti_sdk::geometry::nalgebra::Vector3;
 use smalti_sdk::messages::{Frame, Prediction, Sample};
 use smalti_sdk::prelude::*;
 
+use crate::image::{Image, MOST_SIDE, NOTHING};
 use crate::scan::Scan;
 
-/// The most pixels along either side.
-const MOST_SIDE: u32 = 320;
-const NOTHING: [u8; 3] = [13, 16, 23];
-
-/// Each is a PNG file in a `data:` URL.
+/// Each is a `data:` URL.
 #[derive(Default, Serialize)]
 pub struct Pictures {
     colour: Option<String>,
@@ -37,13 +31,10 @@ impl Pictures {
 
     fn add_frame(&mut self, frame: &Frame) -> Result<()> {
         if let Some(colour) = &frame.colour {
-            self.colour = Some(encode(&frame.camera, colour, |&[red, green, blue, _]| [red, green, blue])?);
+            self.colour = Some(Image::of_colour(&frame.camera, colour)?.to_url()?);
         }
         if let Some(depth) = &frame.depth {
-            let known = depth.iter().step_by(97).filter(|&&depth| depth > 0.0);
-            let usual = median(known.map(|&depth| f64::from(depth))).unwrap_or(1.0) as f32;
-            let paint = |&depth: &f32| if depth > 0.0 { nearness(usual / depth - 0.5) } else { NOTHING };
-            self.depth = Some(encode(&frame.camera, depth, paint)?);
+            self.depth = Some(Image::of_depth(&frame.camera, depth)?.to_url()?);
         }
         Ok(())
     }
@@ -53,10 +44,11 @@ impl Pictures {
         let level = small.or(view.levels.last()).context("a view has no levels")?;
         let texels = host.gpu()?.download(&level.texels)?;
         let draw = |paint: &dyn Fn(Sample) -> Vector3<f32>| {
-            encode(&level.camera, &texels, |texel| match texel.sample() {
+            let image = Image::small(&level.camera, &texels, |texel| match texel.sample() {
                 sample if sample.depth > 0.0 => paint(sample).map(|channel| (channel * 255.0) as u8).into(),
                 _ => NOTHING,
-            })
+            });
+            image?.to_url()
         };
         self.prediction = Some(draw(&|sample| match sample.colour.filter(|_| view.has_colour) {
             Some(colour) => colour.into(),
@@ -66,27 +58,4 @@ impl Pictures {
         self.normals = Some(draw(&|sample| sample.normal.component_mul(&towards_viewer).add_scalar(0.5))?);
         Ok(())
     }
-}
-
-/// From dark blue at 0 to pale yellow at 1.
-fn nearness(share: f32) -> [u8; 3] {
-    let share = share.clamp(0.0, 1.0);
-    [30.0 + 225.0 * share * share, 45.0 + 195.0 * share, 120.0 + 220.0 * share * (1.1 - share)]
-        .map(|it| it as u8)
-}
-
-fn encode<T>(camera: &Camera, pixels: &[T], paint: impl Fn(&T) -> [u8; 3]) -> Result<String> {
-    ensure!(!pixels.is_empty() && pixels.len() >= camera.pixels(), "an image does not fit its camera");
-    let step = camera.width.max(camera.height).div_ceil(MOST_SIDE).max(1);
-    let rows = pixels[..camera.pixels()].chunks(camera.width.max(1) as usize).step_by(step as usize);
-    let colours = Vec::from_iter(rows.flat_map(|row| row.iter().step_by(step as usize)).map(paint));
-
-    let mut file = Vec::new();
-    let mut encoder = png::Encoder::new(&mut file, camera.width.div_ceil(step), camera.height.div_ceil(step));
-    encoder.set_color(png::ColorType::Rgb);
-    encoder.set_compression(png::Compression::Fast);
-    let mut writer = encoder.write_header()?;
-    writer.write_image_data(colours.as_flattened())?;
-    writer.finish()?;
-    Ok(format!("data:image/png;base64,{}", BASE64_STANDARD.encode(file)))
 }

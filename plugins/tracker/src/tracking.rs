@@ -284,7 +284,7 @@ impl Tracking {
         let (Some(fit), _) = self.method.align(&prediction.view, frame, &Expectation::still())? else {
             return Ok(None);
         };
-        info!("tracking resumed at a known place, at {:.3} s", frame.stamp.time);
+        info!("tracking resumed at a known place, at {}", frame.stamp.describe_until(&frame.stamp));
         host.count("relocalised", 1.0);
         self.started = frame.stamp.tick;
         Ok(Some(estimate_of(&prediction, &fit.frame_from_model, fit.quality)))
@@ -303,8 +303,9 @@ impl Tracking {
             epoch: self.model.as_ref().map_or(0, |model| model.prediction.basis.epoch),
         };
         let news = format!(
-            "tracking was lost, and starts afresh in segment {} at {:.3} s",
-            basis.segment, frame.stamp.time
+            "tracking was lost, and starts afresh in segment {} at {}",
+            basis.segment,
+            frame.stamp.describe_until(&frame.stamp)
         );
         match self.model {
             Some(_) if self.reliance >= Reliance::Bridge => info!("{news}"),

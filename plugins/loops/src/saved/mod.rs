@@ -8,7 +8,7 @@ use smalti_mapfile::{Resumed, SavedPose};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::{
     AppliedCorrections, Basis, CameraPose, Constraint, Correction, Demand, Estimate, Loop, Place, Prediction,
-    View, saved,
+    Stamp, View, saved,
 };
 use smalti_sdk::prelude::*;
 
@@ -125,7 +125,7 @@ impl Saved {
             return Ok(());
         }
         let Some(found) = self.find(frame, |pose| pose.piece == 0)? else { return Ok(()) };
-        check_given_pose(&live.world_from_camera, &found.world_from_camera, frame.stamp.time);
+        check_given_pose(&live.world_from_camera, &found.world_from_camera, frame.stamp);
         // Given poses are never lost and never corrected, so nothing is left to do.
         self.places = None;
         Ok(())
@@ -144,7 +144,7 @@ impl Saved {
         };
         let (tracked, recognised) = (live.world_from_camera, found.world_from_camera);
         if found.segment != segment {
-            info!("found the saved map at {:.3} s", frame.stamp.time);
+            info!("found the saved map at {}", frame.stamp.describe_until(&frame.stamp));
             tick.host().count("joins", 1.0);
             return tick.write(JOIN, &join(live.basis, found.segment, recognised * tracked.inverse()));
         }
@@ -174,13 +174,14 @@ fn join(live: Basis, known: u32, known_from_live: Pose) -> Correction {
 }
 
 /// Warns if a given pose is not where the saved map puts its frame.
-pub(crate) fn check_given_pose(given: &Pose, recognised: &Pose, time: f64) {
+pub(crate) fn check_given_pose(given: &Pose, recognised: &Pose, stamp: Stamp) {
     let apart = recognised.inv_mul(given);
     let (metres, angle) = (apart.translation.vector.norm(), apart.rotation.angle());
     if metres > SAME_FRAME_M || angle > SAME_FRAME_RAD {
         warn!(
-            "the given pose at {time:.3} s is {metres:.2} m and {:.0}° from where the saved map shows that view: if \
+            "the given pose at {} is {metres:.2} m and {:.0}° from where the saved map shows that view: if \
                  the poses are in a frame of their own, add `--set saved.given_poses=false`",
+            stamp.describe_until(&stamp),
             angle.to_degrees()
         );
     }

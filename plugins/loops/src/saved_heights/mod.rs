@@ -114,7 +114,7 @@ impl Search {
             return Ok(());
         };
         if let (Poses::Trusted, Some(given)) = (self.poses, placed) {
-            check_given_pose(&given, &(self.pose(best.index) * best.keyframe_from_camera), frame.stamp.time);
+            check_given_pose(&given, &(self.pose(best.index) * best.keyframe_from_camera), frame.stamp);
             self.poses = Poses::Checked;
             return Ok(());
         }

@@ -1,12 +1,12 @@
 //! Makes the live page's two documents on demand, within a small share of one core however often it is asked.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 use smalti_sdk::prelude::*;
 
-use crate::account::{self, Progress};
+use crate::account::{self, Progress, Serving};
 use crate::model::{self, Floor};
 use crate::scan::Scan;
 
@@ -14,32 +14,41 @@ use crate::scan::Scan;
 const MODEL_BYTES: usize = 6_000_000;
 /// A document is not made again until this many times as long has passed as making it took.
 const REST_FACTOR: u32 = 20;
-/// A page that asked this recently is being watched, and may take this long to fetch the finished map.
-const FAREWELL: Duration = Duration::from_secs(2);
 
 pub type Body = Arc<[u8]>;
 
-pub struct Feed {
-    documents: Mutex<Documents>,
-    /// Signals that the finished map has been sent.
-    delivered: Condvar,
-}
+pub struct Feed(Mutex<Documents>);
 
 struct Documents {
     /// Absent once the run is over.
     source: Option<Source>,
     account: Document,
     model: Document,
-    /// The number of the snapshot that `model` shows, and its segment.
-    shown: (u64, Option<u32>),
-    last_asked: Option<Instant>,
-    is_result_awaited: bool,
+    /// What `model` shows.
+    shown: Option<Contents>,
 }
 
-struct Source {
-    host: Host,
-    scan: Arc<Mutex<Scan>>,
-    floor: Floor,
+pub struct Source {
+    pub host: Host,
+    pub scan: Arc<Mutex<Scan>>,
+    pub floor: Floor,
+    pub serving: Serving,
+}
+
+/// A model is worth making again when these have changed.
+#[derive(PartialEq)]
+struct Contents {
+    snapshots: u64,
+    segments: Vec<u32>,
+    /// Once there is a map, photographs wait for its next snapshot.
+    newest_photo: Option<u64>,
+}
+
+impl Contents {
+    fn of(scan: &Scan) -> Self {
+        let newest_photo = scan.album.newest_tick().filter(|_| scan.map.is_none());
+        Self { snapshots: scan.snapshots, segments: scan.segments(), newest_photo }
+    }
 }
 
 struct Document {
@@ -66,58 +75,38 @@ impl Document {
 }
 
 impl Feed {
-    pub fn new(host: Host, scan: Arc<Mutex<Scan>>, floor: Floor) -> Self {
-        let documents = Documents {
-            source: Some(Source { host, scan, floor }),
-            account: Document::new("null".into()),
-            model: Document::new(model::NONE.into()),
-            shown: (0, None),
-            last_asked: None,
-            is_result_awaited: false,
-        };
-        Self { documents: Mutex::new(documents), delivered: Condvar::new() }
+    pub fn new(source: Source) -> Self {
+        let [account, model] = [(); 2].map(|()| Document::new("null".into()));
+        Self(Mutex::new(Documents { source: Some(source), account, model, shown: None }))
     }
 
     /// The account of the run, which names the model on offer.
     pub fn account(&self) -> Result<Body> {
-        let Documents { source, account, model, shown, last_asked, .. } = &mut *self.documents.lock();
-        if let Some(Source { host, scan, floor }) = source.as_ref().filter(|_| account.is_rested()) {
+        let Documents { source, account, model, shown } = &mut *self.0.lock();
+        if let Some(Source { host, scan, floor, serving }) = source.as_mut().filter(|_| account.is_rested()) {
             let scan = scan.lock().clone();
-            let newest = (scan.snapshots, scan.segment());
+            let newest = Some(Contents::of(&scan));
             if newest != *shown && model.is_rested() {
-                model.remake(|| model::to_json(&scan, host, *floor, MODEL_BYTES))?;
-                *shown = newest;
+                model.remake(|| model::growing(&scan, host, *floor, MODEL_BYTES))?;
+                (*shown, serving.model) = (newest, serving.model.map(|number| number + 1));
             }
-            account.remake(|| account::to_json(&Progress::of(&scan, host), host, Some(shown.0)))?;
+            account.remake(|| account::to_json(&Progress::of(&scan, host), host, Some(serving.clone())))?;
         }
-        *last_asked = Some(Instant::now());
         Ok(account.body.clone())
     }
 
-    /// Hands the model to `send`, which may take as long as it likes.
-    pub fn send_model(&self, send: impl FnOnce(Body)) {
-        let (body, is_result) = {
-            let documents = self.documents.lock();
-            (documents.model.body.clone(), documents.source.is_none())
-        };
-        send(body);
-        if is_result {
-            self.documents.lock().is_result_awaited = false;
-            self.delivered.notify_all();
-        }
+    pub fn model(&self) -> Body {
+        self.0.lock().model.body.clone()
     }
 
     pub fn conclude(&self, account: String, model: String) {
-        let documents = &mut *self.documents.lock();
+        let documents = &mut *self.0.lock();
         (documents.source, documents.account, documents.model) =
             (None, Document::new(account), Document::new(model));
-        documents.is_result_awaited = documents.last_asked.is_some_and(|time| time.elapsed() < FAREWELL);
     }
 
-    /// Lets go of the run, and gives a page that is being watched a moment to fetch the result.
-    pub fn close(&self) {
-        let mut documents = self.documents.lock();
-        documents.source = None;
-        self.delivered.wait_while_for(&mut documents, |documents| documents.is_result_awaited, FAREWELL);
+    /// Lets go of the run, and says whether it had been concluded.
+    pub fn close(&self) -> bool {
+        self.0.lock().source.take().is_none()
     }
 }

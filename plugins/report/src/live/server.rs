@@ -1,4 +1,4 @@
-//! The HTTP server: three paths, answered from memory, for this machine's own browser.
+//! The HTTP server: a few paths, answered from memory, for this machine's own browser.
 
 use std::io::{self, Cursor, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
@@ -10,6 +10,7 @@ use smalti_sdk::prelude::*;
 use tiny_http::{Header, Method, Request, Response};
 
 use super::feed::{Body, Feed};
+use super::tabs::Tabs;
 use crate::page;
 
 const USUAL_PORT: u16 = 8737;
@@ -25,6 +26,8 @@ const HEADERS: [(&str, &str); 4] = [
     ("X-Content-Type-Options", "nosniff"),
 ];
 const JSON: &str = "application/json";
+/// The header in which a page names its tab. Another site's page cannot send it without asking first.
+const TAB_HEADER: &str = "Smalti-Tab";
 
 pub struct Server {
     pub address: SocketAddr,
@@ -32,15 +35,16 @@ pub struct Server {
 }
 
 impl Server {
-    pub fn start(port: Option<u16>, feed: &Arc<Feed>) -> Result<Self> {
+    pub fn start(port: Option<u16>, feed: &Arc<Feed>, tabs: &Arc<Tabs>) -> Result<Self> {
         let listener = listen(port)?;
         let address = listener.local_addr()?;
         let http = tiny_http::Server::from_listener(listener, None).map_err(|error| anyhow!(error))?;
         let server = Self { address, http: Arc::new(http) };
         for _ in 0..THREADS {
-            let (http, feed) = (server.http.clone(), feed.clone());
-            let serve =
-                move || http.incoming_requests().for_each(|request| answer(request, address.port(), &feed));
+            let (http, feed, tabs) = (server.http.clone(), feed.clone(), tabs.clone());
+            let serve = move || {
+                http.incoming_requests().for_each(|request| answer(request, address.port(), &feed, &tabs))
+            };
             thread::Builder::new().name("live view".into()).spawn(serve).context("cannot start a thread")?;
         }
         Ok(server)
@@ -68,7 +72,7 @@ fn listen(port: Option<u16>) -> Result<TcpListener> {
     port.map_or_else(|| bind(USUAL_PORT).or_else(|_| bind(0)), bind).map_err(explain)
 }
 
-fn answer(request: Request, port: u16, feed: &Feed) {
+fn answer(request: Request, port: u16, feed: &Feed, tabs: &Tabs) {
     if request.body_length().is_some_and(|bytes| bytes > MOST_BODY_BYTES) {
         // Answering or dropping it would allocate as much as it claims to hold, and that could end the run.
         return std::mem::forget(request);
@@ -79,13 +83,31 @@ fn answer(request: Request, port: u16, feed: &Feed) {
     if !matches!(request.method(), Method::Get | Method::Head) {
         return refuse(request, 405, "The live view can only be read.");
     }
+    let header = request.headers().iter().find(|header| header.field.equiv(TAB_HEADER));
+    let tab = header.and_then(|header| header.value.as_str().parse::<u64>().ok());
+    tab.inspect(|&tab| tabs.hear(tab));
     match request.url().split('?').next() {
         Some("/") => send(request, 200, "text/html; charset=utf-8", page::live().into_bytes().into()),
+        Some("/worker.js") => send(request, 200, "text/javascript", page::WORKER.as_bytes().into()),
         Some("/account") => match feed.account() {
-            Ok(body) => send(request, 200, JSON, body),
+            Ok(body) => {
+                // Making it may have taken a while.
+                tab.inspect(|&tab| tabs.hear(tab));
+                send(request, 200, JSON, body);
+            }
             Err(error) => refuse(request, 500, &format!("{error:#}")),
         },
-        Some("/model") => feed.send_model(|body| send(request, 200, JSON, body)),
+        Some("/model") => send(request, 200, JSON, feed.model()),
+        Some("/watching") => send(request, 204, JSON, Body::default()),
+        Some("/leaving") => {
+            tab.inspect(|&tab| tabs.see_off(tab));
+            send(request, 204, JSON, Body::default());
+        }
+        Some("/done") => {
+            // The process may end as soon as the tab is let go.
+            send(request, 204, JSON, Body::default());
+            tab.inspect(|&tab| tabs.let_go(tab));
+        }
         _ => refuse(request, 404, "There is no such page."),
     }
 }

@@ -1,18 +1,31 @@
-//! The model of a height map: its mesh, with the level and the occupancy of each vertex.
+//! The surface of a height map: its mesh, with the level and the occupancy of each vertex.
 
 use serde::Serialize;
 use smalti_heights::{Cell, HeightMap, Mesh, MeshVertex, Occupancy};
 use smalti_sdk::geometry::nalgebra::Vector3;
 use smalti_sdk::geometry::{Point, Vector};
 
+use super::grid::{WrittenGrid, rank};
+use super::surface::{Surface, TRIANGLE_BYTES, VERTEX_BYTES, Vertex, logarithm};
 use super::thinning::Grid;
-use super::{Model, TRIANGLE_BYTES, VERTEX_BYTES, Vertex, logarithm};
+use crate::settings::Settings;
 
 /// What counts as free space.
 #[derive(Clone, Copy, Serialize)]
 pub struct Floor {
     pub height_m: f32,
     pub threshold_m: f32,
+}
+
+impl Floor {
+    /// That of the graph's `output.free_space`, if it has one.
+    pub(super) fn or_as_set(self, settings: &Settings) -> Self {
+        let set = |name| settings.param("output.free_space", name)?.as_f64().map(|it| it as f32);
+        Self {
+            height_m: set("floor_m").unwrap_or(self.height_m),
+            threshold_m: set("threshold_m").unwrap_or(self.threshold_m),
+        }
+    }
 }
 
 /// What the page needs to explain its colours.
@@ -24,15 +37,15 @@ pub(super) struct Legend {
     floor: Floor,
 }
 
-/// The mesh, thinned to `bytes` at most.
-pub(super) fn model(map: &HeightMap, floor: Floor, bytes: usize) -> Model {
+/// The mesh, thinned to `bytes` at most. If a grid was `written`, each vertex has the state of its cell.
+pub(super) fn surface(map: &HeightMap, floor: Floor, written: Option<&WrittenGrid>, bytes: usize) -> Surface {
     let mesh = map.mesh();
     let anchor = mesh.vertices.first().map_or(Point::origin(), |first| first.position);
     let finest = mesh.vertices.iter().map(|vertex| vertex.level).max().unwrap_or(0);
     let spacing_m = |level| map.base.spacing_m(level) * map.world_from_map.scaling();
     let legend = Legend { up: mesh.up.into(), spacings_m: (0..=finest).map(spacing_m).collect(), floor };
 
-    let (mut vertices, mut triangles) = (vertices(&mesh, &anchor, floor), mesh.triangles);
+    let (mut vertices, mut triangles) = (vertices(&mesh, &anchor, floor, written), mesh.triangles);
     let total = vertices.len();
     drop(mesh.vertices);
     let excess = |vertices: &[Vertex], triangles: &[[u32; 3]]| {
@@ -50,10 +63,10 @@ pub(super) fn model(map: &HeightMap, floor: Floor, bytes: usize) -> Model {
             (vertices, triangles) = (std::mem::take(&mut grid.vertices), merged);
         }
     }
-    Model { anchor, vertices, triangles, total, heights: Some(legend) }
+    Surface { segment: map.segment, anchor, vertices, triangles, total, heights: Some(legend) }
 }
 
-fn vertices(mesh: &Mesh, anchor: &Point, floor: Floor) -> Vec<Vertex> {
+fn vertices(mesh: &Mesh, anchor: &Point, floor: Floor, written: Option<&WrittenGrid>) -> Vec<Vertex> {
     let mut normals = vec![Vector::zeros(); mesh.vertices.len()];
     for triangle in &mesh.triangles {
         let [a, b, c] = triangle.map(|corner| mesh.vertices[corner as usize].position);
@@ -62,6 +75,7 @@ fn vertices(mesh: &Mesh, anchor: &Point, floor: Floor) -> Vec<Vertex> {
     }
     let vertex = |(&MeshVertex { position, outward, colour, level, sigma_m }, normal): (_, Vector)| {
         let height_m = mesh.up.dot(&position.coords) as f32 - floor.height_m;
+        let judged = || Occupancy::of(Some(Cell { height_m, sigma_m, level, colour }), floor.threshold_m);
         Vertex {
             position: (position - anchor).cast(),
             normal: normal.try_normalize(0.0).unwrap_or(outward).cast(),
@@ -69,12 +83,7 @@ fn vertices(mesh: &Mesh, anchor: &Point, floor: Floor) -> Vec<Vertex> {
             radius_m: 0.0,
             confidence: 255.0 - logarithm(sigma_m),
             level,
-            occupancy: match Occupancy::of(Some(Cell { height_m, sigma_m, level, colour }), floor.threshold_m)
-            {
-                Occupancy::Free => 0,
-                Occupancy::Unknown => 1,
-                Occupancy::Occupied => 2,
-            },
+            occupancy: written.map_or_else(|| rank(judged()), |grid| grid.rank_under(&position)),
         }
     };
     mesh.vertices.iter().zip(normals).map(vertex).collect()

@@ -1,101 +1,118 @@
-//! The map as the page draws it: `ModelData` in `page/types.js`.
+//! The map as the page draws it, and the photographs: `ModelData` in `page/types.js`.
 
+mod grid;
 mod heights;
+mod surface;
 mod surfels;
+mod textured;
 mod thinning;
 
-use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Serialize;
-use smalti_sdk::geometry::Point;
-use smalti_sdk::geometry::nalgebra::Vector3;
+use smalti_scan::{Offsets, slots};
+use smalti_sdk::messages::SurfelMap;
 use smalti_sdk::prelude::*;
 
+use self::grid::WrittenGrid;
 pub use self::heights::Floor;
-use crate::scan::{Map, Scan};
+use self::surface::{Packed, VERTEX_BYTES};
+use crate::node::FILE;
+use crate::photos::Album;
+use crate::scan::{MOST_PIECES, Map, Scan};
 
-/// The document of a run without a map.
-pub const NONE: &str = "null";
-const VERTEX_BYTES: usize = 16;
-const TRIANGLE_BYTES: usize = 12;
-/// However little room there is, this much is drawn.
+/// The most of the room that each of these takes. The surfels or the height map have what is left.
+const PHOTOS_SHARE: f64 = 0.14;
+const GRID_SHARE: f64 = 0.05;
+const TEXTURED_SHARE: f64 = 0.55;
+/// This share of the surfels goes to the pieces equally, so that a small one can be made out.
+const EQUAL_SHARE: f64 = 0.1;
+/// However little room there is, this much is drawn, and this many surfels of a piece.
 const LEAST_BYTES: usize = 100_000;
+const LEAST_SURFELS: usize = 300;
+/// What a layer's keys and figures take beside its images and vertices.
+const LAYER_BYTES: usize = 500;
 
-/// A surfel, or a corner of a height map.
-#[derive(Clone, Copy)]
-struct Vertex {
-    /// Metres from the model's anchor.
-    position: Vector3<f32>,
-    normal: Vector3<f32>,
-    /// From 0 to 255.
-    colour: Vector3<f32>,
-    radius_m: f32,
-    /// From 0 to 255, on a scale that `page/modes.js` knows for each kind of map.
-    confidence: f32,
-    level: u8,
-    /// 0 if free, 1 if unknown and 2 if occupied.
-    occupancy: u8,
+#[derive(Default, Serialize)]
+struct Document {
+    is_final: bool,
+    /// One for each piece.
+    surfaces: Vec<Packed>,
+    textured: Option<textured::Packed>,
+    grid: Option<grid::Packed>,
+    #[serde(serialize_with = "entries")]
+    photos: Album,
 }
 
-struct Model {
-    /// A point in the world near the map, which may lie too far out for single precision.
-    anchor: Point,
-    vertices: Vec<Vertex>,
-    triangles: Vec<[u32; 3]>,
-    /// How many vertices there were before thinning.
-    total: usize,
-    heights: Option<heights::Legend>,
+fn entries<S: serde::Serializer>(album: &Album, serializer: S) -> Result<S::Ok, S::Error> {
+    album.entries().serialize(serializer)
 }
 
-#[derive(Serialize)]
-struct Document<'a> {
-    origin: [f64; 3],
-    step_m: f32,
-    total: usize,
-    heights: &'a Option<heights::Legend>,
-    vertices: String,
-    triangles: String,
+/// The map so far, in about `room` bytes of text.
+pub fn growing(scan: &Scan, host: &Host, floor: Floor, room: usize) -> Result<String> {
+    let photos = scan.album.within(share(room, PHOTOS_SHARE));
+    let surfaces = surfaces(scan, host, floor.or_as_set(&scan.settings), None, room - photos.bytes())?;
+    Ok(serde_json::to_string(&Document { surfaces, photos, ..Document::default() })?)
 }
 
-/// The scan's map, thinned to fit in about `room` bytes of text.
-pub fn to_json(scan: &Scan, host: &Host, floor: Floor, room: usize) -> Result<String> {
-    let bytes = (room / 4 * 3).max(LEAST_BYTES);
-    let model = match &scan.map {
-        Some(Map::Surfels(map)) => surfels::model(map, scan.segment(), &host.gpu()?, bytes / VERTEX_BYTES)?,
-        Some(Map::Heights(map)) => heights::model(map, floor, bytes),
-        None => return Ok(NONE.into()),
-    };
-    let corners = model.vertices.iter().map(|vertex| [vertex.position; 2]);
-    let Some([low, high]) = corners.reduce(|a, b| [a[0].inf(&b[0]), a[1].sup(&b[1])]) else {
-        return Ok(NONE.into());
-    };
-    let step_m = ((high - low).max() / f32::from(u16::MAX)).max(1e-7);
-    let packed = Vec::from_iter(model.vertices.iter().map(|vertex| vertex.packed(&low, step_m)));
-    let document = Document {
-        origin: (model.anchor + low.cast()).into(),
-        step_m,
-        total: model.total,
-        heights: &model.heights,
-        vertices: BASE64_STANDARD.encode(packed.as_flattened()),
-        triangles: BASE64_STANDARD.encode(bytemuck::cast_slice::<_, u8>(&model.triangles)),
-    };
-    drop((packed, model.vertices, model.triangles));
-    Ok(serde_json::to_string(&document)?)
+/// The same for the result, with the grid and the textured mesh that the run has written.
+pub fn finished(scan: &Scan, host: &Host, floor: Floor, room: usize) -> Result<String> {
+    let (run, folder, floor) = (host.run_info()?, host.output_dir(), floor.or_as_set(&scan.settings));
+    let photos = scan.album.within(share(room, PHOTOS_SHARE));
+    let written = or_warn("grid", WrittenGrid::find(&run, &folder, scan.map.as_ref(), floor));
+    let grid = or_warn("grid", written.as_ref().map(|it| it.packed(share(room, GRID_SHARE))).transpose());
+    let textured = textured::is_written(&run).then(|| textured::read(&folder, share(room, TEXTURED_SHARE)));
+    let textured = or_warn("textured mesh", textured.transpose());
+    let taken = photos.bytes()
+        + grid.as_ref().map_or(0, grid::Packed::bytes)
+        + textured.as_ref().map_or(0, textured::Packed::bytes);
+    let surfaces = or_warn("map", surfaces(scan, host, floor, written.as_ref(), room.saturating_sub(taken)));
+    Ok(serde_json::to_string(&Document { is_final: true, surfaces, textured, grid, photos })?)
 }
 
-impl Vertex {
-    /// `page/shaders.js` reads this layout.
-    fn packed(&self, low: &Vector3<f32>, step_m: f32) -> [u8; VERTEX_BYTES] {
-        let steps: [f32; 3] = ((self.position - low) / step_m).into();
-        let [[x0, x1], [y0, y1], [z0, z1]] = steps.map(|steps| ((steps + 0.5) as u16).to_le_bytes());
-        let normal = self.normal.try_normalize(0.0).unwrap_or_else(Vector3::z);
-        let [nx, ny, nz] = normal.map(|axis| (axis * 127.0 + 128.5) as u8).into();
-        let [red, green, blue] = self.colour.map(|channel| (channel + 0.5) as u8).into();
-        let (radius, confidence) = (logarithm(self.radius_m) as u8, self.confidence as u8);
-        [x0, x1, y0, y1, z0, z1, radius, confidence, nx, ny, nz, self.level, red, green, blue, self.occupancy]
+/// The page of a run that failed is the one most needed, so no layer keeps it from being written.
+fn or_warn<T: Default>(layer: &str, made: Result<T>) -> T {
+    made.inspect_err(|error| warn!("{FILE} shows no {layer}: {error:#}")).unwrap_or_default()
+}
+
+fn share(room: usize, share: f64) -> usize {
+    (room as f64 * share) as usize
+}
+
+fn surfaces(
+    scan: &Scan,
+    host: &Host,
+    floor: Floor,
+    grid: Option<&WrittenGrid>,
+    room: usize,
+) -> Result<Vec<Packed>> {
+    let bytes = (room.saturating_sub(MOST_PIECES * LAYER_BYTES) / 4 * 3).max(LEAST_BYTES);
+    match &scan.map {
+        Some(Map::Surfels(map)) => pieces(map, scan, host, bytes / VERTEX_BYTES),
+        Some(Map::Heights(map)) => {
+            let rise_m = map.up.dot(&Offsets::of(host)?.of_segment(map.segment));
+            let floor = Floor { height_m: (f64::from(floor.height_m) - rise_m) as f32, ..floor };
+            Ok(Vec::from_iter(heights::surface(map, floor, grid, bytes).packed()))
+        }
+        None => Ok(Vec::new()),
     }
 }
 
-/// Takes lengths from 15 µm to 39 m to the range of a byte, rounding up.
-fn logarithm(metres: f32) -> f32 {
-    (12.0 * metres.log2() + 193.0).clamp(0.0, 255.0)
+fn pieces(map: &SurfelMap, scan: &Scan, host: &Host, most: usize) -> Result<Vec<Packed>> {
+    let shown = scan.segments().into_iter().take(MOST_PIECES);
+    let segments =
+        Vec::from_iter(shown.filter_map(|shown| map.segments.iter().find(|it| it.segment == shown)));
+    let all_slots = segments.iter().map(|segment| slots(segment)).sum::<usize>().max(1);
+    let mut packed = Vec::new();
+    for segment in &segments {
+        let by_size = slots(segment) as f64 / all_slots as f64;
+        let most = share(most, (1.0 - EQUAL_SHARE) * by_size + EQUAL_SHARE / segments.len() as f64);
+        let surface = surfels::surface(
+            segment,
+            map.stable_confidence,
+            &scan.visits,
+            &host.gpu()?,
+            most.max(LEAST_SURFELS),
+        )?;
+        packed.extend(surface.packed());
+    }
+    Ok(packed)
 }

@@ -1,14 +1,15 @@
-//! The model of a surfel map: the surfels of `map.ply`, read a page at a time.
+//! One piece of a surfel map: the surfels of `map.ply`, read a page at a time.
 
 use smalti_sdk::geometry::Point;
 use smalti_sdk::geometry::median;
 use smalti_sdk::geometry::nalgebra::Vector3;
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{Surfel, SurfelMap, SurfelPage, SurfelSegment};
+use smalti_sdk::messages::{Surfel, SurfelPage, SurfelSegment};
 use smalti_sdk::prelude::*;
 
+use super::surface::{Surface, Vertex};
 use super::thinning::Grid;
-use super::{Model, Vertex};
+use crate::visits::Visits;
 
 /// About this many surfels tell how the rest lie.
 const SAMPLE_SIZE: usize = 20_000;
@@ -18,15 +19,18 @@ const STRAY_FACTOR: f32 = 8.0;
 /// A disc of this radius, in cells, leaves no gap to its neighbours.
 const COVERING_RADIUS: f32 = 0.85;
 
-/// At most `most` surfels of a segment, or without one of the largest.
-pub(super) fn model(map: &SurfelMap, segment: Option<u32>, gpu: &Gpu, most: usize) -> Result<Model> {
-    let slots = |segment: &SurfelSegment| segment.pages.iter().map(|page| page.len).sum::<usize>();
-    let named = map.segments.iter().filter(|it| segment.is_none_or(|segment| it.segment == segment));
-    let (pages, slots) =
-        named.max_by_key(|it| slots(it)).map_or((&[][..], 0), |it| (&it.pages[..], slots(it)));
-    let survey = Survey::of(pages, gpu, slots.div_ceil(SAMPLE_SIZE).max(1), map.stable_confidence)?;
+/// At most `most` of a segment's surfels. Each has its visit as its level.
+pub(super) fn surface(
+    segment: &SurfelSegment,
+    stable_confidence: f32,
+    visits: &Visits,
+    gpu: &Gpu,
+    most: usize,
+) -> Result<Surface> {
+    let (pages, stride) = (&segment.pages[..], smalti_scan::slots(segment).div_ceil(SAMPLE_SIZE).max(1));
+    let survey = Survey::of(pages, gpu, stride, stable_confidence)?;
     let read = |page: &SurfelPage| -> Result<_> {
-        Ok(page.download(gpu)?.into_iter().filter(|surfel| survey.keeps(surfel)).map(vertex))
+        Ok(page.download(gpu)?.into_iter().filter(|it| survey.keeps(it)).map(|it| vertex(it, visits)))
     };
 
     let mut vertices = Vec::new();
@@ -41,7 +45,8 @@ pub(super) fn model(map: &SurfelMap, segment: Option<u32>, gpu: &Gpu, most: usiz
         vertices = grid.vertices;
         vertices.iter_mut().for_each(|it| it.radius_m = it.radius_m.max(COVERING_RADIUS * grid.cell_m));
     }
-    Ok(Model { anchor: Point::origin(), vertices, triangles: Vec::new(), total: survey.total, heights: None })
+    let (segment, anchor) = (segment.segment, Point::origin());
+    Ok(Surface { segment, anchor, vertices, triangles: Vec::new(), total: survey.total, heights: None })
 }
 
 /// If the grid overflows, gives how many surfels it had taken by then.
@@ -54,8 +59,9 @@ fn fill<I: Iterator<Item = Vertex>>(
     let mut done = 0;
     for page in pages {
         for vertex in read(page)? {
-            // The two faces of a thin wall must not cancel.
-            grid.add(vertex, i32::from(vertex.normal.dot(&Vector3::new(0.48, 0.6, 0.64)) > 0.0));
+            // The two faces of a thin wall must not cancel, and visits stay apart.
+            let face = i32::from(vertex.normal.dot(&Vector3::new(0.48, 0.6, 0.64)) > 0.0);
+            grid.add(vertex, 2 * i32::from(vertex.level) + face);
             done += 1;
             if grid.vertices.len() > most {
                 return Ok(Some(done));
@@ -104,14 +110,14 @@ impl Survey {
     }
 }
 
-fn vertex(surfel: Surfel) -> Vertex {
+fn vertex(surfel: Surfel, visits: &Visits) -> Vertex {
     Vertex {
         position: surfel.position.coords,
         normal: surfel.normal,
         colour: Vector3::from(surfel.colour) * 255.0,
         radius_m: surfel.radius,
         confidence: 8.0 * surfel.confidence,
-        level: 0,
+        level: visits.of(surfel.created.into()),
         occupancy: 0,
     }
 }

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Vertex;
+use super::surface::Vertex;
 
 pub struct Grid {
     pub cell_m: f32,

@@ -102,13 +102,14 @@ impl Solve {
             host.count("priors", used.len() as f64);
             host.count("rejected_priors", wrong.len() as f64);
             if let Some(&&first) = wrong.first() {
+                let stamp = odometry.frames()[first].stamp;
                 warn!(
-                    "{}: {} of {} poses, the first at {:.3} s, cannot be reconciled with odometry, which is \
+                    "{}: {} of {} poses, the first at {}, cannot be reconciled with odometry, which is \
                      used there",
                     set.origin,
                     wrong.len(),
                     set.cameras.len(),
-                    odometry.frames()[first].stamp.time
+                    stamp.describe_until(&stamp)
                 );
             }
         }

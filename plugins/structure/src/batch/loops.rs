@@ -83,6 +83,8 @@ pub fn close(scan: &mut Scan, edges: &[messages::Edge], host: &Host) -> Result<b
                  and if not, `forbid` it with --loops"
             ));
         }
+        let (ticks, motion) = (ends.map(|it| it.tick), group[0].edge.first_from_second.isometry);
+        scan.closed.push(messages::Edge::new(EdgeKind::Loop, "features", ticks, motion, Default::default()));
         host.count("joins", f64::from(is_join));
         (closing, groups) = (solved, groups + 1);
         closed.extend(group);

@@ -42,6 +42,8 @@ const SOLVED: Output<AppliedCorrections> =
     Output::new("applied", "At the end: every pose once more, for an output in this stage.");
 const CALIBRATION: Output<SensorCalibration> =
     Output::new("calibration", "At the end: what was found of the camera.");
+const CLOSED: Output<Edges> =
+    Output::new("closed", "At the end: the frames of each loop that was closed, for the report.");
 
 /// Solves one camera's whole video, once it has ended.
 pub struct BatchSolver {
@@ -72,8 +74,20 @@ impl Node for BatchSolver {
     const TYPE: &str = "structure.batch";
     const ABOUT: &str = "Solves one camera's whole video at its end: poses, landmarks, the shutter, and a lens that was guessed.\n\n\
         Loops are closed with scale, and join the pieces. Metres come from a given length, wheels or an IMU.";
-    const PORTS: &[Port] =
-        ports![FRAMES, POSE, APPLIED, LOOPS, SENSOR, IMU, ROBOT, ODOMETRY, SOLUTION, SOLVED, CALIBRATION];
+    const PORTS: &[Port] = ports![
+        FRAMES,
+        POSE,
+        APPLIED,
+        LOOPS,
+        SENSOR,
+        IMU,
+        ROBOT,
+        ODOMETRY,
+        SOLUTION,
+        SOLVED,
+        CALIBRATION,
+        CLOSED
+    ];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -125,6 +139,7 @@ impl Node for BatchSolver {
             .map(|it| CameraPose { stamp: it.stamp, estimate: Some(it.estimate()) })
             .collect();
         tick.write(SOLVED, &AppliedCorrections(vec![all]))?;
+        tick.write(CLOSED, &Edges(scan.closed))?;
         tick.write(SOLUTION, &solution)
     }
 }

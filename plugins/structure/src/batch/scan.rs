@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use smalti_sdk::geometry::least_squares::Loss;
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::{Camera, Pose, Twist, median, se3};
-use smalti_sdk::messages::{Keyframe, PoseHistory, Sighting, Stamp};
+use smalti_sdk::messages::{Edge, Keyframe, PoseHistory, Sighting, Stamp};
 use smalti_sdk::prelude::*;
 use smalti_sparse::search::MEDIAN_MISFIT;
 use smalti_vision::Pixel;
@@ -56,6 +56,8 @@ pub struct Scan {
     /// Of each landmark: the view that it moves with, and how many keyframes see it.
     pub hosts: Vec<usize>,
     pub keyframes_seeing: Vec<u32>,
+    /// One loop of each group that was closed.
+    pub closed: Vec<Edge>,
     /// The index of each landmark's number.
     indices: BTreeMap<u64, u32>,
     /// How many times its stated error a sighting is usually off.
@@ -132,6 +134,7 @@ impl Collector {
             landmarks,
             hosts,
             keyframes_seeing: Vec::new(),
+            closed: Vec::new(),
             indices: self.indices,
             noise: 1.0,
         };
