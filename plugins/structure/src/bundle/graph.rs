@@ -276,8 +276,7 @@ impl Graph {
         Some(self.constraint(segment, Demand::Skeleton(Skeleton { moves, landmarks: Vec::new(), revives })))
     }
 
-    /// Unless it `guides` the surface by its landmarks, that follows the cameras.
-    pub fn start_solve(&mut self, segment: u32, tick: u64, guides: bool) -> Solve {
+    pub fn start_solve(&mut self, segment: u32, tick: u64) -> Solve {
         let is_here = |tick: u64| self.store.pose(tick).is_some_and(|(other, _)| other == segment);
         self.open.retain(|&index| !is_here(self.store.edges()[index].camera));
         let sightings = self.sightings.iter().filter(|(tick, _)| is_here(**tick));
@@ -288,7 +287,6 @@ impl Graph {
             camera: self.camera,
             imu: self.imu.clone(),
             is_depth_calibrated: self.is_depth_calibrated,
-            is_guiding: guides && !self.is_depth_calibrated,
             scale: self.store.scale(),
             calibrations: self.calibrations.clone(),
             sightings: sightings.map(|(tick, seen)| (*tick, seen.clone())).collect(),

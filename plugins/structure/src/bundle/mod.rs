@@ -258,9 +258,7 @@ impl BundleAdjuster {
         let segments = self.graph.store.history().segments();
         self.waiting.retain(|segment| segments.contains(segment));
         let segment = segments.into_iter().find(|segment| self.waiting.remove(segment))?;
-        // Landmarks pull the surface from where it was measured, so a second pull would go twice as far.
-        let is_last = tick.is_closing() || !self.params.final_refinement;
-        let solve = self.graph.start_solve(segment, tick.index(), is_last);
+        let solve = self.graph.start_solve(segment, tick.index());
         self.rest_until =
             tick.index().saturating_add((self.params.rest_per_keyframe * solve.vertices as f64) as u64);
         Some(solve)

@@ -24,9 +24,8 @@ pub struct Task {
     pub graph: SegmentGraph,
     pub camera: Option<Camera>,
     pub imu: Sensor,
+    /// If so, it gets no distortion, and the surface follows the cameras instead of the landmarks.
     pub is_depth_calibrated: bool,
-    /// Whether landmarks are to guide the surface.
-    pub is_guiding: bool,
     /// Of the scene, in rooms.
     pub scale: f64,
     /// By the tick of their keyframe.
@@ -112,9 +111,9 @@ impl Task {
         if let Some(inertial) = inertial.as_ref().filter(|_| !saved::is_saved(segment)) {
             level(&mut bundle, &inertial.up());
         }
-        let landmarks = match self.is_guiding {
-            true => guides(&bundle, graph.vertices(), &tracks, &calibrations, scale)?,
-            false => Vec::new(),
+        let landmarks = match self.is_depth_calibrated {
+            true => Vec::new(),
+            false => guides(&bundle, graph.vertices(), &tracks, &calibrations, scale)?,
         };
         graph.graph.poses = bundle.graph.poses;
         Ok(Solution { graph, landmarks, outvoted, imu_offset_s: inertial.map(|it| it.offset_s()) })

@@ -168,7 +168,7 @@ fn a_second_loop_waits_its_turn_to_be_adjusted() {
 }
 
 #[test]
-fn landmarks_pull_the_surface_only_in_the_last_adjustment_and_never_that_of_calibrated_depth() {
+fn landmarks_do_not_pull_the_surface_of_calibrated_depth() {
     for is_depth_calibrated in [false, true] {
         let (mut node, mut sensor) = (adjuster(true), SensorCalibration::default());
         sensor.is_depth_calibrated = is_depth_calibrated;
@@ -176,7 +176,7 @@ fn landmarks_pull_the_surface_only_in_the_last_adjustment_and_never_that_of_cali
         let mut node = walked(node, PLAIN);
         close_true_loop(&mut node).unwrap();
         let Skeleton { moves, landmarks, .. } = skeleton(await_answer(&mut node).1);
-        assert!(landmarks.is_empty() && worst_error_m(&moves) < 0.02);
+        assert!(landmarks.is_empty() == is_depth_calibrated && worst_error_m(&moves) < 0.02);
         assert_eq!(skeleton(answer(node.closing_tick().unwrap())).landmarks.is_empty(), is_depth_calibrated);
     }
 }
