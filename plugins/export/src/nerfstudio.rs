@@ -131,7 +131,8 @@ fn write_view(
     save(&colour_name, "keyframe", &|path| image::write_colour(path, size(finest), colour))?;
     let matrix = with_other_axes(pose).to_matrix();
     let rows = Vec::from_iter(matrix.row_iter().map(|row| Vec::from_iter(row.iter().copied())));
-    let mut entry = json!({ "file_path": colour_name, "transform_matrix": rows });
+    let mut entry =
+        json!({ "file_path": colour_name, "timestamp": keyframe.stamp.time, "transform_matrix": rows });
     if let Some(depth) = keyframe.depth.as_deref() {
         save(&depth_name, "depth", &|path| {
             image::write_depth(path, size(keyframe), depth, DEPTH_UNITS_PER_METRE)

@@ -31,6 +31,7 @@ pub struct Frame {
 pub fn read_frames(path: &Path) -> Result<Vec<Frame>> {
     let table = Table::read(path)?;
     let width = if table.width() < 13 { 9 } else { 13 };
+    let mut last = None;
     let frame = |row: Row| {
         if row.len() < width {
             let cause = format!("expected {width} columns but found {}", row.len());
@@ -45,6 +46,11 @@ pub fn read_frames(path: &Path) -> Result<Vec<Frame>> {
         });
         let pinhole: Vec<f64> = (9..width).map(|index| row.number(index)).collect::<Result<_>>()?;
         let (time, number) = (row.number(0)?, row.number(1)? as u64);
+        if let Some(last) = last.replace(number).filter(|last| *last >= number) {
+            return Err(row
+                .error(format!("frame {number} follows frame {last}"))
+                .remedy("correct the wrong number"));
+        }
         Ok(Frame { time, number, world_from_camera: known.transpose()?, pinhole: pinhole.try_into().ok() })
     };
     table.rows().map(frame).collect()

@@ -9,7 +9,7 @@ use smalti_geometry::{Distortion, Pose, Vector};
 use crate::calibration::Calibration;
 use crate::poses::{NumberedPose, Poses};
 use crate::trajectory::TimedPose;
-use crate::{Error, Result, image, json, listing, rigid};
+use crate::{Error, Result, image, json, listing, rigid, timestamps};
 
 /// These tools have the centre of the first pixel here, and smalti at zero.
 pub const FIRST_PIXEL: f64 = 0.5;
@@ -48,6 +48,8 @@ struct Document {
 #[derive(Deserialize)]
 struct Frame {
     file_path: String,
+    /// Seconds.
+    timestamp: Option<serde_json::Value>,
     depth_file_path: Option<String>,
     depth_path: Option<String>,
     transform_matrix: Option<Vec<[f64; 4]>>,
@@ -82,7 +84,7 @@ pub fn recognises(path: &Path) -> bool {
     name.ends_with(".json") && (name.starts_with("transforms") || json::read_text(path).is_ok_and(has_keys))
 }
 
-/// The views in order of their names: at least one.
+/// The views in order of their times, or else of their names: at least one.
 pub fn read(path: &Path) -> Result<Vec<View>> {
     let document: Document = json::parse(path, &json::read_text(path)?)?;
     let folder = path.parent().unwrap_or(Path::new(""));
@@ -107,6 +109,18 @@ pub fn read(path: &Path) -> Result<Vec<View>> {
     let mut views: Vec<View> = document.frames.iter().map(view).collect::<Result<_>>()?;
     if views.is_empty() {
         return Err(Error::new(path, "its list `frames` is empty").remedy("export it again"));
+    }
+    let stated: Option<Vec<f64>> =
+        document.frames.iter().map(|frame| frame.timestamp.as_ref()?.as_f64()).collect();
+    if let Some((times, per_second)) =
+        stated.and_then(|it| Some((it.clone(), timestamps::units_per_second("", it)?)))
+    {
+        views
+            .iter_mut()
+            .zip(times)
+            .for_each(|(view, time)| view.time = timestamps::seconds(time, per_second));
+        views.sort_by(|a, b| a.time.total_cmp(&b.time));
+        return Ok(views);
     }
     match listing::by_name(views.iter().map(|view| view.colour.clone()).collect()) {
         Ok(entries) => {

@@ -128,12 +128,12 @@ impl Recording {
         let masks = Masks::find(&footage, &studio, options, &mut facts)?;
         let motion = Motion::find(&footage, &studio, options, &mut facts)?;
         let presence = Presence::of(&footage);
-        let Footage { ahead, rest, origins, max_delay_s, is_numbered, .. } = footage;
+        let Footage { ahead, rest, origins, max_delay_s, is_numbered, own, .. } = footage;
         Ok(Self {
             facts,
             length,
             median_depth_m: studio.median_depth_m,
-            colourless: (rest.is_some() && origins[1].is_some()).then_some((0, max_delay_s)),
+            colourless: (rest.is_some() && origins[1].is_some() && !own.is_phone).then_some((0, max_delay_s)),
             events: Some(Box::new(ahead.into_iter().chain(rest.into_iter().flatten()))),
             develop: studio.develop,
             camera: studio.recorded,

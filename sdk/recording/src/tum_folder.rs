@@ -51,7 +51,7 @@ impl TumFolder {
         }
         moment.mask.iter().try_for_each(|mask| self.add_mask(mask))?;
         let timed = |world_from_camera| TimedPose { time: moment.shot.time(), world_from_camera };
-        self.poses.extend(moment.pose.flatten().map(timed));
+        self.poses.extend(moment.pose.or(moment.phone).flatten().map(timed));
         self.odometry.extend(moment.odometry.map(timed));
         self.imu.extend(moment.imu.iter().flatten());
         Ok(())

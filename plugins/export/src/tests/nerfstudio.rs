@@ -12,9 +12,10 @@ fn keyframes_have_corrected_poses_in_opengls_axes_and_depth_in_millimetres() -> 
     fly(node.feed("heights", &heights())?, |tick| Some(frame(tick)))?;
     let file = node.finish()?.output_dir().join("nerfstudio/transforms.json");
     let views = transforms::read(&file)?;
-    assert_eq!(Vec::from_iter(views.iter().map(|view| view.time)), [0.0, 2.0, 4.0, 6.0, 8.0]);
-    for view in &views {
-        assert_near(&view.world_from_camera.unwrap(), &true_pose(view.time as u64));
+    let ticks = [0, 2, 4, 6, 8];
+    assert_eq!(Vec::from_iter(views.iter().map(|view| view.time)), ticks.map(|tick| stamp(tick).time));
+    for (view, tick) in views.iter().zip(ticks) {
+        assert_near(&view.world_from_camera.unwrap(), &true_pose(tick));
         assert_eq!((view.lens.pinhole, view.lens.size), ([60.0, 61.0, 35.0, 21.5], Some([65, 47])));
         let mut depth = vec![0.0; CAMERA.pixels()];
         ImageFile::open(view.depth.as_ref().unwrap())?.decode_depth(1.0, &mut depth)?;

@@ -72,7 +72,7 @@ pub fn read_on_clock(path: &Path, may_step: bool) -> Result<Poses> {
 pub fn are_of_imu(path: &Path) -> bool {
     let is_vins_table =
         |table: Table| !table.names(&TUM) && table.rows().next().is_some_and(|row| is_vins(&row));
-    path.is_file() && Table::read(path).is_ok_and(is_vins_table)
+    path.is_file() && !transforms::recognises(path) && Table::read(path).is_ok_and(is_vins_table)
 }
 
 fn is_vins(row: &Row) -> bool {

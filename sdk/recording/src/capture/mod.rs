@@ -303,7 +303,7 @@ impl Video {
         takes: Vec<(u64, Take)>,
         is_rgbd: bool,
     ) -> Result<impl Iterator<Item = Event> + use<>, Error> {
-        let (mut pictures, mut count) = (ffmpeg::every_stored_frame(&self.track)?, 0);
+        let (mut pictures, mut count, mut is_short) = (ffmpeg::every_stored_frame(&self.track)?, 0, false);
         Ok(takes.into_iter().flat_map(move |(number, mut take)| {
             let (_kept, mut events, mut found) = (&self.file, Vec::new(), None::<Still>);
             while count <= number
@@ -314,6 +314,12 @@ impl Video {
                     .map_err(|damage| events.push(Event::Damage(damage)))
                     .ok()
                     .filter(|_| count > number);
+            }
+            if found.is_none() && !std::mem::replace(&mut is_short, true) {
+                let cause =
+                    format!("it ends before frame {number}, so the frames from there on have no colour");
+                let error = Error::new(&self.name, cause).remedy("copy it again");
+                events.push(Event::Damage(Damage::of_record(error)));
             }
             if let Some(picture) = &mut found {
                 picture.name = crate::still::part_of(&self.name, format_args!("frame {number}"));

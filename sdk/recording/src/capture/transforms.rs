@@ -1,23 +1,34 @@
 //! The images that a `transforms.json` lists.
 
-use std::path::Path;
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
 
 use smalti_formats::transforms::{self, View};
-use smalti_formats::{Error, Result};
+use smalti_formats::{Error, Result, listing};
 
 use super::{Capture, Lenses, Listed, Stored};
-use crate::paths::{find, find_any};
+use crate::container::Container;
+use crate::folder::Folder;
+use crate::footage::Unit;
+use crate::{Sensor, paths};
 
 const NAME: &str = "transforms.json";
-/// A folder with one of these is read by its list, and the file is only a calibration and poses.
-const LISTS: [&str; 3] = ["depth.txt", "rgb.txt", "associations.txt"];
+/// A folder with a name that has one of these describes itself, and the file is only a calibration and poses.
+const OWN_WORDS: &[&str] =
+    &["depth.txt", "rgb.txt", "associat", "times", "camera", "calib", "intrinsic", "cam_param", "sparse/"];
 
-/// That of a folder, if it lists images that are there. A depth folder that it does not list makes it none.
+/// That of a folder, if it lists all that is there and nothing else describes it.
 pub(super) fn beside(folder: &Path) -> Option<Result<Capture>> {
-    let file = find(folder, NAME).filter(|_| find_any(folder, &LISTS).is_none())?;
+    let name = |path: &PathBuf| paths::name(path) + if path.is_dir() { "/" } else { "" };
+    let is_alone = || !paths::children(folder).iter().any(|path| paths::mentions(&name(path), OWN_WORDS));
+    let file = paths::find(folder, NAME).filter(|_| is_alone())?;
     let views = transforms::read(&file).ok()?;
-    let has_all = views.iter().any(|view| view.depth.is_some()) || find(folder, "depth").is_none();
-    (has_all && views.iter().any(|view| view.colour.exists())).then(|| listed(folder, &file, &views))
+    let has_depth = views.iter().any(|view| view.depth.is_some()) || !Folder::new(folder).holds(Sensor::Rgbd);
+    let listed_files = views.iter().flat_map(|view| view.depth.iter().chain([&view.colour]));
+    let listed_files = BTreeSet::from_iter(listed_files);
+    let images = listing::images_in(&paths::parent(&views[0].colour)).ok()?;
+    let has_all = !images.is_empty() && images.iter().all(|image| listed_files.contains(image));
+    (has_depth && has_all).then(|| listed(folder, &file, &views))
 }
 
 pub(super) fn read(input: &Path, file: &Path) -> Result<Capture> {
@@ -40,6 +51,9 @@ fn listed(input: &Path, file: &Path, views: &[View]) -> Result<Capture> {
         world_from_camera: view.world_from_camera,
         ..Listed::at(view.time, is_numbered.then_some(view.time as u64))
     };
-    let capture = Capture::new(input, "a list of images in transforms.json", Lenses::Each(shared));
+    let mut capture = Capture::new(input, "a list of images in transforms.json", Lenses::Each(shared));
+    if let Some(per_metre) = shared.units_per_metre {
+        capture.unit = Unit::stated(per_metre, &file.display().to_string());
+    }
     Ok(Capture { index: file.into(), frames: views.iter().map(frame).collect(), is_numbered, ..capture })
 }

@@ -237,6 +237,13 @@ fn stray_scanner_has_its_hidden_first_frame_and_an_imu_in_either_unit() {
     scratch.zip("scan", "71de12f9/", "scan.zip");
     ["scan", "scan.zip"].into_iter().for_each(|name| assert_phone(&scratch, name, [5.0, 5.1, 5.2]));
 
+    let rows = fs::read_to_string(scratch.path("scan/odometry.csv")).unwrap();
+    scratch.write("scan/odometry.csv", rows.replace("000001", "900001"));
+    scratch.assert_fails("scan", json!({}), &["odometry.csv:4", "frame 2 follows frame 900001"]);
+    scratch.write("scan/odometry.csv", rows.replace("000002", "000007"));
+    assert_eq!(scratch.read("scan", json!({ "kind": "mono" })).damage, ["unreadable_record"]);
+    scratch.write("scan/odometry.csv", rows);
+
     // In landscape, with the picture upright, the handset's x points up.
     for gravity in [9.80665, 1.0] {
         let rows = (495..525)
@@ -279,6 +286,15 @@ fn transforms_json_is_a_recording_a_calibration_and_poses_but_no_odometry() {
         named.frame(0).camera,
         Camera { width: 64, height: 48, fx: 56.0, fy: 56.0, cx: 31.5, cy: 23.5 }
     );
+
+    document["integer_depth_scale"] = 0.002.into();
+    scratch.write("scan/transforms.json", document.to_string());
+    scratch.read("scan", json!({ "camera": "14,14,7.5,5.5" })).assert_tells("500 to the metre");
+
+    // A folder that has more than the file lists is read as it would be without.
+    scratch
+        .write("scan/images/frame_00004.png", fs::read(scratch.path("scan/images/frame_00003.png")).unwrap());
+    assert_eq!(scratch.read("scan", json!({ "kind": "mono" })).times(), [1.0, 2.0, 3.0, 4.0]);
 
     document["camera_model"] = "EQUIRECTANGULAR".into();
     scratch.write("scan/transforms.json", document.to_string());
