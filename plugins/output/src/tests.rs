@@ -70,7 +70,7 @@ fn the_longest_segment_is_the_trajectory_and_the_rest_are_kept_with_a_warning() 
         (vec![2.0, 3.0], vec![0.0])
     );
     assert_eq!(report.figures["tracked"], 2.0);
-    assert!(report.warnings[0].contains("2 of 3 poses"), "{:?}", report.warnings);
+    assert!(report.warnings[0].contains("2 of 4 frames"), "{:?}", report.warnings);
     Ok(())
 }
 
