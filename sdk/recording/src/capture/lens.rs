@@ -20,8 +20,8 @@ pub(super) enum Lenses {
     /// Each frame has a pinhole, for images of this size; or else for its colour's.
     Phone(Option<[u32; 2]>),
     /// Each frame has a pinhole, and the rest is this camera's.
-    Each(Calibration),
-    Fixed(Optics),
+    Each(Box<Calibration>),
+    Fixed(Box<Optics>),
 }
 
 impl Lenses {
@@ -38,11 +38,11 @@ impl Lenses {
         let lead_size =
             lead_size.ok_or_else(|| Error::new(&capture.input, "the size of its images is unknown"))?;
         let mut usual = match self {
-            Self::Fixed(Optics { partner: Some(colour), .. }) if sensor == Sensor::Mono => {
-                return Ok((colour.clone().into(), lead_size));
+            Self::Fixed(optics) => {
+                let colour = optics.partner.clone().filter(|_| sensor == Sensor::Mono);
+                return Ok((colour.map_or_else(|| Optics::clone(optics), Optics::from), lead_size));
             }
-            Self::Fixed(optics) => return Ok((optics.clone(), lead_size)),
-            Self::Each(shared) => *shared,
+            Self::Each(shared) => **shared,
             Self::Phone(stated) => Calibration::new(pinhole, stated.or(colour_size)),
         };
         usual.pinhole = pinhole;

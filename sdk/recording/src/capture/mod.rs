@@ -219,7 +219,7 @@ impl Container for Capture {
                 name: image(frames.clone().next()?).as_ref()?.pattern(),
                 content: content.into(),
                 count: Some(frames.clone().count() as u64),
-                size: self.size(image).ok().flatten().filter(|_| content != "confidence"),
+                size: self.size(image).ok().flatten(),
                 rate_hz: rate_hz(frames.map(|frame| frame.time)),
             })
         };

@@ -49,7 +49,7 @@ pub(super) fn read(path: &Path) -> Result<Capture> {
     let partner_from_lead =
         placed.map(|(rig_from_colour, rig_from_depth)| rig_from_colour.inv_mul(&rig_from_depth));
     let optics = Optics { lead: depth, partner: Some(colour), partner_from_lead };
-    let mut capture = Capture::new(path, "a ScanNet .sens file", Lenses::Fixed(optics));
+    let mut capture = Capture::new(path, "a ScanNet .sens file", Lenses::Fixed(optics.into()));
     capture.unit = Unit::stated(header.units_per_metre, "its header");
     for index in 0..header.frames {
         let Ok((mut frame, [colour, depth])) = reader.frame(index, length) else {

@@ -51,7 +51,7 @@ fn listed(input: &Path, file: &Path, views: &[View]) -> Result<Capture> {
         world_from_camera: view.world_from_camera,
         ..Listed::at(view.time, is_numbered.then_some(view.time as u64))
     };
-    let mut capture = Capture::new(input, "a list of images in transforms.json", Lenses::Each(shared));
+    let mut capture = Capture::new(input, "a list of images in transforms.json", Lenses::Each(shared.into()));
     if let Some(per_metre) = shared.units_per_metre {
         capture.unit = Unit::stated(per_metre, &file.display().to_string());
     }
