@@ -143,15 +143,17 @@ impl Listener {
         timeout_s: f64,
         silent: Arc<OnceLock<String>>,
     ) -> impl Iterator<Item = Record> + Send {
-        let (mut last_image, mut latest) = (Instant::now(), Time::default());
+        let (mut last_image, mut previous) = (Instant::now(), Time::default());
         std::iter::from_fn(move || {
             while !self.host.is_stopping() {
                 let record = self.records.recv_timeout(LOOK_INTERVAL).ok();
                 let lead = record.as_ref().filter(|record| self.wanted[record.topic].is_lead);
                 let stamp = lead.and_then(|record| record.decode::<Header>().ok()).map(|header| header.stamp);
-                // After a clock has jumped, images come and none is of use. Some drivers give no times at all.
-                if let Some(stamp) = stamp.filter(|&stamp| stamp > latest || latest == Time::default()) {
-                    (last_image, latest) = (Instant::now(), stamp);
+                // A clock that has stepped back rises again, and one that is stuck does not. Some drivers give no times at all.
+                let is_new =
+                    |stamp| stamp > std::mem::replace(&mut previous, stamp) || stamp == Time::default();
+                if stamp.is_some_and(is_new) {
+                    last_image = Instant::now();
                 } else if last_image.elapsed().as_secs_f64() > timeout_s {
                     silent.get_or_init(|| {
                         self.wanted.iter().filter(|it| it.is_lead).map(|it| &*it.endpoint.topic).collect()

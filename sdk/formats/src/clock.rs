@@ -64,7 +64,7 @@ pub fn unwrap(times: &mut [f64], repeats: impl Fn(usize) -> bool) -> Vec<Step> {
     if falls.is_empty() || falls.len() > 1 + times.len() / ROWS_PER_STEP || sorting_mends(times, period_s) {
         return Vec::new();
     }
-    let is_steady = |rows: &[f64]| rows.len() > 1 && gaps(rows).all(|gap| (0.0..late_s).contains(&gap));
+    let is_steady = |rows: &[f64]| rows.len() > 1 && gaps(rows).all(|gap| gap > 0.0 && gap < late_s);
     let mut steps = Vec::new();
     for row in falls {
         let (before, after) = times.split_at_mut(row);

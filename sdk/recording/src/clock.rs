@@ -85,7 +85,7 @@ impl Stream {
         }
         let late_s = clock::lateness_s(period_s);
         let times = Vec::from_iter(self.behind.iter().map(|it| it.progress().0 + self.offset_s));
-        if times.windows(2).all(|pair| (0.0..late_s).contains(&(pair[1] - pair[0]))) {
+        if times.windows(2).all(|pair| pair[0] < pair[1] && pair[1] < pair[0] + late_s) {
             let last = self.latest.iter().copied().filter(|it| *it < now + late_s).fold(now, f64::max);
             let length_s = clock::step_length_s(last, times[0], period_s);
             let step = Step { row: 0, time: times[0] + length_s, length_s };
@@ -132,7 +132,8 @@ mod tests {
         }
         for stray in [0.0, 1e9] {
             let mut times = regular.clone();
-            times[30] = stray;
+            // An image that is sent again and again is no clock either.
+            times[30..if stray == 0.0 { 36 } else { 31 }].fill(stray);
             assert_eq!(steadied(&times)[0], times);
         }
     }
