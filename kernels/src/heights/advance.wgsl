@@ -1,5 +1,6 @@
 // Adds a multiple of one field to another. The multiple is the ratio of two inner products.
 
+#native
 #include "heights/patch.wgsl"
 
 @group(0) @binding(0) var<storage, read> field: array<vec4f>;

@@ -3,6 +3,7 @@
 // The system is in units of the spacing, which keeps its sums of squares within single precision. A vertex that
 // was never seen, or may not change, gets a row of zeros, and every solver leaves it as it is.
 
+#native
 #include "heights/links.wgsl"
 #include "heights/patch.wgsl"
 

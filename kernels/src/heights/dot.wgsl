@@ -1,5 +1,6 @@
 // Each invocation's part of the inner product of two fields.
 
+#native
 #include "heights/patch.wgsl"
 
 @group(0) @binding(0) var<storage, read> left: array<vec4f>;

@@ -3,6 +3,7 @@
 // It rewrites the rows in place as L + D + Lᵀ, where (D + L) D⁻¹ (D + Lᵀ) equals the system on all its edges.
 // One Gauss-Seidel sweep from zero through the colours and back then applies the inverse.
 
+#native
 #include "heights/links.wgsl"
 #include "heights/patch.wgsl"
 

@@ -1,6 +1,7 @@
 // Adds the samples on a vertex's six triangles to its row of the normal equations (5.20).
 // With a `choice` of one, a sample counts for its nearest vertex alone (5.14).
 
+#native
 #include "heights/links.wgsl"
 #include "heights/patch.wgsl"
 #include "heights/sample_in.wgsl"

@@ -1,5 +1,6 @@
 // Divides a residual by the system's diagonal.
 
+#native
 #include "heights/patch.wgsl"
 
 @group(0) @binding(0) var<storage, read> rows: array<vec4f>;

@@ -1,5 +1,6 @@
 // Measures heights along the interpolated normals of a base mesh (7.6.5), as `shell.rs` lays it out.
 
+#native
 #include "heights/measure.wgsl"
 
 // The corner of the buckets' grid and their side; then their counts along each axis, and the reach.

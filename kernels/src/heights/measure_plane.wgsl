@@ -1,5 +1,6 @@
 // Measures heights over the plane z = 0.
 
+#native
 #include "heights/measure.wgsl"
 
 // The most cells from the origin that a place can hold.

@@ -1,5 +1,6 @@
 // The system's product with a field; with a `choice` of one, the residual that it leaves.
 
+#native
 #include "heights/row.wgsl"
 
 @group(0) @binding(3) var<storage, read> field: array<vec4f>;

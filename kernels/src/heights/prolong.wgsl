@@ -1,5 +1,6 @@
 // What the coarser level says of each vertex (7.3.3). Here `links` are the coarser level's.
 
+#native
 #include "heights/links.wgsl"
 #include "heights/patch.wgsl"
 

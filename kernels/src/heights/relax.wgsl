@@ -1,5 +1,6 @@
 // Gauss-Seidel on the vertices of the colour `choice` (5.6.2).
 
+#native
 #include "heights/row.wgsl"
 
 // The field is bound twice, as a CPU driver reads a read-only array far faster. Only other colours are read.

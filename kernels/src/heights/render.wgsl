@@ -2,6 +2,7 @@
 // residual, linearised there. That is a sample again, since the derivative by each of the triangle's heights is
 // its barycentric coordinate times one factor.
 
+#native
 #include <smalti/grid.wgsl>
 #include "heights/links.wgsl"
 #include "heights/sample_in.wgsl"

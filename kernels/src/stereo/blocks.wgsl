@@ -1,5 +1,6 @@
 // For each pixel of one image, the disparity at which its 9×9 block of census is most like the other's.
 
+#native
 #include <smalti/grid.wgsl>
 #include "stereo/image.wgsl"
 

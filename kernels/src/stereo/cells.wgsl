@@ -1,5 +1,6 @@
 // Gathers the census bytes of three columns and five alternate rows, so that one load brings fifteen.
 
+#native
 #include <smalti/grid.wgsl>
 #include "stereo/image.wgsl"
 

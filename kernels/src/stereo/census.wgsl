@@ -1,5 +1,6 @@
 // A byte for each pixel: which of eight neighbours are darker than it.
 
+#native
 #include <smalti/grid.wgsl>
 #include "stereo/image.wgsl"
 

@@ -1,5 +1,6 @@
 // Resamples a recorded image as a turned pinhole camera would have seen it.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 #include <smalti/packing.wgsl>

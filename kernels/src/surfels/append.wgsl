@@ -1,5 +1,6 @@
 // Makes a surfel of each listed pixel.
 
+#native
 #include "surfels/sight.wgsl"
 
 @group(0) @binding(0) var<storage, read> pixels: array<u32>;

@@ -1,5 +1,6 @@
 // Copies each chunk's surfels to another page, closing the gaps and keeping their order.
 
+#native
 #include "surfels/surfel.wgsl"
 
 var<immediate> least_confidence: f32;

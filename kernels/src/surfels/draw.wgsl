@@ -1,5 +1,6 @@
 // Enters stable surfels in the index map without changing them.
 
+#native
 #include "surfels/load.wgsl"
 #include "surfels/splat.wgsl"
 

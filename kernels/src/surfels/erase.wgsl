@@ -1,5 +1,6 @@
 // Drops the surfels that lie in front of a depth image.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 #include "surfels/edit.wgsl"

@@ -1,6 +1,7 @@
 // Moves each surfel by the mean motion of the first and the last frame that saw it: equations 5.11 and
 // 5.12 of Elastic Structure Fusion.
 
+#native
 #include <smalti/camera.wgsl>
 #include "surfels/carry.wgsl"
 

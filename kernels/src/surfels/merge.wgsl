@@ -1,5 +1,6 @@
 // Association and fusion. Each surfel looks up its own pixel, so no two invocations write one surfel.
 
+#native
 #include "surfels/edit.wgsl"
 #include "surfels/splat.wgsl"
 

@@ -1,5 +1,6 @@
 // From the index map to a picture, and to the pixels of the frame that no surfel accounts for.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 #include <smalti/packing.wgsl>

@@ -1,5 +1,6 @@
 // Sums up each listed chunk.
 
+#native
 #include "surfels/load.wgsl"
 
 // As in `survey.rs`.

@@ -1,5 +1,6 @@
 // Drops surfels that have come to coincide, as two passes over a wall do once their loop is closed.
 
+#native
 #include "surfels/key.wgsl"
 #include "surfels/edit.wgsl"
 #include "surfels/sight.wgsl"

@@ -1,5 +1,6 @@
 // Moves each surfel with the nodes near it in time and space, as `smalti_sdk::messages::Warp` defines.
 
+#native
 #include <smalti/camera.wgsl>
 #include "surfels/carry.wgsl"
 

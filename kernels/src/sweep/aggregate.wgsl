@@ -4,6 +4,7 @@
 // over the support once more, weighted by their sizes, which is the same two sums again and a division
 // that no comparison of planes needs. Arms are too short for integral images to pay.
 
+#native
 #include "sweep/volume.wgsl"
 
 @group(0) @binding(0) var<storage, read> arms: array<vec4u>;

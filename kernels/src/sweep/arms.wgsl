@@ -1,5 +1,6 @@
 // The cross of each block: how far blocks of like brightness reach to its left and right, above and below.
 
+#native
 #include "sweep/volume.wgsl"
 
 @group(0) @binding(0) var<storage, read> guide: array<f32>;

@@ -1,6 +1,7 @@
 // The census of each pixel's 7×5 window without its corners, and its detail: a slightly blurred pixel less
 // the window's mean. Neither changes with a view's exposure, or hardly.
 
+#native
 #include "sweep/volume.wgsl"
 
 @group(0) @binding(0) var<storage, read> warped: array<f32>;

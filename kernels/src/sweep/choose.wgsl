@@ -1,5 +1,6 @@
 // The last vertical sum of CLMF-0, which would not fit 16 bits, and the choice of each block's plane.
 
+#native
 #include "sweep/volume.wgsl"
 
 @group(0) @binding(0) var<storage, read> arms: array<vec4u>;

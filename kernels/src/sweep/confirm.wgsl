@@ -1,5 +1,6 @@
 // Keeps the depths that are certain enough, and that another camera's map agrees with.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 

@@ -1,6 +1,7 @@
 // The cost volume: the mean census distance between the reference and the views that see each point.
 // Each view is compared at another corner of the block, so the four together cover it.
 
+#native
 #include "sweep/volume.wgsl"
 
 @group(0) @binding(0) var<storage, read> codes: array<u32>;

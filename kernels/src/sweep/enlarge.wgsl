@@ -1,5 +1,6 @@
 // Gives each pixel the inverse depth of one of the four nearest blocks: the most like it in brightness.
 
+#native
 #include "sweep/volume.wgsl"
 
 @group(0) @binding(0) var<storage, read> grey: array<f32>;

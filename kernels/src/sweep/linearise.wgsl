@@ -1,5 +1,6 @@
 // Each pixel's share of a Gauss-Newton step in inverse depth, which matches its detail to the views'.
 
+#native
 #include "sweep/volume.wgsl"
 
 @group(0) @binding(0) var<storage, read> details: array<f32>;

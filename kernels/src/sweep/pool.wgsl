@@ -1,5 +1,6 @@
 // Pools each pixel's terms along its row.
 
+#native
 #include "sweep/fit.wgsl"
 
 @group(0) @binding(1) var<storage, read_write> rows: array<vec4f>;

@@ -1,6 +1,7 @@
 // Pools the rows' terms along each column, and solves for the pixel's inverse depth. The curvature and the
 // residuals of that fit give the standard deviation.
 
+#native
 #include "sweep/fit.wgsl"
 
 @group(0) @binding(1) var<storage, read_write> inverses: array<f32>;

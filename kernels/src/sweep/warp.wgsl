@@ -1,5 +1,6 @@
 // Resamples a view through a homography, so that its windows are turned and scaled as the reference's are.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 

@@ -9,6 +9,7 @@
 
 mod device;
 mod host;
+mod native;
 mod node;
 mod packet;
 mod plugin;
@@ -18,6 +19,8 @@ pub use device::{
     Access, Command, Device, DeviceBuffer, DeviceInfo, DeviceRef, Kernel, Lease, PLAIN_BUFFERS,
 };
 pub use host::{Host, HostRef, Job, Level};
+#[doc(hidden)]
+pub use native::{Mapped, NATIVE_KERNELS, NativeKernel, NativeKernels, Workgroup};
 pub use node::{Flow, Node, NodeRef, Phase, Slot, TickInfo};
 pub use packet::{Buffer, HostBuffer, Packet};
 pub use plugin::{Arity, Header, LoadError, NodeType, ParamError, Plugin, PluginRef, Port, VERSION, open};

@@ -30,7 +30,7 @@ pub enum Error {
     },
     /// `SMALTI_EMULATE` has a word that means nothing.
     #[error(
-        "SMALTI_EMULATE has the word `{0}`. Use `discrete`, `integrated` or `small`, with commas between them"
+        "SMALTI_EMULATE has the word `{0}`. Use `discrete`, `integrated`, `small`, `driver` or `avx2`, with commas between them"
     )]
     Emulation(String),
     /// The device has no room.

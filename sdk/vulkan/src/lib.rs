@@ -4,6 +4,7 @@
 //! |---|---|
 //! | `SMALTI_DEVICE` | picks a device by its number in [`adapters`], or by part of its name |
 //! | `SMALTI_EMULATE` | uses the device as a `discrete` or an `integrated` GPU, and with `small` limits |
+//! | | `driver` leaves every kernel to a CPU's driver, and `avx2` keeps native kernels to eight lanes |
 //! | `SMALTI_VALIDATE=1` | runs under the validation layer, with synchronisation checks |
 
 #![allow(unsafe_code)]
@@ -13,6 +14,7 @@ mod context;
 mod error;
 mod instance;
 mod memory;
+mod native;
 mod pipeline;
 mod recorder;
 mod settings;
@@ -73,6 +75,12 @@ impl Vulkan {
         Self::with(validate, &std::env::var_os("SMALTI_EMULATE").unwrap_or_default().to_string_lossy())
     }
 
+    /// For tests that compare two ways to run a kernel: as if `SMALTI_EMULATE` had these words.
+    #[doc(hidden)]
+    pub fn emulating(words: &str) -> Result<Self, Error> {
+        Self::with(false, words)
+    }
+
     fn with(validate: bool, emulated: &str) -> Result<Self, Error> {
         let context = Arc::new(Context::new(Instance::new(validate)?, emulated)?);
         let (memory, pipelines) = (Memory::new(&context)?, Pipelines::new(&context));
@@ -112,6 +120,18 @@ impl Vulkan {
     /// How many warnings and errors the validation layer has logged.
     pub fn validation_messages(&self) -> usize {
         self.shared.context.instance.validation_messages()
+    }
+
+    /// Runs on the processor what can run there, and gives the rest to the driver.
+    fn run_commands(&self, commands: &[Command]) -> Result<(), Error> {
+        let Some(lanes) = self.shared.context.settings.native_lanes else { return self.submit(commands) };
+        for run in commands.chunk_by(|a, b| native::can_run(a) == native::can_run(b)) {
+            match native::can_run(&run[0]) {
+                true => native::run(run, &self.shared.memory, lanes, self.observer.as_deref())?,
+                false => self.submit(run)?,
+            }
+        }
+        Ok(())
     }
 
     fn submit(&self, commands: &[Command]) -> Result<(), Error> {
@@ -187,11 +207,17 @@ impl Device for Vulkan {
     }
 
     fn run(&self, commands: RSlice<'_, Command>) -> Fallible<()> {
-        fallible(self.submit(&commands))
+        fallible(self.run_commands(&commands))
     }
 
     fn extension(&self, name: RStr<'_>) -> ROption<usize> {
-        (name == smalti_abi::PLAIN_BUFFERS && !self.shared.context.settings.reads_texels).then_some(0).into()
+        let settings = &self.shared.context.settings;
+        match name.as_str() {
+            smalti_abi::PLAIN_BUFFERS if !settings.reads_texels => Some(0),
+            smalti_abi::NATIVE_KERNELS if settings.native_lanes.is_some() => Some(native::table_address()),
+            _ => None,
+        }
+        .into()
     }
 }
 

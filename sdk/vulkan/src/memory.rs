@@ -114,7 +114,7 @@ impl Memory {
     }
 
     /// The host's address of a checked range. It stays valid while `buffer` lives.
-    fn address(&self, buffer: &DeviceBuffer, offset: u64, bytes: usize) -> Result<*mut u8, Error> {
+    pub fn address(&self, buffer: &DeviceBuffer, offset: u64, bytes: usize) -> Result<*mut u8, Error> {
         check_range(buffer, offset, bytes as u64)?;
         let start = self.with_block(buffer, |block| block.allocation.mapped_ptr())?;
         let start = start.ok_or_else(|| Error::Driver("host-visible memory is not mapped".into()))?;

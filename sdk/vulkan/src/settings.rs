@@ -23,6 +23,8 @@ pub(crate) struct Settings {
     pub reads_texels: bool,
     /// Whether buffers are out of the host's reach, so that reads and writes go through a copy.
     pub is_staged: bool,
+    /// The width of the kernels that run as the processor's own code, if any do.
+    pub native_lanes: Option<u32>,
 }
 
 impl Settings {
@@ -35,10 +37,13 @@ impl Settings {
         let (mut limits, mut is_cpu) =
             (properties.limits, properties.device_type == vk::PhysicalDeviceType::CPU);
         let mut is_staged = !is_cpu && !is_shared(memory);
+        let mut native_lanes = crate::native::lanes();
         for word in emulated.split(',').map(str::trim).filter(|word| !word.is_empty()) {
             match word {
                 "discrete" | "integrated" => (is_cpu, is_staged) = (false, word == "discrete"),
                 "small" => shrink(&mut limits),
+                "driver" => native_lanes = None,
+                "avx2" => native_lanes = native_lanes.min(Some(8)),
                 _ => return Err(Error::Emulation(word.into())),
             }
         }
@@ -46,7 +51,8 @@ impl Settings {
         let has_texels = limits.max_texel_buffer_elements >= LEAST_BUFFER_BYTES / 4
             && limits.max_per_stage_descriptor_storage_images >= NEEDED_BUFFERS;
         let items_per_invocation = if is_cpu { ITEMS_PER_CPU_INVOCATION } else { ITEMS_PER_GPU_INVOCATION };
-        Ok(Self { limits, items_per_invocation, reads_texels: is_cpu && has_texels, is_staged })
+        let (reads_texels, native_lanes) = (is_cpu && has_texels, native_lanes.filter(|_| is_cpu));
+        Ok(Self { limits, items_per_invocation, reads_texels, is_staged, native_lanes })
     }
 }
 

@@ -24,7 +24,7 @@ pub struct Pass {
     pub bytes: u64,
 }
 
-fn name(command: &Command) -> &'static str {
+pub(crate) fn name(command: &Command) -> &'static str {
     match command {
         Command::Dispatch { kernel, .. } => kernel.name.as_str(),
         Command::Fill { .. } => "fill",
@@ -37,7 +37,7 @@ pub(crate) fn passes(commands: &[Command]) -> impl Iterator<Item = &[Command]> {
     commands.chunk_by(|a, b| name(a) == name(b))
 }
 
-fn bytes(pass: &[Command]) -> u64 {
+pub(crate) fn bytes(pass: &[Command]) -> u64 {
     let whole = |buffer: &DeviceBuffer| (buffer.id, buffer.bytes);
     let touched = |command: &Command| match command {
         Command::Dispatch { buffers, .. } => buffers.iter().map(whole).collect(),

@@ -1,9 +1,9 @@
 // The items of one invocation: see `smalti_sdk::gpu::Grid`.
 
 const LANES = 64u;
-// This many invocations walk one stretch of items side by side. A CPU driver runs as many at once, each team to its
+// This many invocations walk one stretch of items side by side. A CPU runs as many at once, each team to its
 // end before the next, so its reads follow the memory.
-const ABREAST = 8u;
+const ABREAST = select(8u, 16u, SMALTI_IS_NATIVE);
 
 struct Invocation {
     @builtin(workgroup_id) group: vec3u,

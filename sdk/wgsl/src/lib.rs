@@ -19,8 +19,13 @@
 //! A kernel binds storage buffers in group 0, numbered from 0, and at most 128 bytes of `var<immediate>`. On a CPU,
 //! read-only arrays of `u32`, `f32`, `vec4u` and `vec4f` are much the fastest to load from, as texel buffers. Each
 //! kernel is compiled with those and without, and the constant `SMALTI_READS_TEXELS` tells it which. Eight buffers suit every device.
+//!
+//! A line `#native` also compiles the kernel to vector instructions, which a CPU device with AVX2 runs several times as
+//! fast as its driver would. The crate then needs `smalti-simd` among its dependencies. The build says if the kernel uses
+//! something that has no such form, as workgroup memory and `switch` have not. `SMALTI_IS_NATIVE` tells the forms apart.
 
 mod cpu_tuning;
+mod native;
 mod source;
 
 use std::path::{Path, PathBuf};
@@ -28,7 +33,7 @@ use std::{env, fs};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use naga::back::spv;
-use naga::valid::{Capabilities, ValidationFlags, Validator};
+use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{AddressSpace, Module, ShaderStage, StorageAccess};
 
 use crate::source::Source;
@@ -80,12 +85,56 @@ fn kernel(source: &Source, path: &Path) -> Result<String> {
     let Form { spirv, formats, bindings, constants_bytes } = if has_texels { &tuned } else { &plain };
     let bindings: Vec<String> =
         bindings.iter().map(|access| format!("smalti_sdk::internal::abi::Access::{access}")).collect();
-    let code = format!(
+    let mut code = format!(
         "smalti_sdk::gpu::Kernel::new({:?}, &{spirv:?}, &[{}], &{formats:?}, {constants_bytes})",
         path.with_extension("").to_string_lossy(),
         bindings.join(", ")
     );
-    Ok(if has_texels { format!("{code}.or_plain(&{:?}, &{:?})", plain.spirv, plain.formats) } else { code })
+    if has_texels {
+        code += &format!(".or_plain(&{:?}, &{:?})", plain.spirv, plain.formats);
+    }
+    if source.is_native() {
+        let (module, info) = Variant::new(source, false, true).parse()?;
+        let entry = native::translate(&module, &info).map_err(|error| {
+            anyhow!("a `#native` kernel cannot have {error}: do without it, or remove that line")
+        })?;
+        code += &format!(".or_native({entry})");
+    }
+    Ok(code)
+}
+
+/// A kernel's text, with the constants that tell it which form it is.
+struct Variant<'a> {
+    source: &'a Source,
+    text: String,
+}
+
+impl<'a> Variant<'a> {
+    fn new(source: &'a Source, reads_texels: bool, is_native: bool) -> Self {
+        let constants =
+            format!("const SMALTI_READS_TEXELS = {reads_texels};\nconst SMALTI_IS_NATIVE = {is_native};");
+        Self { source, text: format!("{}\n{constants}\n", source.text()) }
+    }
+
+    fn parse(&self) -> Result<(Module, ModuleInfo)> {
+        let module = naga::front::wgsl::parse_str(&self.text)
+            .map_err(|error| self.located(error.location(&self.text), error.emit_to_string(&self.text)))?;
+        self.validate(&module).map(|info| (module, info))
+    }
+
+    fn validate(&self, module: &Module) -> Result<ModuleInfo> {
+        Validator::new(ValidationFlags::all(), Capabilities::default() | Capabilities::IMMEDIATES)
+            .validate(module)
+            .map_err(|error| self.located(error.location(&self.text), error.emit_to_string(&self.text)))
+    }
+
+    fn located(&self, place: Option<naga::SourceLocation>, report: String) -> anyhow::Error {
+        let Some(place) = place else { return anyhow!(report) };
+        anyhow!(
+            "at {} (the lines below are counted with includes)\n{report}",
+            self.source.origin(place.line_number)
+        )
+    }
 }
 
 /// A kernel with texel buffers, or without.
@@ -97,28 +146,14 @@ struct Form {
 }
 
 fn form(source: &Source, reads_texels: bool) -> Result<Form> {
-    let text = format!("{}\nconst SMALTI_READS_TEXELS = {reads_texels};\n", source.text());
-    let located = |place: Option<naga::SourceLocation>, report: String| match place {
-        Some(place) => anyhow!(
-            "at {} (the lines below are counted with includes)\n{report}",
-            source.origin(place.line_number)
-        ),
-        None => anyhow!(report),
-    };
-    let mut module = naga::front::wgsl::parse_str(&text)
-        .map_err(|error| located(error.location(&text), error.emit_to_string(&text)))?;
-    let validate = |module: &Module| {
-        Validator::new(ValidationFlags::all(), Capabilities::default() | Capabilities::IMMEDIATES)
-            .validate(module)
-            .map_err(|error| located(error.location(&text), error.emit_to_string(&text)))
-    };
-    validate(&module)?;
+    let variant = Variant::new(source, reads_texels, false);
+    let (mut module, _) = variant.parse()?;
     let (bindings, constants_bytes) = interface(&module)?;
     cpu_tuning::hoist_constants(&mut module);
     if reads_texels {
-        cpu_tuning::fetch_as_texels(&mut module, |module| validate(module).is_ok());
+        cpu_tuning::fetch_as_texels(&mut module, |module| variant.validate(module).is_ok());
     }
-    let info = validate(&module)?;
+    let info = variant.validate(&module)?;
     // Each of these guards costs a CPU driver dearly, and the device already confines wrong indices.
     let options = spv::Options {
         lang_version: (1, 3),

@@ -16,6 +16,7 @@ const BUILT_IN: [(&str, &str); 3] = [
 pub(crate) struct Source {
     files: Vec<PathBuf>,
     lines: Vec<Line>,
+    is_native: bool,
 }
 
 struct Line {
@@ -46,6 +47,7 @@ impl Source {
                 Some(name) => self
                     .include(folder, Path::new(name.trim().trim_matches('"')))
                     .with_context(|| format!("included at {}:{number}", path.display()))?,
+                None if line.trim() == "#native" => self.is_native = true,
                 None => self.lines.push(Line { text: line.to_owned(), file, number }),
             }
         }
@@ -57,6 +59,11 @@ impl Source {
         self.lines
             .iter()
             .any(|line| line.file == 0 && line.text.split("//").take(1).any(|code| code.contains("@compute")))
+    }
+
+    /// Whether it asks to be compiled for the processor too.
+    pub fn is_native(&self) -> bool {
+        self.is_native
     }
 
     pub fn text(&self) -> String {

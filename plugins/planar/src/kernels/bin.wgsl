@@ -1,5 +1,6 @@
 // The mean grey of each square of a colour image's pixels.
 
+#native
 #include "picture.wgsl"
 
 struct Constants {

@@ -1,5 +1,6 @@
 // Which blocks of a live picture moved as the floor did, since the keyframe.
 
+#native
 #include "picture.wgsl"
 
 struct Constants {

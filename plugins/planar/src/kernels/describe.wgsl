@@ -1,6 +1,7 @@
 // Each pixel's contrast, with its slopes: its grey under a 3×3 binomial blur, relative to that of its wider
 // surroundings. Exposure, vignetting, soft shadows and most glare leave it alone.
 
+#native
 #include "picture.wgsl"
 
 struct Constants {

@@ -1,5 +1,6 @@
 // Lowers the trust in each block of a keyframe that lies on or beside an obstacle in some mask.
 
+#native
 #include "picture.wgsl"
 
 struct Constants {

@@ -3,6 +3,7 @@
 // The unknown is the step in `live_from_key * (I + step)`: all eight entries, of which the host takes the
 // three combinations that a motion along the floor allows. Each invocation writes one row of sums.
 
+#native
 #include "picture.wgsl"
 
 struct Constants {

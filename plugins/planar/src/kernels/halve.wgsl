@@ -1,5 +1,6 @@
 // Halves a grey image under a 4×4 binomial blur.
 
+#native
 #include "picture.wgsl"
 
 struct Constants {

@@ -1,6 +1,7 @@
 // Paints one frame onto a rectangle of a mosaic, whose pixels are red, green, blue and the merit of their
 // best view so far. A nearer view wins, and views that are about as good are blended.
 
+#native
 #include "picture.wgsl"
 
 struct Constants {

@@ -1,5 +1,6 @@
 // Shifts a mosaic, and halves it if `factor` is two.
 
+#native
 #include "picture.wgsl"
 
 struct Constants {

@@ -1,6 +1,7 @@
 // Clips depth to a range, and averages blocks of inverse depth and of colour. Each block is taken from
 // where the camera's motion had put it by the time that it was exposed.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 #include <smalti/packing.wgsl>

@@ -3,6 +3,7 @@
 // Neighbours are weighed in opposite pairs, by how far their mean is from the centre. Inverse depth is
 // linear on a plane, so a slanted surface is smoothed without bias, and a pair across an edge drops out.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 #include <smalti/packing.wgsl>

@@ -1,5 +1,6 @@
 // The next level of a pyramid. Of two surfaces in a block, the nearer is kept.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 #include <smalti/packing.wgsl>

@@ -2,6 +2,7 @@
 //
 // It is the block's mean, and no less: an estimator's neighbouring pixels share their error.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 

@@ -3,6 +3,7 @@
 // The unknown is the twist in `exp(twist) * frame_from_model`. Each invocation sums in registers and
 // writes one row: sharing memory between invocations costs a CPU driver ten times as much.
 
+#native
 #include <smalti/camera.wgsl>
 #include <smalti/grid.wgsl>
 #include <smalti/packing.wgsl>

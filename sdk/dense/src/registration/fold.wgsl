@@ -1,5 +1,7 @@
 // Adds up blocks of partial sums in a fixed order, so that a GPU sends back only one.
 
+#native
+
 struct Constants {
     blocks: u32,
 }

@@ -23,6 +23,8 @@ pub struct Kernel {
     raw: abi::Kernel,
     /// The same on storage buffers alone.
     plain: abi::Kernel,
+    /// The same as the processor's own code.
+    native: Option<abi::NativeKernel>,
     constants_bytes: usize,
 }
 
@@ -38,13 +40,18 @@ impl Kernel {
         let (spirv, bindings) = (RSlice::from_slice(spirv), RSlice::from_slice(bindings));
         let (name, formats) = (RStr::from_str(name), RSlice::from_slice(formats));
         let raw = abi::Kernel { name, spirv, bindings, formats };
-        Self { raw, plain: raw, constants_bytes }
+        Self { raw, plain: raw, native: None, constants_bytes }
     }
 
     #[doc(hidden)]
     pub const fn or_plain(self, spirv: &'static [u32], formats: &'static [i32]) -> Self {
         let (spirv, formats) = (RSlice::from_slice(spirv), RSlice::from_slice(formats));
         Self { plain: abi::Kernel { spirv, formats, ..self.raw }, ..self }
+    }
+
+    #[doc(hidden)]
+    pub const fn or_native(self, native: Option<abi::NativeKernel>) -> Self {
+        Self { native, ..self }
     }
 }
 
@@ -117,8 +124,12 @@ impl<'a> Batch<'a> {
             kernel.constants_bytes,
             size_of::<C>()
         );
+        let form = if self.gpu.wants_plain_buffers { kernel.plain } else { kernel.raw };
+        if let Some((table, native)) = self.gpu.native_kernels.zip(kernel.native) {
+            (table.offer)(form.spirv, native);
+        }
         self.commands.push(Command::Dispatch {
-            kernel: if self.gpu.wants_plain_buffers { kernel.plain } else { kernel.raw },
+            kernel: form,
             constants: bytemuck::bytes_of(constants).into(),
             buffers: bindings.iter().map(|binding| binding.buffer.clone()).collect(),
             groups: [groups, 1, 1],

@@ -12,7 +12,7 @@ pub use batch::{Batch, Binding, Grid, Kernel};
 pub use buffer::{Buffer, BufferMut};
 use bytemuck::Pod;
 pub use camera::{Pinhole, Rigid};
-use smalti_abi::{DeviceInfo, DeviceRef, Fallible};
+use smalti_abi::{DeviceInfo, DeviceRef, Fallible, NativeKernels};
 
 use crate::{Error, Result};
 
@@ -22,6 +22,7 @@ pub struct Gpu {
     device: DeviceRef,
     info: DeviceInfo,
     wants_plain_buffers: bool,
+    native_kernels: Option<NativeKernels>,
 }
 
 fn checked<T>(result: Fallible<T>) -> Result<T> {
@@ -32,7 +33,7 @@ impl Gpu {
     #[doc(hidden)]
     pub fn new(device: DeviceRef) -> Self {
         let wants_plain_buffers = device.extension(smalti_abi::PLAIN_BUFFERS.into()).is_some();
-        Self { info: device.info(), wants_plain_buffers, device }
+        Self { info: device.info(), wants_plain_buffers, native_kernels: NativeKernels::of(&device), device }
     }
 
     /// The most bytes that one buffer can hold.
