@@ -102,6 +102,12 @@ impl Lanes for Avx2 {
     }
 
     #[inline(always)]
+    fn prefetch(self, address: *const u32) {
+        // SAFETY: every x86-64 has it, and it touches nothing.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(address.cast()) }
+    }
+
+    #[inline(always)]
     unsafe fn read(self, from: *const u32) -> Word {
         // SAFETY: the caller vouches for the memory, and `self` for the instruction.
         unsafe { _mm256_loadu_si256(from.cast()) }
@@ -111,6 +117,12 @@ impl Lanes for Avx2 {
     unsafe fn write(self, to: *mut u32, a: Word) {
         // SAFETY: as above.
         unsafe { _mm256_storeu_si256(to.cast(), a) }
+    }
+
+    #[inline(always)]
+    unsafe fn write_where(self, to: *mut u32, a: Word, mask: Mask) {
+        // SAFETY: as above.
+        unsafe { _mm256_maskstore_epi32(to.cast(), mask, a) }
     }
 
     #[inline(always)]

@@ -1,8 +1,10 @@
 //! Loads and stores. As on a device with robust access, a wrong index stays inside its buffer: a load gives the last
 //! item, and a store is dropped. Places are counted in words.
 
+use std::hint::{black_box, select_unpredictable};
 use std::marker::PhantomData;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::mem::MaybeUninit;
+use std::sync::atomic::AtomicU32;
 
 use smalti_abi::{Mapped, Workgroup};
 
@@ -47,20 +49,15 @@ pub struct Buffer<'a> {
     borrow: PhantomData<&'a ()>,
 }
 
-/// The lanes whose bits are set.
-#[inline(always)]
-fn lanes_in(mut bits: u32) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lane = (bits != 0).then_some(bits.trailing_zeros() as usize % 16);
-        bits &= bits.wrapping_sub(1);
-        lane
-    })
-}
+/// How far ahead of a load or a store of four words the memory is fetched. Most kernels walk forwards.
+const AHEAD_WORDS: usize = 256;
 
-/// Keeps places in memory, from where the processor takes them faster than out of a vector.
+/// A lane of words that were written to memory. Left to itself, the compiler would take each out of the vector, which
+/// costs more.
 #[inline(always)]
-fn spilled<L: Lanes>(lanes: L, place: L::Word) -> [u32; 16] {
-    lanes.unpack(place)
+fn lane_of(words: &[u32; 16], lane: usize) -> u32 {
+    // SAFETY: it is a reference.
+    unsafe { std::ptr::read_volatile(&words[lane]) }
 }
 
 impl Buffer<'_> {
@@ -91,7 +88,8 @@ impl Buffer<'_> {
     /// The four words from each `place` on.
     #[inline(always)]
     pub fn load_four<L: Lanes>(self, lanes: L, place: L::Word) -> [L::Word; 4] {
-        let places = spilled(lanes, lanes.umin(place, lanes.splat(self.words.saturating_sub(4))));
+        let places = lanes.unpack(lanes.umin(place, lanes.splat(self.words.saturating_sub(4))));
+        self.prefetch(lanes, &places);
         lanes.transpose([
             self.every_fourth(lanes, &places, 0),
             self.every_fourth(lanes, &places, 1),
@@ -102,75 +100,66 @@ impl Buffer<'_> {
 
     #[inline(always)]
     fn every_fourth<L: Lanes>(self, lanes: L, clamped: &[u32; 16], first: usize) -> L::Word {
-        let at = |lane: usize| self.start.wrapping_add(clamped[first + lane] as usize).cast_const();
+        let at = |lane: usize| self.start.wrapping_add(lane_of(clamped, (first + lane) % L::COUNT) as usize).cast_const();
         // SAFETY: each place is at least four words before the end, or zero.
         unsafe { lanes.read_quads([at(0), at(4), at(8), at(12)]) }
     }
 
     /// Those of the `active` lanes that have room for `count` words at their `place`.
     #[inline(always)]
-    fn fitting<L: Lanes>(self, lanes: L, place: L::Word, count: u32, active: L::Mask) -> u32 {
-        lanes.bits(lanes.both(active, lanes.ult(place, lanes.splat(self.words.saturating_sub(count - 1)))))
+    fn fitting<L: Lanes>(self, lanes: L, place: L::Word, count: u32, active: L::Mask) -> L::Mask {
+        lanes.both(active, lanes.ult(place, lanes.splat(self.words.saturating_sub(count - 1))))
+    }
+
+    #[inline(always)]
+    fn prefetch<L: Lanes>(self, lanes: L, places: &[u32; 16]) {
+        for quarter in 0..L::COUNT / 4 {
+            lanes.prefetch(self.start.wrapping_add(lane_of(places, 4 * quarter) as usize + AHEAD_WORDS));
+        }
     }
 
     /// Writes a word for each `active` lane.
     #[inline(always)]
     pub fn store<L: Lanes>(self, lanes: L, place: L::Word, word: L::Word, active: L::Mask) {
-        let (bits, first) = (self.fitting(lanes, place, 1, active), lanes.first(place));
-        let in_a_row = lanes.bits(lanes.eq(place, lanes.add(lanes.splat(first), lanes.numbers())));
-        // SAFETY: only the places that fit are written.
-        unsafe {
-            if bits & in_a_row == (1 << L::COUNT) - 1 {
-                return lanes.write(self.start.add(first as usize), word);
-            }
-            let (places, words) = (lanes.unpack(place), lanes.unpack(word));
-            for lane in lanes_in(bits) {
-                self.start.add(places[lane] as usize).write(words[lane]);
-            }
+        let (fitting, first) = (self.fitting(lanes, place, 1, active), lanes.first(place));
+        let in_a_row = lanes.eq(place, lanes.add(lanes.splat(first), lanes.numbers()));
+        if lanes.bits(fitting) & !lanes.bits(in_a_row) == 0 && first < self.words {
+            // SAFETY: only the places that fit are written.
+            return unsafe { lanes.write_where(self.start.add(first as usize), word, fitting) };
         }
+        let (places, words) = (lanes.unpack(place), lanes.unpack(word));
+        // SAFETY: as above.
+        unsafe { self.scatter(lanes, &places, fitting, |lane| lane_of(&words, lane)) };
     }
 
     /// Writes four words for each `active` lane.
     #[inline(always)]
     pub fn store_four<L: Lanes>(self, lanes: L, place: L::Word, words: [L::Word; 4], active: L::Mask) {
-        let (bits, places) = (self.fitting(lanes, place, 4, active), lanes.unpack(place));
+        let (fitting, places) = (self.fitting(lanes, place, 4, active), lanes.unpack(place));
         let [a, b, c, d] = lanes.transpose(words);
         let rows = [lanes.unpack(a), lanes.unpack(b), lanes.unpack(c), lanes.unpack(d)];
-        for lane in lanes_in(bits) {
-            let from = rows[lane % 4][lane / 4 * 4..].as_ptr();
-            // SAFETY: the place has room for four words, and the row has four from there on.
-            unsafe { self.start.add(places[lane] as usize).copy_from_nonoverlapping(from, 4) };
+        self.prefetch(lanes, &places);
+        // SAFETY: only the places that fit are written.
+        unsafe { self.scatter(lanes, &places, fitting, |lane| rows[lane % 4].as_chunks::<4>().0[lane / 4]) };
+    }
+
+    /// # Safety
+    /// For each lane of the mask, the value fits at its place.
+    #[inline(always)]
+    unsafe fn scatter<L: Lanes, T>(self, lanes: L, places: &[u32; 16], mask: L::Mask, value: impl Fn(usize) -> T) {
+        // No branch could foresee the mask, so the other lanes write to the stack. The compiler must not know that.
+        let (bits, mut spare) = (lanes.bits(mask), MaybeUninit::<T>::uninit());
+        let spare = black_box(spare.as_mut_ptr());
+        for lane in 0..L::COUNT {
+            let own = self.start.wrapping_add(lane_of(places, lane) as usize).cast();
+            // SAFETY: it is a place that fits, or the spare.
+            unsafe { select_unpredictable(bits >> lane & 1 == 1, own, spare).write(value(lane)) };
         }
     }
 
-    /// `atomicMin` of unsigned words.
     #[inline(always)]
-    pub fn atomic_min<L: Lanes>(self, lanes: L, place: L::Word, word: L::Word, active: L::Mask) {
-        // A word only ever falls, so an offer that loses now needs no lock.
-        let wins = lanes.both(active, lanes.ult(word, self.load(lanes, place, active)));
-        self.update(lanes, place, word, wins, AtomicU32::fetch_min);
-    }
-
-    /// `atomicOr`.
-    #[inline(always)]
-    pub fn atomic_or<L: Lanes>(self, lanes: L, place: L::Word, word: L::Word, active: L::Mask) {
-        self.update(lanes, place, word, active, AtomicU32::fetch_or);
-    }
-
-    #[inline(always)]
-    fn update<L: Lanes>(
-        self,
-        lanes: L,
-        place: L::Word,
-        word: L::Word,
-        active: L::Mask,
-        operation: impl Fn(&AtomicU32, u32, Ordering) -> u32,
-    ) {
-        let (places, words) = (lanes.unpack(place), lanes.unpack(word));
-        for lane in lanes_in(self.fitting(lanes, place, 1, active)) {
-            // SAFETY: the place fits, and WGSL lets nothing but atomics write an atomic.
-            let target = unsafe { AtomicU32::from_ptr(self.start.add(places[lane] as usize)) };
-            operation(target, words[lane], Ordering::Relaxed);
-        }
+    pub(crate) fn atomic(&self, place: u32) -> Option<&AtomicU32> {
+        // SAFETY: the place is inside, and WGSL lets nothing but atomics touch an atomic.
+        (place < self.words).then(|| unsafe { AtomicU32::from_ptr(self.start.add(place as usize)) })
     }
 }

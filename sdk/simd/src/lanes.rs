@@ -41,6 +41,8 @@ pub trait Lanes: Copy {
     fn pick(self, words: [Self::Word; 2], place: Self::Word) -> Self::Word;
     /// Transposes the four words in each 16 bytes.
     fn transpose(self, words: [Self::Word; 4]) -> [Self::Word; 4];
+    /// Asks for memory to be brought into the cache. Any address will do.
+    fn prefetch(self, address: *const u32);
 
     /// # Safety
     /// There is a word for each lane to read.
@@ -48,6 +50,9 @@ pub trait Lanes: Copy {
     /// # Safety
     /// There is a word for each lane to write.
     unsafe fn write(self, to: *mut u32, a: Self::Word);
+    /// # Safety
+    /// There is a word to write for each lane of the mask.
+    unsafe fn write_where(self, to: *mut u32, a: Self::Word, mask: Self::Mask);
     /// # Safety
     /// Each `place` after `start` has a word to read.
     unsafe fn gather(self, start: *const u32, place: Self::Word) -> Self::Word;

@@ -3,6 +3,7 @@
 
 #![allow(unsafe_code)]
 
+mod atomics;
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
@@ -10,6 +11,8 @@ mod avx512;
 mod buffer;
 mod lanes;
 
+#[doc(hidden)]
+pub use atomics::Atomics;
 #[doc(hidden)]
 pub use buffer::{Buffer, Group};
 #[doc(hidden)]

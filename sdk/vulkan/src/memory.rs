@@ -159,6 +159,7 @@ impl Pool {
         let bound =
             self.allocator.allocate(&wanted).map_err(|error| Error::Memory(error.to_string())).and_then(
                 |found| {
+                    advise_huge_pages(&found);
                     block.allocation = found;
                     // SAFETY: the allocation meets the buffer's requirements, and is freed only with it.
                     Ok(unsafe {
@@ -190,6 +191,21 @@ impl Pool {
         {
             self.destroy(device, block);
         }
+    }
+}
+
+/// Kernels on a CPU reach all over large buffers, and with small pages spend a fifth of their time on finding them.
+fn advise_huge_pages(allocation: &Allocation) {
+    #[cfg(target_os = "linux")]
+    if let Some(start) = allocation.mapped_ptr().filter(|_| allocation.offset() == 0) {
+        unsafe extern "C" {
+            fn madvise(start: usize, bytes: usize, advice: i32) -> i32;
+        }
+        let (start, huge) = (start.addr().get(), 2 << 20);
+        let end = (start + allocation.size().max(HEAP_STEP_BYTES) as usize) / huge * huge;
+        let start = start.next_multiple_of(huge);
+        // SAFETY: the advice changes no content.
+        unsafe { madvise(start, end - start, 14) };
     }
 }
 

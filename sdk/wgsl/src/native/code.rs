@@ -102,6 +102,11 @@ impl Code {
         words
     }
 
+    /// The one mutable value that this expression makes, which lasts for the whole workgroup.
+    pub fn object(&mut self, expression: String) -> Word {
+        self.pure(format!("&mut {expression}"), 1, true).remove(0)
+    }
+
     /// One instruction.
     pub fn op(&mut self, name: &str, arguments: &[&Word]) -> Word {
         let list = Vec::from_iter(arguments.iter().map(ToString::to_string)).join(", ");

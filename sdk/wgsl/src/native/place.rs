@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use naga::{ArraySize, Module, ScalarKind, TypeInner};
 
 use super::code::{Code, Word};
@@ -72,6 +72,7 @@ impl Place {
     }
 
     pub fn load(&self, code: &mut Code, module: &Module, active: &Word) -> Result<Vec<Word>> {
+        ensure!(!matches!(self.ty, TypeInner::Atomic(_)), "`atomicLoad`");
         let offsets = layout::scalars(module, &self.ty)?.into_iter().map(|(_, offset)| offset);
         Ok(match &self.site {
             Site::Variables { variables, .. } => variables.iter().map(|it| code.read(it)).collect(),
@@ -106,6 +107,7 @@ impl Place {
     }
 
     pub fn store(&self, code: &mut Code, module: &Module, words: &[Word], active: &Word) -> Result<()> {
+        ensure!(!matches!(self.ty, TypeInner::Atomic(_)), "`atomicStore`");
         let scalars = layout::scalars(module, &self.ty)?;
         match &self.site {
             Site::Variables { variables, owners } => {
@@ -139,13 +141,14 @@ impl Place {
         Ok(())
     }
 
-    /// Calls a method of `smalti_simd::Buffer` that changes the word here.
-    pub fn update(&self, code: &mut Code, method: &str, word: &Word, active: &Word) -> Result<()> {
+    /// `atomicMin` or `atomicOr`.
+    pub fn update(&self, code: &mut Code, is_min: bool, word: &Word, active: &Word) -> Result<()> {
         let Site::Buffer { binding, item, offset, .. } = &self.site else {
             bail!("an atomic outside a buffer")
         };
         let place = address(code, item, *offset);
-        code.line(format!("buffer{binding}.{method}(lanes, {place}, {word}, {active});"));
+        let atomics = code.object(format!("smalti_simd::Atomics::<{is_min}>::new(buffer{binding})"));
+        code.line(format!("{atomics}.push(lanes, {place}, {word}, {active});"));
         Ok(())
     }
 }

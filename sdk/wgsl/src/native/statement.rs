@@ -90,13 +90,13 @@ impl Call<'_> {
             Statement::Atomic { pointer, ref fun, value, result } => {
                 let place = self.place(pointer)?;
                 let is_unsigned = place.ty == naga::TypeInner::Atomic(naga::Scalar::U32);
-                let method = match (fun, result.is_some_and(|it| self.info[it].ref_count > 0)) {
-                    (AtomicFunction::Min, false) if is_unsigned => "atomic_min",
-                    (AtomicFunction::InclusiveOr, false) => "atomic_or",
+                let is_min = match (fun, result.is_some_and(|it| self.info[it].ref_count > 0)) {
+                    (AtomicFunction::Min, false) if is_unsigned => true,
+                    (AtomicFunction::InclusiveOr, false) => false,
                     _ => bail!("the atomic {fun:?}, or its result"),
                 };
                 let word = self.words(value)?.remove(0);
-                place.update(self.code, method, &word, &self.active)?;
+                place.update(self.code, is_min, &word, &self.active)?;
             }
             Statement::Call { function, ref arguments, result } => {
                 let arguments = arguments.iter().map(|&it| self.value(it)).collect::<Result<_>>()?;
@@ -144,7 +144,8 @@ impl Call<'_> {
                 *remaining = self.code.variable(mask);
                 lines.push(format!("{remaining} = {};", self.active));
             }
-            let is_dear = lines.len() >= WORTH_SKIPPING || lines.iter().any(|line| line.contains("buffer"));
+            // Only what touches memory takes the lanes as an argument.
+            let is_dear = lines.len() >= WORTH_SKIPPING || lines.iter().any(|line| line.contains("(lanes, "));
             self.code.block(&if is_dear { format!("if lanes.any({mask})") } else { String::new() }, lines);
         }
         self.active =
