@@ -3,6 +3,8 @@
 //! This crate serves the stock plugins, and is no stable interface: a plugin of your own compiles its
 //! kernels with `smalti-wgsl` in the same way.
 
+#[cfg(test)]
+mod conformance;
 pub mod heights;
 pub mod stereo;
 pub mod surfels;

@@ -100,7 +100,9 @@ impl Buffer<'_> {
 
     #[inline(always)]
     fn every_fourth<L: Lanes>(self, lanes: L, clamped: &[u32; 16], first: usize) -> L::Word {
-        let at = |lane: usize| self.start.wrapping_add(lane_of(clamped, (first + lane) % L::COUNT) as usize).cast_const();
+        let at = |lane: usize| {
+            self.start.wrapping_add(lane_of(clamped, (first + lane) % L::COUNT) as usize).cast_const()
+        };
         // SAFETY: each place is at least four words before the end, or zero.
         unsafe { lanes.read_quads([at(0), at(4), at(8), at(12)]) }
     }
@@ -146,7 +148,13 @@ impl Buffer<'_> {
     /// # Safety
     /// For each lane of the mask, the value fits at its place.
     #[inline(always)]
-    unsafe fn scatter<L: Lanes, T>(self, lanes: L, places: &[u32; 16], mask: L::Mask, value: impl Fn(usize) -> T) {
+    unsafe fn scatter<L: Lanes, T>(
+        self,
+        lanes: L,
+        places: &[u32; 16],
+        mask: L::Mask,
+        value: impl Fn(usize) -> T,
+    ) {
         // No branch could foresee the mask, so the other lanes write to the stack. The compiler must not know that.
         let (bits, mut spare) = (lanes.bits(mask), MaybeUninit::<T>::uninit());
         let spare = black_box(spare.as_mut_ptr());

@@ -251,6 +251,14 @@ mod tests {
     }
 
     #[test]
+    fn a_native_kernel_says_what_it_cannot_have() {
+        let kernel = format!("#native\n{}", KERNEL.replace("size(1)", "size(64)"));
+        assert!(compiled(&kernel, TWICE).unwrap().contains(".or_native("));
+        let error = format!("{:#}", compiled(&kernel, &TWICE.replace("2.0 * x", "tanh(x)")).unwrap_err());
+        assert!(error.contains("scale.wgsl") && error.contains("cannot have the function Tanh"), "{error}");
+    }
+
+    #[test]
     fn a_read_only_array_is_a_texel_buffer_unless_it_has_a_constant_index() {
         let code = compiled(&KERNEL.replace("given[0]", "given[constants.count]"), TWICE).unwrap();
         assert!(code.contains("&[100, 0], 8).or_plain(") && code.ends_with("&[0, 0])"), "{code}");
