@@ -34,6 +34,7 @@ BUILDER = $(BIN)/python-builder
 PACKAGE = $(BIN)/python-package
 MODELS = $(BIN)/conda-models
 NEW_COLMAP = $(BIN)/conda-colmap
+NEW_LAVAPIPE = $(BIN)/conda-lavapipe
 # Runs tests against programs that are too large for CI.
 REAL = SMALTI="$(abspath $(BIN))/smalti" PYTHONPATH=tests/interop:tests/interop/real
 WHEEL = "$(TARGET)"/dist/smalti-*.whl
@@ -100,9 +101,10 @@ release-check: need-vulkan build
 accuracy: need-data need-vulkan need-colmap build
 	"$(BIN)/smalti-accuracy" -- "$$DATA" $(CASES)
 
-bench: need-vulkan need-colmap need-open3d $(PEERS) wheel
+bench: need-vulkan need-colmap need-open3d $(PEERS) $(NEW_LAVAPIPE) wheel
 	"$(PEERS)/bin/python" $(INSTALL_WHEEL)
-	"$(PEERS)/bin/python" -B tests/bench/main.py --bin "$(BIN)" --data "$$DATA" $(BENCH)
+	"$(PEERS)/bin/python" -B tests/bench/main.py --bin "$(BIN)" --data "$$DATA" \
+		--lavapipe "$(NEW_LAVAPIPE)"/share/vulkan/icd.d/lvp_icd.*.json $(BENCH)
 
 readers: need-vulkan need-colmap need-open3d $(READERS) wheel
 	"$(READERS)/bin/python" $(INSTALL_WHEEL)
@@ -135,6 +137,9 @@ $(MODELS): tests/python/models.conda.txt | need-micromamba
 $(NEW_COLMAP): | need-micromamba
 	CONDA_OVERRIDE_CUDA=12.9 micromamba create --quiet --yes --prefix "$(abspath $@)" --channel conda-forge colmap=3.13 \
 		|| { rm -rf "$@"; exit 1; }
+
+$(NEW_LAVAPIPE): | need-micromamba
+	micromamba create --quiet --yes --prefix "$(abspath $@)" --channel conda-forge mesa-lavapipe || { rm -rf "$@"; exit 1; }
 
 $(PAGE_TOOLS): $(PAGE)/package-lock.json | need-node
 	npm --prefix $(PAGE) ci

@@ -7,8 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,15 @@ class Bench:
     work: Path
     rounds: int
     inputs: dict[str, Path]
+    # The most frames of a run in `peers`, `drivers` and `live`.
+    frames: int | None
+    # The manifest of a second lavapipe.
+    lavapipe: Path | None
+    environment: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def shortening(self) -> list[Word]:
+        return ["--frames", self.frames] if self.frames else []
 
     @property
     def out(self) -> Path:
@@ -41,9 +50,10 @@ class Bench:
     def call(self, *words: Word, solo: bool = False) -> tuple[float, float]:
         """The wall-clock and processor seconds of one call. A failure ends the benchmark."""
         command = [str(word) for word in (self.bin / "smalti", "-q", *words)]
+        environment = {**os.environ, **self.environment, "SMALTI_SOLO": str(int(solo))}
         with tempfile.TemporaryFile("w+") as log:
             start = time.perf_counter()
-            child = subprocess.Popen(command, stderr=log, env={**os.environ, "SMALTI_SOLO": str(int(solo))})
+            child = subprocess.Popen(command, stderr=log, env=environment)
             _, status, usage = os.wait4(child.pid, 0)
             wall_s = time.perf_counter() - start
             child.returncode = os.waitstatus_to_exitcode(status)
@@ -61,11 +71,15 @@ class Bench:
         with self.trace.open() as lines:
             yield from (json.loads(line.rstrip(",\n")) for line in lines if f'"cat":"{category}"' in line)
 
-    def simulated(self, scene: str) -> Path:
+    def ate_cm(self, trajectory: Path, truth: Path) -> float:
+        command: list[str | Path] = [self.bin / "smalti", "-q", "eval", "--json", trajectory, truth]
+        return float(json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)["ate_cm"]["rmse"])
+
+    def simulated(self, scene: str, frames: int | None = None) -> Path:
         """A recording on disk, so that a run decodes it as it would any other."""
-        folder = self.work / scene
+        folder = self.work / (f"{scene}-{frames}" if frames else scene)
         if not folder.exists():
-            self.call("simulate", folder, "--scene", scene, "--seed", 1)
+            self.call("simulate", folder, "--scene", scene, "--seed", 1, *(["--frames", str(frames)] if frames else []))
         return folder
 
 

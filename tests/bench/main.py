@@ -6,9 +6,11 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+import drivers
 import engine
 import growth
 import hosts
+import live
 import package
 import rivals
 import stock
@@ -17,6 +19,8 @@ from bench import Bench
 PARTS: dict[str, Callable[[Bench], None]] = {
     "peers": rivals.dense_slam,
     "matching": rivals.matching,
+    "drivers": drivers.compare,
+    "live": live.longest_frame,
     "graphs": stock.end_to_end,
     "kernels": stock.kernels,
     "overhead": engine.overhead,
@@ -43,14 +47,20 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="the folder of recordings; it need not exist")
     parser.add_argument("--rounds", type=int, default=3, help="how often each short measurement is repeated")
     parser.add_argument("--input", type=given_input, action="append", default=[], metavar="GRAPH=RECORDING")
+    parser.add_argument("--frames", type=int, help="the most frames of a run in `peers`, `drivers` and `live`")
+    parser.add_argument("--lavapipe", type=Path, help="the manifest of a second lavapipe, for `drivers`")
     args = parser.parse_args()
     for part in set(args.parts) - set(PARTS):
         parser.error(f"there is no part '{part}'; choose from {', '.join(PARTS)}")
     if args.rounds < 1:
         parser.error("--rounds must be at least 1")
+    if args.frames is not None and args.frames < 10:
+        parser.error("--frames must be at least 10")
+    if args.lavapipe and not args.lavapipe.is_file():
+        parser.error(f"--lavapipe names no file: {args.lavapipe}")
     print(f"Cores: {len(os.sched_getaffinity(0))}. Rounds: {args.rounds}. A cell with a range is their median.")
     with tempfile.TemporaryDirectory(prefix="bench-", dir=args.bin) as work:
-        bench = Bench(args.bin, args.data, Path(work), args.rounds, dict(args.input))
+        bench = Bench(args.bin, args.data, Path(work), args.rounds, dict(args.input), args.frames, args.lavapipe)
         for part in args.parts or PARTS:
             PARTS[part](bench)
 

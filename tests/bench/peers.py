@@ -1,7 +1,8 @@
 """Other people's programs on the same input. Each call is a process of its own, and prints one number.
 
-peers.py open3d FOLDER FRAMES FX FY CX CY   the frames a second of Open3D's dense SLAM, with its documented defaults
-peers.py sgbm FOLDER DISPARITIES            the milliseconds of OpenCV's SGBM on im0.png and im1.png
+peers.py open3d FOLDER FRAMES OUT FX FY CX CY   the frames a second of Open3D's dense SLAM, with its documented
+                                                defaults; its trajectory goes to the file OUT
+peers.py sgbm FOLDER DISPARITIES                the milliseconds of OpenCV's SGBM on im0.png and im1.png
 """
 
 import statistics
@@ -22,7 +23,7 @@ def listing(folder: Path, name: str) -> tuple[np.ndarray, list[str]]:
     return np.array([float(row[0]) for row in rows]), [str(folder / row[1]) for row in rows]
 
 
-def open3d_fps(folder: Path, frames: int, fx: float, fy: float, cx: float, cy: float) -> float:
+def open3d_fps(folder: Path, frames: int, out: Path, fx: float, fy: float, cx: float, cy: float) -> float:
     """Decoding is included, and extracting the map is not."""
     import open3d as o3d
 
@@ -31,6 +32,7 @@ def open3d_fps(folder: Path, frames: int, fx: float, fy: float, cx: float, cy: f
     pose, slam, first = o3d.core.Tensor(np.eye(4)), o3d.t.pipelines.slam, o3d.t.io.read_image(depths[0])
     model = slam.Model(3 / 512, 16, 40_000, pose, device)
     live, predicted = (slam.Frame(first.rows, first.columns, matrix, device) for _ in range(2))
+    rows = []
     start = time.perf_counter()
     for index, depth in enumerate(depths[:frames]):
         colour = colours[np.abs(colour_times - times[index]).argmin()]
@@ -41,7 +43,10 @@ def open3d_fps(folder: Path, frames: int, fx: float, fy: float, cx: float, cy: f
         model.update_frame_pose(index, pose)
         model.integrate(live, UNITS_PER_METRE, FARTHEST_M, TRUNCATION_VOXELS)
         model.synthesize_model_frame(predicted, UNITS_PER_METRE, 0.1, FARTHEST_M, TRUNCATION_VOXELS, False)
-    return len(depths[:frames]) / (time.perf_counter() - start)
+        rows.append([times[index], *pose.numpy()[:3].flat])
+    seconds = time.perf_counter() - start
+    np.savetxt(out, rows, fmt="%.9f")
+    return len(rows) / seconds
 
 
 def sgbm_ms(folder: Path, disparities: int) -> float:
@@ -63,8 +68,8 @@ def sgbm_ms(folder: Path, disparities: int) -> float:
 
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["open3d", folder, frames, fx, fy, cx, cy]:
-            print(open3d_fps(Path(folder), int(frames), float(fx), float(fy), float(cx), float(cy)))
+        case ["open3d", folder, frames, out, fx, fy, cx, cy]:
+            print(open3d_fps(Path(folder), int(frames), Path(out), float(fx), float(fy), float(cx), float(cy)))
         case ["sgbm", folder, disparities]:
             print(sgbm_ms(Path(folder), int(disparities)))
         case _:

@@ -6,11 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import workloads
 from bench import Bench, Run, Word, heading, ratios, row, spread
 
-RPY = "rgbd_dataset_freiburg1_rpy"
-RPY_CAMERA = (517.3, 516.5, 318.6, 255.3)
-SIMULATED_CAMERA = (525.0, 525.0, 319.5, 239.5)
 # Open3D takes minutes for a whole recording, so it is timed on the start.
 OPEN3D_FRAMES = 150
 
@@ -21,22 +19,28 @@ def peer(*words: Word | float) -> float:
 
 
 def dense_slam(bench: Bench) -> None:
-    is_real = (bench.data / RPY).exists()
-    folder, camera = (bench.data / RPY, RPY_CAMERA) if is_real else (bench.simulated("room"), SIMULATED_CAMERA)
-    runs: dict[str, list[Run]] = {"elastic": [], "rgbd": []}
+    loads, reference = workloads.present(bench), workloads.reference(bench)
+    frames = min(OPEN3D_FRAMES, bench.frames or OPEN3D_FRAMES)
+    their_path = bench.work / "open3d.txt"
+    runs: list[list[Run]] = [[] for _ in loads]
     theirs = []
-    for graph in runs:
-        bench.run(graph, folder, "--frames", 30)
+    for load in loads:
+        load.warm_up(bench)
     for _ in range(bench.rounds):
-        runs["elastic"].append(bench.run("elastic", folder))
-        theirs.append(peer("open3d", folder, OPEN3D_FRAMES, *camera))
-        runs["rgbd"].append(bench.run("rgbd", folder))
-    name = "fr1/rpy" if is_real else f"the simulated room, as {bench.data} has no {RPY}"
-    heading(f"Dense SLAM on {name}", "system", "fps", "times Open3D's", "MiB")
-    row("Open3D", spread(theirs, 2), "", "")
-    for graph, ours in runs.items():
+        theirs.append(peer("open3d", reference.folder, frames, their_path, *reference.camera))
+        for load, ours in zip(loads, runs, strict=True):
+            ours.append(load.run(bench))
+    heading("Beside Open3D's dense SLAM", "run", "fps", "times Open3D's", "cores busy", "MiB")
+    row(f"Open3D on {reference.name}", spread(theirs), "", "", "")
+    for load, ours in zip(loads, runs, strict=True):
         fps = [run.stats["fps"] for run in ours]
-        row(f"`{graph}`", spread(fps), ratios(fps, theirs), spread((run.stats["peak_memory_mib"] for run in ours), 0))
+        busy = spread(run.cpu_s / run.wall_s for run in ours)
+        row(load.name, spread(fps), ratios(fps, theirs), busy, max(run.stats["peak_memory_mib"] for run in ours))
+
+    bench.run("rgbd", reference.folder, "--frames", frames)
+    heading(f"The first {frames} frames of {reference.name}", "system", "ATE, cm")
+    row("Open3D", f"{bench.ate_cm(their_path, reference.folder):.2f}")
+    row("`rgbd`", f"{bench.ate_cm(bench.out, reference.folder):.2f}")
 
 
 def matching(bench: Bench) -> None:
