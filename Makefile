@@ -121,7 +121,7 @@ lint: need-rust need-linters $(PAGE_TOOLS) $(PYTHON_LINTERS)
 	"$(PYTHON_LINTERS)/bin/ruff" format --no-cache --check python examples runtime
 	"$(PYTHON_LINTERS)/bin/mypy" --cache-dir=/dev/null --strict python/smalti
 	"$(PYTHON_LINTERS)/bin/mypy" --cache-dir=/dev/null --strict --ignore-missing-imports --allow-subclassing-any \
-		python/hatch_build.py python/smalti examples/python tests/readers tests/bench tests/api
+		python/hatch_build.py python/smalti examples/python tests/readers tests/bench tests/api tests/accuracy
 
 $(BIN)/python-%: tests/python/%.txt | need-python
 	python3 -m venv "$@"
@@ -150,7 +150,7 @@ node-docs: build
 
 need-data:
 	@test -d "$$DATA" || { echo "There is no data folder '$$DATA'. Name one with DATA=FOLDER;" \
-		"docs/evaluation.md says where to get the TUM RGB-D and ICL-NUIM recordings." >&2; exit 2; }
+		"docs/accuracy.md says where to get the recordings." >&2; exit 2; }
 
 need-%:
 	@sh scripts/setup.sh $*

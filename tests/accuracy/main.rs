@@ -13,7 +13,7 @@ use smalti_tests::{Score, Truth};
 
 use table::{Case, Input};
 
-const SOURCES: &str = "The recordings are public, and docs/evaluation.md says how to lay them out:
+const SOURCES: &str = "The recordings are public, and docs/accuracy.md says how to lay them out:
   TUM RGB-D  https://cvg.cit.tum.de/data/datasets/rgbd-dataset
   Middlebury https://vision.middlebury.edu/stereo
   ICL-NUIM   https://www.doc.ic.ac.uk/~ahanda/VaFRIC/iclnuim.html";
@@ -46,20 +46,33 @@ fn check_all(args: &Args) -> Result<bool> {
         "there is no data folder `{}`; name one with DATA=FOLDER.\n{SOURCES}",
         data.display()
     );
-    let cases = choose(table::read()?, &args.cases)?;
+    let mut cases = choose(table::read()?, &args.cases)?;
+    cases.retain(|case| {
+        let absent = case.absent_from(data);
+        absent
+            .inspect(|folder| println!("skip  {:12} {} has no {folder}", case.name, data.display()))
+            .is_none()
+    });
+    ensure!(!cases.is_empty(), "every chosen case lacks its recording.\n{SOURCES}");
     // A missing recording is found now, rather than after minutes of other cases.
     let truths = cases.iter().map(|case| truth(case, data)).collect::<Result<Vec<_>>>()?;
     let build_dir = env::current_exe()?.with_file_name("");
     let (mut passed, mut limits) = (0, 0);
+    let mut table = String::from("| case | graph | figures |\n|---|---|---|\n");
     for (case, truth) in cases.iter().zip(&truths) {
         let out = build_dir.join("accuracy").join(&case.name);
         let ran = run(&build_dir.join("smalti"), case, data, &out);
         match ran.and_then(|()| Score::new(&out, truth)) {
-            Ok(score) => passed += report(case, &score),
+            Ok(score) => {
+                let values = Vec::from_iter(case.limits.iter().map(|limit| score.figure(&limit.figure)));
+                passed += report(case, &values);
+                table += &table_row(case, &values);
+            }
             Err(error) => println!("MISS  {:12} {error:#}", case.name),
         }
         limits += case.limits.len();
     }
+    println!("\n{table}");
     println!("The runs' files are in {}", build_dir.join("accuracy").display());
     println!("accuracy: {passed} passed, {} failed", limits - passed);
     Ok(passed == limits)
@@ -100,18 +113,28 @@ fn run(smalti: &Path, case: &Case, data: &Path, out: &Path) -> Result<()> {
 }
 
 /// Prints a line for each limit, and counts those that are met.
-fn report(case: &Case, score: &Score) -> usize {
+fn report(case: &Case, values: &[Result<f64>]) -> usize {
     let mut passed = 0;
-    for limit in &case.limits {
-        let (is_met, text) = match score.figure(&limit.figure) {
-            Ok(value) => {
-                let decimals = if value.fract() == 0.0 { 0 } else { 3 };
-                (limit.admits(value), format!("{value:10.decimals$}  {limit}"))
-            }
+    for (limit, value) in case.limits.iter().zip(values) {
+        let (is_met, text) = match value {
+            Ok(value) => (limit.admits(*value), format!("{:>10}  {limit}", rounded(*value))),
             Err(error) => (false, format!("{error:#}")),
         };
         println!("{:5} {:12} {:20} {text}", if is_met { "ok" } else { "MISS" }, case.name, limit.figure);
         passed += usize::from(is_met);
     }
     passed
+}
+
+/// The case's row of the table in docs/accuracy.md.
+fn table_row(case: &Case, values: &[Result<f64>]) -> String {
+    let figures = case.limits.iter().zip(values).filter_map(|(limit, value)| {
+        value.as_ref().ok().map(|&value| format!("{}={}", limit.figure, rounded(value)))
+    });
+    format!("| {} | `{}` | {} |\n", case.name, case.graph, Vec::from_iter(figures).join(", "))
+}
+
+fn rounded(value: f64) -> String {
+    let decimals = if value.fract() == 0.0 { 0 } else { 3 };
+    format!("{value:.decimals$}")
 }

@@ -13,6 +13,8 @@ pub struct Case {
     pub name: String,
     pub graph: String,
     pub input: Input,
+    /// Whether the case is skipped, and does not fail, if the data folder lacks its recording.
+    pub is_optional: bool,
     pub options: Vec<String>,
     pub limits: Vec<Limit>,
 }
@@ -51,13 +53,23 @@ impl Case {
         let [name, graph, input, options, limits] = Vec::from_iter(row.split('|').map(str::trim))[..] else {
             bail!("expected `name | graph | input | further options | limits`");
         };
+        let optional = input.strip_prefix("optional ");
         Ok(Self {
             name: name.into(),
             graph: graph.into(),
-            input: Input::parse(input)?,
+            input: Input::parse(optional.unwrap_or(input))?,
+            is_optional: optional.is_some(),
             options: options.split_whitespace().map(String::from).collect(),
             limits: limits.split(',').map(Limit::parse).collect::<Result<_>>()?,
         })
+    }
+
+    /// The folder of an optional case's recording, if `data` lacks it.
+    pub fn absent_from(&self, data: &Path) -> Option<&str> {
+        match &self.input {
+            Input::Recording(folder) if self.is_optional && !data.join(folder).exists() => Some(folder),
+            _ => None,
+        }
     }
 }
 
@@ -110,6 +122,19 @@ mod tests {
         assert_eq!(admitted(&case.limits[0]), [true, true, false, false]);
         assert_eq!(admitted(&case.limits[1]), [false, true, true, false]);
         assert!(matches!(case.input, Input::Simulated { scene: Scene::Hall, seed: 3 }));
+    }
+
+    #[test]
+    fn only_an_optional_case_may_lack_its_recording() {
+        let data = tempfile::tempdir().unwrap();
+        let [optional, required] = ["optional cafe", "cafe"]
+            .map(|input| Case::parse(&format!("a | b | {input} | | x <= 1")).unwrap());
+        assert_eq!(
+            (optional.absent_from(data.path()), required.absent_from(data.path())),
+            (Some("cafe"), None)
+        );
+        std::fs::create_dir(data.path().join("cafe")).unwrap();
+        assert_eq!(optional.absent_from(data.path()), None);
     }
 
     #[test]

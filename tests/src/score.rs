@@ -40,11 +40,13 @@ pub struct Truth {
 
 impl Truth {
     /// The `groundtruth.txt` of a recording, or the `disp0GT.pfm` of a Middlebury pair. EuRoC's, and a numbered folder, may have neither.
-    /// The truth of a folder named `input` is in the folder `truth` beside it.
+    /// The truth of a folder named `input` is in the folder `truth` beside it, which is empty if there is no reference.
     pub fn recorded(folder: &Path) -> Result<Self> {
-        let folder = if folder.ends_with("input") { folder.with_file_name("truth") } else { folder.into() };
+        let is_apart = folder.ends_with("input");
+        let folder = if is_apart { folder.with_file_name("truth") } else { folder.into() };
         let (poses, disparity) = (folder.join("groundtruth.txt"), folder.join("disp0GT.pfm"));
-        let is_bare = ["mav0", "color"].iter().any(|inner| folder.join(inner).is_dir());
+        let is_bare = (is_apart && folder.is_dir())
+            || ["mav0", "color"].iter().any(|inner| folder.join(inner).is_dir());
         let has_poses = poses.exists() || !(disparity.exists() || is_bare);
         let poses = if has_poses { trajectory::read(&poses)? } else { Vec::new() };
         Ok(Self { poses, simulation: None, folder: Some(folder) })
@@ -92,7 +94,7 @@ impl<'a> Score<'a> {
         Ok(Self { out: out.into(), truth, pairs, scale: 1.0, stats: serde_json::from_slice(&stats)? })
     }
 
-    /// A figure by its name in `docs/evaluation.md`.
+    /// A figure by its name in `docs/accuracy.md`.
     pub fn figure(&self, name: &str) -> Result<f64> {
         if let Some(name) = name.strip_prefix("scaled_") {
             return self.scaled()?.figure(name);
