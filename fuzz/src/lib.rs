@@ -1,7 +1,7 @@
 //! The families of parsers, as the fuzz targets in `bin` drive them.
 //!
 //! Each family has `seeds`, its first inputs, and `read`, which hands any bytes to all of its parsers and tells
-//! whether one accepted them. `docs/formats.md` says how to fuzz.
+//! whether one accepted them. `docs/reference/formats.md` says how to fuzz.
 
 pub mod calibrations;
 pub mod captures;

@@ -34,7 +34,7 @@ class Hosts(Case):
         words += f" -subj /CN={name} -addext subjectAltName=IP:127.0.0.1 {signer}"
         subprocess.run(["openssl", *words.split()], cwd=self.folder, check=True, capture_output=True)
 
-    # As docs/hosts.md asks of those who use TLS.
+    # As docs/guides/hosts.md asks of those who use TLS.
     @mock.patch.dict(os.environ, ZENOH_RUNTIME="(rx: (handover: tx), tx: (worker_threads: 1))")
     def test_mutual_tls_admits_only_a_certified_robot(self):
         for name, authority in [("ca", None), ("desk", "ca"), ("robot", "ca"), ("other", None), ("stranger", "other")]:

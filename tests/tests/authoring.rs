@@ -130,12 +130,12 @@ fn every_listing_of_the_tutorial_is_in_the_example() {
         files.chain([format!("{example}/graph.yaml").into()]).map(|file| fs::read_to_string(file).unwrap());
     let words = |text: &str| Vec::from_iter(text.split_whitespace()).join(" ");
     let source = words(&String::from_iter(sources));
-    let blocks = include_str!("../../docs/tutorial.md").split("```").skip(1).step_by(2);
+    let blocks = include_str!("../../docs/guides/tutorial.md").split("```").skip(1).step_by(2);
     let listings =
         Vec::from_iter(blocks.filter_map(|block| block.split_once('\n')).filter(|(kind, _)| *kind != "sh"));
     assert!(listings.len() > 5);
     for (_, listing) in listings {
-        assert!(source.contains(&words(listing)), "docs/tutorial.md is out of date:\n{listing}");
+        assert!(source.contains(&words(listing)), "docs/guides/tutorial.md is out of date:\n{listing}");
     }
 }
 

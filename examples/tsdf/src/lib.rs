@@ -1,6 +1,6 @@
 //! Fusion into a truncated signed distance field (Curless and Levoy, 1996), as a smalti plugin.
 //!
-//! docs/tutorial.md walks through it.
+//! docs/guides/tutorial.md walks through it.
 
 mod field;
 mod fusion;

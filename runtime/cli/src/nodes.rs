@@ -95,7 +95,7 @@ fn markdown_page(registry: &Registry) -> String {
         let anchor = node.name.replace(|c: char| !c.is_alphanumeric() && !matches!(c, '_' | '-'), "");
         vec![format!("[`{}`](#{})", node.name, anchor.to_lowercase()), summary(node).into()]
     };
-    let mut page = "# Nodes\n\nThe node types that a [graph](graphs.md) can `use`. \
+    let mut page = "# Nodes\n\nThe node types that a [graph](reference/graphs.md) can `use`. \
                     `smalti nodes --markdown` generates this page from the plugins.\n"
         .to_owned();
     page += &table(&["type", "what it does"], registry.types().map(row).collect());

@@ -1,6 +1,6 @@
 //! `map.smalti`: a map with its keyframes and trajectory, from which a later run can go on.
 //!
-//! `docs/maps.md` defines the bytes. Surfels are streamed in blocks, by [`write()`] and by a [`Reader`].
+//! `docs/reference/own-formats.md` defines the bytes. Surfels are streamed in blocks, by [`write()`] and by a [`Reader`].
 
 mod edges;
 mod fields;

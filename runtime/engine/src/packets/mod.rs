@@ -1,4 +1,4 @@
-//! A packet of any type as bytes, for a file or another machine. docs/replay.md gives the layout.
+//! A packet of any type as bytes, for a file or another machine. docs/reference/own-formats.md gives the layout.
 //!
 //! The bytes hold no type: the output that they belong to has one.
 

@@ -1,4 +1,4 @@
-//! All that one host can say to another: how far it has come, and packets. docs/hosts.md gives the layout.
+//! All that one host can say to another: how far it has come, and packets. docs/reference/own-formats.md gives the layout.
 
 use serde::{Deserialize, Serialize};
 

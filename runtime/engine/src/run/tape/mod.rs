@@ -1,4 +1,4 @@
-//! `edges.mcap`: the packets of some outputs, tick by tick. docs/replay.md describes the file.
+//! `edges.mcap`: the packets of some outputs, tick by tick. docs/reference/own-formats.md describes the file.
 
 mod player;
 mod reader;
