@@ -3,7 +3,7 @@
 use ash::vk;
 
 /// Why the device cannot be opened or used.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// There is no loader, or no driver that will do.
@@ -30,7 +30,8 @@ pub enum Error {
     },
     /// `SMALTI_EMULATE` has a word that means nothing.
     #[error(
-        "SMALTI_EMULATE has the word `{0}`. Use `discrete`, `integrated` or `small`, with commas between them"
+        "SMALTI_EMULATE has the word `{0}`. Use `discrete`, `integrated`, `small` or `lost-after=N`, with commas \
+         between them"
     )]
     Emulation(String),
     /// The device has no room.
@@ -38,6 +39,13 @@ pub enum Error {
         "the device is out of memory ({0}). Use smaller images or a shorter recording, or another device"
     )]
     Memory(String),
+    /// The device was reset or removed, and all its buffers with it.
+    #[error(
+        "the device was lost, and with it the map in its memory: its driver crashed or was reset. If the output folder \
+         has a map.smalti, that is the last checkpoint, and `--map` goes on from it. `smalti devices` lists other \
+         devices that SMALTI_DEVICE can pick"
+    )]
+    Lost,
     /// A node asked for something impossible.
     #[error("{0}")]
     Misuse(String),
@@ -52,6 +60,7 @@ impl From<vk::Result> for Error {
             vk::Result::ERROR_OUT_OF_DEVICE_MEMORY | vk::Result::ERROR_OUT_OF_HOST_MEMORY => {
                 Self::Memory(format!("{result:?}"))
             }
+            vk::Result::ERROR_DEVICE_LOST => Self::Lost,
             _ => Self::Driver(format!("{result:?}")),
         }
     }

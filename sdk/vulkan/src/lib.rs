@@ -3,22 +3,27 @@
 //! | variable | effect |
 //! |---|---|
 //! | `SMALTI_DEVICE` | picks a device by its number in [`adapters`], or by part of its name |
-//! | `SMALTI_EMULATE` | uses the device as a `discrete` or an `integrated` GPU, and with `small` limits |
+//! | `SMALTI_EMULATE` | uses the device as a `discrete` or an `integrated` GPU, and with `small` limits; `lost-after=N` loses it after N submits |
 //! | `SMALTI_VALIDATE=1` | runs under the validation layer, with synchronisation checks |
 
 #![allow(unsafe_code)]
 
 mod adapter;
+mod check;
 mod context;
 mod error;
 mod instance;
 mod memory;
 mod pipeline;
+mod queue;
 mod recorder;
 mod settings;
 mod stopwatch;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub use adapter::{Adapter, adapters};
 pub use error::Error;
@@ -31,6 +36,7 @@ use crate::context::Context;
 use crate::instance::Instance;
 use crate::memory::Memory;
 use crate::pipeline::Pipelines;
+use crate::queue::Queue;
 use crate::recorder::Recorder;
 
 /// An open device. Clones share it, and it closes after the last clone and buffer are gone.
@@ -43,12 +49,15 @@ pub struct Vulkan {
 type Observer = dyn Fn(&Pass) + Send + Sync;
 
 struct Shared {
+    /// Absent on a CPU, which runs each command at once.
+    queue: Option<Queue>,
     /// Idle recorders: there are as many in all as threads have run work at once.
     recorders: Mutex<Vec<Recorder>>,
     pipelines: Pipelines,
     memory: Arc<Memory>,
     context: Arc<Context>,
     traffic: Mutex<Traffic>,
+    is_lost: AtomicBool,
 }
 
 /// What has passed between the host and the device.
@@ -61,7 +70,7 @@ pub struct Traffic {
     pub waits: u64,
     /// The bytes that it has written.
     pub uploaded_bytes: u64,
-    /// The bytes that it has read.
+    /// The bytes that it has read, or that were copied to it in case it would.
     pub downloaded_bytes: u64,
 }
 
@@ -77,11 +86,13 @@ impl Vulkan {
         let context = Arc::new(Context::new(Instance::new(validate)?, emulated)?);
         let (memory, pipelines) = (Memory::new(&context)?, Pipelines::new(&context));
         let shared = Arc::new(Shared {
+            queue: context.settings.defers.then(Queue::new),
             recorders: Mutex::default(),
             pipelines,
             memory,
             context,
             traffic: Mutex::default(),
+            is_lost: AtomicBool::new(false),
         });
         Ok(Self { shared, observer: None })
     }
@@ -105,62 +116,72 @@ impl Vulkan {
         self.shared.context.settings.is_staged
     }
 
-    fn count(&self, add: impl FnOnce(&mut Traffic)) {
-        add(&mut self.shared.traffic.lock());
-    }
-
     /// How many warnings and errors the validation layer has logged.
     pub fn validation_messages(&self) -> usize {
         self.shared.context.instance.validation_messages()
     }
 
     fn submit(&self, commands: &[Command]) -> Result<(), Error> {
-        if commands.is_empty() {
-            return Ok(());
-        }
-        let Shared { recorders, pipelines, memory, context, .. } = &*self.shared;
-        let idle = recorders.lock().pop();
-        let mut recorder = idle.map_or_else(|| Recorder::new(context), Ok)?;
-        let passes = recorder.run(commands, memory, pipelines, self.observer.is_some())?;
-        recorders.lock().push(recorder);
-        self.count(|so_far| (so_far.submits, so_far.waits) = (so_far.submits + 1, so_far.waits + 1));
+        let shared = &*self.shared;
+        shared.check_not_lost()?;
+        commands.iter().try_for_each(|command| check::check(command, &shared.context.settings.limits))?;
+        let passes = match (&shared.queue, &self.observer) {
+            (None, observer) => shared.execute(commands, observer.is_some())?,
+            (Some(queue), Some(_)) => queue.run_timed(shared, commands)?,
+            (Some(queue), None) => return queue.run(shared, commands),
+        };
         self.observer.iter().for_each(|observer| passes.iter().for_each(&**observer));
         Ok(())
     }
 
     fn upload(&self, buffer: &DeviceBuffer, offset: u64, bytes: &[u8]) -> Result<(), Error> {
-        let memory = &self.shared.memory;
-        self.count(|so_far| so_far.uploaded_bytes += bytes.len() as u64);
-        if !self.is_staged() {
-            return memory.write(buffer, offset, bytes);
+        let shared = &*self.shared;
+        shared.check_not_lost()?;
+        shared.count(|so_far| so_far.uploaded_bytes += bytes.len() as u64);
+        match &shared.queue {
+            Some(queue) => queue.write(shared, buffer, offset, bytes),
+            None => shared.memory.write(buffer, offset, bytes),
         }
-        let from = memory.allocate(bytes.len() as u64, MemoryLocation::CpuToGpu)?;
-        memory.write(&from, 0, bytes)?;
-        self.submit(&[Command::Copy {
-            bytes: from.bytes,
-            from,
-            from_offset: 0,
-            to: buffer.clone(),
-            to_offset: offset,
-        }])
     }
 
     fn download(&self, buffer: &DeviceBuffer, offset: u64, bytes: &mut [u8]) -> Result<(), Error> {
-        let memory = &self.shared.memory;
-        self.count(|so_far| so_far.downloaded_bytes += bytes.len() as u64);
-        if !self.is_staged() {
-            return memory.read(buffer, offset, bytes);
+        let shared = &*self.shared;
+        shared.check_not_lost()?;
+        if let Some(queue) = &shared.queue {
+            return queue.read(shared, buffer, offset, bytes);
         }
-        let to = memory.allocate(bytes.len() as u64, MemoryLocation::GpuToCpu)?;
-        let from = buffer.clone();
-        self.submit(&[Command::Copy {
-            from,
-            from_offset: offset,
-            to: to.clone(),
-            to_offset: 0,
-            bytes: to.bytes,
-        }])?;
-        memory.read(&to, 0, bytes)
+        shared.count(|so_far| so_far.downloaded_bytes += bytes.len() as u64);
+        shared.memory.read(buffer, offset, bytes)
+    }
+}
+
+impl Shared {
+    /// Submits checked commands and waits for them. Gives their passes if they are to be `timed`.
+    fn execute(&self, commands: &[Command], timed: bool) -> Result<Vec<Pass>, Error> {
+        if commands.is_empty() {
+            return Ok(Vec::new());
+        }
+        let Self { recorders, pipelines, memory, context, .. } = self;
+        let idle = recorders.lock().pop();
+        let mut recorder = idle.map_or_else(|| Recorder::new(context), Ok)?;
+        let passes = match context.settings.lost_after {
+            Some(submits) if self.traffic.lock().submits >= submits => Err(Error::Lost),
+            _ => recorder.run(commands, memory, pipelines, timed),
+        };
+        self.is_lost.fetch_or(matches!(passes, Err(Error::Lost)), Ordering::Relaxed);
+        let passes = passes?;
+        recorders.lock().push(recorder);
+        self.count(|so_far| (so_far.submits, so_far.waits) = (so_far.submits + 1, so_far.waits + 1));
+        Ok(passes)
+    }
+
+    /// After a loss even mapped memory has undefined contents, so nothing may be read.
+    fn check_not_lost(&self) -> Result<(), Error> {
+        if self.is_lost.load(Ordering::Relaxed) { Err(Error::Lost) } else { Ok(()) }
+    }
+
+    fn count(&self, add: impl FnOnce(&mut Traffic)) {
+        add(&mut self.traffic.lock());
     }
 }
 
@@ -192,82 +213,5 @@ impl Device for Vulkan {
 
     fn extension(&self, name: RStr<'_>) -> ROption<usize> {
         (name == smalti_abi::PLAIN_BUFFERS && !self.shared.context.settings.reads_texels).then_some(0).into()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn validated(staged: bool) -> Vulkan {
-        Vulkan::with(true, if staged { "discrete" } else { "integrated" }).unwrap()
-    }
-
-    #[test]
-    fn dependent_commands_see_each_other_with_and_without_staging() {
-        for staged in [false, true] {
-            let device = validated(staged);
-            let [first, second, empty] = [16, 16, 0].map(|bytes| device.allocate(bytes).unwrap());
-            device.write(&first, 4, [1, 2, 3, 4][..].into()).unwrap();
-            let copy = |from: &DeviceBuffer, from_offset, to: &DeviceBuffer, to_offset, bytes| {
-                Command::Copy { from: from.clone(), from_offset, to: to.clone(), to_offset, bytes }
-            };
-            let commands = [
-                Command::Fill { buffer: second.clone(), word: 0x0707_0707 },
-                Command::Fill { buffer: empty.clone(), word: 0 },
-                copy(&first, 4, &second, 8, 4),
-                copy(&second, 4, &first, 0, 8),
-            ];
-            device.run(commands[..].into()).unwrap();
-            let mut bytes = [0; 8];
-            device.read(&first, 0, (&mut bytes[..]).into()).unwrap();
-            device.read(&empty, 0, (&mut [][..]).into()).unwrap();
-            assert_eq!((bytes, device.validation_messages()), ([7, 7, 7, 7, 1, 2, 3, 4], 0));
-            let Traffic { waits, uploaded_bytes, downloaded_bytes, .. } = device.traffic();
-            assert_eq!([waits, uploaded_bytes, downloaded_bytes], [if staged { 4 } else { 1 }, 4, 8]);
-        }
-    }
-
-    #[test]
-    fn an_observer_sees_each_pass_in_order_and_within_the_call() {
-        let (seen, device) = (Arc::new(Mutex::new(Vec::new())), validated(false));
-        let kept = seen.clone();
-        let observed = device.observed(move |pass| kept.lock().push(pass.clone()));
-        let [small, large] = [16, 64].map(|bytes| device.allocate(bytes).unwrap());
-        let fill = |buffer: &DeviceBuffer| Command::Fill { buffer: buffer.clone(), word: 1 };
-        let copy =
-            Command::Copy { from: small.clone(), from_offset: 0, to: large.clone(), to_offset: 0, bytes: 8 };
-        let commands = [fill(&small), fill(&large), fill(&small), copy];
-        device.run(commands[..].into()).unwrap();
-        let before = std::time::Instant::now();
-        observed.run(commands[..].into()).unwrap();
-        let [first, second] = &seen.lock().clone()[..] else { panic!("there should be two passes") };
-        assert_eq!([(first.name, first.bytes), (second.name, second.bytes)], [("fill", 80), ("copy", 16)]);
-        assert!(
-            [before, first.start, first.end, second.start, second.end, std::time::Instant::now()].is_sorted()
-        );
-        assert_eq!(device.validation_messages(), 0);
-    }
-
-    #[test]
-    fn reaching_past_a_buffer_is_an_error() {
-        for staged in [false, true] {
-            let device = validated(staged);
-            let buffer = device.allocate(8).unwrap();
-            assert!(device.write(&buffer, 8, [0; 4][..].into()).unwrap_err().contains("8 bytes"));
-            assert!(device.allocate(1 << 40).unwrap_err().contains("at most"));
-        }
-    }
-
-    #[test]
-    fn memory_is_recycled_only_after_its_last_reference() {
-        let device = validated(false);
-        let buffer = device.allocate(1000).unwrap();
-        let (id, kept) = (buffer.id, buffer.clone());
-        drop(buffer);
-        let other = device.allocate(1000).unwrap();
-        assert_ne!(other.id, id);
-        drop(kept);
-        assert_eq!(device.allocate(1000).unwrap().id, id);
     }
 }

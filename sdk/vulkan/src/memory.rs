@@ -1,7 +1,7 @@
 //! Buffers, and the pool that recycles them.
 
 use std::collections::{HashMap, VecDeque};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use ash::vk::{self, Handle};
 use gpu_allocator::vulkan::{
@@ -13,6 +13,7 @@ use smalti_abi::{DeviceBuffer, Lease};
 
 use crate::Error;
 use crate::context::Context;
+use crate::queue::Usage;
 
 /// How much the allocator asks of the driver at once.
 const HEAP_STEP_BYTES: u64 = 32 << 20;
@@ -37,10 +38,14 @@ struct Block {
     allocation: Allocation,
     capacity: u64,
     location: MemoryLocation,
+    loan: Weak<Loan>,
 }
 
 /// Gives a buffer back to the pool when dropped.
-struct Loan {
+pub(crate) struct Loan {
+    /// Whether the host can read and write the buffer in place.
+    pub is_mapped: bool,
+    pub usage: Mutex<Usage>,
     id: u64,
     memory: Arc<Memory>,
 }
@@ -48,6 +53,10 @@ struct Loan {
 /// Rounds a size up by at most an eighth, so that buffers of nearly one size can stand in for each other.
 fn capacity_for(bytes: u64) -> u64 {
     bytes.max(1).next_multiple_of((bytes.next_power_of_two() / 16).max(256))
+}
+
+fn foreign_buffer() -> Error {
+    Error::Misuse("a buffer belongs to another device".into())
 }
 
 /// Fails unless `bytes` from `offset` are whole words inside `buffer`.
@@ -82,7 +91,7 @@ impl Memory {
         if bytes > most || !bytes.is_multiple_of(4) {
             return Err(Error::Misuse(format!(
                 "a buffer of {bytes} bytes was asked for, but this device takes whole words and at most {most} \
-                 bytes. Use smaller images"
+                 bytes. Use smaller images, or another device: `smalti devices` lists those that SMALTI_DEVICE can pick"
             )));
         }
         let (capacity, mut pool) = (capacity_for(bytes), self.pool.lock());
@@ -90,10 +99,17 @@ impl Memory {
         let fitting =
             pool.idle.iter().rposition(|block| block.capacity == capacity && block.location == location);
         let recycled = fitting.and_then(|index| pool.idle.remove(index));
-        let block = recycled.map_or_else(|| pool.create(&self.context.device, capacity, location), Ok)?;
-        let id = block.raw.as_raw();
+        let mut block = recycled.map_or_else(|| pool.create(&self.context.device, capacity, location), Ok)?;
+        let (id, is_mapped) = (block.raw.as_raw(), location != MemoryLocation::GpuOnly);
+        let loan = Arc::new(Loan { is_mapped, usage: Mutex::default(), id, memory: self.clone() });
+        block.loan = Arc::downgrade(&loan);
         pool.leased.insert(id, block);
-        Ok(DeviceBuffer { id, bytes, lease: Arc::new(Lease::new(Loan { id, memory: self.clone() })).into() })
+        Ok(DeviceBuffer { id, bytes, lease: Arc::new(Lease::new(loan)).into() })
+    }
+
+    /// Keeps a buffer from being recycled, without counting as a reference to it.
+    pub fn loan(&self, buffer: &DeviceBuffer) -> Result<Arc<Loan>, Error> {
+        self.with_block(buffer, |block| block.loan.upgrade())?.ok_or_else(foreign_buffer)
     }
 
     /// The size of all buffers, idle ones included.
@@ -110,7 +126,7 @@ impl Memory {
     fn with_block<T>(&self, buffer: &DeviceBuffer, get: impl FnOnce(&Block) -> T) -> Result<T, Error> {
         let pool = self.pool.lock();
         let block = pool.leased.get(&buffer.id).filter(|block| buffer.bytes <= block.capacity);
-        block.map(get).ok_or_else(|| Error::Misuse("a buffer belongs to another device".into()))
+        block.map(get).ok_or_else(foreign_buffer)
     }
 
     /// The host's address of a checked range. It stays valid while `buffer` lives.
@@ -123,7 +139,7 @@ impl Memory {
 
     pub fn write(&self, buffer: &DeviceBuffer, offset: u64, bytes: &[u8]) -> Result<(), Error> {
         let to = self.address(buffer, offset, bytes.len())?;
-        // SAFETY: the range is mapped and coherent, and only a buffer's one owner writes to it.
+        // SAFETY: the range is mapped and coherent, no unfinished command uses it, and only a buffer's one owner writes to it.
         unsafe { to.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
         Ok(())
     }
@@ -155,7 +171,8 @@ impl Pool {
         let allocation_scheme = AllocationScheme::GpuAllocatorManaged;
         let wanted =
             AllocationCreateDesc { name: "buffer", requirements, location, linear: true, allocation_scheme };
-        let mut block = Block { raw, allocation: Allocation::default(), capacity, location };
+        let mut block =
+            Block { raw, allocation: Allocation::default(), capacity, location, loan: Weak::new() };
         let bound =
             self.allocator.allocate(&wanted).map_err(|error| Error::Memory(error.to_string())).and_then(
                 |found| {

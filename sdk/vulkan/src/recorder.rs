@@ -7,9 +7,10 @@ use ash::vk::{self, AccessFlags, PipelineStageFlags};
 use smalti_abi::{Access, Command, DeviceBuffer, Kernel};
 
 use crate::Error;
+use crate::check::texel_bytes;
 use crate::context::Context;
-use crate::memory::{Memory, check_range};
-use crate::pipeline::{MAX_CONSTANTS_BYTES, Pipelines, REBUILD, descriptor_type};
+use crate::memory::Memory;
+use crate::pipeline::{Pipelines, descriptor_type};
 use crate::stopwatch::{Pass, Stopwatch, passes};
 
 /// What one thread needs to run one list of commands at a time.
@@ -27,7 +28,7 @@ pub(crate) struct Recorder {
 }
 
 /// The buffers that a command touches.
-fn uses(command: &Command) -> Vec<(u64, Access)> {
+pub(crate) fn uses(command: &Command) -> Vec<(u64, Access)> {
     match command {
         Command::Dispatch { kernel, buffers, .. } => {
             buffers.iter().map(|buffer| buffer.id).zip(kernel.bindings.iter().copied()).collect()
@@ -67,7 +68,7 @@ impl Recorder {
         Ok(recorder)
     }
 
-    /// Gives the passes, if they are to be `timed` and the device keeps time.
+    /// Runs commands that were [checked](crate::check). Gives the passes, if they are to be `timed` and the device keeps time.
     pub fn run(
         &mut self,
         commands: &[Command],
@@ -139,7 +140,6 @@ impl Recorder {
         let device = &self.context.clone().device;
         match command {
             Command::Dispatch { kernel, constants, buffers, groups } => {
-                self.check_dispatch(kernel, constants, buffers, groups)?;
                 if !groups.contains(&0) {
                     self.bind(kernel, constants, buffers, memory, pipelines)?;
                     // SAFETY: a pipeline is bound with all its buffers, and the counts are within the limits.
@@ -152,11 +152,6 @@ impl Recorder {
                 unsafe { device.cmd_fill_buffer(self.commands, memory.raw(buffer)?, 0, buffer.bytes, *word) }
             }
             Command::Copy { from, from_offset, to, to_offset, bytes } => {
-                check_range(from, *from_offset, *bytes)?;
-                check_range(to, *to_offset, *bytes)?;
-                if from.id == to.id {
-                    return Err(Error::Misuse("a buffer cannot be copied into itself".into()));
-                }
                 let region =
                     [vk::BufferCopy { src_offset: *from_offset, dst_offset: *to_offset, size: *bytes }];
                 if *bytes > 0 {
@@ -170,45 +165,10 @@ impl Recorder {
         Ok(())
     }
 
-    fn check_dispatch(
-        &self,
-        kernel: &Kernel,
-        constants: &[u8],
-        buffers: &[DeviceBuffer],
-        groups: &[u32; 3],
-    ) -> Result<(), Error> {
-        let most = self.context.settings.limits.max_compute_work_group_count;
-        let fault = if groups.iter().zip(most).any(|(&count, most)| count > most) {
-            format!("{groups:?} workgroups, but this device takes {most:?}")
-        } else if constants.len() > MAX_CONSTANTS_BYTES as usize || !constants.len().is_multiple_of(4) {
-            format!(
-                "{} bytes of constants, but they must be whole words up to {MAX_CONSTANTS_BYTES}",
-                constants.len()
-            )
-        } else if buffers.len() != kernel.bindings.len() || buffers.len() != kernel.formats.len() {
-            format!("{} buffers for {} bindings", buffers.len(), kernel.bindings.len())
-        } else {
-            return Ok(());
-        };
-        Err(Error::Misuse(format!("kernel `{}` was given {fault}", kernel.name)))
-    }
-
     /// A view of a whole buffer as texels. It lasts until the commands have run.
     fn view(&mut self, range: vk::DescriptorBufferInfo, format: vk::Format) -> Result<vk::BufferView, Error> {
-        let texel_bytes = match format {
-            vk::Format::R32_UINT | vk::Format::R32_SFLOAT => 4,
-            vk::Format::R32G32B32A32_UINT | vk::Format::R32G32B32A32_SFLOAT => 16,
-            _ => {
-                return Err(Error::Misuse(format!("a kernel reads texels of the unknown format {format:?}")));
-            }
-        };
-        let (texels, most) =
-            ((range.range / texel_bytes).max(1), self.context.settings.limits.max_texel_buffer_elements);
-        if texels > most.into() {
-            return Err(Error::Misuse(format!(
-                "a kernel reads an array of {texels} items, but this device takes {most}; {REBUILD}"
-            )));
-        }
+        let texel_bytes = texel_bytes(format)?;
+        let texels = (range.range / texel_bytes).max(1);
         let info = vk::BufferViewCreateInfo::default()
             .buffer(range.buffer)
             .format(format)

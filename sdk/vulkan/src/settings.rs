@@ -23,6 +23,10 @@ pub(crate) struct Settings {
     pub reads_texels: bool,
     /// Whether buffers are out of the host's reach, so that reads and writes go through a copy.
     pub is_staged: bool,
+    /// Whether commands wait until a read needs their results. A submit costs a CPU driver next to nothing.
+    pub defers: bool,
+    /// The number of submits after which the device is to pass for lost.
+    pub lost_after: Option<u64>,
 }
 
 impl Settings {
@@ -34,19 +38,29 @@ impl Settings {
     ) -> Result<Self, Error> {
         let (mut limits, mut is_cpu) =
             (properties.limits, properties.device_type == vk::PhysicalDeviceType::CPU);
-        let mut is_staged = !is_cpu && !is_shared(memory);
+        let (mut is_staged, mut lost_after) = (!is_cpu && !is_shared(memory), None);
         for word in emulated.split(',').map(str::trim).filter(|word| !word.is_empty()) {
             match word {
                 "discrete" | "integrated" => (is_cpu, is_staged) = (false, word == "discrete"),
                 "small" => shrink(&mut limits),
-                _ => return Err(Error::Emulation(word.into())),
+                _ => {
+                    let submits = word.strip_prefix("lost-after=").and_then(|count| count.parse().ok());
+                    lost_after = Some(submits.ok_or_else(|| Error::Emulation(word.into()))?);
+                }
             }
         }
         // Any array that a smaller device takes must fit in one, and a kernel may read all of its buffers so.
         let has_texels = limits.max_texel_buffer_elements >= LEAST_BUFFER_BYTES / 4
             && limits.max_per_stage_descriptor_storage_images >= NEEDED_BUFFERS;
         let items_per_invocation = if is_cpu { ITEMS_PER_CPU_INVOCATION } else { ITEMS_PER_GPU_INVOCATION };
-        Ok(Self { limits, items_per_invocation, reads_texels: is_cpu && has_texels, is_staged })
+        Ok(Self {
+            limits,
+            items_per_invocation,
+            reads_texels: is_cpu && has_texels,
+            is_staged,
+            defers: !is_cpu,
+            lost_after,
+        })
     }
 }
 
