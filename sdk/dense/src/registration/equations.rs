@@ -15,7 +15,7 @@ static FOLD: Kernel = kernel!("registration/fold.wgsl");
 const STRETCH: u32 = 2;
 /// The rows of more workgroups than this are folded on the device before they are read.
 const MAX_GROUPS_READ: u32 = 16;
-const ROW_LEN: usize = 40;
+pub(super) const ROW_LEN: usize = 40;
 
 /// How residuals are formed and weighted in one pass.
 #[repr(C)]
@@ -66,6 +66,16 @@ pub(super) struct Sums {
     photometric: [f64; 2],
 }
 
+/// The number of pixels in one in `row_step` of a level's rows.
+pub(super) fn pixels_used(model: &Level, row_step: u32) -> usize {
+    (model.camera.width * model.camera.height.div_ceil(row_step)) as usize
+}
+
+/// What makes the sums over those pixels stand for all.
+pub(super) fn all_over_used(model: &Level, row_step: u32) -> f64 {
+    f64::from(model.camera.height) / f64::from(model.camera.height.div_ceil(row_step))
+}
+
 /// The sums over all the model's pixels, as estimated from one in `row_step` of its rows.
 pub(super) fn sum(
     gpu: &Gpu,
@@ -74,7 +84,7 @@ pub(super) fn sum(
     frame_from_model: &Pose,
     weighting: Weighting,
 ) -> Result<Sums> {
-    let pixels = (model.camera.width * model.camera.height.div_ceil(row_step)) as usize;
+    let pixels = pixels_used(model, row_step);
     sum_on(
         gpu,
         Grid::new(pixels, gpu.grid(pixels).steps * STRETCH),
@@ -118,8 +128,7 @@ pub(super) fn sum_on(
     for row in gpu.download(&rows)? {
         total.iter_mut().zip(row).for_each(|(total, part)| *total += f64::from(part));
     }
-    let all_over_used = f64::from(model.camera.height) / f64::from(model.camera.height.div_ceil(row_step));
-    Ok(bytemuck::cast(total.map(|sum| sum * all_over_used)))
+    Ok(bytemuck::cast(total.map(|sum| sum * all_over_used(model, row_step))))
 }
 
 impl Sums {

@@ -1,6 +1,8 @@
 //! Dense registration of one view to another, which trackers and loop detectors share.
 
+mod device;
 mod equations;
+mod host;
 mod search;
 mod solver;
 mod step;
@@ -71,7 +73,7 @@ impl Fit {
 
     /// Roughly the angle by which the picture would move if the motion were `frame_from_model` instead.
     pub fn angle_from(&self, frame_from_model: &Pose) -> f64 {
-        solver::image_motion(&se3::log(&(self.frame_from_model * frame_from_model.inverse())), self.depth_m)
+        host::image_motion(&se3::log(&(self.frame_from_model * frame_from_model.inverse())), self.depth_m)
     }
 
     /// From 0 to 1: ranks the fits of one frame.

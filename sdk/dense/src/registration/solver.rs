@@ -1,14 +1,12 @@
 //! Coarse-to-fine Gauss-Newton over the joint point-to-plane and photometric cost.
 
-use smalti_sdk::geometry::nalgebra::Matrix6;
-use smalti_sdk::geometry::{Pose, Rotation, Twist, se3};
+use smalti_sdk::geometry::Pose;
 use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::{Level, Quality, View};
+use smalti_sdk::messages::{Level, View};
 use smalti_sdk::{Context, Result, ensure};
 
-use super::equations::{self, Brightness, Sums, Weighting};
-use super::step::{Directions, Hold};
-use super::{Fit, Prior, Standard};
+use super::equations::Weighting;
+use super::{Fit, Prior, Standard, device, host};
 use crate::depth::surface_share;
 
 /// The most iterations at the finest level of a pyramid, at the next, and at all the others.
@@ -27,18 +25,8 @@ const MOST_PIXELS_WHOLE: usize = 12_000;
 const GAP_PX: f64 = 7.0;
 /// The spreads that residuals are first taken to have: in sigmas of depth, and in intensity.
 const FIRST_SCALES: [f32; 2] = [20.0, 0.1];
-/// Noise-free data would otherwise shrink them until one term silenced the other.
-const LEAST_SCALES: [f64; 2] = [0.05, 0.004];
-/// Intensities that vary by less than this are noise on a blank surface.
-const MIN_CONTRAST: f64 = 0.015;
 /// Shading changes an intensity by less than this many times itself in a radian of the view.
 const MAX_SHADING_SLOPE: f32 = 6.0;
-/// Without texture, a direction is held if it has under this share of the best one's information. It is
-/// judged at the coarsest level, where the normals are too smooth for their noise to pass for shape.
-const MIN_INFORMATION_SHARE: f64 = 3e-4;
-
-/// The pixels of a view say as much as this many would whose errors were independent.
-const INDEPENDENT_POINTS: f64 = 4.0;
 
 /// The task of finding `frame_from_model` between two views.
 pub struct Registration<'a> {
@@ -49,13 +37,20 @@ pub struct Registration<'a> {
     skipped: usize,
     photometric_weight: f32,
     min_slope: f32,
+    /// Whether the iterations run on the device, which spares a GPU a round trip for each.
+    pub(super) solves_on_device: bool,
 }
 
-/// A registration under way.
-struct Progress {
-    pose: Pose,
-    weighting: Weighting,
-    hold: Hold,
+/// The iterations on one level of the pyramids.
+pub(super) struct Stage<'a> {
+    /// Model and frame.
+    pub views: [&'a Level; 2],
+    /// The most that are run.
+    pub iterations: usize,
+    /// They end after a step that moves the picture by less than this angle.
+    pub converged_rad: f64,
+    /// As in [`Weighting`].
+    pub max_gap: f32,
 }
 
 impl<'a> Registration<'a> {
@@ -73,6 +68,7 @@ impl<'a> Registration<'a> {
             levels,
             photometric_weight,
             min_slope: 0.0,
+            solves_on_device: !is_cpu(gpu),
         })
     }
 
@@ -84,9 +80,7 @@ impl<'a> Registration<'a> {
 
     /// Tries each guess on the coarse levels, and gives the fit that agrees best there, if any is `worthwhile`.
     pub fn try_guesses(&self, guesses: &[Pose], prior: &Prior, worthwhile: &Standard) -> Result<Option<Fit>> {
-        let coarse = self.coarsest(TRIAL_LEVELS);
-        let fits: Vec<Fit> =
-            guesses.iter().map(|guess| coarse.refine(guess, prior)).collect::<Result<_>>()?;
+        let fits = self.coarsest(TRIAL_LEVELS).refine_each(guesses, prior)?;
         Ok(fits
             .into_iter()
             .filter(|fit| fit.meets(worthwhile))
@@ -113,50 +107,45 @@ impl<'a> Registration<'a> {
 
     /// SO(3) pre-alignment: turns `guess` about the camera until the coarsest intensities agree.
     pub fn turn(&self, guess: &Pose) -> Result<Pose> {
-        let (mut progress, level) = (self.start(guess), self.levels[0]);
-        (progress.weighting.geometric_weight, progress.weighting.max_gap) = (0.0, f32::MAX.sqrt());
-        for _ in 0..if self.photometric_weight > 0.0 { TURN_ITERATIONS } else { 0 } {
-            let sums = progress.measure(self.gpu, level)?;
-            let textured = texture(&sums).is_some();
-            let Some(hessian) =
-                sums.hessian().fixed_view::<3, 3>(3, 3).into_owned().cholesky().filter(|_| textured)
-            else {
-                break;
-            };
-            let turn = -hessian.solve(&sums.gradient().fixed_rows::<3>(3));
-            progress.pose = Rotation::from_scaled_axis(turn) * progress.pose;
-            if turn.norm() * level[1].camera.fx < TURNED_PX {
-                break;
-            }
+        if self.photometric_weight <= 0.0 {
+            return Ok(*guess);
         }
-        Ok(progress.pose)
+        let views = self.levels[0];
+        let converged_rad = TURNED_PX / views[1].camera.fx;
+        let stage = Stage { views, iterations: TURN_ITERATIONS, converged_rad, max_gap: f32::MAX.sqrt() };
+        let weighting = Weighting { geometric_weight: 0.0, ..self.first_weighting() };
+        let turn = if self.solves_on_device { device::turn } else { host::turn };
+        turn(self.gpu, &stage, weighting, guess)
     }
 
     /// Refines `guess` in all six directions. The result is always finite; its quality says if it is right.
     pub fn refine(&self, guess: &Pose, prior: &Prior) -> Result<Fit> {
-        let (mut progress, mut last) = (self.start(guess), None);
-        for (index, &level) in self.levels.iter().enumerate() {
-            let fineness = self.skipped + self.levels.len() - 1 - index;
-            let converged_px = if index + 1 == self.levels.len() { CONVERGED_PX } else { HANDED_ON_PX };
-            progress.weighting.max_gap = (GAP_PX / level[1].camera.fx) as f32;
-            for _ in 0..ITERATIONS[fineness.min(ITERATIONS.len() - 1)] {
-                let sums = progress.measure(self.gpu, level)?;
-                if index == 0 {
-                    progress.hold = unobservable(&sums, prior);
-                }
-                let step = progress.advance(&sums, prior);
-                last = Some((sums, level[0].camera.pixels()));
-                if image_motion(&step, sums.depth_m()) * level[1].camera.fx < converged_px {
-                    break;
-                }
-            }
-        }
-        let (sums, pixels) = last.context("no level was registered")?;
-        Ok(progress.fit(&sums, pixels, prior))
+        self.refine_each(&[*guess], prior)?.pop().context("no guess was refined")
     }
 
-    fn start(&self, guess: &Pose) -> Progress {
-        let weighting = Weighting {
+    pub(super) fn refine_each(&self, guesses: &[Pose], prior: &Prior) -> Result<Vec<Fit>> {
+        let (stages, weighting) = (self.stages(), self.first_weighting());
+        if self.solves_on_device {
+            return device::refine(self.gpu, &stages, weighting, guesses, prior);
+        }
+        guesses.iter().map(|guess| host::refine(self.gpu, &stages, weighting, guess, prior)).collect()
+    }
+
+    fn stages(&self) -> Vec<Stage<'a>> {
+        let stage = |(index, &views): (usize, &[&'a Level; 2])| {
+            let (finer, focal_px) = (self.levels.len() - 1 - index, views[1].camera.fx);
+            Stage {
+                views,
+                iterations: ITERATIONS[(self.skipped + finer).min(ITERATIONS.len() - 1)],
+                converged_rad: if finer == 0 { CONVERGED_PX } else { HANDED_ON_PX } / focal_px,
+                max_gap: (GAP_PX / focal_px) as f32,
+            }
+        };
+        self.levels.iter().enumerate().map(stage).collect()
+    }
+
+    fn first_weighting(&self) -> Weighting {
+        Weighting {
             max_gap: 0.0,
             gain: 1.0,
             geometric_scale: FIRST_SCALES[0],
@@ -164,96 +153,19 @@ impl<'a> Registration<'a> {
             geometric_weight: 1.0,
             photometric_weight: self.photometric_weight,
             min_slope: self.min_slope,
-        };
-        Progress { pose: *guess, weighting, hold: Hold::default() }
-    }
-}
-
-/// Neighbouring rows share most of their error, so where there are many, every other one says as much.
-fn row_step(model: &Level) -> u32 {
-    if model.camera.pixels() > MOST_PIXELS_WHOLE { 2 } else { 1 }
-}
-
-/// Roughly the angle by which a twist moves the picture.
-pub(super) fn image_motion(twist: &Twist, depth_m: f64) -> f64 {
-    (twist.fixed_rows::<3>(0) / depth_m).norm().hypot(twist.fixed_rows::<3>(3).norm())
-}
-
-/// How the intensities compare, if they vary enough to say anything.
-fn texture(sums: &Sums) -> Option<Brightness> {
-    sums.brightness().filter(|brightness| brightness.contrast > MIN_CONTRAST)
-}
-
-/// By how much the sums overstate their information.
-fn overconfidence(sums: &Sums) -> f64 {
-    (sums.overlap / INDEPENDENT_POINTS).max(1.0)
-}
-
-/// A prior's information, on the scale of the sums'.
-fn information(prior: &Prior, sums: &Sums) -> Matrix6<f64> {
-    prior.information + prior.honest_information * overconfidence(sums)
-}
-
-fn unobservable(sums: &Sums, prior: &Prior) -> Hold {
-    if texture(sums).is_some() {
-        return Hold::default();
-    }
-    let directions = Directions::new(&(sums.hessian() + prior.information), sums.depth_m());
-    directions.map(|directions| directions.hold_below(MIN_INFORMATION_SHARE)).unwrap_or_default()
-}
-
-impl Progress {
-    /// Sums the residuals at the present pose, and re-estimates the gain and the robust scales from them.
-    fn measure(&mut self, gpu: &Gpu, [model, frame]: [&Level; 2]) -> Result<Sums> {
-        let sums = equations::sum(gpu, [model, frame], row_step(model), &self.pose, self.weighting)?;
-        let Weighting { gain, geometric_scale, photometric_scale, .. } = &mut self.weighting;
-        *gain = sums.brightness().map_or(*gain, |brightness| brightness.gain as f32);
-        for ((scale, found), least) in
-            [geometric_scale, photometric_scale].into_iter().zip(sums.scales()).zip(LEAST_SCALES)
-        {
-            *scale = found.map_or(*scale, |found| found.max(least) as f32);
-        }
-        Ok(sums)
-    }
-
-    /// Takes a step, and returns it.
-    fn advance(&mut self, sums: &Sums, prior: &Prior) -> Twist {
-        let strayed = se3::log(&(self.pose * prior.frame_from_model.inverse()));
-        // Residuals beyond the sensor's noise may be the prior's own fault, so they must not make it count for more.
-        let excess = f64::from(self.weighting.geometric_scale).max(1.0);
-        let information =
-            prior.information + prior.honest_information * overconfidence(sums) / excess.powi(2);
-        let (hessian, free, back) =
-            (sums.hessian() + information, self.hold.free(), -self.hold.held * strayed);
-        let gradient = sums.gradient() + information * strayed + hessian * back;
-        let directions = Directions::new(&(free.transpose() * hessian * free), sums.depth_m());
-        let step = directions.map(|directions| back + directions.step(&(free.transpose() * gradient)));
-        let step = step.filter(|step| step.norm().is_finite()).unwrap_or_default();
-        self.pose = se3::renormalised(se3::exp(&step) * self.pose);
-        step
-    }
-
-    fn fit(&self, sums: &Sums, pixels: usize, prior: &Prior) -> Fit {
-        let directions = Directions::new(&(sums.hessian() + information(prior, sums)), sums.depth_m());
-        let covariance = directions.map_or(Matrix6::identity(), |directions| directions.covariance());
-        let covariance = match prior.honest_information.try_inverse() {
-            Some(before) => {
-                covariance * overconfidence(sums) + self.hold.held * before * self.hold.held.transpose()
-            }
-            None => covariance + self.hold.variance,
-        };
-        Fit {
-            frame_from_model: self.pose,
-            quality: Quality {
-                inliers: sums.inliers as u32,
-                inlier_share: sums.inliers / sums.overlap.max(1.0),
-                residual_m: sums.residual_m(),
-                covariance,
-            },
-            coverage: sums.inliers / pixels.max(1) as f64,
-            correlation: texture(sums).map(|brightness| brightness.correlation),
-            held: self.hold.count,
-            depth_m: sums.depth_m(),
         }
     }
+}
+
+impl Stage<'_> {
+    /// Neighbouring rows share most of their error, so where there are many, every other one says as much.
+    pub fn row_step(&self) -> u32 {
+        if self.views[0].camera.pixels() > MOST_PIXELS_WHOLE { 2 } else { 1 }
+    }
+}
+
+/// Only a CPU driver asks for long invocations.
+fn is_cpu(gpu: &Gpu) -> bool {
+    const MOST_GPU_STEPS: u32 = 8;
+    gpu.grid(1 << 16).steps > MOST_GPU_STEPS
 }

@@ -4,7 +4,7 @@ use smalti_sdk::geometry::Twist;
 use smalti_sdk::geometry::nalgebra::Matrix6;
 
 /// Below this share of the best-seen direction's information, only rounding is left.
-const NEGLIGIBLE: f64 = 1e-7;
+pub(super) const NEGLIGIBLE: f64 = 1e-7;
 /// The variance reported along a direction that was held, in m².
 const HELD_VARIANCE: f64 = 1e3;
 

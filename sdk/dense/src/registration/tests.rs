@@ -115,10 +115,68 @@ fn view(frame: &Frame) -> View {
     prepare(&gpu(), frame, &Preparation::default()).unwrap()
 }
 
-fn refined(model: &View, frame: &View, photometric_weight: f64, guess: Pose) -> Fit {
+/// The fit by the host's iterations, once the device's are seen to agree with it.
+fn refined_with(model: &View, frame: &View, photometric_weight: f64, guess: Pose, prior: &Prior) -> Fit {
     let gpu = gpu();
-    let task = Registration::new(&gpu, model, frame, photometric_weight).unwrap();
-    task.refine(&task.turn(&guess).unwrap(), &Prior::holding(Pose::identity())).unwrap()
+    let mut task = Registration::new(&gpu, model, frame, photometric_weight).unwrap();
+    let [(host_turn, host), (device_turn, device)] = [false, true].map(|solves_on_device| {
+        task.solves_on_device = solves_on_device;
+        let turned = task.turn(&guess).unwrap();
+        (turned, task.refine(&turned, prior).unwrap())
+    });
+    assert!(se3::log(&host_turn.inv_mul(&device_turn)).norm() < 1e-4, "{host_turn} {device_turn}");
+    assert_alike(&host, &device);
+    host
+}
+
+fn assert_alike(host: &Fit, device: &Fit) {
+    let apart = se3::log(&host.frame_from_model.inv_mul(&device.frame_from_model)).norm();
+    let (expected, found) = (host.quality.covariance, device.quality.covariance);
+    assert!(apart < 5e-5 && host.held == device.held, "{apart} apart: {host}; {device}");
+    assert!(
+        (host.coverage - device.coverage).abs() < 2e-3
+            && (host.agreement() - device.agreement()).abs() < 2e-3
+    );
+    assert!((expected - found).norm() < 0.02 * expected.norm(), "{expected} {found}");
+}
+
+fn refined(model: &View, frame: &View, photometric_weight: f64, guess: Pose) -> Fit {
+    refined_with(model, frame, photometric_weight, guess, &Prior::holding(Pose::identity()))
+}
+
+/// Two views of the room, and the true `frame_from_model`.
+fn moved_in_room() -> ([View; 2], Pose) {
+    let room = Room::default();
+    let (from, moved) = (room.0.pose(40), se3::exp(&Twist::new(0.02, 0.01, -0.03, -0.02, 0.03, 0.01)));
+    ([from, from * moved.inverse()].map(|pose| view(&room.frame(0, &pose))), moved)
+}
+
+#[test]
+fn a_strong_prior_of_either_kind_draws_the_fit_towards_it() {
+    let ([model, frame], moved) = moved_in_room();
+    let expected = se3::exp(&Twist::new(0.004, 0.0, 0.0, 0.0, 0.003, 0.0)) * moved;
+    let (nothing, strong) = (Prior::holding(expected), Matrix6::identity() * 1e12);
+    for prior in
+        [Prior { information: strong, ..nothing }, Prior { honest_information: strong / 1e3, ..nothing }]
+    {
+        let fit = refined_with(&model, &frame, 10.0, Pose::identity(), &prior);
+        assert!(fit.angle_from(&expected) < fit.angle_from(&moved));
+    }
+}
+
+#[test]
+fn guesses_refined_together_on_the_device_end_as_they_do_alone_on_the_host() {
+    let (gpu, ([model, frame], moved)) = (gpu(), moved_in_room());
+    let (guesses, prior) =
+        ([Pose::identity(), Pose::translation(50.0, 0.0, 0.0), moved], Prior::holding(moved));
+    let mut task = Registration::new(&gpu, &model, &frame, 10.0).unwrap();
+    let [host, device] = [false, true].map(|solves_on_device| {
+        task.solves_on_device = solves_on_device;
+        assert!(task.refine_each(&[], &prior).unwrap().is_empty());
+        task.refine_each(&guesses, &prior).unwrap()
+    });
+    assert_eq!(Vec::from_iter(device.iter().map(|fit| fit.coverage > 0.5)), [true, false, true]);
+    host.iter().zip(&device).for_each(|(host, device)| assert_alike(host, device));
 }
 
 #[test]
