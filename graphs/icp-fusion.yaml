@@ -23,6 +23,7 @@ nodes:
       pose: tracker.pose
       saved: saved.map
       join: { from: locate.join, delay: 1 }
+      own_pending: { from: fusion.pending, delay: 1, optional: true }
       place: { from: locate.place, delay: 1 }
   # `saved` and `locate` are idle without --map.
   saved:
@@ -47,6 +48,7 @@ nodes:
       pose: fusion.pose
       applied: fusion.applied
       map: fusion.map
+      pending: { from: fusion.pending, optional: true }
   trajectory:
     use: output.trajectory
     inputs: { pose: fusion.pose, applied: fusion.applied }

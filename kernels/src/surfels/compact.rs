@@ -9,7 +9,7 @@ use super::{Page, Summary};
 static COMPACT: Kernel = kernel!("surfels/compact.wgsl");
 
 /// Copies a page's surfels into another from slot `first` on, and gives the next free slot. `chunks` is
-/// a fresh survey of all the chunks in use, by the same `least_confidence`. Its surfels must fit.
+/// a fresh summary of each of the chunks in use, by the same `least_confidence`. Its surfels must fit.
 pub fn compact(
     gpu: &Gpu,
     from: &Page,

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use smalti_sdk::gpu::{Batch, Buffer, BufferMut, Gpu, Kernel, Pinhole};
+use smalti_sdk::gpu::{Batch, Buffer, BufferMut, Gpu, Grid, Kernel, Pinhole};
 use smalti_sdk::kernel;
 use smalti_sdk::messages::{Level, Texel};
 use smalti_sdk::{Result, ensure};
@@ -15,6 +15,7 @@ static MERGE: Kernel = kernel!("surfels/merge.wgsl");
 static DRAW: Kernel = kernel!("surfels/draw.wgsl");
 static RESOLVE: Kernel = kernel!("surfels/resolve.wgsl");
 static TIDY: Kernel = kernel!("surfels/tidy.wgsl");
+static SUBSAMPLE: Kernel = kernel!("surfels/subsample.wgsl");
 
 /// The index map of one sight, over a list of chunks. Each method takes a `run` of that list, with the
 /// page that those chunks are in.
@@ -151,6 +152,19 @@ impl<'a> IndexMap<'a> {
 }
 
 impl Picture {
+    /// One in `stride` of the ticks in [`created`](Self::created), so that the host need not fetch them all.
+    pub fn subsample_created(&self, batch: &mut Batch, stride: u32) -> Result<Buffer<u32>> {
+        let count = self.created.len().div_ceil(stride as usize);
+        let mut kept = batch.gpu().allocate(count)?;
+        batch.dispatch(
+            &SUBSAMPLE,
+            &stride,
+            &[self.created.bind(), kept.bind_mut()],
+            Grid::new(count, 1).groups,
+        )?;
+        Ok(kept.freeze())
+    }
+
     /// Once its batch has run: the pixels that were filled in. They follow a Z-order curve, so that
     /// neighbours in the list are neighbours in space.
     pub fn unexplained(&self, gpu: &Gpu) -> Result<Vec<u32>> {

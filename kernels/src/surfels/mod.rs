@@ -8,7 +8,7 @@ mod erase;
 mod index_map;
 mod page;
 mod sight;
-mod survey;
+mod summarise;
 #[cfg(test)]
 mod tests;
 
@@ -19,4 +19,4 @@ pub use erase::FreeSpace;
 pub use index_map::{FillIn, IndexMap, Picture};
 pub use page::{CHUNK, Page};
 pub use sight::Sight;
-pub use survey::{Summary, survey};
+pub use summarise::{Summary, summarise};

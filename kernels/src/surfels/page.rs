@@ -5,7 +5,7 @@ use smalti_sdk::gpu::{Binding, Buffer, BufferMut, Gpu};
 use smalti_sdk::messages::PackedSurfel;
 use smalti_sdk::{Result, ensure};
 
-/// Slots are culled and surveyed in runs of this many.
+/// Slots are culled and summarised in runs of this many.
 pub const CHUNK: usize = 64;
 
 /// As in `surfel.wgsl`.
@@ -45,7 +45,7 @@ impl Page {
         Ok(Self { slots, writable: None, ups: zeroed(gpu, 1)? })
     }
 
-    /// The slots as they are now. The page copies them before it next writes.
+    /// The slots as they are now. If they are still held when the page next writes, it copies them.
     pub fn share(&mut self) -> Buffer<PackedSurfel> {
         self.writable = None;
         self.slots.clone()
@@ -65,7 +65,11 @@ impl Page {
         if needs_gravity && !self.has_gravity() {
             self.ups = zeroed(gpu, self.slots.len())?;
         }
-        let writable = self.writable.take().map_or_else(|| gpu.thaw(self.slots.clone()), Ok)?;
+        let writable = match self.writable.take() {
+            Some(writable) => writable,
+            // The page lets go of its own reference, so that there is no copy if the messages are gone too.
+            None => gpu.thaw(std::mem::replace(&mut self.slots, gpu.allocate(0)?.freeze()))?,
+        };
         self.slots = writable.clone();
         Ok([self.slots.bind(), self.writable.insert(writable).bind_mut(), self.ups.bind_mut()])
     }

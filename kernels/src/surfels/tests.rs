@@ -136,13 +136,21 @@ fn drawing_shows_stable_surfels_that_the_frame_does_not_hide() {
     assert_eq!([drawn(&page, 1.8), drawn(&page, 1.0)], [PIXELS, 0]);
 }
 
+fn summaries(page: &Page, chunks: &[u32]) -> Vec<Summary> {
+    let gpu = gpu();
+    let mut batch = gpu.batch();
+    let summaries = summarise(&mut batch, page, chunks, 0.0).unwrap();
+    batch.run().unwrap();
+    gpu.download(&summaries).unwrap()
+}
+
 #[test]
-fn a_survey_agrees_with_a_plain_loop_and_compacting_keeps_the_order() {
+fn a_summary_agrees_with_a_plain_loop_and_compacting_keeps_the_order() {
     let mut page = page_of(&[sight(&wall(2.0, 0.004, 0.5), 0)]);
     let facing = Sample { sigma: 0.004, normal: -Vector3::z(), ..Default::default() };
     let holed = level(|[x, y]| Sample { depth: if (x + y) % 3 == 0 { 3.0 } else { 2.0 }, ..facing });
     fuse(&mut page, sight(&holed, 4));
-    let (left, chunks) = (surfels(&mut page), survey(&gpu(), &page, &every(CHUNKS), 0.0).unwrap());
+    let (left, chunks) = (surfels(&mut page), summaries(&page, &every(CHUNKS)));
     assert_eq!(left.len(), PIXELS * 2 / 3);
     let mut rest = &left[..];
     for chunk in chunks.iter().filter(|chunk| chunk.alive > 0) {
@@ -171,7 +179,7 @@ fn gravity_is_fused_by_its_weight_and_turns_with_the_surfel() {
     fuse(&mut page, with(Vector::y(), 0.01));
     let turn = Pose::rotation(Vector::new(0.4, 0.0, 0.2));
     Deformation::following(&gpu(), &Moves::rigid(turn), 0).unwrap().apply(&gpu(), &mut page, PIXELS).unwrap();
-    let (up, _) = survey(&gpu(), &page, &[3], 0.0).unwrap()[0].sample.gravity().unwrap();
+    let (up, _) = summaries(&page, &[3])[0].sample.gravity().unwrap();
     assert!((up - turn * pose() * Vector::new(1.0, 4.0, 0.0).normalize()).norm() < 1e-3);
 }
 
@@ -219,6 +227,62 @@ fn the_warp_agrees_with_its_definition() {
             );
         }
     }
+}
+
+#[test]
+fn a_sample_moves_on_the_host_as_its_surfel_does_on_the_device() {
+    let (gpu, frame) = (gpu(), wall(2.0, 0.004, 0.5));
+    let gravity = Some(Gravity { stamp: Stamp::new(0, 0.0), up: Vector::y(), sigma_rad: 0.01 });
+    let motion = |tick: u64| se3::exp(&(Twist::new(1.0, 0.0, 2.0, 0.3, -0.2, 0.1) * 0.02 * tick as f64));
+    let moves = Moves([0, 20].map(|tick| Move { tick, new_from_old: motion(tick) }).into());
+    let node = |tick| WarpNode {
+        anchor: Anchor { position: pose() * Point::new(0.3 * tick as f64 - 1.0, 0.0, 2.0), tick },
+        linear: motion(tick).rotation.to_rotation_matrix()
+            * Matrix3::from_diagonal(&Vector::new(1.2, 1.0, 0.9)),
+        shift: motion(tick).translation.vector,
+    };
+    for deformation in [
+        Deformation::following(&gpu, &moves, 30).unwrap(),
+        Deformation::stretching(&gpu, &moves, 1.5, &[pose(); 25]).unwrap(),
+        Deformation::warping(&gpu, &Warp { nodes: (0..8).map(node).collect() }).unwrap(),
+    ] {
+        let mut page = page_of(&[Sight { gravity, ..sight(&frame, 10) }]);
+        fuse(&mut page, Sight { gravity, ..sight(&frame, 30) });
+        let before = summaries(&page, &every(CHUNKS / 2));
+        deformation.apply(&gpu, &mut page, PIXELS).unwrap();
+        for (before, after) in before.iter().zip(summaries(&page, &every(CHUNKS / 2))) {
+            let (expected, found) = (after.sample, deformation.apply_to_sample(before.sample));
+            assert!((expected.anchor().position - found.anchor().position).norm() < 2e-4);
+            assert!(
+                (Vector3::from(expected.up) - Vector3::from(found.up)).norm()
+                    < 1e-3 * Vector3::from(found.up).norm()
+            );
+        }
+    }
+}
+
+#[test]
+fn a_page_keeps_its_surfels_whether_or_not_its_snapshot_is_still_held() {
+    let (gpu, frame) = (gpu(), wall(2.0, 0.004, 0.5));
+    let mut page = page_of(&[sight(&frame, 0)]);
+    let held = SurfelPage { slots: page.share(), len: PIXELS };
+    fuse(&mut page, sight(&frame, 1));
+    drop(page.share());
+    fuse(&mut page, sight(&frame, 2));
+    assert!(held.download(&gpu).unwrap().iter().all(|surfel| surfel.last_seen == 0));
+    assert_eq!(surfels(&mut page).iter().filter(|surfel| surfel.last_seen == 2).count(), PIXELS);
+}
+
+#[test]
+fn the_subsample_of_a_picture_has_one_tick_in_each_stride() {
+    let (gpu, frame) = (gpu(), wall(2.0, 0.004, 0.5));
+    let mut batch = gpu.batch();
+    let index_map = IndexMap::new(&mut batch, sight(&frame, 0), &[]).unwrap();
+    let mut picture = index_map.resolve(&mut batch, FillIn::Gaps).unwrap();
+    picture.created = gpu.upload(&Vec::from_iter(0..PIXELS as u32)).unwrap().freeze();
+    let kept = picture.subsample_created(&mut batch, 37).unwrap();
+    batch.run().unwrap();
+    assert_eq!(gpu.download(&kept).unwrap(), Vec::from_iter((0..PIXELS as u32).step_by(37)));
 }
 
 #[test]

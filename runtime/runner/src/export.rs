@@ -22,6 +22,8 @@ const SAVED_MESSAGE: &str = "smalti.Resumed";
 const GRAPH_OUTPUT: &str = "graph";
 /// A source has this output for finer colour, and some exports this input.
 const PHOTO_PORT: &str = "photo";
+/// Fusion has this output beside `applied`, which is of the same type.
+const PENDING_PORT: &str = "pending";
 const SAVED_OUTPUT: &str = "map";
 const VIEW_MESSAGE: &str = "smalti.View";
 const SURFELS_MESSAGE: &str = "smalti.SurfelMap";
@@ -229,6 +231,7 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
                 })?;
                 photo
             }
+            message if input.name == PENDING_PORT => named_output(stage, fusion, PENDING_PORT, message),
             message @ (FRAME_MESSAGE | VIEW_MESSAGE) => earliest(stage, fusion, message),
             EDGES_MESSAGE => named_output(stage, fusion, GRAPH_OUTPUT, EDGES_MESSAGE),
             SAVED_MESSAGE => named_output(stage, fusion, SAVED_OUTPUT, SAVED_MESSAGE),

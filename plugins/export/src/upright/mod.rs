@@ -18,6 +18,10 @@ use turn::Turn;
 
 const GRAVITY: Optional<Gravity> =
     Optional::new("gravity", "Up from an IMU. With it, the surfaces only give the floor's height.");
+const PENDING: Optional<AppliedCorrections> = Optional::new(
+    "pending",
+    "The corrections that part of this tick's snapshot has yet to follow. The turn waits for them.",
+);
 const TURNED_POSE: Output<CameraPose> = Output::new("pose", "The pose, in the upright world.");
 const TURNED_APPLIED: Output<AppliedCorrections> =
     Output::new("applied", "The corrections, and the turn as one more.");
@@ -89,7 +93,7 @@ impl Node for Upright {
     const ABOUT: &str = "Turns the poses and the map so that z is up and the floor is z = 0.\n\n\
         Up comes from an IMU, or else from floors and walls. `--upright` puts this node between fusion and the outputs.";
     const PORTS: &[Port] =
-        ports![POSE, APPLIED, MAP, GRAVITY, TURNED_POSE, TURNED_APPLIED, TURNED_MAP, FLOOR];
+        ports![POSE, APPLIED, MAP, GRAVITY, PENDING, TURNED_POSE, TURNED_APPLIED, TURNED_MAP, FLOOR];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
@@ -114,8 +118,8 @@ impl Node for Upright {
         self.snapshot = snapshot.or(self.snapshot.take());
         self.has_closed |= tick.is_closing();
 
-        let before = self.turn;
-        if self.is_stale && (tick.is_closing() || self.params.live && has_snapshot) {
+        let (before, is_pending) = (self.turn, tick.read(PENDING)?.is_some());
+        if self.is_stale && !is_pending && (tick.is_closing() || self.params.live && has_snapshot) {
             self.seek(tick)?;
             self.is_stale = !tick.is_closing();
         }
@@ -126,6 +130,7 @@ impl Node for Upright {
             tick.write(TURNED_POSE, &self.turn.map_or(pose, |turn| turn.pose(pose)))?;
         }
         match (self.snapshot.as_ref().filter(|_| has_snapshot || before != self.turn), self.turn) {
+            (Some(_), Some(_)) if is_pending => Ok(()),
             (Some(map), Some(turn)) => tick.write(TURNED_MAP, &turn.map(map, &tick.host().gpu()?)?),
             (Some(map), None) => tick.write(TURNED_MAP, map),
             (None, _) => Ok(()),

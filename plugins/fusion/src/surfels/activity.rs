@@ -67,14 +67,13 @@ impl Activity {
             && !self.includes(chunk)
     }
 
-    /// Notes a fused frame, by when the surfaces in its prediction were created. Gives the share of it that a
-    /// saved map fills.
+    /// Notes a fused frame, by when an even spread of the pixels in its prediction were created. Gives the share of it
+    /// that a saved map fills.
     pub fn observe(&mut self, tick: u32, created: &[u32]) -> f64 {
-        const STRIDE: usize = 37;
         self.now = tick;
         let mut counts = BTreeMap::<u32, usize>::new();
-        for created in created.iter().step_by(STRIDE) {
-            *counts.entry(saved::FIRST.min(*created) / ERA).or_default() += STRIDE;
+        for created in created {
+            *counts.entry(saved::FIRST.min(*created) / ERA).or_default() += 1;
         }
         let saved_share =
             counts.get(&(saved::FIRST / ERA)).map_or(0.0, |&count| count as f64 / created.len() as f64);

@@ -4,7 +4,7 @@ use smalti_kernels::surfels::Summary;
 use smalti_sdk::geometry::nalgebra::Vector3;
 use smalti_sdk::geometry::{Camera, Pose, Vector};
 
-/// Surfels move a little between surveys, so boxes count as this much larger, in metres.
+/// Surfels move a little after their chunk is summarised, so boxes count as this much larger, in metres.
 const MARGIN_M: f32 = 0.02;
 
 /// The four planes through the image's edges.

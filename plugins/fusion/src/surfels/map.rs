@@ -1,6 +1,8 @@
 //! All the segments, and the corrections that have moved them.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use smalti_kernels::surfels::{Deformation, FreeSpace};
 use smalti_sdk::Result;
@@ -11,6 +13,7 @@ use smalti_sdk::messages::{
     PastPose, PoseHistory, SegmentSamples, SurfelSegment, saved,
 };
 
+use super::page::Page;
 use super::rebase::Steps;
 use super::segment::Segment;
 
@@ -67,18 +70,19 @@ impl Map {
         self.segment(segment).erase(gpu, &free, |_| true)
     }
 
-    /// Applies a correction unless it is stale, and gives it as it was applied.
+    /// Applies a correction unless it is stale, and gives it as it was applied. Poses follow it at once, and surfels
+    /// when their page [catches up](Self::catch_up) or is needed.
     pub fn correct(&mut self, gpu: &Gpu, correction: Correction, tick: u64) -> Result<Option<Correction>> {
         let rebased = self.steps.rebased(correction);
         let Some(correction) = rebased.filter(|it| self.segments.contains_key(&it.basis.segment)) else {
             return Ok(None);
         };
         let from = correction.basis.segment;
-        match (&correction.change, self.deformation(gpu, &correction, tick)?) {
+        match (&correction.change, self.deformation(gpu, &correction, tick)?.map(Arc::new)) {
             (_, None) => {}
-            (Change::Deform { .. }, Some(deformation)) => self.segment(from).deform(gpu, &deformation)?,
+            (Change::Deform { .. }, Some(deformation)) => self.segment(from).deform(&deformation),
             (&Change::Join { into, .. }, Some(deformation)) => {
-                self.segment(from).carry(gpu, &deformation)?;
+                self.segment(from).carry(&deformation);
                 let moved = self.segments.remove(&from).unwrap_or_default();
                 if saved::is_saved(from) || !self.is_frozen(into) {
                     self.segment(into).absorb(moved);
@@ -89,6 +93,26 @@ impl Map {
         self.epochs.advance(&correction, tick);
         self.history.update(Some(&AppliedCorrections(vec![correction.clone()])), None);
         Ok(Some(correction))
+    }
+
+    /// The number of times that a page has yet to be moved by a correction.
+    pub fn pending_moves(&self) -> usize {
+        self.segments.values().flat_map(Segment::pages).map(Page::pending).sum()
+    }
+
+    /// Brings pages up to date, the latest fused first, until so many moves are made or none is left.
+    pub fn catch_up(&mut self, gpu: &Gpu, mut moves: usize) -> Result<()> {
+        let pages = self.segments.values_mut().flat_map(Segment::pages_mut);
+        let mut behind = Vec::from_iter(pages.filter(|page| page.pending() > 0));
+        behind.sort_by_key(|page| Reverse(page.last_fused));
+        for page in behind {
+            if moves == 0 {
+                break;
+            }
+            moves = moves.saturating_sub(page.pending());
+            page.catch_up(gpu)?;
+        }
+        Ok(())
     }
 
     /// How the surfels move, if they do.

@@ -1,8 +1,10 @@
 //! A page of surfels, with what the host knows of its chunks.
 
+use std::sync::Arc;
+
 use smalti_kernels::surfels::{self as kernels, CHUNK, Deformation, Sight, Summary};
-use smalti_sdk::gpu::Gpu;
-use smalti_sdk::messages::SurfelPage;
+use smalti_sdk::gpu::{Batch, Buffer, Gpu};
+use smalti_sdk::messages::{MapSample, SurfelPage};
 use smalti_sdk::{Result, ensure};
 
 /// 4 MiB of surfels: large enough for few dispatches, small enough to copy for a snapshot.
@@ -26,6 +28,8 @@ pub struct Page {
     pub last_fused: u32,
     /// What that was when it was last [retired](Self::retire).
     retired: Option<u32>,
+    /// The corrections that its surfels have yet to follow, oldest first. Until they have, its summaries are stale too.
+    pending: Vec<Arc<Deformation>>,
 }
 
 impl Page {
@@ -39,22 +43,22 @@ impl Page {
     }
 
     fn on(device: kernels::Page, capacity: usize) -> Self {
-        let (len, chunks, whole, is_saved, last_fused, retired) = Default::default();
-        Self { device, len, capacity, chunks, whole, is_saved, last_fused, retired }
+        let (len, chunks, whole, is_saved, last_fused, retired, pending) = Default::default();
+        Self { device, len, capacity, chunks, whole, is_saved, last_fused, retired, pending }
     }
 
     pub fn saved(gpu: &Gpu, SurfelPage { slots, len }: SurfelPage) -> Result<Self> {
         ensure!(len <= SLOTS.min(slots.len()), "a saved page cannot have {len} surfels");
         let mut page = Self { len, is_saved: true, ..Self::on(kernels::Page::sharing(gpu, slots)?, len) };
-        page.survey_from(gpu, 0)?;
+        page.summarise_from(gpu, 0)?;
         Ok(page)
     }
 
-    /// The surfels of some pages in one, without gaps. They must fit, and be all saved or all new.
+    /// The surfels of some pages in one, without gaps. They must fit, be all saved or all new, and be up to date.
     pub fn packed(gpu: &Gpu, pages: &[Self]) -> Result<Self> {
         let mut packed = Self::new(gpu)?;
         for page in pages {
-            packed.take_in(gpu, page, &page.surveyed(gpu, ANY)?, ANY)?;
+            packed.take_in(gpu, page, &page.summaries(gpu, ANY)?, ANY)?;
         }
         Ok(packed)
     }
@@ -62,10 +66,10 @@ impl Page {
     /// Shrinks a page that the camera has left to its stable surfels. If most are unstable, the scan was too quick to
     /// confirm them, and they all stay.
     pub fn retire(&mut self, gpu: &Gpu, stable_confidence: f32) -> Result<()> {
-        if self.is_saved || self.retired == Some(self.last_fused) {
+        if self.is_saved || self.pending() > 0 || self.retired == Some(self.last_fused) {
             return Ok(());
         }
-        let stable = self.surveyed(gpu, stable_confidence)?;
+        let stable = self.summaries(gpu, stable_confidence)?;
         let count = stable.iter().map(|chunk| chunk.alive as usize).sum::<usize>();
         if 2 * count >= self.alive() {
             let mut shrunk = Self::with_room(gpu, count)?;
@@ -76,23 +80,34 @@ impl Page {
         Ok(())
     }
 
-    fn surveyed(&self, gpu: &Gpu, least_confidence: f32) -> Result<Vec<Summary>> {
-        kernels::survey(
-            gpu,
-            &self.device,
-            &Vec::from_iter(0..self.len.div_ceil(CHUNK) as u32),
-            least_confidence,
-        )
+    /// Fresh summaries of all the chunks in use.
+    fn summaries(&self, gpu: &Gpu, least_confidence: f32) -> Result<Vec<Summary>> {
+        self.fetch_summaries(gpu, &self.chunks_from(0), least_confidence)
+    }
+
+    fn fetch_summaries(&self, gpu: &Gpu, chunks: &[u32], least_confidence: f32) -> Result<Vec<Summary>> {
+        if chunks.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut batch = gpu.batch();
+        let summaries = kernels::summarise(&mut batch, &self.device, chunks, least_confidence)?;
+        batch.run()?;
+        gpu.download(&summaries)
+    }
+
+    /// The numbers of the chunks in use, from that of `slot` on.
+    fn chunks_from(&self, slot: usize) -> Vec<u32> {
+        Vec::from_iter((slot / CHUNK) as u32..self.len.div_ceil(CHUNK) as u32)
     }
 
     fn take_in(&mut self, gpu: &Gpu, other: &Self, chunks: &[Summary], least_confidence: f32) -> Result<()> {
         let first = self.len;
         self.len = kernels::compact(gpu, &other.device, chunks, least_confidence, &mut self.device, first)?;
         (self.is_saved, self.last_fused) = (other.is_saved, self.last_fused.max(other.last_fused));
-        self.survey_from(gpu, first)
+        self.summarise_from(gpu, first)
     }
 
-    /// At least as many as it holds: surfels may have been dropped since the last survey.
+    /// At least as many as it holds: surfels may have been dropped since it was last summarised.
     pub fn alive(&self) -> usize {
         self.whole.alive as usize
     }
@@ -108,24 +123,50 @@ impl Page {
 
     /// Makes surfels of some pixels, for which there must be [`room`](Self::room).
     pub fn append(&mut self, gpu: &Gpu, sight: &Sight, pixels: &[u32]) -> Result<()> {
+        self.catch_up(gpu)?;
         let first = self.len;
         kernels::append(gpu, sight, pixels, &mut self.device, first)?;
         (self.len, self.last_fused) = (self.len + pixels.len(), sight.tick);
-        self.survey_from(gpu, first)
+        self.summarise_from(gpu, first)
     }
 
-    pub fn deform(&mut self, gpu: &Gpu, deformation: &Deformation) -> Result<()> {
-        deformation.apply(gpu, &mut self.device, self.len)?;
-        self.survey_from(gpu, 0)
+    /// Notes a correction, which [`catch_up`](Self::catch_up) applies.
+    pub fn defer(&mut self, deformation: &Arc<Deformation>) {
+        self.pending.push(deformation.clone());
+    }
+
+    /// How many corrections it is behind.
+    pub fn pending(&self) -> usize {
+        self.pending.len()
+    }
+
+    pub fn catch_up(&mut self, gpu: &Gpu) -> Result<()> {
+        if self.pending.is_empty() {
+            return Ok(());
+        }
+        for deformation in std::mem::take(&mut self.pending) {
+            deformation.apply(gpu, &mut self.device, self.len)?;
+        }
+        self.summarise_from(gpu, 0)
+    }
+
+    /// A chunk's sample, where it is after every correction.
+    pub fn sample(&self, chunk: &Summary) -> MapSample {
+        self.pending.iter().fold(chunk.sample, |sample, deformation| deformation.apply_to_sample(sample))
     }
 
     pub fn snapshot(&mut self) -> SurfelPage {
         SurfelPage { slots: self.device.share(), len: self.len }
     }
 
-    pub fn survey(&mut self, gpu: &Gpu, chunks: &[u32]) -> Result<()> {
+    /// Summarises some chunks, for [`set_summaries`](Self::set_summaries) once the batch has run.
+    pub fn summarise(&self, batch: &mut Batch, chunks: &[u32]) -> Result<Buffer<Summary>> {
+        kernels::summarise(batch, &self.device, chunks, ANY)
+    }
+
+    pub fn set_summaries(&mut self, chunks: &[u32], summaries: Vec<Summary>) {
         self.chunks.resize(self.len.div_ceil(CHUNK), Summary::default());
-        for (&chunk, summary) in chunks.iter().zip(kernels::survey(gpu, &self.device, chunks, ANY)?) {
+        for (&chunk, summary) in chunks.iter().zip(summaries) {
             self.chunks[chunk as usize] = summary;
         }
         self.whole = self
@@ -135,10 +176,11 @@ impl Page {
             .filter(|chunk| chunk.alive > 0)
             .reduce(Summary::with)
             .unwrap_or_default();
-        Ok(())
     }
 
-    fn survey_from(&mut self, gpu: &Gpu, slot: usize) -> Result<()> {
-        self.survey(gpu, &Vec::from_iter((slot / CHUNK) as u32..self.len.div_ceil(CHUNK) as u32))
+    fn summarise_from(&mut self, gpu: &Gpu, slot: usize) -> Result<()> {
+        let chunks = self.chunks_from(slot);
+        self.set_summaries(&chunks, self.fetch_summaries(gpu, &chunks, ANY)?);
+        Ok(())
     }
 }

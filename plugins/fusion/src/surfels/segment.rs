@@ -1,23 +1,26 @@
 //! The surfels that share one world.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use smalti_dense::depth::pyramid;
-use smalti_kernels::surfels::{Deformation, FillIn, FreeSpace, IndexMap, Sight, Summary};
+use smalti_kernels::surfels::{Deformation, FillIn, FreeSpace, IndexMap, Picture, Sight, Summary};
 use smalti_sdk::Result;
-use smalti_sdk::gpu::{Buffer, Gpu};
+use smalti_sdk::gpu::{Batch, Buffer, Gpu};
 use smalti_sdk::messages::{Level, MapSample, SurfelPage};
 
 use super::activity::Activity;
 use super::frustum::Frustum;
 use super::page::{Page, SLOTS};
 
-/// Chunks in view are tidied and surveyed at one fused frame in this many.
+/// Chunks in view are tidied and summarised at one fused frame in this many.
 const UPKEEP_EVERY: u32 = 8;
 /// A page is left behind once its unstable surfels have been due to be forgotten for this many ticks.
 const RETIRE_AFTER: u32 = 300;
 /// Fewer inactive chunks than this cannot cover enough of the view to close a loop.
 const MIN_INACTIVE_SHARE: f64 = 0.05;
+/// The age of what is in view is judged by one pixel in this many. A prime does not fall into step with the rows.
+const AGE_STRIDE: u32 = 37;
 
 #[derive(Default)]
 pub struct Segment {
@@ -28,8 +31,24 @@ pub struct Segment {
     elder_pages: Option<usize>,
 }
 
-/// A pyramid, and when each of its finest pixels was created.
-pub type Drawing = (Vec<Level>, Buffer<u32>);
+/// The surfels as a camera sees them.
+pub struct Drawing {
+    pub levels: Vec<Level>,
+    /// When each of the finest pixels was created.
+    pub created: Buffer<u32>,
+    /// The same for an even spread of them.
+    pub some_created: Buffer<u32>,
+}
+
+impl Drawing {
+    fn of(batch: &mut Batch, picture: &Picture) -> Result<Self> {
+        Ok(Self {
+            levels: pyramid(batch, picture.level.clone())?,
+            created: picture.created.clone(),
+            some_created: picture.subsample_created(batch, AGE_STRIDE)?,
+        })
+    }
+}
 
 /// Some chunks of some pages.
 #[derive(Default)]
@@ -49,6 +68,7 @@ impl Segment {
 
     /// Fuses a frame into the active surfels, and draws the result from the frame's pose.
     pub fn fuse(&mut self, gpu: &Gpu, sight: &Sight, activity: &Activity) -> Result<Drawing> {
+        self.catch_up(gpu, |chunk| activity.includes(chunk))?;
         let Selection { chunks, runs } = self.select(sight, |chunk| activity.includes(chunk));
         self.frames += 1;
         // A joined segment has mapped this place a second time.
@@ -63,20 +83,28 @@ impl Segment {
             index_map.merge(&mut batch, &mut self.pages[*page].device, run.clone())?;
         }
         let picture = index_map.resolve(&mut batch, FillIn::Unmatched)?;
-        let levels = pyramid(&mut batch, picture.level.clone())?;
+        let (drawing, mut summaries) = (Drawing::of(&mut batch, &picture)?, Vec::new());
         for (page, run) in due {
             index_map.tidy(&mut batch, &mut self.pages[*page].device, run.clone(), elders)?;
+            summaries.push(self.pages[*page].summarise(&mut batch, &chunks[run.clone()])?);
         }
         batch.run()?;
 
-        for (page, run) in due {
-            self.pages[*page].survey(gpu, &chunks[run.clone()])?;
+        for ((page, run), summaries) in due.iter().zip(summaries) {
+            self.pages[*page].set_summaries(&chunks[run.clone()], gpu.download(&summaries)?);
             if self.pages[*page].is_sparse() {
                 self.pack(gpu, *page..*page + 1)?;
             }
         }
         self.append(gpu, sight, &picture.unexplained(gpu)?)?;
-        Ok((levels, picture.created))
+        Ok(drawing)
+    }
+
+    /// Brings up to date the pages that have a wanted chunk.
+    fn catch_up(&mut self, gpu: &Gpu, wanted: impl Fn(&Summary) -> bool) -> Result<()> {
+        let is_wanted =
+            |page: &&mut Page| page.pending() > 0 && page.chunks.iter().any(|it| it.alive > 0 && wanted(it));
+        self.pages.iter_mut().filter(is_wanted).try_for_each(|page| page.catch_up(gpu))
     }
 
     /// Drops the surfels of the wanted chunks that are in some space.
@@ -105,7 +133,8 @@ impl Segment {
     }
 
     /// Draws all the surfels as they are, whether the frame agrees or not, so that tracking is pulled back to them.
-    pub fn draw_all(&self, gpu: &Gpu, sight: &Sight) -> Result<Drawing> {
+    pub fn draw_all(&mut self, gpu: &Gpu, sight: &Sight) -> Result<Drawing> {
+        self.catch_up(gpu, |_| true)?;
         self.draw(gpu, sight, self.select(sight, |_| true), FillIn::Gaps)
     }
 
@@ -117,20 +146,25 @@ impl Segment {
             index_map.draw(&mut batch, &self.pages[page].device, run)?;
         }
         let picture = index_map.resolve(&mut batch, fill_in)?;
-        let levels = pyramid(&mut batch, picture.level)?;
+        let drawing = Drawing::of(&mut batch, &picture)?;
         batch.run()?;
-        Ok((levels, picture.created))
+        Ok(drawing)
     }
 
     fn select(&self, sight: &Sight, wanted: impl Fn(&Summary) -> bool) -> Selection {
         self.within(&Frustum::new(&sight.frame.camera, &sight.world_from_camera), wanted)
     }
 
-    /// The wanted chunks in view. If there are more than an index map holds, the oldest pages are left out.
+    /// The wanted chunks in view. If there are more than an index map holds, the oldest pages are left out. So are
+    /// pages that are behind a correction, since their place is not known.
     fn within(&self, frustum: &Frustum, wanted: impl Fn(&Summary) -> bool) -> Selection {
         let (mut lists, mut room) = (Vec::new(), IndexMap::MAX_CHUNKS);
-        for (index, page) in
-            self.pages.iter().enumerate().rev().filter(|(_, page)| frustum.meets(&page.whole))
+        for (index, page) in self
+            .pages
+            .iter()
+            .enumerate()
+            .rev()
+            .filter(|(_, page)| page.pending() == 0 && frustum.meets(&page.whole))
         {
             let numbered = (0..).zip(&page.chunks).filter(|(_, chunk)| wanted(chunk) && frustum.meets(chunk));
             let list: Vec<u32> = numbered.map(|(number, _)| number).take(room).collect();
@@ -161,7 +195,9 @@ impl Segment {
 
     /// Unites neighbouring pages that have thinned out, shrinks those left behind, and adds one if the last is still full.
     fn make_room(&mut self, gpu: &Gpu, sight: &Sight) -> Result<()> {
-        let can_unite = |[a, b]: &[Page; 2]| a.is_saved == b.is_saved && a.alive() + b.alive() <= SLOTS;
+        let can_unite = |[a, b]: &[Page; 2]| {
+            a.is_saved == b.is_saved && a.pending() + b.pending() == 0 && a.alive() + b.alive() <= SLOTS
+        };
         while let Some(first) = self.pages.array_windows().position(can_unite) {
             self.pack(gpu, first..first + 2)?;
         }
@@ -181,15 +217,23 @@ impl Segment {
         Ok(())
     }
 
-    /// Moves the surfels that this run has made. A page that stays is not copied.
-    pub fn deform(&mut self, gpu: &Gpu, deformation: &Deformation) -> Result<()> {
+    /// Has the surfels that this run has made follow a correction. A page that stays is left alone.
+    pub fn deform(&mut self, deformation: &Arc<Deformation>) {
         let moves = |page: &&mut Page| !page.is_saved && page.last_fused >= deformation.still_before();
-        self.pages.iter_mut().filter(moves).try_for_each(|page| page.deform(gpu, deformation))
+        self.pages.iter_mut().filter(moves).for_each(|page| page.defer(deformation));
     }
 
-    /// Moves all the surfels.
-    pub fn carry(&mut self, gpu: &Gpu, rigid: &Deformation) -> Result<()> {
-        self.pages.iter_mut().try_for_each(|page| page.deform(gpu, rigid))
+    /// Has all the surfels follow one.
+    pub fn carry(&mut self, rigid: &Arc<Deformation>) {
+        self.pages.iter_mut().for_each(|page| page.defer(rigid));
+    }
+
+    pub fn pages(&self) -> &[Page] {
+        &self.pages
+    }
+
+    pub fn pages_mut(&mut self) -> &mut [Page] {
+        &mut self.pages
     }
 
     /// Takes over the surfels of a segment that is already in this world.
@@ -206,8 +250,10 @@ impl Segment {
     pub fn samples(&self, count: usize) -> Vec<MapSample> {
         let pages = || self.pages.iter().filter(|page| !page.is_saved);
         let stride = pages().map(|page| page.chunks.len()).sum::<usize>().div_ceil(count).max(1);
-        let chunks = pages().flat_map(|page| &page.chunks).step_by(stride);
-        let mut samples: Vec<_> = chunks.filter(|chunk| chunk.alive > 0).map(|chunk| chunk.sample).collect();
+        let chunks =
+            pages().flat_map(|page| page.chunks.iter().map(move |chunk| (page, chunk))).step_by(stride);
+        let mut samples: Vec<_> =
+            chunks.filter(|(_, chunk)| chunk.alive > 0).map(|(page, chunk)| page.sample(chunk)).collect();
         samples.sort_by_key(|sample| sample.created);
         samples
     }

@@ -1,6 +1,6 @@
 use smalti_dense::depth::{Preparation, prepare};
 use smalti_harness::{Harness, Room, gpu, json};
-use smalti_sdk::messages::{Basis, Change, Move, Moves, Surfel};
+use smalti_sdk::messages::{Basis, Change, MapSamples, Move, Moves, Surfel};
 
 use super::*;
 
@@ -38,7 +38,19 @@ impl Scan {
     }
 
     fn segments(&mut self) -> Vec<Vec<Surfel>> {
-        let map: SurfelMap = self.fusion.closing_tick().unwrap().output("map").unwrap().unwrap();
+        self.fusion.closing_tick().unwrap();
+        while self.is_pending() {
+            self.fusion.closing_tick().unwrap();
+        }
+        self.snapshot()
+    }
+
+    fn is_pending(&self) -> bool {
+        self.fusion.output::<AppliedCorrections>("pending").unwrap().is_some()
+    }
+
+    fn snapshot(&self) -> Vec<Vec<Surfel>> {
+        let map: SurfelMap = self.fusion.output("map").unwrap().unwrap();
         let download = |page: &smalti_sdk::messages::SurfelPage| page.download(&gpu().unwrap()).unwrap();
         map.segments.iter().map(|segment| segment.pages.iter().flat_map(download).collect()).collect()
     }
@@ -192,6 +204,42 @@ fn an_inactive_wall_is_drawn_apart_and_doubled_until_it_is_revived() {
         assert_eq!(scan.fusion.output::<Prediction>("inactive").unwrap().is_none(), is_revived);
         assert_eq!(scan.segments().remove(0).len() < before + 1000, is_revived);
     }
+}
+
+/// The ticks that it takes to lift and then shift a map of many pages while the camera goes on, with the samples at
+/// the first of them and the map at the end.
+fn moved_twice(unwired: &[&str]) -> (usize, MapSamples, Vec<Surfel>) {
+    let fusion = Harness::with_unwired::<Surfels>(json!({ "inactive_after": 16 }), unwired).unwrap();
+    let mut scan = Scan { room: Room::default(), fusion, ticks: 0 };
+    scan.visit((32..60).step_by(4));
+    scan.ticks += 200;
+    scan.visit([190; 2]);
+    let (count, mut ticks, mut samples) = (scan.segments()[0].len(), 0, None);
+    let mut motions = (0..).zip([Pose::translation(0.0, 0.0, 5.0), Pose::rotation([0.0, 0.0, 1.0].into())]);
+    for _ in 0..10 {
+        let corrected = motions.next().map(|(epoch, motion)| {
+            let change = Change::Deform { moves: Moves::rigid(motion), warp: None };
+            scan.correct(Basis { segment: 0, epoch }, change, Vec::new());
+        });
+        let is_moving = corrected.is_some() || scan.is_pending();
+        scan.visit([190]);
+        samples = samples.or_else(|| scan.fusion.output("samples").unwrap());
+        // If the run failed at this tick, no part of the map would be missing.
+        assert!(!is_moving || scan.snapshot()[0].len() > count * 99 / 100);
+        ticks += usize::from(is_moving);
+    }
+    (ticks, samples.unwrap(), scan.segments().remove(0))
+}
+
+#[test]
+fn a_map_that_moves_over_several_ticks_ends_as_one_that_moves_at_once() {
+    let [(ticks, samples, surfels), (at_once, _, expected)] = [&[][..], &["own_pending"]].map(moved_twice);
+    assert!(ticks > 3 && at_once == 2, "{ticks} and {at_once}");
+    assert!(surfels == expected);
+    // The samples are all in their new place before their pages are.
+    let (room, samples) = (Room::default(), &samples.0[0].samples);
+    let lowered = samples.iter().map(|sample| Pose::translation(0.0, 0.0, -5.0) * sample.anchor().position);
+    assert!(samples.len() > 500 && lowered.map(|it| room.0.distance_to_surface(&it)).all(|off| off < 0.1));
 }
 
 #[test]

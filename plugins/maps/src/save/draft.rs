@@ -14,7 +14,7 @@ use super::images::Images;
 use super::scan::Scan;
 use crate::set::renumbered;
 
-/// The fuser's latest word on the map.
+/// The last snapshot of the map.
 pub enum Snapshot {
     Surfels(SurfelMap),
     Heights(HeightMap),
@@ -77,18 +77,19 @@ impl Draft {
         Self { map, keyframes, images: images.clone(), edges, pages, first_frame, main_segment }
     }
 
-    /// Writes the file, and gives its size in bytes. It fetches one keyframe or page of surfels at a time.
-    pub fn write(&self, host: &Host, path: &Path) -> Result<u64> {
-        let block = |(piece, page): &(u32, SurfelPage)| {
+    /// Writes the file, and gives its size in bytes. It fetches one keyframe or page of surfels at a time, and lets
+    /// go of each page that is written, since fusion may have a newer form of it by now.
+    pub fn write(self, host: &Host, path: &Path) -> Result<u64> {
+        let block = |(piece, page): (u32, SurfelPage)| {
             let surfels = host.gpu().and_then(|gpu| gpu.download_part(&page.slots, 0..page.len));
-            let mut block = SurfelBlock { piece: *piece, surfels: surfels.map_err(io::Error::other)? };
+            let mut block = SurfelBlock { piece, surfels: surfels.map_err(io::Error::other)? };
             block.renumber(|tick| tick.checked_sub(saved::FIRST).unwrap_or_else(|| self.first_frame + tick));
             Ok(block)
         };
         let record = |&(tick, scale): &(u32, f64)| {
             self.images.record(tick, self.first_frame + tick, scale).map_err(io::Error::other)
         };
-        let (keyframes, blocks) = (self.keyframes.iter().map(record), self.pages.iter().map(block));
+        let (keyframes, blocks) = (self.keyframes.iter().map(record), self.pages.into_iter().map(block));
         let offset = Offsets::of(host)?.of_segment(self.main_segment);
         Ok(smalti_mapfile::write_georeferenced(path, &self.map, &offset, keyframes, &self.edges, blocks)?)
     }

@@ -1,9 +1,9 @@
 //! `maps.save`.
 
+mod checkpoints;
 mod draft;
 mod images;
 mod scan;
-mod scribe;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,10 +12,10 @@ use smalti_mapfile::{FILE_NAME, Keyframe, Resumed};
 use smalti_sdk::messages::{AppliedCorrections, CameraPose, Edges, Frame, SurfelMap, View, saved};
 use smalti_sdk::prelude::*;
 
+use self::checkpoints::CheckpointWriter;
 use self::draft::{Draft, Snapshot};
 use self::images::Images;
 use self::scan::Scan;
-use self::scribe::Scribe;
 
 const SAVED: Optional<Resumed> = Optional::new("saved", "What the run started from.");
 const POSE: Wired<CameraPose> = Wired::new("pose", "The settled pose of each frame.");
@@ -23,6 +23,10 @@ const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corr
 const VIEW: Optional<View> = Optional::new("view", "The prepared frames, to take keyframes from.");
 const FRAME: Optional<Frame> = Optional::new("frame", "Frames with depth, in a graph that prepares none.");
 const MAP: Optional<SurfelMap> = Optional::new("map", "Snapshots of a surfel map.");
+const PENDING: Optional<AppliedCorrections> = Optional::new(
+    "pending",
+    "The corrections that part of this tick's snapshot has yet to follow. Such a snapshot makes no checkpoint.",
+);
 const HEIGHTS: Optional<HeightMap> = Optional::new("heights", "Snapshots of a height map.");
 const GRAPH: Optional<Edges> =
     Optional::new("graph", "Every edge of the run's pose graph; the last message counts.");
@@ -44,8 +48,10 @@ pub struct Save {
     most_bytes: usize,
     has_failed_to_spill: bool,
     snapshot: Option<Snapshot>,
+    /// Whether part of it has yet to follow a correction.
+    is_pending: bool,
     /// Absent without checkpoints.
-    scribe: Option<Scribe>,
+    writer: Option<CheckpointWriter>,
     /// The run's frames at the last checkpoint.
     checkpoint_frames: u32,
 }
@@ -76,13 +82,14 @@ impl Node for Save {
     const ABOUT: &str = "Writes map.smalti: the map with its keyframes, trajectory and edges, to go on from later.\n\n\
         Checkpoints are written beside the run, which never waits for them. Each replaces the file only once it is \
         whole and on the disk.";
-    const PORTS: &[Port] = ports![SAVED, POSE, APPLIED, VIEW, FRAME, MAP, HEIGHTS, GRAPH, SAVED_EDGES];
+    const PORTS: &[Port] =
+        ports![SAVED, POSE, APPLIED, VIEW, FRAME, MAP, HEIGHTS, GRAPH, SAVED_EDGES, PENDING];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
         host.keep_earlier_file(FILE_NAME);
-        let scribe = params.checkpoints.then(|| Scribe::start(host.clone())).transpose();
-        let scribe = scribe.context("cannot start a thread for checkpoints")?;
+        let writer = params.checkpoints.then(|| CheckpointWriter::start(host.clone())).transpose();
+        let writer = writer.context("cannot start a thread for checkpoints")?;
         let images = Images::new(params.max_image_mib.saturating_mul(1 << 20), host.output_dir());
         let (is_frozen, scan, most_bytes, has_failed_to_spill, snapshot, checkpoint_frames) =
             Default::default();
@@ -94,7 +101,8 @@ impl Node for Save {
             most_bytes,
             has_failed_to_spill,
             snapshot,
-            scribe,
+            is_pending: false,
+            writer,
             checkpoint_frames,
         })
     }
@@ -125,8 +133,8 @@ impl Node for Save {
         if let Some(snapshot) =
             tick.read(MAP)?.map(Snapshot::Surfels).or(tick.read(HEIGHTS)?.map(Snapshot::Heights))
         {
-            self.snapshot = Some(snapshot);
-            if !tick.is_closing() {
+            (self.snapshot, self.is_pending) = (Some(snapshot), tick.read(PENDING)?.is_some());
+            if !tick.is_closing() && !self.is_pending {
                 self.checkpoint();
             }
         }
@@ -134,7 +142,7 @@ impl Node for Save {
     }
 
     fn finish(&mut self, host: &Host) -> Result<()> {
-        self.scribe = None;
+        self.writer = None;
         let Some(snapshot) = self.snapshot.as_ref().filter(|_| self.scan.history.iter().next().is_some())
         else {
             return Ok(());
@@ -152,9 +160,15 @@ impl Node for Save {
                 )
             }
         };
+        if self.is_pending {
+            warn!(
+                "the run was cut short while the map was following a correction, so older parts of it may be out of place"
+            );
+        }
+        let about = draft.about();
         let written = draft.write(host, &host.output_dir().join(&name));
         written.context("the map was not saved, and any earlier file or checkpoint is as it was")?;
-        host.wrote(&name, &draft.about());
+        host.wrote(&name, &about);
         Ok(())
     }
 }
@@ -184,14 +198,14 @@ impl Save {
 
     /// Starts a checkpoint, if one is due and the last is done. The run goes on whatever becomes of it.
     fn checkpoint(&mut self) {
-        let Some(bytes) = self.scribe.as_mut().and_then(|it| (!it.is_busy()).then_some(it.bytes)) else {
+        let Some(bytes) = self.writer.as_mut().and_then(|it| (!it.is_busy()).then_some(it.bytes)) else {
             return;
         };
         let by_size = CHECKPOINT_FRAMES.max((bytes / BYTES_PER_FRAME) as u32);
         let is_due =
             self.scan.frames - self.checkpoint_frames >= self.params.checkpoint_every.unwrap_or(by_size);
-        if let Some((draft, scribe)) = is_due.then(|| self.draft()).flatten().zip(self.scribe.as_mut()) {
-            scribe.give(draft, self.scan.frames);
+        if let Some((draft, writer)) = is_due.then(|| self.draft()).flatten().zip(self.writer.as_mut()) {
+            writer.give(draft, self.scan.frames);
             self.checkpoint_frames = self.scan.frames;
         }
     }

@@ -2,13 +2,13 @@
 
 use bytemuck::{Pod, Zeroable};
 use smalti_sdk::Result;
-use smalti_sdk::gpu::{Gpu, Grid, Kernel};
+use smalti_sdk::gpu::{Batch, Buffer, Grid, Kernel};
 use smalti_sdk::kernel;
 use smalti_sdk::messages::MapSample;
 
 use super::Page;
 
-static SURVEY: Kernel = kernel!("surfels/survey.wgsl");
+static SUMMARISE: Kernel = kernel!("surfels/summarise.wgsl");
 
 /// One chunk. The rest means nothing if none of its surfels is `alive`.
 #[repr(C)]
@@ -40,19 +40,16 @@ impl Summary {
 }
 
 /// Sums up each of a page's `chunks`, counting only surfels of at least `least_confidence`.
-pub fn survey(gpu: &Gpu, page: &Page, chunks: &[u32], least_confidence: f32) -> Result<Vec<Summary>> {
-    if chunks.is_empty() {
-        return Ok(Vec::new());
-    }
+pub fn summarise(
+    batch: &mut Batch,
+    page: &Page,
+    chunks: &[u32],
+    least_confidence: f32,
+) -> Result<Buffer<Summary>> {
+    let gpu = batch.gpu();
     let (listed, mut summaries, [surfels, ups]) =
         (gpu.upload(chunks)?, gpu.allocate(chunks.len())?, page.bind());
-    let mut batch = gpu.batch();
-    batch.dispatch(
-        &SURVEY,
-        &least_confidence,
-        &[listed.bind(), surfels, ups, summaries.bind_mut()],
-        Grid::new(chunks.len(), 1).groups,
-    )?;
-    batch.run()?;
-    gpu.download(&summaries)
+    let bindings = [listed.bind(), surfels, ups, summaries.bind_mut()];
+    batch.dispatch(&SUMMARISE, &least_confidence, &bindings, Grid::new(chunks.len(), 1).groups)?;
+    Ok(summaries.freeze())
 }

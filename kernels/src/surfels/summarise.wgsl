@@ -2,7 +2,7 @@
 
 #include "surfels/load.wgsl"
 
-// As in `survey.rs`.
+// As in `summarise.rs`.
 struct Summary {
     low: vec3f,
     alive: u32,

@@ -14,7 +14,7 @@ use super::draft::Draft;
 /// A draft, with the run's frames so far.
 type Checkpoint = (Draft, u32);
 
-pub struct Scribe {
+pub struct CheckpointWriter {
     /// Absent once it is dropped.
     thread: Option<(Sender<Checkpoint>, JoinHandle<()>)>,
     /// The size of each file, unless it failed.
@@ -24,7 +24,7 @@ pub struct Scribe {
     pub bytes: u64,
 }
 
-impl Scribe {
+impl CheckpointWriter {
     pub fn start(host: Host) -> io::Result<Self> {
         let ((drafts, waiting), (done, written)) = (mpsc::channel(), mpsc::channel());
         let work = move || {
@@ -49,7 +49,7 @@ impl Scribe {
 }
 
 /// It waits for the checkpoint that is being written.
-impl Drop for Scribe {
+impl Drop for CheckpointWriter {
     fn drop(&mut self) {
         if let Some((drafts, thread)) = self.thread.take() {
             drop(drafts);
