@@ -1,4 +1,4 @@
-//! Loop detectors: they notice a place that was mapped before, and leave the mending to a deformer.
+//! Loop detectors: they notice a place that was mapped before, and leave the correction to a deformer.
 
 mod atlas;
 mod ferns;

@@ -41,9 +41,8 @@ pub enum Error {
     Memory(String),
     /// The device was reset or removed, and all its buffers with it.
     #[error(
-        "the device was lost, and with it the map in its memory: its driver crashed or was reset. If the output folder \
-         has a map.smalti, that is the last checkpoint, and `--map` goes on from it. `smalti devices` lists other \
-         devices that SMALTI_DEVICE can pick"
+        "the device was lost, as when its driver is reset. Go on from the last checkpoint with `--map`, if one was \
+         saved, or pick another device by SMALTI_DEVICE"
     )]
     Lost,
     /// A node asked for something impossible.

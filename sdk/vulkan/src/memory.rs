@@ -139,7 +139,7 @@ impl Memory {
 
     pub fn write(&self, buffer: &DeviceBuffer, offset: u64, bytes: &[u8]) -> Result<(), Error> {
         let to = self.address(buffer, offset, bytes.len())?;
-        // SAFETY: the range is mapped and coherent, no unfinished command uses it, and only a buffer's one owner writes to it.
+        // SAFETY: the range is mapped and coherent, no unfinished command uses it, and only its one owner writes to it.
         unsafe { to.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
         Ok(())
     }

@@ -1,7 +1,8 @@
 //! Deferred submission, for GPUs, where each round trip to the device costs more than most kernels.
 //!
-//! The commands and uploads of all threads join one list, in the order of their calls. It is submitted when a read needs
-//! one of its results. Lists are numbered and run one at a time, so a caller cannot tell this from running at once.
+//! The commands and uploads of all threads join one list, in the order of their calls. It is submitted when a read
+//! needs one of its results. Lists are numbered and run one at a time, so every read gives what it would if each
+//! command ran at once.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering};

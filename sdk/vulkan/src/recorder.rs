@@ -68,7 +68,7 @@ impl Recorder {
         Ok(recorder)
     }
 
-    /// Runs commands that were [checked](crate::check). Gives the passes, if they are to be `timed` and the device keeps time.
+    /// Runs checked commands. Gives the passes, if they are to be `timed` and the device keeps time.
     pub fn run(
         &mut self,
         commands: &[Command],

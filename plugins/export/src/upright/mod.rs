@@ -18,10 +18,8 @@ use turn::Turn;
 
 const GRAVITY: Optional<Gravity> =
     Optional::new("gravity", "Up from an IMU. With it, the surfaces only give the floor's height.");
-const PENDING: Optional<AppliedCorrections> = Optional::new(
-    "pending",
-    "The corrections that part of this tick's snapshot has yet to follow. The turn waits for them.",
-);
+const PENDING: Optional<AppliedCorrections> =
+    Optional::new("pending", "The corrections that the snapshot has yet to follow. The turn waits for them.");
 const TURNED_POSE: Output<CameraPose> = Output::new("pose", "The pose, in the upright world.");
 const TURNED_APPLIED: Output<AppliedCorrections> =
     Output::new("applied", "The corrections, and the turn as one more.");

@@ -155,8 +155,8 @@ impl Segment {
         self.within(&Frustum::new(&sight.frame.camera, &sight.world_from_camera), wanted)
     }
 
-    /// The wanted chunks in view. If there are more than an index map holds, the oldest pages are left out. So are
-    /// pages that are behind a correction, since their place is not known.
+    /// The wanted chunks in view. If there are more than an index map holds, the oldest pages are left out.
+    /// So are pages that are behind a correction, since their place is not known.
     fn within(&self, frustum: &Frustum, wanted: impl Fn(&Summary) -> bool) -> Selection {
         let (mut lists, mut room) = (Vec::new(), IndexMap::MAX_CHUNKS);
         for (index, page) in self

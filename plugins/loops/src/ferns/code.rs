@@ -37,6 +37,7 @@ struct Fern {
     thresholds: Vector4<f32>,
 }
 
+/// The set of ferns that encodes every frame.
 pub struct Conservatory(Vec<Fern>);
 
 impl Conservatory {

@@ -1,7 +1,7 @@
 //! Relocalisation in a saved height map.
 
+mod placement;
 mod relay;
-mod tether;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,8 +12,8 @@ use smalti_sdk::messages::{CameraPose, Correction, Frame};
 use smalti_sdk::prelude::*;
 use smalti_sparse::depth::DepthImage;
 
+use self::placement::{Freedom, Observation};
 use self::relay::Relay;
-use self::tether::{Freedom, Tie};
 use crate::atlas::{Atlas, Sighting, described};
 use crate::saved::check_given_pose;
 
@@ -101,7 +101,7 @@ impl Search {
             .map_or(Pose::identity(), |pose| pose.world_from_camera)
     }
 
-    /// Ties a frame to the saved map, if it shows that.
+    /// Matches a frame to the saved map, and passes on the points that the two share.
     fn look(&mut self, frame: &Frame, host: &Host) -> Result<()> {
         if self.poses == Poses::Checked {
             return Ok(());
@@ -126,7 +126,7 @@ impl Search {
             }));
         }
         debug!("tick {} shares {} points with the saved map", frame.stamp.tick, pairs.len());
-        let is_believed = self.relay.tie(Tie { tick: frame.stamp.tick, pairs });
+        let is_believed = self.relay.observe(Observation { tick: frame.stamp.tick, pairs });
         host.count(if is_believed { "ties" } else { "ties_rejected" }, 1.0);
         Ok(())
     }

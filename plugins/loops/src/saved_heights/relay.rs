@@ -1,4 +1,4 @@
-//! Restates what a tracker says in a saved map's frame, for a fuser.
+//! Transforms a tracker's poses and corrections into a saved map's frame, for a fuser.
 
 use std::collections::BTreeMap;
 
@@ -8,10 +8,10 @@ use smalti_sdk::messages::{
     saved,
 };
 
-use super::tether::{Freedom, Tether, Tie};
+use super::placement::{Freedom, Observation, Placement};
 
 /// A segment is moved into the saved map once this many of its frames agree on where it lies.
-const TIES_TO_MOVE: usize = 2;
+const OBSERVATIONS_TO_MOVE: usize = 2;
 
 /// A fuser takes one correction a tick, and a join cannot scale. So a segment moves first, and then joins.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,7 +23,7 @@ enum Stage {
 
 struct Segment {
     stage: Stage,
-    tether: Tether,
+    placement: Placement,
 }
 
 pub struct Relay {
@@ -52,24 +52,26 @@ impl Relay {
         self.tracked.update(correction.map(|it| AppliedCorrections(vec![it.clone()])).as_ref(), pose);
         let poses = correction.iter().flat_map(|it| &it.late).chain(pose);
         for estimate in poses.filter_map(|pose| pose.estimate) {
-            let fresh = || Segment { stage: self.first_stage, tether: Tether::new(self.freedom) };
+            let fresh = || Segment { stage: self.first_stage, placement: Placement::new(self.freedom) };
             self.segments.entry(estimate.basis.segment).or_insert_with(fresh);
         }
         if let Some(correction) = correction
             && let Some(segment) = self.segments.get_mut(&correction.basis.segment)
         {
-            segment.tether.follow(&self.tracked, correction.scale);
+            segment.placement.follow(&self.tracked, correction.scale);
             self.is_stale |= segment.stage != Stage::Apart;
         }
     }
 
     /// Notes that a frame saw the saved map, and says whether that is believed.
-    pub fn tie(&mut self, tie: Tie) -> bool {
-        let Some(segment) = self.tracked.get(tie.tick).and_then(|past| self.segments.get_mut(&past.segment))
+    pub fn observe(&mut self, observation: Observation) -> bool {
+        let Some(segment) =
+            self.tracked.get(observation.tick).and_then(|past| self.segments.get_mut(&past.segment))
         else {
             return false;
         };
-        let is_believed = segment.tether.tie(tie, &self.tracked, segment.stage == Stage::Apart);
+        let is_believed =
+            segment.placement.observe(observation, &self.tracked, segment.stage == Stage::Apart);
         self.is_stale |= is_believed && segment.stage != Stage::Apart;
         is_believed
     }
@@ -77,12 +79,12 @@ impl Relay {
     /// Where a frame is in the saved map, if that is known.
     pub fn placed(&self, tick: u64) -> Option<Pose> {
         let past = self.tracked.get(tick)?;
-        Some(self.tether(past.segment)?.carry(tick, &past.world_from_camera))
+        Some(self.placement(past.segment)?.carry(tick, &past.world_from_camera))
     }
 
     /// The factor for a frame's depths.
     pub fn scale(&self, tick: u64) -> f64 {
-        self.tracked.get(tick).and_then(|past| self.tether(past.segment)).map_or(1.0, Tether::scale)
+        self.tracked.get(tick).and_then(|past| self.placement(past.segment)).map_or(1.0, Placement::scale)
     }
 
     /// This tick's correction and pose for the fuser, given those that were just heard.
@@ -92,7 +94,7 @@ impl Relay {
         pose: Option<CameraPose>,
         is_closing: bool,
     ) -> (Option<Correction>, Option<CameraPose>) {
-        let passed_on = correction.filter(|it| self.tether(it.basis.segment).is_none());
+        let passed_on = correction.filter(|it| self.placement(it.basis.segment).is_none());
         let correction = passed_on.or_else(|| self.next_step(is_closing)).map(|mut correction| {
             correction.basis.epoch = self.epoch;
             self.epoch += 1;
@@ -111,8 +113,8 @@ impl Relay {
         (correction, pose)
     }
 
-    fn tether(&self, segment: u32) -> Option<&Tether> {
-        self.segments.get(&segment).filter(|it| it.stage != Stage::Apart).map(|it| &it.tether)
+    fn placement(&self, segment: u32) -> Option<&Placement> {
+        self.segments.get(&segment).filter(|it| it.stage != Stage::Apart).map(|it| &it.placement)
     }
 
     /// The number by which the fuser knows one of the tracker's segments.
@@ -127,7 +129,7 @@ impl Relay {
     fn restate(&self, tick: u64, estimate: Estimate) -> Estimate {
         let Estimate { world_from_camera, basis: Basis { segment, .. }, quality } = estimate;
         let world_from_camera =
-            self.tether(segment).map_or(world_from_camera, |it| it.carry(tick, &world_from_camera));
+            self.placement(segment).map_or(world_from_camera, |it| it.carry(tick, &world_from_camera));
         Estimate {
             world_from_camera,
             basis: Basis { segment: self.label(segment), epoch: self.epoch },
@@ -141,11 +143,11 @@ impl Relay {
             let change = Change::Join { into: saved::FIRST, new_from_old: Pose::identity() };
             return Some(Correction::new(Basis { segment, epoch: self.epoch }, change));
         }
-        let enough = if is_closing { 1 } else { TIES_TO_MOVE };
+        let enough = if is_closing { 1 } else { OBSERVATIONS_TO_MOVE };
         let mut apart = self.segments.iter_mut().filter(|(_, it)| it.stage == Stage::Apart);
-        if let Some((&segment, found)) = apart.find(|(_, it)| it.tether.ties() >= enough) {
+        if let Some((&segment, found)) = apart.find(|(_, it)| it.placement.observations() >= enough) {
             found.stage = Stage::Moved;
-            let scale = found.tether.scale();
+            let scale = found.placement.scale();
             return Some(Correction { scale, ..self.bring_up_to_date(segment) });
         }
         std::mem::take(&mut self.is_stale).then(|| self.bring_up_to_date(saved::FIRST))

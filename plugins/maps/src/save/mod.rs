@@ -161,9 +161,7 @@ impl Node for Save {
             }
         };
         if self.is_pending {
-            warn!(
-                "the run was cut short while the map was following a correction, so older parts of it may be out of place"
-            );
+            warn!("the run was cut short during a correction, so older parts of the map may be out of place");
         }
         let about = draft.about();
         let written = draft.write(host, &host.output_dir().join(&name));

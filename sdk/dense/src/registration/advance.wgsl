@@ -19,9 +19,8 @@ struct Problem {
 
 // An information matrix by its principal directions, with turns measured by how far they move the scene.
 struct Directions {
-    // As columns, and the length by which each row of them is divided to give twists.
-    vectors: Matrix6,
-    lengths: Vector6,
+    // Columns of twists, each of which moves the scene by about a metre.
+    twists: Matrix6,
     // Along each, and the most along any. That is zero if there is none, or it is not finite.
     information: Vector6,
     most: f32,
@@ -58,18 +57,8 @@ fn symmetric_block(first: u32) -> mat3x3f {
 }
 
 fn measured_hessian() -> Matrix6 {
-    let shifts = symmetric_block(SHIFTS);
-    let turns = symmetric_block(TURNS);
-    var hessian = Matrix6();
-    for (var i = 0u; i < 3u; i++) {
-        for (var j = 0u; j < 3u; j++) {
-            hessian[6u * i + j] = shifts[i][j];
-            hessian[6u * (i + 3u) + j + 3u] = turns[i][j];
-            hessian[6u * i + j + 3u] = sums[MIXED + 3u * j + i];
-            hessian[6u * (j + 3u) + i] = sums[MIXED + 3u * j + i];
-        }
-    }
-    return hessian;
+    let mixed = mat3x3f(three_sums(MIXED), three_sums(MIXED + 3u), three_sums(MIXED + 6u));
+    return Matrix6(symmetric_block(SHIFTS), mixed, transpose(mixed), symmetric_block(TURNS));
 }
 
 fn depth_m() -> f32 {
@@ -100,79 +89,60 @@ fn reweigh(guess: u32) {
 }
 
 fn directions_of(hessian: Matrix6) -> Directions {
-    var found = Directions(Matrix6(), twist_of(vec3f(1.0), vec3f(depth_m())), Vector6(), 0.0);
-    var scaled = hessian;
-    var total = 0.0;
-    var trace = 0.0;
-    for (var i = 0u; i < 36u; i++) {
-        scaled[i] /= found.lengths[i / 6u] * found.lengths[i % 6u];
-        total += scaled[i];
-        trace += select(0.0, scaled[i], i % 7u == 0u);
+    let per_metre = Vector6(vec3f(1.0), vec3f(1.0 / depth_m()));
+    let scaled = times_diagonal(transposed(times_diagonal(hessian, per_metre)), per_metre);
+    let trace = dot(diagonal(scaled.a + scaled.d), vec3f(1.0));
+    if !is_finite(dot((scaled.a + scaled.b + scaled.d) * vec3f(1.0), vec3f(1.0))) || trace <= 0.0 {
+        return Directions();
     }
-    if is_finite(total) && trace > 0.0 {
-        scaled = plus_matrix(Matrix6(), 1.0 / trace, scaled);
-        found.vectors = diagonalise(&scaled);
-        for (var k = 0u; k < 6u; k++) {
-            found.information[k] = scaled[7u * k] * trace;
-            found.most = max(found.most, found.information[k]);
-        }
-    }
-    return found;
+    let eigen = symmetric_eigen(plus(Matrix6(), 1.0 / trace, scaled));
+    let most = max(eigen.values[0], eigen.values[1]);
+    let twists = transposed(times_diagonal(transposed(eigen.vectors), per_metre));
+    return Directions(twists, eigen.values * trace, max(most.x, max(most.y, most.z)) * trace);
+}
+
+// The sum of `weight * twist * transpose(twist)` over the directions.
+fn outer_sum(directions: Directions, weights: Vector6) -> Matrix6 {
+    return times(times_diagonal(directions.twists, weights), transposed(directions.twists));
 }
 
 // Projects a twist onto the directions that the sums do not fix.
 fn unobservable() -> Matrix6 {
-    var held = Matrix6();
     if is_textured() {
-        return held;
+        return Matrix6();
     }
-    var found = directions_of(plus_matrix(measured_hessian(), 1.0, problem.information));
-    for (var k = 0u; k < 6u; k++) {
-        if found.information[k] < problem.min_information_share * found.most {
-            for (var i = 0u; i < 36u; i++) {
-                let twist = found.vectors[i / 6u * 6u + k] / found.lengths[i / 6u];
-                held[i] += twist * found.vectors[i % 6u * 6u + k] * found.lengths[i % 6u];
-            }
-        }
-    }
-    return held;
+    let found = directions_of(plus(measured_hessian(), 1.0, problem.information));
+    let least = vec3f(problem.min_information_share * found.most);
+    let weak = Vector6(vec3f(found.information[0] < least), vec3f(found.information[1] < least));
+    return times_diagonal(outer_sum(found, weak), Vector6(vec3f(1.0), vec3f(depth_m() * depth_m())));
 }
 
-// The twist that cancels `gradient`, along the directions that have information.
-fn descent(directions: Directions, gradient: Vector6) -> Vector6 {
-    var found = directions;
-    var step = Vector6();
-    for (var k = 0u; k < 6u; k++) {
-        if found.information[k] > problem.negligible * found.most {
-            var twist = Vector6();
-            var slope = 0.0;
-            for (var i = 0u; i < 6u; i++) {
-                twist[i] = found.vectors[6u * i + k] / found.lengths[i];
-                slope += twist[i] * gradient[i];
-            }
-            step = plus_vector(step, -slope / found.information[k], twist);
-        }
-    }
-    return step;
+// The inverse along the directions that have information, and zero along the others.
+fn pseudo_inverse(found: Directions) -> Matrix6 {
+    let least = vec3f(problem.negligible * found.most);
+    let first = select(vec3f(0.0), 1.0 / max(found.information[0], least), found.information[0] > least);
+    let last = select(vec3f(0.0), 1.0 / max(found.information[1], least), found.information[1] > least);
+    return outer_sum(found, Vector6(first, last));
 }
 
 fn full_step(guess: u32, pose: Pose) -> Vector6 {
     let strayed = se3_log(compose(pose, problem.model_from_expected));
     let excess = max(states[guess].geometric_scale, 1.0);
     let overconfidence = max(sums[OVERLAP] / problem.independent_points, 1.0);
-    let information = plus_matrix(problem.information, overconfidence / (excess * excess), problem.honest_information);
-    let hessian = plus_matrix(measured_hessian(), 1.0, information);
-    let free = plus_matrix(identity(), -1.0, states[guess].held);
-    let back = plus_vector(Vector6(), -1.0, times_vector(states[guess].held, strayed));
-    var gradient = twist_of(three_sums(GRADIENT), three_sums(GRADIENT + 3u));
-    gradient = plus_vector(plus_vector(gradient, 1.0, times_vector(information, strayed)), 1.0, times_vector(hessian, back));
+    let information = plus(problem.information, overconfidence / (excess * excess), problem.honest_information);
+    let hessian = plus(measured_hessian(), 1.0, information);
+    let held = states[guess].held;
+    let free = plus(IDENTITY, -1.0, held);
+    let back = times_vector(held, strayed) * -1.0;
+    let measured = Vector6(three_sums(GRADIENT), three_sums(GRADIENT + 3u));
+    let gradient = measured + times_vector(information, strayed) + times_vector(hessian, back);
 
-    let directions = directions_of(times_matrix(transposed(free), times_matrix(hessian, free)));
+    let directions = directions_of(times(transposed(free), times(hessian, free)));
     if directions.most <= 0.0 {
         return Vector6();
     }
     // In single precision, rounding can pass for information along a held direction. So the step is projected too.
-    return plus_vector(back, 1.0, times_vector(free, descent(directions, times_vector(transposed(free), gradient))));
+    return back - times_vector(free, times_vector(pseudo_inverse(directions), times_vector(transposed(free), gradient)));
 }
 
 // Zero, which ends the stage, without texture or unless the block of turns is positive definite.
@@ -184,7 +154,7 @@ fn turn_step() -> Vector6 {
     if !is_textured() || min(block[0].x, min(adjugate[2].z, volume)) <= 0.0 {
         return Vector6();
     }
-    return twist_of(vec3f(0.0), adjugate * three_sums(GRADIENT + 3u) * (-scale / volume));
+    return Vector6(vec3f(0.0), adjugate * three_sums(GRADIENT + 3u) * (-scale / volume));
 }
 
 fn advance(guess: u32) {
@@ -199,7 +169,7 @@ fn advance(guess: u32) {
         }
         step = full_step(guess, pose);
     }
-    let image_motion = length(vec4f(shift_of(step) / depth_m(), length(turn_of(step))));
+    let image_motion = length(vec4f(step[0] / depth_m(), length(step[1])));
     let moved = compose(se3_exp(step), pose);
     let is_sound = is_finite(image_motion + dot(moved.rotation, vec4f(1.0)) + dot(moved.translation, vec3f(1.0)));
     if is_sound {

@@ -22,6 +22,9 @@ const MAX_GROUPS: u32 = 256;
 /// So many guesses stay within the workgroups that every device takes.
 const MAX_GUESSES: usize = 128;
 
+/// `Matrix6` in `algebra.wgsl`: four blocks of three padded columns.
+type Blocks = [[[f32; 4]; 3]; 4];
+
 /// As in `state.wgsl`.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -35,7 +38,7 @@ struct State {
     padding: u32,
     sums: [f32; ROW_LEN],
     coarsest_sums: [f32; ROW_LEN],
-    held: [[f32; 6]; 6],
+    held: Blocks,
 }
 
 /// `Stage` in `state.wgsl`.
@@ -62,8 +65,8 @@ struct Constants {
 struct Problem {
     rotation: [f32; 4],
     translation: [f32; 4],
-    information: [[f32; 6]; 6],
-    honest_information: [[f32; 6]; 6],
+    information: Blocks,
+    honest_information: Blocks,
     least_scales: [f32; 2],
     min_contrast: f32,
     min_information_share: f32,
@@ -171,12 +174,17 @@ impl Problem {
             Unknown::Pose(prior) => *prior,
         };
         let model_from_expected = prior.frame_from_model.inverse().cast::<f32>();
-        let rows = |matrix: Matrix6<f64>| matrix.transpose().cast::<f32>().into();
+        let blocks = |matrix: Matrix6<f64>| {
+            let block = |(row, column)| {
+                matrix.fixed_view::<3, 3>(row, column).insert_row(3, 0.0).cast::<f32>().into()
+            };
+            [(0, 0), (0, 3), (3, 0), (3, 3)].map(block)
+        };
         Self {
             rotation: model_from_expected.rotation.coords.into(),
             translation: model_from_expected.translation.vector.push(0.0).into(),
-            information: rows(prior.information),
-            honest_information: rows(prior.honest_information),
+            information: blocks(prior.information),
+            honest_information: blocks(prior.honest_information),
             least_scales: host::LEAST_SCALES.map(|least| least as f32),
             min_contrast: host::MIN_CONTRAST as f32,
             min_information_share: host::MIN_INFORMATION_SHARE as f32,

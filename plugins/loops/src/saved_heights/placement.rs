@@ -6,14 +6,15 @@ use smalti_sdk::geometry::nalgebra::Similarity3;
 use smalti_sdk::geometry::{Point, Pose, Rotation, Vector, alignment, median, se3};
 use smalti_sdk::messages::PoseHistory;
 
-/// The transform at a tie is fitted to this many more on each side, which evens out their noise.
+/// The transform at an observation is fitted to this many more on each side, which evens out their noise.
 const WINDOW: usize = 6;
 /// A pair is an outlier if it misses by this many times the median.
 const OUTLIER_MEDIANS: f64 = 2.5;
-/// The fewest pairs in a tie, and the share of their depth by which half of them may miss.
+/// The fewest pairs in an observation, and the share of their depth by which half of them may miss.
 const MIN_PAIRS: usize = 12;
 const MAX_MISS_SHARE: f64 = 0.03;
-/// A tie is of another, similar place if it needs more drift than this share of its depth and of the path since.
+/// An observation is of another, similar place if it needs more drift than this share of its depth plus the path
+/// since the last one.
 const MAX_DRIFT: f64 = 0.1;
 
 /// How a tracker's world can differ from the saved map's.
@@ -30,13 +31,13 @@ pub enum Freedom {
 }
 
 /// One frame that saw the saved map.
-pub struct Tie {
+pub struct Observation {
     pub tick: u64,
     /// Points in the frame's camera, each with its place in the saved map.
     pub pairs: Vec<(Point, Point)>,
 }
 
-impl Tie {
+impl Observation {
     /// The pairs, with the first of each in the tracker's world.
     fn in_world(&self, tracked: &PoseHistory) -> impl Iterator<Item = (Point, Point)> {
         let pose = tracked.get(self.tick).map(|past| past.world_from_camera);
@@ -51,65 +52,73 @@ impl Tie {
     }
 }
 
-pub struct Tether {
+pub struct Placement {
     freedom: Freedom,
     /// In order of ticks, each with the `saved_from_tracked` there.
-    ties: Vec<(Tie, Similarity3<f64>)>,
+    observations: Vec<(Observation, Similarity3<f64>)>,
 }
 
-impl Tether {
+impl Placement {
     pub fn new(freedom: Freedom) -> Self {
-        Self { freedom, ties: Vec::new() }
+        Self { freedom, observations: Vec::new() }
     }
 
-    pub fn ties(&self) -> usize {
-        self.ties.len()
+    pub fn observations(&self) -> usize {
+        self.observations.len()
     }
 
-    /// Adds a tie if it agrees with itself and with the last, and says whether it did. A lone tie is no surer than
-    /// one that contradicts it, and gives way if it `may_restart`.
-    pub fn tie(&mut self, tie: Tie, tracked: &PoseHistory, may_restart: bool) -> bool {
+    /// Adds an observation if its pairs agree with each other and with the last one, and says whether it did. If it
+    /// `may_restart`, one that contradicts the earlier ones replaces them, since those were too few to be sure.
+    pub fn observe(&mut self, observation: Observation, tracked: &PoseHistory, may_restart: bool) -> bool {
         let is_sound = |alone: &Similarity3<f64>| {
-            let [miss, depth] = tie.miss_and_depth(tracked, alone);
-            tie.pairs.len() >= MIN_PAIRS && miss < MAX_MISS_SHARE * depth
+            let [miss, depth] = observation.miss_and_depth(tracked, alone);
+            observation.pairs.len() >= MIN_PAIRS && miss < MAX_MISS_SHARE * depth
         };
-        let Some(alone) = self.freedom.fit(tie.in_world(tracked).collect()).filter(is_sound) else {
+        let Some(alone) = self.freedom.fit(observation.in_world(tracked).collect()).filter(is_sound) else {
             return false;
         };
-        if let Some((last, so_far)) = self.ties.last() {
-            let [miss, depth] = tie.miss_and_depth(tracked, so_far);
+        if let Some((last, so_far)) = self.observations.last() {
+            let [miss, depth] = observation.miss_and_depth(tracked, so_far);
             if miss > MAX_DRIFT * (depth + path_since(tracked, last.tick) * so_far.scaling()) {
                 if !may_restart {
                     return false;
                 }
-                self.ties.clear();
+                self.observations.clear();
             }
         }
-        self.ties.push((tie, alone));
-        self.refit(tracked, self.ties.len().saturating_sub(WINDOW + 1));
+        self.observations.push((observation, alone));
+        self.refit(tracked, self.observations.len().saturating_sub(WINDOW + 1));
         true
     }
 
     /// Follows a correction of the tracker's, which has stretched its world by `scale`.
     pub fn follow(&mut self, tracked: &PoseHistory, scale: f64) {
-        self.ties.iter_mut().flat_map(|(tie, _)| &mut tie.pairs).for_each(|(seen, _)| *seen *= scale);
+        self.observations
+            .iter_mut()
+            .flat_map(|(observation, _)| &mut observation.pairs)
+            .for_each(|(seen, _)| *seen *= scale);
         self.refit(tracked, 0);
     }
 
     fn refit(&mut self, tracked: &PoseHistory, first: usize) {
-        for index in first..self.ties.len() {
-            let window = &self.ties[index.saturating_sub(WINDOW)..self.ties.len().min(index + WINDOW + 1)];
-            let fit = self.freedom.fit(window.iter().flat_map(|(tie, _)| tie.in_world(tracked)).collect());
-            self.ties[index].1 = fit.unwrap_or(self.ties[index].1);
+        for index in first..self.observations.len() {
+            let window = &self.observations
+                [index.saturating_sub(WINDOW)..self.observations.len().min(index + WINDOW + 1)];
+            let fit = self
+                .freedom
+                .fit(window.iter().flat_map(|(observation, _)| observation.in_world(tracked)).collect());
+            self.observations[index].1 = fit.unwrap_or(self.observations[index].1);
         }
     }
 
-    /// Where a tracked camera is in the saved map. Without a tie, it is where it was.
+    /// Where a tracked camera is in the saved map. Without an observation, it is where it was.
     pub fn carry(&self, tick: u64, world_from_camera: &Pose) -> Pose {
-        let by = |(_, saved_from_tracked): &(Tie, Similarity3<f64>)| {
+        let by = |(_, saved_from_tracked): &(Observation, Similarity3<f64>)| {
             (saved_from_tracked * world_from_camera).isometry
         };
-        let (before, after) = self.ties.split_at(self.ties.partition_point(|(tie, _)| tie.tick <= tick));
+        let (before, after) = self
+            .observations
+            .split_at(self.observations.partition_point(|(observation, _)| observation.tick <= tick));
         match (before.last(), after.first()) {
             (Some(before), Some(after)) => {
                 let fraction = (tick - before.0.tick) as f64 / (after.0.tick - before.0.tick) as f64;
@@ -120,9 +129,9 @@ impl Tether {
         }
     }
 
-    /// The length of the tracker's unit in the saved map's, at the last tie.
+    /// The length of the tracker's unit in the saved map's, at the last observation.
     pub fn scale(&self) -> f64 {
-        self.ties.last().map_or(1.0, |(_, saved_from_tracked)| saved_from_tracked.scaling())
+        self.observations.last().map_or(1.0, |(_, saved_from_tracked)| saved_from_tracked.scaling())
     }
 }
 
