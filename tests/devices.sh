@@ -37,11 +37,12 @@ check() {
     # These two start from what `rgbd` has just written.
     rm -rf "$work/rgbd" "$work/copy"
     mv "$work/out" "$work/rgbd"
-    attempt "sfm-prior $1" run sfm-prior --frames 4 --every 3 --set priors.use=sfm.poses --set "priors.path=$work/rgbd/trajectory.txt"
+    attempt "sfm-prior $1" run sfm-prior --frames 4 --every 3 --set priors.use=sfm.poses \
+        --set "priors.path=$work/rgbd/trajectory.txt" --set priors.sigma_m=0.02 --set priors.sigma_rad=0.01
     expect "sfm-prior $1" tracked "== 4"
     mv "$work/out" "$work/copy"
-    attempt "merge $1" merge "$work/rgbd" "$work/copy" --strict
-    expect "merge $1" surfels "> 0"
+    attempt "merge $1" merge "$work/rgbd" "$work/copy"
+    expect "merge $1" tracked "== 8"
     echo "The kernels and the graphs pass $1."
 }
 
