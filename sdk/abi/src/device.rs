@@ -126,7 +126,7 @@ pub enum Command {
     },
 }
 
-/// The device. Every call has finished its work when it returns, and any thread may call.
+/// The device, which any thread may call. A read gives what it would if every earlier call had finished its work.
 #[sabi_trait]
 pub trait Device: Send + Sync + Clone {
     /// Describes the device.

@@ -3,7 +3,7 @@
 use ash::vk;
 
 /// Why the device cannot be opened or used.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// There is no loader, or no driver that will do.
@@ -30,7 +30,8 @@ pub enum Error {
     },
     /// `SMALTI_EMULATE` has a word that means nothing.
     #[error(
-        "SMALTI_EMULATE has the word `{0}`. Use `discrete`, `integrated`, `small`, `driver` or `avx2`, with commas between them"
+        "SMALTI_EMULATE has the word `{0}`. Use `discrete`, `integrated`, `small`, `lost-after=N`, `driver` or `avx2`, \
+         with commas between them"
     )]
     Emulation(String),
     /// The device has no room.
@@ -38,6 +39,12 @@ pub enum Error {
         "the device is out of memory ({0}). Use smaller images or a shorter recording, or another device"
     )]
     Memory(String),
+    /// The device was reset or removed, and all its buffers with it.
+    #[error(
+        "the device was lost, as when its driver is reset. Go on from the last checkpoint with `--map`, if one was \
+         saved, or pick another device by SMALTI_DEVICE"
+    )]
+    Lost,
     /// A node asked for something impossible.
     #[error("{0}")]
     Misuse(String),
@@ -52,6 +59,7 @@ impl From<vk::Result> for Error {
             vk::Result::ERROR_OUT_OF_DEVICE_MEMORY | vk::Result::ERROR_OUT_OF_HOST_MEMORY => {
                 Self::Memory(format!("{result:?}"))
             }
+            vk::Result::ERROR_DEVICE_LOST => Self::Lost,
             _ => Self::Driver(format!("{result:?}")),
         }
     }

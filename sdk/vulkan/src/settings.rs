@@ -25,6 +25,10 @@ pub(crate) struct Settings {
     pub is_staged: bool,
     /// The width of the kernels that run as the processor's own code, if any do.
     pub native_lanes: Option<u32>,
+    /// Whether commands wait until a read needs their results. A submit costs a CPU driver next to nothing.
+    pub defers: bool,
+    /// The number of submits after which the device is to pass for lost.
+    pub lost_after: Option<u64>,
 }
 
 impl Settings {
@@ -36,7 +40,7 @@ impl Settings {
     ) -> Result<Self, Error> {
         let (mut limits, mut is_cpu) =
             (properties.limits, properties.device_type == vk::PhysicalDeviceType::CPU);
-        let mut is_staged = !is_cpu && !is_shared(memory);
+        let (mut is_staged, mut lost_after) = (!is_cpu && !is_shared(memory), None);
         let mut native_lanes = crate::native::lanes();
         for word in emulated.split(',').map(str::trim).filter(|word| !word.is_empty()) {
             match word {
@@ -44,15 +48,25 @@ impl Settings {
                 "small" => shrink(&mut limits),
                 "driver" => native_lanes = None,
                 "avx2" => native_lanes = native_lanes.min(Some(8)),
-                _ => return Err(Error::Emulation(word.into())),
+                _ => {
+                    let submits = word.strip_prefix("lost-after=").and_then(|count| count.parse().ok());
+                    lost_after = Some(submits.ok_or_else(|| Error::Emulation(word.into()))?);
+                }
             }
         }
         // Any array that a smaller device takes must fit in one, and a kernel may read all of its buffers so.
         let has_texels = limits.max_texel_buffer_elements >= LEAST_BUFFER_BYTES / 4
             && limits.max_per_stage_descriptor_storage_images >= NEEDED_BUFFERS;
         let items_per_invocation = if is_cpu { ITEMS_PER_CPU_INVOCATION } else { ITEMS_PER_GPU_INVOCATION };
-        let (reads_texels, native_lanes) = (is_cpu && has_texels, native_lanes.filter(|_| is_cpu));
-        Ok(Self { limits, items_per_invocation, reads_texels, is_staged, native_lanes })
+        Ok(Self {
+            limits,
+            items_per_invocation,
+            reads_texels: is_cpu && has_texels,
+            is_staged,
+            defers: !is_cpu,
+            lost_after,
+            native_lanes: native_lanes.filter(|_| is_cpu),
+        })
     }
 }
 

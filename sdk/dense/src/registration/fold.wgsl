@@ -1,4 +1,4 @@
-// Adds up blocks of partial sums in a fixed order, so that a GPU sends back only one.
+// Adds up blocks of partial sums in a fixed order, so that the host reads only one.
 
 #native
 

@@ -1,7 +1,7 @@
 //! An exhaustive search over pan and tilt, for motions too large for Gauss-Newton.
 
 use smalti_sdk::geometry::nalgebra::Vector3;
-use smalti_sdk::geometry::{Camera, Point, Pose, Rotation};
+use smalti_sdk::geometry::{Camera, Pose, Rotation};
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Sample, View};
 use smalti_sdk::{Context, Result};
@@ -15,15 +15,15 @@ const POINTS: usize = 400;
 const MIN_OVERLAP: f64 = 0.2;
 /// Normals count as alike within about 25°, and depths within this share.
 const ALIKE_COSINE: f32 = 0.9;
-const ALIKE_DEPTH: f64 = 0.25;
+const ALIKE_DEPTH: f32 = 0.25;
 
 /// Up to `count` guesses of `frame_from_model`, each a pan and tilt away from `around`, the likeliest first.
 pub fn likely_turns(gpu: &Gpu, model: &View, frame: &View, around: &Pose, count: usize) -> Result<Vec<Pose>> {
     let ((model_camera, model), (camera, frame)) = (coarsest(gpu, model)?, coarsest(gpu, frame)?);
-    let mut points: Vec<(Point, &Sample)> = model
+    let mut points: Vec<(Vector3<f32>, &Sample)> = model
         .iter()
         .enumerate()
-        .filter_map(|(index, sample)| Some((sample.vertex(&model_camera, index)?, sample)))
+        .filter_map(|(index, sample)| Some((sample.vertex(&model_camera, index)?.coords.cast(), sample)))
         .collect();
     points = points.iter().step_by((points.len() / POINTS) | 1).copied().collect();
 
@@ -56,22 +56,32 @@ fn coarsest(gpu: &Gpu, view: &View) -> Result<(Camera, Vec<Sample>)> {
 
 /// The share of points whose shape agrees, plus the correlation of their colours.
 fn likeness(
-    points: &[(Point, &Sample)],
+    points: &[(Vector3<f32>, &Sample)],
     camera: &Camera,
     frame: &[Sample],
     frame_from_model: &Pose,
 ) -> Option<f64> {
     let rotation = frame_from_model.rotation.cast::<f32>().to_rotation_matrix();
+    let shift = frame_from_model.translation.vector.cast::<f32>();
+    // Positions count from the image's corner, so that dropping their fractions gives the pixel.
+    let [fx, fy, cx, cy] = [camera.fx, camera.fy, camera.cx + 0.5, camera.cy + 0.5].map(|it| it as f32);
+    let (columns, rows) = (0.0..camera.width as f32, 0.0..camera.height as f32);
     let (mut met, mut alike, mut colours) = (0.0, 0.0, Correlation::default());
     for (point, expected) in points {
-        let point = frame_from_model * point;
-        let Some(seen) = camera.index_of(&point).map(|index| &frame[index]).filter(|seen| seen.depth > 0.0)
+        let point = rotation * point + shift;
+        let inverse = point.z.recip();
+        let (x, y) = (fx * point.x * inverse + cx, fy * point.y * inverse + cy);
+        if !(point.z > 0.0 && columns.contains(&x) && rows.contains(&y)) {
+            continue;
+        }
+        let Some(seen) =
+            frame.get((y as u32 * camera.width + x as u32) as usize).filter(|seen| seen.depth > 0.0)
         else {
             continue;
         };
         met += 1.0;
         if (rotation * expected.normal).dot(&seen.normal) > ALIKE_COSINE {
-            alike += (1.0 - (f64::from(seen.depth) / point.z - 1.0).abs() / ALIKE_DEPTH).max(0.0);
+            alike += f64::from((1.0 - (seen.depth * inverse - 1.0).abs() / ALIKE_DEPTH).max(0.0));
         }
         if let (Some(expected), Some(seen)) = (expected.colour, seen.colour) {
             colours.add(expected.into(), seen.into());

@@ -154,7 +154,7 @@ impl<'a> Batch<'a> {
         });
     }
 
-    /// Runs the work, and waits for it.
+    /// Runs the work. A GPU may put it off until a download needs its results.
     pub fn run(self) -> Result<()> {
         checked(self.gpu.device.run(self.commands.as_slice().into()))
     }

@@ -16,7 +16,7 @@ use smalti_abi::{DeviceInfo, DeviceRef, Fallible, NativeKernels};
 
 use crate::{Error, Result};
 
-/// The device. Every call has finished its work when it returns.
+/// The device. A download sees the results of all earlier calls, and on a GPU it alone waits for them.
 #[derive(Clone)]
 pub struct Gpu {
     device: DeviceRef,

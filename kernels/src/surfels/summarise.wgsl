@@ -3,7 +3,7 @@
 #native
 #include "surfels/load.wgsl"
 
-// As in `survey.rs`.
+// As in `summarise.rs`.
 struct Summary {
     low: vec3f,
     alive: u32,
