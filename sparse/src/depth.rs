@@ -52,7 +52,7 @@ pub fn normal_of(plane: &Plane, camera: &Camera, pixel: Pixel) -> Vector {
 }
 
 fn sigma(inverse_depth: f64) -> f64 {
-    SIGMA_INVERSE_DEPTH.hypot(SIGMA_SHARE * inverse_depth)
+    Vector2::new(SIGMA_INVERSE_DEPTH, SIGMA_SHARE * inverse_depth).norm()
 }
 
 impl<'a> DepthImage<'a> {
@@ -103,32 +103,52 @@ impl<'a> DepthImage<'a> {
     }
 
     fn fit(&self, pixel: Pixel, stride: i32, tolerance: f64) -> Option<Plane> {
-        let (mut matrix, mut side, mut squares) = (Matrix3::zeros(), Vector3::zeros(), 0.0);
-        let steps = || (-REACH..=REACH).map(|step| f64::from(step * stride));
+        let (width, height) = (self.camera.width as usize, self.camera.height as usize);
         let centre = pixel.map(f64::round);
-        for at in steps().flat_map(|y| steps().map(move |x| centre + Vector2::new(x, y))) {
-            if let Some(inverse_depth) = self.inverse_depth(at) {
-                let basis = (at - pixel).push(1.0);
-                matrix += basis * basis.transpose();
-                side += basis * inverse_depth;
-                squares += inverse_depth * inverse_depth;
+        // The steps along an axis that stay in the image, each with its column or row.
+        let steps = |middle: f64, size: usize| {
+            let middle = if middle.is_nan() { i32::MIN } else { middle as i32 };
+            let places = (-REACH..REACH + 1)
+                .map(move |step| (step, i64::from(middle) + i64::from(step) * i64::from(stride)));
+            places
+                .filter(move |it| (0..size as i64).contains(&it.1))
+                .map(|(step, at)| (f64::from(step), at as usize))
+        };
+        let (mut matrix, mut side, mut squares) = (Matrix3::zeros(), Vector3::zeros(), 0.0);
+        for (y, row) in steps(centre.y, height) {
+            let [mut n, mut x1, mut x2, mut sum, mut moment] = [0.0; 5];
+            let row = &self.metres[row * width..][..width];
+            for (x, column) in steps(centre.x, width) {
+                if let Some(inverse_depth) = inverse(row[column]) {
+                    (n, x1, x2) = (n + 1.0, x1 + x, x2 + x * x);
+                    (sum, moment) = (sum + inverse_depth, moment + x * inverse_depth);
+                    squares += inverse_depth * inverse_depth;
+                }
             }
+            matrix += Matrix3::new(x2, x1 * y, x1, x1 * y, n * y * y, n * y, x1, n * y, n);
+            side += Vector3::new(moment, sum * y, sum);
         }
         let count = matrix.m33;
         if count < MIN_FILLED * f64::from(2 * REACH + 1).powi(2) {
             return None;
         }
         let plane = matrix.try_inverse()? * side;
-        let is_flat = squares - plane.dot(&side) <= count * (tolerance * sigma(plane.z)).powi(2);
-        is_flat.then_some(Plane { inverse_depth: plane.z, slope: plane.xy(), sigma: None })
+        let slope = plane.xy() / f64::from(stride);
+        let inverse_depth = plane.z + slope.dot(&(pixel - centre));
+        let is_flat = squares - plane.dot(&side) <= count * (tolerance * sigma(inverse_depth)).powi(2);
+        is_flat.then_some(Plane { inverse_depth, slope, sigma: None })
     }
 
     fn inverse_depth(&self, at: Pixel) -> Option<f64> {
         let Camera { width, height, .. } = *self.camera;
         let inside = (0.0..f64::from(width)).contains(&at.x) && (0.0..f64::from(height)).contains(&at.y);
-        let depth_m = inside.then(|| self.metres[at.y as usize * width as usize + at.x as usize])?;
-        (depth_m > 0.0 && depth_m.is_finite()).then(|| f64::from(depth_m).recip())
+        inverse(inside.then(|| self.metres[at.y as u32 as usize * width as usize + at.x as u32 as usize])?)
     }
+}
+
+/// There is none at a hole.
+fn inverse(depth_m: f32) -> Option<f64> {
+    (depth_m > 0.0 && depth_m < f32::INFINITY).then(|| f64::from(depth_m).recip())
 }
 
 #[cfg(test)]

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use smalti_sdk::geometry::nalgebra::{Matrix2, Vector2};
 use smalti_sdk::geometry::{Camera, Distortion, Lens};
 use smalti_sdk::messages::{Frame, Keyframe, Plane, Stamp};
+use smalti_vision::lanes::vectorised;
 use smalti_vision::{DetectOptions, Feature, GreyImage, Measurement, Pixel, Pyramid, brightness, detect};
 
 use crate::cells::Vacancies;
@@ -48,7 +49,16 @@ pub struct Spot {
 impl Picture {
     /// There is none of a frame without a colour image.
     pub fn new(frame: &Frame) -> Option<Self> {
-        let grey = frame.colour.as_ref()?.iter().map(brightness).collect();
+        let colour = &frame.colour.as_ref()?[..];
+        let mut grey = vec![0; colour.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (grey, colour) in grey.iter_mut().zip(colour) {
+                    *grey = brightness(colour);
+                }
+            },
+        );
         Self::of_grey(frame.stamp, frame.camera, frame.readout_s, grey)
     }
 

@@ -1,9 +1,10 @@
 //! The depth of single points, by finding them in a rig's other image. Neither image need be rectified.
 
 use smalti_sdk::geometry::Pose;
-use smalti_sdk::geometry::nalgebra::{Matrix2, Matrix4, SMatrix, SVector, Vector2, Vector4};
+use smalti_sdk::geometry::nalgebra::{Matrix2, Matrix4, Vector2, Vector4};
 use smalti_sdk::messages::Plane;
 use smalti_vision::Pixel;
+use smalti_vision::lanes::{dot, each, offsets, vectorised};
 
 use crate::depth::Depths;
 use crate::picture::Picture;
@@ -36,7 +37,10 @@ const LEAST_DISPARITY_PX: f64 = 0.1;
 /// A slope counts as far as it exceeds this many standard deviations.
 const SURE_SLOPE: f32 = 2.0;
 
-type Values = SVector<f32, AREA>;
+/// A patch that is shorter than this, once its mean is taken off, is blank but for rounding.
+const BLANK: f32 = 1e-2;
+
+type Values = [f32; AREA];
 
 /// Two pictures of one moment.
 pub struct StereoPair<'a> {
@@ -86,26 +90,27 @@ impl StereoPair<'_> {
         };
         let far = self.counterpart(ideal, 0.0)?;
         let axes = far.warp.try_inverse()? * grid(far.along);
-        let template = normalised(&self.left.pyramid.sample(self.left.optics.distorted(ideal), &axes)?)?;
+        let samples = self.left.pyramid.sample::<SIDE>(self.left.optics.distorted(ideal), &axes)?;
+        let (template, _) = normalised(samples.as_flattened())?;
 
-        // A strip along the line, column by column, each with its inverse depth. It starts just beyond infinity.
-        let (mut columns, mut inverse_depths) = (Vec::<[f32; SIDE]>::new(), Vec::new());
+        // The rows of a strip along the line, and the inverse depth of each column. It starts just beyond infinity.
+        let (mut strip, mut inverse_depths) = ([const { Vec::new() }; SIDE], Vec::new());
         let blocks = SEARCHED_SHARE * f64::from(self.right.camera.width) / (SIDE as f64 * SEARCH_STEP_PX);
         let mut middle = -SEARCH_STEP_PX / far.along.norm();
         for _ in 0..=blocks as usize + 1 {
             let Some(Counterpart { pixel, along, .. }) = self.counterpart(ideal, middle) else { break };
             let step = SEARCH_STEP_PX / along.norm();
             if let Some(rows) = self.right.pyramid.sample::<SIDE>(pixel, &grid(along)) {
-                columns.extend((0..SIDE).map(|column| rows.map(|row| row[column])));
+                strip.iter_mut().zip(&rows).for_each(|(all, more)| all.extend_from_slice(more));
                 inverse_depths
                     .extend((0..SIDE).map(|column| middle + step * (column as f64 - (SIDE / 2) as f64)));
             }
             middle += SIDE as f64 * step;
         }
-        let template = SMatrix::<f32, SIDE, SIDE>::from_column_slice(template.as_slice()).transpose();
-        let template = Values::from_column_slice(template.as_slice());
-        let score = |window: &[[f32; SIDE]; SIDE]| normalised(window).map_or(0.0, |it| it.dot(&template));
-        let scores = Vec::from_iter(columns.array_windows().map(score));
+        let scores = vectorised(
+            #[inline(always)]
+            || correlations(&template, &mut strip),
+        );
         let best = (0..scores.len()).max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
         let others = (0..scores.len()).filter(|other| other.abs_diff(best) > 2);
         let rival = others.map(|other| scores[other]).fold(-1.0, f32::max);
@@ -121,21 +126,25 @@ impl StereoPair<'_> {
         let (px_per_unit, along) = (along.norm(), along.normalize());
         let across = Vector2::new(-along.y, along.x);
         let padded = self.left.pyramid.sample(self.left.optics.distorted(ideal), &Matrix2::identity())?;
-        let (template, jacobian) = linearised(&padded, along.cast(), across.cast())?;
-        let hessian = jacobian.tr_mul(&jacobian);
+        let template = vectorised(
+            #[inline(always)]
+            || Template::new(&padded, along.cast(), across.cast()),
+        )?;
         let priors = Vector4::new(0.0, SLOPE_SIGMA.powi(-2), SLOPE_SIGMA.powi(-2), ACROSS_SIGMA_PX.powi(-2));
 
         let mut unknowns = Vector4::<f32>::zeros();
         for _ in 0..MAX_ITERATIONS {
             let [shift, slope_x, slope_y, aside] = unknowns.cast::<f64>().into();
             let axes = warp * (Matrix2::identity() + along * Vector2::new(slope_x, slope_y).transpose());
-            let values = normalised(
-                &self.right.pyramid.sample(pixel + warp * (along * shift + across * aside), &axes)?,
+            let samples =
+                self.right.pyramid.sample(pixel + warp * (along * shift + across * aside), &axes)?;
+            let (correlation, gradient) = vectorised(
+                #[inline(always)]
+                || template.compare(&samples),
             )?;
-            let correlation = values.dot(&template);
             let variance = 2.0 * (1.0 - correlation).max(1e-4) / INDEPENDENT_PIXELS;
-            let covariance = (hessian / variance + Matrix4::from_diagonal(&priors)).try_inverse()?;
-            let step = covariance * (jacobian.tr_mul(&values) / variance + priors.component_mul(&unknowns));
+            let covariance = (template.hessian / variance + Matrix4::from_diagonal(&priors)).try_inverse()?;
+            let step = covariance * (gradient / variance + priors.component_mul(&unknowns));
             unknowns -= step;
             if unknowns.x.abs() > MOST_TRAVEL_PX {
                 return None;
@@ -161,34 +170,98 @@ impl StereoPair<'_> {
     }
 }
 
-fn centred(values: Values) -> Values {
-    values.add_scalar(-values.dot(&Values::repeat(1.0 / AREA as f32)))
-}
-
-/// Of zero mean and unit length, so that gain and bias do not count.
-fn normalised(samples: &[[f32; SIDE]; SIDE]) -> Option<Values> {
-    centred(Values::from_column_slice(samples.as_flattened())).try_normalize(f32::EPSILON)
-}
-
 /// A patch's normalised values, and how they change with each unknown.
-fn linearised(
-    padded: &[[f32; SIDE + 2]; SIDE + 2],
-    along: Vector2<f32>,
-    across: Vector2<f32>,
-) -> Option<(Values, SMatrix<f32, AREA, 4>)> {
-    let shifted = |x: usize, y: usize| Values::from_fn(|at, _| padded[at / SIDE + y][at % SIDE + x]);
-    let mut values = centred(shifted(1, 1));
-    let contrast = values.try_normalize_mut(f32::EPSILON)?;
-    let [by_x, by_y] =
-        [shifted(2, 1) - shifted(0, 1), shifted(1, 2) - shifted(1, 0)].map(|it| it / (2.0 * contrast));
-    let offset = |at: usize| at as f32 - (SIDE / 2) as f32;
-    let by_shift = by_x * along.x + by_y * along.y;
-    let columns = [
-        by_shift,
-        Values::from_fn(|at, _| by_shift[at] * offset(at % SIDE)),
-        Values::from_fn(|at, _| by_shift[at] * offset(at / SIDE)),
-        by_x * across.x + by_y * across.y,
-    ];
-    let columns = columns.map(centred).map(|column| column - values * column.dot(&values));
-    Some((values, SMatrix::from_columns(&columns)))
+struct Template {
+    values: Values,
+    jacobian: [Values; 4],
+    hessian: Matrix4<f32>,
+}
+
+impl Template {
+    #[inline(always)]
+    fn new(padded: &[[f32; SIDE + 2]; SIDE + 2], along: Vector2<f32>, across: Vector2<f32>) -> Option<Self> {
+        let [mut values, mut by_x, mut by_y] = [[[0.0; SIDE]; SIDE]; 3];
+        for (row, [above, level, below]) in padded.array_windows().enumerate() {
+            values[row] = each(|x| level[x + 1]);
+            by_x[row] = each(|x| level[x + 2] - level[x]);
+            by_y[row] = each(|x| below[x + 1] - above[x + 1]);
+        }
+        let (values, gain) = normalised(values.as_flattened())?;
+        let (by_x, by_y, [columns, rows]) =
+            (by_x.as_flattened(), by_y.as_flattened(), const { &offsets::<SIDE>() });
+        let by_shift: Values = each(|at| by_x[at] * along.x + by_y[at] * along.y);
+        let mut jacobian = [
+            by_shift,
+            each(|at| by_shift[at] * columns.as_flattened()[at]),
+            each(|at| by_shift[at] * rows.as_flattened()[at]),
+            each(|at| by_x[at] * across.x + by_y[at] * across.y),
+        ];
+        for column in &mut jacobian {
+            let change = centred(column);
+            let explained = dot(&change, &values);
+            *column = each(|at| (change[at] - explained * values[at]) * (0.5 * gain));
+        }
+        let mut hessian = Matrix4::zeros();
+        for row in 0..4 {
+            for column in row..4 {
+                hessian[(row, column)] = dot(&jacobian[row], &jacobian[column]);
+                hessian[(column, row)] = hessian[(row, column)];
+            }
+        }
+        Some(Self { values, jacobian, hessian })
+    }
+
+    /// The correlation with some samples, and the gradient of their mismatch.
+    #[inline(always)]
+    fn compare(&self, samples: &[[f32; SIDE]; SIDE]) -> Option<(f32, Vector4<f32>)> {
+        let ((values, _), mut gradient) = (normalised(samples.as_flattened())?, Vector4::zeros());
+        for (unknown, column) in self.jacobian.iter().enumerate() {
+            gradient[unknown] = dot(column, &values);
+        }
+        Some((dot(&values, &self.values), gradient))
+    }
+}
+
+#[inline(always)]
+fn centred(values: &[f32]) -> Values {
+    let values = &values[..AREA];
+    let mean = dot(values, &[1.0; AREA]) / AREA as f32;
+    each(|at| values[at] - mean)
+}
+
+/// Of zero mean and unit length, so that gain and bias do not count; and the gain that this took.
+#[inline(always)]
+fn normalised(samples: &[f32]) -> Option<(Values, f32)> {
+    let values = centred(samples);
+    let gain = Some(dot(&values, &values).sqrt()).filter(|&length| length > BLANK)?.recip();
+    Some((each(|at| values[at] * gain), gain))
+}
+
+/// The correlation of a normalised template with each square of a strip, or zero where that is blank. It pads the strip.
+#[inline(always)]
+fn correlations(template: &Values, strip: &mut [Vec<f32>; SIDE]) -> Vec<f32> {
+    /// The squares that are scored side by side.
+    const LANES: usize = 8;
+    let count = strip[0].len().saturating_sub(SIDE - 1);
+    let mut scores = vec![0.0; count.next_multiple_of(LANES)];
+    strip.iter_mut().for_each(|row| row.resize(scores.len() + SIDE - 1, 0.0));
+    for (scores, first) in scores.as_chunks_mut::<LANES>().0.iter_mut().zip((0..).step_by(LANES)) {
+        // Without a level that is near their mean, the sums of squares would lose faint texture to rounding.
+        let level = &strip[SIDE / 2][first + SIDE / 2..][..LANES];
+        let [mut products, mut sums, mut squares] = [[0.0; LANES]; 3];
+        for (row, weights) in strip.iter().zip(template.as_chunks::<SIDE>().0) {
+            for (samples, weight) in row[first..][..LANES + SIDE - 1].array_windows::<LANES>().zip(weights) {
+                let values: [f32; LANES] = each(|lane| samples[lane] - level[lane]);
+                products = each(|lane| products[lane] + weight * values[lane]);
+                sums = each(|lane| sums[lane] + values[lane]);
+                squares = each(|lane| squares[lane] + values[lane] * values[lane]);
+            }
+        }
+        *scores = each(|lane| {
+            let length = (squares[lane] - sums[lane] * sums[lane] / AREA as f32).sqrt();
+            if length > BLANK { products[lane] / length } else { 0.0 }
+        });
+    }
+    scores.truncate(count);
+    scores
 }

@@ -29,16 +29,20 @@ impl Image {
         ensure!(width * height > 0 && pixels.len() >= width * height, "an image does not fit its size");
         let factor = (factor as usize).clamp(1, width.min(height));
         let mut small = Vec::with_capacity(width * height / factor.pow(2));
+        let (mut columns, share) = (vec![[0; 4]; width], (factor.pow(2) as f64).recip());
+        let add = |sum: [u32; 4], more: [u32; 4]| [0, 1, 2, 3].map(|channel| sum[channel] + more[channel]);
         for rows in pixels[..width * height].chunks_exact(width * factor) {
-            let mut sums = vec![[0_u32; 3]; width / factor];
+            columns.fill([0; 4]);
             for row in rows.chunks_exact(width) {
-                for (sum, square) in sums.iter_mut().zip(row.chunks_exact(factor)) {
-                    for colour in square.iter().map(&paint) {
-                        *sum = [0, 1, 2].map(|channel| sum[channel] + u32::from(colour[channel]));
-                    }
+                for (sum, [red, green, blue]) in columns.iter_mut().zip(row.iter().map(&paint)) {
+                    *sum = add(*sum, [red, green, blue, 0].map(u32::from));
                 }
             }
-            small.extend(sums.iter().map(|sum| sum.map(|it| (it / factor.pow(2) as u32) as u8)));
+            small.extend(columns.chunks_exact(factor).map(|square| {
+                let [red, green, blue, _] = square.iter().copied().fold([0; 4], add);
+                // The half keeps rounding from taking a whole mean down by one.
+                [red, green, blue].map(|sum| ((f64::from(sum) + 0.5) * share) as u8)
+            }));
         }
         Ok(Self { size: [width, height].map(|side| (side / factor) as u32), pixels: small })
     }

@@ -35,22 +35,25 @@ impl Camera {
     }
 
     /// Where a point in front of the camera appears, inside the image or not.
+    #[inline]
     pub fn project(&self, point: &Point) -> Point2<f64> {
         Point2::new(self.fx * point.x / point.z + self.cx, self.fy * point.y / point.z + self.cy)
     }
 
     /// The point seen at `pixel` whose z is `depth`.
+    #[inline]
     pub fn unproject(&self, pixel: Point2<f64>, depth: f64) -> Point {
         Point::new((pixel.x - self.cx) / self.fx * depth, (pixel.y - self.cy) / self.fy * depth, depth)
     }
 
     /// The row-major index of the pixel in which `point` appears, if it does.
+    #[inline]
     pub fn index_of(&self, point: &Point) -> Option<usize> {
-        let pixel = self.project(point).map(f64::round);
-        let inside = point.z > 0.0
-            && (0.0..f64::from(self.width)).contains(&pixel.x)
-            && (0.0..f64::from(self.height)).contains(&pixel.y);
-        inside.then(|| pixel.y as usize * self.width as usize + pixel.x as usize)
+        // A cast rounds these down, at a fraction of the cost of `round`.
+        let [x, y] = self.project(point).coords.add_scalar(0.5).into();
+        let inside =
+            point.z > 0.0 && x > 0.0 && x < f64::from(self.width) && y > 0.0 && y < f64::from(self.height);
+        inside.then(|| y as u32 as usize * self.width as usize + x as u32 as usize)
     }
 
     /// The camera of an image whose pixels are blocks of `factor` × `factor` of this one's.

@@ -28,19 +28,21 @@ const STEP: f64 = 1e-6;
 
 impl Distortion {
     /// Where the ray through `(x, y, 1)` lands, in focal lengths from the principal point.
+    #[inline]
     pub fn apply(&self, ideal: Vector2<f64>) -> Vector2<f64> {
         let (x, y, r2) = (ideal.x, ideal.y, ideal.norm_squared());
+        let cubic = |k1: f64, k2: f64, k3: f64| 1.0 + r2 * (k1 + r2 * (k2 + r2 * k3));
+        let tangential = |p1: f64, p2: f64| {
+            Vector2::new(
+                2.0 * p1 * x * y + p2 * (r2 + 2.0 * x * x),
+                2.0 * p2 * x * y + p1 * (r2 + 2.0 * y * y),
+            )
+        };
         match *self {
             Self::None => ideal,
-            Self::RadialTangential([k1, k2, p1, p2, k3]) => {
-                Self::Rational([k1, k2, p1, p2, k3, 0.0, 0.0, 0.0]).apply(ideal)
-            }
+            Self::RadialTangential([k1, k2, p1, p2, k3]) => ideal * cubic(k1, k2, k3) + tangential(p1, p2),
             Self::Rational([k1, k2, p1, p2, k3, k4, k5, k6]) => {
-                let radial =
-                    (1.0 + r2 * (k1 + r2 * (k2 + r2 * k3))) / (1.0 + r2 * (k4 + r2 * (k5 + r2 * k6)));
-                let across = 2.0 * p1 * x * y + p2 * (r2 + 2.0 * x * x);
-                let down = 2.0 * p2 * x * y + p1 * (r2 + 2.0 * y * y);
-                ideal * radial + Vector2::new(across, down)
+                ideal * (cubic(k1, k2, k3) / cubic(k4, k5, k6)) + tangential(p1, p2)
             }
             Self::Equidistant([k1, k2, k3, k4]) => {
                 let angle = r2.sqrt().atan();
@@ -85,6 +87,7 @@ impl From<Camera> for Lens {
 
 impl Lens {
     /// Where a point in front of the camera appears, inside the image or not.
+    #[inline]
     pub fn project(&self, point: &Point) -> Point2<f64> {
         self.camera.project(&self.distortion.apply(point.coords.xy() / point.z).push(1.0).into())
     }

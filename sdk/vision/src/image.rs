@@ -1,8 +1,9 @@
 //! Grey images and their pyramids.
 
-use smalti_geometry::nalgebra::{Matrix2, Vector2};
+use smalti_geometry::nalgebra::Matrix2;
 
 use crate::Pixel;
+use crate::lanes::{lerp, offsets, vectorised, whole_and_rest};
 
 /// The size of each level's pixels in the full image's. Half-octaves keep any change of distance within
 /// what a binary descriptor tolerates.
@@ -31,84 +32,111 @@ impl GreyImage {
         (width.checked_mul(height) == Some(pixels.len())).then_some(Self { width, height, pixels })
     }
 
+    #[inline]
     pub(crate) fn row(&self, y: usize) -> &[u8] {
         &self.pixels[y * self.width..][..self.width]
     }
 
     /// Bilinear samples on a grid of `SIDE` × `SIDE` whose steps are the columns of `axes`, if all are inside.
+    #[inline(always)]
     pub(crate) fn sheared<const SIDE: usize>(
         &self,
         centre: Pixel,
         axes: &Matrix2<f64>,
     ) -> Option<[[f32; SIDE]; SIDE]> {
-        /// Positions are stepped in integers, with this many bits of fraction.
-        const BITS: u32 = 32;
-        let half = Vector2::repeat((SIDE / 2) as f64);
-        let (reach, first) = ((axes.abs() * half).add_scalar(1e-6), centre - axes * half);
+        /// Positions are worked out in single precision, which errs by less than this.
+        const ROUNDING_PX: f64 = 1e-3;
         let fits = |axis: usize, size: usize| {
-            centre[axis] >= reach[axis] && centre[axis] + reach[axis] + 1.0 < size as f64
+            let reach = (axes[(axis, 0)].abs() + axes[(axis, 1)].abs()) * (SIDE / 2) as f64 + ROUNDING_PX;
+            centre[axis] >= reach && centre[axis] + reach + 1.0 < size as f64
         };
-        let fixed = |value: f64| (value * (1_u64 << BITS) as f64) as i64;
-        let (first, axes) = (first.coords.map(fixed), axes.map(fixed));
-        let sample = |column: i64, row: i64| {
-            let [x, y] = [0, 1].map(|axis| first[axis] + column * axes[(axis, 0)] + row * axes[(axis, 1)]);
-            let [right, down] = [x, y].map(|at| (at as u32 >> 8) as i32 as f32 / (1 << (BITS - 8)) as f32);
-            let four =
-                &self.pixels[(y >> BITS) as usize * self.width + (x >> BITS) as usize..][..self.width + 2];
-            let blend = |at: usize| f32::from(four[at]) * (1.0 - right) + f32::from(four[at + 1]) * right;
-            blend(0) * (1.0 - down) + blend(self.width) * down
-        };
-        (fits(0, self.width) && fits(1, self.height)).then(|| {
-            std::array::from_fn(|row| std::array::from_fn(|column| sample(column as i64, row as i64)))
-        })
-    }
+        if !(fits(0, self.width) && fits(1, self.height)) {
+            return None;
+        }
+        let (column, row, width) = (centre.x as u32, centre.y as u32, self.width as u32);
+        let (x, y) = ((centre.x - f64::from(column)) as f32, (centre.y - f64::from(row)) as f32);
+        let step = |axis: usize, along: usize| axes[(axis, along)] as f32;
 
-    /// The same on an upright grid of `SIDE` × `SIDE` = `AREA` pixels, which share their weights.
-    pub(crate) fn square<const SIDE: usize, const AREA: usize>(&self, centre: Pixel) -> Option<[f32; AREA]> {
-        let first = centre.map(|value| value - (SIDE / 2) as f64);
-        let (x, y) = (first.x as usize, first.y as usize);
-        let fits = |start: f64, size: usize| start >= 0.0 && start + (SIDE as f64) < size as f64;
-        (fits(first.x, self.width) && fits(first.y, self.height)).then(|| {
-            let (right, down) = ((first.x - x as f64) as f32, (first.y - y as f64) as f32);
-            let blend = |&[a, b]: &[u8; 2]| f32::from(a) * (1.0 - right) + f32::from(b) * right;
-            let mut values = [0.0; AREA];
-            for (y, row) in (y..).zip(values.as_chunks_mut::<SIDE>().0) {
-                let [upper, lower] = [y, y + 1].map(|y| self.row(y)[x..=x + SIDE].array_windows());
-                for (value, (upper, lower)) in row.iter_mut().zip(upper.zip(lower)) {
-                    *value = blend(upper) * (1.0 - down) + blend(lower) * down;
-                }
-            }
-            values
-        })
+        // Only the middle one of these three passes is not vectorised.
+        let [across, along] = const { &offsets::<SIDE>() };
+        let (mut cells, [mut rights, mut downs]) = ([[0; SIDE]; SIDE], [[[0.0; SIDE]; SIDE]; 2]);
+        let (cells, rights, downs) =
+            (cells.as_flattened_mut(), rights.as_flattened_mut(), downs.as_flattened_mut());
+        for (at, (across, along)) in across.as_flattened().iter().zip(along.as_flattened()).enumerate() {
+            let (columns, rows);
+            (columns, rights[at]) = whole_and_rest(x + across * step(0, 0) + along * step(0, 1));
+            (rows, downs[at]) = whole_and_rest(y + across * step(1, 0) + along * step(1, 1));
+            cells[at] = row
+                .wrapping_add_signed(rows)
+                .wrapping_mul(width)
+                .wrapping_add(column.wrapping_add_signed(columns));
+        }
+        let lower = &self.pixels[self.width..];
+        let upper = &self.pixels[..lower.len()];
+        for cell in cells.iter_mut() {
+            let pair = |row: &[u8]| {
+                Some(u32::from(u16::from_le_bytes(
+                    row.get(*cell as usize..*cell as usize + 2)?.try_into().ok()?,
+                )))
+            };
+            *cell = pair(upper)? | pair(lower)? << 16;
+        }
+        let mut samples = [[0.0; SIDE]; SIDE];
+        for (at, sample) in samples.as_flattened_mut().iter_mut().enumerate() {
+            let grey = |corner: u32| (cells[at] >> (8 * corner) & 255) as i32 as f32;
+            *sample = lerp(lerp(grey(0), grey(1), rights[at]), lerp(grey(2), grey(3), rights[at]), downs[at]);
+        }
+        Some(samples)
     }
 
     /// Each 2 × 2 block becomes its mean.
     fn halved(&self) -> Self {
-        let (width, height) = (self.width / 2, self.height / 2);
-        let mut pixels = Vec::with_capacity(width * height);
-        let sum = |pair: &[u8; 2]| u16::from(pair[0]) + u16::from(pair[1]);
-        for y in 0..height {
-            let blocks = self.row(2 * y).as_chunks().0.iter().zip(self.row(2 * y + 1).as_chunks().0);
-            pixels.extend(blocks.map(|(upper, lower)| ((sum(upper) + sum(lower) + 2) / 4) as u8));
-        }
-        Self { width, height, pixels }
+        let sum = |pair: [u8; 2]| (u16::from_le_bytes(pair) & 255) + (u16::from_le_bytes(pair) >> 8);
+        Self::by_rows(
+            self.width / 2,
+            self.height / 2,
+            #[inline(always)]
+            |y, row| {
+                let blocks = self.row(2 * y).as_chunks().0.iter().zip(self.row(2 * y + 1).as_chunks().0);
+                for (pixel, (&upper, &lower)) in row.iter_mut().zip(blocks) {
+                    *pixel = ((sum(upper) + sum(lower) + 2) / 4) as u8;
+                }
+            },
+        )
     }
 
     /// Each 3 × 3 block becomes 2 × 2, weighted by area.
     fn two_thirds(&self) -> Self {
-        let (width, height) = (self.width / 3 * 2, self.height / 3 * 2);
-        let (mut pixels, mut blended) = (Vec::with_capacity(width * height), Vec::new());
-        for y in 0..height {
-            let (outer, middle) = (self.row(y / 2 * 3 + y % 2 * 2), self.row(y / 2 * 3 + 1));
-            blended.clear();
-            blended.extend(
-                outer.iter().zip(middle).map(|(&outer, &middle)| 2 * u16::from(outer) + u16::from(middle)),
-            );
-            let triples = blended.as_chunks().0.iter();
-            pixels.extend(triples.flat_map(|&[left, middle, right]| {
-                [left, right].map(|outer| ((2 * outer + middle + 4) / 9) as u8)
-            }));
-        }
+        let mut blended = vec![0; self.width];
+        Self::by_rows(
+            self.width / 3 * 2,
+            self.height / 3 * 2,
+            #[inline(always)]
+            |y, row| {
+                let (outer, middle) = (self.row(y / 2 * 3 + y % 2 * 2), self.row(y / 2 * 3 + 1));
+                for (sum, (&outer, &middle)) in blended.iter_mut().zip(outer.iter().zip(middle)) {
+                    *sum = 2 * u16::from(outer) + u16::from(middle);
+                }
+                for (pair, &[left, middle, right]) in
+                    row.as_chunks_mut().0.iter_mut().zip(blended.as_chunks().0)
+                {
+                    let mean = |outer: u16| (2 * outer + middle + 4) / 9;
+                    *pair = (mean(left) | mean(right) << 8).to_le_bytes();
+                }
+            },
+        )
+    }
+
+    fn by_rows(width: usize, height: usize, mut fill: impl FnMut(usize, &mut [u8])) -> Self {
+        let mut pixels = vec![0; width * height];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (y, row) in pixels.chunks_exact_mut(width.max(1)).enumerate() {
+                    fill(y, row);
+                }
+            },
+        );
         Self { width, height, pixels }
     }
 }
@@ -150,10 +178,15 @@ impl Pyramid {
         axes: &Matrix2<f64>,
     ) -> Option<[[f32; SIDE]; SIDE]> {
         let level = self.nearest(axes.determinant().abs().sqrt());
-        level.image.sheared(level.level_position(centre), &(axes / level.scale))
+        let (centre, axes) = (level.level_position(centre), axes / level.scale);
+        vectorised(
+            #[inline(always)]
+            || level.image.sheared(centre, &axes),
+        )
     }
 
     /// The level whose scale is nearest, by ratio.
+    #[inline]
     pub(crate) fn nearest(&self, scale: f64) -> &Level {
         let boundaries = self.levels.windows(2).filter(|pair| scale * scale > pair[0].scale * pair[1].scale);
         &self.levels[boundaries.count()]
@@ -161,10 +194,12 @@ impl Pyramid {
 }
 
 impl Level {
+    #[inline]
     pub fn full_position(&self, in_level: Pixel) -> Pixel {
         in_level.map(|value| (value + 0.5) * self.scale - 0.5)
     }
 
+    #[inline]
     pub fn level_position(&self, in_full: Pixel) -> Pixel {
         in_full.map(|value| (value + 0.5) / self.scale - 0.5)
     }

@@ -7,6 +7,8 @@ mod bundle;
 mod distortion;
 mod features;
 mod image;
+#[doc(hidden)]
+pub mod lanes;
 mod matching;
 mod measurement;
 mod patch;

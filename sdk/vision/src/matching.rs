@@ -1,5 +1,6 @@
 //! Matches descriptors to an image's features by Hamming distance.
 
+use crate::lanes::vectorised;
 use crate::{Descriptor, Feature, Pixel};
 
 /// The grid over the features has at most this many cells each way.
@@ -60,11 +61,16 @@ pub fn match_exhaustively(
     features: &[Feature],
     options: &MatchOptions,
 ) -> Vec<Match> {
-    let mut contest = Contest::new(features, options);
-    for (query, descriptor) in queries.iter().enumerate() {
-        contest.enter(query, descriptor.as_ref(), 0..features.len());
-    }
-    contest.winners()
+    let mut matcher = Matcher::new(features, options);
+    vectorised(
+        #[inline(always)]
+        || {
+            for (query, descriptor) in queries.iter().enumerate() {
+                matcher.compare(query, descriptor.as_ref(), 0..features.len());
+            }
+        },
+    );
+    matcher.mutual()
 }
 
 /// Like [`match_exhaustively`], but compares each projection only with the features within its radius.
@@ -73,17 +79,17 @@ pub fn match_by_projection(
     features: &[Feature],
     options: &MatchOptions,
 ) -> Vec<Match> {
-    let (grid, mut contest) = (Grid::new(features), Contest::new(features, options));
+    let (grid, mut matcher) = (Grid::new(features), Matcher::new(features, options));
     for (query, Projection { pixel, radius_px, descriptor }) in projections.iter().enumerate() {
         let within =
             |&feature: &usize| (features[feature].pixel - pixel).norm_squared() <= radius_px * radius_px;
-        contest.enter(query, descriptor, grid.around(*pixel, *radius_px).filter(within));
+        matcher.compare(query, descriptor, grid.around(*pixel, *radius_px).filter(within));
     }
-    contest.winners()
+    matcher.mutual()
 }
 
 /// The ratio test and the mutual test.
-struct Contest<'a> {
+struct Matcher<'a> {
     features: &'a [Feature],
     options: &'a MatchOptions,
     /// For each feature, the distance and index of the nearest query so far.
@@ -91,21 +97,25 @@ struct Contest<'a> {
     proposals: Vec<Match>,
 }
 
-impl<'a> Contest<'a> {
+impl<'a> Matcher<'a> {
     fn new(features: &'a [Feature], options: &'a MatchOptions) -> Self {
         Self { features, options, nearest_query: vec![(u32::MAX, 0); features.len()], proposals: Vec::new() }
     }
 
-    fn enter(&mut self, query: usize, descriptor: &Descriptor, candidates: impl Iterator<Item = usize>) {
+    #[inline(always)]
+    fn compare(&mut self, query: usize, descriptor: &Descriptor, candidates: impl Iterator<Item = usize>) {
         let (mut best, mut runner_up) = (Match { query, feature: 0, distance: u32::MAX }, u32::MAX);
         for feature in candidates {
             let distance = descriptor.distance(&self.features[feature].descriptor);
             if distance < self.nearest_query[feature].0 {
                 self.nearest_query[feature] = (distance, query);
             }
-            runner_up = runner_up.min(distance.max(best.distance));
-            if distance < best.distance {
-                best = Match { query, feature, distance };
+            if distance < runner_up {
+                std::hint::cold_path();
+                runner_up = distance.max(best.distance);
+                if distance < best.distance {
+                    best = Match { query, feature, distance };
+                }
             }
         }
         let clear = f64::from(best.distance) < self.options.max_ratio.min(1.0) * f64::from(runner_up);
@@ -114,7 +124,7 @@ impl<'a> Contest<'a> {
         }
     }
 
-    fn winners(mut self) -> Vec<Match> {
+    fn mutual(mut self) -> Vec<Match> {
         self.proposals.retain(|proposal| self.nearest_query[proposal.feature].1 == proposal.query);
         self.proposals
     }

@@ -1,13 +1,13 @@
 //! Refines a match to a fraction of a pixel, by Lucas-Kanade alignment of a small patch.
 
-use std::array::from_fn;
 use std::ops::RangeInclusive;
 
-use smalti_geometry::nalgebra::{Matrix2, SVector, Vector2};
+use smalti_geometry::nalgebra::{Matrix2, Vector2};
 use smalti_geometry::{Camera, Pose};
 
 use crate::image::Level;
-use crate::{Pixel, Pyramid};
+use crate::lanes::{dot, each, lerp, vectorised};
+use crate::{GreyImage, Pixel, Pyramid};
 
 /// The side of a patch, in a level's pixels.
 const SIDE: usize = 11;
@@ -25,7 +25,23 @@ const MIN_ROUNDNESS: f32 = 0.02;
 /// Interpolation and blur tie the errors of neighbouring pixels together, so a patch counts as fewer.
 const INDEPENDENT_PIXELS: f32 = AREA as f32 / 3.0;
 
-type Values = SVector<f32, AREA>;
+/// A patch's rows are stored this far apart, as they are in a grid with one more sample all round. So a neighbour in any
+/// direction is at a fixed offset, and every loop runs over whole vectors.
+const STRIDE: usize = SIDE + 2;
+const LENGTH: usize = (SIDE * STRIDE).next_multiple_of(8);
+/// What is read to fill a patch: two more rows, and the padding.
+const PADDED_LENGTH: usize = (LENGTH + 2 * STRIDE + 2).next_multiple_of(8);
+/// One at a patch's own samples, and zero between its rows.
+const INSIDE: Values = {
+    let (mut inside, mut at) = ([0.0; LENGTH], 0);
+    while at < AREA {
+        inside[at / SIDE * STRIDE + at % SIDE] = 1.0;
+        at += 1;
+    }
+    inside
+};
+
+type Values = [f32; LENGTH];
 
 /// A feature's surroundings in the image where it was first seen.
 #[derive(Clone, Copy, Debug)]
@@ -67,37 +83,13 @@ impl Patch<'_> {
         Some(found)
     }
 
-    /// Inverse compositional: the gradients are the template's, so each iteration only samples.
     fn align(&self, level: &Level, guess: Pixel) -> Option<PatchMatch> {
-        let template = self.template(level.scale)?;
-        let start = level.level_position(guess);
-        let mut centre = start;
-        for _ in 0..MAX_ITERATIONS {
-            let values =
-                centred(level.image.square::<SIDE, AREA>(centre)?.into()).try_normalize(f32::EPSILON)?;
-            let step = template.inverse_hessian
-                * Vector2::from(template.gradients.each_ref().map(|gradient| gradient.dot(&values)));
-            centre -= step.cast();
-            if (centre - start).norm() > MAX_TRAVEL {
-                return None;
-            }
-            if step.norm() < SETTLED_STEP {
-                let correlation = template.values.dot(&values);
-                let found = PatchMatch {
-                    pixel: level.full_position(centre),
-                    scale: level.scale,
-                    correlation: correlation.into(),
-                    sigma_px: level.scale * f64::from(template.sigma(correlation)),
-                };
-                return (correlation >= MIN_CORRELATION).then_some(found);
-            }
-        }
-        None
-    }
-
-    /// The patch as it should look in the searched image, at a level of this scale.
-    fn template(&self, scale: f64) -> Option<Template> {
-        Template::new(&self.pyramid.sample(self.pixel, &(self.warp.try_inverse()? * scale))?)
+        // The patch as it should look in the searched image, at this level.
+        let padded = self.pyramid.sample(self.pixel, &(self.warp.try_inverse()? * level.scale))?;
+        vectorised(
+            #[inline(always)]
+            || Template::new(&padded)?.align(level, guess),
+        )
     }
 }
 
@@ -109,20 +101,47 @@ struct Template {
 }
 
 impl Template {
-    fn new(padded: &[[f32; SIDE + 2]; SIDE + 2]) -> Option<Self> {
-        let shifted = |x: usize, y: usize| {
-            let rows: [[f32; SIDE]; SIDE] = from_fn(|row| from_fn(|column| padded[row + y][column + x]));
-            Values::from_column_slice(rows.as_flattened())
-        };
-        let mut values = centred(shifted(1, 1));
-        let contrast = values.try_normalize_mut(f32::EPSILON)?;
-        let gradients = [shifted(2, 1) - shifted(0, 1), shifted(1, 2) - shifted(1, 0)].map(|difference| {
-            let gradient = centred(difference) / (2.0 * contrast);
-            gradient - values * gradient.dot(&values)
-        });
-        let hessian = Matrix2::from_fn(|row, column| gradients[row].dot(&gradients[column]));
-        let is_corner = hessian.determinant() > MIN_ROUNDNESS * hessian.trace().powi(2);
-        Some(Self { values, gradients, inverse_hessian: hessian.try_inverse().filter(|_| is_corner)? })
+    #[inline(always)]
+    fn new(padded: &[[f32; STRIDE]; STRIDE]) -> Option<Self> {
+        let mut grid = [0.0; PADDED_LENGTH];
+        grid[..STRIDE * STRIDE].copy_from_slice(padded.as_flattened());
+        let values = centred(&each(|at| grid[at + STRIDE + 1]));
+        let gain = inverse_length(&values)?;
+        let values = each(|at| values[at] * gain);
+        let by_x = gradient(&each(|at| grid[at + STRIDE + 2] - grid[at + STRIDE]), &values, gain);
+        let by_y = gradient(&each(|at| grid[at + 2 * STRIDE + 1] - grid[at + 1]), &values, gain);
+        let mixed = dot(&by_x, &by_y);
+        let hessian = Matrix2::new(dot(&by_x, &by_x), mixed, mixed, dot(&by_y, &by_y));
+        let is_corner = hessian.determinant() > MIN_ROUNDNESS * (hessian.m11 + hessian.m22).powi(2);
+        let inverse_hessian = hessian.try_inverse().filter(|_| is_corner)?;
+        Some(Self { values, gradients: [by_x, by_y], inverse_hessian })
+    }
+
+    /// Inverse compositional: the gradients are the template's, so each iteration only samples.
+    #[inline(always)]
+    fn align(&self, level: &Level, guess: Pixel) -> Option<PatchMatch> {
+        let (start, [by_x, by_y]) = (level.level_position(guess), &self.gradients);
+        let mut centre = start;
+        for _ in 0..MAX_ITERATIONS {
+            let values = centred(&upright(&level.image, centre)?);
+            let gain = inverse_length(&values)?;
+            let step = self.inverse_hessian * Vector2::new(dot(by_x, &values), dot(by_y, &values)) * gain;
+            centre -= step.cast();
+            if (centre - start).norm() > MAX_TRAVEL {
+                return None;
+            }
+            if step.norm() < SETTLED_STEP {
+                let correlation = dot(&self.values, &values) * gain;
+                let found = PatchMatch {
+                    pixel: level.full_position(centre),
+                    scale: level.scale,
+                    correlation: correlation.into(),
+                    sigma_px: level.scale * f64::from(self.sigma(correlation)),
+                };
+                return (correlation >= MIN_CORRELATION).then_some(found);
+            }
+        }
+        None
     }
 
     /// The error of a position, in a level's pixels, if what keeps the `correlation` below one is noise.
@@ -132,9 +151,44 @@ impl Template {
     }
 }
 
-fn centred(values: Values) -> Values {
-    // Unlike a plain sum, a dot product is spread over several accumulators.
-    values.add_scalar(-values.dot(&Values::repeat(1.0 / AREA as f32)))
+/// Bilinear samples a pixel apart around `centre`, if all are inside. They share their weights.
+#[inline(always)]
+fn upright(image: &GreyImage, centre: Pixel) -> Option<Values> {
+    let first = centre.map(|value| value - (SIDE / 2) as f64);
+    let fits = |start: f64, size: usize| start >= 0.0 && start + (SIDE as f64) < size as f64;
+    if !(fits(first.x, image.width) && fits(first.y, image.height)) {
+        return None;
+    }
+    let (x, y, mut grid) = (first.x as u32, first.y as u32, [0; PADDED_LENGTH]);
+    let pixels = &image.pixels[y as usize * image.width + x as usize..];
+    for row in 0..=SIDE {
+        grid[row * STRIDE..][..=SIDE].copy_from_slice(&pixels[row * image.width..][..=SIDE]);
+    }
+    let (right, down) = ((first.x - f64::from(x)) as f32, (first.y - f64::from(y)) as f32);
+    let blend = |at: usize| lerp(grid[at].into(), grid[at + 1].into(), right);
+    Some(each(|at| lerp(blend(at), blend(at + STRIDE), down)))
+}
+
+#[inline(always)]
+fn centred(values: &Values) -> Values {
+    let mean = dot(values, &INSIDE) / AREA as f32;
+    each(|at| (values[at] - mean) * INSIDE[at])
+}
+
+/// There is none for a blank patch, which has only the rounding of its mean.
+#[inline(always)]
+fn inverse_length(values: &Values) -> Option<f32> {
+    const ROUNDING: f32 = 1e-3;
+    let length = dot(values, values).sqrt();
+    (length > ROUNDING).then(|| length.recip())
+}
+
+/// The derivative of normalised `values`, from the central differences of what `gain` normalises.
+#[inline(always)]
+fn gradient(differences: &Values, values: &Values, gain: f32) -> Values {
+    let differences = centred(differences);
+    let explained = dot(&differences, values);
+    each(|at| (differences[at] - explained * values[at]) * (0.5 * gain))
 }
 
 /// The [`Patch::warp`] at `pixel` of a surface that has `depth_m` at each pixel of the first camera.

@@ -2,6 +2,7 @@
 
 use smalti_sdk::geometry::{Camera, Point, Pose, alignment};
 use smalti_sdk::messages::Keyframe;
+use smalti_vision::lanes::vectorised;
 use smalti_vision::{Correspondence, Location, Measurement, PnpOptions, locate, refine_location};
 
 use super::descriptors::{Match, matches};
@@ -18,10 +19,13 @@ pub const DEPTH_SHARE: f64 = 0.01;
 /// What a depth that is only guessed from the landmarks around a corner adds to its error.
 const GUESSED_DEPTH_PX: f64 = 1.5;
 /// Two points nearer than this many times their errors may be one corner, and say nothing of each other.
-const LEAST_APART: f64 = 1.5;
+const LEAST_APART: f32 = 1.5;
 
 /// One bit for each match.
 type Set = [u64; WORDS];
+
+/// A match's point in the live camera and in the known one, and their error in metres.
+type PointPair = ((Point, Point), f64, Correspondence);
 
 /// The live camera's place in the known one, and the matches that were considered.
 pub fn locate_by_descriptors(known: &Keyframe, live: &Keyframe) -> Option<(Location, Vec<Correspondence>)> {
@@ -68,25 +72,55 @@ fn rigid_motion(
         let error_m = DEPTH_SHARE.hypot(pair.measurement.sigma_px / camera.fx) * live.z.max(known.z);
         Some(((live, known), error_m, *pair))
     };
-    let points: Vec<((Point, Point), f64, _)> = pairs.iter().filter_map(in_space).collect();
-    let mut links = vec![Set::default(); points.len().min(64 * WORDS)];
-    for (one, (a, a_error_m, _)) in points.iter().enumerate().take(links.len()) {
-        for (other, (b, b_error_m, _)) in points.iter().enumerate().take(one) {
-            let (live_m, known_m, error_m) = ((a.0 - b.0).norm(), (a.1 - b.1).norm(), a_error_m + b_error_m);
-            let is_linked = (live_m - known_m).abs() < error_m && live_m.min(known_m) > LEAST_APART * error_m;
-            links[one][other / 64] |= u64::from(is_linked) << (other % 64);
-            links[other][one / 64] |= u64::from(is_linked) << (one % 64);
-        }
-    }
-    let clique = pulp::Arch::new().dispatch(
+    let points: Vec<PointPair> = pairs.iter().filter_map(in_space).collect();
+    let clique = vectorised(
         #[inline(always)]
-        || large_clique(&links),
+        || large_clique(&links(&points[..points.len().min(64 * WORDS)])),
     );
     let known_from_live = alignment::rigid(&Vec::from_iter(clique.iter().map(|&at| points[at].0)))?;
     let agreeing = points
         .iter()
         .filter(|((live, known), error_m, _)| (known_from_live * live - known).norm() < 3.0 * error_m);
     (clique.len() >= MIN_MATCHES).then(|| (known_from_live, agreeing.map(|it| it.2).collect()))
+}
+
+/// For each match, those that are as far from it in one view as in the other.
+#[inline(always)]
+fn links(points: &[PointPair]) -> Vec<Set> {
+    let numbers = |((live, known), error_m, _): &PointPair| {
+        [live.x, live.y, live.z, known.x, known.y, known.z, *error_m]
+    };
+    // Each of those numbers for a word's worth of matches. NaN is linked to nothing.
+    let mut words = vec![[[f32::NAN; 64]; 7]; points.len().div_ceil(64)];
+    for (at, point) in points.iter().enumerate() {
+        words[at / 64].iter_mut().zip(numbers(point)).for_each(|(all, number)| all[at % 64] = number as f32);
+    }
+    let mut links = vec![Set::default(); points.len()];
+    for (point, links) in points.iter().zip(&mut links) {
+        let own = numbers(point).map(|number| number as f32);
+        for (others, links) in words.iter().zip(links) {
+            let mut marks = [0; 64];
+            for (at, mark) in marks.iter_mut().enumerate() {
+                let square = |number: usize| (own[number] - others[number][at]).powi(2);
+                let distance = |first: usize| (square(first) + square(first + 1) + square(first + 2)).sqrt();
+                let (live_m, known_m, error_m) = (distance(0), distance(3), own[6] + others[6][at]);
+                let least_m = LEAST_APART * error_m;
+                *mark =
+                    u8::from(((live_m - known_m).abs() < error_m) & (live_m > least_m) & (known_m > least_m));
+            }
+            *links = packed(&marks);
+        }
+    }
+    links
+}
+
+/// A bit for each zero or one.
+#[inline(always)]
+fn packed(marks: &[u8; 64]) -> u64 {
+    /// A product with this has the lowest bit of each byte in its highest byte.
+    const GATHER: u64 = 0x0102_0408_1020_4080;
+    let bytes = marks.as_chunks().0.iter().map(|eight| u64::from_le_bytes(*eight).wrapping_mul(GATHER) >> 56);
+    bytes.rev().fold(0, |word, byte| word << 8 | byte)
 }
 
 /// Vertices that are all linked to each other. From each in turn, it adds the one that leaves the most to choose from.
@@ -100,9 +134,13 @@ fn large_clique(links: &[Set]) -> Vec<usize> {
             continue;
         }
         let (mut clique, mut open) = (vec![seed], links[seed]);
-        while clique.len() + size(&open) > best.len()
-            && let Some(next) = members(open).max_by_key(|&at| size(&common(&open, &links[at])))
-        {
+        while open != Set::default() && clique.len() + size(&open) > best.len() {
+            // Not `max_by_key`, which is compiled apart, without the instruction that counts bits.
+            let (mut next, mut most) = (seed, 0);
+            for at in members(open) {
+                let left = size(&common(&open, &links[at]));
+                (next, most) = if left >= most { (at, left) } else { (next, most) };
+            }
             clique.push(next);
             open = common(&open, &links[next]);
         }

@@ -4,6 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 use smalti_sdk::messages::{Descriptors, Features, Keyframe};
 use smalti_vision::Descriptor;
+use smalti_vision::lanes::vectorised;
 
 use super::features_of;
 use crate::depth::DepthImage;
@@ -40,10 +41,29 @@ pub(super) fn matches(first: &Features, second: &Features) -> Vec<Match> {
         (Descriptors::Binary(_), Descriptors::Binary(_)) if 8 * length == SIGNATURE_BITS => {
             let most = MAX_DIFFERING * SIGNATURE_BITS as f32;
             let [first, second] = [first, second].map(signatures);
-            // Counting bits is one instruction on most processors, but not on all that we build for.
-            pulp::Arch::new().dispatch(
+            // Word by word, so that the bits of several descriptors are counted at once.
+            let words = [0, 1, 2, 3].map(|word| Vec::from_iter(second.iter().map(|it| it.0[word])));
+            vectorised(
                 #[inline(always)]
-                || nearest(&first, &second, most, |a, b| a.distance(b) as f32),
+                || {
+                    nearest(
+                        &first,
+                        second.len(),
+                        most,
+                        #[inline(always)]
+                        |own, distances| {
+                            let [a, b, c, d] = &words;
+                            for (distance, (((a, b), c), d)) in
+                                distances.iter_mut().zip(a.iter().zip(b).zip(c).zip(d))
+                            {
+                                let differing = |word: usize, other: &u64| (own.0[word] ^ other).count_ones();
+                                *distance =
+                                    (differing(0, a) + differing(1, b) + differing(2, c) + differing(3, d))
+                                        as f32;
+                            }
+                        },
+                    )
+                },
             )
         }
         (Descriptors::Binary(first), Descriptors::Binary(second)) => {
@@ -51,26 +71,41 @@ pub(super) fn matches(first: &Features, second: &Features) -> Vec<Match> {
             let differing = |a: &&[u8], b: &&[u8]| {
                 a.iter().zip(*b).map(|(a, b)| (a ^ b).count_ones()).sum::<u32>() as f32
             };
-            nearest(&first, &second, MAX_DIFFERING * 8.0 * length as f32, differing)
+            nearest(&first, second.len(), MAX_DIFFERING * 8.0 * length as f32, to_each(&second, differing))
         }
         (Descriptors::Float(first), Descriptors::Float(second)) => {
             let [first, second] = [first, second].map(|all| Vec::from_iter(all.chunks(length)));
             let apart =
                 |a: &&[f32], b: &&[f32]| a.iter().zip(*b).map(|(a, b)| (a - b) * (a - b)).sum::<f32>().sqrt();
-            nearest(&first, &second, f32::MAX, apart)
+            nearest(&first, second.len(), f32::MAX, to_each(&second, apart))
         }
         _ => Vec::new(),
     }
 }
 
+fn to_each<T>(others: &[T], distance: impl Fn(&T, &T) -> f32) -> impl Fn(&T, &mut [f32]) {
+    move |own, distances| distances.iter_mut().zip(others).for_each(|(it, other)| *it = distance(own, other))
+}
+
+/// `measure` gives the distances from one of `first` to all the `others`.
 #[inline(always)]
-fn nearest<T>(first: &[T], second: &[T], most: f32, distance: impl Fn(&T, &T) -> f32) -> Vec<Match> {
-    let [mut of_first, mut of_second] = [first, second].map(|all| vec![Nearest::NONE; all.len()]);
+fn nearest<T>(first: &[T], others: usize, most: f32, measure: impl Fn(&T, &mut [f32])) -> Vec<Match> {
+    /// Few distances are among the two least so far, so this many are passed over at once.
+    const RUN: usize = 8;
+    let [mut of_first, mut of_second] = [first.len(), others].map(|count| vec![Nearest::NONE; count]);
+    let [mut distances, mut runners_up] = [(); 2].map(|()| vec![f32::INFINITY; others.next_multiple_of(RUN)]);
     for (index, (descriptor, nearest)) in first.iter().zip(&mut of_first).enumerate() {
-        for (other, (candidate, its_nearest)) in second.iter().zip(&mut of_second).enumerate() {
-            let distance = distance(descriptor, candidate);
-            nearest.consider(other, distance);
-            its_nearest.consider(index, distance);
+        measure(descriptor, &mut distances[..others]);
+        let runs = distances.as_chunks::<RUN>().0.iter().zip(runners_up.as_chunks_mut::<RUN>().0);
+        for (run, (distances, runners_up)) in runs.enumerate() {
+            let matters = |at: usize| (distances[at] < nearest.runner_up) | (distances[at] < runners_up[at]);
+            if (0..RUN).fold(false, |any, at| any | matters(at)) {
+                for (at, its_nearest) in of_second[run * RUN..].iter_mut().take(RUN).enumerate() {
+                    nearest.consider(run * RUN + at, distances[at]);
+                    its_nearest.consider(index, distances[at]);
+                    runners_up[at] = its_nearest.runner_up;
+                }
+            }
         }
     }
     let is_near = |(_, nearest): &(usize, &Nearest)| nearest.distance <= most;

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 use smalti_sdk::messages::Features;
 use smalti_vision::Descriptor;
+use smalti_vision::lanes::vectorised;
 
 use super::descriptors::signatures;
 
@@ -49,7 +50,7 @@ impl Index {
         let queries = all.iter().step_by(all.len().div_ceil(MAX_QUERIES).max(1));
         let mut votes = vec![0_u32; self.ids.len()];
         for query in queries.clone() {
-            let nearest = pulp::Arch::new().dispatch(
+            let nearest = vectorised(
                 #[inline(always)]
                 || self.nearest(query, &wanted),
             );

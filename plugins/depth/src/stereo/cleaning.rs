@@ -45,30 +45,7 @@ pub fn matches_within(bands: &[CrossChecked], tolerance_px: f32) -> Vec<f32> {
 
 /// Removes each connected surface of fewer than `least_pixels`.
 pub fn remove_speckles(disparities: &mut [f32], width: usize, least_pixels: usize) {
-    // Holes are joined too, which makes far fewer runs.
-    let joined = |a: usize, b: usize| {
-        let (a, b) = (disparities[a], disparities[b]);
-        ((a - b).abs() <= SURFACE_STEP_PX) | (a.is_nan() & b.is_nan())
-    };
-    // Union-find over the runs of each row.
-    let (mut parents, mut starts) = (Vec::new(), Vec::new());
-    let mut runs_above = vec![0_u32; width];
-    for start in (0..disparities.len()).step_by(width) {
-        let mut last_joined = None;
-        for (at, run_above) in (start..).zip(&mut runs_above) {
-            if at == start || !joined(at, at - 1) {
-                parents.push(parents.len() as u32);
-                starts.push(at as u32);
-            }
-            let run = parents.len() as u32 - 1;
-            if start > 0 && last_joined != Some((run, *run_above)) && joined(at, at - width) {
-                last_joined = Some((run, *run_above));
-                let [a, b] = [run, *run_above].map(|run| root(&mut parents, run));
-                parents[a.max(b) as usize] = a.min(b);
-            }
-            *run_above = run;
-        }
-    }
+    let (parents, mut starts) = connected_runs(disparities, width);
     starts.push(disparities.len() as u32);
     let mut sizes = Vec::from_iter(starts.array_windows().map(|[start, end]| end - start));
     // A parent comes before its children, so one pass each way sums the sizes and hands them back.
@@ -81,6 +58,54 @@ pub fn remove_speckles(disparities: &mut [f32], width: usize, least_pixels: usiz
             disparities[start as usize..end as usize].fill(f32::NAN);
         }
     }
+}
+
+/// Union-find over the runs of one surface in each row: the parent of each, and its first pixel.
+fn connected_runs(disparities: &[f32], width: usize) -> (Vec<u32>, Vec<u32>) {
+    let (mut parents, mut starts) = (Vec::new(), Vec::new());
+    // Whether each pixel continues the run to its left, whether the one above does, and whether those two are joined.
+    let [mut here, mut above, mut upwards] = [(); 3].map(|()| vec![1; width.next_multiple_of(8)]);
+    let mut first_run = 0;
+    for (y, row) in disparities.chunks_exact(width).enumerate() {
+        std::mem::swap(&mut here, &mut above);
+        here[0] = 0;
+        mark_joined(&row[1..], row, &mut here[1..]);
+        mark_joined(row, &disparities[y.saturating_sub(1) * width..], &mut upwards);
+        let mut runs_above = std::mem::replace(&mut first_run, parents.len() as u32);
+        let mut was_joined = 0;
+        for first in (0..width).step_by(8) {
+            let [here, above, upwards] = [&here, &above, &upwards].map(|marks| eight(&marks[first..]));
+            // Nothing happens at a pixel where both runs go on, unless they are joined there and not just before.
+            let mut changes = (here & above ^ eight(&[1; 8])) | upwards & !(upwards << 8 | was_joined);
+            was_joined = upwards >> 56;
+            while changes != 0 {
+                let (x, bit) =
+                    (first + changes.trailing_zeros() as usize / 8, changes & changes.wrapping_neg());
+                changes ^= bit;
+                if here & bit == 0 {
+                    parents.push(parents.len() as u32);
+                    starts.push((y * width + x) as u32);
+                }
+                runs_above += u32::from(above & bit == 0);
+                if y > 0 && x < width && upwards & bit != 0 {
+                    let [a, b] = [parents.len() as u32, runs_above].map(|runs| root(&mut parents, runs - 1));
+                    parents[a.max(b) as usize] = a.min(b);
+                }
+            }
+        }
+    }
+    (parents, starts)
+}
+
+/// Holes are joined too, which makes far fewer runs.
+fn mark_joined(pixels: &[f32], others: &[f32], marks: &mut [u8]) {
+    for (mark, (a, b)) in marks.iter_mut().zip(pixels.iter().zip(others)) {
+        *mark = u8::from(((a - b).abs() <= SURFACE_STEP_PX) | (a.is_nan() & b.is_nan()));
+    }
+}
+
+fn eight(marks: &[u8]) -> u64 {
+    u64::from_le_bytes(marks.first_chunk().copied().unwrap_or_default())
 }
 
 fn root(parents: &mut [u32], mut run: u32) -> u32 {

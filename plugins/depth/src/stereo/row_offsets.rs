@@ -6,6 +6,7 @@
 
 use smalti_kernels::stereo::Search;
 use smalti_sdk::geometry::nalgebra::{Matrix6, Vector6};
+use smalti_vision::lanes::{lerp, whole_and_rest};
 
 use super::preview::Preview;
 
@@ -35,13 +36,17 @@ pub fn realigned_right(search: &Search, preview: &Preview) -> Option<Vec<f32>> {
     let (width, height) = (search.width, search.height());
     let coefficients = fit(&patches(search, preview))?;
     let mut realigned = Vec::with_capacity(search.right.len());
+    // Along a row the offset is a parabola.
+    let across = Vec::from_iter((0..width).map(|x| terms(x, 0, search)[1]));
+    let (right, last_row) = (&search.right[..width * height], (height - 1) as f32);
     for y in 0..height {
-        realigned.extend((0..width).map(|x| {
-            let offset = coefficients.dot(&terms(x, y, search));
-            let row = (y as f32 + offset).clamp(0.0, (height - 1) as f32);
-            let above = row as i32 as usize;
-            let [upper, lower] = [above, (above + 1).min(height - 1)].map(|y| search.right[y * width + x]);
-            upper + (row - above as i32 as f32) * (lower - upper)
+        let ([one, by_x, by_y, by_xy, by_xx, by_yy], down) = (coefficients.into(), terms(0, y, search)[2]);
+        let (middle, slope) = (y as f32 + one + down * (by_y + down * by_yy), by_x + by_xy * down);
+        realigned.extend(across.iter().enumerate().map(|(x, across)| {
+            let (above, share) =
+                whole_and_rest((middle + across * (slope + across * by_xx)).clamp(0.0, last_row));
+            let at = above.max(0) as usize * width + x;
+            lerp(right[at], right.get(at + width).copied().unwrap_or(right[at]), share)
         }));
     }
     Some(realigned)

@@ -56,7 +56,8 @@ impl Attached {
 
     /// Those of them that are known to travel with the camera.
     pub fn seeds(&self, frame: &Coarse) -> impl Iterator<Item = usize> {
-        self.steady(frame).filter(|&cell| self.cells[cell].has_moved)
+        let moved = self.cells.iter().enumerate().filter(|(_, it)| it.has_moved && it.steps >= DEPTH_STEPS);
+        moved.map(|(cell, _)| cell).filter(|&cell| self.holds(frame, cell))
     }
 
     /// The frame since which most of some cells have kept their depth.

@@ -6,6 +6,8 @@ use smalti_sdk::messages::{Frame, Mask, Stamp};
 
 /// About this many cells cover an image. An arm at two metres is then three wide.
 const CELLS: f64 = 12_288.0;
+/// A first test for motion takes one cell in this many.
+const SAMPLE_STRIDE: usize = 13;
 
 pub struct Coarse {
     pub stamp: Stamp,
@@ -21,6 +23,10 @@ pub struct Coarse {
     pub scene_m: f32,
     /// The standard deviation of inverse depth.
     pub noise: f32,
+    /// The points of one cell in [`SAMPLE_STRIDE`], where it has a depth.
+    pub samples: Vec<Vector3<f32>>,
+    /// The camera's `fx`, `fy`, `cx` and `cy`.
+    intrinsics: [f32; 4],
 }
 
 impl Coarse {
@@ -32,26 +38,28 @@ impl Coarse {
         // The middle of an even block lies between pixels.
         let shift = f64::from(1 - side % 2) / f64::from(2 * side);
         (camera.cx, camera.cy) = (camera.cx - shift, camera.cy - shift);
-        let pixels = || {
-            let middles = move |cells: u32| (0..cells).map(move |cell| (cell * side + side / 2) as usize);
-            middles(camera.height)
-                .flat_map(move |y| middles(camera.width).map(move |x| y * width as usize + x))
-        };
         let mut depth =
-            Vec::from_iter(pixels().map(|at| if full[at].is_normal() { full[at].max(0.0) } else { 0.0 }));
+            middles(full, &frame.camera, side, |it| if it.is_normal() { it.max(0.0) } else { 0.0 });
         for (depth_m, flags) in
             depth.iter_mut().zip(Mask::union(masks, frame.stamp, &camera).unwrap_or_default())
         {
             *depth_m *= f32::from(flags & !Mask::COLOURLESS == 0);
         }
-        let grey =
-            frame.colour.as_deref().map_or(Vec::new(), |colour| pixels().map(|at| colour[at][1]).collect());
+        let grey = frame
+            .colour
+            .as_deref()
+            .map_or(Vec::new(), |colour| middles(colour, &frame.camera, side, |it| it[1]));
         let mut known = Vec::from_iter(depth.iter().step_by(7).copied().filter(|&it| it > 0.0));
         let rank = 3 * known.len() / 4;
         let scene_m =
             if known.is_empty() { 1.0 } else { *known.select_nth_unstable_by(rank, f32::total_cmp).1 };
         let nearest = nearest_around(&depth, camera.width as usize);
-        Some(Self { stamp: frame.stamp, clock_s, camera, depth, grey, nearest, scene_m, noise })
+        let intrinsics = [camera.fx, camera.fy, camera.cx, camera.cy].map(|it| it as f32);
+        let (stamp, samples) = (frame.stamp, Vec::new());
+        let coarse =
+            Self { stamp, clock_s, camera, depth, grey, nearest, scene_m, noise, intrinsics, samples };
+        let points = (0..coarse.depth.len()).step_by(SAMPLE_STRIDE).map(|cell| coarse.point(cell));
+        Some(Self { samples: points.filter(|point| point.z > 0.0).collect(), ..coarse })
     }
 
     pub fn width(&self) -> usize {
@@ -66,21 +74,17 @@ impl Coarse {
 
     #[inline]
     pub fn point(&self, cell: usize) -> Vector3<f32> {
-        let (Camera { fx, fy, cx, cy, .. }, [x, y]) = (self.camera, self.place(cell));
-        Vector3::new((x as f32 - cx as f32) / fx as f32, (y as f32 - cy as f32) / fy as f32, 1.0)
-            * self.depth[cell]
+        let ([fx, fy, cx, cy], [x, y]) = (self.intrinsics, self.place(cell));
+        Vector3::new((x as f32 - cx) / fx, (y as f32 - cy) / fy, 1.0) * self.depth[cell]
     }
 
     /// The cell that shows a point.
     #[inline]
     pub fn cell_of(&self, point: &Vector3<f32>) -> Option<usize> {
-        let Camera { fx, fy, cx, cy, width, height } = self.camera;
-        let (x, y) = (
-            fx as f32 * point.x / point.z + cx as f32 + 0.5,
-            fy as f32 * point.y / point.z + cy as f32 + 0.5,
-        );
+        let ([fx, fy, cx, cy], Camera { width, height, .. }) = (self.intrinsics, self.camera);
+        let (x, y) = (fx * point.x / point.z + cx + 0.5, fy * point.y / point.z + cy + 0.5);
         (point.z > 0.0 && (0.0..width as f32).contains(&x) && (0.0..height as f32).contains(&y))
-            .then(|| y as usize * self.width() + x as usize)
+            .then(|| (y as u32 * width + x as u32) as usize)
     }
 
     /// The cell itself and those that are `step` columns or rows away, or both.
@@ -99,7 +103,23 @@ impl Coarse {
 }
 
 pub fn marked(marks: &[bool]) -> impl Iterator<Item = usize> {
-    marks.iter().enumerate().filter(|(_, is_marked)| **is_marked).map(|(cell, _)| cell)
+    /// Marks are rare, so this many cells are passed over at once.
+    const RUN: usize = 64;
+    let runs =
+        marks.chunks(RUN).enumerate().filter(|(_, run)| run.iter().fold(false, |any, mark| any | mark));
+    runs.flat_map(|(at, run)| {
+        (at * RUN..).zip(run).filter(|(_, is_marked)| **is_marked).map(|(cell, _)| cell)
+    })
+}
+
+/// The value of the middle pixel of each whole square of an image.
+fn middles<T: Copy, U>(image: &[T], camera: &Camera, side: u32, value: impl Fn(T) -> U) -> Vec<U> {
+    let (width, side) = (camera.width as usize, side as usize);
+    let mut middles = Vec::with_capacity(image.len() / (side * side));
+    for rows in image.chunks_exact(side * width) {
+        middles.extend(rows[side / 2 * width..][..width].chunks_exact(side).map(|run| value(run[side / 2])));
+    }
+    middles
 }
 
 fn nearest_around(depth: &[f32], width: usize) -> Vec<f32> {

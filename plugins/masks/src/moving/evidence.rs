@@ -22,9 +22,8 @@ const STILL_AFTER_S: f64 = 0.15;
 const RECEDED_SHARE: f32 = 0.5;
 /// A pose and a lens misplace a point by this share of the angle that it has moved across.
 const MISPLACED_SHARE: f64 = 0.03;
-/// A first look takes one cell in this many, and is the last if fewer than this many of those have moved.
-const GLANCE_STRIDE: usize = 13;
-const GLANCE_HITS: usize = 2;
+/// Every cell is judged only if this many of a frame's samples have moved.
+const LEAST_MOVED_SAMPLES: usize = 2;
 /// A trailing edge is within this many cells of what is gone, and this share of its depth.
 const EDGE_CELLS: u32 = 4;
 const EDGE_SHARE: f32 = 0.1;
@@ -105,11 +104,11 @@ impl<'a> Lookup<'a> {
         (self.to.depth[cell] - depth_m).abs() < self.to.tolerance_m(depth_m, SAME_SHARE)
     }
 
-    fn glance(&self) -> bool {
-        (0..self.from.depth.len())
-            .step_by(GLANCE_STRIDE)
-            .filter_map(|cell| self.gone(cell))
-            .nth(GLANCE_HITS - 1)
+    fn are_samples_gone(&self) -> bool {
+        let found = self.from.samples.iter().filter_map(|point| self.find(point));
+        found
+            .filter(|&(there, depth_m)| self.sees_through(there, depth_m))
+            .nth(LEAST_MOVED_SAMPLES - 1)
             .is_some()
     }
 }
@@ -172,8 +171,8 @@ pub fn gather(live: &Posed, earlier: &[Posed]) -> Option<Vec<Evidence>> {
     let (frame, cells) = (live.frame, live.frame.depth.len());
     let back = Vec::from_iter(earlier.iter().map(|it| Lookup::new(live, it)));
     let forth = Vec::from_iter(earlier.iter().map(|it| Lookup::new(it, live)));
-    let judge = |cell: usize| {
-        let (point, mut through, mut is_still) = (frame.point(cell), 0, false);
+    let judge = |point: Vector3<f32>| {
+        let (mut through, mut is_still) = (0, false);
         for lookup in back.iter().filter(|_| point.z > 0.0) {
             let Some((there, depth_m)) = lookup.find(&point) else { continue };
             if lookup.agrees(there, depth_m) {
@@ -196,16 +195,17 @@ pub fn gather(live: &Posed, earlier: &[Posed]) -> Option<Vec<Evidence>> {
         let seeds = growth::seeds(frame, |cell| all[cell].is_some());
         (lookup, marked(&seeds).filter_map(|cell| all[cell]).collect())
     };
-    let changed = Vec::from_iter(forth.iter().filter(|lookup| lookup.glance()));
+    let changed = Vec::from_iter(forth.iter().filter(|lookup| lookup.are_samples_gone()));
     if changed.len() < WITNESSES {
-        (0..cells)
-            .step_by(GLANCE_STRIDE)
-            .filter(|&cell| judge(cell) == Evidence::Moved)
-            .nth(GLANCE_HITS - 1)?;
+        frame
+            .samples
+            .iter()
+            .filter(|&&point| judge(point) == Evidence::Moved)
+            .nth(LEAST_MOVED_SAMPLES - 1)?;
     }
     let forth: Vec<(&Lookup, Gone)> =
         changed[changed.len().saturating_sub(MOST_BEHIND)..].iter().copied().map(gone).collect();
-    let mut evidence = Vec::from_iter((0..cells).map(judge));
+    let mut evidence = Vec::from_iter((0..cells).map(|cell| judge(frame.point(cell))));
     let mut witnesses = vec![0; cells];
     forth.iter().flat_map(|it| &it.1).for_each(|&(cell, _)| witnesses[cell] += 1);
     for cell in receded(&forth, frame) {

@@ -17,7 +17,7 @@ const SAME_BODY: f64 = 0.4;
 /// If more than this share of a view seems to move, it is the pose that is wrong.
 const MOST_MOVING: f64 = 0.75;
 
-/// Of each cell. It is empty if nothing could be said.
+/// Of each cell. It may be empty if nothing moves, or nothing could be said.
 #[derive(Default)]
 pub struct Found {
     /// Whether it was seen to move, and whether it is part of something that does.
@@ -37,7 +37,11 @@ impl Found {
         attached: impl Iterator<Item = usize>,
         earlier: Option<(&Coarse, &Self)>,
     ) -> Option<Self> {
-        let (cells, now_s) = (frame.depth.len(), frame.clock_s);
+        let (cells, now_s, mut attached) = (frame.depth.len(), frame.clock_s, attached.peekable());
+        let was_still = earlier.is_none_or(|(_, found)| marked(&found.moving).next().is_none());
+        if was_still && evidence.is_none() && attached.peek().is_none() {
+            return Some(Self::default());
+        }
         let moved = evidence
             .map_or(vec![false; cells], |all| growth::seeds(frame, |cell| all[cell] == Evidence::Moved));
         let (mut seeds, mut fresh, mut before_s) = (moved.clone(), vec![false; cells], vec![f64::MIN; cells]);

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use smalti_sdk::tracing::info;
 
-use super::coarse::Coarse;
+use super::coarse::{Coarse, marked};
 
 /// A cell is the same within this many grey levels, and has an edge if it differs from its neighbour by this many.
 const SAME_GREY: u8 = 10;
@@ -25,8 +25,10 @@ const OUTLINE_SHARE: f32 = 0.2;
 
 #[derive(Default)]
 pub struct Pattern {
-    /// Of each cell at the last step: its brightness, whether it was an edge of the background, and for how many steps it has stayed.
-    cells: Vec<(u8, bool, u8)>,
+    /// Of each cell at the last step: its brightness, and for how many steps it has stayed.
+    cells: Vec<(u8, u8)>,
+    /// The cells that were edges of the background then.
+    edges: Vec<usize>,
     steps: u8,
     has_told: bool,
     /// The cells around the corners that are fixed: of a part of the robot, with depth or too near for it, or of a caption.
@@ -43,14 +45,14 @@ impl Pattern {
         if !has_moved_on && (frame.grey.is_empty() || self.background_edges(frame).count() >= LEAST_EDGES) {
             return;
         }
-        let step = |cell: usize| {
-            let before = self.cells.get(cell).filter(|it| it.0.abs_diff(frame.grey[cell]) <= SAME_GREY);
-            let is_edge = is_background(frame, cell) && edges(frame, cell).contains(&true);
-            (frame.grey[cell], is_edge, before.map_or(0, |it| it.2.saturating_add(has_moved_on.into())))
-        };
-        self.cells = (0..frame.grey.len()).map(step).collect();
+        self.cells.resize(frame.grey.len(), (0, 0));
+        for ((before, steps), &grey) in self.cells.iter_mut().zip(&frame.grey) {
+            let has_stayed = u8::from(before.abs_diff(grey) <= SAME_GREY);
+            (*before, *steps) = (grey, steps.saturating_add(has_moved_on.into()) * has_stayed);
+        }
+        self.edges = marked(&edges_of_background(frame)).collect();
         self.steps = self.steps.saturating_add(has_moved_on.into());
-        let has_stayed = |cell: usize| self.cells[cell].2 >= self.steps.clamp(*STEPS.start(), *STEPS.end());
+        let has_stayed = |cell: usize| self.cells[cell].1 >= self.steps.clamp(*STEPS.start(), *STEPS.end());
         let is_corner = |&cell: &usize| {
             has_stayed(cell) && frame.around(cell, 1).all(has_stayed) && edges(frame, cell) == [true; 2]
         };
@@ -77,8 +79,8 @@ impl Pattern {
 
     /// Whether each edge of the last step has changed, of those that are still in the background.
     fn background_edges(&self, frame: &Coarse) -> impl Iterator<Item = bool> {
-        let edges = self.cells.iter().enumerate().filter(|&(cell, it)| it.1 && is_background(frame, cell));
-        edges.map(|(cell, it)| it.0.abs_diff(frame.grey[cell]) > SAME_GREY)
+        let edges = self.edges.iter().filter(|&&cell| is_background(frame, cell));
+        edges.map(|&cell| self.cells[cell].0.abs_diff(frame.grey[cell]) > SAME_GREY)
     }
 
     fn has_moved_on(&self, frame: &Coarse) -> bool {
@@ -90,6 +92,19 @@ impl Pattern {
 
 fn is_background(frame: &Coarse, cell: usize) -> bool {
     frame.depth[cell] >= BACKGROUND_SHARE * frame.scene_m
+}
+
+/// Whether each cell is of the background, and differs from one next to it.
+fn edges_of_background(frame: &Coarse) -> Vec<bool> {
+    let mut marks = vec![false; frame.grey.len()];
+    for step in [1, frame.width()] {
+        let differing =
+            || frame.grey.iter().zip(&frame.grey[step..]).map(|(own, next)| own.abs_diff(*next) >= EDGE_GREY);
+        marks.iter_mut().zip(differing()).for_each(|(mark, differs)| *mark |= differs);
+        marks[step..].iter_mut().zip(differing()).for_each(|(mark, differs)| *mark |= differs);
+    }
+    marks.iter_mut().enumerate().for_each(|(cell, mark)| *mark &= is_background(frame, cell));
+    marks
 }
 
 /// Whether a cell differs from one beside it, and from one above or below it.

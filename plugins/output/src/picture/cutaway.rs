@@ -55,8 +55,11 @@ impl<'a> Cutaway<'a> {
 /// The eight grid points round a position, with their trilinear weights.
 fn corners(viewpoint: &Viewpoint, position: &Point3<f32>) -> impl Iterator<Item = (Vector3<i32>, f32)> {
     let place = viewpoint.project(position) / CELL;
+    let floor = place.map(f32::floor);
+    let (first, rest) = (floor.map(|at| at as i32), place - floor);
     (0..8).map(move |index| {
-        let corner = place.map(f32::floor) + Vector3::new(index & 1, index >> 1 & 1, index >> 2).cast();
-        (corner.map(|at| at as i32), (place - corner).map(|offset| 1.0 - offset.abs()).product())
+        let step = Vector3::new(index & 1, index >> 1 & 1, index >> 2);
+        let weights = rest.zip_map(&step, |rest, step| if step == 0 { 1.0 - rest } else { rest });
+        (first.zip_map(&step, i32::saturating_add), weights.product())
     })
 }

@@ -17,7 +17,7 @@ const TOLERANCE_SIGMAS: f32 = 3.0;
 /// and by this share of the depth, which covers a sensor's distortion.
 const TOLERANCE_SHARE: f32 = 0.05;
 /// It must be so for all the pixels this near, which allows for edges, for slopes, and for a pose a degree or two off.
-const REACH: isize = 2;
+const REACH: usize = 2;
 /// An image says nothing unless this many surfels are in it.
 const LEAST_SURFELS: usize = 100;
 /// An image's usual depth is that of one pixel in this many.
@@ -70,21 +70,23 @@ impl DepthImage {
             (sample.depth > 0.0).then_some([sample.depth - tolerance, sample.depth + tolerance])
         };
         let own = Vec::from_iter(gpu.download(&level.texels)?.into_iter().map(own));
-        let bounds = (0..own.len()).map(|index| widened(&own, level.camera.width as usize, index)).collect();
+        let bounds = widened(&own, level.camera.width as usize);
         Ok(Self { stamp: view.stamp, camera: level.camera, bounds })
     }
 
     /// Of the map that this image does not hide, the share that it sees through, by area in the image.
     pub fn share_seen_through(&self, surfels: &[Surfel], world_from_camera: &Pose) -> Option<f64> {
-        let camera_from_world = world_from_camera.inverse().to_matrix();
+        let camera_from_world = world_from_camera.inverse();
+        let (rotation, shift) =
+            (camera_from_world.rotation.to_rotation_matrix(), camera_from_world.translation.vector);
         let (mut through, mut visible, mut count) = (0.0, 0.0, 0);
         for surfel in surfels {
-            let point = camera_from_world.transform_point(&Point::from(surfel.position.map(f64::from)));
+            let point = rotation * Point::from(surfel.position.map(f64::from)) + shift;
             let bounds = self.camera.index_of(&point).and_then(|index| self.bounds[index]);
             let Some([near, _]) = bounds.filter(|&[_, far]| point.z <= far.into()) else {
                 continue;
             };
-            let normal = camera_from_world.transform_vector(&Vector::from(surfel.normal.map(f64::from)));
+            let normal = rotation * Vector::from(surfel.normal.map(f64::from));
             let cosine = normal.dot(&point.coords.normalize()).abs();
             // A surfel that touches the lens must not outweigh all others.
             let area = cosine * (f64::from(surfel.radius) / point.z).min(1.0 / self.camera.fx).powi(2);
@@ -96,15 +98,30 @@ impl DepthImage {
     }
 }
 
-/// A pixel's bounds, widened to those within `REACH` of it. Depth next to a hole or the border is not trusted.
-fn widened(bounds: &[Option<[f32; 2]>], width: usize, index: usize) -> Option<[f32; 2]> {
-    let at = |right: isize, down: isize| {
-        let column = (index % width).checked_add_signed(right).filter(|&column| column < width)?;
-        *bounds.get((index / width).checked_add_signed(down)? * width + column)?
+/// Each pixel's bounds, widened to those within `REACH` of it. Depth next to a hole or the border is not trusted.
+fn widened(bounds: &[Option<[f32; 2]>], width: usize) -> Vec<Option<[f32; 2]>> {
+    let least = |reach: usize, outside: f32, value: fn([f32; 2]) -> f32| {
+        least_within(bounds.iter().map(|it| it.map_or(outside, value)).collect(), width, reach, outside)
     };
-    let within = |reach: isize| {
-        (-reach..=reach).flat_map(move |down| (-reach..=reach).map(move |right| at(right, down)))
-    };
-    let widest = within(REACH).flatten().reduce(|[near, far], other| [near.min(other[0]), far.max(other[1])]);
-    widest.filter(|_| within(1).all(|it| it.is_some()))
+    let (near, far) = (least(REACH, f32::MAX, |[near, _]| near), least(REACH, f32::MAX, |[_, far]| -far));
+    let known = least(1, 0.0, |_| 1.0);
+    (0..bounds.len()).map(|at| (known[at] > 0.0).then_some([near[at], -far[at]])).collect()
+}
+
+/// The least value in the square around each pixel, where all beyond the border is `outside`.
+fn least_within(mut values: Vec<f32>, width: usize, reach: usize, outside: f32) -> Vec<f32> {
+    let mut padded = Vec::new();
+    for (step, length) in [(1, width), (width, values.len())] {
+        for line in values.chunks_mut(length) {
+            padded.clear();
+            padded.resize(length + 2 * reach * step, outside);
+            padded[reach * step..][..length].copy_from_slice(line);
+            for shift in 0..=2 * reach {
+                line.iter_mut()
+                    .zip(&padded[shift * step..])
+                    .for_each(|(least, other)| *least = least.min(*other));
+            }
+        }
+    }
+    values
 }

@@ -79,21 +79,37 @@ impl BlockMatrix {
         &self.values[entry.start..][..self.size(entry.row) * self.size(column)]
     }
 
+    /// Hands each block of a column to `update`, with its scalar rows.
+    pub fn update_column(&mut self, column: usize, mut update: impl FnMut(Range<usize>, &mut [f64])) {
+        let width = self.size(column);
+        for entry in &self.columns[column] {
+            let rows = self.span(entry.row);
+            let length = rows.len() * width;
+            update(rows, &mut self.values[entry.start..][..length]);
+        }
+    }
+
     /// The block at `row <= column`, which is created as zeros if absent.
-    #[inline]
+    #[inline(always)]
     pub fn block_mut(&mut self, row: usize, column: usize) -> &mut [f64] {
         let length = self.size(row) * self.size(column);
-        let entries = &mut self.columns[column];
-        let start = match entries.binary_search_by_key(&row, |entry| entry.row) {
-            Ok(found) => entries[found].start,
-            Err(place) => {
-                let start = self.values.len();
-                entries.insert(place, Entry { row, start });
-                self.values.resize(start + length, 0.0);
-                start
-            }
+        let start = match &self.columns[column][..] {
+            [.., diagonal] if row == column => diagonal.start,
+            entries => match entries.binary_search_by_key(&row, |entry| entry.row) {
+                Ok(found) => entries[found].start,
+                Err(place) => self.insert(row, column, place),
+            },
         };
         &mut self.values[start..][..length]
+    }
+
+    /// Creates a block at a `place` among its column's, and says where its values start.
+    #[cold]
+    fn insert(&mut self, row: usize, column: usize, place: usize) -> usize {
+        let start = self.values.len();
+        self.columns[column].insert(place, Entry { row, start });
+        self.values.resize(start + self.size(row) * self.size(column), 0.0);
+        start
     }
 
     /// Adds `weight * leftᵀ * right` to a block, for column-major factors of `ROWS` rows.
@@ -104,11 +120,27 @@ impl BlockMatrix {
         (column, right): (usize, &[[f64; ROWS]]),
         weight: f64,
     ) {
-        for (sums, right) in self.block_mut(row, column).chunks_exact_mut(left.len()).zip(right) {
-            let right = right.map(|value| value * weight);
-            for (sum, left) in sums.iter_mut().zip(left) {
-                *sum += dot(left, &right);
-            }
+        let block = self.block_mut(row, column);
+        // The calls are alike, but those for a pose and for a point are compiled without the inner loop.
+        match left.len() {
+            6 => add_product(block, &left[..6], right, weight),
+            3 => add_product(block, &left[..3], right, weight),
+            _ => add_product(block, left, right, weight),
+        }
+    }
+}
+
+#[inline(always)]
+fn add_product<const ROWS: usize>(
+    block: &mut [f64],
+    left: &[[f64; ROWS]],
+    right: &[[f64; ROWS]],
+    weight: f64,
+) {
+    for (sums, right) in block.chunks_exact_mut(left.len()).zip(right) {
+        let right = right.map(|value| value * weight);
+        for (sum, left) in sums.iter_mut().zip(left) {
+            *sum += dot(left, &right);
         }
     }
 }

@@ -33,6 +33,7 @@
 
 mod block_matrix;
 mod cholesky;
+mod couplings;
 mod differences;
 mod levenberg;
 mod loss;

@@ -4,6 +4,7 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::block_matrix::{BlockMatrix, dot};
 use super::cholesky::Cholesky;
+use super::couplings::Couplings;
 use super::normal_equations::NormalEquations;
 
 /// Keeps the reduced system and its factorisation's pattern from one iteration to the next.
@@ -13,8 +14,10 @@ pub(super) struct StepSolver {
     /// `L⁻¹` of each eliminated point's damped diagonal block `L Lᵀ`. Working with it, and not with the
     /// block's inverse, keeps the complement accurate for a point that is seen along one ray.
     inverse_factors: Vec<Matrix3<f64>>,
-    /// The current point's coupling to each unknown that it touches, times `L⁻¹`.
-    couplings: Vec<[f64; 3]>,
+    /// Each point's coupling to the unknowns that it touches, times its `L⁻¹`.
+    couplings: Couplings,
+    /// How many numbers the Hessian stored when `reduced` last took its pattern from it.
+    hessian_values: usize,
 }
 
 impl StepSolver {
@@ -23,7 +26,8 @@ impl StepSolver {
             reduced: BlockMatrix::new([]),
             cholesky: None,
             inverse_factors: Vec::new(),
-            couplings: Vec::new(),
+            couplings: Couplings::default(),
+            hessian_values: 0,
         }
     }
 
@@ -38,9 +42,14 @@ impl StepSolver {
         self.copy_damped(hessian, damping);
         let mut step: Vec<f64> = equations.gradient.iter().map(|slope| -slope).collect();
         self.inverse_factors.clear();
+        self.couplings.reset(kept);
         for point in kept..hessian.blocks() {
             self.eliminate(hessian, point, damping, &mut step)?;
         }
+        if std::mem::replace(&mut self.hessian_values, hessian.values().len()) != self.hessian_values {
+            self.couplings.fill_pattern(hessian, &mut self.reduced);
+        }
+        self.couplings.subtract_from(&mut self.reduced);
         if kept > 0 {
             if !self.cholesky.as_ref().is_some_and(|cholesky| cholesky.fits(&self.reduced)) {
                 self.cholesky = Cholesky::analyse(&self.reduced);
@@ -76,23 +85,11 @@ impl StepSolver {
         self.inverse_factors.push(inverse_factor);
         let pull = inverse_factor * Vector3::from_column_slice(&right_side[hessian.span(point)]);
 
-        self.couplings.clear();
-        let entries = hessian.above_diagonal(point);
-        for (index, &entry) in entries.iter().enumerate() {
-            let (block, size, first) =
-                (hessian.block(entry, point), hessian.size(entry.row), self.couplings.len());
-            for (row, side) in right_side[hessian.span(entry.row)].iter_mut().enumerate() {
-                let coupling = inverse_factor * Vector3::from_fn(|axis, _| block[axis * size + row]);
-                *side -= coupling.dot(&pull);
-                self.couplings.push(coupling.into());
-            }
-            let mut rest = &self.couplings[..];
-            for earlier in &entries[..=index] {
-                let left;
-                (left, rest) = rest.split_at(hessian.size(earlier.row));
-                self.reduced.add_product((earlier.row, left), (entry.row, &self.couplings[first..]), -1.0);
-            }
-        }
+        self.couplings.add(hessian, point, |unknown, row| {
+            let coupling = inverse_factor * Vector3::from(row);
+            right_side[unknown] -= coupling.dot(&pull);
+            coupling.into()
+        });
         Some(())
     }
 }

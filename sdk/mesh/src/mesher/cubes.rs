@@ -35,15 +35,26 @@ const WAYS: usize = 3 * 2 * 2;
 type Corners = [(usize, usize); 8];
 
 pub fn march(field: &Field, voxel_m: f64) -> Patch {
-    let indices = vec![[None; WAYS]; field.nodes.len()];
+    let indices = vec![[0; WAYS]; field.nodes.len()];
     let mut march = March { field, voxel_m, indices, patch: Patch::default() };
+    // A bit each for a node that may be in front of a surface, and behind one.
+    let signs = Vec::from_iter(field.nodes.iter().map(|node| {
+        node.sides
+            .iter()
+            .filter(|side| side.exists())
+            .fold(0, |signs, side| signs | 1 << u8::from(side.is_behind()))
+    }));
+    let is_crossed = |nodes: &[usize; 8]| nodes.iter().fold(0_u8, |all, &node| all | signs[node]) == 0b11;
     for node in &field.nodes {
         // A cell whose first corner is unknown is found from its second.
         let [x, y, z] = node.place;
         let before = x.checked_sub(1).map(|x| [x, y, z]).filter(|&place| field.index(place).is_none());
-        for (nodes, unknown) in before.into_iter().chain([node.place]).filter_map(|place| cell(field, place))
-        {
-            surfaces(field, nodes).into_iter().flatten().for_each(|corners| march.cut(&corners, unknown));
+        for place in [before, Some(node.place)] {
+            if let Some((nodes, unknown)) =
+                place.and_then(|place| cell(field, place)).filter(|it| is_crossed(&it.0))
+            {
+                surfaces(field, nodes).into_iter().flatten().for_each(|corners| march.cut(&corners, unknown));
+            }
         }
     }
     march.patch
@@ -55,16 +66,12 @@ fn cell(field: &Field, place: [u8; 3]) -> Option<([usize; 8], Option<usize>)> {
     if place.iter().any(|&at| i32::from(at) == CELLS) {
         return None;
     }
-    let node = |corner: usize| field.index(from_fn(|axis| place[axis] + (corner >> axis & 1) as u8));
-    let (mut nodes, mut unknown) = ([0; 8], None);
-    for (corner, index) in nodes.iter_mut().enumerate() {
-        *index = match node(corner) {
-            Some(known) => known,
-            None if unknown.replace(corner).is_none() => node(corner ^ 1)?,
-            None => return None,
-        };
-    }
-    Some((nodes, unknown))
+    let slots = field.corners(place);
+    let missing = (0..8).fold(0_u32, |missing, corner| missing | u32::from(slots[corner] == 0) << corner);
+    (missing & missing.wrapping_sub(1) == 0).then(|| {
+        let nodes = from_fn(|corner| usize::from(slots[corner ^ (missing >> corner & 1) as usize]) - 1);
+        (nodes, (missing != 0).then_some(missing.trailing_zeros() as usize))
+    })
 }
 
 /// Sorts the sides of a cell's corners into one surface, or into two if every corner has two.
@@ -86,8 +93,8 @@ fn surfaces(field: &Field, nodes: [usize; 8]) -> [Option<Corners>; 2] {
 struct March<'a> {
     field: &'a Field,
     voxel_m: f64,
-    /// The vertices so far on the edges from each node.
-    indices: Vec<[Option<u32>; WAYS]>,
+    /// For the edges from each node, one more than the index of their vertex, or zero.
+    indices: Vec<[u32; WAYS]>,
     patch: Patch,
 }
 
@@ -98,7 +105,7 @@ impl<'a> March<'a> {
 
     fn cut(&mut self, corners: &Corners, unknown: Option<usize>) {
         let sides = corners.map(|corner| self.side(corner));
-        let behind: usize = (0..8).map(|corner| usize::from(sides[corner].distance() < 0.0) << corner).sum();
+        let behind: usize = (0..8).map(|corner| usize::from(sides[corner].is_behind()) << corner).sum();
         let is_crossed =
             |corner: usize| [2, 4].iter().any(|step| (behind >> corner ^ behind >> (corner ^ step)) & 1 == 1);
         if CASES[behind].is_empty() || unknown.is_some_and(is_crossed) || !rises_along_normals(&sides) {
@@ -114,7 +121,7 @@ impl<'a> March<'a> {
         let (from, to) = (corners[corner], corners[corner | 1 << axis]);
         let way = 4 * axis + 2 * from.1 + to.1;
         let [near, far] = [from, to].map(|end| self.side(end));
-        *self.indices[from.0][way].get_or_insert_with(|| {
+        if self.indices[from.0][way] == 0 {
             let share =
                 (near.distance() / (near.distance() - far.distance())).clamp(CLEARANCE, 1.0 - CLEARANCE);
             let within = self.field.nodes[from.0].place.map(i32::from);
@@ -127,8 +134,9 @@ impl<'a> March<'a> {
                 colour: near.colour().lerp(&far.colour(), share).map(|level| (level + 0.5) as u8).into(),
                 seam: is_on_border.then_some((place, way as u8)),
             });
-            self.patch.vertices.len() as u32 - 1
-        })
+            self.indices[from.0][way] = self.patch.vertices.len() as u32;
+        }
+        self.indices[from.0][way] - 1
     }
 }
 

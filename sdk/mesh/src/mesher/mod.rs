@@ -12,14 +12,13 @@ mod seams;
 mod tests;
 mod voxel;
 
-use std::collections::BTreeMap;
-
+use rustc_hash::FxHashMap;
 use smalti_formats::ply::Surfel;
 
 use crate::TriangleMesh;
 pub use cubes::Patch;
 use field::{Field, Splat};
-use seams::Quilt;
+use seams::Welder;
 pub use voxel::VoxelTooSmall;
 
 /// A place on the lattice, in voxels or in blocks from the world's origin.
@@ -49,23 +48,25 @@ impl<'a> Mesher<'a> {
     ///
     /// `map(count, work)` gives `work(0)` to `work(count - 1)` in order, on whatever threads the caller has.
     pub fn mesh(&self, map: impl Fn(usize, &(dyn Fn(usize) -> Patch + Sync)) -> Vec<Patch>) -> TriangleMesh {
-        let blocks = Vec::from_iter(self.blocks());
-        let mut quilt = Quilt::default();
+        let blocks = self.blocks();
+        let mut welder = Welder::default();
         for batch in blocks.chunks(BLOCKS_AT_ONCE) {
             let patches = map(batch.len(), &|index| self.patch(batch[index].0, &batch[index].1));
-            patches.into_iter().for_each(|patch| quilt.add(patch));
+            patches.into_iter().for_each(|patch| welder.add(patch));
         }
-        quilt.without_specks()
+        welder.without_small_pieces()
     }
 
     /// The surfels that reach each block. They keep their order, so two blocks agree on their border to the bit.
-    fn blocks(&self) -> BTreeMap<Place, Vec<u32>> {
-        let mut blocks = BTreeMap::<_, Vec<_>>::new();
+    fn blocks(&self) -> Vec<(Place, Vec<u32>)> {
+        let mut blocks = FxHashMap::<_, Vec<_>>::default();
         for (surfel, index) in self.surfels.iter().zip(0..) {
-            for block in Splat::new(surfel, self.voxel_m).iter().flat_map(Splat::blocks) {
-                blocks.entry(block).or_default().push(index);
+            if let Some(splat) = Splat::new(surfel, self.voxel_m) {
+                splat.blocks().for_each(|block| blocks.entry(block).or_default().push(index));
             }
         }
+        let mut blocks = Vec::from_iter(blocks);
+        blocks.sort_unstable_by_key(|(place, _)| *place);
         blocks
     }
 

@@ -1,4 +1,4 @@
-//! Welds patches into one mesh, and sweeps out the specks that stray surfels leave.
+//! Welds patches into one mesh, and removes the small pieces that stray surfels leave.
 
 use rustc_hash::FxHashMap;
 
@@ -9,14 +9,14 @@ use crate::TriangleMesh;
 const LEAST_PIECE_VERTICES: u32 = 25;
 
 #[derive(Default)]
-pub struct Quilt {
+pub struct Welder {
     positions: Vec<[f32; 3]>,
     colours: Vec<[u8; 3]>,
     triangles: Vec<[u32; 3]>,
     seams: FxHashMap<Crossing, u32>,
 }
 
-impl Quilt {
+impl Welder {
     pub fn add(&mut self, patch: Patch) {
         let indices = Vec::from_iter(patch.vertices.into_iter().map(|vertex| self.index(vertex)));
         self.triangles
@@ -33,7 +33,7 @@ impl Quilt {
         index
     }
 
-    pub fn without_specks(self) -> TriangleMesh {
+    pub fn without_small_pieces(self) -> TriangleMesh {
         let Self { mut positions, mut colours, mut triangles, .. } = self;
         let pieces = pieces(positions.len(), &triangles);
         let mut sizes = vec![0; pieces.len()];

@@ -36,10 +36,19 @@ impl Mask {
             let columns =
                 Vec::from_iter((0..camera.width).map(|x| nearest(x, camera.width, mask.camera.width)));
             let rows = union.get_or_insert_with(|| vec![0; camera.pixels()]).chunks_mut(columns.len().max(1));
+            // A mask is often coarser than the image, and most of its rows are clear.
+            let (mut stretched, mut stretched_row) = (Vec::new(), None);
             for (y, row) in (0..).zip(rows) {
-                let given =
-                    &mask.flags[nearest(y, camera.height, mask.camera.height) * mask.camera.width as usize..];
-                row.iter_mut().zip(&columns).for_each(|(flags, &column)| *flags |= given[column]);
+                let given_row = nearest(y, camera.height, mask.camera.height);
+                if stretched_row.replace(given_row) != Some(given_row) {
+                    let width = mask.camera.width as usize;
+                    let given = &mask.flags[given_row * width..][..width];
+                    stretched.clear();
+                    if given.iter().fold(0, |all, flags| all | flags) != 0 {
+                        stretched.extend(columns.iter().map(|&column| given[column]));
+                    }
+                }
+                row.iter_mut().zip(&stretched).for_each(|(flags, given)| *flags |= given);
             }
         }
         union

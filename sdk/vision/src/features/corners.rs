@@ -11,6 +11,7 @@ const WINDOW: usize = 5;
 /// This part of the larger eigenvalue is taken off, so that ripples along a strong edge are no corners.
 const EDGE_PENALTY: f32 = 0.04;
 
+#[derive(Clone, Copy)]
 pub(super) struct Corner {
     pub x: usize,
     pub y: usize,
@@ -23,6 +24,7 @@ pub(super) struct Corner {
 type TensorRow = [Vec<f32>; 3];
 
 /// Every peak at least `margin` pixels inside the image. The margin must cover the blur and the window.
+#[inline(always)]
 pub(super) fn find(image: &Smoothed, margin: usize, min_gradient: f32) -> Vec<Corner> {
     let threshold = (min_gradient * 2.0 * UNIT * WINDOW as f32).powi(2);
     // Peaks need a ring of strengths around them, and strengths a ring of gradients.
@@ -31,7 +33,7 @@ pub(super) fn find(image: &Smoothed, margin: usize, min_gradient: f32) -> Vec<Co
     let blank = || -> TensorRow { std::array::from_fn(|_| vec![0.0; length]) };
     let (mut recent, mut sums): ([TensorRow; WINDOW], _) = (std::array::from_fn(|_| blank()), blank());
     let mut strengths: [Vec<f32>; 3] = std::array::from_fn(|_| vec![0.0; length - 2 * reach]);
-    let (mut corners, mut is_peak) = (Vec::new(), Vec::new());
+    let (mut corners, mut is_peak) = (Vec::new(), vec![0; (length - 2 * reach - 2).next_multiple_of(8)]);
     for y in first..image.height - first {
         gradient_products(image, first, y, &mut recent[y % WINDOW]);
         sum_rows(&recent, &mut sums);
@@ -39,13 +41,20 @@ pub(super) fn find(image: &Smoothed, margin: usize, min_gradient: f32) -> Vec<Co
         corner_strengths(&sums, &mut strengths[2]);
         if y > margin + reach {
             mark_peaks(&strengths, threshold, &mut is_peak);
-            let peaks = is_peak.iter().enumerate().filter(|(_, is_peak)| **is_peak);
-            corners.extend(peaks.map(|(index, _)| corner(&strengths, index, margin + index, y - reach - 1)));
+            for (eight, first) in is_peak.as_chunks().0.iter().zip((0..).step_by(8)) {
+                let mut marks = u64::from_le_bytes(*eight);
+                while marks != 0 {
+                    let index = first + marks.trailing_zeros() as usize / 8;
+                    corners.push(corner(&strengths, index, margin + index, y - reach - 1));
+                    marks &= marks - 1;
+                }
+            }
         }
     }
     corners
 }
 
+#[inline(always)]
 fn gradient_products(image: &Smoothed, first: usize, y: usize, [xx, xy, yy]: &mut TensorRow) {
     let length = xx.len();
     let run = |x: usize, y: usize| &image.row(y)[x..][..length];
@@ -58,6 +67,7 @@ fn gradient_products(image: &Smoothed, first: usize, y: usize, [xx, xy, yy]: &mu
     }
 }
 
+#[inline(always)]
 fn sum_rows(rows: &[TensorRow; WINDOW], sums: &mut TensorRow) {
     for (part, sums) in sums.iter_mut().enumerate() {
         let [a, b, c, d, e] = rows.each_ref().map(|row| &row[part]);
@@ -67,6 +77,7 @@ fn sum_rows(rows: &[TensorRow; WINDOW], sums: &mut TensorRow) {
     }
 }
 
+#[inline(always)]
 fn corner_strengths([xx, xy, yy]: &TensorRow, strengths: &mut [f32]) {
     let windows = xx.array_windows().zip(xy.array_windows()).zip(yy.array_windows());
     let sum = |[a, b, c, d, e]: &[f32; WINDOW]| a + b + c + d + e;
@@ -78,15 +89,17 @@ fn corner_strengths([xx, xy, yy]: &TensorRow, strengths: &mut [f32]) {
 }
 
 /// Of two equal neighbours, the earlier is the peak.
-fn mark_peaks([above, level, below]: &[Vec<f32>; 3], threshold: f32, is_peak: &mut Vec<bool>) {
+#[inline(always)]
+fn mark_peaks([above, level, below]: &[Vec<f32>; 3], threshold: f32, is_peak: &mut [u8]) {
     // `f32::max` would spend instructions on NaN, which cannot occur.
     let max = |a: f32, b: f32| if a > b { a } else { b };
     let highest = |&[a, b, c]: &[f32; 3]| max(max(a, b), c);
     let windows = above.array_windows().zip(level.array_windows()).zip(below.array_windows());
-    is_peak.clear();
-    is_peak.extend(windows.map(|((above, &[left, centre, right]), below)| {
-        (centre > max(highest(above), max(left, threshold))) & (centre >= max(highest(below), right))
-    }));
+    for (is_peak, ((above, &[left, centre, right]), below)) in is_peak.iter_mut().zip(windows) {
+        *is_peak = u8::from(
+            (centre > max(highest(above), max(left, threshold))) & (centre >= max(highest(below), right)),
+        );
+    }
 }
 
 fn corner([above, level, below]: &[Vec<f32>; 3], index: usize, x: usize, y: usize) -> Corner {

@@ -24,6 +24,20 @@ const MAX_PAIR_SKEW: f64 = 2.0;
 /// How far apart the ends of a pair are across that direction. Closer ones see the same blurred pixel.
 const PAIR_SPAN: std::ops::Range<f64> = 3.0..14.0;
 
+/// All ones at the disc's pixels, in rows that fill whole vectors.
+const DISC: [[u16; DISC_WIDTH]; 2 * RADIUS + 1] = {
+    let (mut disc, mut at) = ([[0; DISC_WIDTH]; 2 * RADIUS + 1], 0);
+    while at < disc.len() * DISC_WIDTH {
+        let (column, row) = (at % DISC_WIDTH, at / DISC_WIDTH);
+        if column.abs_diff(RADIUS).pow(2) + row.abs_diff(RADIUS).pow(2) <= RADIUS * RADIUS {
+            disc[row][column] = u16::MAX;
+        }
+        at += 1;
+    }
+    disc
+};
+const DISC_WIDTH: usize = (2 * RADIUS + 1).next_multiple_of(16);
+
 /// The ends of each comparison, as column and row in the square around the disc.
 type Pattern = [[[u8; 2]; 2]; BITS];
 
@@ -52,6 +66,7 @@ impl Descriptor {
 }
 
 /// The direction and descriptor of the corner at a pixel at least [`MARGIN`] inside the image.
+#[inline(always)]
 pub(super) fn describe(image: &Smoothed, x: usize, y: usize) -> (f64, Descriptor) {
     let square = &image.values[(y - RADIUS) * image.width + x - RADIUS..];
     let angle_rad = direction(square, image.width);
@@ -64,15 +79,20 @@ pub(super) fn describe(image: &Smoothed, x: usize, y: usize) -> (f64, Descriptor
 }
 
 /// The direction from the disc's centre to its centroid of brightness.
+#[inline(always)]
 fn direction(square: &[u16], stride: usize) -> f64 {
-    let (mut moment_x, mut moment_y) = (0, 0);
-    for row in 0..=2 * RADIUS {
-        let half = (RADIUS * RADIUS - row.abs_diff(RADIUS).pow(2)).isqrt();
-        for (x, &value) in (-(half as i32)..).zip(&square[row * stride + RADIUS - half..][..=2 * half]) {
-            moment_x += x * i32::from(value);
-            moment_y += (row as i32 - RADIUS as i32) * i32::from(value);
+    let (mut by_column, mut by_row) = ([0; DISC_WIDTH], [0; DISC_WIDTH]);
+    for (row, inside) in DISC.iter().enumerate() {
+        let values = &square[row * stride..][..DISC_WIDTH];
+        for column in 0..DISC_WIDTH {
+            by_column[column] += i32::from(values[column] & inside[column]);
+            // A sum of the sums so far counts each row once for itself and each that follows.
+            by_row[column] += by_column[column];
         }
     }
+    let moment_x: i32 = by_column.iter().zip(-(RADIUS as i32)..).map(|(sum, x)| x * sum).sum();
+    let moment_y: i32 =
+        by_column.iter().zip(by_row).map(|(sum, sums)| (RADIUS as i32 + 1) * sum - sums).sum();
     f64::from(moment_y).atan2(f64::from(moment_x))
 }
 

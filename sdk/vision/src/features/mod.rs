@@ -5,6 +5,7 @@ mod descriptor;
 mod smoothed;
 
 use crate::image::Level;
+use crate::lanes::vectorised;
 use crate::{Pixel, Pyramid};
 use corners::Corner;
 pub use descriptor::Descriptor;
@@ -65,30 +66,47 @@ pub fn detect(pyramid: &Pyramid, options: &DetectOptions) -> Vec<Feature> {
 }
 
 fn detect_in_level(level: &Level, wanted: usize, min_gradient: f32, features: &mut Vec<Feature>) {
-    let found = corners::find(&Smoothed::new(&level.image, CORNER_BLUR), descriptor::MARGIN, min_gradient);
-    let blurred = Smoothed::new(&level.image, DESCRIPTOR_BLUR);
-    features.extend(spread(found, level, wanted).into_iter().map(|corner| {
-        let (angle_rad, descriptor) = descriptor::describe(&blurred, corner.x, corner.y);
+    let (found, blurred) = vectorised(
+        #[inline(always)]
+        || {
+            let found =
+                corners::find(&Smoothed::new(&level.image, CORNER_BLUR), descriptor::MARGIN, min_gradient);
+            (found, Smoothed::new(&level.image, DESCRIPTOR_BLUR))
+        },
+    );
+    features.extend(spread(&found, level, wanted).into_iter().map(|corner| {
+        let (angle_rad, descriptor) = vectorised(
+            #[inline(always)]
+            || descriptor::describe(&blurred, corner.x, corner.y),
+        );
         Feature { pixel: level.full_position(corner.refined), scale: level.scale, angle_rad, descriptor }
     }));
 }
 
 /// Keeps the `wanted` strongest corners, after penalising those that share a cell with stronger ones.
-fn spread(mut corners: Vec<Corner>, level: &Level, wanted: usize) -> Vec<Corner> {
+fn spread(corners: &[Corner], level: &Level, wanted: usize) -> Vec<Corner> {
     let (width, height) = (level.image.width, level.image.height);
     let cell = ((width * height) as f64 * FEATURES_PER_CELL / wanted as f64).sqrt().ceil() as usize;
     let columns = width.div_ceil(cell);
-    let mut claims = vec![1.0; columns * height.div_ceil(cell)];
-    let strongest_first = |a: &Corner, b: &Corner| b.strength.total_cmp(&a.strength);
-    corners.sort_by(strongest_first);
-    for corner in &mut corners {
-        let claim = &mut claims[corner.y / cell * columns + corner.x / cell];
-        corner.strength *= *claim;
-        *claim *= CROWDING_PENALTY;
+    let mut claims = vec![1.0_f32; columns * height.div_ceil(cell)];
+    // Strengths are positive, so their bits sort as they do. The index settles ties.
+    let rank = |strength: f32, index: usize| u64::from(!strength.to_bits()) << 32 | index as u64;
+    let corner_of = |rank: u64| &corners[rank as u32 as usize];
+    let mut ranks = Vec::from_iter(corners.iter().enumerate().map(|(index, it)| rank(it.strength, index)));
+    ranks.sort_unstable();
+    let penalised = |(place, &own): (usize, &u64)| {
+        let Corner { x, y, strength, .. } = *corner_of(own);
+        let claim =
+            &mut claims[(y as u32 / cell as u32) as usize * columns + (x as u32 / cell as u32) as usize];
+        rank(strength * std::mem::replace(claim, *claim * CROWDING_PENALTY), place)
+    };
+    let mut kept = Vec::from_iter(ranks.iter().enumerate().map(penalised));
+    if kept.len() > wanted {
+        kept.select_nth_unstable(wanted);
+        kept.truncate(wanted);
     }
-    corners.sort_by(strongest_first);
-    corners.truncate(wanted);
-    corners
+    kept.sort_unstable();
+    kept.into_iter().map(|place| *corner_of(ranks[place as u32 as usize])).collect()
 }
 
 #[cfg(test)]

@@ -31,6 +31,7 @@ impl Smoothed {
         Self { width, height, values }
     }
 
+    #[inline]
     pub fn row(&self, y: usize) -> &[u16] {
         &self.values[y * self.width..][..self.width]
     }

@@ -72,9 +72,9 @@ impl WithSimd for Job<'_> {
                 sweep.advance(
                     row,
                     &here.grey,
-                    &costs,
+                    costs.iter().zip(kept),
                     #[inline(always)]
-                    |index, _, penalties| kept[index] = penalties,
+                    |kept, _, penalties| *kept = penalties,
                 );
             }
         }
@@ -90,10 +90,11 @@ impl WithSimd for Job<'_> {
                 sweep.advance(
                     row,
                     &here.grey,
-                    &costs,
+                    // Downwards, so that the penalties are read in one stream, which the processor fetches ahead.
+                    costs.iter().rev().zip(from_left.iter().rev().zip(totals.iter_mut().rev())),
                     #[inline(always)]
-                    |index, own, from_right| {
-                        totals[index] = sum(sum(own, from_left[index]), sum(own, from_right));
+                    |(&from_left, total), own, from_right| {
+                        *total = sum(sum(own, from_left), sum(own, from_right))
                     },
                 );
                 for (lane, winner) in find_winners(&mut totals).into_iter().enumerate() {

@@ -1,5 +1,7 @@
 //! The recurrence of semi-global matching, for the two paths that cross a band from one side.
 
+use std::cell::Cell;
+
 use super::{LANES, Lanes, sum};
 
 /// What a path pays to change its disparity by one, and by more, in bits of census.
@@ -41,9 +43,9 @@ impl Paths {
         }
     }
 
-    /// Steps onto the next pixels. Gives the costs of the disparities, and a barred one after them.
+    /// Steps onto the next pixels. Gives the costs of the disparities in the sweep's order, and a barred one after them.
     #[inline(always)]
-    fn enter(&mut self, grey: &Lanes, disparities: usize) -> (Step, &mut [Lanes]) {
+    fn enter(&mut self, grey: &Lanes, disparities: usize) -> (Step, &[Cell<Lanes>]) {
         let mut jumps = [0; LANES];
         for lane in 0..LANES {
             let change = grey[lane].max(self.grey[lane]) - grey[lane].min(self.grey[lane]);
@@ -53,7 +55,8 @@ impl Paths {
         (self.grey, self.has_past) = (*grey, [u8::MAX; LANES]);
         let costs = &mut self.costs[self.start..].as_chunks_mut().0[..disparities + 1];
         costs[disparities] = [BARRED; LANES];
-        (Step { jumps, before: self.least, lower: [BARRED; LANES], least: [u8::MAX; LANES] }, costs)
+        let step = Step { jumps, before: self.least, lower: [BARRED; LANES], least: [u8::MAX; LANES] };
+        (step, Cell::from_mut(costs).as_slice_of_cells())
     }
 }
 
@@ -70,9 +73,8 @@ struct Step {
 impl Step {
     /// Hirschmüller's recurrence at one disparity. It renews its costs, and gives what it pays beyond `matching`.
     #[inline(always)]
-    fn relax(&mut self, costs: &mut [Lanes], index: usize, matching: &Lanes) -> Lanes {
-        // Copies are known not to overlap.
-        let (same, higher) = (costs[index], costs[index + 1]);
+    fn relax(&mut self, [costs, next_costs]: &[Cell<Lanes>; 2], matching: &Lanes) -> Lanes {
+        let (same, higher) = (costs.get(), next_costs.get());
         let (mut penalties, mut next) = ([0; LANES], [0; LANES]);
         for lane in 0..LANES {
             let smooth = same[lane].min(self.lower[lane].min(higher[lane]).wrapping_add(STEP_PENALTY));
@@ -80,7 +82,8 @@ impl Step {
             next[lane] = matching[lane].wrapping_add(penalties[lane]);
             self.least[lane] = self.least[lane].min(next[lane]);
         }
-        (self.lower, costs[index]) = (same, next);
+        self.lower = same;
+        costs.set(next);
         penalties
     }
 }
@@ -99,24 +102,26 @@ impl Sweep {
         Self { downwards, level, steep: Paths::new(disparities, width) }
     }
 
-    /// Steps onto a `row` of each lane, whose costs are `matching`, and hands each disparity's index, costs and summed
-    /// penalties to `take`. A column's rows must come in the sweep's order.
+    /// Steps onto a `row` of each lane. `matching` gives the costs of each disparity, rising or falling but always in the
+    /// same order, with an item that goes to `take` together with those costs and the summed penalties. A column's rows
+    /// must come in the sweep's order.
     #[inline(always)]
-    pub fn advance(
+    pub fn advance<'a, T>(
         &mut self,
         row: usize,
         grey: &Lanes,
-        matching: &[Lanes],
-        mut take: impl FnMut(usize, Lanes, Lanes),
+        matching: impl ExactSizeIterator<Item = (&'a Lanes, T)>,
+        mut take: impl FnMut(T, Lanes, Lanes),
     ) {
         if row == if self.downwards { 0 } else { self.level.len() - 1 } {
             self.steep.change_lanes(self.downwards);
         }
         let (mut level, level_costs) = self.level[row].enter(grey, matching.len());
         let (mut steep, steep_costs) = self.steep.enter(grey, matching.len());
-        for (index, &matching) in matching.iter().enumerate() {
-            let level = level.relax(level_costs, index, &matching);
-            take(index, matching, sum(level, steep.relax(steep_costs, index, &matching)));
+        let costs = level_costs.array_windows().zip(steep_costs.array_windows());
+        for ((&matching, item), (level_costs, steep_costs)) in matching.zip(costs) {
+            let level = level.relax(level_costs, &matching);
+            take(item, matching, sum(level, steep.relax(steep_costs, &matching)));
         }
         (self.level[row].least, self.steep.least) = (level.least, steep.least);
     }
