@@ -7,14 +7,14 @@ use smalti_vision::{Correspondence, Match, MatchOptions, PnpOptions, match_exhau
 use crate::depth::Depths;
 use crate::map::Map;
 use crate::picture::Picture;
-use crate::search::{Fix, Outlook};
+use crate::search::{Fix, MovingCamera};
 
 /// A keyframe serves a frame if it shares this part of its landmarks with it.
 const LEAST_SHARED: f64 = 0.5;
 /// The motion is carried on for at most this many ticks without a pose.
 const COASTING_TICKS: u64 = 5;
 /// When all else fails, the guess is turned this far each way: blur that defeats descriptors leaves coarse patches.
-const GLANCE_PX: f64 = 18.0;
+const TURN_PX: f64 = 18.0;
 /// And it is moved ahead by so many times this share of the background's depth.
 const STRIDES: [f64; 8] = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, -1.0, -2.0];
 const STRIDE_SHARE: f64 = 0.02;
@@ -46,19 +46,19 @@ impl Odometry {
         Self { map, cells, stamp, pose, nearest, velocity: Twist::zeros() }
     }
 
-    /// Tries ever costlier guesses: the motion so far, the nearest keyframe's corners, glances aside, and steps ahead.
+    /// Tries ever costlier guesses: the motion so far, the nearest keyframe's corners, small turns, and steps ahead.
     pub fn find(&self, picture: &Picture) -> Option<Fix> {
         let is_recent = self.is_recent(picture);
         let coasted_s = if is_recent { picture.stamp.time - self.stamp.time } else { 0.0 };
         let expected = self.pose * se3::exp(&(self.velocity * coasted_s));
-        let glance = |eighth: u8| {
+        let turned = |eighth: u8| {
             let (sin, cos) = (f64::from(eighth) * std::f64::consts::FRAC_PI_4).sin_cos();
-            let turn = Vector::new(sin, cos, 0.0) * GLANCE_PX / self.map.camera.fx;
+            let turn = Vector::new(sin, cos, 0.0) * TURN_PX / self.map.camera.fx;
             self.find_from(picture, expected * Pose::rotation(turn))
         };
         (self.find_from(picture, expected))
             .or_else(|| self.find_near(picture, self.nearest))
-            .or_else(|| (0..8).filter(|_| is_recent).find_map(glance))
+            .or_else(|| (0..8).filter(|_| is_recent).find_map(turned))
             .or_else(|| (is_recent && self.map.is_of_rig()).then(|| self.find_ahead(picture)).flatten())
     }
 
@@ -132,9 +132,9 @@ impl Odometry {
     }
 
     fn find_from(&self, picture: &Picture, guess: Pose) -> Option<Fix> {
-        let outlook = |pose: &Pose| Outlook::new(picture, pose, self.velocity_to(picture, pose));
-        let (pose, error_px) = outlook(&guess).rough(&self.map)?;
-        outlook(&pose).exact(&self.map, self.cells, error_px)
+        let moving = |pose: &Pose| MovingCamera::new(picture, pose, self.velocity_to(picture, pose));
+        let (pose, error_px) = moving(&guess).rough(&self.map)?;
+        moving(&pose).exact(&self.map, self.cells, error_px)
     }
 
     fn is_recent(&self, picture: &Picture) -> bool {

@@ -45,7 +45,7 @@ const LEAST_EXPLAINED: f64 = 0.2;
 const SHARP_PX: f64 = 0.7;
 
 /// A camera's pose and motion while a picture was taken.
-pub struct Outlook<'a> {
+pub struct MovingCamera<'a> {
     picture: &'a Picture,
     camera_from_world: Pose,
     /// In the camera's frame, for each second.
@@ -86,7 +86,7 @@ struct Candidate {
 }
 
 /// How thoroughly to search.
-struct Effort {
+struct SearchOptions {
     cells: usize,
     found_per_cell: u32,
     tries_per_cell: u32,
@@ -96,13 +96,13 @@ struct Effort {
 }
 
 #[derive(Default)]
-struct Harvest {
+struct Matches {
     found: Vec<Found>,
     missed: Vec<usize>,
     cells_searched: usize,
 }
 
-impl<'a> Outlook<'a> {
+impl<'a> MovingCamera<'a> {
     pub fn new(picture: &'a Picture, pose: &Pose, velocity: Twist) -> Self {
         Self { picture, camera_from_world: pose.inverse(), velocity }
     }
@@ -115,38 +115,39 @@ impl<'a> Outlook<'a> {
         self.picture.camera.project(&moved) - pixel
     }
 
-    /// A pose that is right to about a pixel, and the error that it leaves, if this outlook is right to about ten.
+    /// A pose that is right to about a pixel, and the error that it leaves, if this one is right to about ten.
     pub fn rough(&self, map: &Map) -> Option<(Pose, f64)> {
-        let effort = Effort {
+        let options = SearchOptions {
             cells: ROUGH_CELLS * (1 + usize::from(map.is_of_rig())),
             found_per_cell: 1,
             tries_per_cell: 2,
             reach_px: COARSEST,
             finest: ROUGH_SCALE,
         };
-        let harvest = self.search(map, &effort);
-        let proven = harvest.proven(map).and_then(|proven| self.agreed(map, &proven));
-        proven.or_else(|| self.agreed(map, &harvest))
+        let matches = self.search(map, &options);
+        let proven = matches.proven(map).and_then(|proven| self.agreed(map, &proven));
+        proven.or_else(|| self.agreed(map, &matches))
     }
 
-    fn agreed(&self, map: &Map, harvest: &Harvest) -> Option<(Pose, f64)> {
-        let pairs = self.correspondences(map, &harvest.found, ROUGH_SIGMA_PX);
-        let location = map.locate(&pairs, &harvest.demands(map))?;
+    fn agreed(&self, map: &Map, matches: &Matches) -> Option<(Pose, f64)> {
+        let pairs = self.correspondences(map, &matches.found, ROUGH_SIGMA_PX);
+        let location = map.locate(&pairs, &matches.demands(map))?;
         let error_px = Self::new(self.picture, &location.world_from_camera, self.velocity)
-            .noise_px(map, &harvest.found)?;
-        let is_astray = error_px < SHARP_PX && self.is_of_foreground(map, harvest, &location.inliers);
-        (!is_astray).then_some((location.world_from_camera, error_px))
+            .noise_px(map, &matches.found)?;
+        let follows_foreground =
+            error_px < SHARP_PX && self.is_of_foreground(map, matches, &location.inliers);
+        (!follows_foreground).then_some((location.world_from_camera, error_px))
     }
 
     /// Whether a pose fits what is near and nothing of the background. It then follows something that moves.
-    fn is_of_foreground(&self, map: &Map, harvest: &Harvest, inliers: &[usize]) -> bool {
+    fn is_of_foreground(&self, map: &Map, matches: &Matches, inliers: &[usize]) -> bool {
         let depth_m = |landmark: usize| {
             let landmark = &map.landmarks[landmark];
             landmark.sightings[0].spot.plane.map(|_| (self.camera_from_world * landmark.point).z)
         };
-        let sought = harvest.found.iter().map(|it| it.landmark).chain(harvest.missed.iter().copied());
+        let sought = matches.found.iter().map(|it| it.landmark).chain(matches.missed.iter().copied());
         let mut agreeing =
-            Vec::from_iter(inliers.iter().filter_map(|&at| depth_m(harvest.found[at].landmark)));
+            Vec::from_iter(inliers.iter().filter_map(|&at| depth_m(matches.found[at].landmark)));
         agreeing.sort_by(f64::total_cmp);
         // A rig measures what is too far to tell one motion from another, so there the usual depth counts.
         let rank = if map.is_of_rig() { agreeing.len() / 2 } else { agreeing.len() * 9 / 10 };
@@ -158,27 +159,32 @@ impl<'a> Outlook<'a> {
             && (explained as f64) < LEAST_EXPLAINED * behind as f64
     }
 
-    /// The pose to a fraction of a pixel, from landmarks in about this many cells, if this outlook is right
+    /// The pose to a fraction of a pixel, from landmarks in about this many cells, if this one is right
     /// to about `error_px`.
     pub fn exact(mut self, map: &Map, cells: usize, error_px: f64) -> Option<Fix> {
-        let effort =
-            Effort { cells, found_per_cell: 2, tries_per_cell: 3, reach_px: 2.0 * error_px, finest: 1.0 };
-        let mut harvest = self.search(map, &effort);
+        let options = SearchOptions {
+            cells,
+            found_per_cell: 2,
+            tries_per_cell: 3,
+            reach_px: 2.0 * error_px,
+            finest: 1.0,
+        };
+        let mut matches = self.search(map, &options);
         let (mut noise_px, mut information) = (error_px, Matrix6::zeros());
         // The first round shows how large the errors are, by which the second weighs them.
         for _ in 0..2 {
-            let pairs = self.correspondences(map, &harvest.found, noise_px);
+            let pairs = self.correspondences(map, &matches.found, noise_px);
             let location = refine_location(
                 &map.camera,
                 &pairs,
                 &self.camera_from_world.inverse(),
-                &harvest.demands(map),
+                &matches.demands(map),
             )?;
             (self.camera_from_world, information) =
                 (location.world_from_camera.inverse(), location.information);
-            noise_px = self.noise_px(map, &harvest.found)?;
+            noise_px = self.noise_px(map, &matches.found)?;
         }
-        harvest.found.retain_mut(|found| {
+        matches.found.retain_mut(|found| {
             found.spot = found.spot.blurred(noise_px);
             let landmark = &map.landmarks[found.landmark];
             let fitted = |doubt: f64| {
@@ -195,49 +201,49 @@ impl<'a> Outlook<'a> {
             });
             (found.point, found.is_beyond) = (point.unwrap_or(found.point), usual.is_none());
             let fits = point.is_some();
-            harvest.missed.extend((!fits).then_some(found.landmark));
+            matches.missed.extend((!fits).then_some(found.landmark));
             fits
         });
-        let (Harvest { found, missed, .. }, pose) =
-            (harvest, se3::renormalised(self.camera_from_world.inverse()));
+        let (Matches { found, missed, .. }, pose) =
+            (matches, se3::renormalised(self.camera_from_world.inverse()));
         (found.len() >= LEAST_INLIERS).then_some(Fix { pose, information, found, missed, noise_px })
     }
 
     /// Aligns patches cell by cell: those that were found of late first, and of those the longest known.
-    fn search(&self, map: &Map, effort: &Effort) -> Harvest {
+    fn search(&self, map: &Map, options: &SearchOptions) -> Matches {
         let mut candidates =
             Vec::from_iter((0..map.landmarks.len()).filter_map(|index| self.candidate(map, index)));
-        candidates.retain(|it| self.picture.holds(it.pixel, it.scale.max(effort.reach_px.min(COARSEST))));
+        candidates.retain(|it| self.picture.holds(it.pixel, it.scale.max(options.reach_px.min(COARSEST))));
         candidates.sort_by_key(|it| {
             let landmark = &map.landmarks[it.landmark];
             (landmark.misses > 1, Reverse(landmark.sightings.len()))
         });
-        let cells = effort.cells * if candidates.len() < SCARCE { CLOSER } else { 1 };
+        let cells = options.cells * if candidates.len() < SCARCE { CLOSER } else { 1 };
         let [mut tries, mut successes] = [(); 2].map(|()| Cells::new(&map.camera, cells));
-        let mut harvest = Harvest::default();
+        let mut matches = Matches::default();
         for candidate in candidates {
             let (tries, successes) = (tries.at(candidate.pixel), successes.at(candidate.pixel));
-            if *tries == effort.tries_per_cell || *successes == effort.found_per_cell {
+            if *tries == options.tries_per_cell || *successes == options.found_per_cell {
                 continue;
             }
-            harvest.cells_searched += usize::from(*tries == 0);
+            matches.cells_searched += usize::from(*tries == 0);
             *tries += 1;
-            let aligned = self.align(map, &candidate, effort);
+            let aligned = self.align(map, &candidate, options);
             let Some(spot) = aligned.and_then(|it| self.picture.spot(it.pixel, candidate.skew, it.sigma_px))
             else {
-                harvest.missed.push(candidate.landmark);
+                matches.missed.push(candidate.landmark);
                 continue;
             };
             *successes += 1;
             let landmark = candidate.landmark;
-            harvest.found.push(Found {
+            matches.found.push(Found {
                 landmark,
                 spot,
                 point: map.landmarks[landmark].point,
                 is_beyond: false,
             });
         }
-        harvest
+        matches
     }
 
     fn candidate(&self, map: &Map, index: usize) -> Option<Candidate> {
@@ -253,15 +259,15 @@ impl<'a> Outlook<'a> {
         is_alike.then_some(Candidate { landmark: index, pixel, ideal, skew, scale: zoom.max(1.0) })
     }
 
-    fn align(&self, map: &Map, candidate: &Candidate, effort: &Effort) -> Option<PatchMatch> {
+    fn align(&self, map: &Map, candidate: &Candidate, options: &SearchOptions) -> Option<PatchMatch> {
         let landmark = &map.landmarks[candidate.landmark];
         let patch = landmark.patch(landmark.host(&map.keyframes), &self.camera_from_world)?;
         let stretch = self.picture.optics.stretch(candidate.ideal);
         let (patch, doubt) =
             (Patch { warp: stretch * patch.warp, ..patch }, stretch * self.doubt(map, landmark));
         let doubt_px = if landmark.hint.is_some() { doubt.norm().min(ROUGH_SCALE) } else { doubt.norm() };
-        let finest = candidate.scale.max(effort.finest);
-        let coarsest = effort.reach_px.hypot(doubt_px).min(COARSEST).max(finest);
+        let finest = candidate.scale.max(options.finest);
+        let coarsest = options.reach_px.hypot(doubt_px).min(COARSEST).max(finest);
         let from = |guess: Pixel| patch.find(&self.picture.pyramid, guess, finest..=coarsest);
         from(candidate.pixel).or_else(|| {
             let steps = (doubt_px / EPIPOLAR_STEP_PX).min(EPIPOLAR_STEPS).round() as i32;
@@ -308,7 +314,7 @@ impl<'a> Outlook<'a> {
     }
 }
 
-impl Harvest {
+impl Matches {
     /// Without depth, a corner that one keyframe alone has seen may be on anything, such as a passer-by. These are the
     /// others, which have stood still.
     fn proven(&self, map: &Map) -> Option<Self> {

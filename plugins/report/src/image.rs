@@ -29,7 +29,8 @@ impl Image {
         ensure!(width * height > 0 && pixels.len() >= width * height, "an image does not fit its size");
         let factor = (factor as usize).clamp(1, width.min(height));
         let mut small = Vec::with_capacity(width * height / factor.pow(2));
-        let (mut columns, share) = (vec![[0; 4]; width], (factor.pow(2) as f64).recip());
+        // A product with the share, in fixed point, is much quicker than a division.
+        let (mut columns, share) = (vec![[0; 4]; width], (1_u64 << 48).div_ceil(factor.pow(2) as u64));
         let add = |sum: [u32; 4], more: [u32; 4]| [0, 1, 2, 3].map(|channel| sum[channel] + more[channel]);
         for rows in pixels[..width * height].chunks_exact(width * factor) {
             columns.fill([0; 4]);
@@ -40,8 +41,7 @@ impl Image {
             }
             small.extend(columns.chunks_exact(factor).map(|square| {
                 let [red, green, blue, _] = square.iter().copied().fold([0; 4], add);
-                // The half keeps rounding from taking a whole mean down by one.
-                [red, green, blue].map(|sum| ((f64::from(sum) + 0.5) * share) as u8)
+                [red, green, blue].map(|sum| ((u64::from(sum) * share) >> 48) as u8)
             }));
         }
         Ok(Self { size: [width, height].map(|side| (side / factor) as u32), pixels: small })

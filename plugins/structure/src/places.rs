@@ -66,7 +66,7 @@ impl Node for Places {
 }
 
 impl Places {
-    /// Keyframes that odometry has tied to this one already are left out, or they would take all the votes.
+    /// Keyframes that share landmarks with this one are left out, or they would take all the votes.
     fn recognise(&mut self, keyframe: &Keyframe) -> Vec<Candidate> {
         let Some(features) = &keyframe.features else { return Vec::new() };
         let (live, seen) = (keyframe.stamp.tick, Landmarks::of(keyframe));
@@ -74,7 +74,7 @@ impl Places {
         self.visits.extend((keyframe.visit != 0).then_some((live, keyframe.visit)));
         let is_new = |known: u64| {
             self.visits.get(&known) != Some(&keyframe.visit)
-                && self.landmarks.get(&known).is_none_or(|it| !it.is_tied_to(&seen))
+                && self.landmarks.get(&known).is_none_or(|it| !it.is_covisible_with(&seen))
         };
         let ranking = self.index.search(features, is_new);
         debug!("tick {live} looks like {:.3?}", &ranking[..ranking.len().min(5)]);
@@ -83,11 +83,11 @@ impl Places {
             self.index.insert(live, features);
             self.landmarks.insert(live, seen);
         }
-        // One keyframe speaks for those that it is tied to, so that the candidates are of different places.
+        // Of covisible keyframes only the best is taken, so that the candidates are of different places.
         let mut candidates = Vec::<Candidate>::new();
         for (known, _) in ranking.into_iter().take_while(|&(_, votes)| votes >= self.params.min_votes) {
             let is_alike =
-                |other: &Candidate| self.landmarks[&other.known].is_tied_to(&self.landmarks[&known]);
+                |other: &Candidate| self.landmarks[&other.known].is_covisible_with(&self.landmarks[&known]);
             if candidates.len() < self.params.candidates && !candidates.iter().any(is_alike) {
                 candidates.push(Candidate { live, known });
             }

@@ -1,8 +1,8 @@
 //! Keyframes and landmarks: how they are added, and how their number is bounded.
 
 mod adjustment;
+mod anchored;
 mod landmark;
-mod trail;
 
 use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::geometry::{Camera, Point, Pose, Twist, Vector, median};
@@ -13,11 +13,11 @@ use crate::background::locate_behind;
 use crate::cells::{CLOSER, Vacancies};
 use crate::depth::{Depths, depth_of, normal_of};
 use crate::picture::{Picture, Spot};
-use crate::search::{Fix, Outlook};
+use crate::search::{Fix, MovingCamera};
 use crate::surface::{Facet, Surface};
 pub use adjustment::present_depth;
+use anchored::AnchoredPoses;
 pub use landmark::{Landmark, Sighting};
-use trail::Trail;
 
 /// A sighting that is more standard deviations off is of something else.
 pub const MAX_MISFIT: f64 = 3.5;
@@ -46,7 +46,7 @@ pub struct PosedPicture {
     /// The median depth of the landmarks that were found in it, and their number.
     pub depth_m: f64,
     pub found: usize,
-    trail: Trail,
+    frames: AnchoredPoses,
 }
 
 pub struct Map {
@@ -55,14 +55,14 @@ pub struct Map {
     pub keyframes: Vec<PosedPicture>,
     pub landmarks: Vec<Landmark>,
     /// The frames whose keyframes were dropped for their age. They are anchored to the world.
-    settled: Trail,
+    settled: AnchoredPoses,
     /// The number of the next landmark.
     pub next_id: u64,
 }
 
 impl PosedPicture {
     fn new(picture: Picture, pose: Pose) -> Self {
-        Self { picture, pose, depth_m: 1.0, found: 0, trail: Trail::default() }
+        Self { picture, pose, depth_m: 1.0, found: 0, frames: AnchoredPoses::default() }
     }
 
     pub fn centre(&self) -> Point {
@@ -84,10 +84,10 @@ impl Map {
         let keyframes =
             Vec::from_iter(views.into_iter().map(|(picture, pose)| PosedPicture::new(picture, pose)));
         let (camera, next_id) = (keyframes[0].picture.camera, landmarks.len() as u64);
-        let mut map = Self { camera, keyframes, landmarks, settled: Trail::default(), next_id };
+        let mut map = Self { camera, keyframes, landmarks, settled: AnchoredPoses::default(), next_id };
         map.adjust_latest();
         for keyframe in 0..map.keyframes.len() {
-            map.survey(keyframe, usize::MAX);
+            map.measure_surface(keyframe, usize::MAX);
         }
         map
     }
@@ -118,7 +118,7 @@ impl Map {
             sightings >= SETTLED_SIGHTINGS || landmark.misses < TRIAL_MISSES * sightings as u32
         });
         self.adjust_latest();
-        self.survey(keyframe, SETTLED_SIGHTINGS);
+        self.measure_surface(keyframe, SETTLED_SIGHTINGS);
         keyframe
     }
 
@@ -145,9 +145,9 @@ impl Map {
         }
         let is_beyond = |corner: Pixel| is_among_marked(corner, &around);
         let sigma_px = median(sigmas).unwrap_or(FIRST_SIGMA_PX);
-        let outlook = Outlook::new(&picture, &pose, velocity);
+        let moving = MovingCamera::new(&picture, &pose, velocity);
         let start = |map: &mut Self, corner: Pixel, facet: Facet, plane: Option<Plane>| {
-            let Some(spot) = picture.spot(corner, outlook.skew(&facet.point), sigma_px) else { return };
+            let Some(spot) = picture.spot(corner, moving.skew(&facet.point), sigma_px) else { return };
             let (spot, point) =
                 (Spot { plane, ..spot }, pose * picture.camera.unproject(spot.pixel, facet.point.z));
             let mut landmark = Landmark::new(point, pose * facet.normal, vec![Sighting { keyframe, spot }]);
@@ -177,7 +177,7 @@ impl Map {
             }
             // A first keyframe has found nothing, and has only these to tell its depth.
             if self.keyframes.len() == 1 {
-                self.survey(keyframe, 0);
+                self.measure_surface(keyframe, 0);
             }
         }
         let surface = self.surface(keyframe);
@@ -222,10 +222,10 @@ impl Map {
         let pairs = (1..self.keyframes.len().saturating_sub(WINDOW)).flat_map(neighbour);
         let redundant = pairs.filter(|pair| pair.0 < REDUNDANT_STEPS).min_by(|a, b| a.0.total_cmp(&b.0));
         let index = redundant.map_or(0, |(_, index, _)| index);
-        let (trail, pose) = (std::mem::take(&mut self.keyframes[index].trail), self.keyframes[index].pose);
+        let (frames, pose) = (std::mem::take(&mut self.keyframes[index].frames), self.keyframes[index].pose);
         match redundant.map(|(.., heir)| &mut self.keyframes[heir]) {
-            Some(heir) => heir.trail.adopt(trail, &heir.pose.inv_mul(&pose)),
-            None => self.settled.adopt(trail, &pose),
+            Some(heir) => heir.frames.adopt(frames, &heir.pose.inv_mul(&pose)),
+            None => self.settled.adopt(frames, &pose),
         }
         self.keyframes.remove(index);
         self.landmarks.retain_mut(|landmark| {
@@ -243,13 +243,13 @@ impl Map {
     /// Notes the pose that was published for a frame, which from now on moves with this keyframe.
     pub fn remember(&mut self, keyframe: usize, tick: u64, pose: Pose) {
         let keyframe = &mut self.keyframes[keyframe];
-        keyframe.trail.push(&keyframe.pose, tick, pose);
+        keyframe.frames.push(&keyframe.pose, tick, pose);
     }
 
     /// How every frame has moved since its pose was last published.
     pub fn publish(&mut self) -> Moves {
         let mut moves = Vec::from_iter(self.settled.publish(Pose::identity()));
-        moves.extend(self.keyframes.iter_mut().flat_map(|keyframe| keyframe.trail.publish(keyframe.pose)));
+        moves.extend(self.keyframes.iter_mut().flat_map(|keyframe| keyframe.frames.publish(keyframe.pose)));
         moves.sort_by_key(|it| it.tick);
         Moves(moves)
     }
@@ -272,7 +272,7 @@ impl Map {
     }
 
     /// Measures a keyframe's depth, and the normals of those of its landmarks with fewer sightings than `settled`.
-    fn survey(&mut self, index: usize, settled: usize) {
+    fn measure_surface(&mut self, index: usize, settled: usize) {
         let depths = Vec::from_iter(self.seen_from(index).map(|point| point.z));
         let (surface, keyframe) = (self.surface(index), &mut self.keyframes[index]);
         (keyframe.found, keyframe.depth_m) = (depths.len(), median(depths).unwrap_or(keyframe.depth_m));

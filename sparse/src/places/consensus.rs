@@ -162,3 +162,22 @@ fn members(set: Set) -> impl Iterator<Item = usize> {
         rests.take_while(|rest| *rest != 0).map(move |rest| 64 * word + rest.trailing_zeros() as usize)
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_clique_is_of_the_matches_that_move_rigidly() {
+        let motion = Pose::new([0.3, -0.1, 0.2].into(), [0.1, 0.4, 0.0].into());
+        let pair = |at: usize| {
+            let place = |at: usize| Point::new((at % 5) as f64, (at / 5 % 5) as f64, 3.0 + (at / 25) as f64);
+            let known = if at.is_multiple_of(7) { motion * place(at) } else { place(at) * (2.0 + at as f64) };
+            let measurement = Measurement::at(Default::default(), 1.0);
+            ((place(at), known), 0.001, Correspondence { point_in_world: known, measurement })
+        };
+        let mut clique = large_clique(&links(&Vec::from_iter((0..150).map(pair))));
+        clique.sort_unstable();
+        assert_eq!(clique, Vec::from_iter((0..150).step_by(7)));
+    }
+}

@@ -143,4 +143,32 @@ mod tests {
         remove_speckles(&mut disparities, 5, 7);
         assert_is(&disparities, "1.2.. 1.3.. 123.. .....");
     }
+
+    #[test]
+    fn speckles_are_those_that_a_flood_fill_finds() {
+        use rand::{RngExt, SeedableRng};
+        const WIDTH: usize = 37;
+        let mut random = rand_pcg::Pcg64::seed_from_u64(1);
+        let values = [f32::NAN, 1.0, 1.0, 1.8, 2.6, 9.0];
+        let map = Vec::from_iter((0..WIDTH * 23).map(|_| values[random.random_range(0..values.len())]));
+        let size = |first: usize| {
+            let (mut surface, mut done) = (vec![first], 0);
+            while let Some(&at) = surface.get(done) {
+                let [left, right] =
+                    [at - usize::from(at % WIDTH > 0), at + usize::from(at % WIDTH + 1 < WIDTH)];
+                for next in [left, right, at.wrapping_sub(WIDTH), at + WIDTH] {
+                    let is_joined = map.get(next).is_some_and(|it| (it - map[at]).abs() <= SURFACE_STEP_PX);
+                    surface.extend((is_joined && !surface.contains(&next)).then_some(next));
+                }
+                done += 1;
+            }
+            surface.len()
+        };
+        let mut cleaned = map.clone();
+        remove_speckles(&mut cleaned, WIDTH, 12);
+        assert!((100..700).contains(&cleaned.iter().filter(|it| !it.is_nan()).count()));
+        for (at, disparity) in cleaned.iter().enumerate() {
+            assert_eq!(disparity.is_nan(), size(at) < 12, "{at}");
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! Depth from a stereo rig: rectify, match, triangulate.
 
-mod audit;
+mod calibration_check;
 mod cleaning;
 mod file;
 mod filling;

@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use pulp::{Arch, Simd, WithSimd};
+use smalti_vision::lanes::vectorised;
 
 use super::rounding::nearest;
 
@@ -47,12 +47,12 @@ impl Guided<'_> {
     /// That drops matches which spill over an outline, and restores winners which were doubted amid their like,
     /// if the right image shows them.
     pub fn confirmed(self, winners: &[f32], rows: Range<usize>) -> Vec<f32> {
-        Arch::new().dispatch(Poll { map: self, rows, question: Question::Support(winners) })
+        filter(self, rows, Filter::Support(winners))
     }
 
     /// Some rows of a map without holes, with each disparity the weighted median of its neighbours'.
     pub fn median(self, rows: Range<usize>) -> Vec<f32> {
-        Arch::new().dispatch(Poll { map: self, rows, question: Question::Median })
+        filter(self, rows, Filter::Median)
     }
 
     #[inline(always)]
@@ -61,62 +61,56 @@ impl Guided<'_> {
     }
 }
 
-enum Question<'a> {
+enum Filter<'a> {
     Support(&'a [f32]),
     Median,
 }
 
-struct Poll<'a> {
-    map: Guided<'a>,
-    rows: Range<usize>,
-    question: Question<'a>,
-}
-
-impl WithSimd for Poll<'_> {
-    type Output = Vec<f32>;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> Vec<f32> {
-        let Self { map, rows, question } = self;
-        let planes = Planes::new(&map, &rows);
-        let mut result = map.disparities[rows.start * map.width..rows.end * map.width].to_vec();
-        let mut votes =
-            Votes { weights: [[0; LANES]; VOTERS], steps: [[0; LANES]; VOTERS], total: [0; LANES] };
-        for (y, row) in result.chunks_exact_mut(map.width).enumerate() {
-            for (tile, disparities) in row.chunks_mut(LANES).enumerate() {
-                let corner = y * planes.stride + tile * LANES;
-                if planes.is_settled(corner) {
-                    continue;
-                }
-                votes.collect(&planes, corner);
-                match question {
-                    Question::Support(winners) => {
-                        let winners =
-                            &winners[(rows.start + y) * map.width + tile * LANES..][..disparities.len()];
-                        let mut steps = [HOLE; LANES];
-                        for ((steps, winner), x) in steps.iter_mut().zip(winners).zip((tile * LANES) as i32..)
-                        {
-                            let is_seen = (-0.5..map.width as f32 - 0.5).contains(&(x as f32 - winner));
-                            *steps = map.steps(if is_seen { *winner } else { f32::NAN });
-                        }
-                        for (lane, is_supported) in
-                            votes.support(&steps).into_iter().take(winners.len()).enumerate()
-                        {
-                            disparities[lane] = if is_supported { winners[lane] } else { f32::NAN };
-                        }
+fn filter(map: Guided, rows: Range<usize>, filter: Filter) -> Vec<f32> {
+    vectorised(
+        #[inline(always)]
+        || {
+            let planes = Planes::new(&map, &rows);
+            let mut result = map.disparities[rows.start * map.width..rows.end * map.width].to_vec();
+            let mut votes =
+                Votes { weights: [[0; LANES]; VOTERS], steps: [[0; LANES]; VOTERS], total: [0; LANES] };
+            for (y, row) in result.chunks_exact_mut(map.width).enumerate() {
+                for (tile, disparities) in row.chunks_mut(LANES).enumerate() {
+                    let corner = y * planes.stride + tile * LANES;
+                    if planes.is_smooth(corner) {
+                        continue;
                     }
-                    Question::Median => {
-                        for (disparity, steps) in disparities.iter_mut().zip(votes.median()) {
-                            let median = map.least + f32::from(steps) / STEPS_PER_PX;
-                            *disparity =
-                                if (median - *disparity).abs() > KEPT_PX { median } else { *disparity };
+                    votes.collect(&planes, corner);
+                    match filter {
+                        Filter::Support(winners) => {
+                            let winners =
+                                &winners[(rows.start + y) * map.width + tile * LANES..][..disparities.len()];
+                            let mut steps = [HOLE; LANES];
+                            for ((steps, winner), x) in
+                                steps.iter_mut().zip(winners).zip((tile * LANES) as i32..)
+                            {
+                                let is_seen = (-0.5..map.width as f32 - 0.5).contains(&(x as f32 - winner));
+                                *steps = map.steps(if is_seen { *winner } else { f32::NAN });
+                            }
+                            for (lane, is_supported) in
+                                votes.support(&steps).into_iter().take(winners.len()).enumerate()
+                            {
+                                disparities[lane] = if is_supported { winners[lane] } else { f32::NAN };
+                            }
+                        }
+                        Filter::Median => {
+                            for (disparity, steps) in disparities.iter_mut().zip(votes.median()) {
+                                let median = map.least + f32::from(steps) / STEPS_PER_PX;
+                                *disparity =
+                                    if (median - *disparity).abs() > KEPT_PX { median } else { *disparity };
+                            }
                         }
                     }
                 }
             }
-        }
-        result
-    }
+            result
+        },
+    )
 }
 
 /// Some rows of the image's channels and of the disparities, with the border repeated all round.
@@ -163,7 +157,7 @@ impl Planes {
 
     /// Whether every other voter, each way, is on the surface of the tile's pixel: no outline is near.
     #[inline(always)]
-    fn is_settled(&self, corner: usize) -> bool {
+    fn is_smooth(&self, corner: usize) -> bool {
         let (own, mut farthest) = (lanes(&self.steps, self.voter(corner, VOTERS / 2)), [0; LANES]);
         for row in (0..SIDE).step_by(2) {
             for column in (0..SIDE).step_by(2) {

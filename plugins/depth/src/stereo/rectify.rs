@@ -8,7 +8,7 @@ use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{Eye, Seed, StereoFrame};
 use smalti_sdk::prelude::*;
 
-use super::audit::Audit;
+use super::calibration_check::CalibrationCheck;
 use super::rig::rectified_rig;
 use super::{RectifiedPair, RectifiedRig};
 
@@ -64,13 +64,13 @@ impl Node for Rectify {
         let frame = tick.read(PAIR)?;
         let pair = self.rectified(&frame)?;
         if self.next_check.take_if(|due| tick.index() >= *due).is_some() {
-            let Some(audit) = Audit::new(&pair) else {
+            let Some(check) = CalibrationCheck::new(&pair) else {
                 self.next_check = Some(tick.index() + CHECK_EVERY);
                 return tick.write(RECTIFIED, &pair);
             };
-            tick.host().set_figure("row_error_px", audit.row_error_px);
-            if !audit.is_sound() {
-                self.name_fault(frame, &audit)?;
+            tick.host().set_figure("row_error_px", check.row_error_px);
+            if !check.is_sound() {
+                self.name_fault(frame, &check)?;
             }
         }
         tick.write(RECTIFIED, &pair)
@@ -106,18 +106,18 @@ impl Rectify {
     }
 
     /// Fails if the images fit the calibration once they are exchanged, and else warns.
-    fn name_fault(&mut self, mut frame: StereoFrame, audit: &Audit) -> Result<()> {
+    fn name_fault(&mut self, mut frame: StereoFrame, check: &CalibrationCheck) -> Result<()> {
         std::mem::swap(&mut frame.left.image, &mut frame.right.image);
-        let exchanged = self.rectified(&frame).ok().as_ref().and_then(Audit::new);
+        let exchanged = self.rectified(&frame).ok().as_ref().and_then(CalibrationCheck::new);
         ensure!(
             !exchanged.is_some_and(|exchanged| exchanged.is_sound()),
             "the left and right images are swapped: they fit the calibration only the other way round; \
              exchange them, or set this node's `check` to false"
         );
-        let symptom = if audit.is_behind {
+        let symptom = if check.is_behind {
             "the scene seems to lie behind the cameras".into()
         } else {
-            format!("the rows of the two images differ by {:.1} px", audit.row_error_px)
+            format!("the rows of the two images differ by {:.1} px", check.row_error_px)
         };
         warn!(
             "after rectification {symptom}, so depth will be sparse or wrong; calibrate the rig again, \

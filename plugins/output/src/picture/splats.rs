@@ -60,15 +60,16 @@ impl<'a> Splats<'a> {
         let (columns, rows) = (span(0), span(1));
         let (slope, colours) = (normal.xy() / -normal.z, self.colours(surfel, &normal));
         for row in rows {
-            let samples = &mut self.samples[row * self.size[0]..][..columns.end];
-            for (column, sample) in samples.iter_mut().enumerate().skip(columns.start) {
+            for column in columns.clone() {
                 let offset = Vector2::new(column as i32 as f32, row as i32 as f32) - centre.xy();
                 let rise = slope.dot(&offset);
                 let distance_squared = offset.norm_squared() + rise * rise;
                 // Each disc is a shallow dome, so that of overlapping ones the nearest centre shows.
                 let depth = centre.z + rise + distance_squared / radius;
-                let is_nearest = (distance_squared <= radius * radius) & (depth < sample.depth);
-                *sample = std::hint::select_unpredictable(is_nearest, Sample { depth, colours }, *sample);
+                let sample = &mut self.samples[row * self.size[0] + column];
+                if distance_squared <= radius * radius && depth < sample.depth {
+                    *sample = Sample { depth, colours };
+                }
             }
         }
     }

@@ -125,3 +125,20 @@ fn least_within(mut values: Vec<f32>, width: usize, reach: usize, outside: f32) 
     }
     values
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bounds_widen_to_their_neighbours_and_end_beside_a_hole_or_the_border() {
+        const WIDTH: usize = 9;
+        let mut bounds = vec![Some([2.0, 3.0]); WIDTH * 7];
+        (bounds[2 * WIDTH + 2], bounds[5 * WIDTH + 7]) = (Some([1.0, 4.0]), None);
+        let widened = widened(&bounds, WIDTH);
+        let at = |[x, y]: [usize; 2]| widened[y * WIDTH + x];
+        assert_eq!([[4, 4], [1, 1]].map(at), [Some([1.0, 4.0]); 2]);
+        assert_eq!([[5, 4], [4, 5], [7, 3]].map(at), [Some([2.0, 3.0]); 3]);
+        assert_eq!([[6, 4], [0, 3], [8, 2], [3, 0], [3, 6]].map(at), [None; 5]);
+    }
+}

@@ -28,25 +28,25 @@ pub(super) fn surface(
     most: usize,
 ) -> Result<Surface> {
     let (pages, stride) = (&segment.pages[..], smalti_scan::slots(segment).div_ceil(SAMPLE_SIZE).max(1));
-    let survey = Survey::of(pages, gpu, stride, stable_confidence)?;
+    let selection = Selection::of(pages, gpu, stride, stable_confidence)?;
     let read = |page: &SurfelPage| -> Result<_> {
-        Ok(page.download(gpu)?.into_iter().filter(|it| survey.keeps(it)).map(|it| vertex(it, visits)))
+        Ok(page.download(gpu)?.into_iter().filter(|it| selection.keeps(it)).map(|it| vertex(it, visits)))
     };
 
     let mut vertices = Vec::new();
-    if survey.total <= most {
-        vertices.reserve_exact(survey.total);
+    if selection.total <= most {
+        vertices.reserve_exact(selection.total);
         pages.iter().try_for_each(|page| read(page).map(|page| vertices.extend(page)))?;
     } else {
-        let mut grid = Grid::new(survey.radius_m * (survey.total as f32 / most as f32).sqrt());
+        let mut grid = Grid::new(selection.radius_m * (selection.total as f32 / most as f32).sqrt());
         while let Some(done) = fill(&mut grid, pages, read, most)? {
-            grid = grid.coarser(survey.total as f32 / done as f32);
+            grid = grid.coarser(selection.total as f32 / done as f32);
         }
         vertices = grid.vertices;
         vertices.iter_mut().for_each(|it| it.radius_m = it.radius_m.max(COVERING_RADIUS * grid.cell_m));
     }
     let (segment, anchor) = (segment.segment, Point::origin());
-    Ok(Surface { segment, anchor, vertices, triangles: Vec::new(), total: survey.total, heights: None })
+    Ok(Surface { segment, anchor, vertices, triangles: Vec::new(), total: selection.total, heights: None })
 }
 
 /// If the grid overflows, gives how many surfels it had taken by then.
@@ -72,7 +72,7 @@ fn fill<I: Iterator<Item = Vertex>>(
 }
 
 /// Which surfels are shown.
-struct Survey {
+struct Selection {
     least_confidence: f32,
     /// How many have that confidence.
     total: usize,
@@ -82,7 +82,7 @@ struct Survey {
     radius_m: f32,
 }
 
-impl Survey {
+impl Selection {
     fn of(pages: &[SurfelPage], gpu: &Gpu, stride: usize, stable_confidence: f32) -> Result<Self> {
         let (mut sample, mut stable, mut all) = (Vec::new(), 0, 0);
         for page in pages {

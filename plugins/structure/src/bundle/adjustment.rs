@@ -110,7 +110,7 @@ impl Offset {
     }
 }
 
-/// Takes the say from a tracker's edges between two views that share landmarks. With a stereo rig those very
+/// Weakens a tracker's edges between two views that share landmarks. With a stereo rig those very
 /// landmarks gave the edges, and with them the errors of a calibration that is about to be refined.
 pub fn discount(graph: &mut PoseGraph, tracked: &[usize], tracks: &[Track]) {
     let mut shared = BTreeMap::<[usize; 2], usize>::new();

@@ -42,7 +42,7 @@ const MAX_REVIVED: usize = 8;
 pub struct Graph {
     pub store: PoseGraphStore,
     /// The segments whose loops call for an adjustment.
-    pub strained: BTreeSet<u32>,
+    pub to_adjust: BTreeSet<u32>,
     pub adjustments: usize,
     pub imu: Sensor,
     pub is_depth_calibrated: bool,
@@ -54,11 +54,11 @@ pub struct Graph {
     camera: Option<Camera>,
     /// Of each keyframe that is kept.
     sightings: BTreeMap<u64, Vec<Sighting>>,
-    /// Indices of the store's edges: those between two segments, those to be closed, and those that were outvoted.
+    /// Indices of the store's edges: those between two segments, those to be closed, and those that disagree with the rest.
     bridges: BTreeSet<usize>,
     open: BTreeSet<usize>,
-    outvoted: BTreeSet<usize>,
-    /// The frames that looked like a place which they cannot be. Their looks prove nothing.
+    outliers: BTreeSet<usize>,
+    /// The frames that matched a place where they cannot be (perceptual aliasing). No other loop of theirs is believed.
     look_alikes: BTreeSet<u64>,
     /// The surfels that are to become active once the open loops are closed: each with the frame that saw them again.
     revives: Vec<(u64, Vec<u64>)>,
@@ -66,10 +66,10 @@ pub struct Graph {
 
 impl Graph {
     pub fn new(list: LoopList, min_loop_m: Option<f64>, host: Host) -> Self {
-        let (store, strained, sightings, bridges, open, outvoted, look_alikes, revives) = Default::default();
+        let (store, to_adjust, sightings, bridges, open, outliers, look_alikes, revives) = Default::default();
         Self {
             store,
-            strained,
+            to_adjust,
             adjustments: 0,
             imu: Sensor::default(),
             is_depth_calibrated: false,
@@ -82,7 +82,7 @@ impl Graph {
             sightings,
             bridges,
             open,
-            outvoted,
+            outliers,
             look_alikes,
             revives,
         }
@@ -187,7 +187,7 @@ impl Graph {
             self.bridges.insert(index);
         } else {
             self.open.extend(is_open.then_some(index));
-            self.strained.extend(segments[1].filter(|_| gap_m >= self.min_loop_m()));
+            self.to_adjust.extend(segments[1].filter(|_| gap_m >= self.min_loop_m()));
         }
         true
     }
@@ -205,7 +205,7 @@ impl Graph {
         ends.into_iter().flat_map(around).next().is_none()
     }
 
-    /// Speaks of the lines of a person's list that can have had no effect.
+    /// Warns of the lines of the user's list of loops that can have had no effect.
     pub fn check_list(&self) {
         let times = Vec::from_iter(self.store.history().iter().map(|past| past.stamp.time));
         for origin in self.list.idle(&times) {
@@ -226,7 +226,7 @@ impl Graph {
         let joined = self
             .bridges
             .extract_if(.., |&index| ends(index).is_none_or(|(first, second)| first.0 == second.0));
-        self.strained.extend(
+        self.to_adjust.extend(
             joined
                 .filter(|&index| edges[index].kind != EdgeKind::Extrapolated)
                 .filter_map(|index| Some(ends(index)?.0.0)),
@@ -267,7 +267,7 @@ impl Graph {
             let refused = graph.close(&open).inspect_err(|error| self.report(segment, error)).ok()?;
             if !refused.is_empty() {
                 self.open.extend(open.difference(&refused));
-                self.outvoted.extend(refused);
+                self.outliers.extend(refused);
                 return None;
             }
             self.host.count("closures", 1.0);
@@ -298,12 +298,12 @@ impl Graph {
     /// Waits for an adjustment, and restates it for the map as that is now.
     pub fn land(&mut self, solve: Solve) -> Option<Constraint> {
         let segment = solve.segment;
-        let Solution { graph, mut landmarks, outvoted, imu_offset_s } =
+        let Solution { graph, mut landmarks, outliers, imu_offset_s } =
             solve.wait().inspect_err(|error| self.report(segment, error)).ok()?;
-        self.outvoted.retain(|&index| {
+        self.outliers.retain(|&index| {
             self.store.pose(self.store.edges()[index].camera).is_some_and(|it| it.0 != segment)
         });
-        self.outvoted.extend(outvoted);
+        self.outliers.extend(outliers);
         self.adjustments += 1;
         imu_offset_s.inspect(|&seconds| self.host.set_figure("imu_time_offset_s", seconds));
         self.host.count("adjustments", 1.0);
@@ -323,7 +323,7 @@ impl Graph {
     pub fn export(&self) -> Edges {
         let odometry =
             self.store.history().segments().into_iter().flat_map(|it| self.store.segment(it).odometry());
-        let kept = self.store.edges().iter().enumerate().filter(|(index, _)| !self.outvoted.contains(index));
+        let kept = self.store.edges().iter().enumerate().filter(|(index, _)| !self.outliers.contains(index));
         let mut edges = Vec::from_iter(odometry.chain(kept.map(|(_, edge)| edge.clone())));
         edges.iter_mut().for_each(|edge| edge.sightings = Vec::new());
         Edges(edges)

@@ -229,7 +229,7 @@ impl BundleAdjuster {
             self.waiting.extend(self.graph.store.history().segments());
         }
         let join = self.graph.join(tick);
-        self.waiting.append(&mut self.graph.strained);
+        self.waiting.append(&mut self.graph.to_adjust);
         if join.is_some() {
             return join;
         }

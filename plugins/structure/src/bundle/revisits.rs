@@ -1,4 +1,4 @@
-//! Notices where odometry has found old landmarks again. That ties two passes without any edge.
+//! Notices where odometry has found old landmarks again. That links two passes without any edge.
 
 use std::collections::{BTreeMap, VecDeque};
 

@@ -40,7 +40,7 @@ pub struct Solution {
     /// Well-spread landmarks: each as the dense map had it at the start, and where it belongs.
     pub landmarks: Vec<(Anchor, Point)>,
     /// The loops that disagree with the rest.
-    pub outvoted: BTreeSet<usize>,
+    pub outliers: BTreeSet<usize>,
     /// What is still to be added to the IMU's timestamps.
     pub imu_offset_s: Option<f64>,
 }
@@ -88,8 +88,8 @@ impl Solver {
 impl Task {
     fn solve(self) -> Result<Solution> {
         let Self { segment, mut graph, camera, imu, scale, mut sightings, shared, calibrations, .. } = self;
-        let outvoted = graph.solve()?;
-        for (_, tick, found) in shared.into_iter().filter(|(edge, ..)| !outvoted.contains(edge)) {
+        let outliers = graph.solve()?;
+        for (_, tick, found) in shared.into_iter().filter(|(edge, ..)| !outliers.contains(edge)) {
             if let Some(seen) = sightings.get_mut(&tick) {
                 let own = BTreeSet::from_iter(seen.iter().map(|it| it.landmark));
                 seen.extend(found.into_iter().filter(|it| !own.contains(&it.landmark)));
@@ -116,7 +116,7 @@ impl Task {
             false => guides(&bundle, graph.vertices(), &tracks, &calibrations, scale)?,
         };
         graph.graph.poses = bundle.graph.poses;
-        Ok(Solution { graph, landmarks, outvoted, imu_offset_s: inertial.map(|it| it.offset_s()) })
+        Ok(Solution { graph, landmarks, outliers, imu_offset_s: inertial.map(|it| it.offset_s()) })
     }
 }
 

@@ -38,15 +38,15 @@ const FIRST_DENSE: u64 = 3;
 pub struct FrontEnd {
     params: Params,
     /// The map that last found a frame, and a newer one that has yet to.
-    proven: Option<Stretch>,
-    fresh: Option<Stretch>,
+    proven: Option<LocalMap>,
+    fresh: Option<LocalMap>,
     next_landmark: u64,
     /// The time of the last colour image: on the recording's clock, and in seconds since the first.
     clock: Option<(f64, f64)>,
 }
 
 /// Odometry in one frame of reference.
-struct Stretch {
+struct LocalMap {
     odometry: Odometry,
     first_tick: u64,
     /// The pose at the moment of the last depth image, and that of the last keyframe that was sent.
@@ -76,8 +76,8 @@ impl FrontEnd {
     /// Takes in a frame. One that lacks colour, or shows too few corners, gives nothing.
     pub fn follow(&mut self, shot: &Shot, mask: Option<&[u8]>) -> Option<Step> {
         let (frame, picture) = (&shot.frame, self.picture(shot, mask)?);
-        let find = |stretch: &Option<Stretch>| {
-            stretch.as_ref().filter(|it| it.odometry.map.camera == frame.camera)?.odometry.find(&picture)
+        let find = |local: &Option<LocalMap>| {
+            local.as_ref().filter(|it| it.odometry.map.camera == frame.camera)?.odometry.find(&picture)
         };
         let Some(fix) =
             find(&self.proven).or_else(|| find(&self.fresh).inspect(|_| self.proven = self.fresh.take()))
@@ -85,16 +85,15 @@ impl FrontEnd {
             return self.restart(shot, &picture);
         };
         self.fresh = None;
-        let stretch = self.proven.as_mut()?;
-        let (reference, needs_keyframe) =
-            (stretch.odometry.stamp.tick, stretch.odometry.advance(&picture, &fix));
-        let is_dense = shot.pair.is_some() && stretch.is_dense_due(self.params.dense_every_s);
-        let odometry = &mut stretch.odometry;
-        let motion = stretch.pose.inv_mul(&at_depth(odometry, frame));
+        let local = self.proven.as_mut()?;
+        let (reference, needs_keyframe) = (local.odometry.stamp.tick, local.odometry.advance(&picture, &fix));
+        let is_dense = shot.pair.is_some() && local.is_dense_due(self.params.dense_every_s);
+        let odometry = &mut local.odometry;
+        let motion = local.pose.inv_mul(&at_depth(odometry, frame));
         let edge = edge([reference, frame.stamp.tick], motion, &fix, shot);
         let scale = scale_of(odometry.map.keyframes[odometry.nearest].depth_m);
         let distance_m = self.params.keyframe_distance_m.unwrap_or(KEYFRAME_DISTANCE_M * scale);
-        let moved = stretch.keyframe_pose.inv_mul(&fix.pose);
+        let moved = local.keyframe_pose.inv_mul(&fix.pose);
         let has_moved_on = !is_within(&moved, distance_m, self.params.keyframe_turn_deg.to_radians());
         let keyframe = (needs_keyframe || has_moved_on || is_dense).then(|| {
             shot.with_depths(&picture, odometry.velocity, |depths| {
@@ -108,14 +107,14 @@ impl FrontEnd {
             })
         });
         if keyframe.is_some() {
-            stretch.keyframe_pose = odometry.pose;
+            local.keyframe_pose = odometry.pose;
         }
         if is_dense {
-            stretch.dense = (picture.stamp.time, odometry.pose);
+            local.dense = (picture.stamp.time, odometry.pose);
         }
-        stretch.pose = at_depth(odometry, frame);
+        local.pose = at_depth(odometry, frame);
         let is_sparse = shot.pair.is_some() && !is_dense;
-        Some(Step { seed: stretch.seed(frame), edge, keyframe, is_restart: false, is_sparse })
+        Some(Step { seed: local.seed(frame), edge, keyframe, is_restart: false, is_sparse })
     }
 
     /// The colour image, with its time in seconds whatever the recording's clock.
@@ -144,18 +143,18 @@ impl FrontEnd {
         self.next_landmark = map.next_id;
         let odometry = Odometry { velocity, ..Odometry::new(map, cells) };
         let (pose, keyframe) = (at_depth(&odometry, frame), Some(latest_keyframe(&odometry, shot, picture)));
-        let stretch = self.fresh.insert(Stretch {
+        let local = self.fresh.insert(LocalMap {
             odometry,
             first_tick: frame.stamp.tick,
             pose,
             keyframe_pose: Pose::identity(),
             dense: (picture.stamp.time, Pose::identity()),
         });
-        Some(Step { seed: stretch.seed(frame), edge: None, keyframe, is_restart, is_sparse: false })
+        Some(Step { seed: local.seed(frame), edge: None, keyframe, is_restart, is_sparse: false })
     }
 }
 
-impl Stretch {
+impl LocalMap {
     /// Whether the last picture needs dense depth.
     fn is_dense_due(&self, every_s: f64) -> bool {
         let (Odometry { stamp, pose, map, nearest, .. }, (since_s, since)) = (&self.odometry, &self.dense);

@@ -13,7 +13,7 @@ use smalti_stores::{KeyframeStore, PoseGraphStore};
 /// The sensors of an edge that a recogniser suggested, and of one that the poses did.
 const RECOGNISED: &str = "places";
 pub const REVISIT: &str = "revisit";
-/// Keyframes that have this many landmarks in common are tied well enough already.
+/// Keyframes that have this many landmarks in common are covisible, and need no loop.
 const ENOUGH_SHARED: usize = 20;
 /// By its pose, a keyframe is compared with one that is this near, and has this share of its landmarks in view.
 const MAX_DISTANCE_M: f64 = 1.0;
@@ -47,7 +47,7 @@ impl Landmarks {
         Self(numbers)
     }
 
-    pub fn is_tied_to(&self, other: &Self) -> bool {
+    pub fn is_covisible_with(&self, other: &Self) -> bool {
         self.shares(other, ENOUGH_SHARED)
     }
 
@@ -127,7 +127,9 @@ impl Known {
             return false;
         };
         first.0 != second.0
-            || !(known == live || (saved::is_saved(known) && saved::is_saved(live)) || seen.is_tied_to(other))
+            || !(known == live
+                || (saved::is_saved(known) && saved::is_saved(live))
+                || seen.is_covisible_with(other))
     }
 
     fn compare(

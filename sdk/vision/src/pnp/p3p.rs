@@ -5,8 +5,9 @@ use smalti_geometry::{Point, Pose, Vector};
 
 /// No point is taken to be this many times farther than another.
 const MAX_DISTANCE_RATIO: f64 = 1e3;
-/// Enough halvings to take that range down to rounding.
-const BISECTIONS: usize = 56;
+/// Enough steps to take that range down to rounding even if each only halves it, and a step that is rounding.
+const MAX_STEPS: usize = 56;
+const SETTLED_SHARE: f64 = 1e-14;
 /// A triangle with a smaller sine at its first corner is a line, about which the camera could turn.
 const MIN_SINE: f64 = 1e-4;
 
@@ -58,7 +59,7 @@ fn value(polynomial: &Quartic, at: f64) -> f64 {
     polynomial.iter().rev().fold(0.0, |sum, coefficient| sum * at + coefficient)
 }
 
-/// In rising order. Between two roots of the derivative lies at most one, which bisection finds even
+/// In rising order. Between two roots of the derivative lies at most one, which iteration finds even
 /// where the closed form would cancel.
 fn positive_roots(polynomial: &Quartic) -> Vec<f64> {
     if polynomial.iter().skip(1).all(|&coefficient| coefficient == 0.0) {
@@ -69,15 +70,27 @@ fn positive_roots(polynomial: &Quartic) -> Vec<f64> {
     });
     let bounds = [&[0.0][..], &positive_roots(&derivative), &[MAX_DISTANCE_RATIO]].concat();
     let is_positive = |at| value(polynomial, at) > 0.0;
-    let bisect = |&[mut low, mut high]: &[f64; 2]| {
-        let rising = is_positive(high);
-        for _ in 0..BISECTIONS {
-            let middle = 0.5 * (low + high);
-            (low, high) = if is_positive(middle) == rising { (low, middle) } else { (middle, high) };
+    let crossings = bounds.array_windows().filter(|&&[low, high]| is_positive(low) != is_positive(high));
+    crossings.map(|&bracket| root_within(polynomial, &derivative, bracket)).collect()
+}
+
+/// Newton's method, which gives way to bisection wherever it would leave the bracket or gains less.
+fn root_within(polynomial: &Quartic, derivative: &Quartic, [mut low, mut high]: [f64; 2]) -> f64 {
+    let rising = value(polynomial, high) > 0.0;
+    // The roots that matter are ratios of distances, and so near one.
+    let (mut at, mut last_step) = ((0.5 * (low + high)).min(low + 1.0), f64::INFINITY);
+    for _ in 0..MAX_STEPS {
+        let height = value(polynomial, at);
+        (low, high) = if (height > 0.0) == rising { (low, at) } else { (at, high) };
+        let newton = at - height / value(derivative, at);
+        let is_better = (low..=high).contains(&newton) && (newton - at).abs() < last_step;
+        let next = if is_better { newton } else { 0.5 * (low + high) };
+        (last_step, at) = ((next - at).abs(), next);
+        if last_step <= SETTLED_SHARE * at {
+            break;
         }
-        high
-    };
-    bounds.array_windows().filter(|&&[low, high]| is_positive(low) != is_positive(high)).map(bisect).collect()
+    }
+    at
 }
 
 #[cfg(test)]

@@ -2,6 +2,8 @@
 
 use std::cell::Cell;
 
+use smalti_vision::lanes::vectorised;
+
 use super::{LANES, Lanes, sum};
 
 /// What a path pays to change its disparity by one, and by more, in bits of census.
@@ -105,7 +107,9 @@ impl Sweep {
     /// Steps onto a `row` of each lane. `matching` gives the costs of each disparity, rising or falling but always in the
     /// same order, with an item that goes to `take` together with those costs and the summed penalties. A column's rows
     /// must come in the sweep's order.
-    #[inline(always)]
+    ///
+    /// It is compiled apart: inlined among the other loops, it keeps its minima in memory.
+    #[inline(never)]
     pub fn advance<'a, T>(
         &mut self,
         row: usize,
@@ -113,16 +117,21 @@ impl Sweep {
         matching: impl ExactSizeIterator<Item = (&'a Lanes, T)>,
         mut take: impl FnMut(T, Lanes, Lanes),
     ) {
-        if row == if self.downwards { 0 } else { self.level.len() - 1 } {
-            self.steep.change_lanes(self.downwards);
-        }
-        let (mut level, level_costs) = self.level[row].enter(grey, matching.len());
-        let (mut steep, steep_costs) = self.steep.enter(grey, matching.len());
-        let costs = level_costs.array_windows().zip(steep_costs.array_windows());
-        for ((&matching, item), (level_costs, steep_costs)) in matching.zip(costs) {
-            let level = level.relax(level_costs, &matching);
-            take(item, matching, sum(level, steep.relax(steep_costs, &matching)));
-        }
-        (self.level[row].least, self.steep.least) = (level.least, steep.least);
+        vectorised(
+            #[inline(always)]
+            move || {
+                if row == if self.downwards { 0 } else { self.level.len() - 1 } {
+                    self.steep.change_lanes(self.downwards);
+                }
+                let (mut level, level_costs) = self.level[row].enter(grey, matching.len());
+                let (mut steep, steep_costs) = self.steep.enter(grey, matching.len());
+                let costs = level_costs.array_windows().zip(steep_costs.array_windows());
+                for ((&matching, item), (level_costs, steep_costs)) in matching.zip(costs) {
+                    let level = level.relax(level_costs, &matching);
+                    take(item, matching, sum(level, steep.relax(steep_costs, &matching)));
+                }
+                (self.level[row].least, self.steep.least) = (level.least, steep.least);
+            },
+        );
     }
 }

@@ -33,7 +33,7 @@ const MOUNTING_SIGMA_RAD: f64 = 0.02;
 const OFFSET_SIGMA_S: f64 = 0.02;
 /// Over a longer time, the first-order model of a factor no longer holds.
 const MAX_SPAN_S: f64 = 5.0;
-/// No span counts as shorter, or two frames of almost one time would be tied without any give.
+/// No span counts as shorter, or two frames of almost one time would get a factor of almost infinite weight.
 const MIN_SPAN_S: f64 = 0.05;
 const LOSS: Loss = Loss::Huber(3.0);
 const PROBE: f64 = 1e-6;

@@ -13,13 +13,13 @@ const MAX_ROW_ERROR_PX: f64 = 1.0;
 const BEHIND_SHARE: f64 = 0.8;
 
 /// What the corners of one pair show.
-pub struct Audit {
+pub struct CalibrationCheck {
     /// The median difference between a corner's two rows.
     pub row_error_px: f64,
     pub is_behind: bool,
 }
 
-impl Audit {
+impl CalibrationCheck {
     /// Nothing, if the images have too few corners in common.
     pub fn new(pair: &RectifiedPair) -> Option<Self> {
         let offsets = Some(offsets(pair)?).filter(|offsets| offsets.len() >= LEAST_CORNERS)?;

@@ -5,34 +5,36 @@ use smalti_sdk::messages::Move;
 
 /// Frames that move rigidly with one anchor.
 #[derive(Default)]
-pub struct Trail(Vec<Step>);
+pub struct AnchoredPoses(Vec<Frame>);
 
-struct Step {
+struct Frame {
     tick: u64,
     anchor_from_camera: Pose,
     /// The `world_from_camera` that the other nodes have.
     published: Pose,
 }
 
-impl Trail {
+impl AnchoredPoses {
     pub fn push(&mut self, world_from_anchor: &Pose, tick: u64, published: Pose) {
-        self.0.push(Step { tick, anchor_from_camera: world_from_anchor.inv_mul(&published), published });
+        self.0.push(Frame { tick, anchor_from_camera: world_from_anchor.inv_mul(&published), published });
     }
 
     /// Takes over the frames of another anchor.
     pub fn adopt(&mut self, other: Self, anchor_from_other: &Pose) {
-        let moved =
-            |step: Step| Step { anchor_from_camera: anchor_from_other * step.anchor_from_camera, ..step };
+        let moved = |frame: Frame| Frame {
+            anchor_from_camera: anchor_from_other * frame.anchor_from_camera,
+            ..frame
+        };
         self.0.extend(other.0.into_iter().map(moved));
     }
 
     /// How each frame has moved since it was last published, which it now is again.
     pub fn publish(&mut self, world_from_anchor: Pose) -> impl Iterator<Item = Move> {
-        self.0.iter_mut().map(move |step| {
-            let pose = se3::renormalised(world_from_anchor * step.anchor_from_camera);
+        self.0.iter_mut().map(move |frame| {
+            let pose = se3::renormalised(world_from_anchor * frame.anchor_from_camera);
             Move {
-                tick: step.tick,
-                new_from_old: pose * std::mem::replace(&mut step.published, pose).inverse(),
+                tick: frame.tick,
+                new_from_old: pose * std::mem::replace(&mut frame.published, pose).inverse(),
             }
         })
     }
