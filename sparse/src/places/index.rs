@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use rustc_hash::FxHashMap;
 use smalti_sdk::messages::Features;
 use smalti_vision::Descriptor;
 use smalti_vision::lanes::vectorised;
@@ -30,14 +29,16 @@ pub struct Index {
     /// Each with the number of its keyframe in `ids`.
     descriptors: Vec<(Descriptor, u32)>,
     ids: Vec<u64>,
-    parts: FxHashMap<u32, Vec<u32>>,
+    /// For each value of each part, the places of the descriptors that have it. It is empty until there are any.
+    buckets: Vec<Vec<u32>>,
 }
 
 impl Index {
     pub fn insert(&mut self, id: u64, features: &Features) {
+        self.buckets.resize_with((PARTS << PART_BITS) as usize, Vec::new);
         for descriptor in signatures(features) {
             for part in parts(descriptor) {
-                self.parts.entry(part).or_default().push(self.descriptors.len() as u32);
+                self.buckets[part as usize].push(self.descriptors.len() as u32);
             }
             self.descriptors.push((descriptor, self.ids.len() as u32));
         }
@@ -48,11 +49,11 @@ impl Index {
     pub fn search(&self, features: &Features, is_wanted: impl Fn(u64) -> bool) -> Vec<(u64, f64)> {
         let (wanted, all) = (Vec::from_iter(self.ids.iter().map(|&id| is_wanted(id))), signatures(features));
         let queries = all.iter().step_by(all.len().div_ceil(MAX_QUERIES).max(1));
-        let mut votes = vec![0_u32; self.ids.len()];
+        let (mut votes, mut candidates) = (vec![0_u32; self.ids.len()], Vec::new());
         for query in queries.clone() {
             let nearest = vectorised(
                 #[inline(always)]
-                || self.nearest(query, &wanted),
+                || self.nearest(query, &wanted, &mut candidates),
             );
             let distinct =
                 nearest.iter().take_while(|it| f64::from(it.0) < MAX_RATIO * f64::from(nearest[CROWD - 1].0));
@@ -66,21 +67,32 @@ impl Index {
 
     /// The distances and the places of the nearest descriptors that share a part with one, the nearest first.
     #[inline(always)]
-    fn nearest(&self, query: &Descriptor, wanted: &[bool]) -> [(u32, u32); CROWD] {
+    fn nearest(
+        &self,
+        query: &Descriptor,
+        wanted: &[bool],
+        candidates: &mut Vec<(u32, u32)>,
+    ) -> [(u32, u32); CROWD] {
+        // Nearly every read here misses the cache. In loops of their own, many are under way at once.
+        let mut buckets = [&[][..]; PARTS as usize];
+        for (bucket, part) in buckets.iter_mut().zip(parts(*query)) {
+            *bucket = self.buckets.get(part as usize).map_or(&[][..], |all| all);
+        }
+        candidates.clear();
+        for bucket in buckets.iter().filter(|all| all.len() <= MAX_SHARING) {
+            candidates.extend(bucket.iter().map(|&at| (0, at)));
+        }
+        for (distance, at) in candidates.iter_mut() {
+            *distance = query.distance(&self.descriptors[*at as usize].0);
+        }
         let mut nearest = [(FAR, u32::MAX); CROWD];
-        for filed in
-            parts(*query).filter_map(|part| self.parts.get(&part)).filter(|all| all.len() <= MAX_SHARING)
-        {
-            for &at in filed {
-                let (other, keyframe) = &self.descriptors[at as usize];
-                let found = (query.distance(other), at);
-                if found.0 < nearest[CROWD - 1].0
-                    && wanted[*keyframe as usize]
-                    && let Err(place) = nearest.binary_search(&found)
-                {
-                    nearest.copy_within(place..CROWD - 1, place + 1);
-                    nearest[place] = found;
-                }
+        for found in candidates {
+            if found.0 < nearest[CROWD - 1].0
+                && wanted[self.descriptors[found.1 as usize].1 as usize]
+                && let Err(place) = nearest.binary_search(found)
+            {
+                nearest.copy_within(place..CROWD - 1, place + 1);
+                nearest[place] = *found;
             }
         }
         nearest

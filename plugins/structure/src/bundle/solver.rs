@@ -17,6 +17,8 @@ use crate::tracks;
 /// An adjustment is given a tick for this many vertices, up to the most. If it takes longer, tracking waits.
 const VERTICES_A_TICK: usize = 4;
 const MAX_TICKS: usize = 45;
+/// But a tick never has to serve more vertices than this, so that a long scan's adjustment holds up no frame.
+const MOST_VERTICES_A_TICK: usize = 16;
 
 /// What one segment's adjustment starts from.
 pub struct Task {
@@ -78,7 +80,8 @@ impl Solver {
 
     pub fn start(&self, task: Task, tick: u64) -> Solve {
         let (segment, vertices) = (task.segment, task.graph.vertices().len());
-        let due = tick + (vertices / VERTICES_A_TICK).clamp(1, MAX_TICKS) as u64;
+        let ticks = (vertices / VERTICES_A_TICK).clamp(1, MAX_TICKS).max(vertices / MOST_VERTICES_A_TICK);
+        let due = tick + ticks as u64;
         let (sender, solution) = channel();
         self.0.send((task, sender)).ok();
         Solve { segment, vertices, due, solution }
