@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use smalti_vision::lanes::vectorised;
 
-use super::{LANES, Lanes, sum};
+use super::{Aligned, LANES, Lanes, sum};
 
 /// What a path pays to change its disparity by one, and by more, in bits of census.
 pub const STEP_PENALTY: u8 = 7;
@@ -16,10 +16,11 @@ pub const LEAST_JUMP_PENALTY: u8 = 12;
 const BARRED: u8 = u8::MAX - STEP_PENALTY;
 
 /// A path in each lane, at the pixel that it has reached.
+#[derive(Clone)]
 struct Paths {
-    /// The lanes of each disparity, from `start` on. A path keeps its place here, and `start` moves as the paths
+    /// The lanes of each disparity, from the byte `start` on. A path keeps its place here, and `start` moves as the paths
     /// change lanes, so the costs are updated where they lie and stay in the nearest cache.
-    costs: Vec<u8>,
+    costs: Vec<Aligned>,
     start: usize,
     least: Lanes,
     grey: Lanes,
@@ -30,7 +31,7 @@ struct Paths {
 impl Paths {
     /// They may change lanes this often.
     fn new(disparities: usize, changes: usize) -> Self {
-        let costs = vec![0; (disparities + 1) * LANES + 2 * changes];
+        let costs = vec![Aligned::default(); disparities + 1 + (2 * changes).div_ceil(LANES)];
         Self { costs, start: changes, least: [0; LANES], grey: [0; LANES], has_past: [0; LANES] }
     }
 
@@ -45,7 +46,7 @@ impl Paths {
         }
     }
 
-    /// Steps onto the next pixels. Gives the costs of the disparities in the sweep's order, and a barred one after them.
+    /// Steps onto the next pixels. Gives the costs of the disparities, and a barred one after them.
     #[inline(always)]
     fn enter(&mut self, grey: &Lanes, disparities: usize) -> (Step, &[Cell<Lanes>]) {
         let mut jumps = [0; LANES];
@@ -55,7 +56,8 @@ impl Paths {
             jumps[lane] = (JUMP_PENALTY - change * DISCOUNT_PER_LEVEL) & self.has_past[lane];
         }
         (self.grey, self.has_past) = (*grey, [u8::MAX; LANES]);
-        let costs = &mut self.costs[self.start..].as_chunks_mut().0[..disparities + 1];
+        let costs =
+            &mut bytemuck::cast_slice_mut(&mut self.costs)[self.start..].as_chunks_mut().0[..disparities + 1];
         costs[disparities] = [BARRED; LANES];
         let step = Step { jumps, before: self.least, lower: [BARRED; LANES], least: [u8::MAX; LANES] };
         (step, Cell::from_mut(costs).as_slice_of_cells())
@@ -91,6 +93,7 @@ impl Step {
 }
 
 /// The paths that come from the left and from above, or those from the right and from below.
+#[derive(Clone)]
 pub struct Sweep {
     downwards: bool,
     /// One for each row of a lane.
@@ -104,18 +107,18 @@ impl Sweep {
         Self { downwards, level, steep: Paths::new(disparities, width) }
     }
 
-    /// Steps onto a `row` of each lane. `matching` gives the costs of each disparity, rising or falling but always in the
-    /// same order, with an item that goes to `take` together with those costs and the summed penalties. A column's rows
-    /// must come in the sweep's order.
+    /// Steps onto a `row` of each lane, whose costs are `matching`, and hands each disparity's total, costs and summed
+    /// penalties to `take`. A column's rows must come in the sweep's order.
     ///
     /// It is compiled apart: inlined among the other loops, it keeps its minima in memory.
     #[inline(never)]
-    pub fn advance<'a, T>(
+    pub fn advance(
         &mut self,
         row: usize,
         grey: &Lanes,
-        matching: impl ExactSizeIterator<Item = (&'a Lanes, T)>,
-        mut take: impl FnMut(T, Lanes, Lanes),
+        matching: &[Lanes],
+        totals: &mut [Lanes],
+        take: impl Fn(&mut Lanes, Lanes, Lanes),
     ) {
         vectorised(
             #[inline(always)]
@@ -126,9 +129,10 @@ impl Sweep {
                 let (mut level, level_costs) = self.level[row].enter(grey, matching.len());
                 let (mut steep, steep_costs) = self.steep.enter(grey, matching.len());
                 let costs = level_costs.array_windows().zip(steep_costs.array_windows());
-                for ((&matching, item), (level_costs, steep_costs)) in matching.zip(costs) {
+                for ((&matching, total), (level_costs, steep_costs)) in matching.iter().zip(totals).zip(costs)
+                {
                     let level = level.relax(level_costs, &matching);
-                    take(item, matching, sum(level, steep.relax(steep_costs, &matching)));
+                    take(total, matching, sum(level, steep.relax(steep_costs, &matching)));
                 }
                 (self.level[row].least, self.steep.least) = (level.least, steep.least);
             },
