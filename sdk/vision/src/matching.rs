@@ -1,6 +1,6 @@
 //! Matches descriptors to an image's features by Hamming distance.
 
-use crate::lanes::vectorised;
+use crate::lanes::{DescriptorColumns, vectorised};
 use crate::{Descriptor, Feature, Pixel};
 
 /// The grid over the features has at most this many cells each way.
@@ -62,11 +62,14 @@ pub fn match_exhaustively(
     options: &MatchOptions,
 ) -> Vec<Match> {
     let mut matcher = Matcher::new(features, options);
+    let columns = DescriptorColumns::new(features.iter().map(|it| it.descriptor));
+    let mut distances = vec![0; features.len()];
     vectorised(
         #[inline(always)]
         || {
             for (query, descriptor) in queries.iter().enumerate() {
-                matcher.compare(query, descriptor.as_ref(), 0..features.len());
+                columns.distances(descriptor.as_ref(), &mut distances, |bits| bits);
+                matcher.compare_with_all(query, &distances);
             }
         },
     );
@@ -93,31 +96,56 @@ struct Matcher<'a> {
     features: &'a [Feature],
     options: &'a MatchOptions,
     /// For each feature, the distance and index of the nearest query so far.
-    nearest_query: Vec<(u32, usize)>,
+    nearest_distance: Vec<u32>,
+    nearest_query: Vec<u32>,
     proposals: Vec<Match>,
 }
 
 impl<'a> Matcher<'a> {
     fn new(features: &'a [Feature], options: &'a MatchOptions) -> Self {
-        Self { features, options, nearest_query: vec![(u32::MAX, 0); features.len()], proposals: Vec::new() }
+        let (nearest_distance, nearest_query) = (vec![u32::MAX; features.len()], vec![0; features.len()]);
+        Self { features, options, nearest_distance, nearest_query, proposals: Vec::new() }
     }
 
-    #[inline(always)]
     fn compare(&mut self, query: usize, descriptor: &Descriptor, candidates: impl Iterator<Item = usize>) {
         let (mut best, mut runner_up) = (Match { query, feature: 0, distance: u32::MAX }, u32::MAX);
         for feature in candidates {
             let distance = descriptor.distance(&self.features[feature].descriptor);
-            if distance < self.nearest_query[feature].0 {
-                self.nearest_query[feature] = (distance, query);
+            if distance < self.nearest_distance[feature] {
+                (self.nearest_distance[feature], self.nearest_query[feature]) = (distance, query as u32);
             }
-            if distance < runner_up {
-                std::hint::cold_path();
-                runner_up = distance.max(best.distance);
-                if distance < best.distance {
-                    best = Match { query, feature, distance };
-                }
+            runner_up = runner_up.min(distance.max(best.distance));
+            if distance < best.distance {
+                best = Match { query, feature, distance };
             }
         }
+        self.propose(best, runner_up);
+    }
+
+    /// The same, given the distance to every feature, in loops that compile to vectors.
+    #[inline(always)]
+    fn compare_with_all(&mut self, query: usize, distances: &[u32]) {
+        let nearest = self.nearest_distance.iter_mut().zip(&mut self.nearest_query);
+        let mut least = u32::MAX;
+        for ((its_distance, its_query), &distance) in nearest.zip(distances) {
+            // Queries come in rising order.
+            *its_query = (*its_query).max(query as u32 & u32::from(distance < *its_distance).wrapping_neg());
+            (*its_distance, least) = (distance.min(*its_distance), distance.min(least));
+        }
+        if least <= self.options.max_distance {
+            let (mut feature, mut ties, mut runner_up) = (0, 0, u32::MAX);
+            for (at, &distance) in distances.iter().enumerate() {
+                let is_least = u32::from(distance == least).wrapping_neg();
+                (feature, ties) = (feature | at as u32 & is_least, ties + (is_least & 1));
+                runner_up = runner_up.min(distance | is_least);
+            }
+            if ties == 1 {
+                self.propose(Match { query, feature: feature as usize, distance: least }, runner_up);
+            }
+        }
+    }
+
+    fn propose(&mut self, best: Match, runner_up: u32) {
         let clear = f64::from(best.distance) < self.options.max_ratio.min(1.0) * f64::from(runner_up);
         if clear && best.distance <= self.options.max_distance {
             self.proposals.push(best);
@@ -125,7 +153,7 @@ impl<'a> Matcher<'a> {
     }
 
     fn mutual(mut self) -> Vec<Match> {
-        self.proposals.retain(|proposal| self.nearest_query[proposal.feature].1 == proposal.query);
+        self.proposals.retain(|proposal| self.nearest_query[proposal.feature] as usize == proposal.query);
         self.proposals
     }
 }

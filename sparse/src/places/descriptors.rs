@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 use smalti_sdk::messages::{Descriptors, Features, Keyframe};
 use smalti_vision::Descriptor;
-use smalti_vision::lanes::vectorised;
+use smalti_vision::lanes::{DescriptorColumns, vectorised};
 
 use super::features_of;
 use crate::depth::DepthImage;
@@ -41,8 +41,7 @@ pub(super) fn matches(first: &Features, second: &Features) -> Vec<Match> {
         (Descriptors::Binary(_), Descriptors::Binary(_)) if 8 * length == SIGNATURE_BITS => {
             let most = MAX_DIFFERING * SIGNATURE_BITS as f32;
             let [first, second] = [first, second].map(signatures);
-            // Word by word, so that the bits of several descriptors are counted at once.
-            let words = [0, 1, 2, 3].map(|word| Vec::from_iter(second.iter().map(|it| it.0[word])));
+            let columns = DescriptorColumns::new(second.iter().copied());
             vectorised(
                 #[inline(always)]
                 || {
@@ -51,17 +50,7 @@ pub(super) fn matches(first: &Features, second: &Features) -> Vec<Match> {
                         second.len(),
                         most,
                         #[inline(always)]
-                        |own, distances| {
-                            let [a, b, c, d] = &words;
-                            for (distance, (((a, b), c), d)) in
-                                distances.iter_mut().zip(a.iter().zip(b).zip(c).zip(d))
-                            {
-                                let differing = |word: usize, other: &u64| (own.0[word] ^ other).count_ones();
-                                *distance =
-                                    (differing(0, a) + differing(1, b) + differing(2, c) + differing(3, d))
-                                        as f32;
-                            }
-                        },
+                        |own, all| columns.distances(own, all, |bits| bits as f32),
                     )
                 },
             )

@@ -67,7 +67,7 @@ impl Node for Picture {
         let Some(viewpoint) = Viewpoint::choose(&sample, &cameras, self.params.upside_down) else {
             return Ok(());
         };
-        let (cutaway, mut splats) = (Cutaway::new(&viewpoint, &sample), Splats::new(&viewpoint, &sample));
+        let (mut cutaway, mut splats) = (Cutaway::new(&viewpoint, &sample), Splats::new(&viewpoint, &sample));
         surfels.visit(1, |surfel| {
             if cutaway.shows(&surfel) {
                 splats.add(&surfel);
