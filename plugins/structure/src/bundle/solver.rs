@@ -17,6 +17,8 @@ use crate::tracks;
 /// An adjustment is given a tick for this many vertices, up to the most. If it takes longer, tracking waits.
 const VERTICES_A_TICK: usize = 4;
 const MAX_TICKS: usize = 45;
+/// But a tick never has to serve more vertices than this, so that a long scan's adjustment holds up no frame.
+const MOST_VERTICES_A_TICK: usize = 16;
 
 /// What one segment's adjustment starts from.
 pub struct Task {
@@ -40,7 +42,7 @@ pub struct Solution {
     /// Well-spread landmarks: each as the dense map had it at the start, and where it belongs.
     pub landmarks: Vec<(Anchor, Point)>,
     /// The loops that disagree with the rest.
-    pub outvoted: BTreeSet<usize>,
+    pub outliers: BTreeSet<usize>,
     /// What is still to be added to the IMU's timestamps.
     pub imu_offset_s: Option<f64>,
 }
@@ -78,7 +80,8 @@ impl Solver {
 
     pub fn start(&self, task: Task, tick: u64) -> Solve {
         let (segment, vertices) = (task.segment, task.graph.vertices().len());
-        let due = tick + (vertices / VERTICES_A_TICK).clamp(1, MAX_TICKS) as u64;
+        let ticks = (vertices / VERTICES_A_TICK).clamp(1, MAX_TICKS).max(vertices / MOST_VERTICES_A_TICK);
+        let due = tick + ticks as u64;
         let (sender, solution) = channel();
         self.0.send((task, sender)).ok();
         Solve { segment, vertices, due, solution }
@@ -88,8 +91,8 @@ impl Solver {
 impl Task {
     fn solve(self) -> Result<Solution> {
         let Self { segment, mut graph, camera, imu, scale, mut sightings, shared, calibrations, .. } = self;
-        let outvoted = graph.solve()?;
-        for (_, tick, found) in shared.into_iter().filter(|(edge, ..)| !outvoted.contains(edge)) {
+        let outliers = graph.solve()?;
+        for (_, tick, found) in shared.into_iter().filter(|(edge, ..)| !outliers.contains(edge)) {
             if let Some(seen) = sightings.get_mut(&tick) {
                 let own = BTreeSet::from_iter(seen.iter().map(|it| it.landmark));
                 seen.extend(found.into_iter().filter(|it| !own.contains(&it.landmark)));
@@ -116,7 +119,7 @@ impl Task {
             false => guides(&bundle, graph.vertices(), &tracks, &calibrations, scale)?,
         };
         graph.graph.poses = bundle.graph.poses;
-        Ok(Solution { graph, landmarks, outvoted, imu_offset_s: inertial.map(|it| it.offset_s()) })
+        Ok(Solution { graph, landmarks, outliers, imu_offset_s: inertial.map(|it| it.offset_s()) })
     }
 }
 

@@ -1,6 +1,10 @@
 //! The recurrence of semi-global matching, for the two paths that cross a band from one side.
 
-use super::{LANES, Lanes, sum};
+use std::cell::Cell;
+
+use smalti_vision::lanes::vectorised;
+
+use super::{Aligned, LANES, Lanes, sum};
 
 /// What a path pays to change its disparity by one, and by more, in bits of census.
 pub const STEP_PENALTY: u8 = 7;
@@ -12,10 +16,11 @@ pub const LEAST_JUMP_PENALTY: u8 = 12;
 const BARRED: u8 = u8::MAX - STEP_PENALTY;
 
 /// A path in each lane, at the pixel that it has reached.
+#[derive(Clone)]
 struct Paths {
-    /// The lanes of each disparity, from `start` on. A path keeps its place here, and `start` moves as the paths
+    /// The lanes of each disparity, from the byte `start` on. A path keeps its place here, and `start` moves as the paths
     /// change lanes, so the costs are updated where they lie and stay in the nearest cache.
-    costs: Vec<u8>,
+    costs: Vec<Aligned>,
     start: usize,
     least: Lanes,
     grey: Lanes,
@@ -26,7 +31,7 @@ struct Paths {
 impl Paths {
     /// They may change lanes this often.
     fn new(disparities: usize, changes: usize) -> Self {
-        let costs = vec![0; (disparities + 1) * LANES + 2 * changes];
+        let costs = vec![Aligned::default(); disparities + 1 + (2 * changes).div_ceil(LANES)];
         Self { costs, start: changes, least: [0; LANES], grey: [0; LANES], has_past: [0; LANES] }
     }
 
@@ -43,7 +48,7 @@ impl Paths {
 
     /// Steps onto the next pixels. Gives the costs of the disparities, and a barred one after them.
     #[inline(always)]
-    fn enter(&mut self, grey: &Lanes, disparities: usize) -> (Step, &mut [Lanes]) {
+    fn enter(&mut self, grey: &Lanes, disparities: usize) -> (Step, &[Cell<Lanes>]) {
         let mut jumps = [0; LANES];
         for lane in 0..LANES {
             let change = grey[lane].max(self.grey[lane]) - grey[lane].min(self.grey[lane]);
@@ -51,9 +56,11 @@ impl Paths {
             jumps[lane] = (JUMP_PENALTY - change * DISCOUNT_PER_LEVEL) & self.has_past[lane];
         }
         (self.grey, self.has_past) = (*grey, [u8::MAX; LANES]);
-        let costs = &mut self.costs[self.start..].as_chunks_mut().0[..disparities + 1];
+        let costs =
+            &mut bytemuck::cast_slice_mut(&mut self.costs)[self.start..].as_chunks_mut().0[..disparities + 1];
         costs[disparities] = [BARRED; LANES];
-        (Step { jumps, before: self.least, lower: [BARRED; LANES], least: [u8::MAX; LANES] }, costs)
+        let step = Step { jumps, before: self.least, lower: [BARRED; LANES], least: [u8::MAX; LANES] };
+        (step, Cell::from_mut(costs).as_slice_of_cells())
     }
 }
 
@@ -70,9 +77,8 @@ struct Step {
 impl Step {
     /// Hirschmüller's recurrence at one disparity. It renews its costs, and gives what it pays beyond `matching`.
     #[inline(always)]
-    fn relax(&mut self, costs: &mut [Lanes], index: usize, matching: &Lanes) -> Lanes {
-        // Copies are known not to overlap.
-        let (same, higher) = (costs[index], costs[index + 1]);
+    fn relax(&mut self, [costs, next_costs]: &[Cell<Lanes>; 2], matching: &Lanes) -> Lanes {
+        let (same, higher) = (costs.get(), next_costs.get());
         let (mut penalties, mut next) = ([0; LANES], [0; LANES]);
         for lane in 0..LANES {
             let smooth = same[lane].min(self.lower[lane].min(higher[lane]).wrapping_add(STEP_PENALTY));
@@ -80,12 +86,14 @@ impl Step {
             next[lane] = matching[lane].wrapping_add(penalties[lane]);
             self.least[lane] = self.least[lane].min(next[lane]);
         }
-        (self.lower, costs[index]) = (same, next);
+        self.lower = same;
+        costs.set(next);
         penalties
     }
 }
 
 /// The paths that come from the left and from above, or those from the right and from below.
+#[derive(Clone)]
 pub struct Sweep {
     downwards: bool,
     /// One for each row of a lane.
@@ -99,25 +107,35 @@ impl Sweep {
         Self { downwards, level, steep: Paths::new(disparities, width) }
     }
 
-    /// Steps onto a `row` of each lane, whose costs are `matching`, and hands each disparity's index, costs and summed
+    /// Steps onto a `row` of each lane, whose costs are `matching`, and hands each disparity's total, costs and summed
     /// penalties to `take`. A column's rows must come in the sweep's order.
-    #[inline(always)]
+    ///
+    /// It is compiled apart: inlined among the other loops, it keeps its minima in memory.
+    #[inline(never)]
     pub fn advance(
         &mut self,
         row: usize,
         grey: &Lanes,
         matching: &[Lanes],
-        mut take: impl FnMut(usize, Lanes, Lanes),
+        totals: &mut [Lanes],
+        take: impl Fn(&mut Lanes, Lanes, Lanes),
     ) {
-        if row == if self.downwards { 0 } else { self.level.len() - 1 } {
-            self.steep.change_lanes(self.downwards);
-        }
-        let (mut level, level_costs) = self.level[row].enter(grey, matching.len());
-        let (mut steep, steep_costs) = self.steep.enter(grey, matching.len());
-        for (index, &matching) in matching.iter().enumerate() {
-            let level = level.relax(level_costs, index, &matching);
-            take(index, matching, sum(level, steep.relax(steep_costs, index, &matching)));
-        }
-        (self.level[row].least, self.steep.least) = (level.least, steep.least);
+        vectorised(
+            #[inline(always)]
+            move || {
+                if row == if self.downwards { 0 } else { self.level.len() - 1 } {
+                    self.steep.change_lanes(self.downwards);
+                }
+                let (mut level, level_costs) = self.level[row].enter(grey, matching.len());
+                let (mut steep, steep_costs) = self.steep.enter(grey, matching.len());
+                let costs = level_costs.array_windows().zip(steep_costs.array_windows());
+                for ((&matching, total), (level_costs, steep_costs)) in matching.iter().zip(totals).zip(costs)
+                {
+                    let level = level.relax(level_costs, &matching);
+                    take(total, matching, sum(level, steep.relax(steep_costs, &matching)));
+                }
+                (self.level[row].least, self.steep.least) = (level.least, steep.least);
+            },
+        );
     }
 }
