@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 /// All that a new plugin depends on, from the root of the workspace.
-const SDK: [&str; 14] = [
+const SDK: [&str; 15] = [
     "Cargo.toml",
     "Cargo.lock",
     "LICENSE-APACHE",
@@ -14,6 +14,7 @@ const SDK: [&str; 14] = [
     "sdk/dense",
     "sdk/geometry",
     "sdk/harness",
+    "sdk/os",
     "sdk/sdk",
     "sdk/simulator",
     "sdk/stores",
@@ -24,7 +25,9 @@ const SDK: [&str; 14] = [
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     // Each plugin exports the same two symbols for the loader. Of a linked one, neither is used.
-    if env::var("CARGO_CFG_TARGET_OS")? == "linux" {
+    if env::var("CARGO_CFG_TARGET_ENV")? == "msvc" {
+        println!("cargo::rustc-link-arg=/FORCE:MULTIPLE");
+    } else if env::var("CARGO_CFG_TARGET_VENDOR")? != "apple" {
         println!("cargo::rustc-link-arg=-Wl,--allow-multiple-definition");
     }
 

@@ -8,9 +8,7 @@ use smalti_sdk::geometry::{Lens, Point, Pose, Twist, se3};
 use smalti_sdk::messages::{Basis, Estimate, Stamp};
 use smalti_sdk::{Array, Message, Result, ensure};
 
-/// The figure in `stats.json` that is 1 if lengths are not metres.
-pub const SCALE_IS_UNKNOWN: &str = "scale_is_unknown";
-/// Such a scene is given this usual depth, so that lengths which suit a room suit it.
+/// A scene of unknown scale is given this usual depth, so that lengths which suit a room suit it.
 pub const UNKNOWN_DEPTH_M: f64 = 2.0;
 
 #[derive(Clone, Serialize, Deserialize)]

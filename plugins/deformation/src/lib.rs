@@ -6,13 +6,14 @@
 //! Each solve takes the present map as the best fit to all earlier evidence. So odometry, old loops and old
 //! gravity readings only resist change, and no measurement is counted twice.
 
+mod closed_loops;
 mod method;
 mod node;
 mod params;
 mod past;
 mod path;
 mod plan;
-mod seams;
+mod refusal;
 mod segment;
 #[cfg(test)]
 mod tests;

@@ -11,14 +11,23 @@ use smalti_sdk::prelude::*;
 use crate::method::Method;
 use crate::params::Params;
 use crate::past::Past;
-use crate::plan::{Plan, Planner, Refusal, Verdict};
+use crate::plan::{Plan, Planner};
+use crate::refusal::{Outcome, Refusal};
 
-const CONSTRAINTS: List<Constraint> =
-    List::new("constraints", "Loops and skeletons. Of those at one tick, the first that fits is used.");
-const SAMPLES: Optional<MapSamples> = Optional::new("samples", "Fusion's thin copy of the map.");
-const POSE: Optional<CameraPose> = Optional::new("pose", "The settled pose of each frame.");
-const ANCHORED: Optional<CameraPose> =
-    Optional::new("anchored", "The frames that rest on a saved map, and must stay.");
+const CONSTRAINTS: List<Constraint> = List::new(
+    "constraints",
+    "Loops to close, and skeletons: the new keyframe poses and landmarks that a back end has solved for. \
+     Of those at one tick, the first that fits is used.",
+);
+const SAMPLES: Optional<MapSamples> = Optional::new(
+    "samples",
+    "A sparse sample of fusion's surfels, from which the deformation graph's nodes are chosen.",
+);
+const POSE: Optional<CameraPose> = Optional::new("pose", "The pose of each frame, as fusion used it.");
+const ANCHORED: Optional<CameraPose> = Optional::new(
+    "anchored",
+    "Poses that were matched to a saved map. The solver keeps them fixed. Connect this only if the graph loads a map.",
+);
 const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that fusion applied.");
 const GRAVITY: Optional<Gravity> = Optional::new("gravity", "Which way is up at each frame.");
@@ -55,8 +64,8 @@ impl<M: Method> Node for Deformer<M> {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        let settled = tick.read(POSE)?;
-        self.past.follow(tick.read(APPLIED)?.as_ref(), settled.as_ref());
+        let fused = tick.read(POSE)?;
+        self.past.follow(tick.read(APPLIED)?.as_ref(), fused.as_ref());
         if let Some(CameraPose { stamp, estimate: Some(estimate) }) = tick.read(ANCHORED)? {
             self.past.store.fix(stamp.tick, estimate.basis.segment, estimate.world_from_camera);
         }
@@ -73,7 +82,7 @@ impl<M: Method> Node for Deformer<M> {
         }
 
         let constraints = tick.read(CONSTRAINTS)?;
-        let live = settled.and_then(|pose| pose.estimate).map(|estimate| estimate.basis.segment);
+        let live = fused.and_then(|pose| pose.estimate).map(|estimate| estimate.basis.segment);
         let answered =
             constraints.iter().find_map(|constraint| Some((constraint, self.answer(constraint, tick)?)));
         if let Some((Constraint { basis, demand: Demand::Skeleton(_) }, _)) = &answered
@@ -146,8 +155,8 @@ impl<M: Method> Deformer<M> {
         };
         // A saved map that is not upright stays so, and is not examined at every tick.
         let is_its_turn = !saved::is_saved(segment) || tick.index().is_multiple_of(self.params.level_every);
-        let can_stand_up = !self.past.upright.contains_key(&segment) && is_its_turn && knows_gravity();
-        (can_stand_up || self.is_due(segment, tick)).then(|| self.level(segment, tick)).flatten()
+        let can_turn_upright = !self.past.upright.contains_key(&segment) && is_its_turn && knows_gravity();
+        (can_turn_upright || self.is_due(segment, tick)).then(|| self.level(segment, tick)).flatten()
     }
 
     fn level(&mut self, segment: u32, tick: &Tick) -> Option<Plan> {
@@ -157,19 +166,19 @@ impl<M: Method> Deformer<M> {
         }
         let planner = self.planner(segment, tick);
         if !self.past.upright.contains_key(&segment) {
-            return tally(planner.stand_up(), "levellings", tick);
+            return tally(planner.turn_upright(), "levellings", tick);
         }
-        let verdict = planner.level::<M>();
+        let outcome = planner.level::<M>();
         // Gravity that the map cannot bend to still says which way is up on average.
-        let falls_back = tick.is_closing() && matches!(verdict, Err(Refusal::Misfit(_)));
-        let plan = tally(verdict, "levellings", tick);
-        if falls_back { tally(planner.stand_up(), "levellings", tick) } else { plan }
+        let falls_back = tick.is_closing() && matches!(outcome, Err(Refusal::Misfit(_)));
+        let plan = tally(outcome, "levellings", tick);
+        if falls_back { tally(planner.turn_upright(), "levellings", tick) } else { plan }
     }
 }
 
 /// Counts a plan under `counter`, or its rejection.
-fn tally(verdict: Verdict<Plan>, counter: &str, tick: &Tick) -> Option<Plan> {
-    match &verdict {
+fn tally(outcome: Outcome<Plan>, counter: &str, tick: &Tick) -> Option<Plan> {
+    match &outcome {
         Ok(_) => tick.host().count(counter, 1.0),
         Err(Refusal::TooSmall) => {}
         Err(Refusal::Misfit(reason)) => {
@@ -177,5 +186,5 @@ fn tally(verdict: Verdict<Plan>, counter: &str, tick: &Tick) -> Option<Plan> {
             tick.host().count("rejected", 1.0);
         }
     }
-    verdict.ok()
+    outcome.ok()
 }

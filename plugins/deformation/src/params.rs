@@ -10,27 +10,27 @@ const SATISFIED_M: f64 = 0.001;
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// The most nodes in a warp. The path gets up to twice as many keyframes. More follow a long scan more
-    /// closely, and take longer to solve.
+    /// The most nodes in the deformation graph. The pose graph gets up to twice as many keyframes. More follow a long
+    /// scan more closely, and take longer to solve.
     #[schemars(range(min = 16, max = 1024))]
     pub max_nodes: usize,
     /// The fastest steady drift that is believed, as a share of the path: 0.035 is 3.5 cm, or 2 degrees, in
     /// each metre. A loop that needs more is rejected.
     #[schemars(range(min = 0.0))]
     pub max_drift: f64,
-    /// A warp that leaves half of its loop's points or its landmarks farther than this from their places is
-    /// not used: the loop is rejected, and a skeleton is followed frame by frame. By default 0.05 in a room,
-    /// and in proportion in a smaller or larger scene.
+    /// The largest median distance, in metres, by which the deformed map may miss a loop's points or a back end's
+    /// landmarks. Past it, a loop is rejected, and a back end's solution is applied by moving each surfel with the
+    /// frames that saw it. By default 0.05 in a room, and in proportion in a smaller or larger scene.
     #[schemars(range(min = 0.0))]
     max_misfit_m: Option<f64>,
-    /// A loop whose points already agree this well moves nothing, and only revives the known place. By default
-    /// 0.001 in a room, and in proportion in a smaller or larger scene.
+    /// A loop whose points already agree to this distance, in metres, moves nothing. It only makes the old surfels
+    /// there active again. By default 0.001 in a room, and in proportion in a smaller or larger scene.
     #[schemars(range(min = 0.0))]
     satisfied_m: Option<f64>,
     /// Whether to turn the world's z up and keep the map level, once gravity is known.
     pub level: bool,
-    /// Whether levelling may bend the map, and not only turn it as a whole. Turn it off where a pose graph that knows
-    /// gravity sends skeletons: their up is then kept.
+    /// Whether levelling may bend the map, and not only turn it as a whole. Turn it off if the back end's pose graph
+    /// uses gravity itself: its solutions are then taken to be level.
     pub bend_to_level: bool,
     /// The ticks between levellings. The map is also levelled at each loop and at the end.
     #[schemars(range(min = 1))]

@@ -6,7 +6,7 @@ use smalti_sdk::geometry::Pose;
 use smalti_sdk::messages::{AppliedCorrections, Basis, CameraPose, MapSample, MapSamples, saved};
 use smalti_stores::PoseGraphStore;
 
-use crate::seams::{Seam, Seams};
+use crate::closed_loops::{ClosedLoop, ClosedLoops};
 
 /// A sample seen within this many ticks of the last frame is in front of the live camera.
 pub const LIVE_TICKS: u64 = 2;
@@ -15,7 +15,7 @@ pub const LIVE_TICKS: u64 = 2;
 #[derive(Default)]
 pub struct Effects {
     /// The loop that it closes.
-    pub seam: Option<Seam>,
+    pub closed: Option<ClosedLoop>,
     /// The segment's new entry in [`Past::upright`], if it changes.
     pub fresh_from: Option<u64>,
 }
@@ -24,34 +24,34 @@ pub struct Effects {
 pub struct Past {
     pub store: PoseGraphStore,
     samples: Option<MapSamples>,
-    /// For each segment whose z is up, the first tick whose gravity has not yet bent it.
+    /// For each segment whose z is up, the first tick whose reading of gravity no levelling has used yet.
     pub upright: BTreeMap<u32, u64>,
     /// The correction that is on its way to fusion.
     pub awaited: Option<(Basis, Effects)>,
-    pub seams: Seams,
+    pub closed_loops: ClosedLoops,
 }
 
 impl Past {
-    /// A deformer is not told the poses of a saved map's frames. The frame of this tick stands for them all, at the
-    /// origin of their segment.
+    /// A deformer does not know the poses of a saved map's frames. One fixed vertex of the pose graph stands for them
+    /// all, at the origin of their segment. This is its tick.
     pub fn origin_of(saved_segment: u32) -> u64 {
         saved_segment.into()
     }
 
     /// Takes in one tick's corrections and pose.
-    pub fn follow(&mut self, applied: Option<&AppliedCorrections>, settled: Option<&CameraPose>) {
-        self.store.follow(applied, settled);
+    pub fn follow(&mut self, applied: Option<&AppliedCorrections>, fused: Option<&CameraPose>) {
+        self.store.follow(applied, fused);
         for correction in applied.iter().flat_map(|applied| &applied.0) {
             // Any other correction makes the awaited one stale.
             if let Some((basis, effects)) =
                 self.awaited.take().filter(|(basis, _)| *basis == correction.basis)
             {
                 self.upright.extend(effects.fresh_from.map(|tick| (basis.segment, tick)));
-                effects.seam.into_iter().for_each(|seam| self.seams.add(seam));
+                effects.closed.into_iter().for_each(|closed| self.closed_loops.add(closed));
             }
-            self.seams.carry(correction);
+            self.closed_loops.carry(correction);
         }
-        let live = settled.and_then(|pose| Some(pose.estimate?.basis.segment));
+        let live = fused.and_then(|pose| Some(pose.estimate?.basis.segment));
         if let Some(segment) = live.filter(|&segment| saved::is_saved(segment)) {
             self.store.fix(Self::origin_of(segment), segment, Pose::identity());
         }

@@ -8,16 +8,16 @@ use smalti_sdk::geometry::{Point, Pose, Rotation, Vector, se3};
 use smalti_sdk::messages::{Anchor, Edge, EdgeKind, Loop, MapSample, Moves, saved};
 use smalti_stores::PoseGraphStore;
 
+use crate::closed_loops::{ClosedLoop, pairs_of};
 use crate::params::Params;
 use crate::past::Past;
 use crate::path::{FOCUS_M, PASS_M, Path};
-use crate::plan::{Refusal, Verdict};
-use crate::seams::{Seam, pairs_of};
+use crate::refusal::{Outcome, Refusal};
 
 /// The error of registering one pass to another, in radians and in a room's metres alike.
 const LOOP_SIGMA: f64 = 0.004;
 /// In a room, new readings of gravity say nothing of the path this far behind them.
-const SETTLED_M: f64 = 25.0;
+const FIXED_BEHIND_M: f64 = 25.0;
 
 pub struct Segment<'a> {
     number: u32,
@@ -28,11 +28,11 @@ pub struct Segment<'a> {
     pub ups: Vec<(u64, Vector)>,
     /// Empty if fusion's are stale.
     pub samples: &'a [MapSample],
-    pub seams: Vec<&'a Seam>,
-    /// The first tick whose gravity has not yet bent the map. Absent unless the segment's z is up.
+    pub closed_loops: Vec<&'a ClosedLoop>,
+    /// The first tick whose reading of gravity no levelling has used yet. Absent unless the segment's z is up.
     pub fresh_from: Option<u64>,
-    /// How many of the first keyframes have [settled](Self::settle).
-    settled: usize,
+    /// How many of the first keyframes [`Self::fix_old_keyframes`] has fixed.
+    fixed_keyframes: usize,
 }
 
 impl<'a> Segment<'a> {
@@ -43,28 +43,29 @@ impl<'a> Segment<'a> {
         let path = Path::new(&frames, 2 * params.max_nodes, store.scale())?;
         let mut ups = Vec::from_iter(store.ups(number));
         if ups.is_empty() {
-            // Each sample speaks for the keyframe that saw it best.
+            // Each sample's gravity is given to the keyframe that saw the sample best.
             ups.extend(samples.iter().filter_map(|sample| {
                 let (up, sigma_rad) = sample.gravity()?;
                 Some((path.keyframes[path.home(&sample.anchor())].tick, up / sigma_rad.powi(2)))
             }));
             ups.sort_by_key(|&(tick, _)| tick);
         }
-        let (seams, fresh_from) = (past.seams.of(number).collect(), past.upright.get(&number).copied());
-        Some(Self { number, store, params, path, ups, samples, seams, fresh_from, settled: 0 })
+        let (closed_loops, fresh_from) =
+            (past.closed_loops.of(number).collect(), past.upright.get(&number).copied());
+        Some(Self { number, store, params, path, ups, samples, closed_loops, fresh_from, fixed_keyframes: 0 })
     }
 
     /// Fixes the path that was levelled long ago, so that levelling costs the same however long the scan is.
-    pub fn settle(&mut self) {
+    pub fn fix_old_keyframes(&mut self) {
         let (Some(fresh_from), path) = (self.fresh_from, &self.path) else { return };
         let fresh = path.at(fresh_from);
-        self.settled =
-            (0..fresh).take_while(|&it| path.between_m(it, fresh) > SETTLED_M * path.scale).count();
+        self.fixed_keyframes =
+            (0..fresh).take_while(|&it| path.between_m(it, fresh) > FIXED_BEHIND_M * path.scale).count();
     }
 
-    /// Whether a part must stay: a saved map, or what has settled.
+    /// Whether a part of it must not move: a saved map, or the old keyframes.
     pub fn is_anchored(&self) -> bool {
-        saved::is_saved(self.number) || self.settled > 0
+        saved::is_saved(self.number) || self.fixed_keyframes > 0
     }
 
     /// The turn about the first camera that, after `moves`, makes the segment level on average. Its axis is level, so
@@ -79,12 +80,15 @@ impl<'a> Segment<'a> {
     }
 
     /// The pose graph of the path's keyframes, bent to fit a loop and gravity, unless drift cannot explain that.
-    pub fn bend(&self, found: Option<&Loop>) -> Verdict<PoseGraph> {
+    pub fn bend(&self, found: Option<&Loop>) -> Outcome<PoseGraph> {
         let mut graph = self.store.segment_at(self.number, self.path.keyframes.iter().map(|key| key.tick));
-        let seams = self.seams.iter().map(|seam| [self.known_home(&seam.pairs), self.path.at(seam.tick)]);
-        seams.chain(self.revisits()).for_each(|ends| graph.link(ends, self.loop_information()));
+        let closed_loops = self
+            .closed_loops
+            .iter()
+            .map(|closed| [self.known_home(&closed.pairs), self.path.at(closed.tick)]);
+        closed_loops.chain(self.revisits()).for_each(|ends| graph.link(ends, self.loop_information()));
         graph.fill_gravity(&self.ups);
-        graph.graph.fixed.extend(0..self.settled);
+        graph.graph.fixed.extend(0..self.fixed_keyframes);
         let edge = found.map(|found| self.edge(found).ok_or(Refusal::TooSmall)).transpose()?;
         graph.bend(self.store, edge.as_ref(), self.fresh_from, self.params.max_drift)?;
         Ok(graph.graph)
@@ -102,7 +106,8 @@ impl<'a> Segment<'a> {
         Some(Edge::new(EdgeKind::Loop, "dense", [known, live.tick], known_from_live, self.loop_information()))
     }
 
-    /// Registration is surest of the surface: the camera may still swing about it.
+    /// The information matrix of a loop. Registration fixes the surface best, and the camera may still swing about
+    /// that.
     fn loop_information(&self) -> Matrix6<f64> {
         let to_focus = se3::adjoint(&Pose::translation(0.0, 0.0, -FOCUS_M * self.path.scale));
         to_focus.transpose() * isotropic_information(LOOP_SIGMA * self.path.scale, LOOP_SIGMA) * to_focus
@@ -112,16 +117,16 @@ impl<'a> Segment<'a> {
         median(pairs.iter().map(|[_, known]| self.path.home(known)).collect())
     }
 
-    /// Each keyframe that tracked against the surfels of an earlier pass, after the home of those surfels.
+    /// Covisibility links: pairs of an old keyframe and a later one that tracked against its surfels.
     fn revisits(&self) -> impl Iterator<Item = [usize; 2]> {
         let (mut homes, path) = (BTreeMap::<usize, Vec<usize>>::new(), &self.path);
         for sample in self.samples {
-            let (home, seer) = (path.home(&sample.anchor()), path.at(sample.last_seen.into()));
-            if home < seer && path.between_m(home, seer) > PASS_M * path.scale {
-                homes.entry(seer).or_default().push(home);
+            let (home, observer) = (path.home(&sample.anchor()), path.at(sample.last_seen.into()));
+            if home < observer && path.between_m(home, observer) > PASS_M * path.scale {
+                homes.entry(observer).or_default().push(home);
             }
         }
-        homes.into_iter().map(|(seer, homes)| [median(homes), seer])
+        homes.into_iter().map(|(observer, homes)| [median(homes), observer])
     }
 }
 

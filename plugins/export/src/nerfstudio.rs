@@ -1,7 +1,6 @@
 //! `nerfstudio/`: keyframes with their depth and poses, and the map's points, listed in a `transforms.json`.
 
 use std::io::Write;
-use std::num::NonZeroUsize;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -15,7 +14,7 @@ use smalti_sdk::prelude::*;
 use smalti_stores::KeyframeStore;
 
 use crate::FRAME;
-use crate::selection::{ImageSelection, Spacing};
+use crate::selection::{DataSetParams, ImageSelection};
 
 const PHOTO: Optional<Frame> = Optional::new("photo", "The same views at the resolution of their colour.");
 const FOLDER: &str = "nerfstudio";
@@ -34,23 +33,11 @@ pub struct NerfstudioFiles {
     photos: KeyframeStore,
 }
 
-#[derive(Serialize, Deserialize, JsonSchema)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// A frame is a keyframe once the camera has moved this far from the last, in metres. Zero takes every frame.
-    #[schemars(range(min = 0.0))]
-    shift_m: f64,
-    /// It also is once the camera has turned this far, in degrees.
-    #[schemars(range(min = 0.0, max = 180.0))]
-    turn_deg: f64,
-    /// A larger map is thinned to this many points.
-    max_points: NonZeroUsize,
-}
-
-impl Default for Params {
-    fn default() -> Self {
-        Self { shift_m: 0.05, turn_deg: 5.0, max_points: const { NonZeroUsize::new(200_000).unwrap() } }
-    }
+    #[serde(flatten)]
+    data_set: DataSetParams,
 }
 
 impl Node for NerfstudioFiles {
@@ -62,8 +49,7 @@ impl Node for NerfstudioFiles {
 
     fn new(params: Params, host: &Host) -> Result<Self> {
         ensure!(host.is_wired(FRAME), "a transforms.json needs images: wire the input `frame`");
-        let spacing = Spacing { shift_m: params.shift_m, turn_rad: params.turn_deg.to_radians() };
-        let keyframes = ImageSelection::new(spacing, host.output_dir());
+        let keyframes = ImageSelection::new(params.data_set, host.output_dir());
         Ok(Self {
             params,
             scan: Scan::default(),
@@ -98,7 +84,8 @@ impl Node for NerfstudioFiles {
         let middle = chosen.iter().map(|it| it.1.translation.vector).sum::<Vector>() / chosen.len() as f64;
         let mut document = document(views, middle);
         document["length_unit"] = smalti_scan::length_unit(host)?.into();
-        let points = self.scan.points(self.scan.surface().as_ref(), host, self.params.max_points.get())?;
+        let points =
+            self.scan.points(self.scan.surface().as_ref(), host, self.params.data_set.max_points.get())?;
         if !points.is_empty() {
             let path = format!("{FOLDER}/{POINTS}");
             ply::write_surfels(&host.output_dir().join(&path), points.iter().copied())?;

@@ -1,8 +1,11 @@
 //! Chooses keyframes, and keeps their images on disk until their poses are final.
 
 use std::collections::BTreeSet;
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use smalti_formats::trajectory;
 use smalti_scan::Scan;
 use smalti_sdk::geometry::Pose;
@@ -15,29 +18,44 @@ const UNPOSED_EVERY: u64 = 5;
 /// A colour image's pose is interpolated only between frames at most this far apart.
 const MAX_GAP_S: f64 = 0.2;
 
-/// How far the camera must move or turn between keyframes.
-pub struct Spacing {
-    pub shift_m: f64,
-    pub turn_rad: f64,
+/// The parameters that the data sets for COLMAP and for nerfstudio share.
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+pub struct DataSetParams {
+    /// A frame is a keyframe once the camera has moved this far from the last, in metres. Zero takes every frame.
+    #[schemars(range(min = 0.0))]
+    shift_m: f64,
+    /// A frame is a keyframe too once the camera has turned this far, in degrees.
+    #[schemars(range(min = 0.0, max = 180.0))]
+    turn_deg: f64,
+    /// A larger map is thinned to this many points.
+    pub max_points: NonZeroUsize,
 }
 
-impl Spacing {
+impl Default for DataSetParams {
+    fn default() -> Self {
+        Self { shift_m: 0.05, turn_deg: 5.0, max_points: const { NonZeroUsize::new(200_000).unwrap() } }
+    }
+}
+
+impl DataSetParams {
     fn separates(&self, a: &Pose, b: &Pose) -> bool {
         let motion = a.inv_mul(b);
-        motion.translation.vector.norm() >= self.shift_m || motion.rotation.angle() >= self.turn_rad
+        motion.translation.vector.norm() >= self.shift_m
+            || motion.rotation.angle() >= self.turn_deg.to_radians()
     }
 }
 
 pub struct ImageSelection {
-    spacing: Spacing,
+    params: DataSetParams,
     store: KeyframeStore,
     /// The ticks of those that were kept in case, and not chosen by their pose.
     spares: BTreeSet<u64>,
 }
 
 impl ImageSelection {
-    pub fn new(spacing: Spacing, folder: PathBuf) -> Self {
-        Self { spacing, store: KeyframeStore::new(0, folder), spares: BTreeSet::new() }
+    pub fn new(params: DataSetParams, folder: PathBuf) -> Self {
+        Self { params, store: KeyframeStore::new(0, folder), spares: BTreeSet::new() }
     }
 
     /// Tells whether the frame was kept.
@@ -49,11 +67,11 @@ impl ImageSelection {
         let is_due = match (history.get(tick), last.and_then(|last| history.get(last))) {
             (Some(now), Some(then)) => {
                 now.segment != then.segment
-                    || self.spacing.separates(&then.world_from_camera, &now.world_from_camera)
+                    || self.params.separates(&then.world_from_camera, &now.world_from_camera)
             }
             (Some(_), None) => true,
             (None, _) => {
-                let takes_all = self.spacing.separates(&Pose::identity(), &Pose::identity());
+                let takes_all = self.params.separates(&Pose::identity(), &Pose::identity());
                 takes_all || last.is_none_or(|last| tick >= last + UNPOSED_EVERY)
             }
         };
@@ -77,7 +95,7 @@ impl ImageSelection {
             let pose =
                 trajectory::interpolate(&trajectory, time, MAX_GAP_S).unwrap_or(past.world_from_camera);
             if !self.spares.contains(&keyframe.stamp.tick)
-                || settled.last().is_none_or(|(_, last)| self.spacing.separates(last, &pose))
+                || settled.last().is_none_or(|(_, last)| self.params.separates(last, &pose))
             {
                 settled.push((keyframe, pose));
             }

@@ -18,7 +18,7 @@ type Square = SMatrix<f64, 8, 8>;
 
 /// The scale of the Cauchy loss, in sigmas, by which a few badly tracked frames count for little.
 const OUTLIER: f64 = 3.0;
-/// An error is sure in as far as it exceeds this many of its sigmas.
+/// Only the part of an error beyond this many standard deviations counts as significant.
 pub(crate) const SURE: f64 = 4.0;
 /// How many of the mountings along the axes are refined, and by how many steps.
 const STARTS: usize = 3;
@@ -28,18 +28,18 @@ const PROBE: f64 = 1e-6;
 /// A hand's acceleration changes the direction of an accelerometer's reading by this much.
 const SWAY_RAD: f64 = 0.07;
 
-/// What tracking and the IMU each made of one stretch of time.
+/// The rotation over one stretch of time, as tracking and as the IMU measured it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Window {
     pub seconds: f64,
     pub tracked: Rotation,
     /// The error of `tracked`.
     pub sigma_rad: f64,
-    pub felt: Felt,
+    pub by_imu: Measured,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum Felt {
+pub(crate) enum Measured {
     /// A turn, whose rotation vector is `sum + coning` to second order. The two parts are kept apart
     /// because a scale multiplies the first once and the second twice. The rates are those at either end.
     Turn { sum: Vector, coning: Vector, rates: [Vector; 2] },
@@ -110,16 +110,16 @@ impl Calibration {
 
     /// The disagreement that remains in a window, in sigmas.
     fn miss(&self, window: &Window) -> Vector {
-        match window.felt {
-            Felt::Turn { sum, coning, rates } => {
+        match window.by_imu {
+            Measured::Turn { sum, coning, rates } => {
                 let turn = (sum + coning * self.scale) * self.scale;
                 let [first, last] = rates.map(|rate| rate * self.scale);
                 let by_delay = last - first + turn.cross(&(first + last)) / 2.0;
-                let felt =
+                let by_imu =
                     self.camera_from_given * (turn - by_delay * self.offset_s) - self.bias * window.seconds;
-                (felt - window.tracked.scaled_axis()) / window.sigma_rad
+                (by_imu - window.tracked.scaled_axis()) / window.sigma_rad
             }
-            Felt::Tilt(directions) => {
+            Measured::Tilt(directions) => {
                 let [first, last] = directions.map(|direction| self.camera_from_given * direction);
                 (first - window.tracked * last) / window.sigma_rad.hypot(SWAY_RAD)
             }
@@ -189,9 +189,9 @@ pub(crate) fn fit(windows: &[Window]) -> Option<Fit> {
 
 /// The sizes of turns compare whatever the mounting is.
 fn rough_scale(windows: &[Window]) -> f64 {
-    let ratios = windows.iter().filter_map(|window| match window.felt {
-        Felt::Turn { sum, .. } => Some(window.tracked.angle() / sum.norm()),
-        Felt::Tilt(_) => None,
+    let ratios = windows.iter().filter_map(|window| match window.by_imu {
+        Measured::Turn { sum, .. } => Some(window.tracked.angle() / sum.norm()),
+        Measured::Tilt(_) => None,
     });
     median(ratios.filter(|ratio| ratio.is_normal())).unwrap_or(1.0)
 }

@@ -8,24 +8,29 @@ use smalti_sdk::messages::{AppliedCorrections, CameraPose, Edges, Gravity, Imu, 
 use smalti_sdk::prelude::*;
 
 use crate::Params;
-use crate::audit::{Audit, Verdict};
-use crate::estimator::{Belief, Estimator};
+use crate::consistency::{ConsistencyCheck, Verdict};
+use crate::estimate::UpEstimate;
+use crate::estimator::Estimator;
 use crate::fault::Fault;
 use crate::odometer::Odometer;
 use crate::timeline::{Arrival, Span, Timeline};
 use crate::tracking::Tracking;
 
 const IMU: Input<Imu> = Input::new("imu", "The samples since the last frame, in the camera's axes.");
-const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose, with a delay of 1.");
+const POSE: Optional<CameraPose> =
+    Optional::new("pose", "The pose of each frame, as fusion used it. Give the edge a `delay` of 1.");
 const APPLIED: Optional<AppliedCorrections> =
-    Optional::new("applied", "The corrections that fusion applied, with the same delay.");
+    Optional::new("applied", "The corrections that fusion applied, with the same delay as `pose`.");
 const SEEN: Optional<Edges> = Optional::new(
     "seen",
-    "The steps that the tracker has measured, with the same delay. Wire it if the tracker reads `edges`.",
+    "The tracker's `seen`, with the same delay as `pose`. Connect it if the tracker reads `edges`, so that the \
+     filter does not take its own predictions for measurements.",
 );
 const CALIBRATION: Optional<SensorCalibration> = Optional::new("calibration", "For the IMU's position.");
-const EDGES: Output<Edges> =
-    Output::new("edges", "The step from the last frame, while the velocity is known.");
+const EDGES: Output<Edges> = Output::new(
+    "edges",
+    "The motion since the last frame, as a pose-graph edge. It is sent only while the velocity is known.",
+);
 const SEED: Output<Seed> = Output::new("seed", "The camera's motion according to the IMU, for the tracker.");
 const GRAVITY: Output<Gravity> = Output::new("gravity", "Up in the present camera's axes.");
 
@@ -46,7 +51,7 @@ pub struct Filter {
     waiting: VecDeque<Span>,
     delay: usize,
     estimator: Option<Estimator>,
-    audit: Audit,
+    consistency: ConsistencyCheck,
     odometer: Odometer,
     faulty_since: Option<f64>,
     has_named_fault: bool,
@@ -71,7 +76,7 @@ impl Node for Filter {
             waiting: VecDeque::new(),
             delay: 1,
             estimator: None,
-            audit: Audit::new(if params.check { Verdict::Open } else { Verdict::Agrees }),
+            consistency: ConsistencyCheck::new(if params.check { Verdict::Open } else { Verdict::Agrees }),
             odometer: Odometer::new(params.time_sigma_s),
             faulty_since: None,
             has_named_fault: false,
@@ -98,11 +103,11 @@ impl Node for Filter {
             return Ok(());
         }
         self.settle();
-        self.look_ahead().map_or(Ok(()), |belief| self.emit(&belief, tick))
+        self.look_ahead().map_or(Ok(()), |up_estimate| self.emit(&up_estimate, tick))
     }
 
     fn finish(&mut self, _: &Host) -> Result<()> {
-        if let Verdict::Disagrees(fault) = self.audit.verdict {
+        if let Verdict::Disagrees(fault) = self.consistency.verdict {
             self.name(&fault);
         }
         Ok(())
@@ -113,7 +118,7 @@ impl Filter {
     fn take_pose(&mut self, pose: &CameraPose, seen: Option<Edges>, present_tick: u64) {
         self.delay = present_tick.saturating_sub(pose.stamp.tick).clamp(1, MAX_DELAY) as usize;
         if let Some(span) = self.waiting.iter_mut().find(|span| span.stamp.tick == pose.stamp.tick) {
-            span.sight = match seen {
+            span.tracked_as = match seen {
                 Some(Edges(seen)) => self.tracking.see_step(pose, seen.first()),
                 None => self.tracking.see(pose),
             };
@@ -130,28 +135,30 @@ impl Filter {
                 .get_or_insert_with(|| Estimator::new(span.sensor, &self.params, self.position))
                 .advance(&span);
             if self.params.check {
-                self.audit.advance(&span);
+                self.consistency.advance(&span);
             }
         }
     }
 
-    fn look_ahead(&self) -> Option<Belief> {
+    fn look_ahead(&self) -> Option<UpEstimate> {
         let sensor = self.waiting.back()?.sensor;
         let mut ahead =
             self.estimator.clone().unwrap_or_else(|| Estimator::new(sensor, &self.params, self.position));
         self.waiting.iter().fold(None, |_, span| Some(ahead.advance(span)))
     }
 
-    fn emit(&mut self, belief: &Belief, tick: &mut Tick) -> Result<()> {
+    fn emit(&mut self, up_estimate: &UpEstimate, tick: &mut Tick) -> Result<()> {
         let Some(span) = self.waiting.back() else { return Ok(()) };
-        let (stamp, errors) = (span.stamp, self.audit.errors);
-        let seed = belief.stride.as_ref().map(|stride| self.odometer.advance(span, stride, &errors));
-        let by_clock =
-            (self.params.time_sigma_s + errors.offset_s) * span.reading.turn_rate.cross(&belief.up).norm();
-        let by_mounting = if self.audit.is_starting() { UNCHECKED_SIGMA_RAD } else { errors.mounting_rad };
-        let sigma_rad = belief.sigma_rad.hypot(by_clock).hypot(by_mounting);
+        let (stamp, errors) = (span.stamp, self.consistency.errors);
+        let seed =
+            up_estimate.increment.as_ref().map(|increment| self.odometer.advance(span, increment, &errors));
+        let by_clock = (self.params.time_sigma_s + errors.offset_s)
+            * span.reading.turn_rate.cross(&up_estimate.up).norm();
+        let by_mounting =
+            if self.consistency.is_starting() { UNCHECKED_SIGMA_RAD } else { errors.mounting_rad };
+        let sigma_rad = up_estimate.sigma_rad.hypot(by_clock).hypot(by_mounting);
 
-        let is_weighted = match self.audit.verdict {
+        let is_weighted = match self.consistency.verdict {
             Verdict::Open => false,
             Verdict::Agrees => true,
             Verdict::Disagrees(fault) => {
@@ -164,9 +171,13 @@ impl Filter {
                 return Ok(());
             }
         };
-        let edge =
-            belief.stride.as_ref().zip(stamp.tick.checked_sub(1)).filter(|_| !self.audit.is_starting());
-        if let Some(edge) = edge.and_then(|(stride, earlier_tick)| Odometer::edge(earlier_tick, span, stride))
+        let edge = up_estimate
+            .increment
+            .as_ref()
+            .zip(stamp.tick.checked_sub(1))
+            .filter(|_| !self.consistency.is_starting());
+        if let Some(edge) =
+            edge.and_then(|(increment, earlier_tick)| Odometer::edge(earlier_tick, span, increment))
         {
             tick.write(EDGES, &Edges(vec![edge]))?;
         }
@@ -175,8 +186,8 @@ impl Filter {
             tick.write(SEED, &Seed { turn_variance: seed.turn_variance.filter(|_| is_weighted), ..seed })?;
         }
         // An accelerometer that reads zero shows no direction.
-        if belief.up.norm() > 0.0 && sigma_rad.is_finite() {
-            tick.write(GRAVITY, &Gravity { stamp, up: belief.up, sigma_rad })?;
+        if up_estimate.up.norm() > 0.0 && sigma_rad.is_finite() {
+            tick.write(GRAVITY, &Gravity { stamp, up: up_estimate.up, sigma_rad })?;
         }
         Ok(())
     }

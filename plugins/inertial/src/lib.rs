@@ -1,16 +1,17 @@
 //! The orientation filter: gravity and tracking seeds from an IMU.
 
-mod audit;
 mod calibration;
+mod consistency;
+mod estimate;
 mod estimator;
 mod fault;
 mod filter;
-mod navigator;
+mod kalman;
 mod odometer;
 mod params;
-mod plumb;
 #[cfg(test)]
 mod tests;
+mod tilt;
 mod timeline;
 mod tracking;
 

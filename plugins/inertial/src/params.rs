@@ -16,10 +16,10 @@ pub struct Params {
     /// The accelerometer's noise density, in m/s²/√Hz.
     #[schemars(range(min = 1e-6, max = 10.0))]
     pub(crate) accelerometer_noise: f64,
-    /// The accelerometer's bias at the start, in m/s². It sets the least sigma that gravity can have.
+    /// The accelerometer's bias at the start, in m/s². It limits how well the direction of gravity can be known.
     #[schemars(range(min = 0.0, max = 10.0))]
     pub(crate) accelerometer_bias: f64,
-    /// The error of the up that an AHRS gives.
+    /// The error of the direction of up, in radians, from an IMU that gives its own orientation (an AHRS).
     #[schemars(range(min = 1e-6, max = 1.0))]
     pub(crate) ahrs_sigma_rad: f64,
     /// The mounting error of an accelerometer that comes without a gyroscope.

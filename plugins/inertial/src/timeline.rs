@@ -4,7 +4,7 @@ use smalti_sdk::geometry::{Rotation, Vector};
 use smalti_sdk::messages::{Imu, ImuSample, Stamp};
 use smalti_sdk::prelude::*;
 
-use crate::tracking::Sight;
+use crate::tracking::Tracked;
 
 /// Samples this close together miss nothing of a hand's motion.
 const DENSE_S: f64 = 0.02;
@@ -73,7 +73,7 @@ pub(crate) struct Span {
     pub reading: Reading,
     /// An AHRS's orientation at the frame.
     pub level_from_camera: Option<Rotation>,
-    pub sight: Sight,
+    pub tracked_as: Tracked,
 }
 
 impl Span {
@@ -189,7 +189,7 @@ impl Run {
             steps: std::mem::take(&mut self.steps),
             reading: self.smoothed,
             level_from_camera: self.last.level_from_camera.map(|last| last * last_from_present),
-            sight: Sight::Nothing,
+            tracked_as: Tracked::Nothing,
         }
     }
 }

@@ -20,7 +20,7 @@ const MAX_MOTION_S: f64 = 3.0;
 /// What tracking made of a frame.
 #[derive(Clone, Copy, Debug)]
 #[expect(clippy::large_enum_variant, reason = "nearly every frame has a motion")]
-pub(crate) enum Sight {
+pub(crate) enum Tracked {
     /// It was lost, or its pose has not come.
     Nothing,
     /// It has a pose that cannot be compared with the one before.
@@ -78,10 +78,10 @@ impl Tracking {
     }
 
     /// The same for a tracker that says which steps it has `seen`, and how well. Any other rests on the IMU itself.
-    pub fn see_step(&mut self, pose: &CameraPose, seen: Option<&Edge>) -> Sight {
+    pub fn see_step(&mut self, pose: &CameraPose, seen: Option<&Edge>) -> Tracked {
         let earlier_tick = self.last.map(|(stamp, _)| stamp.tick);
-        let Sight::Moved(motion) = self.see(pose) else {
-            return pose.estimate.map_or(Sight::Nothing, |_| Sight::Start);
+        let Tracked::Moved(motion) = self.see(pose) else {
+            return pose.estimate.map_or(Tracked::Nothing, |_| Tracked::Start);
         };
         let seen = seen.filter(|edge| Some(edge.reference) == earlier_tick && edge.camera == pose.stamp.tick);
         let seen = seen.filter(|edge| edge.information.trace() > MIN_INFORMATION);
@@ -89,13 +89,13 @@ impl Tracking {
             let covariance = (edge.information + Matrix6::identity()).try_inverse()?;
             Some(Motion { earlier_from_later: edge.reference_from_camera, covariance, ..motion })
         });
-        measured.map_or(Sight::Start, Sight::Moved)
+        measured.map_or(Tracked::Start, Tracked::Moved)
     }
 
-    pub fn see(&mut self, pose: &CameraPose) -> Sight {
-        let Some(later) = pose.estimate else { return Sight::Nothing };
+    pub fn see(&mut self, pose: &CameraPose) -> Tracked {
+        let Some(later) = pose.estimate else { return Tracked::Nothing };
         let was_corrected = std::mem::take(&mut self.was_corrected);
-        let Some((stamp, earlier)) = self.last.replace((pose.stamp, later)) else { return Sight::Start };
+        let Some((stamp, earlier)) = self.last.replace((pose.stamp, later)) else { return Tracked::Start };
         let seconds = pose.stamp.time - stamp.time;
         // Another epoch without a correction means that `applied` is not wired.
         let is_same_world = earlier.basis.segment == later.basis.segment
@@ -105,9 +105,9 @@ impl Tracking {
         let covariance: Matrix6<f64> = qualities.map(|quality| quality.covariance).sum();
         let is_finite = (earlier_from_later.to_homogeneous().sum() + covariance.sum()).is_finite();
         if is_same_world && is_finite && seconds > 0.0 && seconds <= MAX_MOTION_S {
-            Sight::Moved(Motion { earlier_from_later, seconds, covariance })
+            Tracked::Moved(Motion { earlier_from_later, seconds, covariance })
         } else {
-            Sight::Start
+            Tracked::Start
         }
     }
 }

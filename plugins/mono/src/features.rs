@@ -11,7 +11,7 @@ use smalti_sdk::prelude::*;
 use smalti_sparse::picture::Picture;
 use smalti_sparse::solution::UNKNOWN_DEPTH_M;
 
-use crate::node::obstacle;
+use crate::node::why_not_started;
 use crate::start::{Progress, Start, Started};
 use crate::tracking::{Revision, Tracked, Tracking};
 
@@ -29,11 +29,14 @@ const MASK: List<Mask> =
     List::new("mask", "No landmark is followed in pixels that are untrusted or colourless.");
 const LENS: Optional<SensorCalibration> =
     Optional::new("lens", "A focal length to use in place of the frames', from an earlier stage.");
-const POSE: Output<CameraPose> = Output::new("pose", "The frame's pose in its piece, up to scale.");
-const APPLIED: Output<AppliedCorrections> =
-    Output::new("applied", "Poses for the frames before a piece's start, and refinements of the past.");
+const POSE: Output<CameraPose> = Output::new("pose", "The frame's pose in its segment, up to scale.");
+const APPLIED: Output<AppliedCorrections> = Output::new(
+    "applied",
+    "Poses for the frames before a segment's initialisation, and refinements of earlier poses.",
+);
 const KEYFRAMES: Output<Keyframes> = Output::new("keyframes", "New views, with their images and features.");
-const FRAMES: Output<Keyframes> = Output::new("frames", "The same, and the sightings of all other frames.");
+const FRAMES: Output<Keyframes> =
+    Output::new("frames", "The keyframes, and for every other frame only its observations of landmarks.");
 
 /// The front end for one camera.
 pub struct MonoFeatures {
@@ -107,7 +110,7 @@ impl Node for MonoFeatures {
         ensure!(
             self.tracking.is_some() || self.camera.is_none(),
             "no frame has a pose, because {}",
-            obstacle(self.progress)
+            why_not_started(self.progress)
         );
         Ok(())
     }
@@ -148,9 +151,9 @@ impl MonoFeatures {
         Some(self.begin(started?, host))
     }
 
-    fn tracking_params(&self) -> crate::node::Params {
+    fn tracking_params(&self) -> crate::params::Params {
         let Params { landmarks, .. } = self.params;
-        crate::node::Params {
+        crate::params::Params {
             scene_depth_m: UNKNOWN_DEPTH_M,
             landmarks,
             max_keyframes: MAX_KEYFRAMES,
@@ -171,7 +174,7 @@ impl MonoFeatures {
 
     /// Starts at last from what little parallax there has been, and publishes the poses as they are now.
     fn close(&mut self, host: &Host) {
-        if let Some(started) = self.start.as_mut().and_then(Start::last_chance) {
+        if let Some(started) = self.start.as_mut().and_then(Start::start_at_end) {
             let Tracked { stamp, pose, revision, .. } = self.begin(started, host);
             let mut revision = revision.unwrap_or_default();
             revision.late.push((stamp, pose));

@@ -30,9 +30,12 @@ const STEP_COST: f64 = 0.03;
 const FRAME: Wired<Frame> = Wired::new("frame", "Colour or grey.");
 const MASK: List<Mask> =
     List::new("mask", "No corner is followed in pixels that are untrusted or colourless.");
-const SENSOR: Optional<SensorCalibration> =
-    Optional::new("sensor", "Unless it says that the lens is a guess, nothing is done.");
-const CALIBRATION: Output<SensorCalibration> = Output::new("calibration", "At the end: a better guess.");
+const SENSOR: Optional<SensorCalibration> = Optional::new(
+    "sensor",
+    "The source's `calibration`. The node does nothing unless that says that the lens is a guess.",
+);
+const CALIBRATION: Output<SensorCalibration> =
+    Output::new("calibration", "The estimated focal length, when the input has ended.");
 
 /// Corrects a guess of the focal length until it is good enough to track with.
 #[derive(Default)]

@@ -4,6 +4,7 @@ mod features;
 mod focal;
 mod node;
 mod observed;
+mod params;
 mod recognition;
 mod start;
 #[cfg(test)]

@@ -1,25 +1,28 @@
 //! `tracker.mono`.
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use smalti_sdk::figures::SCALE_IS_UNKNOWN;
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::messages::{AppliedCorrections, Basis, CameraPose, Correction, Estimate, Frame};
 use smalti_sdk::prelude::*;
+use smalti_sparse::picture::Picture;
 
+use crate::params::Params;
 use crate::start::{Progress, Start, Started};
 use crate::tracking::{Revision, Tracked, Tracking};
-use smalti_sparse::picture::Picture;
-use smalti_sparse::solution::SCALE_IS_UNKNOWN;
 
 /// A run that loses a larger share of its frames gets a warning.
 const WORRYING_LOSS: f64 = 0.1;
 
 const FRAME: Wired<Frame> = Wired::new("frame", "Colour or grey. Any depth is ignored.");
 const POSE: Output<CameraPose> = Output::new("pose", "The frame's pose, after this tick's correction.");
-const CORRECTION: Output<Correction> =
-    Output::new("correction", "Poses for the frames before the start, and rare refinements of the past.");
-const APPLIED: Output<AppliedCorrections> =
-    Output::new("applied", "The same, as an output takes them in a graph without a fuser.");
+const CORRECTION: Output<Correction> = Output::new(
+    "correction",
+    "Poses for the frames before initialisation, and the rare global bundle adjustments of earlier poses.",
+);
+const APPLIED: Output<AppliedCorrections> = Output::new(
+    "applied",
+    "The same corrections, in the form that output nodes read, for a graph without fusion.",
+);
 
 /// Tracks one camera, up to scale.
 pub struct MonoTracker {
@@ -35,30 +38,6 @@ pub struct MonoTracker {
 enum Stage {
     Starting(Box<Start>),
     Tracking(Box<Tracking>),
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct Params {
-    /// The median depth of the first view, in metres. One camera cannot measure it, so it sets the scale of all.
-    #[schemars(range(min = 0.01, max = 10_000.0))]
-    pub scene_depth_m: f64,
-    /// The map is started once the rays of a typical corner meet at this many degrees.
-    #[schemars(range(min = 0.5, max = 20.0))]
-    pub start_parallax_deg: f64,
-    /// About how many landmarks are followed in a frame.
-    #[schemars(range(min = 100, max = 1000))]
-    pub landmarks: usize,
-    /// The most keyframes that are kept. Each takes about two bytes a pixel.
-    // Twice the window of local adjustment: with fewer, too little holds it in place.
-    #[schemars(range(min = 16, max = 1000))]
-    pub max_keyframes: usize,
-}
-
-impl Default for Params {
-    fn default() -> Self {
-        Self { scene_depth_m: 1.0, start_parallax_deg: 3.0, landmarks: 500, max_keyframes: 150 }
-    }
 }
 
 impl Node for MonoTracker {
@@ -96,7 +75,7 @@ impl Node for MonoTracker {
         let Self { frames, placed, .. } = *self;
         match &self.stage {
             Stage::Starting(start) if frames > 0 => {
-                bail!("no frame has a pose, because {}", obstacle(start.progress))
+                bail!("no frame has a pose, because {}", why_not_started(start.progress))
             }
             _ if (frames - placed) as f64 > WORRYING_LOSS * frames as f64 => warn!(
                 "{} of {frames} frames have no pose: move more slowly, keep texture in view, and when the camera \
@@ -146,7 +125,7 @@ impl MonoTracker {
         self.has_closed = true;
         let revision = match &mut self.stage {
             Stage::Tracking(tracking) => tracking.close(),
-            Stage::Starting(start) => start.last_chance().and_then(|started| {
+            Stage::Starting(start) => start.start_at_end().and_then(|started| {
                 let Tracked { stamp, pose, revision, .. } = self.begin(started, tick.host());
                 let mut revision = revision?;
                 revision.late.push((stamp, pose));
@@ -166,7 +145,7 @@ impl MonoTracker {
 }
 
 /// What kept a start that got this far from getting further, and the remedy.
-pub fn obstacle(progress: Progress) -> &'static str {
+pub fn why_not_started(progress: Progress) -> &'static str {
     match progress {
         Progress::Nothing => "none has a colour or grey image; give a recording that has them",
         Progress::Image => {

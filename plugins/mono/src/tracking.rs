@@ -8,15 +8,16 @@ use smalti_sparse::picture::Picture;
 use smalti_sparse::search::Fix;
 use smalti_sparse::{Odometry, velocity};
 
-use crate::node::Params;
 use crate::observed::Observed;
+use crate::params::Params;
 use crate::recognition::likely_keyframes;
 use crate::start::{Started, Waiting};
 
 /// The whole map is adjusted each time its keyframes have doubled, between these counts, and at the end.
-const REVIEWS: std::ops::RangeInclusive<usize> = 32..=2048;
+const GLOBAL_ADJUSTMENTS: std::ops::RangeInclusive<usize> = 32..=2048;
 const GLOBAL: Options = Options { max_iterations: 12, cost_tolerance: 1e-4 };
-/// Before the end, a result is only taken if it moves a keyframe by this share of its depth. It costs a refill.
+/// Before the end, a result is only taken if it moves a keyframe by this share of its depth, since the height map
+/// must then be fused again.
 const WORTHWHILE_MOVE: f64 = 0.01;
 
 pub struct Tracking {
@@ -72,11 +73,11 @@ impl Tracking {
         let mut this =
             Self { params, odometry, keyframes_made: nearest + 1, observed: observes.then(Vec::new) };
         this.odometry.map.remember(nearest, stamp.tick, pose);
-        let mut late = this.retrace(backlog, host);
+        let mut late = this.track_backlog(backlog, host);
         let now = late.pop().unwrap_or((stamp, pose));
         (this.odometry.stamp, this.odometry.pose) = now;
         this.odometry.velocity = late.last().and_then(|before| velocity(before, &now)).unwrap_or_default();
-        this.odometry.nearest = this.sow(stamp).unwrap_or(this.odometry.nearest);
+        this.odometry.nearest = this.add_landmarks(stamp).unwrap_or(this.odometry.nearest);
         if let Some(observed) = &mut this.observed {
             let map = &this.odometry.map;
             observed.retain(|it| map.keyframe_of(it.picture.stamp).is_none());
@@ -90,7 +91,7 @@ impl Tracking {
 
     /// Tracks the frames before the present one, backwards, and adjusts the map that results. It gives their poses
     /// and the present one's, in order.
-    fn retrace(&mut self, backlog: Vec<Waiting>, host: &Host) -> Vec<(Stamp, Pose)> {
+    fn track_backlog(&mut self, backlog: Vec<Waiting>, host: &Host) -> Vec<(Stamp, Pose)> {
         let (present, reference) = (self.odometry.stamp, self.odometry.map.keyframes[0].picture.stamp);
         let mut poses = vec![(present, self.odometry.pose)];
         let revise = |poses: &mut [(Stamp, Pose)], revision: Option<Revision>| {
@@ -98,18 +99,18 @@ impl Tracking {
                 poses.iter_mut().for_each(|(stamp, pose)| *pose = moves.at(stamp.tick) * *pose);
             }
         };
-        for Waiting { picture, echoes, .. } in
+        for Waiting { picture, rotated_frames, .. } in
             backlog.into_iter().rev().filter(|it| it.picture.stamp != present)
         {
             let Some(Tracked { stamp, pose, revision, .. }) = self.follow(&picture, host) else { continue };
             revise(&mut poses, revision);
             poses.push((stamp, pose));
-            for (stamp, turn) in echoes {
+            for (stamp, turn) in rotated_frames {
                 self.odometry.map.remember(self.odometry.nearest, stamp.tick, pose * turn);
                 poses.push((stamp, pose * turn));
             }
             if stamp == reference {
-                self.sow(stamp);
+                self.add_landmarks(stamp);
             }
         }
         revise(&mut poses, self.review(0.0));
@@ -151,7 +152,7 @@ impl Tracking {
     }
 
     /// Starts landmarks in the keyframe that was made of a frame, and gives its index.
-    fn sow(&mut self, stamp: Stamp) -> Option<usize> {
+    fn add_landmarks(&mut self, stamp: Stamp) -> Option<usize> {
         let Odometry { map, velocity, cells, .. } = &mut self.odometry;
         map.keyframe_of(stamp).inspect(|&keyframe| map.sow(keyframe, *velocity, *cells, None))
     }
@@ -159,7 +160,8 @@ impl Tracking {
     fn add_keyframe(&mut self, picture: &Picture, fix: &Fix) -> Option<Revision> {
         self.odometry.add_keyframe(picture, fix, None, self.params.max_keyframes);
         self.keyframes_made += 1;
-        let is_due = self.keyframes_made.is_power_of_two() && REVIEWS.contains(&self.keyframes_made);
+        let is_due =
+            self.keyframes_made.is_power_of_two() && GLOBAL_ADJUSTMENTS.contains(&self.keyframes_made);
         let revision = is_due.then(|| self.review(WORTHWHILE_MOVE)).flatten();
         self.odometry.rest_on_latest();
         revision

@@ -6,7 +6,7 @@ use crate::floor::{Floor, Planar};
 use crate::homography::{Fit, Homography, Information, Step, displacement, from_step, normalised, shift};
 use crate::kernels::{Comparison, Sums};
 
-/// The residuals' spread is first taken to be this, and never less than that, in levels of 255.
+/// The residuals' initial standard deviation and the least one, in grey levels of 255.
 pub const FIRST_SPREAD: f64 = 10.0;
 const LEAST_SPREAD: f64 = 0.3;
 /// A level's residuals start out this much larger than those of the coarser one ended.
@@ -16,7 +16,7 @@ const DAMPING: f64 = 1e-5;
 /// The blur makes about this many pixels share their noise.
 const PIXELS_PER_SAMPLE: f64 = 7.0;
 /// No finer level is tried after a correlation below this, which no user's limit accepts.
-const HOPELESS: f64 = 0.1;
+const MIN_CORRELATION_TO_REFINE: f64 = 0.1;
 /// A picture whose coarsest slopes are below this many levels a pixel is blank, and not worth a search.
 const LEAST_SLOPE: f64 = 0.3;
 /// Between the starts of a search: in camera heights, radians or focal lengths.
@@ -25,15 +25,15 @@ const SEARCH_REACH: i32 = 3;
 
 /// A level is done after so many passes, or after a step of under so many of its pixels.
 #[derive(Clone, Copy)]
-struct Effort {
+struct StopCriteria {
     passes: usize,
     step_px: f64,
 }
 
-const GLANCE: Effort = Effort { passes: 4, step_px: 0.1 };
-const COARSE: Effort = Effort { passes: 10, step_px: 0.1 };
-const FINE: Effort = Effort { passes: 5, step_px: 0.05 };
-const EXACT: Effort = Effort { passes: 8, step_px: 0.005 };
+const GLANCE: StopCriteria = StopCriteria { passes: 4, step_px: 0.1 };
+const COARSE: StopCriteria = StopCriteria { passes: 10, step_px: 0.1 };
+const FINE: StopCriteria = StopCriteria { passes: 5, step_px: 0.05 };
+const EXACT: StopCriteria = StopCriteria { passes: 8, step_px: 0.005 };
 
 /// What an alignment may change.
 #[derive(Clone, Copy)]
@@ -46,7 +46,7 @@ enum Freedom<'a> {
     Any,
 }
 
-/// Where an alignment ended.
+/// The result of an alignment.
 #[derive(Clone, Copy)]
 pub struct Alignment<'a> {
     pub comparison: Comparison<'a>,
@@ -59,11 +59,11 @@ pub struct Alignment<'a> {
 impl<'a> Alignment<'a> {
     /// Finds the motion along the comparison's floor or, if that is unknown, the homography.
     pub fn find(start: Comparison<'a>) -> Result<Self> {
-        let mut alignment = Self::glance(start, COARSE)?;
+        let mut alignment = Self::align_coarsest(start, COARSE)?;
         let freedom = start.floor.map_or(Freedom::Any, Freedom::Planar);
         for level in (1..start.key.top()).rev() {
             alignment = Self::descend(alignment.loosened(), level, freedom, COARSE)?;
-            if alignment.sums.correlation() < HOPELESS {
+            if alignment.sums.correlation() < MIN_CORRELATION_TO_REFINE {
                 return Ok(alignment);
             }
         }
@@ -72,7 +72,7 @@ impl<'a> Alignment<'a> {
 
     /// The same from the most promising of many starts around the given one.
     pub fn search(around: Comparison<'a>) -> Result<Self> {
-        let first = Self::glance(around, GLANCE)?;
+        let first = Self::align_coarsest(around, GLANCE)?;
         if first.sums.pixels > 0.0 && first.sums.slope() < LEAST_SLOPE {
             return Self::find(around);
         }
@@ -88,11 +88,11 @@ impl<'a> Alignment<'a> {
         let mut best = (0.0, around);
         for change in changes {
             let start = Comparison { live_from_key: change * around.live_from_key, ..around };
-            let Self { comparison, sums, .. } = Self::glance(start, GLANCE)?;
+            let Self { comparison, sums, .. } = Self::align_coarsest(start, GLANCE)?;
             // A correlation over few pixels is more easily chance.
-            let promise = sums.correlation() * sums.pixels.sqrt();
-            if promise > best.0 {
-                best = (promise, comparison);
+            let score = sums.correlation() * sums.pixels.sqrt();
+            if score > best.0 {
+                best = (score, comparison);
             }
         }
         Self::find(best.1)
@@ -109,7 +109,7 @@ impl<'a> Alignment<'a> {
     }
 
     /// On the coarsest level.
-    fn glance(mut start: Comparison<'a>, effort: Effort) -> Result<Self> {
+    fn align_coarsest(mut start: Comparison<'a>, effort: StopCriteria) -> Result<Self> {
         if let Some(floor) = start.floor {
             start.live_from_key = floor.homography(&floor.rough_motion(&start.live_from_key));
         }
@@ -125,7 +125,7 @@ impl<'a> Alignment<'a> {
         mut comparison: Comparison<'a>,
         level: usize,
         freedom: Freedom,
-        effort: Effort,
+        effort: StopCriteria,
     ) -> Result<Self> {
         let mut passes = 0;
         loop {

@@ -50,7 +50,7 @@ impl Floor {
         self.down().dot(ray) > LEAST_DIP * ray.norm()
     }
 
-    /// What a map of the floor's points does to the camera's rays: the thesis's equation 4.4.
+    /// What a map of the floor's points does to the camera's rays: equation 4.4 of Zienkiewicz (2017).
     fn seen(&self, on_floor: &Matrix3<f64>) -> Matrix3<f64> {
         let floor_from_ray = FLIP * self.foot_from_camera;
         floor_from_ray.transpose() * on_floor * floor_from_ray
@@ -86,7 +86,7 @@ impl Floor {
         SMatrix::from_columns(&generators.map(|generator| tangent(&self.seen(&generator))))
     }
 
-    /// The step of one of this floor's homographies for a change of roll and of pitch: equation 4.11.
+    /// The step of one of this floor's homographies for a change of roll and of pitch (Zienkiewicz 2017, equation 4.11).
     pub fn tilt_jacobian(&self, homography: &Homography) -> SMatrix<f64, 8, 2> {
         let axes = [STRAIGHT_DOWN.tr_mul(&Vector::x()), -self.foot_from_camera.tr_mul(&Vector::y())];
         let step = |turn: Matrix3<f64>| tangent(&(turn - inverse(homography) * turn * homography));

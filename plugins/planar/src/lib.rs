@@ -1,15 +1,15 @@
 //! Odometry for one camera that looks at the floor from a wheeled robot, which finds its own mounting.
 //!
-//! It follows chapters 3 and 4 of Zienkiewicz's thesis (2017). Each frame is aligned with a keyframe, and
-//! the journal keeps the homography with its information. The calibration and the whole path are then
-//! worked out from the journal alone, as often as need be.
+//! It follows chapters 3 and 4 of J. Zienkiewicz, *Dense Monocular Perception for Mobile Robotics* (2017). Each frame
+//! is aligned with a keyframe, and a log keeps the homography with its information matrix. The calibration and the
+//! whole path are then worked out from that log alone, as often as need be.
 
 mod alignment;
 mod calibration;
 mod floor;
 mod homography;
-mod journal;
 mod kernels;
+mod measurements;
 mod mosaic;
 mod odometer;
 mod publisher;

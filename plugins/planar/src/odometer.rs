@@ -8,11 +8,11 @@ use smalti_sdk::messages::{FloorMask, Stamp};
 use crate::alignment::{Alignment, FIRST_SPREAD};
 use crate::floor::Floor;
 use crate::homography::{Fit, Homography, displacement, inverse, normalised, overlap};
-use crate::kernels::{Comparison, Picture, Trust};
+use crate::kernels::{BlockWeights, Comparison, Picture};
 
 /// With less overlap than this, a match may be chance.
 const LEAST_OVERLAP: f64 = 0.15;
-/// An alignment whose correlation is this share of the last one's needs no second opinion.
+/// If an alignment's correlation is this share of the last one's, no other start is tried.
 const USUAL_SHARE: f64 = 0.85;
 /// A match is poor at this share of the last correlation, and a keyframe stale at this share of its best.
 const STALE_SHARE: f64 = 0.7;
@@ -55,14 +55,14 @@ pub struct Tracked {
 
 struct Reference {
     picture: Picture,
-    trust: Trust,
+    trust: BlockWeights,
     /// Zero until a frame has matched it.
     best_correlation: f64,
 }
 
 impl Reference {
     fn new(gpu: &Gpu, picture: Picture) -> Result<Self> {
-        Ok(Self { trust: Trust::full(gpu, &picture)?, picture, best_correlation: 0.0 })
+        Ok(Self { trust: BlockWeights::full(gpu, &picture)?, picture, best_correlation: 0.0 })
     }
 
     fn against<'a>(&'a self, gpu: &'a Gpu, live: &'a Picture, floor: Option<&'a Floor>) -> Comparison<'a> {
@@ -160,8 +160,10 @@ impl Odometer {
     }
 
     /// Keeps the tracking off the obstacles in the mask of some frame, until the next keyframe.
-    pub fn heed(&mut self, mask: &FloorMask, mask_from_key: &Homography) -> Result<()> {
-        self.key.iter_mut().try_for_each(|key| key.trust.heed(&self.gpu, &key.picture, mask, mask_from_key))
+    pub fn exclude_obstacles(&mut self, mask: &FloorMask, mask_from_key: &Homography) -> Result<()> {
+        self.key
+            .iter_mut()
+            .try_for_each(|key| key.trust.exclude_obstacles(&self.gpu, &key.picture, mask, mask_from_key))
     }
 
     /// Tries each of the `steps` from the latest frame and no step, then any tilt, then a search.
@@ -199,7 +201,7 @@ impl Odometer {
         self.stray = None;
         if tracked.is_keyframe {
             self.key = Some(Reference::new(&self.gpu, picture)?);
-            tracked.mask.iter().try_for_each(|mask| self.heed(mask, &Homography::identity()))?;
+            tracked.mask.iter().try_for_each(|mask| self.exclude_obstacles(mask, &Homography::identity()))?;
         } else if let Some(key) = &mut self.key {
             key.best_correlation = key.best_correlation.max(self.latest.correlation);
         }

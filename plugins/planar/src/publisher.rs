@@ -7,7 +7,7 @@ use smalti_sdk::messages::{Basis, CameraPose, Change, Correction, Estimate, Move
 use crate::calibration::Mount;
 use crate::floor::Planar;
 use crate::homography::Homography;
-use crate::journal::{Entry, Journal};
+use crate::measurements::{Entry, MeasurementLog};
 use crate::odometer::Tracked;
 
 /// Each correction has a map rebuilt, so a change must be this large, as a share of the height or in radians
@@ -22,7 +22,7 @@ const HELD_VARIANCE: f64 = 1e-10;
 pub struct Publisher {
     /// The one that the published poses rest on.
     mount: Option<Mount>,
-    /// The journal's path for it.
+    /// The log's path for it.
     path: Vec<Planar>,
     epoch: u32,
     /// How far the drive had got at the last correction.
@@ -42,29 +42,29 @@ impl Publisher {
         self.epoch
     }
 
-    /// For when the journal has dropped its entries from `index` on.
+    /// For when the log has dropped its entries from `index` on.
     pub fn forget_from(&mut self, index: usize) {
         self.path.truncate(index);
     }
 
     /// The homography from the keyframe to an entry, if the two are in one world.
-    pub fn entry_from_key(&mut self, journal: &Journal, entry: usize) -> Option<Homography> {
-        let mount = self.mount.filter(|_| journal.entries[entry].segment == journal.segment())?;
-        journal.extend(&mut self.path, &mount);
-        Some(mount.floor().homography(&self.path[entry].inv_mul(&self.path[journal.key])))
+    pub fn entry_from_key(&mut self, measurements: &MeasurementLog, entry: usize) -> Option<Homography> {
+        let mount = self.mount.filter(|_| measurements.entries[entry].segment == measurements.segment())?;
+        measurements.extend(&mut self.path, &mount);
+        Some(mount.floor().homography(&self.path[entry].inv_mul(&self.path[measurements.key])))
     }
 
-    /// Publishes the pose of the present frame, if it is the journal's last and the mounting is known.
+    /// Publishes the pose of the present frame, if it is the log's last and the mounting is known.
     pub fn estimate(
         &mut self,
-        journal: &mut Journal,
+        measurements: &mut MeasurementLog,
         stamp: Stamp,
         tracked: Option<&Tracked>,
     ) -> Option<Estimate> {
-        let (mount, index) = self.mount.zip(journal.find(stamp.tick))?;
-        journal.extend(&mut self.path, &mount);
+        let (mount, index) = self.mount.zip(measurements.find(stamp.tick))?;
+        measurements.extend(&mut self.path, &mount);
         let quality = tracked.map(|tracked| quality(&mount, tracked));
-        Some(Estimate { quality, ..self.publish(&mut journal.entries[index], &mount, index) })
+        Some(Estimate { quality, ..self.publish(&mut measurements.entries[index], &mount, index) })
     }
 
     fn publish(&self, entry: &mut Entry, mount: &Mount, index: usize) -> Estimate {
@@ -82,14 +82,18 @@ impl Publisher {
     /// A correction moves one segment: the one being driven, and at the end the longest.
     pub fn correct(
         &mut self,
-        journal: &mut Journal,
+        measurements: &mut MeasurementLog,
         mount: Mount,
         strides: u32,
         present: Option<Stamp>,
     ) -> Option<Correction> {
-        let segment = if present.is_some() { journal.segment() } else { journal.longest_segment() };
-        let last =
-            journal.entries.iter().rev().filter(|entry| entry.segment == segment).find_map(|it| it.published);
+        let segment = if present.is_some() { measurements.segment() } else { measurements.longest_segment() };
+        let last = measurements
+            .entries
+            .iter()
+            .rev()
+            .filter(|entry| entry.segment == segment)
+            .find_map(|it| it.published);
         let scale = last.map_or(1.0, |pose| mount.height_m() / pose.translation.z);
         if let Some(old) = self.mount {
             let change = (scale - 1.0).abs().max((old.floor().down() - mount.floor().down()).norm());
@@ -101,10 +105,10 @@ impl Publisher {
             }
         }
         let basis = Basis { segment, epoch: self.epoch };
-        *self = Self { mount: Some(mount), path: journal.path(&mount), epoch: self.epoch + 1, strides };
+        *self = Self { mount: Some(mount), path: measurements.path(&mount), epoch: self.epoch + 1, strides };
         let (mut moves, mut late) = (Vec::new(), Vec::new());
         for (index, entry) in
-            journal.entries.iter_mut().enumerate().filter(|(_, it)| Some(it.stamp) != present)
+            measurements.entries.iter_mut().enumerate().filter(|(_, it)| Some(it.stamp) != present)
         {
             match entry.published {
                 None => late.push(CameraPose {

@@ -11,19 +11,20 @@ use smalti_sdk::prelude::*;
 
 use crate::calibration::{Calibrator, Wheels};
 use crate::floor::Planar;
-use crate::journal::{Entry, Journal, Link};
 use crate::kernels::Picture;
+use crate::measurements::{Entry, Link, MeasurementLog};
 use crate::odometer::{Odometer, Outcome, Settings, Tracked};
 use crate::publisher::Publisher;
 
 const FRAME: Wired<Frame> = Wired::new("frame", "Colour or grey, with the floor in the middle of the view.");
 const ODOMETRY: Optional<Odometry> =
     Optional::new("odometry", "Where the wheels put the robot at that frame.");
-const MAP_MASK: Optional<FloorMask> = Optional::new("mask", "Obstacles to keep off, in any earlier frame.");
+const MAP_MASK: Optional<FloorMask> =
+    Optional::new("mask", "A floor mask of any earlier frame. Its obstacles are left out of the alignment.");
 const POSE: Output<CameraPose> = Output::new("pose", "The frame's pose. The floor is z = 0, and z is up.");
 const CORRECTION: Output<Correction> = Output::new(
     "correction",
-    "What a better calibration does to the past. It holds before this tick's pose.",
+    "How earlier poses move when the calibration improves. It applies before this tick's pose.",
 );
 const APPLIED: Output<AppliedCorrections> =
     Output::new("applied", "The same, for outputs in a graph without fusion.");
@@ -40,7 +41,7 @@ pub struct Tracker {
     pixels: u32,
     camera: Option<Camera>,
     odometer: Odometer,
-    journal: Journal,
+    measurements: MeasurementLog,
     calibrator: Calibrator,
     publisher: Publisher,
     /// The latest mask that was fed back.
@@ -110,7 +111,7 @@ impl Node for Tracker {
                 host.gpu()?,
                 Settings { keyframe_overlap, min_correlation, masks_every_frame },
             ),
-            journal: Journal::default(),
+            measurements: MeasurementLog::default(),
             publisher: Publisher::new(calibrator.mount()),
             calibrator,
             map_mask: None,
@@ -132,7 +133,7 @@ impl Node for Tracker {
                 self.next_calibration = (f64::from(self.strides) * STRIDES_GROWTH) as u32 + 1;
                 self.calibrate(tick, Some(frame.stamp))?;
             }
-            let estimate = self.publisher.estimate(&mut self.journal, frame.stamp, tracked.as_deref());
+            let estimate = self.publisher.estimate(&mut self.measurements, frame.stamp, tracked.as_deref());
             tick.write(POSE, &CameraPose { stamp: frame.stamp, estimate })?;
             tracked.and_then(|tracked| tracked.mask).iter().try_for_each(|mask| tick.write(MASK, mask))?;
             tick.host().set_status(if self.publisher.mount().is_some() { "" } else { "calibrating" });
@@ -154,10 +155,11 @@ impl Node for Tracker {
             warn!("{doubt}");
         }
         // Without a closing tick another node has failed, and its error is the one to show.
-        let has_matched = self.journal.entries.iter().any(|entry| matches!(entry.link, Link::Sight { .. }));
+        let has_matched =
+            self.measurements.entries.iter().any(|entry| matches!(entry.link, Link::Aligned { .. }));
         let reason = match self.publisher.mount() {
             _ if !self.has_closed => return Ok(()),
-            Some(_) if has_matched || self.journal.entries.iter().all(|it| it.stamp.tick == 0) => {
+            Some(_) if has_matched || self.measurements.entries.iter().all(|it| it.stamp.tick == 0) => {
                 return Ok(());
             }
             _ if !has_matched => {
@@ -184,7 +186,7 @@ fn on_floor(Odometry { stamp, odometry_from_robot: pose }: &Odometry) -> Result<
 }
 
 impl Tracker {
-    /// Enters a frame in the journal, unless it is lost.
+    /// Enters a frame in the log, unless it is lost.
     fn track(&mut self, frame: &Frame, wheels: Option<Planar>, host: &Host) -> Result<Option<Box<Tracked>>> {
         let (stamp, time) = (frame.stamp, frame.stamp.time);
         ensure!(*self.camera.get_or_insert(frame.camera) == frame.camera, "the camera changes at {time} s");
@@ -193,7 +195,7 @@ impl Tracker {
             return Ok(None);
         };
         let picture = Picture::new(&self.gpu, &frame.camera, colour, self.pixels)?;
-        self.journal.pixel_rad = 1.0 / picture.camera(0).fx;
+        self.measurements.pixel_rad = 1.0 / picture.camera(0).fx;
         let mount = self.calibrator.mount();
         let floor = mount.map(|mount| mount.floor());
         let expected = mount
@@ -204,11 +206,14 @@ impl Tracker {
             Outcome::Started => self.start(stamp, wheels, host),
             Outcome::Tracked(tracked) => {
                 let shows_tilt = tracked.is_free && (tracked.is_keyframe || tracked.ends_stride);
-                let link =
-                    Link::Sight { key: self.journal.key, fit: Box::new(tracked.fit.clone()), shows_tilt };
-                self.journal.entries.push(Entry {
+                let link = Link::Aligned {
+                    key: self.measurements.key,
+                    fit: Box::new(tracked.fit.clone()),
+                    shows_tilt,
+                };
+                self.measurements.entries.push(Entry {
                     stamp,
-                    segment: self.journal.segment(),
+                    segment: self.measurements.segment(),
                     link,
                     wheels,
                     published: None,
@@ -216,7 +221,7 @@ impl Tracker {
                 self.strides += u32::from(tracked.ends_stride);
                 if tracked.is_keyframe {
                     host.count("keyframes", 1.0);
-                    self.journal.make_last_the_key();
+                    self.measurements.make_last_the_key();
                     self.heed_map()?;
                 }
                 return Ok(Some(tracked));
@@ -227,42 +232,45 @@ impl Tracker {
 
     /// The robot's motion since the last entry, if the wheels can be trusted for it.
     fn rolled_to(&self, wheels: Option<Planar>) -> Option<Planar> {
-        let before = self.journal.entries.last()?.wheels.filter(|_| self.calibrator.trusts_wheels())?;
+        let before = self.measurements.entries.last()?.wheels.filter(|_| self.calibrator.trusts_wheels())?;
         Some(before.inv_mul(&wheels?))
     }
 
     /// Enters a keyframe that matches no earlier one.
     fn start(&mut self, stamp: Stamp, wheels: Option<Planar>, host: &Host) {
         // A start that led nowhere may have been a blank image.
-        if self.journal.entries.pop_if(|last| !matches!(last.link, Link::Sight { .. })).is_some() {
+        if self.measurements.entries.pop_if(|last| !matches!(last.link, Link::Aligned { .. })).is_some() {
             host.count("lost", 1.0);
-            self.publisher.forget_from(self.journal.entries.len());
+            self.publisher.forget_from(self.measurements.entries.len());
         }
         let (segment, link) = match self.rolled_to(wheels) {
-            Some(rolled) => (self.journal.segment(), Link::Bridge(rolled)),
-            None => (self.journal.segment() + u32::from(!self.journal.entries.is_empty()), Link::Start),
+            Some(rolled) => (self.measurements.segment(), Link::Wheels(rolled)),
+            None => {
+                (self.measurements.segment() + u32::from(!self.measurements.entries.is_empty()), Link::Start)
+            }
         };
-        if !self.journal.entries.is_empty() {
+        if !self.measurements.entries.is_empty() {
             host.count(if matches!(link, Link::Start) { "restarts" } else { "bridged" }, 1.0);
         }
-        self.journal.entries.push(Entry { stamp, segment, link, wheels, published: None });
-        self.journal.make_last_the_key();
+        self.measurements.entries.push(Entry { stamp, segment, link, wheels, published: None });
+        self.measurements.make_last_the_key();
     }
 
     /// Carries the map's mask to the keyframe, along the floor.
     fn heed_map(&mut self) -> Result<()> {
         let Some(mask) = &self.map_mask else { return Ok(()) };
-        let seen = self.journal.find(mask.stamp.tick);
-        let carried = seen.and_then(|seen| self.publisher.entry_from_key(&self.journal, seen));
-        carried.map_or(Ok(()), |mask_from_key| self.odometer.heed(mask, &mask_from_key))
+        let seen = self.measurements.find(mask.stamp.tick);
+        let carried = seen.and_then(|seen| self.publisher.entry_from_key(&self.measurements, seen));
+        carried.map_or(Ok(()), |mask_from_key| self.odometer.exclude_obstacles(mask, &mask_from_key))
     }
 
     /// Calibrates anew, and corrects the frames before `present`, or at the end all, if that is due.
     fn calibrate(&mut self, tick: &mut Tick, present: Option<Stamp>) -> Result<()> {
-        self.calibrator.solve(&self.journal);
+        self.calibrator.solve(&self.measurements);
         let Some(mount) = self.calibrator.mount() else { return Ok(()) };
         let is_first = self.publisher.corrections() == 0;
-        let Some(correction) = self.publisher.correct(&mut self.journal, mount, self.strides, present) else {
+        let Some(correction) = self.publisher.correct(&mut self.measurements, mount, self.strides, present)
+        else {
             return Ok(());
         };
         if let Some(doubt) =

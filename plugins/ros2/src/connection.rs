@@ -1,7 +1,8 @@
 //! The way to ROS, which the nodes of one process share.
 
 use std::marker::PhantomData;
-use std::sync::atomic::{AtomicI64, AtomicU32, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicI64, AtomicU32};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::thread;
 use std::time::SystemTime;
@@ -12,7 +13,8 @@ use smalti_sdk::prelude::*;
 use smalti_zenoh::{Session, Settings, Urgency};
 
 use crate::message_type::MessageType;
-use crate::middleware::{Announced, Durability, Endpoint, Naming};
+use crate::middleware::{Announced, Durability, Endpoint};
+use crate::naming::Naming;
 use crate::rmw_zenoh::{Gid, Role};
 use crate::{bridge, rmw_zenoh};
 

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::middleware::{Announced, Endpoint, Middleware, Naming};
+use crate::middleware::{Announced, Endpoint, Middleware};
+use crate::naming::Naming;
 
 /// So many of the topics that the user may have meant are named.
 const LISTED: usize = 8;

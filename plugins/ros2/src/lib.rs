@@ -6,6 +6,7 @@ mod diagnosis;
 mod listener;
 mod message_type;
 mod middleware;
+mod naming;
 mod output;
 mod rmw_zenoh;
 mod source;

@@ -19,7 +19,7 @@ use crate::topics::{STATIC_TRANSFORMS, Wanted};
 /// to any query: so whoever asks must go on taking messages meanwhile.
 const QUEUED: usize = 256;
 /// How often Ctrl-C, the time and a query are looked at. Frames pile up until its answer is seen.
-const LOOK_INTERVAL: Duration = Duration::from_millis(10);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 /// Once the needed topics have come, a camera's calibration is waited for this long. Some drivers send one a second.
 const CALIBRATION_WAIT: Duration = Duration::from_millis(1500);
 /// And transforms that have a publisher this long. A bridge fetches them only when it is first asked, and DDS may take
@@ -72,7 +72,7 @@ impl Listener {
         let mut kept = Backlog { topics, arrivals: 0, images: backlog.max(KEPT_IMAGES) };
         let mut take = |is_done: &mut dyn FnMut(&Backlog) -> bool| {
             while !self.host.is_stopping() && !is_done(&kept) {
-                let record = self.records.recv_timeout(LOOK_INTERVAL);
+                let record = self.records.recv_timeout(POLL_INTERVAL);
                 if record.is_ok_and(|record| kept.add(record, &self.wanted)) {
                     dropped();
                 }
@@ -146,7 +146,7 @@ impl Listener {
         let (mut last_image, mut previous) = (Instant::now(), Time::default());
         std::iter::from_fn(move || {
             while !self.host.is_stopping() {
-                let record = self.records.recv_timeout(LOOK_INTERVAL).ok();
+                let record = self.records.recv_timeout(POLL_INTERVAL).ok();
                 let lead = record.as_ref().filter(|record| self.wanted[record.topic].is_lead);
                 let stamp = lead.and_then(|record| record.decode::<Header>().ok()).map(|header| header.stamp);
                 // A clock that has stepped back rises again, and one that is stuck does not. Some drivers give no times at all.

@@ -15,7 +15,8 @@ use smalti_sdk::prelude::*;
 use smalti_zenoh::{Settings, Urgency};
 
 use crate::connection::{Advertised, Connection};
-use crate::middleware::{Durability, Middleware, Naming};
+use crate::middleware::{Durability, Middleware};
+use crate::naming::Naming;
 
 /// Publishes the camera's pose, its path and the map.
 pub struct Publisher {

@@ -1,6 +1,7 @@
 //! `source.ros2`.
 
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, OnceLock};
 
 use schemars::JsonSchema;
@@ -11,7 +12,8 @@ use smalti_zenoh::{Endpoints, Settings};
 
 use crate::connection::Connection;
 use crate::listener::Listener;
-use crate::middleware::{Middleware, Naming};
+use crate::middleware::Middleware;
+use crate::naming::Naming;
 use crate::topics;
 
 /// Reads a camera's topics as they are published.

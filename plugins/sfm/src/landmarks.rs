@@ -1,12 +1,11 @@
-//! Turns a COLMAP model into priors, and finds its scale from its landmarks against depth (section 4.1.4).
+//! Turns a COLMAP model into priors, and finds its scale from its landmarks against depth.
 //!
-//! The thesis aligns the first frame's landmarks. Here every image has a vote, so that neither a wrong
-//! image nor the model's own drift in scale decides.
+//! Elastic Structure Fusion (section 4.1.4) aligns the first frame's landmarks. Here every image has a vote, so that
+//! neither a wrong image nor the model's own drift in scale decides.
 
 use smalti_formats::colmap::{Image, Model};
-use smalti_sdk::geometry::median;
 use smalti_sdk::geometry::nalgebra::Point2;
-use smalti_sdk::geometry::{Camera, Point};
+use smalti_sdk::geometry::{Camera, Point, median};
 use smalti_sdk::messages::Frame;
 use smalti_sdk::prelude::*;
 

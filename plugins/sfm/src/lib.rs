@@ -1,5 +1,4 @@
-//! Sparse, globally consistent poses as priors on dense odometry: chapter 4 of the Elastic Structure Fusion
-//! thesis.
+//! Sparse, globally consistent poses as priors on dense odometry (Elastic Structure Fusion, chapter 4).
 //!
 //! In a first pass over the recording, [`Colmap`], [`ModelFolder`] or [`PoseFile`] supplies [`Priors`], and
 //! [`Solve`] fits the odometry to them. In a second, [`Replay`] hands the [`Solution`] to fusion.

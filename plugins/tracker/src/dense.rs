@@ -24,11 +24,13 @@ pub struct Params {
     /// A frame is lost if its intensities correlate less with the map's.
     #[schemars(range(min = -1.0, max = 1.0))]
     min_correlation: f64,
-    /// After this many lost frames that show something, a new segment starts.
+    /// After this many lost frames that have depth, tracking starts again in a new segment: a piece of the map with
+    /// its own origin.
     #[schemars(range(min = 1))]
     restart_after: u32,
-    /// Whether to weigh the images against `odometry` and the motion so far. Those then hold a direction that the
-    /// images do not fix, and carry the pose where they fail. It needs a pose graph, to correct such poses later.
+    /// Whether to use `odometry`, `inertial` and the camera's last velocity as a prior of the alignment. The prior
+    /// holds any direction that the images do not fix, and gives the pose where they fail. The graph needs a
+    /// pose-graph back end, to correct such poses later.
     bridge: bool,
     /// Whether the first of `odometry` gives the pose. Frames are then aligned only where it fails, or in a saved map.
     /// It suits stereo, whose features are surer than its dense depth, and implies `bridge`.

@@ -1,4 +1,5 @@
-//! Where the camera should be before its images are aligned: by other odometries, a gyroscope, and its motion so far.
+//! The motion prior: where the camera should be before its images are aligned, by other odometries, an IMU and its
+//! last velocity.
 
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::{Pose, Twist, se3};
@@ -7,14 +8,14 @@ use smalti_sdk::geometry::{Pose, Twist, se3};
 const ACCELERATION: [f64; 2] = [3.0, 12.0];
 /// They keep their direction for about this long.
 const JERK_S: f64 = 0.07;
-/// A step that is only carried on errs by this share of itself too, and by the noise of the poses before it.
+/// An extrapolated step also errs by this share of its length, and by the noise of the poses before it.
 const STEP_SHARE: f64 = 0.1;
 const POSE_NOISE: f64 = 0.002;
 /// A direction that stays unseen keeps the variance that it had, to within this factor.
 const MARGIN: f64 = 1.5;
 /// A velocity that nothing confirms fades in about this time, so that a direction which is not seen comes to rest.
 const FADING_S: f64 = 1.0;
-/// In standard deviations, of six dimensions.
+/// The Mahalanobis distance from a measured motion at which another contradicts it.
 const MAX_MISFIT: f64 = 4.0;
 
 /// The motion from the last frame that was tracked to the present one.
@@ -25,18 +26,18 @@ pub struct Forecast {
     pub information: Matrix6<f64>,
     /// Whether an odometry has followed the camera.
     pub is_measured: bool,
-    /// Whether an IMU has, which drifts within seconds.
-    pub is_felt: bool,
+    /// Whether an IMU has followed it. That drifts within seconds.
+    pub is_inertial: bool,
     /// The part of `information` that rests on no measurement of this very step by an odometry.
-    pub foreknown: Matrix6<f64>,
+    pub prior_information: Matrix6<f64>,
     /// The part of that which rests on the step before.
     coasting: Matrix6<f64>,
 }
 
 impl Forecast {
-    /// For a camera that keeps its velocity for some seconds. That counts as unknown along a direction in which the step
-    /// `before` was less sure than this one would be, as at the start in poor images. In a scene that is `size` times as
-    /// large as a room, positions are as much less sure, and what carries the camera may be as much faster.
+    /// Extrapolates at constant velocity for some `seconds`. Along a direction in which the covariance `before` of
+    /// the last step is larger than the extrapolation's own, the velocity counts as unknown, as at the start in poor
+    /// images. `size` is the scene's size in rooms: it scales the noise of positions and the likely acceleration.
     pub fn coasting(velocity: Option<Twist>, seconds: f64, before: &Matrix6<f64>, size: f64) -> Self {
         let step = velocity.unwrap_or_default() * FADING_S * -(-seconds.max(0.0) / FADING_S).exp_m1();
         let variance = |row: usize| {
@@ -51,13 +52,22 @@ impl Forecast {
     }
 
     pub fn new(last_from_frame: Pose, information: Matrix6<f64>) -> Self {
-        let (is_measured, is_felt, coasting) = Default::default();
-        Self { last_from_frame, information, is_measured, is_felt, foreknown: information, coasting }
+        let (is_measured, is_inertial, coasting) = Default::default();
+        Self {
+            last_from_frame,
+            information,
+            is_measured,
+            is_inertial,
+            prior_information: information,
+            coasting,
+        }
     }
 
-    /// What the cameras and odometries alone say of a step that was found with this forecast and has this covariance.
+    /// The information that the images and odometries alone give about a step: that of its `covariance`, less this
+    /// prior's.
     pub fn seen(&self, covariance: &Matrix6<f64>) -> Option<Matrix6<f64>> {
-        let mut own = (covariance.try_inverse()? - self.foreknown).try_symmetric_eigen(f64::EPSILON, 100)?;
+        let mut own =
+            (covariance.try_inverse()? - self.prior_information).try_symmetric_eigen(f64::EPSILON, 100)?;
         own.eigenvalues.apply(|value| *value = value.max(0.0));
         Some(own.recompose()).filter(|it| it.sum().is_finite() && it.diagonal().min() >= 0.0)
     }

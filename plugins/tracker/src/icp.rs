@@ -17,7 +17,8 @@ pub struct Params {
     /// A frame is lost if a smaller share of the overlapping points agree with the map.
     #[schemars(range(min = 0.0, max = 1.0))]
     min_inlier_share: f64,
-    /// After this many lost frames that show something, a new segment starts.
+    /// After this many lost frames that have depth, tracking starts again in a new segment: a piece of the map with
+    /// its own origin.
     #[schemars(range(min = 1))]
     restart_after: u32,
 }

@@ -108,16 +108,17 @@ impl Motion {
         frame: Stamp,
         seeds: &[Seed],
         odometry: &[Edge],
-        felt: &[Edge],
+        inertial: &[Edge],
     ) -> Forecast {
         let velocity = self.last.map(|(twist, seconds)| -twist / seconds);
         let coasting =
             Forecast::coasting(velocity, frame.seconds_since(latest.time), &self.fitted, self.size);
-        let felt = felt.iter().find(|edge| [edge.reference, edge.camera] == [latest.tick, frame.tick]);
-        let felt = felt.map(|edge| Forecast::new(edge.reference_from_camera, edge.information));
-        let felt = felt.filter(|it| it.covariance().trace() < coasting.covariance().trace());
-        let mut forecast = felt.unwrap_or(coasting);
-        forecast.is_felt = felt.is_some();
+        let inertial =
+            inertial.iter().find(|edge| [edge.reference, edge.camera] == [latest.tick, frame.tick]);
+        let inertial = inertial.map(|edge| Forecast::new(edge.reference_from_camera, edge.information));
+        let inertial = inertial.filter(|it| it.covariance().trace() < coasting.covariance().trace());
+        let mut forecast = inertial.unwrap_or(coasting);
+        forecast.is_inertial = inertial.is_some();
         for (then, now) in self.pairs(latest, seeds) {
             if let Some(Prior { frame_from_model, information, .. }) = weighted(then, now) {
                 let turned = Pose::from_parts(
@@ -127,10 +128,11 @@ impl Motion {
                 forecast.fuse(&turned, &(information / OVERCONFIDENCE));
             }
         }
-        forecast.foreknown = forecast.information;
+        forecast.prior_information = forecast.information;
         for step in self.steps(latest, frame, odometry) {
             forecast.fuse(&step.last_from_frame, &step.information);
-            (forecast.is_measured, forecast.foreknown) = (true, forecast.foreknown + step.foreknown);
+            (forecast.is_measured, forecast.prior_information) =
+                (true, forecast.prior_information + step.prior_information);
         }
         forecast
     }
@@ -142,7 +144,7 @@ impl Motion {
             let latest_from_reference = self.pose(latest.tick)?.inv_mul(&self.pose(edge.reference)?);
             let mut step =
                 Forecast::new(latest_from_reference * edge.reference_from_camera, edge.information);
-            step.foreknown *= f64::from(edge.reference != latest.tick);
+            step.prior_information *= f64::from(edge.reference != latest.tick);
             step.is_measured = true;
             Some(step)
         };

@@ -10,7 +10,7 @@ use smalti_sdk::messages::{
 use smalti_sdk::prelude::*;
 use smalti_stores::scale_of;
 
-use crate::alignment::Method;
+use crate::alignment::{Alignment, Method};
 use crate::forecast::Forecast;
 use crate::motion::{Expectation, Motion};
 
@@ -18,23 +18,34 @@ const FRAME: Wired<View> =
     Wired::new("frame", "The prepared frame. With `odometry_leads`, a frame that has a seed may lack it.");
 const MODEL: Optional<Prediction> = Optional::new(
     "model",
-    "The map from an earlier pose. Without it, each frame is tracked against the last.",
+    "The map, rendered from an earlier pose. Without it, each frame is tracked against the last.",
 );
-const SEEDS: List<Seed> = List::new("seeds", "Other odometries, whose motion is the first guess.");
-const ODOMETRY: List<Edges> =
-    List::new("odometry", "Other odometries' motion up to this frame, for `bridge` to weigh.");
+const SEEDS: List<Seed> = List::new(
+    "seeds",
+    "Poses from other odometries. The motion between two of them is the first guess of the alignment.",
+);
+const ODOMETRY: List<Edges> = List::new(
+    "odometry",
+    "The motion up to this frame as other odometries measured it. With `bridge`, it is a prior of the alignment.",
+);
 const INERTIAL: Optional<Edges> = Optional::new(
     "inertial",
-    "An IMU's step to this frame, for `bridge` to use in place of the motion so far.",
+    "The motion up to this frame as an IMU measured it. With `bridge`, it replaces the constant-velocity prior.",
 );
-const PLACE: List<Place> = List::new("place", "Known places to resume from while lost. The first counts.");
+const PLACE: List<Place> = List::new(
+    "place",
+    "Views of the map to relocalise against while tracking is lost. Only the first is tried.",
+);
 const POSE: Output<CameraPose> =
     Output::new("pose", "The frame's pose with its quality, or that it is lost.");
-const EDGES: Output<Edges> =
-    Output::new("edges", "With `bridge`: the step to this frame, if nothing measured it.");
+const EDGES: Output<Edges> = Output::new(
+    "edges",
+    "With `bridge`: a weak edge to this frame, extrapolated at constant velocity, when nothing measured the motion.",
+);
 const SEEN: Output<Edges> = Output::new(
     "seen",
-    "With `bridge`: the step to this frame with the information of images and odometries alone; or no edge.",
+    "With `bridge`: the motion up to this frame, for an inertial filter. Its information matrix leaves out the IMU \
+     and the constant-velocity prior. It is empty if nothing else measured the motion.",
 );
 pub const PORTS: &[Port] = ports![FRAME, MODEL, SEEDS, ODOMETRY, INERTIAL, PLACE, POSE, EDGES, SEEN];
 
@@ -46,12 +57,12 @@ const MIN_DEPTH_SHARE: f64 = 0.02;
 /// A prediction gives way to the last frame after this many ticks, or once a smaller share of it agrees.
 const MODEL_TICKS: u64 = 8;
 const MODEL_COVERAGE: f64 = 0.25;
-/// The motion so far gives a pose for this long. After that it says next to nothing.
+/// Extrapolating at constant velocity gives a pose for this long. After that it says next to nothing.
 const COASTING_S: f64 = 0.4;
 /// An IMU alone gives it for this long.
 const INERTIAL_S: f64 = 2.0;
-/// Where a smaller share of the view agrees with a fit, that may follow something that moves. An odometry then overrules it.
-const UNDIVIDED: f64 = 0.8;
+/// A fit with a smaller inlier share may be following a moving object. An odometry that contradicts it then wins.
+const MIN_STATIC_SHARE: f64 = 0.8;
 
 /// How far a tracker relies on other sensors.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -82,7 +93,7 @@ pub struct Tracking {
     /// Of the last step that was tracked.
     covariance: Matrix6<f64>,
     /// The time of the last frame whose pose rests on more than an IMU, if a later one does not.
-    felt_since: Option<f64>,
+    inertial_since: Option<f64>,
 }
 
 /// What frames are tracked against.
@@ -141,7 +152,7 @@ impl Tracking {
             coasted,
             is_elsewhere,
             covariance,
-            felt_since: None,
+            inertial_since: None,
         }
     }
 
@@ -154,10 +165,10 @@ impl Tracking {
             self.model = Some(Model::new(model, true));
         }
         let odometry = Vec::from_iter(tick.read(ODOMETRY)?.into_iter().flat_map(|edges| edges.0));
-        let felt = tick.read(INERTIAL)?.unwrap_or_default().0;
+        let inertial = tick.read(INERTIAL)?.unwrap_or_default().0;
         let latest =
             self.model.as_ref().map(|model| model.latest.0).filter(|_| self.reliance >= Reliance::Bridge);
-        let forecast = latest.map(|latest| self.motion.forecast(latest, stamp, &seeds, &odometry, &felt));
+        let forecast = latest.map(|latest| self.motion.forecast(latest, stamp, &seeds, &odometry, &inertial));
 
         let place = tick.read(PLACE)?.into_iter().next();
         let resumed = frame.as_ref().map_or(Ok(None), |frame| self.resume(place, frame, host))?;
@@ -201,7 +212,7 @@ impl Tracking {
         if let Some(Estimate { world_from_camera, basis, quality }) = estimate {
             self.covariance = quality.map(|it| it.covariance).unwrap_or_default();
             (self.lost, self.coasted) = (None, None);
-            self.felt_since = self.felt_since.filter(|_| followed.is_some());
+            self.inertial_since = self.inertial_since.filter(|_| followed.is_some());
             self.motion.follow(stamp, seeds, moved);
             if let Some(view) = frame.filter(|_| !followed.is_some_and(|it| it.keeps_model)) {
                 let prediction = Prediction { view, world_from_camera, basis, created: None };
@@ -222,18 +233,18 @@ impl Tracking {
         let Some(model) = &mut self.model else { return Ok(None) };
         let (stamp, (since, latest_from_model)) = (frame.stamp, model.latest);
         let expected = self.motion.expect(since, stamp, seeds).led_by(forecast).after(&latest_from_model);
-        let fit;
-        (fit, self.is_elsewhere) = self.method.align(&model.prediction.view, frame, &expected)?;
+        let Alignment { fit, is_elsewhere } = self.method.align(&model.prediction.view, frame, &expected)?;
+        self.is_elsewhere = is_elsewhere;
         let is_overruled = |fit: &Fit| {
             let last_from_frame = latest_from_model * fit.frame_from_model.inverse();
-            fit.quality.inlier_share < UNDIVIDED
+            fit.quality.inlier_share < MIN_STATIC_SHARE
                 && forecast.is_some_and(|it| it.contradicts(&last_from_frame))
         };
         let fit = fit.filter(|fit| !is_overruled(fit));
         host.count("held", f64::from(fit.is_some_and(|fit| fit.held > 0)));
         if let Some(Fit { frame_from_model, mut quality, coverage, depth_m, .. }) = fit {
-            // After frames that nothing saw, a fit puts right what was guessed meanwhile.
-            let is_step = self.felt_since.take().is_none() && since.tick + 1 == stamp.tick;
+            // After frames that only an IMU followed, a fit also corrects their drift, so it measures no single step.
+            let is_step = self.inertial_since.take().is_none() && since.tick + 1 == stamp.tick;
             let seen = forecast.filter(|_| is_step).and_then(|it| it.seen(&quality.covariance));
             if let Some(forecast) = forecast {
                 (self.motion.fitted, self.motion.size) = (quality.covariance, scale_of(depth_m));
@@ -255,9 +266,9 @@ impl Tracking {
             }));
         }
         let Some(forecast) = forecast else { return Ok(None) };
-        self.felt_since = (!forecast.is_measured).then(|| self.felt_since.unwrap_or(since.time));
-        let is_brief = self.felt_since.is_none_or(|time| stamp.seconds_since(time) <= INERTIAL_S);
-        let is_carried = forecast.is_measured || (forecast.is_felt && is_brief && !self.is_elsewhere);
+        self.inertial_since = (!forecast.is_measured).then(|| self.inertial_since.unwrap_or(since.time));
+        let is_brief = self.inertial_since.is_none_or(|time| stamp.seconds_since(time) <= INERTIAL_S);
+        let is_carried = forecast.is_measured || (forecast.is_inertial && is_brief && !self.is_elsewhere);
         host.count(if forecast.is_measured { "carried" } else { "felt" }, f64::from(is_carried));
         Ok(is_carried.then(|| model.carry(stamp, forecast)))
     }
@@ -267,11 +278,11 @@ impl Tracking {
         let model = self.model.as_mut().filter(|_| self.reliance == Reliance::Odometry)?;
         let step = self.motion.steps(model.latest.0, stamp, odometry).into_iter().next();
         let step = step.filter(|_| !(has_view && saved::is_saved(model.prediction.basis.segment)))?;
-        self.felt_since = None;
+        self.inertial_since = None;
         Some(model.carry(stamp, &step))
     }
 
-    /// The weak edge to a frame from the one before it, which the motion so far gives.
+    /// The weak edge to a frame from the one before it, extrapolated at constant velocity.
     fn extrapolate(&mut self, latest: Stamp, stamp: Stamp, forecast: &Forecast) -> Edge {
         let before = self.coasted.replace((stamp.tick, forecast.last_from_frame));
         let (reference, latest_from_reference) = before.unwrap_or((latest.tick, Pose::identity()));
@@ -281,7 +292,7 @@ impl Tracking {
 
     fn resume(&mut self, place: Option<Place>, frame: &View, host: &Host) -> Result<Option<Estimate>> {
         let Some(Place { prediction, .. }) = place.filter(|_| self.lost.is_some()) else { return Ok(None) };
-        let (Some(fit), _) = self.method.align(&prediction.view, frame, &Expectation::still())? else {
+        let Some(fit) = self.method.align(&prediction.view, frame, &Expectation::still())?.fit else {
             return Ok(None);
         };
         info!("tracking resumed at a known place, at {}", frame.stamp.describe_until(&frame.stamp));

@@ -1,7 +1,6 @@
 //! The runtime's services, for a node in Python.
 
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStringExt;
 
 use parking_lot::Mutex;
 use pyo3::exceptions::{PyRuntimeError, PyValueError};
@@ -37,7 +36,7 @@ impl Host {
 #[pymethods]
 impl Host {
     fn output_dir(&self) -> PyResult<OsString> {
-        Ok(OsString::from_vec(self.get()?.output_dir().into()))
+        Ok(smalti_os::file::name_from_bytes(self.get()?.output_dir().into()))
     }
 
     fn log(&self, message: &str, is_warning: bool) -> PyResult<()> {

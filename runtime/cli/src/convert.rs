@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use miette::{IntoDiagnostic, Result, miette};
+use smalti_os::signals::Signals;
 use smalti_recording::{Recording, Sensor, Shot, TumFolder};
 use smalti_runner::exit::{Error, Exit, OrExit};
 use smalti_runner::printable;
 use tracing::info;
 
-use crate::signals::Signals;
 use crate::source::{Input, path_word, report};
 use crate::terminal::Terminal;
 
@@ -30,7 +30,7 @@ pub fn run(Args { input, folder, out }: Args, terminal: &Terminal) -> Result<(),
     let options = input.survey().and_then(|survey| input.options(&survey)).or_exit(Exit::Refused)?;
     let recording = Recording::open(&input.path, &options).map_err(report).or_exit(Exit::Refused)?;
     recording.facts().iter().for_each(|(label, text)| info!("{label}: {}", printable(text)));
-    let signals = Signals::catch().into_diagnostic().or_exit(Exit::Failed)?;
+    let signals = Signals::catch(Exit::Interrupted as i32).into_diagnostic().or_exit(Exit::Failed)?;
 
     let mut writer = TumFolder::new(&out, recording.median_depth_m());
     let (mut frames, mut readout_s) = (0, 0.0);

@@ -15,7 +15,6 @@ mod nodes;
 mod own_files;
 mod plugin;
 mod run;
-mod signals;
 mod simulate;
 mod source;
 mod stdout;

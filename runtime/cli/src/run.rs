@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressDrawTarget, ProgressStyle};
 use miette::{IntoDiagnostic, WrapErr};
 use smalti_engine::{Progress, Report};
+use smalti_os::signals::Signals;
 use smalti_runner::exit::{Error, Exit, OrExit};
 use smalti_runner::{Job, Outcome, RunArgs, Search, printable};
 
-use crate::signals::Signals;
 use crate::stdout;
 use crate::terminal::Terminal;
 
@@ -36,7 +36,8 @@ pub fn run(args: RunArgs, plugins: &Search, command: &[OsString], terminal: &Ter
 }
 
 fn execute(run: &Job, terminal: &Terminal) -> miette::Result<Report> {
-    let signals = Signals::catch().into_diagnostic().wrap_err("cannot listen for Ctrl-C")?;
+    let signals =
+        Signals::catch(Exit::Interrupted as i32).into_diagnostic().wrap_err("cannot listen for Ctrl-C")?;
     let (running, ended) = mpsc::channel::<()>();
     thread::scope(|scope| {
         let attend = move || attend(run, &signals, Meter::new(run.stages(), terminal), &ended);

@@ -160,7 +160,7 @@ fn is_simulated(file: &Path) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy();
     let is_frame = name.strip_suffix(".png").is_some_and(|time| time.parse::<f64>().is_ok());
     (is_frame && (file.starts_with("rgb") || file.starts_with("depth")))
-        || name.starts_with(".partial-")
+        || name.starts_with(smalti_os::partial::PREFIX)
         || named_files().any(|known| file == Path::new(known))
 }
 

@@ -1,26 +1,17 @@
 //! Prints a command's answer.
 
 use std::io::{self, Write};
-use std::os::unix::fs::FileTypeExt;
 
 use miette::{Context, IntoDiagnostic};
-
-/// What a write to a terminal gives once that has hung up.
-const EIO: i32 = 5;
 
 /// Writes `text`. A reader that has left, such as `head` or a terminal, is no failure.
 pub fn print(text: &str) -> miette::Result<()> {
     let mut stdout = io::stdout().lock();
     match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        Err(error) if error.raw_os_error() == Some(EIO) && is_device() => Ok(()),
+        Err(error) if smalti_os::file::is_terminal_gone(&error) => Ok(()),
         result => result.into_diagnostic().context("cannot write to standard output"),
     }
-}
-
-/// A terminal that has hung up no longer answers as one.
-fn is_device() -> bool {
-    std::fs::metadata("/dev/stdout").is_ok_and(|file| file.file_type().is_char_device())
 }
 
 /// Lines up names and their descriptions, which may have several lines.

@@ -18,14 +18,10 @@ use smalti_formats::atomic;
 use super::ledger::{Entry, Ledger};
 use crate::files::SAVED_FILE;
 use crate::printable;
-use crate::spares::Spares;
+use crate::spares::{ASIDE_PREFIX, Spares};
 
 pub const GRAPH_FILE: &str = "graph.yaml";
 pub const STATS_FILE: &str = "stats.json";
-/// With a number, the subfolder for one earlier run's files.
-pub const ASIDE_PREFIX: &str = "earlier-";
-/// How [`atomic`] begins the name of a file that is not whole yet. Six random characters follow.
-const PARTIAL_PREFIX: &str = ".partial-";
 /// After this many, files that are moved for good get no warning of their own.
 const MOST_MOVES_NAMED: usize = 10;
 
@@ -254,7 +250,8 @@ impl Folder {
 
 /// Those beside the files that runs have finished.
 fn partial_files(path: &Path, ledger: &Ledger) -> Vec<PathBuf> {
-    let is_partial = |name: &str| name.strip_prefix(PARTIAL_PREFIX).is_some_and(|rest| rest.len() == 6);
+    let is_partial =
+        |name: &str| name.strip_prefix(smalti_os::partial::PREFIX).is_some_and(|rest| rest.len() == 6);
     let folders = BTreeSet::from_iter(ledger.entries.keys().filter_map(|path| Path::new(path).parent()));
     let files = folders.into_iter().flat_map(|folder| path.join(folder).read_dir()).flatten().flatten();
     files.filter(|file| file.file_name().to_str().is_some_and(is_partial)).map(|file| file.path()).collect()

@@ -6,8 +6,8 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Write};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
+use std::time::UNIX_EPOCH;
 
 use serde_json::{Value, json};
 use smalti_formats::atomic;
@@ -72,8 +72,8 @@ impl Ledger {
     }
 
     fn modified_ns(&self, path: &str) -> Option<i64> {
-        let file = self.folder.join(path).metadata().ok()?;
-        file.mtime().checked_mul(1_000_000_000)?.checked_add(file.mtime_nsec())
+        let modified = self.folder.join(path).metadata().ok()?.modified().ok()?;
+        modified.duration_since(UNIX_EPOCH).ok()?.as_nanos().try_into().ok()
     }
 
     fn checksum(&self, path: &str) -> Option<u32> {

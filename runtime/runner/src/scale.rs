@@ -3,16 +3,15 @@
 use std::path::Path;
 
 use smalti_engine::Report;
+use smalti_sdk::figures::SCALE_IS_UNKNOWN;
 
 use crate::remarks;
 
-/// The figure that a node sets to 1.
-const FIGURE: &str = "scale_is_unknown";
 pub const REMARK: &str = "the scale is unknown, so lengths are not metres";
 const GRID_FILES: [&str; 3] = ["occupancy.yaml", "height.yaml", "free_space.yaml"];
 
 pub fn is_unknown(report: &Report) -> bool {
-    report.figures.get(FIGURE) == Some(&1.0)
+    report.figures.get(SCALE_IS_UNKNOWN) == Some(&1.0)
 }
 
 pub fn remark_in_files(report: &Report, folder: &Path) -> miette::Result<()> {

@@ -6,11 +6,10 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use crate::folder::ASIDE_PREFIX;
-
+/// With a number, the subfolder for one earlier run's files.
+pub const ASIDE_PREFIX: &str = "earlier-";
 const FOLDER: &str = ".smalti-spares";
 /// Every file at the top has a spare, and every one in these folders, to which stock nodes write.
 const STOCK_FOLDERS: [&str; 8] =
@@ -82,7 +81,7 @@ impl Spares {
             let (Ok(then), Ok(now)) = (then, file.symlink_metadata()) else { return false };
             let is_intact =
                 || then.is_file() && now.is_file() && starts_with(&file, &stored).unwrap_or(false);
-            (then.dev(), then.ino()) != (now.dev(), now.ino()) && !is_intact()
+            !smalti_os::file::is_same(&then, &now) && !is_intact()
         };
         self.files.iter().filter(is_replaced).map(|(path, _)| path.clone()).collect()
     }

@@ -8,6 +8,8 @@
 #![allow(unsafe_code, non_local_definitions, clippy::undocumented_unsafe_blocks)]
 
 mod device;
+#[doc(hidden)]
+pub mod figures;
 mod host;
 mod node;
 mod packet;

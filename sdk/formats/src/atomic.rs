@@ -1,11 +1,10 @@
 //! Files that are whole or absent.
 
-use std::fs::{self, File, Permissions};
-use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::io::{self, BufWriter};
+use std::path::Path;
 
-use tempfile::TempPath;
+use smalti_os::partial;
 
 use crate::{Error, Result};
 
@@ -13,45 +12,39 @@ use crate::{Error, Result};
 ///
 /// After a failure the temporary file is gone, and an earlier file at `path` is as it was.
 pub fn write(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
-    let mut partial = Partial::create(path)?;
-    partial.fill(fill)?;
-    partial.finish()
+    partial::write(path, fill).map_err(|error| Error::writing(path, &error))
 }
 
 /// A file that is written in steps. It gets its name at `finish`, and is gone if it is dropped before.
 pub struct Partial {
-    path: PathBuf,
-    temporary: TempPath,
+    name: partial::Partial,
     writer: BufWriter<File>,
 }
 
 impl Partial {
     /// Starts the file that will be `path`. Missing folders are created.
     pub fn create(path: &Path) -> Result<Self> {
-        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-        // A temporary file is private by default. These are the bits that the umask normally narrows.
-        let ordinary = Permissions::from_mode(0o666);
-        let created = fs::create_dir_all(folder).and_then(|()| {
-            tempfile::Builder::new().prefix(".partial-").permissions(ordinary).tempfile_in(folder)
-        });
-        let (file, temporary) = created.map_err(|error| Error::writing(path, &error))?.into_parts();
-        Ok(Self { path: path.into(), temporary, writer: BufWriter::with_capacity(1 << 16, file) })
+        let (name, writer) = partial::Partial::create(path).map_err(|error| Error::writing(path, &error))?;
+        Ok(Self { name, writer })
     }
 
     /// Writes some more.
     pub fn fill(&mut self, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> Result<()> {
-        fill(&mut self.writer).map_err(|error| Error::writing(&self.path, &error))
+        fill(&mut self.writer).map_err(|error| Error::writing(self.name.path(), &error))
     }
 
     /// Gives the file its name.
-    pub fn finish(mut self) -> Result<()> {
-        self.fill(Write::flush)?;
-        self.temporary.persist(&self.path).map_err(|failure| Error::writing(&self.path, &failure.error))
+    pub fn finish(self) -> Result<()> {
+        let path = self.name.path().to_owned();
+        self.name.finish(self.writer).map_err(|error| Error::writing(&path, &error))
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+    use std::io::Write;
+
     use super::*;
 
     #[test]

@@ -5,7 +5,7 @@ use std::path::Path;
 use smalti_geometry::{Rotation, Vector};
 
 use crate::table::{Column, Table};
-use crate::trajectory::{QUATERNION, rotation};
+use crate::timed_pose::{QUATERNION, rotation};
 use crate::{Error, Result};
 
 /// One row. It has what its kind of file has.

@@ -28,6 +28,7 @@ mod table;
 #[cfg(test)]
 mod testing;
 pub mod text;
+mod timed_pose;
 mod timestamps;
 pub mod trajectory;
 #[doc(hidden)]

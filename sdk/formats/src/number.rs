@@ -1,5 +1,11 @@
 //! Numbers as programs print them and people type them.
 
+/// Whether a number in a file's name is a time in seconds, and not the number of a frame.
+pub(crate) fn is_timestamp(number: f64) -> bool {
+    const MIN_WHOLE_TIMESTAMP: f64 = 1e8;
+    number.fract() != 0.0 || number >= MIN_WHOLE_TIMESTAMP
+}
+
 /// Reads a number, which may be infinite or NaN.
 pub(crate) fn any(text: &str) -> Option<f64> {
     text.parse().ok().or_else(|| {

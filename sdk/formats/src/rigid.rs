@@ -3,6 +3,9 @@
 use smalti_geometry::nalgebra::Matrix3;
 use smalti_geometry::{Pose, Rotation, Vector};
 
+/// Trackers that multiply single-precision matrices, frame after frame, drift this far from a rotation.
+pub(crate) const POSE_TOLERANCE: f64 = 0.02;
+
 /// The rotation of three rows, if they are orthonormal to within `tolerance` and mirror nothing.
 pub(crate) fn rotation(rows: &[f64], tolerance: f64) -> Option<Rotation> {
     let matrix = (rows.len() == 9).then(|| Matrix3::from_row_slice(rows))?;

@@ -6,7 +6,7 @@ use smalti_geometry::{Pose, Vector, median};
 
 use crate::imu::Reading;
 use crate::table::{Column, Row, Table};
-use crate::trajectory::rotation;
+use crate::timed_pose::rotation;
 use crate::{Error, Result};
 
 const STANDARD_GRAVITY: f64 = 9.80665;

@@ -3,33 +3,14 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use smalti_geometry::nalgebra::Quaternion;
 use smalti_geometry::{Pose, Rotation};
 
 use crate::poses::{self, Poses};
-use crate::table::Column;
+pub use crate::timed_pose::TimedPose;
 use crate::{Error, Result, atomic};
-
-/// One line of a trajectory.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct TimedPose {
-    /// Seconds.
-    pub time: f64,
-    /// The camera's pose.
-    pub world_from_camera: Pose,
-}
 
 /// Times this close are one moment: some files round their timestamps to a millisecond.
 const SAME_MOMENT_S: f64 = 1e-3;
-/// Rounding moves a quaternion's length from one by less than this.
-const LENGTH_TOLERANCE: f64 = 0.02;
-
-pub(crate) const QUATERNION: [Column; 4] = [
-    &["qx", "qrsx", "quatx", "orientationx", "rotationx"],
-    &["qy", "qrsy", "quaty", "orientationy", "rotationy"],
-    &["qz", "qrsz", "quatz", "orientationz", "rotationz"],
-    &["qw", "qrsw", "quatw", "orientationw", "rotationw"],
-];
 
 /// Reads at least one pose, from any format of [`poses::read`] that has times. They come in order of time,
 /// and of those with one time only the first.
@@ -39,17 +20,6 @@ pub fn read(path: &Path) -> Result<Vec<TimedPose>> {
         Poses::Numbered(_) => Err(Error::new(path, "its poses have no timestamps")
             .remedy("write each row as `timestamp tx ty tz qx qy qz qw`")),
     }
-}
-
-pub(crate) fn rotation([x, y, z, w]: [f64; 4], path: &Path, line: usize) -> Result<Rotation> {
-    let quaternion = Quaternion::new(w, x, y, z);
-    if (quaternion.norm() - 1.0).abs() > LENGTH_TOLERANCE {
-        let cause = format!("the quaternion has length {:.3}, not 1", quaternion.norm());
-        return Err(Error::new(path, cause)
-            .at_line(line)
-            .remedy("the last four columns must be qx qy qz qw"));
-    }
-    Ok(Rotation::new_normalize(quaternion))
 }
 
 /// Writes poses in the order given. Timestamps have six decimals.

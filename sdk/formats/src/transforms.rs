@@ -7,16 +7,10 @@ use serde::Deserialize;
 use smalti_geometry::{Distortion, Pose, Vector};
 
 use crate::calibration::Calibration;
-use crate::poses::{NumberedPose, Poses};
-use crate::trajectory::TimedPose;
-use crate::{Error, Result, image, json, listing, rigid, timestamps};
+use crate::{Error, Result, image, json, listing, number, rigid, timestamps};
 
-/// These tools have the centre of the first pixel here, and smalti at zero.
+/// The coordinate of the first pixel's centre in nerfstudio, instant-ngp and COLMAP. In smalti it is zero.
 pub const FIRST_PIXEL: f64 = 0.5;
-/// Matrices of single precision are rotations to within this.
-const TOLERANCE: f64 = 0.02;
-/// Only a timestamp in a name is this large.
-const MIN_TIMESTAMP: f64 = 1e8;
 /// What a name without an extension may stand for.
 const EXTENSIONS: [&str; 5] = ["png", "jpg", "jpeg", "PNG", "JPG"];
 
@@ -74,7 +68,7 @@ pub fn with_other_axes(world_from_camera: &Pose) -> Pose {
 
 /// The pose in three or four rows of a matrix with OpenGL's axes, as ARKit gives it too.
 pub fn opengl_pose(rows: &[f64]) -> Option<Pose> {
-    rigid::pose(rows, TOLERANCE).as_ref().map(with_other_axes)
+    rigid::pose(rows, rigid::POSE_TOLERANCE).as_ref().map(with_other_axes)
 }
 
 /// Whether a file is called as one of these is, such as `transforms_train.json`, or else has their keys.
@@ -139,18 +133,7 @@ pub fn read(path: &Path) -> Result<Vec<View>> {
 
 /// Whether the views' times are frame numbers.
 pub fn are_numbered(views: &[View]) -> bool {
-    views.iter().all(|view| view.time.fract() == 0.0 && view.time < MIN_TIMESTAMP)
-}
-
-pub(crate) fn poses(path: &Path) -> Result<Poses> {
-    let views = read(path)?;
-    let numbered =
-        |it: &View| NumberedPose { number: it.time as u64, world_from_camera: it.world_from_camera };
-    let timed = |it: &View| Some(TimedPose { time: it.time, world_from_camera: it.world_from_camera? });
-    Ok(match are_numbered(&views) {
-        true => Poses::Numbered(views.iter().map(numbered).collect()),
-        false => Poses::Timed(views.iter().filter_map(timed).collect()),
-    })
+    views.iter().all(|view| !number::is_timestamp(view.time))
 }
 
 /// The lens whose focal length is the median.

@@ -1,8 +1,8 @@
 //! A host that notes down what its node says.
 
 use std::collections::BTreeMap;
-use std::os::unix::ffi::OsStrExt;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
@@ -60,7 +60,7 @@ impl Host for TestHost {
     }
 
     fn output_dir(&self) -> RVec<u8> {
-        self.0.folder.path().as_os_str().as_bytes().into()
+        self.0.folder.path().as_os_str().as_encoded_bytes().into()
     }
 
     fn parallel_for(&self, count: usize, job: Job<'_>) {

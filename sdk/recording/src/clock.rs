@@ -107,12 +107,12 @@ impl Stream {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::still::Still;
+    use crate::raw_image::RawImage;
 
     /// The times of depth at these times, and of colour that is 4 ms later.
     fn steadied(times: &[f64]) -> [Vec<f64>; 2] {
-        let still = |time| Still::on_disk(time, "".into(), 0);
-        let both = |&time: &f64| [Arrival::Lead(still(time)), Arrival::Partner(still(time + 0.004))];
+        let raw_image = |time| RawImage::on_disk(time, "".into(), 0);
+        let both = |&time: &f64| [Arrival::Lead(raw_image(time)), Arrival::Partner(raw_image(time + 0.004))];
         let all = Vec::from_iter(
             Clock::new("".into()).steadied(times.iter().flat_map(both)).map(|it| it.progress()),
         );

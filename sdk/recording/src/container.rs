@@ -1,4 +1,4 @@
-//! Tells what an input is, and says what it lacks.
+//! What all kinds of input have in common, and the errors for what one lacks.
 
 use std::path::{Path, PathBuf};
 
@@ -6,20 +6,8 @@ use smalti_formats::Error;
 use smalti_sdk::Result;
 use smalti_sdk::geometry::median;
 
-use crate::folder::Folder;
-use crate::footage::Footage;
-use crate::kinect::Kinect;
-use crate::klg::Log;
-use crate::paths::{self, children, has_extension};
-use crate::video::{self, Videos};
-use crate::{Options, Sensor, bag, capture};
-
-/// Files that people bring and that only their maker's tools can open, with what to do.
-const FOREIGN: [(&[&str], &str); 3] = [
-    (&["zip", "tar", "tgz", "gz", "xz", "7z", "rar"], "unpack the archive, and name the folder"),
-    (&["svo", "svo2"], "play it through the ZED's ROS driver, and record a bag"),
-    (&["oni"], "export its frames as images, and name their folder"),
-];
+use crate::raw::RawRecording;
+use crate::{Options, Sensor, paths};
 
 /// A kind of file or folder that holds recordings.
 pub(crate) trait Container {
@@ -28,7 +16,7 @@ pub(crate) trait Container {
     fn holds(&self, sensor: Sensor) -> bool;
     fn streams(&self) -> Vec<Stream>;
     /// The frames of the kind that `options` ask for.
-    fn footage(&self, options: &Options) -> Result<Footage>;
+    fn raw(&self, options: &Options) -> Result<RawRecording>;
 
     /// The stock graph that suits it as a recording of `sensor`.
     fn graph(&self, sensor: Sensor) -> &'static str {
@@ -57,97 +45,6 @@ pub(crate) fn rate_hz(times: impl IntoIterator<Item = f64>) -> Option<f64> {
     let times = Vec::from_iter(times);
     let step = median(times.windows(2).map(|pair| pair[1] - pair[0]))?;
     (step > 0.0 && times.iter().any(|time| time.fract() != 0.0)).then(|| 1.0 / step)
-}
-
-/// What an input holds. It needs no calibration.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Survey {
-    /// Words such as `a ROS 1 bag`.
-    pub format: String,
-    /// The most informative kind of recording that it is, if it is any.
-    pub kind: Option<Sensor>,
-    /// The stock graph that suits it.
-    pub graph: &'static str,
-    /// All its streams, used or not.
-    pub streams: Vec<Stream>,
-}
-
-impl Survey {
-    /// Looks at the start of a folder or a file of any known format.
-    pub fn of(input: &Path) -> Result<Self> {
-        let container = find(input, &Sensor::ALL)?;
-        let kind = Sensor::ALL.into_iter().find(|&sensor| container.holds(sensor));
-        let sensor = kind.unwrap_or(Sensor::Rgbd);
-        let (format, graph) = (container.format(sensor), container.graph(sensor));
-        Ok(Self { format, kind, graph, streams: container.streams() })
-    }
-}
-
-/// The container at `input`. In a folder, images of a `wanted` kind come before files of other formats.
-pub(crate) fn find(input: &Path, wanted: &[Sensor]) -> Result<Box<dyn Container>> {
-    let remedy = remedy(wanted[0]);
-    if !input.try_exists().map_err(|error| Error::reading(input, &error))? {
-        let is_endpoint = input.starts_with("tcp") || input.starts_with("tls");
-        let remedy =
-            if is_endpoint { "for live topics there, add `--set source.use=source.ros2`" } else { remedy };
-        return Err(Error::new(input, "no such folder or file").remedy(remedy).into());
-    }
-    if let Some(capture) = capture::find(input)? {
-        return Ok(Box::new(capture));
-    }
-    let folder = Folder::new(input);
-    if wanted.iter().any(|&sensor| folder.holds(sensor)) {
-        return Ok(Box::new(folder));
-    }
-    let files = if input.is_dir() { children(input) } else { vec![input.to_owned()] };
-    let with = |extensions| Vec::from_iter(files.iter().filter(|it| has_extension(it, extensions)).cloned());
-    if bag::seems_bag(input) {
-        return Ok(Box::new(bag::Recorded::open(input)?));
-    }
-    match &with(&["klg"])[..] {
-        [] => {}
-        [log] => return Ok(Box::new(Log::new(input, log))),
-        logs => return Err(several(input, "logs", logs).into()),
-    }
-    match &with(&["r3d", "sens"])[..] {
-        [] => {}
-        [only] if only != input => return find(only, wanted),
-        [_] => {}
-        all => return Err(several(input, "recordings", all).into()),
-    }
-    if let Some(kinect) = Kinect::find(input, &files)? {
-        return Ok(Box::new(kinect));
-    }
-    if let videos @ [_, ..] = &with(video::EXTENSIONS)[..] {
-        return Ok(Box::new(Videos::open(input, videos)?));
-    }
-    if Sensor::ALL.into_iter().any(|sensor| folder.holds(sensor)) {
-        return Ok(Box::new(folder));
-    }
-    // An archive often unpacks to a folder within a folder.
-    let inner = Vec::from_iter(files.iter().filter(|it| input.is_dir() && it.is_dir() && !it.is_symlink()));
-    if let [only] = inner[..]
-        && !paths::mentions(&paths::name(only), &["truth"])
-        && let Ok(container) = find(only, wanted)
-    {
-        return Ok(container);
-    }
-    Err(if input.is_dir() { folder.shortfall(wanted[0]) } else { unknown_file(input, remedy) }.into())
-}
-
-fn unknown_file(input: &Path, remedy: &str) -> Error {
-    let foreign = FOREIGN.iter().find(|(extensions, _)| has_extension(input, extensions));
-    Error::new(input, "this file is not a recording that smalti reads")
-        .remedy(foreign.map_or(remedy, |it| it.1))
-}
-
-/// Whether `folder` seems to hold a bag, a log or a video, without opening it.
-pub(crate) fn seems_recording(folder: &Path) -> bool {
-    let is_recording = |file: &PathBuf| {
-        has_extension(file, &["klg", "r3d", "sens"]) || has_extension(file, video::EXTENSIONS)
-    };
-    bag::seems_bag(folder) || children(folder).iter().any(is_recording)
 }
 
 pub(crate) fn several(input: &Path, what: &str, paths: &[PathBuf]) -> Error {

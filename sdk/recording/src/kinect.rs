@@ -11,13 +11,14 @@ use smalti_ros::Picture;
 use smalti_ros::msg::Image;
 use smalti_sdk::prelude::*;
 
-use crate::camera::{self, Clues};
+use crate::camera::{self};
 use crate::container::{self, Container, Stream};
 use crate::damage::{Damage, Kind};
-use crate::footage::{Event, Footage, Unit};
+use crate::optics::CameraHints;
 use crate::pairing::{Arrival, Awaited, Pairing};
 use crate::paths::{self, has_extension};
-use crate::still::{Pixels, Still, part_of};
+use crate::raw::{Event, RawRecording, Unit};
+use crate::raw_image::{Pixels, RawImage, part_of};
 use crate::{Options, Sensor};
 
 const UNITS_PER_METRE: f64 = 1000.0;
@@ -32,7 +33,7 @@ pub(crate) struct Kinect {
 struct Part {
     name: &'static str,
     track: Track,
-    arrival: fn(Still) -> Arrival,
+    arrival: fn(RawImage) -> Arrival,
     /// What it is called when an image is unreadable.
     damage: Kind,
     seen: usize,
@@ -64,16 +65,16 @@ impl Kinect {
     }
 
     /// A calibration that cannot be used is an error, unless the user gives another.
-    fn clues(&self, options: &Options, sizes: [Option<[u32; 2]>; 2]) -> Result<Clues, Error> {
-        let clues = Clues { namesake: Some(self.file.clone()), ..Clues::default() };
+    fn hints(&self, options: &Options, sizes: [Option<[u32; 2]>; 2]) -> Result<CameraHints, Error> {
+        let hints = CameraHints { namesake: Some(self.file.clone()), ..CameraHints::default() };
         let Some((name, file)) = self.calibration() else {
-            return Ok(Clues { lack: Some("no calibration.json is attached to it".into()), ..clues });
+            return Ok(CameraHints { lack: Some("no calibration.json is attached to it".into()), ..hints });
         };
         match file.and_then(|file| camera::optics(&file, &name, options.kind, sizes)) {
             Err(error) if options.camera.is_none() => {
                 Err(error.remedy("give a calibration with `--camera FILE`"))
             }
-            optics => Ok(Clues { optics: optics.ok(), ..clues }),
+            optics => Ok(CameraHints { optics: optics.ok(), ..hints }),
         }
     }
 
@@ -120,7 +121,7 @@ impl Container for Kinect {
         images.into_iter().filter_map(stream).chain(self.reader.has_imu().then_some(imu)).collect()
     }
 
-    fn footage(&self, options: &Options) -> Result<Footage> {
+    fn raw(&self, options: &Options) -> Result<RawRecording> {
         container::refuse_topics(&self.input, options)?;
         let (kind, reader) = (options.kind, &self.reader);
         ensure!(self.holds(kind), container::lacks(self, &self.input, kind, container::remedy(kind)));
@@ -143,16 +144,16 @@ impl Container for Kinect {
             if kind == Sensor::Rgbd { [&depth, &colour] } else { [&colour, &None] }.map(Option::as_ref);
         let origins = parts.map(|part| Some(format!("the track {}", part?.name)));
         let unit = Unit::stated(UNITS_PER_METRE, "the format");
-        let mut footage = Footage::new(&self.input, paths::parent(&self.file), origins, unit);
-        footage.total = parts[0].and_then(|lead| frames(reader, lead.track));
-        footage.clues = self.clues(options, parts.map(|part| Some(part?.track.size)))?;
-        footage.max_delay_s = options.max_delay_s(parts.map(|part| part?.track.rate_hz));
+        let mut raw = RawRecording::new(&self.input, paths::parent(&self.file), origins, unit);
+        raw.total = parts[0].and_then(|lead| frames(reader, lead.track));
+        raw.hints = self.hints(options, parts.map(|part| Some(part?.track.size)))?;
+        raw.max_delay_s = options.max_delay_s(parts.map(|part| part?.track.rate_hz));
         let has_imu = reader.has_imu() && options.wants_imu() && options.imu_file.is_none();
-        let lead_from_imu = footage.clues.optics.as_ref().and_then(|it| it.lead.calibration.camera_from_imu);
-        footage.carried.imu = has_imu.then(|| ("IMU".into(), lead_from_imu));
+        let lead_from_imu = raw.hints.optics.as_ref().and_then(|it| it.lead.calibration.camera_from_imu);
+        raw.carried.imu = has_imu.then(|| ("IMU".into(), lead_from_imu));
 
         let awaited = parts[1].map(|_| Awaited::Partner).into_iter().chain(has_imu.then_some(Awaited::Imu));
-        let pairing = Pairing::new(awaited, footage.max_delay_s);
+        let pairing = Pairing::new(awaited, raw.max_delay_s);
         let (file, corrected) = (self.file.clone(), self.correction(options.imu_time_offset_s));
         let arrivals = reader.packets()?.filter_map(move |packet| match packet {
             Ok(Packet::Depth(time, bytes)) => depth.as_mut().map(|part| part.arrive(&file, time, bytes)),
@@ -161,7 +162,7 @@ impl Container for Kinect {
             Ok(_) => None,
             Err(error) => Some(Arrival::Other(Event::Damage(Damage(Kind::UnreadableRecord, error)))),
         });
-        Ok(footage.streaming(pairing.run(arrivals), options)?)
+        Ok(raw.streaming(pairing.run(arrivals), options)?)
     }
 }
 
@@ -191,7 +192,7 @@ impl Part {
         };
         self.seen += 1;
         match pixels {
-            Ok(pixels) => (self.arrival)(Still::in_memory(time, name, self.seen - 1, pixels)),
+            Ok(pixels) => (self.arrival)(RawImage::in_memory(time, name, self.seen - 1, pixels)),
             Err(error) => Arrival::Other(Event::Damage(Damage(self.damage, error))),
         }
     }

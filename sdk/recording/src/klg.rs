@@ -8,8 +8,8 @@ use smalti_sdk::prelude::*;
 
 use crate::container::{self, Container, Stream, rate_hz};
 use crate::damage::{Damage, Kind};
-use crate::footage::{Event, Footage, Take, Unit};
-use crate::still::{Pixels, Still, part_of};
+use crate::raw::{Event, RawFrame, RawRecording, Unit};
+use crate::raw_image::{Pixels, RawImage, part_of};
 use crate::{Options, Sensor, camera, paths};
 
 pub(crate) struct Log {
@@ -44,28 +44,28 @@ impl Container for Log {
         ["depth"].into_iter().chain(reader.has_colour().then_some("colour")).map(stream).collect()
     }
 
-    fn footage(&self, options: &Options) -> Result<Footage> {
+    fn raw(&self, options: &Options) -> Result<RawRecording> {
         container::refuse_topics(&self.input, options)?;
         let origin = Some(self.file.display().to_string());
         let unit = Unit::usual(klg::UNITS_PER_METRE, "a .klg log");
-        let mut footage = Footage::new(&self.input, paths::parent(&self.file), [origin.clone(), None], unit);
-        footage.clues.namesake = Some(self.file.clone());
+        let mut raw = RawRecording::new(&self.input, paths::parent(&self.file), [origin.clone(), None], unit);
+        raw.hints.namesake = Some(self.file.clone());
         // A log does not say how wide its images are.
-        let size = camera::find(&footage, options).ok().and_then(|optics| optics.lead.calibration.size);
+        let size = camera::find(&raw, options).ok().and_then(|optics| optics.lead.calibration.size);
         let reader = KlgReader::open(&self.file, size)?;
         let kind = options.kind;
         if kind == Sensor::Stereo || (kind == Sensor::Mono && !reader.has_colour()) {
             bail!(container::lacks(self, &self.input, kind, container::remedy(kind)));
         }
         let pairs_colour = kind == Sensor::Rgbd && options.colour && reader.has_colour();
-        footage.origins[1] = origin.filter(|_| pairs_colour);
-        footage.total = Some(reader.times().len());
+        raw.origins[1] = origin.filter(|_| pairs_colour);
+        raw.total = Some(reader.times().len());
         let mut times = Vec::from_iter(reader.times());
         for step in clock::unwrap(&mut times, |_| false) {
             warn!("{}", step.warning(&self.file));
-            footage.has_stepped = true;
+            raw.has_stepped = true;
         }
-        Ok(footage.streaming(events(reader, times, self.file.clone(), pairs_colour), options)?)
+        Ok(raw.streaming(events(reader, times, self.file.clone(), pairs_colour), options)?)
     }
 }
 
@@ -89,8 +89,8 @@ fn events(
         match reader.read(index) {
             Ok(frame) => {
                 let is_paired = pairs_colour && frame.has_colour();
-                let lead = Still::in_memory(time, name, index, Pixels::Log(frame, reader.size()));
-                Event::Take(Take { partner: is_paired.then(|| lead.clone()), lead })
+                let lead = RawImage::in_memory(time, name, index, Pixels::Log(frame, reader.size()));
+                Event::RawFrame(RawFrame { partner: is_paired.then(|| lead.clone()), lead })
             }
             Err(error) => Event::Damage(Damage(Kind::UnreadableRecord, error)),
         }

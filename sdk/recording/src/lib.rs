@@ -7,7 +7,7 @@
 //! |---|---|---|
 //! | read | `folder`, `bag`, `capture`, `kinect`, `klg`, `video` | images that are still encoded, and readings, each with its time |
 //! | pair | `pairing` | each depth or left image with its colour or right image |
-//! | develop | `camera`, `develop` | the images of a pinhole camera in metres, or of a calibrated rig |
+//! | convert | `camera`, `convert` | the images of a pinhole camera in metres, or of a calibrated rig |
 //! | mask | `mask` | the pixels that the user leaves out, in that camera |
 //! | place | `motion` | the pose, odometry and IMU samples at each frame |
 
@@ -16,15 +16,17 @@ mod camera;
 mod capture;
 mod clock;
 mod container;
+mod convert;
 mod damage;
-mod develop;
-mod entrance;
+mod detect;
+mod dropping;
 mod folder;
-mod footage;
 mod kinect;
 mod klg;
 mod mask;
+mod moment;
 mod motion;
+mod optics;
 mod options;
 mod pairing;
 mod paths;
@@ -32,9 +34,10 @@ pub mod ports;
 mod presence;
 mod ranges;
 mod rate;
+mod raw;
+mod raw_image;
 mod recording;
 mod selection;
-mod still;
 #[cfg(test)]
 mod tests;
 mod tum_folder;
@@ -42,10 +45,12 @@ mod video;
 
 pub use bag::Live;
 pub use camera::{RecordedCamera, UnknownCamera};
-pub use container::{Stream, Survey};
+pub use container::Stream;
+pub use detect::Survey;
+pub use moment::{Fact, Moment, Shot, blank_frame};
 pub use motion::{IMU_LEAD_S, Motion};
 pub use options::{Mounting, Options, Sensor};
 pub use ranges::FrameRanges;
-pub use recording::{Fact, Moment, Recording, Shot, blank_frame};
+pub use recording::Recording;
 pub use smalti_sdk::Result;
 pub use tum_folder::TumFolder;

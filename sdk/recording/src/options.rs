@@ -7,7 +7,6 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::FrameRanges;
-use crate::selection::Selection;
 
 /// Just over half a period at 30 Hz, so that cameras which run freely still pair up.
 pub(crate) const USUAL_COLOUR_DELAY_S: f64 = 0.02;
@@ -215,16 +214,6 @@ impl Options {
             .step_by(self.every.get())
             .take(self.frames.map_or(usize::MAX, NonZeroUsize::get))
             .collect()
-    }
-
-    /// The same, less those whose `time` is in `leave_out`. It fails if that leaves none, and warns of a range
-    /// that matches none.
-    pub fn select_by_time<T>(
-        &self,
-        all: impl IntoIterator<Item = T>,
-        time: impl Fn(&T) -> f64,
-    ) -> crate::Result<Vec<T>> {
-        Selection::new(self).among(all, time).map_err(smalti_sdk::Error::msg)
     }
 
     /// Whether an IMU is to be read.

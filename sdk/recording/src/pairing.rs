@@ -6,8 +6,8 @@ use std::iter::Peekable;
 use smalti_formats::Error;
 
 use crate::damage::{Damage, Kind};
-use crate::footage::{Event, Take};
-use crate::still::{Still, nearest};
+use crate::raw::{Event, RawFrame};
+use crate::raw_image::{RawImage, nearest};
 
 /// No more images of a stream are held than this: a second's worth.
 const MOST_HELD: usize = 32;
@@ -15,8 +15,8 @@ const MOST_HELD: usize = 32;
 const LEAST_HELD: usize = 4;
 
 pub(crate) enum Arrival {
-    Lead(Still),
-    Partner(Still),
+    Lead(RawImage),
+    Partner(RawImage),
     /// It is passed on at once.
     Other(Event),
 }
@@ -34,7 +34,7 @@ impl Arrival {
     /// Its time, and the stream that has thereby reached that time.
     pub fn progress(&self) -> (f64, Option<Awaited>) {
         match self {
-            Self::Lead(lead) | Self::Other(Event::Take(Take { lead, .. })) => (lead.time, None),
+            Self::Lead(lead) | Self::Other(Event::RawFrame(RawFrame { lead, .. })) => (lead.time, None),
             Self::Partner(partner) => (partner.time, Some(Awaited::Partner)),
             Self::Other(Event::Imu(reading)) => (reading.time, Some(Awaited::Imu)),
             Self::Other(Event::Pose(pose)) => (pose.time, Some(Awaited::Pose)),
@@ -46,9 +46,9 @@ impl Arrival {
     /// Adds to its time.
     pub fn delay(&mut self, seconds: f64) {
         match self {
-            Self::Lead(still) | Self::Partner(still) => still.time += seconds,
-            Self::Other(Event::Take(Take { lead, partner })) => {
-                partner.iter_mut().chain([lead]).for_each(|still| still.time += seconds);
+            Self::Lead(raw_image) | Self::Partner(raw_image) => raw_image.time += seconds,
+            Self::Other(Event::RawFrame(RawFrame { lead, partner })) => {
+                partner.iter_mut().chain([lead]).for_each(|raw_image| raw_image.time += seconds);
             }
             Self::Other(Event::Imu(reading)) => reading.time += seconds,
             Self::Other(Event::Pose(pose) | Event::Odometry(pose)) => pose.time += seconds,
@@ -63,8 +63,8 @@ pub(crate) struct Pairing {
     /// Each with the time of its latest arrival.
     awaited: Vec<(Awaited, f64)>,
     /// These two are in order of time.
-    leads: VecDeque<Still>,
-    partners: Vec<Still>,
+    leads: VecDeque<RawImage>,
+    partners: Vec<RawImage>,
     last_taken: f64,
     least_held: usize,
 }
@@ -96,7 +96,7 @@ impl Pairing {
                     return Some(event);
                 }
             }
-            self.take().map(Event::Take)
+            self.next_frame().map(Event::RawFrame)
         })
     }
 
@@ -136,11 +136,11 @@ impl Pairing {
             || self.leads.len().max(self.partners.len()) >= MOST_HELD
     }
 
-    fn take(&mut self) -> Option<Take> {
+    fn next_frame(&mut self) -> Option<RawFrame> {
         let lead = self.leads.pop_front()?;
         let partner = nearest(&self.partners, lead.time, self.max_delay_s).cloned();
         self.last_taken = lead.time;
-        Some(Take { lead, partner })
+        Some(RawFrame { lead, partner })
     }
 }
 
@@ -162,14 +162,16 @@ mod tests {
 
     use super::*;
 
-    fn still(time: f64) -> Still {
-        Still::on_disk(time, "".into(), 0)
+    fn raw_image(time: f64) -> RawImage {
+        RawImage::on_disk(time, "".into(), 0)
     }
 
     fn pairs(arrivals: impl IntoIterator<Item = Arrival>) -> Vec<(f64, Option<f64>)> {
         let events = Pairing::new([Awaited::Partner], 0.4).run(arrivals.into_iter());
         let pair = |event| match event {
-            Event::Take(Take { lead, partner }) => Some((lead.time, partner.map(|partner| partner.time))),
+            Event::RawFrame(RawFrame { lead, partner }) => {
+                Some((lead.time, partner.map(|partner| partner.time)))
+            }
             _ => None,
         };
         events.filter_map(pair).collect()
@@ -182,8 +184,8 @@ mod tests {
         fn late_and_shuffled_arrivals_pair_as_sorted_lists_do(
             lag in -8.0..8.0, period in 0.5..3.0, jitters in prop::collection::vec(0.0..1.4, 160),
         ) {
-            let partners = Vec::from_iter((0..80).map(|index| still(f64::from(index) * period)));
-            let leads = (0..80).map(|index| (f64::from(index), Arrival::Lead(still(f64::from(index)))));
+            let partners = Vec::from_iter((0..80).map(|index| raw_image(f64::from(index) * period)));
+            let leads = (0..80).map(|index| (f64::from(index), Arrival::Lead(raw_image(f64::from(index)))));
             let late = partners.iter().map(|partner| (partner.time + lag, Arrival::Partner(partner.clone())));
             let mut all = Vec::from_iter(leads.chain(late).zip(jitters).map(|((at, it), jitter)| (at + jitter, it)));
             all.sort_by(|a, b| f64::total_cmp(&a.0, &b.0));
@@ -195,7 +197,7 @@ mod tests {
     #[test]
     fn a_silent_stream_holds_back_only_so_many_frames() {
         let arrived = Cell::new(0);
-        let leads = (0..500).map(|time| Arrival::Lead(still(f64::from(time))));
+        let leads = (0..500).map(|time| Arrival::Lead(raw_image(f64::from(time))));
         let leads = leads.inspect(|_| arrived.set(arrived.get() + 1));
         let held =
             Pairing::new([Awaited::Imu], 0.4).run(leads).enumerate().map(|(sent, _)| arrived.get() - sent);
@@ -205,7 +207,7 @@ mod tests {
     #[test]
     fn a_repeated_time_is_dropped_and_a_wild_one_spoils_no_other() {
         let times = [0.0, 1.0, 1.0, 1e9].into_iter().chain((2..50).map(f64::from));
-        let both = |time| [Arrival::Lead(still(time)), Arrival::Partner(still(time))];
+        let both = |time| [Arrival::Lead(raw_image(time)), Arrival::Partner(raw_image(time))];
         let expected = (0..50).map(f64::from).chain([1e9]).map(|time| (time, Some(time)));
         assert_eq!(pairs(times.flat_map(both)), Vec::from_iter(expected));
     }

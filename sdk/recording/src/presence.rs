@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use smalti_formats::Error;
 
-use crate::footage::Footage;
 use crate::paths::children;
+use crate::raw::RawRecording;
 
 /// The input's files as they were when it was opened.
 pub(crate) struct Presence {
@@ -18,12 +18,13 @@ pub(crate) struct Presence {
 }
 
 impl Presence {
-    pub fn of(footage: &Footage) -> Self {
-        let stills = footage.takes().flat_map(|take| take.partner.iter().chain([&take.lead]));
+    pub fn of(raw: &RawRecording) -> Self {
+        let raw_images =
+            raw.raw_frames().flat_map(|raw_frame| raw_frame.partner.iter().chain([&raw_frame.lead]));
         let files =
-            stills.map(|it| it.name.clone()).chain(children(&footage.input)).chain([footage.input.clone()]);
+            raw_images.map(|it| it.name.clone()).chain(children(&raw.input)).chain([raw.input.clone()]);
         let lengths = BTreeMap::from_iter(files.filter_map(|file| Some((file.clone(), length(&file)?))));
-        Self { whole: Some(footage.input.clone()).filter(|it| lengths.contains_key(it)), lengths, gone: None }
+        Self { whole: Some(raw.input.clone()).filter(|it| lengths.contains_key(it)), lengths, gone: None }
     }
 
     /// Finds whether a fault is that of a file which has gone, or has become shorter.

@@ -5,42 +5,42 @@ use std::path::Path;
 
 use smalti_formats::{Error, Result};
 
-use crate::footage::{Event, Footage, Take};
+use crate::raw::{Event, RawFrame, RawRecording};
 use crate::{Fact, Options};
 
 /// Beyond this, a time to the millisecond no longer names one frame.
 const RATES_HZ: RangeInclusive<f64> = 0.01..=1000.0;
 
 /// The footage with each frame at its number over `rate_hz`, if that is set.
-pub(crate) fn apply(mut footage: Footage, options: &Options, facts: &mut Vec<Fact>) -> Result<Footage> {
+pub(crate) fn apply(mut raw: RawRecording, options: &Options, facts: &mut Vec<Fact>) -> Result<RawRecording> {
     let Some(rate_hz) = options.rate_hz else {
-        if footage.is_numbered {
+        if raw.is_numbered {
             facts.push((
                 "rate",
                 "30 Hz is assumed, as the frames are only numbered; `--rate HZ` states it".into(),
             ));
         }
-        return Ok(footage);
+        return Ok(raw);
     };
     if !RATES_HZ.contains(&rate_hz) {
         let remedy =
             format!("give `--rate` in frames a second, from {} to {}", RATES_HZ.start(), RATES_HZ.end());
-        return Err(Error::new(&footage.input, format!("{rate_hz} Hz is no camera's rate")).remedy(remedy));
+        return Err(Error::new(&raw.input, format!("{rate_hz} Hz is no camera's rate")).remedy(remedy));
     }
     // Readings among the images are on the images' clock, whatever that looks like.
-    if !footage.is_numbered || !footage.carried.is_empty() {
-        return Err(has_clock(&footage.input));
+    if !raw.is_numbered || !raw.carried.is_empty() {
+        return Err(has_clock(&raw.input));
     }
     facts.push(("rate", format!("{rate_hz} Hz, from `--rate`; a frame's time is its number over that")));
     let timed = move |mut event: Event| {
-        if let Event::Take(Take { lead, partner }) = &mut event {
-            partner.iter_mut().chain([lead]).for_each(|still| still.time /= rate_hz);
+        if let Event::RawFrame(RawFrame { lead, partner }) = &mut event {
+            partner.iter_mut().chain([lead]).for_each(|raw_image| raw_image.time /= rate_hz);
         }
         event
     };
-    footage.ahead = footage.ahead.into_iter().map(timed).collect();
-    footage.rest = footage.rest.map(|rest| Box::new(rest.map(timed)) as _);
-    Ok(Footage { is_numbered: false, rate_hz: Some(rate_hz), ..footage })
+    raw.ahead = raw.ahead.into_iter().map(timed).collect();
+    raw.rest = raw.rest.map(|rest| Box::new(rest.map(timed)) as _);
+    Ok(RawRecording { is_numbered: false, rate_hz: Some(rate_hz), ..raw })
 }
 
 /// The error for a rate that is given to a recording with times.

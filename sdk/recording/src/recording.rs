@@ -2,84 +2,17 @@
 
 use std::path::Path;
 
-use smalti_sdk::geometry::Vector;
-use smalti_sdk::geometry::{Camera, Pose};
-use smalti_sdk::messages::{Frame, ImuSample, Mask, Stamp, StereoFrame};
 use smalti_sdk::prelude::*;
 
 use crate::bag::Recorded;
 use crate::camera::RecordedCamera;
 use crate::container::Container;
+use crate::convert::{self, Convert, Photos};
 use crate::damage::{self, Damage, Kind, Tally};
-use crate::develop::{self, Develop, Photos};
-use crate::footage::{Event, Footage, Take};
 use crate::mask::Masks;
 use crate::presence::Presence;
-use crate::{Live, Motion, Options, Sensor, container, rate};
-
-/// The images of one frame. Their stamp has no tick yet.
-#[derive(Clone, Debug)]
-pub enum Shot {
-    /// Of an RGB-D camera or a single one.
-    Frame(Frame),
-    /// Of a stereo rig.
-    Pair(Box<StereoFrame>),
-}
-
-impl Shot {
-    /// Seconds, or a frame's number.
-    pub fn time(&self) -> f64 {
-        self.stamp().time
-    }
-
-    /// Its stamp.
-    pub fn stamp(&self) -> Stamp {
-        match self {
-            Self::Frame(frame) => frame.stamp,
-            Self::Pair(pair) => pair.stamp,
-        }
-    }
-
-    fn stamp_mut(&mut self) -> &mut Stamp {
-        match self {
-            Self::Frame(frame) => &mut frame.stamp,
-            Self::Pair(pair) => &mut pair.stamp,
-        }
-    }
-}
-
-/// A frame that has no tick and no images yet.
-pub fn blank_frame(time: f64, camera: Camera) -> Frame {
-    let stamp = Stamp::new(0, time);
-    Frame::blank(stamp, camera)
-}
-
-/// All that a recording has for one frame.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Moment {
-    /// The images.
-    pub shot: Shot,
-    /// If poses are given: `world_from_camera`, or nothing where they do not reach.
-    pub pose: Option<Option<Pose>>,
-    /// Where the wheels put the robot.
-    pub odometry: Option<Pose>,
-    /// If an IMU is read: its samples since the frame before.
-    pub imu: Option<Vec<ImuSample>>,
-    /// If a phone has recorded its own poses: this frame's, or nothing where it had none.
-    pub(crate) phone: Option<Option<Pose>>,
-    /// The pixels that the user leaves out.
-    pub(crate) mask: Option<Mask>,
-    /// The frame's colour at its own resolution.
-    pub(crate) photo: Option<Frame>,
-    /// With the first frame, if a calibration says where the IMU is.
-    pub(crate) imu_position: Option<Vector>,
-    /// With the first frame only.
-    pub(crate) camera: Option<RecordedCamera>,
-}
-
-/// Something that was used, such as `camera`, and words that say what it is and where it came from.
-pub type Fact = (&'static str, String);
+use crate::raw::{Event, RawFrame, RawRecording};
+use crate::{Fact, Live, Moment, Motion, Options, Sensor, Shot, detect, rate};
 
 /// A recording that has passed its first checks. An error is its last item.
 pub struct Recording {
@@ -88,7 +21,7 @@ pub struct Recording {
     median_depth_m: Option<f64>,
     /// Nothing once they have ended.
     events: Option<Box<dyn Iterator<Item = Event> + Send>>,
-    develop: Develop,
+    convert: Convert,
     /// Until the first frame takes it.
     camera: Option<RecordedCamera>,
     masks: Option<Masks>,
@@ -104,7 +37,7 @@ pub struct Recording {
 impl Recording {
     /// Opens a folder or a file of any known format.
     pub fn open(input: &Path, options: &Options) -> Result<Self> {
-        let container = container::find(input, &[options.kind])?;
+        let container = detect::find(input, &[options.kind])?;
         Self::of(input, &*container, options)
     }
 
@@ -115,30 +48,30 @@ impl Recording {
     }
 
     fn of(input: &Path, container: &dyn Container, options: &Options) -> Result<Self> {
-        let footage = container.footage(options)?;
-        let length = footage.length(options);
+        let raw = container.raw(options)?;
+        let length = raw.length(options);
         let mut facts = vec![("input", format!("{}, {}", input.display(), container.format(options.kind)))];
-        let origins = options.kind.streams().into_iter().zip(footage.origins.clone());
+        let origins = options.kind.streams().into_iter().zip(raw.origins.clone());
         facts.extend(origins.filter_map(|(label, origin)| Some((label, origin?))));
-        if options.kind == Sensor::Rgbd && footage.origins[1].is_none() {
+        if options.kind == Sensor::Rgbd && raw.origins[1].is_none() {
             facts.push(("colour", if options.colour { "none was found" } else { "not read" }.into()));
         }
-        let footage = rate::apply(footage, options, &mut facts)?;
-        let studio = develop::prepare(&footage, options, &mut facts)?;
-        let masks = Masks::find(&footage, &studio, options, &mut facts)?;
-        let motion = Motion::find(&footage, &studio, options, &mut facts)?;
-        let presence = Presence::of(&footage);
-        let Footage { ahead, rest, origins, max_delay_s, is_numbered, own, .. } = footage;
+        let raw = rate::apply(raw, options, &mut facts)?;
+        let converter = convert::prepare(&raw, options, &mut facts)?;
+        let masks = Masks::find(&raw, &converter, options, &mut facts)?;
+        let motion = Motion::find(&raw, &converter, options, &mut facts)?;
+        let presence = Presence::of(&raw);
+        let RawRecording { ahead, rest, origins, max_delay_s, is_numbered, own, .. } = raw;
         Ok(Self {
             facts,
             length,
-            median_depth_m: studio.median_depth_m,
+            median_depth_m: converter.median_depth_m,
             colourless: (rest.is_some() && origins[1].is_some() && !own.is_phone).then_some((0, max_delay_s)),
             events: Some(Box::new(ahead.into_iter().chain(rest.into_iter().flatten()))),
-            develop: studio.develop,
-            camera: studio.recorded,
+            convert: converter.convert,
+            camera: converter.recorded,
             masks,
-            photos: studio.remap.filter(|_| options.full_colour).map(Photos::new),
+            photos: converter.remap.filter(|_| options.full_colour).map(Photos::new),
             motion,
             tally: Tally::default(),
             presence,
@@ -176,15 +109,16 @@ impl Recording {
     fn advance(&mut self) -> Result<Option<Moment>> {
         while let Some(event) = self.events.as_mut().and_then(Iterator::next) {
             match event {
-                Event::Take(take) => {
-                    if let Some(mut shot) = self.shoot(&take) {
+                Event::RawFrame(raw_frame) => {
+                    if let Some(mut shot) = self.shoot(&raw_frame) {
                         shot.stamp_mut().is_numbered = self.is_numbered;
-                        let mask = self.masks.as_mut().map_or(Ok(None), |it| it.next(&take, shot.stamp()))?;
+                        let mask =
+                            self.masks.as_mut().map_or(Ok(None), |it| it.next(&raw_frame, shot.stamp()))?;
                         let photo = match (&mut self.photos, &shot) {
-                            (Some(photos), Shot::Frame(frame)) => photos.develop(&take, frame),
+                            (Some(photos), Shot::Frame(frame)) => photos.convert(&raw_frame, frame),
                             _ => None,
                         };
-                        let moment = self.motion.place(shot, take.lead.index, take.lead.number);
+                        let moment = self.motion.place(shot, raw_frame.lead.index, raw_frame.lead.number);
                         return Ok(Some(Moment { mask, photo, camera: self.camera.take(), ..moment }));
                     }
                 }
@@ -197,12 +131,12 @@ impl Recording {
         self.conclude().map(|()| None)
     }
 
-    fn shoot(&mut self, take: &Take) -> Option<Shot> {
-        let (shot, damage) = (self.develop)(take);
+    fn shoot(&mut self, raw_frame: &RawFrame) -> Option<Shot> {
+        let (shot, damage) = (self.convert)(raw_frame);
         self.tally.frames += 1;
         self.tally.useful += usize::from(shot.is_some() && damage.iter().all(|it| it.0 != Kind::BlankDepth));
         if let Some((count, _)) = &mut self.colourless {
-            *count += usize::from(take.partner.is_none());
+            *count += usize::from(raw_frame.partner.is_none());
         }
         damage.into_iter().for_each(|damage| self.record(damage));
         shot

@@ -102,3 +102,15 @@ impl Selection {
         }
     }
 }
+
+impl Options {
+    /// As [`select`](Self::select), less the frames whose `time` is in `leave_out`. It fails if that leaves none, and
+    /// warns of a range that matches none.
+    pub fn select_by_time<T>(
+        &self,
+        all: impl IntoIterator<Item = T>,
+        time: impl Fn(&T) -> f64,
+    ) -> crate::Result<Vec<T>> {
+        Selection::new(self).among(all, time).map_err(smalti_sdk::Error::msg)
+    }
+}

@@ -45,7 +45,7 @@ const LEAST_STABLE_SHARE: f64 = 0.5;
 /// Whether the run's lengths are metres. A single camera's may not be.
 #[doc(hidden)]
 pub fn is_metric(host: &Host) -> Result<bool> {
-    Ok(host.run_info()?.figures.get("scale_is_unknown") != Some(&1.0))
+    Ok(host.run_info()?.figures.get(smalti_sdk::figures::SCALE_IS_UNKNOWN) != Some(&1.0))
 }
 
 /// What to call the unit of the run's lengths.

@@ -1,10 +1,7 @@
 //! The runtime's services, as one node sees them.
 
-use std::ffi::OsString;
-use std::fs::{self, File, Permissions};
+use std::fs::File;
 use std::io::{self, BufWriter};
-use std::os::unix::ffi::OsStringExt;
-use std::os::unix::fs::PermissionsExt;
 use std::panic::resume_unwind;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Mutex;
@@ -26,7 +23,7 @@ impl Host {
 
     /// The folder for the run's files. It exists.
     pub fn output_dir(&self) -> PathBuf {
-        OsString::from_vec(self.0.output_dir().into()).into()
+        smalti_os::file::name_from_bytes(self.0.output_dir().into()).into()
     }
 
     /// Writes a file at `path` inside the output folder, and lists it with a few words `about` it.
@@ -41,7 +38,7 @@ impl Host {
         let target = self.output_dir().join(path);
         let is_inside = Path::new(path).components().all(|part| matches!(part, Component::Normal(_)));
         ensure!(is_inside, "`{path}` leads out of the output folder; name a file inside it");
-        write_whole(&target, fill).map_err(|error| {
+        smalti_os::partial::write(&target, fill).map_err(|error| {
             let remedy = "choose a folder that you can write to, on a disk with room";
             anyhow!("{}: cannot write it: {error}; {remedy}", target.display())
         })?;
@@ -122,17 +119,4 @@ impl Host {
     pub fn with_logging<T>(&self, work: impl FnOnce() -> T) -> T {
         logging::with_host(&self.0, work)
     }
-}
-
-fn write_whole(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) -> io::Result<()> {
-    let folder = path.parent().unwrap_or(path);
-    fs::create_dir_all(folder)?;
-    // By this prefix, the next run knows what a killed one has left. The umask narrows the permissions as usual.
-    let mut partial = tempfile::Builder::new();
-    partial.prefix(".partial-").permissions(Permissions::from_mode(0o666));
-    let (file, temporary) = partial.tempfile_in(folder)?.into_parts();
-    let mut file = BufWriter::with_capacity(1 << 16, file);
-    fill(&mut file)?;
-    file.into_inner()?;
-    Ok(temporary.persist(path)?)
 }

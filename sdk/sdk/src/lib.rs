@@ -61,6 +61,8 @@ pub use message::Message;
 pub use node::{NoParams, Node, Tick};
 pub use ports::{Input, List, Optional, Output, Port, Wired};
 pub use run_info::{EdgeInfo, NodeInfo, RunInfo, VerdictInfo, Warning};
+#[doc(hidden)]
+pub use smalti_abi::figures;
 pub use smalti_geometry as geometry;
 pub use tracing;
 

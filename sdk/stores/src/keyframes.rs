@@ -3,7 +3,6 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -103,7 +102,7 @@ impl KeyframeStore {
         let start = end.fetch_add(lengths.iter().sum::<usize>() as u64, Ordering::Relaxed);
         let mut at = start;
         for image in images(keyframe) {
-            file.write_all_at(image, at)?;
+            smalti_os::file::write_at(file, at, image)?;
             at += image.len() as u64;
         }
         *spilled = Some((start, lengths));
@@ -129,7 +128,7 @@ fn images(keyframe: &Keyframe) -> [&[u8]; 4] {
 fn read<T: Pod>(file: &File, at: &mut u64, bytes: usize) -> io::Result<Option<Array<T>>> {
     let mut outcome = Ok(());
     let image = Array::build(bytes / size_of::<T>(), |image| {
-        outcome = file.read_exact_at(bytemuck::cast_slice_mut(image), *at);
+        outcome = smalti_os::file::read_at(file, *at, bytemuck::cast_slice_mut(image));
     });
     *at += bytes as u64;
     outcome.map(|()| (bytes > 0).then_some(image))

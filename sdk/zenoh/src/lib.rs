@@ -5,10 +5,12 @@
 mod publisher;
 mod session;
 mod settings;
+mod urgency;
 
 pub use publisher::Publisher;
-pub use session::{Session, Urgency};
+pub use session::Session;
 pub use settings::{Endpoints, Extra, Settings};
+pub use urgency::Urgency;
 
 /// Zenoh's own errors end in places in its source, which mean nothing to a user.
 fn plain(error: impl ToString) -> anyhow::Error {

@@ -8,37 +8,15 @@ use anyhow::{Context, Result, ensure};
 use zenoh::Wait;
 use zenoh::key_expr::KeyExpr;
 use zenoh::liveliness::LivelinessToken;
-use zenoh::qos::{CongestionControl, Priority};
 use zenoh::query::{ConsolidationMode, QueryTarget, ReplyKeyExpr};
 use zenoh::sample::{Locality, SampleKind};
 
-use crate::{Publisher, Settings, plain};
+use crate::{Publisher, Settings, Urgency, plain};
 
 /// Those who have not answered a query by then are passed over. An answer may wait behind images on a slow link.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(10);
 /// Under a key, this is where Zenoh's advanced publishers have their caches.
 const CACHES: &str = "@adv";
-
-/// How a message is sent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Urgency {
-    /// It is small, and overtakes the bulk. The sender waits while the link is full.
-    Prompt,
-    /// It may be large. The sender waits while the link is full.
-    Bulk,
-    /// It is small, and is dropped if the link is full.
-    Perishable,
-}
-
-impl Urgency {
-    pub(crate) fn qos(self) -> (Priority, CongestionControl) {
-        match self {
-            Self::Prompt => (Priority::InteractiveHigh, CongestionControl::Block),
-            Self::Bulk => (Priority::Data, CongestionControl::Block),
-            Self::Perishable => (Priority::InteractiveLow, CongestionControl::Drop),
-        }
-    }
-}
 
 /// An open session. Its subscriptions last until it is closed or dropped.
 ///

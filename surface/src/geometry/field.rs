@@ -9,8 +9,8 @@ use crate::views::Views;
 /// The nodes along a block's side.
 pub const SIDE: i32 = 8;
 const NODES: usize = SIDE.pow(3) as usize;
-/// A reading speaks to each side of its surface for the most of these: voxels, its standard deviations, and a share of the
-/// usual depth, by which views may disagree whatever the voxels' size.
+/// The truncation distance is the greatest of these: a number of voxels, of the reading's standard deviations, and a
+/// share of the usual depth, by which views may disagree whatever the voxels' size.
 const BAND_VOXELS: f32 = 2.0;
 const BAND_SIGMAS: f32 = 3.0;
 const BAND_SHARE: f32 = 0.02;
@@ -46,7 +46,7 @@ impl Lengths {
         (BAND_VOXELS * self.voxel_m).max(BAND_SHARE * self.usual_depth_m)
     }
 
-    /// How far to each side of its surface a reading speaks.
+    /// The truncation distance of a reading.
     pub fn band_m(self, reading: &Reading) -> f32 {
         self.least_band_m().max(BAND_SIGMAS * reading.sigma_m)
     }

@@ -19,7 +19,7 @@ use crate::views::{Shot, Views};
 use crate::{Options, Vec3};
 
 /// The usual depth is that of about this many views, and of one pixel in this many.
-const SURVEYED_VIEWS: usize = 24;
+const SAMPLED_VIEWS: usize = 24;
 const SURVEYED_EVERY: usize = 97;
 /// Depth is used up to this many times the usual depth, and in a room at least this far.
 const FAR_MULTIPLE: f64 = 2.5;
@@ -101,7 +101,7 @@ pub fn surface(views: &dyn Views, options: &Options) -> Result<Option<Surface>> 
 
 fn usual_depth_m(views: &dyn Views) -> Result<Option<f64>> {
     let (count, mut depths) = (views.viewpoints().len(), Vec::new());
-    for view in (0..count).step_by(count.div_ceil(SURVEYED_VIEWS).max(1)) {
+    for view in (0..count).step_by(count.div_ceil(SAMPLED_VIEWS).max(1)) {
         let depth = views.load(view)?.frame.depth;
         let some = depth.as_deref().unwrap_or_default().iter().step_by(SURVEYED_EVERY);
         depths.extend(some.filter(|it| it.is_normal() && **it > 0.0).map(|&it| f64::from(it)));

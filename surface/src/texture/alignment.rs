@@ -21,7 +21,8 @@ const SAME_DEPTH: f32 = 0.04;
 const LEAST_COSINE: f32 = 0.3;
 /// A point that differs by this many grey levels has half the weight.
 const ROBUST_LEVELS: f64 = 10.0;
-/// Against changing a pose or a warp stands what this many points with a slope of one level a pixel would say.
+/// The damping of a pose and of a warp, as the number of points with a gradient of one level a pixel that weigh as
+/// much.
 const POSE_STIFFNESS: f64 = 300.0;
 const WARP_STIFFNESS: f64 = 400.0;
 /// The warp's nodes along each side of the image.

@@ -1,12 +1,12 @@
-//! The warp's energy and the seams, alone.
+//! The warp's energy and the closed loops, alone.
 
 use smalti_sdk::geometry::least_squares::{Problem, jacobian_error};
 use smalti_sdk::geometry::{Point, Pose, Vector};
 use smalti_sdk::messages::*;
 use smalti_stores::PoseGraphStore;
 
+use crate::closed_loops::{ClosedLoop, ClosedLoops, MAX_CLOSED_LOOPS};
 use crate::path::Path;
-use crate::seams::{MAX_SEAMS, Seam, Seams};
 use crate::warp::Fit;
 
 fn anchor(tick: u64) -> Anchor {
@@ -48,14 +48,14 @@ fn every_term_has_the_right_jacobian() {
 }
 
 #[test]
-fn seams_stay_few_and_spread_and_follow_the_map() {
-    let mut seams = Seams::default();
+fn closed_loops_stay_few_and_spread_and_follow_the_map() {
+    let mut closed_loops = ClosedLoops::default();
     for tick in [500].into_iter().chain(1000..1200) {
-        seams.add(Seam { segment: 1, tick, pairs: vec![[anchor(0); 2]] });
+        closed_loops.add(ClosedLoop { segment: 1, tick, pairs: vec![[anchor(0); 2]] });
     }
     let change = Change::Join { into: 0, new_from_old: Pose::translation(1.0, 0.0, 0.0) };
-    seams.carry(&Correction::new(Basis { segment: 1, epoch: 0 }, change));
-    let kept = Vec::from_iter(seams.of(0));
-    assert_eq!((kept.len(), kept[0].tick, kept[MAX_SEAMS - 1].tick), (MAX_SEAMS, 500, 1199));
+    closed_loops.carry(&Correction::new(Basis { segment: 1, epoch: 0 }, change));
+    let kept = Vec::from_iter(closed_loops.of(0));
+    assert_eq!((kept.len(), kept[0].tick, kept[MAX_CLOSED_LOOPS - 1].tick), (MAX_CLOSED_LOOPS, 500, 1199));
     assert!(kept[1].tick < 1020 && kept[0].pairs[0][0].position == anchor(0).position + Vector::x());
 }

@@ -1,4 +1,5 @@
-//! The energy of a warp and its cameras (GravityFusion, equation 5.10), as a least-squares problem.
+//! The energy of a warp and its cameras, as a least-squares problem. It is equation 5.10 of GravityFusion (Puri
+//! 2017), to which the numbers below refer too.
 
 use smalti_sdk::geometry::least_squares::{Accumulator, Block, Loss, Problem};
 use smalti_sdk::geometry::nalgebra::{Matrix3, Matrix3x6, SMatrix, Vector6};
@@ -33,7 +34,7 @@ pub struct Match {
 }
 
 /// A direction that a node should turn to z (5.7).
-pub struct Plumb {
+pub struct GravityTerm {
     pub node: usize,
     pub up: Vector,
     pub sigma_rad: f64,
@@ -45,7 +46,7 @@ pub struct Energy<'a> {
     first_node: usize,
     nodes: usize,
     matches: &'a [Match],
-    plumbs: &'a [Plumb],
+    gravity_terms: &'a [GravityTerm],
 }
 
 #[derive(Clone)]
@@ -56,7 +57,7 @@ pub struct State {
 
 /// The Jacobians of one residual of three rows.
 #[derive(Default)]
-struct Slopes {
+struct Jacobians {
     nodes: Vec<(usize, SMatrix<f64, 3, UNKNOWNS>)>,
     cameras: Vec<(usize, Matrix3x6<f64>)>,
 }
@@ -68,11 +69,11 @@ fn by_node(offset: Vector, share: f64) -> SMatrix<f64, 3, UNKNOWNS> {
 }
 
 impl State {
-    /// Where a point is, times `scale`. Its Jacobians are added to `slopes`.
-    fn place(&self, point: &Carried, scale: f64, slopes: &mut Slopes) -> Vector {
+    /// Where a point is, times `scale`. Its Jacobians are added to `jacobians`.
+    fn place(&self, point: &Carried, scale: f64, jacobians: &mut Jacobians) -> Vector {
         let mut part = |index: usize, scale: f64, point: &Point| {
             let node = &self.nodes[index];
-            slopes.nodes.push((index, by_node((point - node.anchor.position) * scale, scale)));
+            jacobians.nodes.push((index, by_node((point - node.anchor.position) * scale, scale)));
             node.carry(point).coords * scale
         };
         match point {
@@ -85,7 +86,7 @@ impl State {
                 let pose = &self.cameras.poses()[*index];
                 let mut local = Matrix3x6::identity();
                 local.fixed_columns_mut::<3>(3).copy_from(&-point.coords.cross_matrix());
-                slopes.cameras.push((*index, pose.rotation.to_rotation_matrix().matrix() * local * scale));
+                jacobians.cameras.push((*index, pose.rotation.to_rotation_matrix().matrix() * local * scale));
                 (pose * point).coords * scale
             }
         }
@@ -93,14 +94,19 @@ impl State {
 
     /// How far apart the points of a match are.
     pub fn gap_m(&self, Match { points: [a, b], .. }: &Match) -> f64 {
-        let slopes = &mut Slopes::default();
-        (self.place(a, 1.0, slopes) - self.place(b, 1.0, slopes)).norm()
+        let jacobians = &mut Jacobians::default();
+        (self.place(a, 1.0, jacobians) - self.place(b, 1.0, jacobians)).norm()
     }
 }
 
 impl<'a> Energy<'a> {
-    pub fn new(cameras: GraphProblem<'a>, nodes: usize, matches: &'a [Match], plumbs: &'a [Plumb]) -> Self {
-        Self { first_node: cameras.blocks().len(), cameras, nodes, matches, plumbs }
+    pub fn new(
+        cameras: GraphProblem<'a>,
+        nodes: usize,
+        matches: &'a [Match],
+        gravity_terms: &'a [GravityTerm],
+    ) -> Self {
+        Self { first_node: cameras.blocks().len(), cameras, nodes, matches, gravity_terms }
     }
 }
 
@@ -116,18 +122,19 @@ impl Problem for Energy<'_> {
         for (index, node) in state.nodes.iter().enumerate() {
             add_rotation(self.first_node + index, &node.linear, terms);
         }
-        let mut slopes = Slopes::default();
+        let mut jacobians = Jacobians::default();
         for Match { points: [a, b], sigma_m, loss } in self.matches {
-            let gap =
-                state.place(a, 1.0 / sigma_m, &mut slopes) + state.place(b, -1.0 / sigma_m, &mut slopes);
-            let nodes = slopes.nodes.iter().map(|(index, slope)| (self.first_node + index, slope.as_slice()));
-            let cameras = slopes.cameras.iter().map(|(index, slope)| (*index, slope.as_slice()));
+            let gap = state.place(a, 1.0 / sigma_m, &mut jacobians)
+                + state.place(b, -1.0 / sigma_m, &mut jacobians);
+            let nodes =
+                jacobians.nodes.iter().map(|(index, slope)| (self.first_node + index, slope.as_slice()));
+            let cameras = jacobians.cameras.iter().map(|(index, slope)| (*index, slope.as_slice()));
             terms.add(&gap, &Vec::from_iter(nodes.chain(cameras)), *loss);
-            slopes.nodes.clear();
-            slopes.cameras.clear();
+            jacobians.nodes.clear();
+            jacobians.cameras.clear();
         }
-        // The chord, because the paper's cosine has no slope near its minimum.
-        for &Plumb { node, up, sigma_rad } in self.plumbs {
+        // The residual is the chord between the two directions. Puri's cosine has no slope near its minimum.
+        for &GravityTerm { node, up, sigma_rad } in self.gravity_terms {
             let chord = (state.nodes[node].linear * up - Vector::z()) / sigma_rad;
             let slope = by_node(up / sigma_rad, 0.0);
             terms.add(&chord, &[(self.first_node + node, slope.as_slice())], GRAVITY_LOSS);

@@ -1,7 +1,8 @@
 //! Fits a warp to constraints, together with the cameras.
 //!
-//! The papers' graph is stiff where its nodes are dense and limp where they are collinear, so it kinks.
-//! Here the chain of keyframes is the spine, evenly stiff along the path, and each node is tied to one.
+//! The deformation graph of ElasticFusion and GravityFusion (Puri 2017) is stiff where its nodes are dense and limp
+//! where they are collinear, so it kinks. Here each node is also coupled to a keyframe, and the pose graph of the
+//! keyframes is evenly stiff along the path.
 
 mod energy;
 mod thin;
@@ -13,10 +14,10 @@ use smalti_sdk::geometry::{Point, Vector};
 use smalti_sdk::messages::{Anchor, Moves, Warp, WarpNode};
 pub use thin::thin;
 
-use self::energy::{Carried, Energy, Match, Plumb, State};
+use self::energy::{Carried, Energy, GravityTerm, Match, State};
+use crate::closed_loops::spread;
 use crate::path::Path;
-use crate::plan::{Refusal, Verdict};
-use crate::seams::spread;
+use crate::refusal::{Outcome, Refusal};
 
 // Lengths are those of a room, and are multiplied by the scene's scale.
 
@@ -26,12 +27,13 @@ const NEIGHBOURS: usize = 2;
 const REGULAR_STRAIN: f64 = 0.02;
 /// ... plus this.
 const REGULAR_SIGMA_M: f64 = 0.01;
-/// A node is tied to its keyframe at these corners of a tetrahedron around it, which hold all its unknowns.
-const TIES_M: [[f64; 3]; 4] = [[0.6, 0.6, 0.6], [0.6, -0.6, -0.6], [-0.6, 0.6, -0.6], [-0.6, -0.6, 0.6]];
+/// A node is coupled to its keyframe at these corners of a tetrahedron around it, which hold all its unknowns.
+const COUPLING_POINTS_M: [[f64; 3]; 4] =
+    [[0.6, 0.6, 0.6], [0.6, -0.6, -0.6], [-0.6, 0.6, -0.6], [-0.6, -0.6, 0.6]];
 /// How far a node may stray from its keyframe.
-const TIE_SIGMA_M: f64 = 0.01;
+const COUPLING_SIGMA_M: f64 = 0.01;
 /// The same where landmarks place the nodes, and the keyframes only steady those that have too few.
-const LOOSE_TIE_SIGMA_M: f64 = 0.05;
+const LOOSE_COUPLING_SIGMA_M: f64 = 0.05;
 /// The error of a point that dense registration placed.
 const DENSE_SIGMA_M: f64 = 0.005;
 const DENSE_LOSS: Loss = Loss::Huber(3.0);
@@ -53,29 +55,29 @@ pub struct Fit<'a> {
     matches: Vec<Match>,
     /// The indices of the matches that the correction is for.
     demanded: Vec<usize>,
-    plumbs: Vec<Plumb>,
+    gravity_terms: Vec<GravityTerm>,
 }
 
 impl<'a> Fit<'a> {
     /// Nodes at `anchors`, to be solved together with the path's pose graph.
-    pub fn new(path: &'a Path, cameras: PoseGraph, anchors: impl Iterator<Item = Anchor>) -> Verdict<Self> {
-        Self::tied(path, cameras, anchors, TIE_SIGMA_M)
+    pub fn new(path: &'a Path, cameras: PoseGraph, anchors: impl Iterator<Item = Anchor>) -> Outcome<Self> {
+        Self::coupled(path, cameras, anchors, COUPLING_SIGMA_M)
     }
 
     /// Nodes at `anchors`, to be solved for cameras whose `moves` are known.
-    pub fn under(path: &'a Path, moves: &Moves, anchors: impl Iterator<Item = Anchor>) -> Verdict<Self> {
+    pub fn under(path: &'a Path, moves: &Moves, anchors: impl Iterator<Item = Anchor>) -> Outcome<Self> {
         let poses = path.moved(moves);
         let cameras = PoseGraph { fixed: (0..poses.len()).collect(), poses, ..Default::default() };
-        Self::tied(path, cameras, anchors, LOOSE_TIE_SIGMA_M)
+        Self::coupled(path, cameras, anchors, LOOSE_COUPLING_SIGMA_M)
     }
 
-    /// Each node starts out moving as its home keyframe does, and is tied to it.
-    fn tied(
+    /// Each node starts out moving as its home keyframe does, and is coupled to it.
+    fn coupled(
         path: &'a Path,
         cameras: PoseGraph,
         anchors: impl Iterator<Item = Anchor>,
-        tie_sigma_m: f64,
-    ) -> Verdict<Self> {
+        coupling_sigma_m: f64,
+    ) -> Outcome<Self> {
         let moves = path.moves_to(&cameras.poses);
         let node = |anchor: Anchor| {
             let home = path.home(&anchor);
@@ -87,10 +89,10 @@ impl<'a> Fit<'a> {
         if nodes.len() <= Warp::INFLUENCES {
             return Err(Refusal::TooSmall);
         }
-        let (matches, demanded, plumbs) = Default::default();
-        let mut fit = Self { path, cameras, warp: Warp { nodes }, matches, demanded, plumbs };
+        let (matches, demanded, gravity_terms) = Default::default();
+        let mut fit = Self { path, cameras, warp: Warp { nodes }, matches, demanded, gravity_terms };
         for (node, &home) in homes.iter().enumerate() {
-            fit.tie(node, home, tie_sigma_m * path.scale);
+            fit.couple(node, home, coupling_sigma_m * path.scale);
             for (other, &other_home) in homes[..node].iter().enumerate().rev().take(NEIGHBOURS) {
                 fit.join(node, other, path.between_m(home, other_home));
             }
@@ -141,11 +143,11 @@ impl<'a> Fit<'a> {
 
     /// The gravity term: a node turns `up` to z.
     pub fn level(&mut self, node: usize, up: Vector, sigma_rad: f64) {
-        self.plumbs.push(Plumb { node, up, sigma_rad });
+        self.gravity_terms.push(GravityTerm { node, up, sigma_rad });
     }
 
     /// The cameras' moves and the warp, unless that misses what was demanded or distorts the surface.
-    pub fn solve(&self, max_misfit_m: f64) -> Verdict<(Moves, Warp)> {
+    pub fn solve(&self, max_misfit_m: f64) -> Outcome<(Moves, Warp)> {
         let (energy, mut state) = self.problem()?;
         least_squares::solve(&energy, &mut state, &OPTIONS)?;
 
@@ -164,22 +166,22 @@ impl<'a> Fit<'a> {
     }
 
     /// The energy, and the state to start from.
-    pub fn problem(&self) -> Verdict<(Energy<'_>, State)> {
+    pub fn problem(&self) -> Outcome<(Energy<'_>, State)> {
         let (cameras, nodes) = (GraphProblem::new(&self.cameras)?, self.warp.nodes.clone());
-        let energy = Energy::new(cameras, nodes.len(), &self.matches, &self.plumbs);
+        let energy = Energy::new(cameras, nodes.len(), &self.matches, &self.gravity_terms);
         Ok((energy, State { cameras: GraphState::of(&self.cameras), nodes }))
     }
 
-    fn tie(&mut self, node: usize, keyframe: usize, sigma_m: f64) {
-        for corner in TIES_M {
+    fn couple(&mut self, node: usize, keyframe: usize, sigma_m: f64) {
+        for corner in COUPLING_POINTS_M {
             let point = self.warp.nodes[node].anchor.position + Vector::from(corner) * self.path.scale;
             let points = [Carried::Node(node, point), self.seen_by(keyframe, &point)];
             self.matches.push(Match { points, sigma_m, loss: Loss::Squared });
         }
     }
 
-    /// Regularisation. The nodes meet halfway, where an even bend costs nothing; the papers compare them at
-    /// either end, which resists it.
+    /// Regularisation. Two nodes are compared halfway between them, where an even bend costs nothing. Puri (2017,
+    /// equation 5.8) compares them at either end, which resists such a bend.
     fn join(&mut self, a: usize, b: usize, path_m: f64) {
         let [from, to] = [a, b].map(|node| self.warp.nodes[node].anchor.position);
         let sigma_m = REGULAR_SIGMA_M * self.path.scale + REGULAR_STRAIN * ((to - from).norm() + path_m);

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use smalti_formats::ply::{self, Surfel};
+use smalti_formats::transforms::FIRST_PIXEL;
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::prelude::*;
 
@@ -10,8 +11,6 @@ use super::tracks::{Track, position};
 use super::{FOLDER, View};
 
 const PINHOLE_MODEL: usize = 1;
-/// COLMAP has the centre of the first pixel here, and smalti at zero.
-const FIRST_PIXEL: f64 = 0.5;
 
 /// `images.bin` comes last, so that no reader takes a model that was cut short.
 pub fn write(host: &Host, views: &[View], points: &[Surfel], tracks: &[Track]) -> Result<()> {

@@ -3,8 +3,6 @@
 mod files;
 mod tracks;
 
-use std::num::NonZeroUsize;
-
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_formats::image;
@@ -14,7 +12,7 @@ use smalti_sdk::messages::Frame;
 use smalti_sdk::prelude::*;
 
 use crate::FRAME;
-use crate::selection::{ImageSelection, Spacing};
+use crate::selection::{DataSetParams, ImageSelection};
 
 const FOLDER: &str = "colmap";
 
@@ -25,26 +23,13 @@ pub struct ColmapModel {
     keyframes: ImageSelection,
 }
 
-#[derive(Serialize, Deserialize, JsonSchema)]
+#[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// A frame is a keyframe once the camera has moved this far from the last, in metres. Zero takes every frame.
-    #[schemars(range(min = 0.0))]
-    shift_m: f64,
-    /// It also is once the camera has turned this far, in degrees.
-    #[schemars(range(min = 0.0, max = 180.0))]
-    turn_deg: f64,
-    /// A larger map is thinned to this many points.
-    max_points: NonZeroUsize,
+    #[serde(flatten)]
+    data_set: DataSetParams,
     /// Whether to crop the images about the principal point, for tools that assume it is their centre.
     centred: bool,
-}
-
-impl Default for Params {
-    fn default() -> Self {
-        let max_points = const { NonZeroUsize::new(200_000).unwrap() };
-        Self { shift_m: 0.05, turn_deg: 5.0, max_points, centred: false }
-    }
 }
 
 /// One image of the model.
@@ -63,8 +48,8 @@ impl Node for ColmapModel {
 
     fn new(params: Params, host: &Host) -> Result<Self> {
         ensure!(host.is_wired(FRAME), "a COLMAP model needs images: wire the input `frame`");
-        let spacing = Spacing { shift_m: params.shift_m, turn_rad: params.turn_deg.to_radians() };
-        Ok(Self { params, scan: Scan::default(), keyframes: ImageSelection::new(spacing, host.output_dir()) })
+        let keyframes = ImageSelection::new(params.data_set, host.output_dir());
+        Ok(Self { params, scan: Scan::default(), keyframes })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -84,7 +69,7 @@ impl Node for ColmapModel {
             "no frame has both a colour image and a pose, so there is no {FOLDER}/: it needs a recording with colour"
         );
         let surface = self.scan.surface();
-        let points = self.scan.points(surface.as_ref(), host, self.params.max_points.get())?;
+        let points = self.scan.points(surface.as_ref(), host, self.params.data_set.max_points.get())?;
         if points.is_empty() {
             warn!("there is no map, so the COLMAP model has no points");
         }

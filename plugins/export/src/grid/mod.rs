@@ -43,7 +43,7 @@ pub struct Params {
     /// The robot drives under whatever is higher than this, in metres.
     #[schemars(range(min = 0.01, max = 100))]
     robot_height_m: f64,
-    /// It drives over whatever is lower than this, in metres.
+    /// The robot drives over whatever is lower than this, in metres.
     #[schemars(range(min = 0.001, max = 10))]
     step_m: f64,
     /// The memory for keyframes' depth, in MiB. Beyond it they become coarser, and then fewer.

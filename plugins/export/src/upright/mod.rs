@@ -22,7 +22,10 @@ const TURNED_POSE: Output<CameraPose> = Output::new("pose", "The pose, in the up
 const TURNED_APPLIED: Output<AppliedCorrections> =
     Output::new("applied", "The corrections, and the turn as one more.");
 const TURNED_MAP: Output<SurfelMap> = Output::new("map", "The snapshots, in the upright world.");
-const FLOOR: Output<FoundFloor> = Output::new("floor", "Where the floor is, each time that it is sought.");
+const FLOOR: Output<FoundFloor> = Output::new(
+    "floor",
+    "Where the floor is. It is sent at the end, and with `live` at every snapshot of the map.",
+);
 
 const MOST_SURFELS: usize = 100_000;
 /// An IMU's up this near z means that the map was levelled, by an adjustment that knows better than the filter.
@@ -68,7 +71,7 @@ pub struct Upright {
 pub struct Params {
     /// Whether to turn the poses and the map. If not, the floor is only found, for a grid.
     turn: bool,
-    /// Whether to seek the floor at every snapshot, for live outputs, and not only at the end.
+    /// Whether to look for the floor at every snapshot of the map, for live outputs, and not only at the end.
     live: bool,
     /// Roughly where up is in the camera's axes: x right, y down, z forward. By default the camera is taken to be
     /// the right way up, and to look ahead or down. An IMU overrules it.

@@ -1,4 +1,4 @@
-//! Brings one frame's samples into the tiles, from the coarsest level to the finest (7.4).
+//! Brings one frame's samples into the tiles, from the coarsest level to the finest (Zienkiewicz 2017, section 7.4).
 
 use smalti_kernels::heights::{
     Association, Bins, Descent, Lattice, Layout, Patch, Preconditioner, Sample, State, Tiles, render,

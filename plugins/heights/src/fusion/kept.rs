@@ -6,59 +6,59 @@ use smalti_sdk::messages::{Change, Correction};
 use smalti_sdk::prelude::*;
 
 use super::map::Map;
-use super::shot::Shot;
+use super::sampled::SampledFrame;
 
 /// All keyframes together keep this many pixels, which is 128 MiB.
 const MOST_PIXELS: usize = 8 << 20;
-/// A shot is kept once the camera has moved by this share of the scene's distance, or turned by as many radians.
-const APART: f64 = 0.03;
+/// A frame is kept once the camera has moved by this share of the scene's distance, or turned by as many radians.
+const KEYFRAME_SPACING: f64 = 0.03;
 /// A misfit, as a share of the scene's distance, that is mended at the end of the run: half a pixel.
 const VISIBLE_MISFIT: f64 = 0.001;
 /// One that is mended at once.
 const GROSS_MISFIT: f64 = 0.02;
 
-struct KeptShot {
-    shot: Shot,
+struct SampledKeyframe {
+    sampled: SampledFrame,
     /// Where its probes were in the map, if it was fused.
     fused_at: Option<[Point; 4]>,
 }
 
-/// Four points of the world that a shot's pixels move with.
-fn probes(shot: &Shot) -> [Point; 4] {
+/// Four points of the world that a frame's pixels move with.
+fn probes(sampled: &SampledFrame) -> [Point; 4] {
     let corners = [[-0.4, -0.3], [0.4, -0.3], [0.4, 0.3], [-0.4, 0.3]];
-    corners.map(|[x, y]| shot.world_from_camera * (Point::new(x, y, 1.0) * shot.distance_m()))
+    corners.map(|[x, y]| sampled.world_from_camera * (Point::new(x, y, 1.0) * sampled.distance_m()))
 }
 
 /// The keyframes as the map takes them: a sample of the pixels that have a depth.
 #[derive(Default)]
-pub struct KeptShots {
-    frames: Vec<KeptShot>,
+pub struct SampledKeyframes {
+    frames: Vec<SampledKeyframe>,
     /// The pixels of them all. Past the limit, they keep only their poses.
     pixels: usize,
     misfit: f64,
 }
 
-impl KeptShots {
-    /// Remembers a shot that the map has just been offered.
-    pub fn add(&mut self, shot: Shot, map: &mut Map, host: &Host) -> Result<()> {
-        let is_near = |KeptShot { shot: last, .. }: &KeptShot| {
-            let step = last.world_from_camera.inv_mul(&shot.world_from_camera);
-            let apart = (step.translation.vector.norm() / shot.distance_m()).max(step.rotation.angle());
-            last.segment == shot.segment && apart < APART
+impl SampledKeyframes {
+    /// Remembers a frame that the map has just been offered.
+    pub fn add(&mut self, sampled: SampledFrame, map: &mut Map, host: &Host) -> Result<()> {
+        let is_near = |SampledKeyframe { sampled: last, .. }: &SampledKeyframe| {
+            let step = last.world_from_camera.inv_mul(&sampled.world_from_camera);
+            let apart = (step.translation.vector.norm() / sampled.distance_m()).max(step.rotation.angle());
+            last.segment == sampled.segment && apart < KEYFRAME_SPACING
         };
         if self.frames.last().is_some_and(is_near) {
             return Ok(());
         }
-        let (could_refill, pixels) = (self.can_refill(), self.pixels + shot.pixels.len());
-        let fused_at = (map.segment == Some(shot.segment)).then(|| in_map(&shot, map));
-        self.frames.push(KeptShot { shot, fused_at });
+        let (could_refill, pixels) = (self.can_refill(), self.pixels + sampled.pixels.len());
+        let fused_at = (map.segment == Some(sampled.segment)).then(|| in_map(&sampled, map));
+        self.frames.push(SampledKeyframe { sampled, fused_at });
         if could_refill && pixels > MOST_PIXELS {
-            self.mend(map, host)?;
+            self.rebuild_if_wrong(map, host)?;
         }
         self.pixels = pixels;
         if !self.can_refill() {
-            let holders = self.frames.iter_mut().rev().take_while(|it| !it.shot.pixels.is_empty());
-            holders.for_each(|keyframe| keyframe.shot.pixels = Vec::new());
+            let holders = self.frames.iter_mut().rev().take_while(|it| !it.sampled.pixels.is_empty());
+            holders.for_each(|keyframe| keyframe.sampled.pixels = Vec::new());
         }
         Ok(())
     }
@@ -68,12 +68,12 @@ impl KeptShots {
     }
 
     pub fn correct(&mut self, correction: &Correction, map: &mut Map, host: &Host) -> Result<()> {
-        for KeptShot { shot, .. } in
-            self.frames.iter_mut().filter(|it| it.shot.segment == correction.basis.segment)
+        for SampledKeyframe { sampled, .. } in
+            self.frames.iter_mut().filter(|it| it.sampled.segment == correction.basis.segment)
         {
-            (shot.segment, shot.world_from_camera) =
-                correction.apply(shot.stamp.tick, shot.segment, &shot.world_from_camera);
-            shot.depth_scale *= correction.scale;
+            (sampled.segment, sampled.world_from_camera) =
+                correction.apply(sampled.stamp.tick, sampled.segment, &sampled.world_from_camera);
+            sampled.depth_scale *= correction.scale;
         }
         if let (&Change::Join { into, new_from_old }, true) =
             (&correction.change, map.segment == Some(correction.basis.segment))
@@ -90,21 +90,22 @@ impl KeptShots {
 
     /// Places the map where it best fits the corrected keyframes, and measures how well that is.
     fn fit(&mut self, map: &mut Map) {
-        let fused = || self.frames.iter().filter_map(|keyframe| Some((&keyframe.shot, keyframe.fused_at?)));
-        let pairs = Vec::from_iter(fused().flat_map(|(shot, at)| at.into_iter().zip(probes(shot))));
+        let fused =
+            || self.frames.iter().filter_map(|keyframe| Some((&keyframe.sampled, keyframe.fused_at?)));
+        let pairs = Vec::from_iter(fused().flat_map(|(sampled, at)| at.into_iter().zip(probes(sampled))));
         if let Some(world_from_map) = alignment::similarity(&pairs).filter(|_| !map.is_anchored()) {
             map.world_from_map = world_from_map;
         }
-        let misses = fused().flat_map(|(shot, at)| {
+        let misses = fused().flat_map(|(sampled, at)| {
             let miss =
-                |(at, probe): (Point, Point)| (map.world_from_map * at - probe).norm() / shot.distance_m();
-            at.into_iter().zip(probes(shot)).map(miss).collect::<Vec<_>>()
+                |(at, probe): (Point, Point)| (map.world_from_map * at - probe).norm() / sampled.distance_m();
+            at.into_iter().zip(probes(sampled)).map(miss).collect::<Vec<_>>()
         });
         self.misfit = misses.fold(0.0, f64::max);
     }
 
     /// Refills the map if corrections have left it visibly wrong, and says whether it did.
-    pub fn mend(&mut self, map: &mut Map, host: &Host) -> Result<bool> {
+    pub fn rebuild_if_wrong(&mut self, map: &mut Map, host: &Host) -> Result<bool> {
         let is_due = self.misfit > VISIBLE_MISFIT && self.can_refill();
         if is_due {
             self.refill(map, host)?;
@@ -114,7 +115,7 @@ impl KeptShots {
 
     fn refill(&mut self, map: &mut Map, host: &Host) -> Result<()> {
         if let Some(first) = self.frames.iter().find(|keyframe| keyframe.fused_at.is_some()) {
-            map.reset(&first.shot);
+            map.reset(&first.sampled);
         }
         self.unfuse();
         host.count("refills", 1.0);
@@ -129,10 +130,10 @@ impl KeptShots {
 
     /// Fuses the keyframes of the map's segment that it lacks.
     fn fuse_the_rest(&mut self, map: &mut Map) -> Result<()> {
-        for KeptShot { shot, fused_at } in &mut self.frames {
-            if fused_at.is_none() && map.segment == Some(shot.segment) && !shot.pixels.is_empty() {
-                map.fuse(&map.measure(shot)?)?;
-                *fused_at = Some(in_map(shot, map));
+        for SampledKeyframe { sampled, fused_at } in &mut self.frames {
+            if fused_at.is_none() && map.segment == Some(sampled.segment) && !sampled.pixels.is_empty() {
+                map.fuse(&map.measure(sampled)?)?;
+                *fused_at = Some(in_map(sampled, map));
             }
         }
         Ok(())
@@ -158,6 +159,6 @@ impl KeptShots {
     }
 }
 
-fn in_map(shot: &Shot, map: &Map) -> [Point; 4] {
-    probes(shot).map(|probe| map.world_from_map.inverse_transform_point(&probe))
+fn in_map(sampled: &SampledFrame, map: &Map) -> [Point; 4] {
+    probes(sampled).map(|probe| map.world_from_map.inverse_transform_point(&probe))
 }

@@ -10,7 +10,7 @@ use smalti_sdk::{Context, Result, ensure};
 use super::base_mesh;
 use super::estimate::{self, Measured};
 use super::methods::{Estimator, Scheme};
-use super::shot::Shot;
+use super::sampled::SampledFrame;
 
 /// The map's origin is a multiple of this near the first camera, which leaves single precision its micrometres.
 const ORIGIN_STEP_M: f64 = 16.0;
@@ -103,8 +103,8 @@ impl Map {
         self.shell.is_some() || !self.saved.is_empty()
     }
 
-    /// Forgets what this run has measured, and makes ready to start from a shot.
-    pub fn reset(&mut self, first: &Shot) {
+    /// Forgets what this run has measured, and makes ready to start from a frame.
+    pub fn reset(&mut self, first: &SampledFrame) {
         (self.tiles, self.segment) = (self.saved.clone(), Some(first.segment));
         if !self.is_anchored() {
             let upside_down = || Rotation::from_scaled_axis(Vector::x() * std::f64::consts::PI);
@@ -118,7 +118,7 @@ impl Map {
     }
 
     /// Fails if the user's base mesh dwarfs the scene, as one in millimetres does.
-    pub fn check_scale(&self, first: &Shot) -> Result<()> {
+    pub fn check_scale(&self, first: &SampledFrame) -> Result<()> {
         let (Base::Mesh(mesh), Some(path), None) = (&self.base, &self.scheme.base_mesh, self.scheme.reach_m)
         else {
             return Ok(());
@@ -133,33 +133,33 @@ impl Map {
         Ok(())
     }
 
-    pub fn measure(&self, shot: &Shot) -> Result<Measured> {
+    pub fn measure(&self, sampled: &SampledFrame) -> Result<Measured> {
         let (spacing_m, finest) = (self.base.spacing_m(0), self.scheme.levels - 1);
-        let eye = Point::from(shot.world_from_camera.translation.vector);
+        let eye = Point::from(sampled.world_from_camera.translation.vector);
         let rise_m =
             self.ceiling_m.map_or(0.0, |ceiling_m| ceiling_m - self.up.dot(&(eye.coords + self.offset)));
-        let map_from_camera = self.world_from_map.inverse() * shot.world_from_camera;
+        let map_from_camera = self.world_from_map.inverse() * sampled.world_from_camera;
         let mut base_from_camera: Pose = map_from_camera.isometry;
         let mut origin = (base_from_camera.translation.vector.xy() / spacing_m).map(f64::floor);
         ensure!(
             origin.amax() < MOST_INDEX / f64::from(1 << finest),
             "the pose at {} s is too far from the first for cells of {spacing_m} m: raise `spacing_m`",
-            shot.stamp.time
+            sampled.stamp.time
         );
         if self.shell.is_some() {
             origin.fill(0.0);
         }
         base_from_camera.translation.vector -= origin.push(0.0) * spacing_m;
         let sight = Sight {
-            camera: shot.camera,
+            camera: sampled.camera,
             base_from_camera,
-            depth_scale: shot.depth_scale * map_from_camera.scaling(),
+            depth_scale: sampled.depth_scale * map_from_camera.scaling(),
             ceiling_m: self.world_from_map.inverse_transform_point(&(eye + self.up * rise_m)).z,
             spacing_m,
-            triangle_pixels: self.scheme.triangle_pixels.max(LEAST_SAMPLES * shot.stride.pow(2) as f64),
+            triangle_pixels: self.scheme.triangle_pixels.max(LEAST_SAMPLES * sampled.stride.pow(2) as f64),
             finest,
         };
-        let samples = measure(&self.gpu, &shot.pixels, &sight, self.shell.as_ref())?;
+        let samples = measure(&self.gpu, &sampled.pixels, &sight, self.shell.as_ref())?;
         let coarsest = Lattice { level: 0, origin: origin.map(|cell| cell as i32).into(), spacing_m };
         Ok(Measured { samples, coarsest, base_from_camera })
     }

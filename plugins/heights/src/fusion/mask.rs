@@ -1,4 +1,4 @@
-//! The map's verdict on a frame's pixels, for the planar tracker (3.5.3, 6.6.4).
+//! Which of a frame's pixels the map takes for floor, for the planar tracker (Zienkiewicz 2017, 3.5.3 and 6.6.4).
 
 use smalti_heights::{Base, Tile};
 use smalti_kernels::heights::Sample;
@@ -8,7 +8,7 @@ use smalti_sdk::messages::FloorMask;
 
 use super::estimate::Measured;
 use super::map::Map;
-use super::shot::Shot;
+use super::sampled::SampledFrame;
 
 /// The mask has about this many pixels along its shorter side.
 const SIDE: u32 = 60;
@@ -16,12 +16,12 @@ const SIDE: u32 = 60;
 const THRESHOLD_M: f64 = 0.01;
 
 /// There is none over a base mesh.
-pub fn of(shot: &Shot, measured: &Measured, map: &Map) -> Option<FloorMask> {
+pub fn of(sampled: &SampledFrame, measured: &Measured, map: &Map) -> Option<FloorMask> {
     let Base::Plane { .. } = map.base else { return None };
-    let binning = (shot.camera.width.min(shot.camera.height) / SIDE).max(1);
-    let camera = shot.camera.binned(binning);
+    let binning = (sampled.camera.width.min(sampled.camera.height) / SIDE).max(1);
+    let camera = sampled.camera.binned(binning);
     let classes = Array::build(camera.pixels(), |classes: &mut [u8]| {
-        for (pixel, sample) in shot.pixels.iter().zip(&measured.samples).filter(|it| it.1.is_some()) {
+        for (pixel, sample) in sampled.pixels.iter().zip(&measured.samples).filter(|it| it.1.is_some()) {
             let [x, y] = pixel.at.map(|at| u32::from(at) / binning);
             let class = classes.get_mut((y * camera.width + x) as usize).filter(|_| x < camera.width);
             if let Some(class @ &mut FloorMask::UNKNOWN) = class
@@ -31,7 +31,7 @@ pub fn of(shot: &Shot, measured: &Measured, map: &Map) -> Option<FloorMask> {
             }
         }
     });
-    Some(FloorMask { stamp: shot.stamp, camera, classes })
+    Some(FloorMask { stamp: sampled.stamp, camera, classes })
 }
 
 /// The height in the world of a vertex beside a sample, on the finest level that knows it.

@@ -108,7 +108,7 @@ pub struct Linear {
     smoothness: f32,
     /// The solver of the normal equations.
     solver: Solver,
-    /// Its iterations for each frame. It goes on from the last frame's solution.
+    /// The solver's iterations for each frame. It starts from the last frame's solution.
     #[schemars(range(min = 1, max = 1000))]
     iterations: u32,
 }
@@ -154,7 +154,7 @@ pub struct Rendering {
     smoothness: f32,
     /// The solver of each frame's nonlinear problem.
     solver: NonlinearSolver,
-    /// Its iterations for each frame, each of which renders the map once.
+    /// The solver's iterations for each frame. Each renders the map once.
     #[schemars(range(min = 1, max = 1000))]
     iterations: u32,
 }

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use smalti_sdk::geometry::nalgebra::Point2;
 use smalti_sdk::geometry::{Rotation, Vector, median};
 
-use super::shot::Shot;
+use super::sampled::SampledFrame;
 
-/// A shot is judged by about this many pixels.
+/// A frame is judged by about this many pixels.
 const SAMPLES: usize = 4000;
-/// Points are gathered in columns of this share of the shot's distance. One fits within the second share of its column's
+/// Points are gathered in columns of this share of the frame's distance. One fits within the second share of its column's
 /// usual height.
 const COLUMN_SHARE: f64 = 0.05;
 const HEIGHT_SHARE: f64 = 0.08;
@@ -22,14 +22,14 @@ pub struct Misfit {
 }
 
 impl Misfit {
-    pub fn add(&mut self, shot: &Shot, up: &Vector) {
+    pub fn add(&mut self, sampled: &SampledFrame, up: &Vector) {
         let level_from_camera = Rotation::rotation_between(up, &Vector::z()).unwrap_or_default()
-            * shot.world_from_camera.rotation;
+            * sampled.world_from_camera.rotation;
         let mut columns = BTreeMap::<[i64; 2], Vec<f64>>::new();
-        for pixel in shot.pixels.iter().step_by(shot.pixels.len() / SAMPLES + 1) {
-            let point = shot.camera.unproject(
+        for pixel in sampled.pixels.iter().step_by(sampled.pixels.len() / SAMPLES + 1) {
+            let point = sampled.camera.unproject(
                 Point2::from(pixel.at.map(f64::from)),
-                f64::from(pixel.depth) / shot.typical_depth,
+                f64::from(pixel.depth) / sampled.typical_depth,
             );
             let point = level_from_camera * point;
             columns

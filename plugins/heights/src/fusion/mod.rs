@@ -7,7 +7,7 @@ mod map;
 mod mask;
 mod methods;
 mod misfit;
-mod shot;
+mod sampled;
 
 use std::marker::PhantomData;
 
@@ -22,10 +22,10 @@ use smalti_sdk::messages::{
 };
 use smalti_sdk::prelude::*;
 
-use self::kept::KeptShots;
+use self::kept::SampledKeyframes;
 use self::map::Map;
 use self::methods::Method;
-use self::shot::Shot;
+use self::sampled::SampledFrame;
 
 /// `fusion.cells`.
 pub type CellFuser = Fuser<methods::Cells>;
@@ -48,10 +48,10 @@ const MASK: Output<FloorMask> = Output::new("mask", "Which of the frame's pixels
 
 /// Fuses depth frames into a height map, by the method `M`.
 pub struct Fuser<M> {
-    intake: Intake,
+    input: InputParams,
     map: Map,
     /// Kept only if a correction can come.
-    keyframes: Option<KeptShots>,
+    keyframes: Option<SampledKeyframes>,
     /// A saved map and whether it is to stay as it is, until the camera is found in it.
     awaiting: Option<(HeightMap, bool)>,
     is_frozen: bool,
@@ -71,13 +71,13 @@ pub struct Params<M> {
     #[serde(flatten)]
     method: M,
     #[serde(flatten)]
-    intake: Intake,
+    input: InputParams,
 }
 
 /// The parameters that the four share.
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-struct Intake {
+struct InputParams {
     /// The world's direction of height. If the world is a level first camera, that is `[0, -1, 0]`.
     up: [f64; 3],
     /// What is higher than this is left out, such as ceilings and table tops that a robot passes under. By
@@ -93,12 +93,13 @@ struct Intake {
     /// A snapshot is taken at one fused frame in this many, so that a failure still leaves a map.
     #[schemars(range(min = 1))]
     snapshot_every: u32,
-    /// The verdict is `doubtful` if a larger share of what was seen is no height, such as walls. By default it never is.
+    /// The run's verdict is `doubtful` if a height map cannot represent more than this share of what was seen, such
+    /// as walls and overhangs. By default there is no limit.
     #[schemars(range(min = 0.0, max = 1.0))]
     max_unfit: Option<f64>,
 }
 
-impl Default for Intake {
+impl Default for InputParams {
     fn default() -> Self {
         Self {
             up: [0.0, 0.0, 1.0],
@@ -117,13 +118,13 @@ impl<M: Method> Node for Fuser<M> {
     const PORTS: &[Port] = ports![FRAME, POSE, CORRECTION, SAVED, SETTLED, APPLIED, SNAPSHOT, MASK,];
     type Params = Params<M>;
 
-    fn new(Params { method, intake }: Params<M>, host: &Host) -> Result<Self> {
-        let up = Vector::from(intake.up).try_normalize(1e-9).filter(|up| up.sum().is_finite());
+    fn new(Params { method, input }: Params<M>, host: &Host) -> Result<Self> {
+        let up = Vector::from(input.up).try_normalize(1e-9).filter(|up| up.sum().is_finite());
         let up = up.context("`up` has no direction: give one such as [0, 0, 1]")?;
         Ok(Self {
-            intake,
-            map: Map::new(host.gpu()?, method.scheme(), up, intake.ceiling_m)?,
-            keyframes: host.is_wired(CORRECTION).then(KeptShots::default),
+            input,
+            map: Map::new(host.gpu()?, method.scheme(), up, input.ceiling_m)?,
+            keyframes: host.is_wired(CORRECTION).then(SampledKeyframes::default),
             awaiting: None,
             is_frozen: false,
             epochs: Epochs::default(),
@@ -147,13 +148,13 @@ impl<M: Method> Node for Fuser<M> {
             let estimate = estimate.map(|estimate| self.epochs.rebased(estimate));
             estimate.iter().try_for_each(|estimate| self.enter(estimate.basis.segment, tick.host()))?;
             if let Some((estimate, frame)) = estimate.zip(tick.read(FRAME)?.filter(|it| it.stamp == stamp)) {
-                snapshot_due |= self.shots.is_multiple_of(self.intake.snapshot_every);
+                snapshot_due |= self.shots.is_multiple_of(self.input.snapshot_every);
                 self.fuse(tick, &frame, &estimate)?;
             }
             tick.write(SETTLED, &CameraPose { stamp, estimate })?;
         }
         if let Some(keyframes) = self.keyframes.as_mut().filter(|_| tick.is_closing()) {
-            self.has_changed |= keyframes.mend(&mut self.map, tick.host())?;
+            self.has_changed |= keyframes.rebuild_if_wrong(&mut self.map, tick.host())?;
         }
         if snapshot_due && std::mem::take(&mut self.has_changed) {
             self.map.snapshot().iter().try_for_each(|map| tick.write(SNAPSHOT, map))?;
@@ -163,14 +164,14 @@ impl<M: Method> Node for Fuser<M> {
 
     fn finish(&mut self, host: &Host) -> Result<()> {
         debug!("{:.3} of what was seen is no height", self.misfit.share());
-        if self.intake.max_unfit.is_some_and(|most| self.misfit.share() > most) {
+        if self.input.max_unfit.is_some_and(|most| self.misfit.share() > most) {
             host.doubtful(&format!(
                 "this scene is no height map: {:.0}% of what was seen is a wall, an overhang or above the camera, \
                  and is flattened or left out; the graph `video` maps it in full 3D",
                 100.0 * self.misfit.share()
             ));
         }
-        self.keyframes.iter().for_each(KeptShots::report);
+        self.keyframes.iter().for_each(SampledKeyframes::report);
         let cause = match &self.map.base {
             _ if self.offered == 0 || !self.map.tiles.is_empty() => return Ok(()),
             _ if self.shots == 0 => "no frame has a depth within `far_m`: check that, and the depth's unit",
@@ -208,7 +209,7 @@ impl<M> Fuser<M> {
         };
         (self.is_frozen, self.has_changed) = (is_frozen, true);
         self.keyframes.take_if(|_| is_frozen);
-        self.keyframes.iter_mut().for_each(KeptShots::unfuse);
+        self.keyframes.iter_mut().for_each(SampledKeyframes::unfuse);
         self.map.offset = Offsets::of(host)?.of_segment(segment);
         self.map.resume(heights)
     }
@@ -242,31 +243,34 @@ impl<M> Fuser<M> {
             frame.stamp.time
         );
         self.offered += 1;
-        let Some(shot) = Shot::new(frame, estimate, self.intake.far_m, self.intake.noise_at_1m)? else {
+        let Some(sampled) = SampledFrame::new(frame, estimate, self.input.far_m, self.input.noise_at_1m)?
+        else {
             return Ok(());
         };
         self.shots += 1;
-        if self.intake.max_unfit.is_some() {
-            self.misfit.add(&shot, &self.intake.up.into());
+        if self.input.max_unfit.is_some() {
+            self.misfit.add(&sampled, &self.input.up.into());
         }
         if self.map.segment.is_none() {
-            self.map.offset = Offsets::of(tick.host())?.of_segment(shot.segment);
-            self.map.check_scale(&shot)?;
-            self.map.reset(&shot);
+            self.map.offset = Offsets::of(tick.host())?.of_segment(sampled.segment);
+            self.map.check_scale(&sampled)?;
+            self.map.reset(&sampled);
         }
-        if self.map.segment == Some(shot.segment) {
-            let measured = self.map.measure(&shot)?;
+        if self.map.segment == Some(sampled.segment) {
+            let measured = self.map.measure(&sampled)?;
             if !self.is_frozen {
                 self.map.fuse(&measured)?;
                 self.has_changed = true;
                 tick.host().count("fused", 1.0);
             }
             if tick.host().is_wired(MASK) {
-                mask::of(&shot, &measured, &self.map).iter().try_for_each(|mask| tick.write(MASK, mask))?;
+                mask::of(&sampled, &measured, &self.map)
+                    .iter()
+                    .try_for_each(|mask| tick.write(MASK, mask))?;
             }
         }
         self.keyframes
             .iter_mut()
-            .try_for_each(|keyframes| keyframes.add(shot.clone(), &mut self.map, tick.host()))
+            .try_for_each(|keyframes| keyframes.add(sampled.clone(), &mut self.map, tick.host()))
     }
 }

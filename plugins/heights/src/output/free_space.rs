@@ -1,4 +1,4 @@
-//! `free_space.yaml` and its image (6.6.4).
+//! `free_space.yaml` and its image (Zienkiewicz 2017, section 6.6.4).
 
 use smalti_heights::{HeightMap, Occupancy};
 use smalti_scan::{Floor, OccupancyGrid, Offsets};

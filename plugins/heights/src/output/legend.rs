@@ -43,12 +43,12 @@ fn length(metres: f64) -> String {
     format!("{digits} {unit}")
 }
 
-pub struct Sheet {
+pub struct Figure {
     width: usize,
     pixels: Vec<[u8; 4]>,
 }
 
-impl Sheet {
+impl Figure {
     /// Panels of `size` side by side, over a key that gives each colour a length in metres.
     pub fn new(size: [u32; 2], panels: &[Vec<Colour>], key: &[(Colour, f64)], is_metric: bool) -> Self {
         let [columns, rows] = size.map(|side| side as usize);

@@ -3,7 +3,7 @@
 use smalti_heights::{Cell, Plan};
 use smalti_sdk::geometry::nalgebra::Vector3;
 
-use super::legend::{BACKGROUND, Colour, Sheet};
+use super::legend::{BACKGROUND, Colour, Figure};
 
 /// From low to high and from coarse to fine. It grows lighter all the way, so it reads in grey too.
 const RAMP: [[f32; 3]; 4] =
@@ -45,18 +45,18 @@ fn panel(plan: &Plan, colour: impl Fn(&Cell) -> Colour) -> Vec<Colour> {
 }
 
 /// In colour, and by height.
-pub fn overview(plan: &Plan, is_metric: bool) -> Sheet {
+pub fn overview(plan: &Plan, is_metric: bool) -> Figure {
     let [lowest, highest] = extremes(plan);
     let span = (highest - lowest).max(f32::MIN_POSITIVE);
     let shares = (0..HEIGHT_SWATCHES).map(|step| f32::from(step) / f32::from(HEIGHT_SWATCHES - 1));
     let key = Vec::from_iter(shares.map(|share| (ramp(share), f64::from(lowest + share * span))));
     let panels = [panel(plan, |cell| cell.colour), panel(plan, |cell| ramp((cell.height_m - lowest) / span))];
-    Sheet::new(plan.size, &panels, &key, is_metric)
+    Figure::new(plan.size, &panels, &key, is_metric)
 }
 
 /// By level, given the spacing of each.
-pub fn detail(plan: &Plan, spacings_m: &[f64], is_metric: bool) -> Sheet {
+pub fn detail(plan: &Plan, spacings_m: &[f64], is_metric: bool) -> Figure {
     let finest = spacings_m.len().saturating_sub(1) as u8;
     let key = Vec::from_iter((0..).map(|level| level_colour(level, finest)).zip(spacings_m.iter().copied()));
-    Sheet::new(plan.size, &[panel(plan, |cell| level_colour(cell.level, finest))], &key, is_metric)
+    Figure::new(plan.size, &[panel(plan, |cell| level_colour(cell.level, finest))], &key, is_metric)
 }

@@ -99,6 +99,6 @@ fn the_position_beats_a_constant_velocity_and_needs_tracking() {
 fn the_steps_of_a_second_without_tracking_add_up_to_the_motion() {
     let (outcomes, _) = Rig { lost: |tick| (361..=390).contains(&tick), ..Rig::new(sweep) }.run();
     assert!(outcomes[..10].iter().all(|it| it.step.is_none()), "the velocity is not known yet");
-    let felt = outcomes[361..=390].iter().fold(outcomes[360].truth, |pose, it| pose * it.step.unwrap());
-    assert_below!(felt.inv_mul(&outcomes[390].truth).translation.vector.norm(), 0.03);
+    let by_imu = outcomes[361..=390].iter().fold(outcomes[360].truth, |pose, it| pose * it.step.unwrap());
+    assert_below!(by_imu.inv_mul(&outcomes[390].truth).translation.vector.norm(), 0.03);
 }

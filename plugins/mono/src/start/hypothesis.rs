@@ -4,7 +4,7 @@ use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::geometry::{Camera, Pose, median};
 use smalti_vision::{Bundle, Correspondence, Observation, PnpOptions, RelativePose, locate};
 
-use super::tracks::Spots;
+use super::tracks::Pixels;
 use smalti_sparse::map::present_depth;
 use smalti_sparse::picture::Spot;
 use smalti_sparse::search::{LEAST_NOISE_PX, MEDIAN_MISFIT};
@@ -30,7 +30,7 @@ pub struct Hypothesis {
 
 impl Hypothesis {
     /// Adjusts all `views`, starting from a `motion` from the first to the last, in which every track begins.
-    pub fn new(camera: Camera, views: &[&Spots], motion: &RelativePose) -> Option<Self> {
+    pub fn new(camera: Camera, views: &[&Pixels], motion: &RelativePose) -> Option<Self> {
         let (first, last) = (views.first()?, views.last()?);
         let tracks = Vec::from_iter((0..last.len()).filter(|&track| last[track].is_some()));
         // Tracks that the motion does not explain stay in, so that all hypotheses are judged on the same evidence.
@@ -68,7 +68,7 @@ impl Hypothesis {
         &self.bundle.graph.poses[self.bundle.graph.poses.len() - 1]
     }
 
-    fn add_view(&mut self, world_from_camera: Pose, spots: &Spots) {
+    fn add_view(&mut self, world_from_camera: Pose, spots: &Pixels) {
         let pose = self.bundle.graph.poses.len();
         self.bundle.graph.poses.push(world_from_camera);
         for (landmark, spot) in seen(&self.tracks, spots) {
@@ -78,7 +78,7 @@ impl Hypothesis {
         }
     }
 
-    fn correspondences(&self, spots: &Spots) -> Vec<Correspondence> {
+    fn correspondences(&self, spots: &Pixels) -> Vec<Correspondence> {
         let pair = |(landmark, spot): (usize, Spot)| Correspondence {
             point_in_world: self.bundle.landmarks[landmark],
             measurement: spot.blurred(ROUGH_NOISE_PX).measurement(),
@@ -88,7 +88,7 @@ impl Hypothesis {
 }
 
 /// The landmarks that a picture shows, and where.
-fn seen(tracks: &[usize], spots: &Spots) -> impl Iterator<Item = (usize, Spot)> {
+fn seen(tracks: &[usize], spots: &Pixels) -> impl Iterator<Item = (usize, Spot)> {
     tracks.iter().enumerate().filter_map(|(landmark, &track)| Some((landmark, spots[track]?)))
 }
 
@@ -106,7 +106,7 @@ mod tests {
         let camera = Camera::centred(641, 479, 500.0);
         let poses =
             [Vector::zeros(), Vector::new(-0.02, 0.04, 0.1), Vector::new(0.08, 0.0, 0.2)].map(Pose::from);
-        let views = poses.map(|pose| -> Spots {
+        let views = poses.map(|pose| -> Pixels {
             let grid =
                 (0..100).map(|index| Pixel::new(f64::from(index % 10) * 64.0, f64::from(index / 10) * 48.0));
             let pixels = grid
@@ -114,7 +114,7 @@ mod tests {
             pixels.map(|pixel| Some(Spot::new(pixel, Vector2::zeros(), 0.0))).collect()
         });
         let motions = relative_poses(&camera, &shared(&views[0], &views[2]), 1.0);
-        let costs = |views: &[&Spots]| {
+        let costs = |views: &[&Pixels]| {
             let outcome = |motion| Hypothesis::new(camera, views, motion).map_or(f64::INFINITY, |it| it.cost);
             let is_true = |motion: &&RelativePose| motion.first_from_second.rotation.angle() < 1e-6;
             [motions.iter().find(is_true), motions.iter().find(|it| !is_true(it))]

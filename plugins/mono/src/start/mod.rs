@@ -1,4 +1,4 @@
-//! Waits for the camera to move, and makes the first map.
+//! Initialisation: waits for enough parallax, and makes the first map.
 
 mod backlog;
 mod ground;
@@ -8,13 +8,13 @@ pub mod tracks;
 use smalti_sdk::geometry::{Point, Pose, median};
 use smalti_vision::{relative_poses, relative_rotation};
 
-use crate::node::Params;
+use crate::params::Params;
 use backlog::Backlog;
 pub use backlog::Waiting;
 use hypothesis::Hypothesis;
 use smalti_sparse::map::{Landmark, Map, Sighting};
 use smalti_sparse::picture::Picture;
-use tracks::{Spots, Tracks, shared};
+use tracks::{Pixels, Tracks, shared};
 
 /// The reference is replaced after this many frames without its tracks.
 const MAX_FAILURES: usize = 3;
@@ -29,13 +29,13 @@ const MAX_ERROR_PX: f64 = 1.0;
 const LEAST_SIGNAL: f64 = 6.0;
 /// A hypothesis wins if every other costs this many times as much.
 const CLEAR_LEAD: f64 = 1.25;
-/// What a start asks for as a rule, when its tracks are running out, and when the recording has ended.
-const PATIENT: Demands = Demands { of_winner: 1.0, of_favourite: 4.0 };
-const PRESSED: Demands = Demands { of_winner: 0.33, of_favourite: 2.0 };
-const FINAL: Demands = Demands { of_winner: 0.33, of_favourite: 1.0 };
+/// The parallax that is required as a rule, when the tracks are running out, and when the recording has ended.
+const PATIENT: RequiredParallax = RequiredParallax { of_winner: 1.0, of_favourite: 4.0 };
+const PRESSED: RequiredParallax = RequiredParallax { of_winner: 0.33, of_favourite: 2.0 };
+const FINAL: RequiredParallax = RequiredParallax { of_winner: 0.33, of_favourite: 1.0 };
 
 /// The parallax that a hypothesis needs if it wins, and if it is merely the best, as multiples of the parameter.
-struct Demands {
+struct RequiredParallax {
     of_winner: f64,
     of_favourite: f64,
 }
@@ -76,7 +76,7 @@ struct Attempt {
 #[derive(Clone)]
 struct View {
     picture: Picture,
-    spots: Spots,
+    spots: Pixels,
 }
 
 impl Start {
@@ -105,7 +105,7 @@ impl Start {
     }
 
     /// Starts from what the recording has shown, now that it has ended.
-    pub fn last_chance(&mut self) -> Option<Started> {
+    pub fn start_at_end(&mut self) -> Option<Started> {
         self.begin(&FINAL)
     }
 
@@ -127,7 +127,7 @@ impl Start {
         None
     }
 
-    fn begin(&mut self, demands: &Demands) -> Option<Started> {
+    fn begin(&mut self, demands: &RequiredParallax) -> Option<Started> {
         let (views, wanted_rad) =
             (self.attempt.as_ref()?.views()?, self.params.start_parallax_deg.to_radians());
         let (camera, spots) = (views[0].picture.camera, Vec::from_iter(views.iter().map(|view| &view.spots)));

@@ -11,7 +11,7 @@ use smalti_sparse::picture::{Picture, Spot};
 /// Fewer corners make too weak a map. Half as many still follow a frame.
 const LEAST_TRACKS: usize = 40;
 /// One track in this many is aligned coarsely, to find how the whole image moved.
-const SCOUT_STRIDE: usize = 3;
+const COARSE_STRIDE: usize = 3;
 /// How far a corner may be from where the motion of the whole image puts it.
 const MAX_STRAY_PX: f64 = 3.0;
 /// The motion so far was a poor guess if a smaller share of the tracks is found again.
@@ -20,7 +20,7 @@ const LEAST_KEPT: f64 = 0.6;
 const LEAST_SURVIVING: f64 = 0.5;
 
 /// Where each track is in one picture.
-pub type Spots = Vec<Option<Spot>>;
+pub type Pixels = Vec<Option<Spot>>;
 
 pub struct Tracks {
     pub reference: Picture,
@@ -54,7 +54,7 @@ impl Tracks {
     }
 
     /// Where each is in the reference.
-    pub fn origins(&self) -> Spots {
+    pub fn origins(&self) -> Pixels {
         self.origins.iter().copied().map(Some).collect()
     }
 
@@ -68,7 +68,7 @@ impl Tracks {
     }
 
     /// Finds the tracks in the next picture, unless too few are there.
-    pub fn follow(&mut self, picture: &Picture) -> Option<Spots> {
+    pub fn follow(&mut self, picture: &Picture) -> Option<Pixels> {
         let count = |found: &(_, Vec<Option<PatchMatch>>)| found.1.iter().flatten().count();
         let mut best = self.search(picture, Homography(self.step * self.homography.0));
         if (best.as_ref().map_or(0, count) as f64) < LEAST_KEPT * self.found as f64 {
@@ -108,7 +108,7 @@ impl Tracks {
                 align(track, &guess, 2.0..=4.0)?.pixel - self.offsets[track],
             ])
         };
-        let scouts = Vec::from_iter((0..self.origins.len()).step_by(SCOUT_STRIDE).filter_map(scout));
+        let scouts = Vec::from_iter((0..self.origins.len()).step_by(COARSE_STRIDE).filter_map(scout));
         let homography = Homography::fit(&picture.camera, &scouts, MAX_STRAY_PX)?;
         let exact =
             |track| align(track, &homography, 1.0..=2.0).or_else(|| align(track, &homography, 1.0..=4.0));
@@ -124,6 +124,6 @@ impl Tracks {
 }
 
 /// The tracks that two pictures share.
-pub fn shared(first: &Spots, second: &Spots) -> Vec<PixelPair> {
+pub fn shared(first: &Pixels, second: &Pixels) -> Vec<PixelPair> {
     first.iter().zip(second).filter_map(|(&first, &second)| Some([first?.pixel, second?.pixel])).collect()
 }

@@ -1,4 +1,4 @@
-//! Finds where the camera sits on the robot, from the journal.
+//! Finds where the camera sits on the robot, from the log.
 
 mod mount;
 mod placement;
@@ -19,7 +19,7 @@ use smalti_formats::Error;
 use smalti_formats::calibration::mounting;
 use smalti_sdk::Result;
 
-use crate::journal::Journal;
+use crate::measurements::MeasurementLog;
 
 /// The camera's height when nothing tells it.
 const ASSUMED_HEIGHT_M: f64 = 0.3;
@@ -88,10 +88,11 @@ impl Calibrator {
         self.wheels == Wheels::Distance && (self.own.is_none() || self.wheels_height.is_some())
     }
 
-    pub fn solve(&mut self, journal: &Journal) {
-        self.has_wheels = journal.entries.iter().any(|entry| entry.wheels.is_some());
+    pub fn solve(&mut self, measurements: &MeasurementLog) {
+        self.has_wheels = measurements.entries.iter().any(|entry| entry.wheels.is_some());
         let earlier = self.own.map(|own| own.floor());
-        let Some([roll, pitch]) = tilt::solve(&journal.free_fits(), earlier, journal.pixel_rad) else {
+        let Some([roll, pitch]) = tilt::solve(&measurements.free_fits(), earlier, measurements.pixel_rad)
+        else {
             return;
         };
         let known_height =
@@ -100,7 +101,7 @@ impl Calibrator {
             (known_height.unwrap_or(Value::unknown(ASSUMED_HEIGHT_M)), Value::unknown(0.0));
         let tilted = Mount([roll, pitch, unknown, unknown, unknown, height]);
         if tilted.knows_tilt() {
-            let mut placement = self.place(journal, &tilted);
+            let mut placement = self.place(measurements, &tilted);
             let (from_tilt, height_m) = (TILT_LEVERAGE * roll.sigma.max(pitch.sigma), placement[3].value);
             for (value, unit) in placement.iter_mut().zip([1.0, height_m, height_m, height_m]) {
                 value.sigma = value.sigma.hypot(from_tilt * unit);
@@ -111,10 +112,10 @@ impl Calibrator {
     }
 
     /// The rest of a mounting whose tilt is known, and whose height is the best to be had without wheels.
-    fn place(&mut self, journal: &Journal, tilted: &Mount) -> Placement {
-        let (path, height) = (journal.path(tilted), tilted.0[HEIGHT]);
-        let mut short = spans::cut(&journal.entries, &path, spans::SHORTEST);
-        let spans = spans::cut(&journal.entries, &path, spans::suitable_length(&short));
+    fn place(&mut self, measurements: &MeasurementLog, tilted: &Mount) -> Placement {
+        let (path, height) = (measurements.path(tilted), tilted.0[HEIGHT]);
+        let mut short = spans::cut(&measurements.entries, &path, spans::SHORTEST);
+        let spans = spans::cut(&measurements.entries, &path, spans::suitable_length(&short));
         let measured = match self.wheels {
             Wheels::Distance => placement::against_wheels(&spans, self.given_height_m),
             Wheels::Direction => None,

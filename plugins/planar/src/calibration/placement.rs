@@ -1,7 +1,8 @@
-//! Yaw, position and height from the way that the robot drives (the thesis's section 4.5).
+//! Yaw, position and height from the way that the robot drives: section 4.5 of Zienkiewicz (2017), to which the
+//! numbers below refer too.
 //!
-//! The camera's motion is far more exact than the wheels', so the thesis's factor graph comes down to a
-//! linear regression, which needs no start.
+//! The camera's motion is far more exact than the wheels', so Zienkiewicz's factor graph reduces to a linear
+//! regression, which needs no initial guess.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -16,8 +17,8 @@ const REWEIGHTINGS: usize = 8;
 const USUAL_ERROR: f64 = 0.03;
 /// A residual of this many sigmas has half the weight: the wheels slipped.
 const SLIP_SIGMAS: f64 = 3.0;
-/// A combination of the unknowns is shown by the drive only if its factor is typically this share of a span.
-/// The camera's own noise would otherwise pass for manoeuvres, and a long straight drive for a calibration.
+/// A combination of the unknowns counts as observable only if its coefficient is typically this share of a span. The
+/// camera's own noise would otherwise pass for manoeuvres, and a long straight drive for a calibration.
 const LEAST_MANOEUVRE: f64 = 0.015;
 /// Where nothing shows it, the camera is taken to be within about this many heights of the axle.
 const REACH: f64 = 2.0;

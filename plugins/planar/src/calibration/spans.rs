@@ -3,7 +3,7 @@
 use smalti_sdk::geometry::nalgebra::{UnitComplex, Vector2, Vector4};
 
 use crate::floor::Planar;
-use crate::journal::{Entry, Link};
+use crate::measurements::{Entry, Link};
 
 /// A span's length is its shift, in camera heights, plus its turn. Short ones show more of a short drive.
 /// Long ones dwarf the robot's shaking, which in a regression would pass for motion that the wheels missed.
@@ -65,7 +65,7 @@ pub fn suitable_length(shortest: &[Span]) -> f64 {
 pub fn cut(entries: &[Entry], path: &[Planar], length: f64) -> Vec<Span> {
     let (mut spans, mut open) = (Vec::new(), None::<Span>);
     for (pair, feet) in entries.windows(2).zip(path.windows(2)) {
-        if !matches!(pair[1].link, Link::Sight { .. }) {
+        if !matches!(pair[1].link, Link::Aligned { .. }) {
             open = None;
             continue;
         }

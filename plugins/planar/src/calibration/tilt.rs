@@ -1,7 +1,7 @@
-//! Roll and pitch from vision alone (the thesis's section 4.4).
+//! Roll and pitch from vision alone (Zienkiewicz 2017, section 4.4).
 //!
-//! A homography has eight entries and a motion along the floor three, so every one that was measured freely
-//! says five things about the two angles.
+//! A homography has eight degrees of freedom and a motion along the floor three, so each one that was measured
+//! without a model of the floor gives five constraints on the two angles.
 
 use std::f64::consts::PI;
 

@@ -1,11 +1,10 @@
 //! A square picture on the device that frames are painted onto.
 
 use bytemuck::{Pod, Zeroable};
-use smalti_sdk::Result;
 use smalti_sdk::geometry::nalgebra::{Matrix3, Vector2};
 use smalti_sdk::geometry::{Camera, Vector};
 use smalti_sdk::gpu::{BufferMut, Gpu, Kernel};
-use smalti_sdk::kernel;
+use smalti_sdk::{Result, kernel};
 
 use super::{Columns, Pinhole, columns, four, sized};
 use crate::homography::shift;
@@ -31,7 +30,7 @@ impl Rectangle {
 }
 
 /// One frame, and where it goes on the canvas.
-pub struct Stroke<'a> {
+pub struct Projection<'a> {
     pub camera: &'a Camera,
     pub colour: &'a [[u8; 4]],
     /// In pixels.
@@ -79,7 +78,7 @@ impl Canvas {
         Ok(Self { side, pixels })
     }
 
-    pub fn paint(&mut self, gpu: &Gpu, stroke: &Stroke) -> Result<()> {
+    pub fn paint(&mut self, gpu: &Gpu, stroke: &Projection) -> Result<()> {
         let (corner, [width, height]) = (stroke.within.low.cast::<f64>(), stroke.within.size());
         let (frame, grid) = (gpu.upload(stroke.colour)?, gpu.grid((width * height) as usize));
         let constants = Painting {

@@ -1,11 +1,10 @@
 //! The normal equations of aligning two pictures.
 
 use bytemuck::{Pod, Zeroable};
-use smalti_sdk::Result;
 use smalti_sdk::gpu::{Gpu, Grid, Kernel};
-use smalti_sdk::kernel;
+use smalti_sdk::{Result, kernel};
 
-use super::{Columns, Picture, Pinhole, Trust, columns, horizon};
+use super::{BlockWeights, Columns, Picture, Pinhole, columns, horizon};
 use crate::floor::Floor;
 use crate::homography::{Homography, Information, Step, between_pixels};
 
@@ -22,7 +21,7 @@ const ROW_LEN: usize = 52;
 pub struct Comparison<'a> {
     pub gpu: &'a Gpu,
     pub key: &'a Picture,
-    pub trust: &'a Trust,
+    pub trust: &'a BlockWeights,
     pub live: &'a Picture,
     /// Without it, every pixel counts.
     pub floor: Option<&'a Floor>,

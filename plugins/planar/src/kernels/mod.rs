@@ -6,14 +6,15 @@ mod mask;
 mod picture;
 #[cfg(test)]
 mod tests;
+mod weights;
 
-pub use canvas::{Canvas, Rectangle, Stroke};
+pub use canvas::{Canvas, Projection, Rectangle};
 pub use equations::{Comparison, Sums};
-pub use mask::Trust;
 pub use picture::Picture;
 use smalti_sdk::geometry::nalgebra::Matrix3;
 use smalti_sdk::geometry::{Camera, Vector};
 use smalti_sdk::gpu::Pinhole;
+pub use weights::BlockWeights;
 
 use crate::floor::{Floor, LEAST_DIP};
 

@@ -133,7 +133,7 @@ fn the_normal_equations_are_those_of_esm_by_finite_differences() {
     let (gpu, floor) = (gpu().unwrap(), Floor::new([0.1, 1.1].into()));
     let [key, live] = [0.0, 2.3].map(|by| picture(&waves(&CAMERA, |at| at + Vector2::new(by, 0.4 * by))));
     let (trust, live_from_key) =
-        (Trust::full(&gpu, &key).unwrap(), floor.homography(&Planar::new([0.05, 0.02].into(), 0.03)));
+        (BlockWeights::full(&gpu, &key).unwrap(), floor.homography(&Planar::new([0.05, 0.02].into(), 0.03)));
     let pair = Comparison {
         gpu: &gpu,
         key: &key,
@@ -162,7 +162,7 @@ fn the_mask_marks_the_blocks_that_moved_otherwise() {
     let parallax = |at| Vector2::x() * if is_raised(at) { 11.0 } else { 8.0 };
     let (key, live) = (picture(&waves(&CAMERA, |at| at)), picture(&waves(&CAMERA, |at| at - parallax(at))));
     let (gpu, live_from_key) = (gpu().unwrap(), shift(8.0 / CAMERA.fx, 0.0));
-    let trust = Trust::full(&gpu, &key).unwrap();
+    let trust = BlockWeights::full(&gpu, &key).unwrap();
     let pair = Comparison {
         gpu: &gpu,
         key: &key,
@@ -196,10 +196,10 @@ fn a_mask_takes_the_trust_from_its_obstacles_and_their_neighbours() {
             |x, y| if (x + 5 * y) % 23 == 0 { FloorMask::OBSTACLE } else { FloorMask::FLOOR },
         );
     let (mut trust, mask) = (
-        Trust::full(&gpu, &key).unwrap(),
+        BlockWeights::full(&gpu, &key).unwrap(),
         FloorMask { stamp: STAMP, camera, classes: classes.pixels[..].into() },
     );
-    trust.heed(&gpu, &key, &mask, &mask_from_key).unwrap();
+    trust.exclude_obstacles(&gpu, &key, &mask, &mask_from_key).unwrap();
     let is_obstacle = |x, y| {
         let ray = mask_from_key * key.blocks().unproject(Point2::new(x, y).cast(), 1.0);
         f64::from(camera.index_of(&ray).is_some_and(|at| classes.pixels[at] == FloorMask::OBSTACLE))
@@ -208,7 +208,9 @@ fn a_mask_takes_the_trust_from_its_obstacles_and_their_neighbours() {
     let expected = Plane::new(size(&key.blocks()), |x, y| if is_near(x, y) { 0.02 } else { 1.0 }).pixels;
     assert!(expected.contains(&0.02) && expected.contains(&1.0));
     assert_eq!(gpu.download(&trust.0).unwrap(), expected);
-    assert!(trust.heed(&gpu, &key, &FloorMask { camera: CAMERA, ..mask }, &mask_from_key).is_err());
+    assert!(
+        trust.exclude_obstacles(&gpu, &key, &FloorMask { camera: CAMERA, ..mask }, &mask_from_key).is_err()
+    );
 }
 
 #[test]
@@ -222,7 +224,7 @@ fn a_canvas_takes_a_frame_through_its_homography_and_halves_by_the_mean_of_what_
     canvas
         .paint(
             &gpu,
-            &Stroke {
+            &Projection {
                 camera: &CAMERA,
                 colour: &colour.pixels,
                 frame_from_canvas,

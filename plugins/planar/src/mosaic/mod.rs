@@ -6,7 +6,7 @@ use std::io::Write;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use sheet::{Cutting, Sheet};
+use sheet::{Cutting, SegmentMosaic};
 use smalti_formats::image;
 use smalti_sdk::geometry::se3;
 use smalti_sdk::gpu::Gpu;
@@ -28,9 +28,9 @@ const FRAME_PIXELS: f64 = 2.0;
 pub struct Mosaic {
     gpu: Gpu,
     params: Params,
-    sheet: Option<Sheet>,
+    sheet: Option<SegmentMosaic>,
     /// Of the earlier segments' sheets, the one with the most frames.
-    shelved: Option<Sheet>,
+    earlier_best: Option<SegmentMosaic>,
     waiting: Vec<Frame>,
     /// The latest frame, if it has a pose and is too like the one before to have been painted.
     skipped: Option<(Frame, Estimate)>,
@@ -61,7 +61,14 @@ impl Node for Mosaic {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        Ok(Self { gpu: host.gpu()?, params, sheet: None, shelved: None, waiting: Vec::new(), skipped: None })
+        Ok(Self {
+            gpu: host.gpu()?,
+            params,
+            sheet: None,
+            earlier_best: None,
+            waiting: Vec::new(),
+            skipped: None,
+        })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -70,7 +77,7 @@ impl Node for Mosaic {
             self.paint(&frame, &estimate)?;
         }
         for correction in tick.read(APPLIED)?.unwrap_or_default().0 {
-            self.sheet.iter_mut().chain(&mut self.shelved).for_each(|sheet| sheet.follow(&correction));
+            self.sheet.iter_mut().chain(&mut self.earlier_best).for_each(|sheet| sheet.follow(&correction));
             for frame in std::mem::take(&mut self.waiting) {
                 let late = correction.late.iter().find(|pose| pose.stamp == frame.stamp);
                 late.and_then(|pose| pose.estimate).map_or(Ok(()), |estimate| self.offer(frame, estimate))?;
@@ -90,7 +97,7 @@ impl Node for Mosaic {
 
     fn finish(&mut self, host: &Host) -> Result<()> {
         self.shelve();
-        let cutting = self.shelved.as_ref().map(|sheet| sheet.picture(&self.gpu)).transpose()?.flatten();
+        let cutting = self.earlier_best.as_ref().map(|sheet| sheet.picture(&self.gpu)).transpose()?.flatten();
         let Some(Cutting { size, colour, world_from_corner }) = cutting else {
             warn!("no frame with a pose looks down on the plane z = 0, so there is no {PICTURE}");
             return Ok(());
@@ -134,13 +141,13 @@ impl Mosaic {
         let pixel_m = self.params.resolution_m.unwrap_or(FRAME_PIXELS * pose.translation.z / frame.camera.fx);
         let sheet = match &mut self.sheet {
             Some(sheet) => sheet,
-            none => none.insert(Sheet::new(&self.gpu, basis.segment, self.params.max_side, pixel_m)?),
+            none => none.insert(SegmentMosaic::new(&self.gpu, basis.segment, self.params.max_side, pixel_m)?),
         };
         sheet.paint(&self.gpu, frame.stamp.tick, &frame.camera, colour, pose)
     }
 
     fn shelve(&mut self) {
-        self.shelved =
-            self.sheet.take().into_iter().chain(self.shelved.take()).max_by_key(|sheet| sheet.frames);
+        self.earlier_best =
+            self.sheet.take().into_iter().chain(self.earlier_best.take()).max_by_key(|sheet| sheet.frames);
     }
 }

@@ -7,7 +7,7 @@ use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::Correction;
 
 use crate::homography::pixel_from_ray;
-use crate::kernels::{Canvas, Rectangle, Stroke};
+use crate::kernels::{Canvas, Projection, Rectangle};
 
 /// The floor is painted up to this many camera heights from the camera.
 const REACH: f64 = 3.0;
@@ -18,7 +18,7 @@ const RAYS: u32 = 17;
 /// Pixels are counted in `i32`. A pose that is farther away than this is wrong.
 const FARTHEST_PX: f64 = 1e8;
 
-pub struct Sheet {
+pub struct SegmentMosaic {
     pub segment: u32,
     /// The number of frames painted.
     pub frames: u64,
@@ -30,7 +30,7 @@ pub struct Sheet {
     last: Option<(u64, Pose)>,
 }
 
-impl Sheet {
+impl SegmentMosaic {
     pub fn new(gpu: &Gpu, segment: u32, side: u32, pixel_m: f64) -> Result<Self> {
         let world_from_pixel = Similarity2::from_scaling(pixel_m);
         Ok(Self {
@@ -85,7 +85,7 @@ impl Sheet {
         let column = |index| camera_from_world.column(index).xyz();
         let ray_from_floor = Matrix3::from_columns(&[0, 1, 3].map(column));
         let foot = self.world_from_pixel.inverse_transform_point(&pose.translation.vector.xy().into());
-        let stroke = Stroke {
+        let stroke = Projection {
             camera,
             colour,
             frame_from_canvas: pixel_from_ray(camera)

@@ -52,12 +52,12 @@ pub struct Params {
     /// A frame becomes a keyframe when the camera has moved this far from the last one, in metres.
     #[schemars(range(min = 0.001))]
     keyframe_distance_m: f64,
-    /// Or when it has turned this far, in radians.
+    /// A frame also becomes a keyframe when the camera has turned this far, in radians.
     #[schemars(range(min = 0.001))]
     keyframe_turn_rad: f64,
     /// Each keyframe is matched to this many before it.
     neighbours: NonZeroUsize,
-    /// And to at most this many from earlier visits to the same place.
+    /// Each keyframe is also matched to at most this many from earlier visits to the same place.
     revisits: usize,
     /// About how many SIFT features are kept in each keyframe. Time grows with it.
     #[schemars(range(min = 100, max = 100_000))]

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use smalti_formats::transforms::FIRST_PIXEL;
 use smalti_sdk::geometry::Camera;
 
 /// A smaller image, in pixels along its longer side, has too few features at its own size.
@@ -98,7 +99,8 @@ fn optional(names: &[&'static str], value: impl ToString) -> Setting {
 
 fn extraction(Job { camera, features, threads }: &Job) -> Vec<Setting> {
     // COLMAP puts the centre of the first pixel at (0.5, 0.5).
-    let intrinsics = format!("{},{},{},{}", camera.fx, camera.fy, camera.cx + 0.5, camera.cy + 0.5);
+    let intrinsics =
+        format!("{},{},{},{}", camera.fx, camera.fy, camera.cx + FIRST_PIXEL, camera.cy + FIRST_PIXEL);
     // By default it doubles each image first, which takes four times as long for features that the cap drops.
     let first_octave = if camera.width.max(camera.height) < LEAST_UNDOUBLED_SIZE { -1 } else { 0 };
     vec![

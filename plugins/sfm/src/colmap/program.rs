@@ -3,14 +3,12 @@
 use std::fs::File;
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
-use std::os::unix::process::CommandExt;
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::thread;
 use std::time::Duration;
-use std::{env, thread};
 
-use nix::sys::signal::{Signal, killpg};
-use nix::unistd::Pid;
+use smalti_os::process::{find_program, in_own_group, kill_group};
 use smalti_sdk::anyhow;
 use smalti_sdk::geometry::Camera;
 use smalti_sdk::prelude::*;
@@ -20,14 +18,14 @@ use super::options::{Help, Job, Step};
 const HOW_TO_INSTALL: &str = "install it with `sudo apt install colmap` or from https://colmap.github.io, \
     or name its executable with the `program` parameter; sfm.model and sfm.poses give priors without it";
 const TESTED_VERSIONS: &str = "3.8, 3.13 or 4.2";
-/// How often the child, and Ctrl-C, are looked at.
-const LOOK_INTERVAL: Duration = Duration::from_millis(10);
+/// How often to ask whether the child has ended, or the run is stopping.
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// An executable that has been seen to start, and to know the options that it will need.
 pub struct Program {
     path: PathBuf,
     threads: usize,
-    /// That of each step, in their order.
+    /// The help text of each step, in the order of `Step::ALL`.
     helps: Vec<Help>,
     host: Host,
 }
@@ -37,7 +35,8 @@ impl Program {
         let unusable =
             |cause| anyhow!("cannot run COLMAP as `{}`: {cause}; {HOW_TO_INSTALL}", name.display());
         let mut program = Self {
-            path: locate(name).ok_or_else(|| unusable("it was not found".into()))?,
+            // It must be absolute, since the child starts in another folder.
+            path: find_program(name).ok_or_else(|| unusable("it was not found".into()))?,
             threads: threads.or(thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get),
             helps: Vec::new(),
             host: host.clone(),
@@ -88,7 +87,7 @@ impl Program {
         writeln!(log, "$ colmap {} {}", step.command(), options.join(" "))?;
         // Through a pipe, so that if this process is killed outright, the child's next line ends it too.
         let (mut output, pipe) = io::pipe()?;
-        let mut child = (self.command(step).args(options).current_dir(folder).process_group(0))
+        let mut child = in_own_group(self.command(step).args(options).current_dir(folder))
             .stdout(pipe.try_clone()?)
             .stderr(pipe)
             .spawn()?;
@@ -102,11 +101,11 @@ impl Program {
         while !self.host.is_stopping() {
             match child.try_wait()? {
                 Some(status) => return Ok(status),
-                None => thread::sleep(LOOK_INTERVAL),
+                None => thread::sleep(POLL_INTERVAL),
             }
         }
         // The whole group, as the executable may be a script that has started the real one.
-        killpg(Pid::from_raw(child.id().cast_signed()), Signal::SIGKILL)?;
+        kill_group(child)?;
         child.wait()
     }
 
@@ -122,13 +121,4 @@ impl Program {
 fn version(help: &str) -> Option<&str> {
     let word = help.split_whitespace().skip_while(|&word| word != "COLMAP").nth(1)?;
     word.starts_with(|c: char| c.is_ascii_digit()).then_some(word)
-}
-
-/// The absolute path, since the child starts in another folder.
-fn locate(name: &Path) -> Option<PathBuf> {
-    let found = match name.components().count() {
-        1 => env::split_paths(&env::var_os("PATH")?).map(|folder| folder.join(name)).find(|it| it.is_file()),
-        _ => Some(name.to_owned()).filter(|path| path.exists()),
-    };
-    path::absolute(found?).ok()
 }

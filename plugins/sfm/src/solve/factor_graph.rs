@@ -13,7 +13,7 @@ use smalti_sdk::messages::{CameraPose, Move, Moves};
 
 use super::odometry::Odometry;
 use super::scale_terms::{self, ScaleTerm};
-use super::screening::{Screened, Tie};
+use super::screening::{FramePrior, Screened};
 use crate::Uncertainty;
 
 /// The size of the first batches. Later ones add half as many again as the graph has, to keep solves few.
@@ -55,7 +55,7 @@ impl<'a> FactorGraph<'a> {
         runs.sort_by_key(|(_, run)| run[0].camera);
         while !runs.is_empty() {
             // A piece grows as far as it can before the next begins, so two pieces never have to merge.
-            let touches_piece = |(set, run): &(usize, &Vec<Tie>)| {
+            let touches_piece = |(set, run): &(usize, &Vec<FramePrior>)| {
                 self.piece_of_set.contains_key(set)
                     || self.piece_of_segment.contains_key(&self.segment(&run[0]))
             };
@@ -86,7 +86,7 @@ impl<'a> FactorGraph<'a> {
         placed.collect()
     }
 
-    fn add_run(&mut self, set: usize, mut run: &[Tie]) -> Result<()> {
+    fn add_run(&mut self, set: usize, mut run: &[FramePrior]) -> Result<()> {
         self.connect(set, &run[0]);
         let Uncertainty { sigma_m, sigma_rad } = self.sets[set].uncertainty;
         let information = isotropic_information(sigma_m, sigma_rad);
@@ -94,12 +94,8 @@ impl<'a> FactorGraph<'a> {
             let batch;
             (batch, run) = run.split_at(LEAST_BATCH.max(self.graph.priors.len() / 2).min(run.len()));
             self.initialise(set, batch);
-            self.graph.priors.extend(batch.iter().map(|&Tie { camera, frame_from_camera }| PosePrior {
-                frame: set,
-                camera,
-                frame_from_camera,
-                information,
-                loss: PRIOR_LOSS,
+            self.graph.priors.extend(batch.iter().map(|&FramePrior { camera, frame_from_camera }| {
+                PosePrior { frame: set, camera, frame_from_camera, information, loss: PRIOR_LOSS }
             }));
             self.solve()?;
         }
@@ -107,34 +103,34 @@ impl<'a> FactorGraph<'a> {
     }
 
     /// Puts a set and the segment of its tie in one piece, and frees whichever of them is new to it.
-    fn connect(&mut self, set: usize, tie: &Tie) {
-        let segment = self.segment(tie);
+    fn connect(&mut self, set: usize, frame_prior: &FramePrior) {
+        let segment = self.segment(frame_prior);
         let piece = *self.piece_of_set.get(&set).or(self.piece_of_segment.get(&segment)).unwrap_or(&segment);
         if self.piece_of_segment.insert(segment, piece).is_none() && piece != segment {
             self.graph.fixed.retain(|&camera| self.odometry.frames()[camera].segment != segment);
         }
         if self.piece_of_set.insert(set, piece).is_none() {
             let frame = &mut self.graph.frames[set];
-            frame.world_from_frame =
-                self.graph.poses[tie.camera] * frame.to_world(&tie.frame_from_camera).inverse();
+            frame.world_from_frame = self.graph.poses[frame_prior.camera]
+                * frame.to_world(&frame_prior.frame_from_camera).inverse();
             (frame.fixed_pose, frame.fixed_scale) = (false, self.sets[set].scale_sigma.is_none());
         }
     }
 
     /// Moves the cameras beyond the segment's last prior onto a batch, by interpolation on SE(3) (equation
     /// 4.7). What is interpolated is the correction to odometry, which keeps the path's shape in between.
-    fn initialise(&mut self, set: usize, batch: &[Tie]) {
+    fn initialise(&mut self, set: usize, batch: &[FramePrior]) {
         let (frames, segment) = (self.odometry.frames(), self.segment(&batch[0]));
         let held = self.graph.priors.iter().map(|prior| prior.camera);
         let last_held = held.filter(|&camera| frames[camera].segment == segment).max();
         let stay =
             last_held.map(|camera| Move { tick: frames[camera].stamp.tick, new_from_old: Pose::identity() });
-        let onto_prior = |tie: &Tie| Move {
-            tick: frames[tie.camera].stamp.tick,
-            new_from_old: self.graph.frames[set].to_world(&tie.frame_from_camera)
-                * self.graph.poses[tie.camera].inverse(),
+        let onto_prior = |frame_prior: &FramePrior| Move {
+            tick: frames[frame_prior.camera].stamp.tick,
+            new_from_old: self.graph.frames[set].to_world(&frame_prior.frame_from_camera)
+                * self.graph.poses[frame_prior.camera].inverse(),
         };
-        let beyond = batch.iter().filter(|tie| Some(tie.camera) > last_held);
+        let beyond = batch.iter().filter(|frame_prior| Some(frame_prior.camera) > last_held);
         let moves = Moves(stay.into_iter().chain(beyond.map(onto_prior)).collect());
         for (frame, pose) in frames.iter().zip(&mut self.graph.poses).filter(|(it, _)| it.segment == segment)
         {
@@ -150,7 +146,7 @@ impl<'a> FactorGraph<'a> {
         Ok(scale_terms::optimise(&mut self.graph, &terms)?)
     }
 
-    fn segment(&self, tie: &Tie) -> u32 {
-        self.odometry.frames()[tie.camera].segment
+    fn segment(&self, frame_prior: &FramePrior) -> u32 {
+        self.odometry.frames()[frame_prior.camera].segment
     }
 }

@@ -18,7 +18,7 @@ use crate::{PriorSet, Priors, Solution, Uncertainty};
 use factor_graph::FactorGraph;
 use odometry::Odometry;
 
-const PRIORS: Optional<Priors> = Optional::new("priors", "The priors, on the first closing tick.");
+const PRIORS: Optional<Priors> = Optional::new("priors", "The priors, when the input has ended.");
 const SOLUTION: Output<Solution> = Output::new("solution", "Every frame's pose, when the input has ended.");
 
 /// Where the first pass leaves its trajectories, in the output folder.

@@ -1,7 +1,7 @@
-//! Ties priors to frames, settles their scale, and weeds out those that are grossly wrong.
+//! Matches priors to frames, finds their scale, and rejects those that are grossly wrong.
 //!
-//! Odometry is the judge: it drifts, but it is good over a short way. A robust loss alone would not do, as a
-//! run of priors that are wrong together outweighs the odometry at its two ends.
+//! They are checked against odometry, which drifts but is good over a short way. A robust loss alone would not do, as
+//! a run of priors that are wrong together outweighs the odometry at its two ends.
 
 use std::collections::BTreeMap;
 
@@ -42,19 +42,19 @@ pub struct Screened {
     /// Every frame that has a prior, good or bad.
     pub cameras: Vec<usize>,
     /// The good priors, by segment and in order of time. None is empty.
-    pub runs: Vec<Vec<Tie>>,
+    pub runs: Vec<Vec<FramePrior>>,
 }
 
 /// A prior on one frame.
 #[derive(Clone, Copy)]
-pub struct Tie {
+pub struct FramePrior {
     pub camera: usize,
     /// In the set's own unit.
     pub frame_from_camera: Pose,
 }
 
 /// A prior from some moment near a frame's.
-struct Sighting<'a> {
+struct NearbyPrior<'a> {
     camera: usize,
     frame: &'a Tracked,
     delay_s: f64,
@@ -82,16 +82,16 @@ pub fn screen(odometry: &Odometry, sets: &[PriorSet]) -> Result<Vec<Screened>> {
 }
 
 fn screen_set(odometry: &Odometry, set: &PriorSet) -> Screened {
-    let segments = sightings(odometry, set);
+    let segments = nearby_priors(odometry, set);
     let spans = Vec::from_iter(segments.iter().flat_map(|segment| spans(segment, set.uncertainty)));
     let scale = choose_scale(set, &spans);
     let (metres_per_unit, scale_sigma) = scale.unwrap_or((1.0, None));
-    let judge = Judge { metres_per_unit, uncertainty: set.uncertainty };
-    let agreeing = spans.iter().filter(|[a, b]| judge.agree(a, b)).count();
+    let check = OdometryCheck { metres_per_unit, uncertainty: set.uncertainty };
+    let agreeing = spans.iter().filter(|[a, b]| check.agree(a, b)).count();
     let is_sound = scale.is_some() && agreeing as f64 >= LEAST_AGREEING_SPANS * spans.len() as f64;
     // Of priors that all contradict each other, none is better than the rest.
-    let run = |segment: &Vec<Sighting>| {
-        Some(judge.longest_chain(segment)).filter(|it| it.len() >= segment.len().min(2))
+    let run = |segment: &Vec<NearbyPrior>| {
+        Some(check.longest_chain(segment)).filter(|it| it.len() >= segment.len().min(2))
     };
     let mut cameras = Vec::from_iter(segments.iter().flatten().map(|sighting| sighting.camera));
     cameras.sort_unstable();
@@ -106,43 +106,43 @@ fn screen_set(odometry: &Odometry, set: &PriorSet) -> Screened {
 }
 
 /// For each segment, the prior nearest in time to each frame that has any.
-fn sightings<'a>(odometry: &'a Odometry, set: &PriorSet) -> Vec<Vec<Sighting<'a>>> {
+fn nearby_priors<'a>(odometry: &'a Odometry, set: &PriorSet) -> Vec<Vec<NearbyPrior<'a>>> {
     let sight = |&(time, frame_from_moment): &(f64, Pose)| {
         let (camera, moment_from_camera) = odometry.at(time)?;
         let frame = &odometry.frames()[camera];
         let delay_s = (time - frame.stamp.time).abs();
-        Some(Sighting { camera, frame, delay_s, frame_from_moment, moment_from_camera })
+        Some(NearbyPrior { camera, frame, delay_s, frame_from_moment, moment_from_camera })
     };
-    let mut sightings = Vec::from_iter(set.poses.iter().filter_map(sight));
-    let (outside, all) = (set.poses.len() - sightings.len(), set.poses.len());
+    let mut nearby_priors = Vec::from_iter(set.poses.iter().filter_map(sight));
+    let (outside, all) = (set.poses.len() - nearby_priors.len(), set.poses.len());
     if outside > 0 {
         warn!("{}: {outside} of {all} poses fall outside the tracked frames, and are not used", set.origin);
     }
-    sightings.sort_by(|a, b| a.camera.cmp(&b.camera).then(a.delay_s.total_cmp(&b.delay_s)));
-    sightings.dedup_by_key(|sighting| sighting.camera);
-    let mut segments = BTreeMap::<u32, Vec<Sighting>>::new();
-    for sighting in sightings {
+    nearby_priors.sort_by(|a, b| a.camera.cmp(&b.camera).then(a.delay_s.total_cmp(&b.delay_s)));
+    nearby_priors.dedup_by_key(|sighting| sighting.camera);
+    let mut segments = BTreeMap::<u32, Vec<NearbyPrior>>::new();
+    for sighting in nearby_priors {
         segments.entry(sighting.frame.segment).or_default().push(sighting);
     }
     segments.into_values().collect()
 }
 
 fn spans<'a>(
-    segment: &'a [Sighting<'a>],
+    segment: &'a [NearbyPrior<'a>],
     uncertainty: Uncertainty,
-) -> impl Iterator<Item = [&'a Sighting<'a>; 2]> {
+) -> impl Iterator<Item = [&'a NearbyPrior<'a>; 2]> {
     let least_m = SPAN_M.max(SPAN_SIGMAS * uncertainty.sigma_m);
     segment.iter().enumerate().step_by(segment.len().div_ceil(MOST_SPANS)).filter_map(
         move |(index, start)| {
-            let is_far = |end: &&Sighting| start.odometry_to(end).translation.vector.norm() >= least_m;
+            let is_far = |end: &&NearbyPrior| start.odometry_to(end).translation.vector.norm() >= least_m;
             Some([start, segment[index..].iter().find(is_far)?])
         },
     )
 }
 
 /// The metres in a unit, and the standard deviation of their logarithm unless they are exact.
-fn choose_scale(set: &PriorSet, spans: &[[&Sighting; 2]]) -> Option<(f64, Option<f64>)> {
-    let ratio = |[a, b]: &[&Sighting; 2]| {
+fn choose_scale(set: &PriorSet, spans: &[[&NearbyPrior; 2]]) -> Option<(f64, Option<f64>)> {
+    let ratio = |[a, b]: &[&NearbyPrior; 2]| {
         let units = a.frame_from_moment.inv_mul(&b.frame_from_moment).translation.vector.norm();
         a.odometry_to(b).translation.vector.norm() / units
     };
@@ -163,7 +163,7 @@ fn choose_scale(set: &PriorSet, spans: &[[&Sighting; 2]]) -> Option<(f64, Option
     Some((by_odometry?, Some(SPAN_SCALE_SIGMA)))
 }
 
-impl Sighting<'_> {
+impl NearbyPrior<'_> {
     /// The pose at `other`'s moment, from this one's.
     fn odometry_to(&self, other: &Self) -> Pose {
         let camera_from_other = self.frame.segment_from_camera.inv_mul(&other.frame.segment_from_camera);
@@ -172,13 +172,13 @@ impl Sighting<'_> {
 }
 
 /// Compares the priors of one set with odometry.
-struct Judge {
+struct OdometryCheck {
     metres_per_unit: f64,
     uncertainty: Uncertainty,
 }
 
-impl Judge {
-    fn agree(&self, earlier: &Sighting, later: &Sighting) -> bool {
+impl OdometryCheck {
+    fn agree(&self, earlier: &NearbyPrior, later: &NearbyPrior) -> bool {
         let by_odometry = earlier.odometry_to(later);
         let by_priors = earlier.frame_from_moment.inv_mul(&later.frame_from_moment);
         let error = by_odometry.inv_mul(&scaled(&by_priors, self.metres_per_unit));
@@ -190,12 +190,12 @@ impl Judge {
     }
 
     /// The most priors of one segment that can be kept so that each agrees with the next.
-    fn longest_chain(&self, sightings: &[Sighting]) -> Vec<Tie> {
+    fn longest_chain(&self, nearby_priors: &[NearbyPrior]) -> Vec<FramePrior> {
         // The last links of the chains of each length, and the link before each prior.
         let (mut ends, mut before) = (Vec::<Vec<usize>>::new(), Vec::new());
-        for (index, sighting) in sightings.iter().enumerate() {
+        for (index, sighting) in nearby_priors.iter().enumerate() {
             let extended = ends.iter().enumerate().rev().find_map(|(level, ends)| {
-                Some((level + 1, *ends.iter().rfind(|&&end| self.agree(&sightings[end], sighting))?))
+                Some((level + 1, *ends.iter().rfind(|&&end| self.agree(&nearby_priors[end], sighting))?))
             });
             let level = extended.map_or(0, |(level, _)| level);
             ends.resize(ends.len().max(level + 1), Vec::new());
@@ -203,14 +203,17 @@ impl Judge {
             before.push(extended.map(|(_, end)| end));
         }
         let links = std::iter::successors(ends.last().map(|ends| ends[0]), |&link| before[link]);
-        let mut chain = Vec::from_iter(links.map(|link| self.tie(&sightings[link])));
+        let mut chain = Vec::from_iter(links.map(|link| self.frame_prior(&nearby_priors[link])));
         chain.reverse();
         chain
     }
 
-    fn tie(&self, sighting: &Sighting) -> Tie {
+    fn frame_prior(&self, sighting: &NearbyPrior) -> FramePrior {
         let moment_from_camera = scaled(&sighting.moment_from_camera, self.metres_per_unit.recip());
-        Tie { camera: sighting.camera, frame_from_camera: sighting.frame_from_moment * moment_from_camera }
+        FramePrior {
+            camera: sighting.camera,
+            frame_from_camera: sighting.frame_from_moment * moment_from_camera,
+        }
     }
 }
 

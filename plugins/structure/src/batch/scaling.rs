@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use smalti_sdk::geometry::{Pose, Rotation, Vector, median};
 use smalti_sdk::messages::Edge;
 use smalti_sdk::prelude::*;
-use smalti_sparse::solution::{SCALE_IS_UNKNOWN, UNKNOWN_DEPTH_M};
+use smalti_sparse::solution::UNKNOWN_DEPTH_M;
 
 use super::metres::{self, Scale};
 use super::scan::{Scan, View};
@@ -93,7 +93,7 @@ impl Scaling {
             (.., Some((_, by))) => warn!("the camera moved too little or too evenly for {by} to give metres"),
             _ => {}
         }
-        host.set_figure(SCALE_IS_UNKNOWN, f64::from(given.is_none() && sure.is_none()));
+        host.set_figure(smalti_sdk::figures::SCALE_IS_UNKNOWN, f64::from(given.is_none() && sure.is_none()));
         (given.unwrap_or(factor), up)
     }
 }

@@ -97,7 +97,7 @@ fn crate_name(folder: &Path) -> Result<&str> {
 fn write(folder: &Path, mut files: impl Iterator<Item = (String, String)>) -> io::Result<()> {
     let parent = folder.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(Path::new("."));
     fs::create_dir_all(parent)?;
-    let draft = tempfile::Builder::new().prefix(".partial-").tempdir_in(parent)?;
+    let draft = tempfile::Builder::new().prefix(smalti_os::partial::PREFIX).tempdir_in(parent)?;
     files.try_for_each(|(path, text)| {
         let path = draft.path().join(path);
         path.parent().map_or(Ok(()), fs::create_dir_all).and_then(|()| fs::write(path, text))

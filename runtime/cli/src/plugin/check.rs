@@ -8,16 +8,12 @@ use std::thread;
 use std::time::Duration;
 
 use miette::{IntoDiagnostic, Result, WrapErr, miette};
-use serde::{Deserialize, Serialize};
-use smalti_runner::Search;
 use smalti_runner::exit::{Error, Exit, OrExit};
-use smalti_runner::printable;
+use smalti_runner::{Search, printable};
 
+use super::protocol::{MARK, Message, Verdict};
 use super::{libraries_at, samples, trial};
 use crate::stdout;
-
-/// Starts each of a trial's lines, since a node may print too.
-const MARK: &str = "\u{1}smalti-check ";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -32,35 +28,6 @@ pub struct Args {
     /// The one node type that this process tries, and the folder for its runs
     #[arg(long, hide = true, num_args = 2)]
     trial: Vec<PathBuf>,
-}
-
-/// What a trial tells the process that started it.
-#[derive(Serialize, Deserialize)]
-pub enum News {
-    /// It is about to do this, as part of this test.
-    Trying {
-        test: String,
-        what: String,
-    },
-    Verdict {
-        test: String,
-        verdict: Verdict,
-    },
-}
-
-#[derive(Serialize, Deserialize)]
-pub enum Verdict {
-    Passed(String),
-    Failed(String),
-    /// The node could not be run, and why.
-    Untried(String),
-}
-
-impl News {
-    pub fn send(&self) {
-        // If nobody listens any more, the trial is being killed.
-        let _ = stdout::print(&format!("\n{MARK}{}\n", serde_json::json!(self)));
-    }
 }
 
 pub fn run(args: &Args, search: &Search) -> Result<(), Error> {
@@ -111,14 +78,14 @@ fn supervise(args: &Args, search: &Search, node_type: &str) -> Result<Vec<Verdic
     let lines =
         child.stdout.take().into_iter().flat_map(|it| BufReader::new(it).split(b'\n')).map_while(Result::ok);
     let mut news =
-        lines.filter_map(|line| serde_json::from_slice::<News>(line.strip_prefix(MARK.as_bytes())?).ok());
+        lines.filter_map(|line| serde_json::from_slice::<Message>(line.strip_prefix(MARK.as_bytes())?).ok());
     thread::spawn(move || news.try_for_each(|news| sender.send(news)));
 
     let (mut verdicts, mut doing) = (Vec::new(), Some(("loading".to_owned(), String::new())));
     let has_hung = loop {
         match receiver.recv_timeout(Duration::from_secs(args.timeout.into())) {
-            Ok(News::Trying { test, what }) => doing = Some((test, what)),
-            Ok(News::Verdict { test, verdict }) => {
+            Ok(Message::Trying { test, what }) => doing = Some((test, what)),
+            Ok(Message::Verdict { test, verdict }) => {
                 verdicts.push(show(&test, verdict)?);
                 doing = None;
             }

@@ -2,6 +2,7 @@
 
 mod check;
 mod install;
+mod protocol;
 mod samples;
 mod trial;
 

@@ -11,7 +11,7 @@ use smalti_engine::{
     Activity, Failure, Graph, Plan, RECORDING_FILE, Registry, Report, Run, RunOptions, Scope, Span, Tracer,
 };
 
-use super::check::{News, Verdict};
+use super::protocol::{Message, Verdict};
 use super::samples::{self, Setting};
 
 /// Enough for a tracker to have a model, and for fusion to pass over a frame.
@@ -51,7 +51,7 @@ pub fn run(
     registry: &Registry,
     folder: &Path,
 ) {
-    let conclude = |test: &str, verdict| News::Verdict { test: test.into(), verdict }.send();
+    let conclude = |test: &str, verdict| Message::Verdict { test: test.into(), verdict }.send();
     let judge =
         |test: &str, finding: Finding| conclude(test, finding.map_or_else(Verdict::Failed, Verdict::Passed));
     judge("description", description(node_type));
@@ -77,7 +77,7 @@ pub fn run(
 }
 
 fn trying(test: &str, what: &str) {
-    News::Trying { test: test.into(), what: what.into() }.send();
+    Message::Trying { test: test.into(), what: what.into() }.send();
 }
 
 fn description(node_type: &NodeType) -> Finding {

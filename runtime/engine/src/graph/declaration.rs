@@ -6,6 +6,7 @@ use smalti_abi::NodeType;
 
 use super::hosts::Hosts;
 use super::params;
+use super::plan::is_name;
 use super::problem::{Origin, Problem};
 use super::suggest::{closest, hint};
 use super::tree::{Content, Entry, Item};
@@ -90,11 +91,6 @@ fn read_stages<'a>(root: &'a Item, problems: &mut Vec<Problem>) -> Vec<&'a str> 
         }
     }
     if stages.is_empty() { vec![DEFAULT_STAGE] } else { stages }
-}
-
-/// Names go into edges, flags and file names, so they hold no dot, slash or space.
-pub(super) fn is_name(text: &str) -> bool {
-    !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '-'))
 }
 
 impl<'a> Declared<'a> {

@@ -2,8 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use super::declaration::is_name;
-use super::plan::{Edge, Host, Plan, Stage};
+use super::plan::{Edge, Host, Plan, Stage, is_name};
 use super::problem::Problem;
 use super::suggest::hint;
 use super::tree::{Content, Entry, Item};

@@ -152,6 +152,11 @@ impl Plan {
         })
     }
 
+    /// Whether no edge leaves a node, as with those that write files.
+    pub(crate) fn is_sink(&self, (stage, node): (usize, usize)) -> bool {
+        self.edges().all(|wire| (wire.from.stage, wire.from.node) != (stage, node))
+    }
+
     /// Every output, in order.
     pub fn outputs(&self) -> impl Iterator<Item = OutputId> {
         self.nodes().flat_map(|(stage, node, planned)| {
@@ -186,4 +191,9 @@ impl Plan {
     pub(crate) fn qualified(&self, stage: usize, name: &str) -> String {
         if self.stages.len() > 1 { format!("{}/{name}", self.stages[stage].name) } else { name.into() }
     }
+}
+
+/// Names go into edges, flags and file names, so they hold no dot, slash or space.
+pub(super) fn is_name(text: &str) -> bool {
+    !text.is_empty() && text.chars().all(|c| c.is_alphanumeric() || matches!(c, '_' | '-'))
 }

@@ -2,17 +2,13 @@
 
 use std::sync::atomic::Ordering::SeqCst;
 
+use smalti_os::memory;
 use smalti_vulkan::Vulkan;
 
-use super::memory;
 use super::options::RunOptions;
 use super::report::Failure;
 use super::shared::Shared;
 
-/// Two figures that are in no account, and that `smalti-scan` names too. Nodes read what is left of the budget in the
-/// first, and say in the second how much more they will need once the input has ended.
-pub(super) const SPARE_FIGURE: &str = "spare_memory_mib";
-pub(super) const RESERVE_FIGURE: &str = "reserved_memory_mib";
 /// One part in this many is kept for the frames that are on their way, and for a last adjustment.
 const MARGIN_PARTS: u64 = 16;
 

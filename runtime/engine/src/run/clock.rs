@@ -5,14 +5,14 @@
 //!
 //! With several hosts, each has a clock and hears the [`Pace`] of the others.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crossbeam::sync::Unparker;
 use serde::{Deserialize, Serialize};
 use smalti_abi::{Phase, TickInfo};
 
-use super::bell::Bell;
-use super::seat::Seat;
+use super::signal::Signal;
 
 /// The cap on closing ticks, for a cycle that never falls silent, is this many ...
 const SPARE_CLOSING_TICKS: u64 = 32;
@@ -38,7 +38,7 @@ pub(super) struct Pace {
 }
 
 impl Pace {
-    /// That of nobody, who holds nobody back.
+    /// Stands for the other hosts when there are none. It holds no tick back.
     pub const ABSENT: Self = Self { supplied: 0, has_ended: true, last_due: 0, done: u64::MAX };
 
     pub fn joined(self, other: Self) -> Self {
@@ -57,38 +57,38 @@ pub(super) struct Clock {
     open_sources: AtomicU64,
     /// The last tick at which a packet sent so far will be read.
     last_due: AtomicU64,
-    /// The ticks completed, by seat.
+    /// The ticks completed, by thread.
     done: Vec<AtomicU64>,
     has_ended_elsewhere: AtomicBool,
     done_elsewhere: AtomicU64,
     closing_cap: u64,
-    /// Rung at each running tick. At any other news the seats are roused, whichever bell they wait for.
-    seats: Vec<Bell>,
+    /// Notified at each running tick. At any other news the threads are woken, whichever signal they wait for.
+    threads: Vec<Signal>,
     /// Woken at any news, if there are other hosts to tell.
-    herald: Option<Unparker>,
+    heartbeat: Option<Unparker>,
 }
 
 impl Clock {
-    pub fn new(seats: Vec<Bell>, sources: usize, total_delay: u64, herald: Option<Unparker>) -> Self {
-        let elsewhere = if herald.is_some() { Pace::default() } else { Pace::ABSENT };
+    pub fn new(threads: Vec<Signal>, sources: usize, total_delay: u64, heartbeat: Option<Unparker>) -> Self {
+        let elsewhere = if heartbeat.is_some() { Pace::default() } else { Pace::ABSENT };
         Self {
             supplied: AtomicU64::new(0),
             open_sources: AtomicU64::new(sources as u64),
             last_due: AtomicU64::new(0),
-            done: seats.iter().map(|_| AtomicU64::new(0)).collect(),
+            done: threads.iter().map(|_| AtomicU64::new(0)).collect(),
             has_ended_elsewhere: elsewhere.has_ended.into(),
             done_elsewhere: elsewhere.done.into(),
             closing_cap: closing_cap(total_delay),
-            seats,
-            herald,
+            threads,
+            heartbeat,
         }
     }
 
     /// A source supplied `tick`.
     pub fn supply(&self, tick: u64) {
         self.supplied.fetch_max(tick + 1, SeqCst);
-        self.seats.iter().for_each(Bell::ring);
-        self.herald.iter().for_each(Unparker::unpark);
+        self.threads.iter().for_each(Signal::notify);
+        self.heartbeat.iter().for_each(Unparker::unpark);
     }
 
     /// A source will supply no more.
@@ -102,9 +102,9 @@ impl Clock {
         self.last_due.fetch_max(tick, SeqCst);
     }
 
-    /// A seat has sent all its outputs for a tick.
-    pub fn complete(&self, seat: &Seat, tick: TickInfo) {
-        self.done[seat.number].store(tick.index + 1, SeqCst);
+    /// A thread has sent all its outputs for a tick.
+    pub fn complete(&self, thread_number: usize, tick: TickInfo) {
+        self.done[thread_number].store(tick.index + 1, SeqCst);
         if tick.phase == Phase::Closing {
             self.wake_all();
         }
@@ -118,7 +118,7 @@ impl Clock {
         Pace { supplied, has_ended, last_due, done }
     }
 
-    /// Takes in that of all the other hosts.
+    /// Takes in the joined pace of all the other hosts.
     pub fn hear(&self, elsewhere: Pace) {
         // One that has said that its input is over cannot bring running ticks back.
         if !self.has_ended_elsewhere.load(SeqCst) {
@@ -127,7 +127,7 @@ impl Clock {
         self.last_due.fetch_max(elsewhere.last_due, SeqCst);
         self.done_elsewhere.fetch_max(elsewhere.done, SeqCst);
         self.has_ended_elsewhere.fetch_or(elsewhere.has_ended, SeqCst);
-        self.seats.iter().for_each(if self.has_input_ended() { Bell::rouse } else { Bell::ring });
+        self.threads.iter().for_each(if self.has_input_ended() { Signal::wake } else { Signal::notify });
     }
 
     /// Once it is known: the phase of `tick`, or `None` if the stage is over.
@@ -167,7 +167,7 @@ impl Clock {
     }
 
     fn wake_all(&self) {
-        self.seats.iter().for_each(Bell::rouse);
-        self.herald.iter().for_each(Unparker::unpark);
+        self.threads.iter().for_each(Signal::wake);
+        self.heartbeat.iter().for_each(Unparker::unpark);
     }
 }

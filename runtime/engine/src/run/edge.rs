@@ -1,12 +1,14 @@
 //! The lock-free queue behind one edge, with one thread at each end.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
 
 use crossbeam::queue::ArrayQueue;
-use smalti_abi::{ROption::RNone, Slot};
+use smalti_abi::ROption::RNone;
+use smalti_abi::Slot;
 
-use super::bell::{Bed, Bell};
+use super::signal::{Signal, Waiter};
 
 /// How many ticks a producer may run ahead of its consumer. It is small because packets hold images.
 pub(super) const SLACK_TICKS: usize = 4;
@@ -18,8 +20,8 @@ struct Queue {
     slots: ArrayQueue<Slot>,
     /// For a `latest` edge, which keeps only its newest packet: how many of the consumer's ticks have settled.
     settled: Option<AtomicU64>,
-    room: Bell,
-    news: Bell,
+    room: Signal,
+    news: Signal,
 }
 
 /// The producer's end.
@@ -39,8 +41,8 @@ pub(super) fn slack(longest_delay: u32) -> usize {
     (longest_delay as usize).clamp(SLACK_TICKS, MOST_SLACK_TICKS)
 }
 
-/// An edge that rings `room` for its producer and `news` for its consumer. Its first `delay` ticks carry nothing.
-pub(super) fn edge(delay: u32, slack: usize, latest: bool, room: Bell, news: Bell) -> (Sender, Receiver) {
+/// An edge that notifies its producer of `room` and its consumer of `news`. Its first `delay` ticks carry nothing.
+pub(super) fn edge(delay: u32, slack: usize, latest: bool, room: Signal, news: Signal) -> (Sender, Receiver) {
     let slots = ArrayQueue::new(if latest { 1 } else { delay as usize + slack });
     if !latest {
         for _ in 0..delay {
@@ -58,8 +60,8 @@ impl Sender {
     }
 
     /// Sleeps while the queue is full.
-    pub fn wait(&self, bed: &Bed) {
-        bed.sleep_until(&self.queue.room, || (!self.is_full()).then_some(()));
+    pub fn wait(&self, waiter: &Waiter) {
+        waiter.sleep_until(&self.queue.room, || (!self.is_full()).then_some(()));
     }
 
     /// Settles the producer's next tick. The queue must not be full.
@@ -71,13 +73,13 @@ impl Sender {
         if let Some(settled) = &queue.settled {
             settled.fetch_add(1, SeqCst);
         }
-        queue.news.ring();
+        queue.news.notify();
     }
 }
 
 impl Receiver {
-    /// The bell that rings as each tick settles.
-    pub fn news(&self) -> &Bell {
+    /// The signal that notifies as each tick settles.
+    pub fn news(&self) -> &Signal {
         &self.queue.news
     }
 
@@ -89,7 +91,7 @@ impl Receiver {
         }
         let slot = slots.pop()?;
         if slots.capacity() - slots.len() >= REFILL_TICKS {
-            room.ring();
+            room.notify();
         }
         Some(slot)
     }

@@ -9,7 +9,6 @@ use smalti_abi::{DeviceRef, Fallible, Host, Job, Level, ROption, RStr, RString, 
 use smalti_vulkan::{Pass, Vulkan};
 use tracing::level_filters::LevelFilter;
 
-use super::budget::RESERVE_FIGURE;
 use super::info;
 use super::options::{Activity, Span};
 use super::shared::{Record, Shared};
@@ -132,7 +131,9 @@ impl Host for NodeHost {
 
     fn set_figure(&self, name: RStr<'_>, value: f64) {
         match name.as_str() {
-            RESERVE_FIGURE => self.record().lock().reserved_bytes = (value * f64::from(1 << 20)) as u64,
+            smalti_abi::figures::RESERVED_MEMORY_MIB => {
+                self.record().lock().reserved_bytes = (value * f64::from(1 << 20)) as u64
+            }
             _ => drop(self.run.figures.lock().insert(name.into(), value)),
         }
     }

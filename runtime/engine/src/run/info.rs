@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
+use smalti_abi::figures::SPARE_MEMORY_MIB;
 
-use super::budget::SPARE_FIGURE;
 use super::report::{Failure, NodeReport};
 use super::shared::Shared;
 use crate::{Plan, Wire};
@@ -12,7 +12,7 @@ use crate::{Plan, Wire};
 pub(super) fn to_json(run: &Shared) -> Value {
     let progress = run.progress();
     let mut report = run.report(progress.frames);
-    report.figures.extend(run.spare_bytes().map(|bytes| (SPARE_FIGURE.into(), (bytes >> 20) as f64)));
+    report.figures.extend(run.spare_bytes().map(|bytes| (SPARE_MEMORY_MIB.into(), (bytes >> 20) as f64)));
     json!({
         "version": env!("CARGO_PKG_VERSION"),
         "command": run.command,

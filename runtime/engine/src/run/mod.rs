@@ -4,26 +4,26 @@
 //! skipped or has failed. So what it sees depends on no timing. Nor can the threads deadlock: of the nodes at
 //! the earliest tick, the first in topological order has its inputs settled and room on its outputs.
 
-mod bell;
 mod budget;
 mod clock;
 mod edge;
 mod folder;
 mod host;
 mod info;
-mod memory;
 mod offset;
 mod options;
 mod peers;
 mod port;
+mod recording;
 mod report;
 mod scope;
-mod seat;
 mod shared;
+mod signal;
 mod stage;
-mod tape;
+mod stage_thread;
 #[cfg(test)]
 mod tests;
+mod transport;
 mod verdict;
 mod warnings;
 mod wiring;
@@ -41,12 +41,13 @@ pub use folder::OutputFolder;
 use host::NodeHost;
 pub use options::{Activity, Review, RunOptions, Span, Tracer};
 use peers::Peers;
-pub use peers::{Inbox, Transport};
+pub use recording::FILE as RECORDING_FILE;
+use recording::Recorder;
 pub use report::{Failure, NodeReport, Progress, Report};
 use scope::Rest;
 pub use scope::Scope;
 use shared::Shared;
-pub use tape::FILE as RECORDING_FILE;
+pub use transport::{Inbox, Transport};
 pub use verdict::{Grade, Verdict};
 pub use warnings::Warning;
 
@@ -54,6 +55,7 @@ pub use warnings::Warning;
 pub struct Run {
     /// The nodes that finish last live as long as the run, so that a viewer can still hand out the result.
     finished_last: Mutex<Vec<NodeRef>>,
+    recorder: Mutex<Recorder>,
     shared: Arc<Shared>,
 }
 
@@ -62,6 +64,7 @@ impl Run {
     pub fn new(plan: Plan, command: String, folder: Arc<dyn OutputFolder>, options: RunOptions) -> Self {
         Self {
             finished_last: Mutex::default(),
+            recorder: Mutex::default(),
             shared: Arc::new(Shared::new(plan, command, folder, options)),
         }
     }
@@ -77,7 +80,7 @@ impl Run {
             self.shared.fail(failure);
         }
         self.shared.constants.lock().clear();
-        self.shared.recorder.lock().finish(&self.shared);
+        self.recorder.lock().finish(&self.shared);
         if let Some(messages @ 1..) = self.shared.opened_device().map(|device| device.validation_messages()) {
             self.shared.fail(Failure::Validation(messages));
         }
@@ -103,7 +106,7 @@ impl Run {
             Rest::Peers { host, transport } => Peers::with(&self.shared, *host, transport, |peers| {
                 self.run_stages(built, Some(peers), frames)
             }),
-            Rest::Nothing | Rest::Tape { .. } => self.run_stages(built, None, frames),
+            Rest::Nothing | Rest::Recording { .. } => self.run_stages(built, None, frames),
         }
     }
 
@@ -113,7 +116,7 @@ impl Run {
                 break;
             }
             self.shared.current_stage.store(index, SeqCst);
-            let ended = stage::run(&self.shared, index, nodes, peers)?;
+            let ended = stage::run(&self.shared, &self.recorder, index, nodes, peers)?;
             self.finished_last.lock().extend(ended.finished_last);
             if ended.frames > 0 {
                 *frames = ended.frames;

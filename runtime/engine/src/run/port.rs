@@ -4,8 +4,8 @@ use smalti_abi::{Slot, TickInfo};
 
 use super::clock::Clock;
 use super::edge::Sender;
-use super::seat::Seat;
 use super::shared::Shared;
+use super::stage_thread::StageThread;
 use crate::OutputId;
 
 pub(super) struct OutputPort {
@@ -22,7 +22,7 @@ impl OutputPort {
         slot: Slot,
         tick: TickInfo,
         run: &Shared,
-        seat: &Seat,
+        thread: &StageThread,
         clock: &Clock,
         blocked: impl Fn(&dyn Fn()),
     ) {
@@ -31,7 +31,7 @@ impl OutputPort {
                 clock.expect_packet_at(tick.index + edge.delay);
             }
             if edge.is_full() {
-                blocked(&|| edge.wait(&seat.bed));
+                blocked(&|| edge.wait(&thread.waiter));
             }
             edge.send(slot.clone());
         }

@@ -1,20 +1,20 @@
 //! What a run's threads share, and the account that is kept there.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use smalti_abi::{Device, Slot};
+use smalti_os::memory;
 use smalti_vulkan::Vulkan;
 
 use super::folder::OutputFolder;
-use super::memory;
 use super::options::RunOptions;
 use super::report::{Failure, NodeReport, Progress, Report};
 use super::scope::Scope;
-use super::tape::Recorder;
 use super::verdict::{Finding, Findings, Grade, Verdict};
 use super::warnings::{MOST_WARNINGS, Warning, Warnings};
 use crate::{Edge, OutputId, Plan};
@@ -25,7 +25,6 @@ pub(super) struct Shared {
     pub folder: Arc<dyn OutputFolder>,
     pub options: RunOptions,
     pub scope: Scope,
-    pub recorder: Mutex<Recorder>,
     /// The last packet of each output that a later stage reads.
     pub constants: Mutex<BTreeMap<OutputId, Slot>>,
     /// The stage in which a node first logged each message, by the node's own name.
@@ -92,7 +91,6 @@ impl Shared {
         Self {
             records,
             scope,
-            recorder: Mutex::default(),
             constants: Mutex::default(),
             said: Mutex::default(),
             waited: Mutex::default(),

@@ -1,15 +1,16 @@
 //! The loop that one node's thread runs.
 
-use smalti_abi::{Arity, Flow, NodeRef, Phase, ROption::RNone, RVec, Slot, TickInfo};
+use smalti_abi::ROption::RNone;
+use smalti_abi::{Arity, Flow, NodeRef, Phase, RVec, Slot, TickInfo};
 
-use super::bell::Bell;
 use super::clock::Clock;
 use super::edge::Receiver;
 use super::host::NodeHost;
 use super::options::Activity;
 use super::port::OutputPort;
 use super::report::Failure;
-use super::seat::Seat;
+use super::signal::Signal;
+use super::stage_thread::StageThread;
 
 /// One edge, at its consumer.
 pub(super) enum Feed {
@@ -28,7 +29,7 @@ pub(super) struct Worker {
     pub host: NodeHost,
     pub inputs: Vec<InputPort>,
     pub outputs: Vec<OutputPort>,
-    pub seat: Seat,
+    pub thread: StageThread,
 }
 
 impl Worker {
@@ -75,14 +76,14 @@ impl Worker {
                 });
             match undelayed {
                 Some((port, news)) => self.starve(port, news, || clock.phase(tick)),
-                None => self.seat.bed.sleep_until(&self.seat.tick_bell, || clock.phase(tick)),
+                None => self.thread.waiter.sleep_until(&self.thread.tick_signal, || clock.phase(tick)),
             }
         })
     }
 
-    fn starve<T>(&self, port: usize, bell: &Bell, poll: impl FnMut() -> Option<T>) -> T {
+    fn starve<T>(&self, port: usize, signal: &Signal, poll: impl FnMut() -> Option<T>) -> T {
         let input = &self.host.planned().node_type.inputs[port].name;
-        self.host.traced(Activity::Starved { input }, || self.seat.bed.sleep_until(bell, poll))
+        self.host.traced(Activity::Starved { input }, || self.thread.waiter.sleep_until(signal, poll))
     }
 
     /// Ticks a source until it ends or the run is stopped, and returns how many ticks it supplied.
@@ -139,14 +140,14 @@ impl Worker {
     /// Settles every outgoing edge for this tick, and leaves `outputs` empty.
     fn send(&mut self, tick: TickInfo, outputs: &mut [Slot], clock: &Clock) {
         for (port, slot) in self.outputs.iter().zip(outputs) {
-            port.send(slot.take(), tick, &self.host.run, &self.seat, clock, |wait| {
+            port.send(slot.take(), tick, &self.host.run, &self.thread, clock, |wait| {
                 self.host.traced(Activity::Blocked { output: &self.host.run.plan.port(port.id).name }, wait);
             });
         }
         if tick.phase == Phase::Running {
             self.host.record().lock().frames_passed = tick.index + 1;
         }
-        clock.complete(&self.seat, tick);
+        clock.complete(self.thread.number, tick);
     }
 
     /// Finishes the node and hands it over, unless it has failed or finished already.

@@ -5,6 +5,7 @@ use smalti_geometry::Point;
 
 use super::*;
 use crate::testing::{damage, seeded};
+use smalti_geometry::Vector;
 
 const PLAIN: &str = "fx: 500\nfy: 500\ncx: 320\ncy: 240\n";
 /// A quarter turn about z, and then a step along x.

@@ -6,6 +6,7 @@ use super::syntax::lines;
 use super::{Calibration, Cameras, Fault, Parsed, named, pinhole, size};
 use crate::number;
 use crate::text::comment;
+use crate::transforms::FIRST_PIXEL;
 
 /// COLMAP's models: the number of focal lengths, the number of coefficients, and the lens.
 const COLMAP_MODELS: [(&str, usize, usize, Model); 9] = [
@@ -110,7 +111,12 @@ fn colmap_camera(row: &str) -> Parsed<Calibration> {
     let mut coefficients = numbers.split_off(4 + focals);
     coefficients.resize(count.max(4), 0.0);
     // COLMAP's pixels have their corners at integers, and ours their centres.
-    let pinhole = [numbers[2], numbers[1 + focals], numbers[2 + focals] - 0.5, numbers[3 + focals] - 0.5];
+    let pinhole = [
+        numbers[2],
+        numbers[1 + focals],
+        numbers[2 + focals] - FIRST_PIXEL,
+        numbers[3 + focals] - FIRST_PIXEL,
+    ];
     let size = size([Some(numbers[0]), Some(numbers[1])]).ok_or_else(fault)?;
     model::with_lens(Calibration::new(pinhole, size), lens, Some(&coefficients))
 }

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 use smalti_geometry::{Point, Pose, Vector};
 
-use crate::{Error, Result, trajectory};
+use crate::{Error, Result, timed_pose};
 
 const EXPORT_AGAIN: &str = "copy the model again, or export it with `colmap model_converter`";
 
@@ -99,7 +99,7 @@ fn read_model(folder: PathBuf) -> Result<Model> {
 impl StoredImage {
     fn resolve(&self, file: &Path, points: &BTreeMap<u64, Point>, points_file: &Path) -> Result<Image> {
         let [qw, qx, qy, qz, x, y, z] = self.pose;
-        let rotation = trajectory::rotation([qx, qy, qz, qw], file, 0)
+        let rotation = timed_pose::rotation([qx, qy, qz, qw], file, 0)
             .map_err(|error| Error { line: self.line, ..error }.remedy(EXPORT_AGAIN))?;
         let landmark = |id| {
             points.get(id).copied().ok_or_else(|| {

@@ -135,7 +135,8 @@ pub(crate) fn open(path: &Path) -> Result<(File, u64)> {
 }
 
 /// Reads a regular file whole, if it is within the limit of a record.
-pub(crate) fn read_record(path: &Path) -> Result<Vec<u8>> {
+#[doc(hidden)]
+pub fn read_record(path: &Path) -> Result<Vec<u8>> {
     let (mut file, length) = open(path)?;
     limits::check_record(path, length)?;
     let mut bytes = Vec::new();

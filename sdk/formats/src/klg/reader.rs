@@ -2,7 +2,6 @@
 
 use std::fs::File;
 use std::io::Read;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use flate2::read::ZlibDecoder;
@@ -96,7 +95,8 @@ impl KlgReader {
         let place = place.ok_or_else(|| Error::new(&self.path, format!("it has no frame {index}")))?;
         let part = |start, length: u32| {
             let mut bytes = vec![0; length as usize];
-            self.file.read_exact_at(&mut bytes, start).map_err(|error| Error::reading(&self.path, &error))?;
+            smalti_os::file::read_at(&self.file, start, &mut bytes)
+                .map_err(|error| Error::reading(&self.path, &error))?;
             Ok(bytes)
         };
         Ok(KlgFrame {
@@ -157,7 +157,7 @@ impl KlgReader {
 
     fn bytes_at<const N: usize>(&self, at: u64) -> Option<[u8; N]> {
         let mut bytes = [0; N];
-        self.file.read_exact_at(&mut bytes, at).ok().map(|()| bytes)
+        smalti_os::file::read_at(&self.file, at, &mut bytes).ok().map(|()| bytes)
     }
 
     fn find_size(&mut self, expected: Option<[u32; 2]>) -> Result<()> {

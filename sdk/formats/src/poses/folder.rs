@@ -6,9 +6,6 @@ use super::{NumberedPose, Poses, read_matrix};
 use crate::trajectory::TimedPose;
 use crate::{Error, Result, listing, number};
 
-/// A whole number in a name is a timestamp from this on.
-const MIN_TIMESTAMP: f64 = 1e8;
-
 pub(super) fn read(folder: &Path) -> Result<Poses> {
     let name = |path: &Path| path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     let paths = folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
@@ -24,8 +21,7 @@ pub(super) fn read(folder: &Path) -> Result<Poses> {
         ));
     }
     paths.sort();
-    let is_timed =
-        paths.iter().filter_map(|path| number(path)).any(|n| n.fract() != 0.0 || n >= MIN_TIMESTAMP);
+    let is_timed = paths.iter().filter_map(|path| number(path)).any(number::is_timestamp);
     let files = listing::by_name(paths)?.into_iter();
     if is_timed {
         let timed = files.map(|file| {

@@ -9,8 +9,6 @@ use crate::table::{Row, Table};
 use crate::trajectory::TimedPose;
 use crate::{Error, Result, rigid};
 
-/// Trackers that multiply single-precision matrices, frame after frame, drift this far from a rotation.
-const TOLERANCE: f64 = 0.02;
 const NOT_RIGID: &str = "this matrix is not a rigid transform";
 const LAYOUT: &str =
     "write it by rows: a rotation, a translation in the fourth column, and any last row 0 0 0 1";
@@ -20,7 +18,7 @@ pub(super) fn pose(values: &[f64], row: &Row) -> Result<Option<Pose>> {
     if is_lost(values) {
         return Ok(None);
     }
-    rigid::pose(values, TOLERANCE).map(Some).ok_or_else(|| row.error(NOT_RIGID).remedy(LAYOUT))
+    rigid::pose(values, rigid::POSE_TOLERANCE).map(Some).ok_or_else(|| row.error(NOT_RIGID).remedy(LAYOUT))
 }
 
 fn is_lost(values: &[f64]) -> bool {
@@ -30,7 +28,7 @@ fn is_lost(values: &[f64]) -> bool {
 /// Rows of a timestamp and `N` numbers.
 pub(super) fn timed<const N: usize>(path: &Path, table: &Table) -> Result<Vec<TimedPose>> {
     super::timed(table, [&["number"]; N], |values, line| {
-        rigid::pose(&values, TOLERANCE)
+        rigid::pose(&values, rigid::POSE_TOLERANCE)
             .ok_or_else(|| Error::new(path, NOT_RIGID).at_line(line).remedy(LAYOUT))
     })
 }
@@ -40,8 +38,9 @@ pub(super) fn stacked(table: &Table) -> Result<Vec<NumberedPose>> {
     let is_log = table.width() == 3;
     // The first matrix shows the height of all: a rotation has no row of zeros.
     let fourth = table.rows().nth(3 + usize::from(is_log)).map(|row| values(&row)).transpose()?;
-    let is_last_row =
-        |row: Vec<f64>| row.len() == 4 && (is_lost(&row[..3]) || rigid::is_last_row(&row, TOLERANCE));
+    let is_last_row = |row: Vec<f64>| {
+        row.len() == 4 && (is_lost(&row[..3]) || rigid::is_last_row(&row, rigid::POSE_TOLERANCE))
+    };
     let height = if is_log || fourth.is_some_and(is_last_row) || table.rows().count() == 4 { 4 } else { 3 };
 
     let (mut rows, mut poses, mut stated) = (table.rows(), Vec::new(), Vec::new());

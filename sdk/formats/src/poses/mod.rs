@@ -14,7 +14,8 @@ use smalti_geometry::{Pose, Vector};
 pub use times::read_times;
 
 use crate::table::{Column, Row, Table};
-use crate::trajectory::{QUATERNION, TimedPose, rotation};
+use crate::timed_pose::{QUATERNION, rotation};
+use crate::trajectory::TimedPose;
 use crate::{Error, Result, transforms};
 
 /// The poses of a file, of which at least one is known.
@@ -100,7 +101,7 @@ pub fn read_matrix(path: &Path) -> Result<Option<Pose>> {
 
 fn read_file(path: &Path, may_step: bool) -> Result<Poses> {
     if transforms::recognises(path) {
-        return transforms::poses(path);
+        return read_transforms(path);
     }
     let mut table = Table::read(path)?;
     table.may_step = may_step;
@@ -183,4 +184,18 @@ fn check_width(row: &Row, width: usize) -> Result<()> {
 
 fn values(row: &Row) -> Result<Vec<f64>> {
     (0..row.len()).map(|index| row.value(index)).collect()
+}
+
+fn read_transforms(path: &Path) -> Result<Poses> {
+    let views = transforms::read(path)?;
+    let numbered = |it: &transforms::View| NumberedPose {
+        number: it.time as u64,
+        world_from_camera: it.world_from_camera,
+    };
+    let timed =
+        |it: &transforms::View| Some(TimedPose { time: it.time, world_from_camera: it.world_from_camera? });
+    Ok(match transforms::are_numbered(&views) {
+        true => Poses::Numbered(views.iter().map(numbered).collect()),
+        false => Poses::Timed(views.iter().filter_map(timed).collect()),
+    })
 }

@@ -12,9 +12,9 @@ use smalti_sdk::geometry::{Rotation, Vector, nalgebra};
 use super::topics::{Channel, pose};
 use crate::clock::Clock;
 use crate::damage::{Damage, Kind};
-use crate::footage::Event;
 use crate::pairing::{Arrival, Awaited, merged};
-use crate::still::{Pixels, Still, part_of};
+use crate::raw::Event;
+use crate::raw_image::{Pixels, RawImage, part_of};
 
 /// Topics are side by side if all have begun within this many images, and are this many seconds apart.
 const PROBED_IMAGES: usize = 16;
@@ -130,14 +130,14 @@ impl Decoder {
         name: PathBuf,
     ) -> Result<Option<Arrival>, Malformed> {
         let Part { role, topic, seen, .. } = &self.parts[part];
-        let still = || {
+        let raw_image = || {
             Picture::from_record(topic, record)
-                .map(|it| Still::in_memory(time, name, *seen, Pixels::Message(it)))
+                .map(|it| RawImage::in_memory(time, name, *seen, Pixels::Message(it)))
         };
         let pose = || pose(topic, record).map(|(world_from_camera, _)| TimedPose { time, world_from_camera });
         Ok(match role {
-            Role::Lead(_) => Some(Arrival::Lead(still()?)),
-            Role::Partner(_) => Some(Arrival::Partner(still()?)),
+            Role::Lead(_) => Some(Arrival::Lead(raw_image()?)),
+            Role::Partner(_) => Some(Arrival::Partner(raw_image()?)),
             Role::Pose => Some(Arrival::Other(Event::Pose(pose()?))),
             Role::Odometry => Some(Arrival::Other(Event::Odometry(pose()?))),
             Role::Accelerometer => {

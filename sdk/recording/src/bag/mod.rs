@@ -17,11 +17,10 @@ use smalti_sdk::prelude::*;
 
 use crate::container::{self, Container, Stream, rate_hz};
 use crate::damage::Kind;
-use crate::entrance;
-use crate::footage::{Carried, Footage, Unit};
 use crate::pairing::Pairing;
 use crate::paths::{self, has_extension};
-use crate::{Options, Sensor};
+use crate::raw::{InterleavedReadings, RawRecording, Unit};
+use crate::{Options, Sensor, dropping};
 use choice::{Chooser, Images};
 use feed::{Decoder, Role};
 use topics::{Channel, Topics};
@@ -103,8 +102,8 @@ impl Recorded {
         roles: &mut Vec<(Role, &'a Channel)>,
         tree: &TransformTree,
         options: &Options,
-    ) -> Result<Carried> {
-        let (chooser, lead, mut carried) = (self.chooser(), roles[0].1, Carried::default());
+    ) -> Result<InterleavedReadings> {
+        let (chooser, lead, mut carried) = (self.chooser(), roles[0].1, InterleavedReadings::default());
         if let Some((imu, accelerometer)) = chooser.imu(lead, options)? {
             let names = Vec::from_iter([imu].into_iter().chain(accelerometer).map(|it| it.name.as_str()));
             carried.imu =
@@ -207,7 +206,7 @@ impl Container for Recorded {
         self.bag.topics().iter().map(stream).collect()
     }
 
-    fn footage(&self, options: &Options) -> Result<Footage> {
+    fn raw(&self, options: &Options) -> Result<RawRecording> {
         let (lead, partner) = self.chooser().images(options)?.ok_or_else(|| self.lacks(options.kind))?;
         let is_rgbd = options.kind == Sensor::Rgbd;
         if is_rgbd && options.colour && partner.is_none() {
@@ -224,12 +223,12 @@ impl Container for Recorded {
         let origin =
             |images: &Images| format!("the topic {}, {}", images.channel.name, images.first.encoding);
         let folder = if self.input.is_dir() { self.input.clone() } else { paths::parent(&self.input) };
-        let mut footage = Footage::new(&self.input, folder, [Some(origin(lead)), partner.map(origin)], unit);
-        footage.total = usize::try_from(lead.channel.count).ok();
+        let mut raw = RawRecording::new(&self.input, folder, [Some(origin(lead)), partner.map(origin)], unit);
+        raw.total = usize::try_from(lead.channel.count).ok();
 
         let tree = frames::static_transforms(&self.bag);
-        footage.clues = optics::clues(&self.chooser(), (lead, partner), &tree, options);
-        footage.clues.namesake = Some(self.input.clone());
+        raw.hints = optics::hints(&self.chooser(), (lead, partner), &tree, options);
+        raw.hints.namesake = Some(self.input.clone());
         let kinds = if is_rgbd {
             [Kind::UnreadableDepth, Kind::UnreadableColour]
         } else {
@@ -237,18 +236,18 @@ impl Container for Recorded {
         };
         let mut roles = vec![(Role::Lead(kinds[0]), &lead.channel)];
         roles.extend(partner.map(|partner| (Role::Partner(kinds[1]), &partner.channel)));
-        footage.carried = self.readings(&mut roles, &tree, options)?;
+        raw.carried = self.readings(&mut roles, &tree, options)?;
         self.check_clocks(&roles, options)?;
 
-        footage.max_delay_s = options.max_delay_s([Some(lead), partner].map(|it| it?.channel.rate_hz));
-        let pairing = Pairing::new(roles.iter().filter_map(|(role, _)| role.awaited()), footage.max_delay_s);
+        raw.max_delay_s = options.max_delay_s([Some(lead), partner].map(|it| it?.channel.rate_hz));
+        let pairing = Pairing::new(roles.iter().filter_map(|(role, _)| role.awaited()), raw.max_delay_s);
         let decoder = Decoder::new(self.input.clone(), self.bag.topics(), &roles, options.imu_time_offset_s);
         let Some(Live { opening, rest, backlog, dropped, .. }) = self.live.take() else {
-            return Ok(footage.streaming(pairing.run(decoder.read(&self.bag)), options)?);
+            return Ok(raw.streaming(pairing.run(decoder.read(&self.bag)), options)?);
         };
         // No file lies beside a stream, and none in the current folder may pass for one.
-        (footage.folder, footage.total) = (self.input.join("live"), None);
+        (raw.folder, raw.total) = (self.input.join("live"), None);
         let events = pairing.in_order().run(decoder.follow(&opening, rest));
-        Ok(footage.streaming(entrance::thinned(events, backlog, dropped)?, options)?)
+        Ok(raw.streaming(dropping::thinned(events, backlog, dropped)?, options)?)
     }
 }

@@ -7,7 +7,8 @@ use smalti_sdk::prelude::warn;
 
 use super::choice::{Chooser, Images, REGISTERED, is_rectified, lies_beside, named};
 use super::topics::{Sampled, is_camera};
-use crate::camera::{Clues, Described, MIN_BASELINE_M, Optics, have_one_shape};
+use crate::camera::{MIN_BASELINE_M, have_one_shape};
+use crate::optics::{CameraHints, Described, Optics};
 use crate::paths::mentions;
 use crate::{Options, Sensor};
 
@@ -15,12 +16,12 @@ use crate::{Options, Sensor};
 /// not an optical one.
 const MAX_TURN_RAD: f64 = 0.6;
 
-pub(super) fn clues(
+pub(super) fn hints(
     chooser: &Chooser,
     (lead, partner): (&Images, Option<&Images>),
     tree: &TransformTree,
     options: &Options,
-) -> Clues {
+) -> CameraHints {
     let cameras = &chooser.topics.cameras;
     let chosen = options.camera.as_deref().and_then(|name| named(cameras, name));
     let theirs = partner.and_then(|partner| Some((chooser.own_camera(partner)?, partner)));
@@ -32,7 +33,7 @@ pub(super) fn clues(
             faults.into_iter().find(|fault| fault.contains(UNKNOWN_MODEL_REMEDY))
         });
     if unknown.is_some() {
-        return Clues { lack: unknown, ..Clues::default() };
+        return CameraHints { lack: unknown, ..CameraHints::default() };
     }
     // Depth that has no camera of its own can only be taken as registered.
     let borrowed = theirs.map(|(camera, _)| camera).filter(|_| options.kind == Sensor::Rgbd);
@@ -44,7 +45,7 @@ pub(super) fn clues(
         } else {
             faults
         };
-        return Clues { lack: Some(lack), ..Clues::default() };
+        return CameraHints { lack: Some(lack), ..CameraHints::default() };
     };
     let mut optics = Optics::from(described(camera, lead, options));
     if let Some(partner) = partner {
@@ -63,7 +64,7 @@ pub(super) fn clues(
             _ => place_colour(&mut optics, [lead, partner], partner_from_lead),
         }
     }
-    Clues { optics: Some(optics), is_chosen: chosen.is_some(), ..Clues::default() }
+    CameraHints { optics: Some(optics), is_chosen: chosen.is_some(), ..CameraHints::default() }
 }
 
 fn described(camera: &Sampled<Calibration>, images: &Images, options: &Options) -> Described {

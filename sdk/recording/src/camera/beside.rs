@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use smalti_formats::calibration::{self, Calibration, UNKNOWN_MODEL_REMEDY};
 use smalti_formats::{Error, Result};
 
-use super::{Optics, extrinsics};
+use super::extrinsics;
 use crate::Sensor;
-use crate::footage::Footage;
+use crate::optics::Optics;
 use crate::paths::{self, children, find, find_any, has_extension, mentions};
+use crate::raw::RawRecording;
 
 const TEXT: &[&str] = &["yaml", "yml", "json", "xml", "txt", "csv", "cal", "conf"];
 const DOCUMENTS: &[&str] = &["yaml", "yml", "json", "xml", "conf"];
@@ -27,24 +28,24 @@ const MAX_BARE_BYTES: u64 = 2000;
 
 /// The cameras of an RGB-D recording or a single camera's.
 pub(super) fn optics(
-    footage: &Footage,
+    raw: &RawRecording,
     sensor: Sensor,
     read: impl Fn(&Path) -> Result<Optics>,
 ) -> Result<Option<Optics>> {
     let is_colours = |path: &PathBuf| {
         mentions(&paths::stem(path), COLOUR_WORDS) && !mentions(&paths::stem(path), &["depth", "rgbd"])
     };
-    let own = footage.clues.files.iter().flatten();
+    let own = raw.hints.files.iter().flatten();
     let mut found: Vec<_> = own.map(|path| Ok((path.clone(), read(path)?))).collect::<Result<_>>()?;
-    if footage.clues.files[0].is_none() {
-        found.extend(readable(footage, &read)?);
+    if raw.hints.files[0].is_none() {
+        found.extend(readable(raw, &read)?);
     }
     let (colour, mut lead): (Vec<_>, Vec<_>) = found.into_iter().partition(|(path, _)| is_colours(path));
     paths::prefer(&mut lead, |(path, _)| mentions(&paths::stem(path), &["depth"]));
     if lead.is_empty() || (sensor == Sensor::Mono && !colour.is_empty()) {
-        return Ok(agreed(footage, colour)?.map(|(_, optics)| optics));
+        return Ok(agreed(raw, colour)?.map(|(_, optics)| optics));
     }
-    let (Some((file, mut optics)), colour) = (agreed(footage, lead)?, agreed(footage, colour)?) else {
+    let (Some((file, mut optics)), colour) = (agreed(raw, lead)?, agreed(raw, colour)?) else {
         return Ok(None);
     };
     if let Some((_, colour)) = colour.filter(|_| optics.partner.is_none()) {
@@ -66,28 +67,31 @@ fn scannet_extrinsics(folder: &Path) -> Result<Option<smalti_sdk::geometry::Pose
 }
 
 /// The first of some files, which must all give the same camera.
-fn agreed(footage: &Footage, found: Vec<(PathBuf, Optics)>) -> Result<Option<(PathBuf, Optics)>> {
+fn agreed(raw: &RawRecording, found: Vec<(PathBuf, Optics)>) -> Result<Option<(PathBuf, Optics)>> {
     /// In pixels. One camera may have been saved with fewer digits.
     const ROUNDING: f64 = 0.06;
     let pinhole = |index: usize| found[index].1.lead.calibration.pinhole;
     if (1..found.len()).any(|index| (0..4).any(|at| (pinhole(index)[at] - pinhole(0)[at]).abs() > ROUNDING)) {
         let files = paths::listed(found.iter().map(|(path, _)| path));
         let cause = format!("several calibrations lie with it, and they differ: {files}");
-        return Err(Error::new(&footage.input, cause).remedy("choose one with `--camera FILE`"));
+        return Err(Error::new(&raw.input, cause).remedy("choose one with `--camera FILE`"));
     }
     Ok(found.into_iter().next())
 }
 
 /// What the likeliest files give. One that is named as a calibration must be readable, unless another is.
-pub(super) fn readable<T>(footage: &Footage, read: impl Fn(&Path) -> Result<T>) -> Result<Vec<(PathBuf, T)>> {
-    let folder = &footage.folder;
+pub(super) fn readable<T>(
+    raw: &RawRecording,
+    read: impl Fn(&Path) -> Result<T>,
+) -> Result<Vec<(PathBuf, T)>> {
+    let folder = &raw.folder;
     let inner = INNER_FOLDERS.into_iter().filter_map(|name| find(folder, name));
     let mut files =
         Vec::from_iter([folder.clone()].into_iter().chain(inner).flat_map(|place| children(&place)));
     files.retain(|path| has_extension(path, TEXT) && !path.is_dir());
     let chosen =
         |test: &dyn Fn(&PathBuf) -> bool| Vec::from_iter(files.iter().filter(|it| test(it)).cloned());
-    let namesake = footage.clues.namesake.as_deref().map(paths::stem);
+    let namesake = raw.hints.namesake.as_deref().map(paths::stem);
     let is_named = |path: &PathBuf| {
         let stem = paths::stem(path);
         (mentions(&stem, CAMERA_WORDS) || CAMERA_STEMS.contains(&&*stem)) && !mentions(&stem, OTHER_WORDS)

@@ -6,8 +6,8 @@ use smalti_sdk::geometry::{Distortion, Lens};
 use smalti_sdk::messages::SensorCalibration;
 use smalti_sdk::prelude::*;
 
-use super::{Described, Optics};
-use crate::footage::Unit;
+use crate::optics::{Described, Optics};
+use crate::raw::Unit;
 
 /// A calibration file cannot state a coarser unit, nor any for images of floats.
 const MIN_UNITS_PER_METRE: f64 = 100.0;

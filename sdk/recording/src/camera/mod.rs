@@ -7,7 +7,7 @@ mod published;
 mod rig;
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use smalti_formats::calibration::{Calibration, CalibrationFile};
 use smalti_formats::{Error, poses};
@@ -15,10 +15,10 @@ use smalti_sdk::geometry::{Distortion, Pose};
 use smalti_sdk::prelude::*;
 
 use crate::damage::first_agreed;
-use crate::folder::Style;
-use crate::footage::Footage;
+use crate::optics::{Described, Optics};
 use crate::paths::locate;
-use crate::still::Still;
+use crate::raw::RawRecording;
+use crate::raw_image::RawImage;
 use crate::{Options, Sensor};
 pub use file::RecordedCamera;
 pub(crate) use file::{delay_entry, noise_entry};
@@ -51,58 +51,17 @@ impl fmt::Display for UnknownCamera {
 
 impl std::error::Error for UnknownCamera {}
 
-/// A camera, with where it came from.
-#[derive(Clone)]
-pub(crate) struct Described {
-    pub calibration: Calibration,
-    pub origin: String,
-}
-
-/// The cameras of the lead images and of their partners.
-#[derive(Clone)]
-pub(crate) struct Optics {
-    pub lead: Described,
-    /// Without it, one camera holds for both.
-    pub partner: Option<Described>,
-    pub partner_from_lead: Option<Pose>,
-}
-
-/// What a container says, or implies, about its cameras.
-#[derive(Default)]
-pub(crate) struct Clues {
-    pub optics: Option<Optics>,
-    /// Whether `optics` is what the parameter `camera` names.
-    pub is_chosen: bool,
-    /// Why there is no `optics`, where there might have been.
-    pub lack: Option<String>,
-    /// The files that lie with the lead images and with their partners.
-    pub files: [Option<PathBuf>; 2],
-    /// A file such as `scan.klg`, whose calibration may be `scan.yaml`.
-    pub namesake: Option<PathBuf>,
-    /// Which of a calibration file's cameras took the lead images.
-    pub first_camera: usize,
-    pub style: Option<Style>,
-    /// The focal length that a video's metadata states, for film that is 36 mm wide.
-    pub focal_mm: Option<f64>,
-}
-
-impl From<Described> for Optics {
-    fn from(lead: Described) -> Self {
-        Self { lead, partner: None, partner_from_lead: None }
-    }
-}
-
 /// The cameras of an RGB-D recording or a single camera's: those given, else its own, else published ones.
-pub(crate) fn find(footage: &Footage, options: &Options) -> Result<Optics> {
-    let Footage { folder, clues, .. } = footage;
-    let sizes @ [_, colour_size] = sizes(footage);
-    let read_as = |path: &Path, sensor, sizes| read(path, sensor, sizes, clues.first_camera);
+pub(crate) fn find(raw: &RawRecording, options: &Options) -> Result<Optics> {
+    let RawRecording { folder, hints, .. } = raw;
+    let sizes @ [_, colour_size] = sizes(raw);
+    let read_as = |path: &Path, sensor, sizes| read(path, sensor, sizes, hints.first_camera);
     let read = |path: &Path| read_as(path, options.kind, sizes);
     let given = |text: &str, sensor, sizes| match numbers(text) {
         Some(_) => typed(text).map(Optics::from),
         None => Ok(read_as(&locate(folder, text.as_ref(), HOW_TO_GIVE)?, sensor, sizes)?),
     };
-    let mut optics = match (options.camera.as_deref().filter(|_| !clues.is_chosen), clues.optics.clone()) {
+    let mut optics = match (options.camera.as_deref().filter(|_| !hints.is_chosen), hints.optics.clone()) {
         (Some(text), own) => match (given(text, options.kind, sizes)?, own) {
             // A colour camera that stands apart is not the one that was given.
             (Optics { lead, partner: None, .. }, Some(own)) if own.partner_from_lead.is_some() => {
@@ -111,9 +70,9 @@ pub(crate) fn find(footage: &Footage, options: &Options) -> Result<Optics> {
             (optics, _) => optics,
         },
         (None, Some(own)) => own,
-        (None, None) => match beside::optics(footage, options.kind, read)? {
-            Some(optics) => published::completed(optics, footage, options.kind),
-            None => published::optics(footage, options.kind).ok_or_else(|| unknown(footage))?,
+        (None, None) => match beside::optics(raw, options.kind, read)? {
+            Some(optics) => published::completed(optics, raw, options.kind),
+            None => published::optics(raw, options.kind).ok_or_else(|| unknown(raw))?,
         },
     };
     if let Some(text) = &options.colour_camera {
@@ -126,8 +85,8 @@ pub(crate) fn find(footage: &Footage, options: &Options) -> Result<Optics> {
 }
 
 /// A first guess of a single camera that nothing describes.
-pub(crate) fn guess(footage: &Footage, size: [u32; 2]) -> Described {
-    let (stated_mm, [width, height]) = (footage.clues.focal_mm, size.map(f64::from));
+pub(crate) fn guess(raw: &RawRecording, size: [u32; 2]) -> Described {
+    let (stated_mm, [width, height]) = (raw.hints.focal_mm, size.map(f64::from));
     let focal = width.max(height) * stated_mm.unwrap_or(USUAL_FOCAL_MM) / FILM_WIDTH_MM;
     let origin = match stated_mm {
         Some(focal_mm) => format!("a first guess by the {focal_mm} mm that the video states"),
@@ -139,23 +98,23 @@ pub(crate) fn guess(footage: &Footage, size: [u32; 2]) -> Described {
     }
 }
 
-fn unknown(footage: &Footage) -> UnknownCamera {
-    let lack =
-        footage.clues.lack.as_deref().unwrap_or("no calibration file, such as camera.yaml, lies with it");
-    let remedy = format!("{HOW_TO_GIVE}{}", published::hint(footage));
+fn unknown(raw: &RawRecording) -> UnknownCamera {
+    let lack = raw.hints.lack.as_deref().unwrap_or("no calibration file, such as camera.yaml, lies with it");
+    let remedy = format!("{HOW_TO_GIVE}{}", published::hint(raw));
     UnknownCamera(
-        Error::new(&footage.input, format!("the camera's intrinsics are unknown, as {lack}")).remedy(remedy),
+        Error::new(&raw.input, format!("the camera's intrinsics are unknown, as {lack}")).remedy(remedy),
     )
 }
 
 /// The width and height of the lead images and of their partners, where they are known.
 type Sizes = [Option<[u32; 2]>; 2];
 
-fn sizes(footage: &Footage) -> Sizes {
+fn sizes(raw: &RawRecording) -> Sizes {
     // Whatever is wrong with the images is told when they are decoded.
-    let size = |still: &Still| still.open().map(|image| image.size());
-    let partners = footage.takes().filter_map(|take| take.partner.as_ref());
-    let found = [first_agreed(footage.takes(), |take| size(&take.lead)), first_agreed(partners, size)];
+    let size = |raw_image: &RawImage| raw_image.open().map(|image| image.size());
+    let partners = raw.raw_frames().filter_map(|raw_frame| raw_frame.partner.as_ref());
+    let found =
+        [first_agreed(raw.raw_frames(), |raw_frame| size(&raw_frame.lead)), first_agreed(partners, size)];
     found.map(|size| size.ok().flatten())
 }
 
@@ -284,13 +243,13 @@ impl Described {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::footage::Unit;
+    use crate::raw::Unit;
 
     const VGA: [u32; 2] = [640, 480];
 
     fn pinhole(folder: &str, given: Option<&str>, size: [u32; 2]) -> Result<[f64; 4], String> {
-        let footage = Footage::new(folder.as_ref(), folder.into(), [None, None], Unit::usual(1.0, ""));
-        let found = find(&footage, &Options { camera: given.map(String::from), ..Options::default() });
+        let raw = RawRecording::new(folder.as_ref(), folder.into(), [None, None], Unit::usual(1.0, ""));
+        let found = find(&raw, &Options { camera: given.map(String::from), ..Options::default() });
         let checked = found.and_then(|found| found.lead.check(size).map(|()| found.lead.calibration.pinhole));
         checked.map_err(|error| error.to_string())
     }

@@ -7,11 +7,12 @@ use smalti_formats::calibration::CalibrationFile;
 use smalti_sdk::geometry::{Camera, Distortion, Lens, Pose};
 use smalti_sdk::prelude::*;
 
-use super::{Described, Optics, UnknownCamera, beside, numbers};
+use super::{UnknownCamera, beside, numbers};
 use crate::Options;
-use crate::develop::Remap;
-use crate::footage::Footage;
+use crate::convert::Remap;
+use crate::optics::{Described, Optics};
 use crate::paths::locate;
+use crate::raw::RawRecording;
 
 const HOW_TO_GIVE: &str = "pass a Kalibr camchain with `--camera FILE`, or ROS's two files with \
                            `--camera LEFT --set source.right_camera=RIGHT`";
@@ -32,8 +33,8 @@ pub(crate) struct Rig {
 
 impl Rig {
     /// The rig that took the left and right images of `sizes`.
-    pub fn find(footage: &Footage, sizes: [[u32; 2]; 2], options: &Options) -> Result<Self> {
-        let [mut left, mut right] = read(footage, sizes[0], options)?;
+    pub fn find(raw: &RawRecording, sizes: [[u32; 2]; 2], options: &Options) -> Result<Self> {
+        let [mut left, mut right] = read(raw, sizes[0], options)?;
         if options.rectified {
             [left, right] = [rectified(left)?, rectified(right)?];
         }
@@ -57,19 +58,19 @@ impl Rig {
 }
 
 /// The left camera and the right one: from the container, from one file that has both, or from a file each.
-fn read(footage: &Footage, size: [u32; 2], options: &Options) -> Result<[Described; 2]> {
-    let Footage { input, folder, clues, .. } = footage;
+fn read(raw: &RawRecording, size: [u32; 2], options: &Options) -> Result<[Described; 2]> {
+    let RawRecording { input, folder, hints, .. } = raw;
     let unknown = |what: &str| UnknownCamera(Error::new(input, what).remedy(HOW_TO_GIVE));
     let file = |path: &Path| {
         let described = |calibration| Described { calibration, origin: path.display().to_string() };
         let mut cameras = CalibrationFile::open(path)?.rig(Some(size))?;
-        if cameras.len() > clues.first_camera + 1 {
-            cameras.drain(..clues.first_camera);
+        if cameras.len() > hints.first_camera + 1 {
+            cameras.drain(..hints.first_camera);
         }
         Ok::<_, Error>((described(cameras[0]), cameras.get(1).copied().map(described)))
     };
-    let given = options.camera.as_deref().filter(|_| !clues.is_chosen);
-    let (left, right) = match (given, clues.optics.clone(), &clues.files[0]) {
+    let given = options.camera.as_deref().filter(|_| !hints.is_chosen);
+    let (left, right) = match (given, hints.optics.clone(), &hints.files[0]) {
         (Some(given), ..) if numbers(given).is_some() => {
             bail!("the camera `{given}` does not say where the right camera is; {HOW_TO_GIVE}")
         }
@@ -79,8 +80,8 @@ fn read(footage: &Footage, size: [u32; 2], options: &Options) -> Result<[Describ
         (None, None, None) => match beside::camchain(folder) {
             Some(chain) => file(&chain)?,
             None => {
-                let found = beside::readable(footage, file)?.into_iter().map(|(_, cameras)| cameras);
-                let lack = clues
+                let found = beside::readable(raw, file)?.into_iter().map(|(_, cameras)| cameras);
+                let lack = hints
                     .lack
                     .as_deref()
                     .unwrap_or("there is no sensor.yaml, left.yaml, camchain.yaml or calib.txt");
@@ -89,7 +90,7 @@ fn read(footage: &Footage, size: [u32; 2], options: &Options) -> Result<[Describ
             }
         },
     };
-    let right = match (&options.right_camera, right, &clues.files[1]) {
+    let right = match (&options.right_camera, right, &hints.files[1]) {
         (Some(given), ..) => file(&locate(folder, given, HOW_TO_GIVE)?)?.0,
         (None, Some(right), _) => right,
         (None, None, Some(own)) => file(own)?.0,

@@ -6,8 +6,9 @@ use smalti_sdk::geometry::median;
 
 use super::Capture;
 use crate::Sensor;
-use crate::camera::{self, Described, Optics, have_one_shape};
-use crate::still::Refocus;
+use crate::camera::{self, have_one_shape};
+use crate::optics::{Described, Optics};
+use crate::raw_image::Refocus;
 
 /// The widths of ARKit's colour images, in landscape and in portrait.
 const PHONE_WIDTHS: [u32; 9] = [480, 640, 720, 960, 1280, 1440, 1920, 2880, 3840];
@@ -58,11 +59,11 @@ impl Lenses {
         let origin = format!("{}{each}", capture.index.display());
         Ok((Described { calibration: camera::resized(usual, size, lead_size), origin }.into(), size))
     }
+}
 
-    /// The pinhole of the lead images, for images of `size`.
-    pub fn in_pixels_of(&self, lead: &Calibration, size: [u32; 2]) -> [f64; 4] {
-        camera::resized(*lead, lead.size.unwrap_or(size), size).pinhole
-    }
+/// The pinhole of the lead images, for images of `size`.
+pub(super) fn in_pixels_of(lead: &Calibration, size: [u32; 2]) -> [f64; 4] {
+    camera::resized(*lead, lead.size.unwrap_or(size), size).pinhole
 }
 
 /// The size of a phone's colour images where there are none: they have their principal point near the middle.

@@ -21,13 +21,13 @@ use smalti_formats::{Error, clock};
 use smalti_sdk::geometry::Pose;
 use smalti_sdk::prelude::*;
 
-use crate::camera::Optics;
 use crate::container::{self, Container, Stream, rate_hz};
 use crate::damage::Damage;
-use crate::footage::{Event, Footage, Own, Take, Unit};
+use crate::optics::Optics;
 use crate::paths::{self, has_extension};
+use crate::raw::{Event, ListedMotion, RawFrame, RawRecording, Unit};
+use crate::raw_image::RawImage;
 use crate::selection::Selection;
-use crate::still::Still;
 use crate::video::ffmpeg;
 use crate::{Options, Sensor};
 use files::Files;
@@ -155,43 +155,49 @@ impl Capture {
     /// The size of some images, by the first that can be read.
     fn size(&self, image: fn(&Listed) -> &Option<Stored>) -> Result<Option<[u32; 2]>, Error> {
         let stored = self.frames.iter().filter_map(|frame| image(frame).as_ref());
-        crate::damage::first_agreed(stored, |stored| Ok(stored.still(0.0, 0).open()?.size()))
+        crate::damage::first_agreed(stored, |stored| Ok(stored.raw_image(0.0, 0).open()?.size()))
     }
 
     /// The frames, without any colour that is in a video.
-    fn takes(&self, optics: &Optics, size: [u32; 2], options: &Options) -> Vec<(&Listed, Take)> {
-        let usual = self.lenses.in_pixels_of(&optics.lead.calibration, size);
-        let take = |(index, frame): (usize, &Listed)| {
-            let still = |stored: &Stored, time| {
-                let mut still = stored.still(time, index);
-                still.number = frame.number;
-                still.refocus = frame.pinhole.and_then(|own| lens::refocus(usual, own, size));
-                still
+    fn raw_frames(&self, optics: &Optics, size: [u32; 2], options: &Options) -> Vec<(&Listed, RawFrame)> {
+        let usual = lens::in_pixels_of(&optics.lead.calibration, size);
+        let raw_frame = |(index, frame): (usize, &Listed)| {
+            let raw_image = |stored: &Stored, time| {
+                let mut raw_image = stored.raw_image(time, index);
+                raw_image.number = frame.number;
+                raw_image.refocus = frame.pinhole.and_then(|own| lens::refocus(usual, own, size));
+                raw_image
             };
-            let colour = frame.colour.as_ref().map(|it| still(it, frame.time + frame.colour_delay_s));
+            let colour = frame.colour.as_ref().map(|it| raw_image(it, frame.time + frame.colour_delay_s));
             let absent = || Stored::absent(&self.index, frame.number.unwrap_or(index as u64));
             match options.kind {
                 Sensor::Rgbd => {
                     let depth = frame.depth.clone().unwrap_or_else(absent);
                     let depth = depth.trusted(frame.confidence.clone(), options.min_confidence);
-                    Some(Take { lead: still(&depth, frame.time), partner: colour.filter(|_| options.colour) })
+                    Some(RawFrame {
+                        lead: raw_image(&depth, frame.time),
+                        partner: colour.filter(|_| options.colour),
+                    })
                 }
-                _ if self.video.is_some() => Some(Take { lead: still(&absent(), frame.time), partner: None }),
-                _ => {
-                    Some(Take { lead: frame.colour.as_ref().map(|it| still(it, frame.time))?, partner: None })
+                _ if self.video.is_some() => {
+                    Some(RawFrame { lead: raw_image(&absent(), frame.time), partner: None })
                 }
+                _ => Some(RawFrame {
+                    lead: frame.colour.as_ref().map(|it| raw_image(it, frame.time))?,
+                    partner: None,
+                }),
             }
         };
-        self.frames.iter().enumerate().filter_map(|it| Some((it.1, take(it)?))).collect()
+        self.frames.iter().enumerate().filter_map(|it| Some((it.1, raw_frame(it)?))).collect()
     }
 
-    fn own(&self) -> Own {
+    fn own(&self) -> ListedMotion {
         let timed = |it: &Listed| Some(TimedPose { time: it.time, world_from_camera: it.world_from_camera? });
         let poses = Vec::from_iter(self.frames.iter().filter_map(timed));
         // An app that does not track writes the same pose throughout.
         let moves =
             poses.len() == 1 || poses.iter().any(|it| it.world_from_camera != poses[0].world_from_camera);
-        Own {
+        ListedMotion {
             poses: moves.then(|| (self.index.clone(), poses)),
             is_phone: matches!(self.lenses, Lenses::Phone(_)),
             imu: self.imu.clone(),
@@ -238,7 +244,7 @@ impl Container for Capture {
         streams.into_iter().flatten().collect()
     }
 
-    fn footage(&self, options: &Options) -> Result<Footage> {
+    fn raw(&self, options: &Options) -> Result<RawRecording> {
         container::refuse_topics(&self.input, options)?;
         let (kind, is_rgbd) = (options.kind, options.kind == Sensor::Rgbd);
         ensure!(self.holds(kind), container::lacks(self, &self.input, kind, container::remedy(kind)));
@@ -261,20 +267,24 @@ impl Container for Capture {
             *words += &format!(", where its confidence is at least {} of 2", options.min_confidence);
         }
         let folder = if self.input.is_dir() { self.input.clone() } else { paths::parent(&self.input) };
-        let mut footage = Footage::new(&self.input, folder, origins, self.unit.clone());
-        let takes = self.takes(&optics, size, options);
-        (footage.total, footage.own, footage.clues.optics) = (Some(takes.len()), self.own(), Some(optics));
+        let mut raw = RawRecording::new(&self.input, folder, origins, self.unit.clone());
+        let raw_frames = self.raw_frames(&optics, size, options);
+        (raw.total, raw.own, raw.hints.optics) = (Some(raw_frames.len()), self.own(), Some(optics));
         if let Some(video) = video {
-            let rows = takes.into_iter().map(|(frame, take)| (frame.number.unwrap_or_default(), take));
-            return Ok(footage.streaming(video.colouring(rows.collect(), is_rgbd)?, options)?);
+            let rows = raw_frames
+                .into_iter()
+                .map(|(frame, raw_frame)| (frame.number.unwrap_or_default(), raw_frame));
+            return Ok(raw.streaming(video.colouring(rows.collect(), is_rgbd)?, options)?);
         }
-        let takes = Selection::new(options).among(takes, |(_, take)| take.lead.time);
-        let takes = takes.map_err(|cause| Error::new(&self.input, cause))?;
+        let raw_frames = Selection::new(options).among(raw_frames, |(_, raw_frame)| raw_frame.lead.time);
+        let raw_frames = raw_frames.map_err(|cause| Error::new(&self.input, cause))?;
         let loss = self.loss.clone().map(|loss| Event::Damage(Damage::of_record(loss)));
-        footage.ahead =
-            loss.into_iter().chain(takes.into_iter().map(|(_, take)| Event::Take(take))).collect();
-        footage.is_numbered = self.is_numbered;
-        Ok(footage)
+        raw.ahead = loss
+            .into_iter()
+            .chain(raw_frames.into_iter().map(|(_, raw_frame)| Event::RawFrame(raw_frame)))
+            .collect();
+        raw.is_numbered = self.is_numbered;
+        Ok(raw)
     }
 }
 
@@ -300,12 +310,12 @@ impl Video {
     /// Gives each take the video's frame of its number, as its colour or else as its only image.
     fn colouring(
         self,
-        takes: Vec<(u64, Take)>,
+        raw_frames: Vec<(u64, RawFrame)>,
         is_rgbd: bool,
     ) -> Result<impl Iterator<Item = Event> + use<>, Error> {
         let (mut pictures, mut count, mut is_short) = (ffmpeg::every_stored_frame(&self.track)?, 0, false);
-        Ok(takes.into_iter().flat_map(move |(number, mut take)| {
-            let (_kept, mut events, mut found) = (&self.file, Vec::new(), None::<Still>);
+        Ok(raw_frames.into_iter().flat_map(move |(number, mut raw_frame)| {
+            let (_kept, mut events, mut found) = (&self.file, Vec::new(), None::<RawImage>);
             while count <= number
                 && let Some(picture) = pictures.next()
             {
@@ -322,15 +332,15 @@ impl Video {
                 events.push(Event::Damage(Damage::of_record(error)));
             }
             if let Some(picture) = &mut found {
-                picture.name = crate::still::part_of(&self.name, format_args!("frame {number}"));
-                (picture.time, picture.refocus) = (take.lead.time, take.lead.refocus);
+                picture.name = crate::raw_image::part_of(&self.name, format_args!("frame {number}"));
+                (picture.time, picture.refocus) = (raw_frame.lead.time, raw_frame.lead.refocus);
             }
             match (is_rgbd, found) {
-                (true, found) => take.partner = found,
-                (false, Some(found)) => take.lead = found,
+                (true, found) => raw_frame.partner = found,
+                (false, Some(found)) => raw_frame.lead = found,
                 (false, None) => return events,
             }
-            events.push(Event::Take(take));
+            events.push(Event::RawFrame(raw_frame));
             events
         }))
     }

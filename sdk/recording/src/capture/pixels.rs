@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use exr::prelude::{ReadChannels, ReadLayers};
-use smalti_formats::image::ImageFile;
+use smalti_formats::image::{self, ImageFile};
 use smalti_formats::{Error, Result, limits};
 
 use super::files::Files;
-use crate::still::{Load, Pixels, Samples, Still, part_of};
+use crate::raw_image::{Load, Pixels, RawImage, Samples, part_of};
 
 /// Each block of LZFSE starts so.
 const LZFSE_MAGIC: &[u8] = b"bvx";
@@ -30,19 +30,12 @@ impl Stored {
 
     /// An image file, or EXR.
     pub fn on_disk(path: PathBuf) -> Self {
-        Self::new(path, |path| match crate::paths::has_extension(path, &["exr"]) {
-            true => exr(path, &std::fs::read(path).map_err(|error| Error::reading(path, &error))?),
-            false => ImageFile::open(path).map(Pixels::File),
-        })
+        Self::new(path, |path| decode(path, image::read_record(path)?))
     }
 
     /// The same, if a capture has it.
     pub fn image(files: &Arc<Files>, name: String) -> Option<Self> {
-        let is_exr = name.ends_with(".exr");
-        Self::member(files, name, move |name, bytes| match is_exr {
-            true => exr(name, &bytes),
-            false => ImageFile::from_bytes(name, bytes).map(Pixels::File),
-        })
+        Self::member(files, name, decode)
     }
 
     /// Record3D's depth or confidence: LZFSE of floats or of bytes, in the `shape` of its colour.
@@ -82,7 +75,7 @@ impl Stored {
     pub fn trusted(self, confidence: Option<Self>, least: u8) -> Self {
         let Some(confidence) = confidence.filter(|_| least > 0) else { return self };
         Self::new(self.name.clone(), move |_| {
-            let (depth, confidence) = (self.still(0.0, 0), confidence.still(0.0, 0));
+            let (depth, confidence) = (self.raw_image(0.0, 0), confidence.raw_image(0.0, 0));
             let (depth, confidence) = (depth.open()?, confidence.open()?);
             if confidence.size() != depth.size() {
                 return Err(confidence
@@ -107,8 +100,8 @@ impl Stored {
         })
     }
 
-    pub fn still(&self, time: f64, index: usize) -> Still {
-        Still::on_demand(time, self.name.clone(), index, Arc::clone(&self.load))
+    pub fn raw_image(&self, time: f64, index: usize) -> RawImage {
+        RawImage::on_demand(time, self.name.clone(), index, Arc::clone(&self.load))
     }
 
     /// Its name, with `#` for the last number in it.
@@ -118,6 +111,13 @@ impl Stored {
         let Some(last) = name[file..].rfind(|c: char| c.is_ascii_digit()) else { return name };
         let (numbered, end) = name.split_at(file + last + 1);
         format!("{}#{end}", numbered.trim_end_matches(|c: char| c.is_ascii_digit()))
+    }
+}
+
+fn decode(name: &Path, bytes: Vec<u8>) -> Result<Pixels> {
+    match crate::paths::has_extension(name, &["exr"]) {
+        true => exr(name, &bytes),
+        false => ImageFile::from_bytes(name, bytes).map(Pixels::File),
     }
 }
 
@@ -162,4 +162,18 @@ fn exr(name: &Path, bytes: &[u8]) -> Result<Pixels> {
 
 fn damaged(name: &Path, detail: impl std::fmt::Display) -> Error {
     Error::new(name, format!("the image is damaged ({detail})")).remedy("copy or export it again")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_exr_file_past_the_size_limit_is_refused_unread() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("depth.exr");
+        std::fs::File::create(&path).unwrap().set_len(limits::RECORD_BYTES + 1).unwrap();
+        let error = Stored::on_disk(path).raw_image(0.0, 0).open().map(drop).unwrap_err().to_string();
+        assert!(error.contains("depth.exr") && error.contains("past the limit"), "{error}");
+    }
 }

@@ -13,9 +13,9 @@ use smalti_formats::{Error, Result, limits};
 use smalti_sdk::geometry::Pose;
 
 use super::{Capture, Lenses, Listed, Stored};
-use crate::camera::{Described, Optics};
-use crate::footage::Unit;
-use crate::still::{Pixels, Samples, part_of};
+use crate::optics::{Described, Optics};
+use crate::raw::Unit;
+use crate::raw_image::{Pixels, Samples, part_of};
 
 const VERSION: u32 = 4;
 const MAX_NAME_BYTES: u64 = 1 << 12;

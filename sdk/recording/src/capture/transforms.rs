@@ -9,7 +9,7 @@ use smalti_formats::{Error, Result, listing};
 use super::{Capture, Lenses, Listed, Stored};
 use crate::container::Container;
 use crate::folder::Folder;
-use crate::footage::Unit;
+use crate::raw::Unit;
 use crate::{Sensor, paths};
 
 const NAME: &str = "transforms.json";

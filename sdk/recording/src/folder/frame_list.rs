@@ -8,81 +8,94 @@ use smalti_sdk::prelude::warn;
 
 use super::layout::Layout;
 use super::names;
-use super::reel::Reel;
+use super::source::ImageSource;
 use crate::container::rate_hz;
-use crate::footage::{Take, span};
+use crate::raw::{RawFrame, span};
+use crate::raw_image::{RawImage, nearest};
 use crate::selection::Selection;
-use crate::still::{Still, nearest};
 use crate::{Options, Sensor, damage, rate};
 
 /// The selected frames, at least one and in order of time, how many there were to select from, and whether
 /// their clock stepped back.
-pub(super) fn takes(
+pub(super) fn raw_frames(
     layout: &Layout,
-    partner: Option<&Reel>,
+    partner: Option<&ImageSource>,
     options: &Options,
     selection: &mut Selection,
-) -> Result<(Vec<Take>, usize, bool)> {
+) -> Result<(Vec<RawFrame>, usize, bool)> {
     let (mut leads, steps) = read(&layout.lead)?;
     let others = partner.map(read).transpose()?.map(|it| in_step(it, &steps)).unwrap_or_default();
     let limit = options.max_delay_s([&leads, &others].map(|all| rate_hz(all.iter().map(|it| it.time))));
     let partners = pair(&leads, &others, partner, limit);
     let numbers = Vec::from_iter(leads.iter().map(|lead| lead.time));
-    let has_stepped = names::apply_times(&mut leads, &layout.lead, &layout.folder)? || !steps.is_empty();
+    let has_stepped =
+        names::apply_times(&mut leads, &layout.lead.place(), &layout.folder)? || !steps.is_empty();
     if options.rate_hz.is_some() && !leads.iter().all(|lead| names::is_frame_number(lead.time)) {
         return Err(rate::has_clock(&layout.folder));
     }
-    let take = |((lead, partner), number): ((Still, Option<Still>), f64)| {
+    let raw_frame = |((lead, partner), number): ((RawImage, Option<RawImage>), f64)| {
         let partner = partner.map(|mut partner| {
             // It keeps its delay, whatever time the frame has been given.
             partner.time += lead.time - number;
             partner
         });
-        Take { lead, partner }
+        RawFrame { lead, partner }
     };
     let total = leads.len();
-    let mut takes = Vec::from_iter(leads.into_iter().zip(partners).zip(numbers).map(take));
+    let mut raw_frames = Vec::from_iter(leads.into_iter().zip(partners).zip(numbers).map(raw_frame));
     if let (Sensor::Stereo, Some(right)) = (options.kind, partner) {
-        check_rights(&takes, &others, right.path(), limit)?;
-        takes.retain(|take| take.partner.is_some());
+        check_rights(&raw_frames, &others, right.path(), limit)?;
+        raw_frames.retain(|raw_frame| raw_frame.partner.is_some());
     }
-    let takes =
-        selection.among(takes, |take| take.lead.time).map_err(|cause| Error::new(&layout.folder, cause))?;
+    let raw_frames = selection
+        .among(raw_frames, |raw_frame| raw_frame.lead.time)
+        .map_err(|cause| Error::new(&layout.folder, cause))?;
     if let (Sensor::Rgbd, Some(colour)) = (options.kind, partner) {
-        check_colours(&takes, &others, colour.path(), limit)?;
+        check_colours(&raw_frames, &others, colour.path(), limit)?;
     }
     let [lead_kind, partner_kind] =
         if options.kind == Sensor::Mono { ["listed", ""] } else { options.kind.streams() };
-    check_presence(layout.lead.path(), lead_kind, takes.iter().map(|take| &take.lead))?;
-    check_presence(&layout.folder, partner_kind, takes.iter().filter_map(|take| take.partner.as_ref()))?;
-    Ok((takes, total, has_stepped))
+    check_presence(layout.lead.path(), lead_kind, raw_frames.iter().map(|raw_frame| &raw_frame.lead))?;
+    check_presence(
+        &layout.folder,
+        partner_kind,
+        raw_frames.iter().filter_map(|raw_frame| raw_frame.partner.as_ref()),
+    )?;
+    Ok((raw_frames, total, has_stepped))
 }
 
-fn read(reel: &Reel) -> Result<(Vec<Still>, Vec<Step>)> {
-    let images = reel.read()?;
+fn read(source: &ImageSource) -> Result<(Vec<RawImage>, Vec<Step>)> {
+    let images = source.read()?;
     images.warnings.iter().for_each(|warning| warn!("{warning}"));
-    Ok((images.stills, images.steps))
+    Ok((images.raw_images, images.steps))
 }
 
 /// Each list can only estimate a step of its clock. The partners take the leads' estimates, and so keep their delay.
-fn in_step((mut stills, own): (Vec<Still>, Vec<Step>), leads: &[Step]) -> Vec<Still> {
+fn in_step((mut raw_images, own): (Vec<RawImage>, Vec<Step>), leads: &[Step]) -> Vec<RawImage> {
     for (own, lead) in own.iter().zip(leads).rev().filter(|_| own.len() == leads.len()) {
-        let later = stills.iter_mut().filter(|still| still.time >= own.time);
-        later.for_each(|still| still.time += lead.length_s - own.length_s);
+        let later = raw_images.iter_mut().filter(|raw_image| raw_image.time >= own.time);
+        later.for_each(|raw_image| raw_image.time += lead.length_s - own.length_s);
     }
-    stills.sort_by(|a, b| a.time.total_cmp(&b.time));
-    stills
+    raw_images.sort_by(|a, b| a.time.total_cmp(&b.time));
+    raw_images
 }
 
-/// The partner of each lead, among the `others` of `reel`.
-fn pair(leads: &[Still], others: &[Still], reel: Option<&Reel>, limit: f64) -> Vec<Option<Still>> {
-    if matches!(reel, Some(Reel::Associated(..))) {
+/// The partner of each lead, among the `others` of `source`.
+fn pair(
+    leads: &[RawImage],
+    others: &[RawImage],
+    source: Option<&ImageSource>,
+    limit: f64,
+) -> Vec<Option<RawImage>> {
+    if matches!(source, Some(ImageSource::Associated(..))) {
         return others.iter().cloned().map(Some).collect();
     }
     let by_time = Vec::from_iter(leads.iter().map(|lead| nearest(others, lead.time, limit).cloned()));
-    let Some(Reel::Named(folder, _)) = reel.filter(|_| leads.len() == others.len()) else { return by_time };
+    let Some(ImageSource::Named(folder, _)) = source.filter(|_| leads.len() == others.len()) else {
+        return by_time;
+    };
     // Two folders of as many images may be numbered from different starts, or be named by different clocks.
-    let shift = |(lead, other): (&Still, &Still)| other.number?.checked_signed_diff(lead.number?);
+    let shift = |(lead, other): (&RawImage, &RawImage)| other.number?.checked_signed_diff(lead.number?);
     let mut shifts = leads.iter().zip(others).map(shift);
     let is_shifted =
         shifts.next().flatten().is_some_and(|first| first != 0 && shifts.all(|it| it == Some(first)));
@@ -90,7 +103,7 @@ fn pair(leads: &[Still], others: &[Still], reel: Option<&Reel>, limit: f64) -> V
         return by_time;
     }
     warn!("{}: its numbers are not the other camera's, so the images are paired in order", folder.display());
-    let at_once = |(lead, other): (&Still, &Still)| {
+    let at_once = |(lead, other): (&RawImage, &RawImage)| {
         let mut other = other.clone();
         other.time = lead.time;
         Some(other)
@@ -98,36 +111,36 @@ fn pair(leads: &[Still], others: &[Still], reel: Option<&Reel>, limit: f64) -> V
     leads.iter().zip(others).map(at_once).collect()
 }
 
-/// How many of `takes` have no partner, and words that say so.
-fn lone(takes: &[Take], others: &[Still], sensor: Sensor, limit: f64) -> (usize, String) {
+/// How many of `raw_frames` have no partner, and words that say so.
+fn lone(raw_frames: &[RawFrame], others: &[RawImage], sensor: Sensor, limit: f64) -> (usize, String) {
     let (count, [lead, partner]) =
-        (takes.iter().filter(|take| take.partner.is_none()).count(), sensor.streams());
+        (raw_frames.iter().filter(|raw_frame| raw_frame.partner.is_none()).count(), sensor.streams());
     let cause = format!(
         "{count} of {} {lead} images ({}) have no {partner} image ({}) within {limit:.3} s",
-        takes.len(),
-        span(takes.iter().map(|take| take.lead.time)),
+        raw_frames.len(),
+        span(raw_frames.iter().map(|raw_frame| raw_frame.lead.time)),
         span(others.iter().map(|other| other.time)),
     );
     (count, cause)
 }
 
-fn check_colours(takes: &[Take], colours: &[Still], place: &Path, limit: f64) -> Result<()> {
-    let (bare, cause) = lone(takes, colours, Sensor::Rgbd, limit);
+fn check_colours(raw_frames: &[RawFrame], colours: &[RawImage], place: &Path, limit: f64) -> Result<()> {
+    let (bare, cause) = lone(raw_frames, colours, Sensor::Rgbd, limit);
     let error = Error::new(place, cause)
         .remedy("put both on one clock, raise `max_colour_delay_s`, or set `colour` to false; a first line such as `# timestamp [ms]` names a list's unit");
-    if bare == takes.len() && bare > damage::FEW {
+    if bare == raw_frames.len() && bare > damage::FEW {
         return Err(error);
     }
-    if damage::are_many(bare, takes.len()) {
+    if damage::are_many(bare, raw_frames.len()) {
         warn!("{error}");
     }
     Ok(())
 }
 
-fn check_rights(takes: &[Take], rights: &[Still], place: &Path, limit: f64) -> Result<()> {
-    let (count, cause) = lone(takes, rights, Sensor::Stereo, limit);
+fn check_rights(raw_frames: &[RawFrame], rights: &[RawImage], place: &Path, limit: f64) -> Result<()> {
+    let (count, cause) = lone(raw_frames, rights, Sensor::Stereo, limit);
     let shortfall = Error::new(place, cause);
-    if count == takes.len() {
+    if count == raw_frames.len() {
         return Err(shortfall.remedy("give both images of a pair one timestamp, or raise `max_pair_delay_s`"));
     }
     if count > 0 {
@@ -137,8 +150,13 @@ fn check_rights(takes: &[Take], rights: &[Still], place: &Path, limit: f64) -> R
 }
 
 /// A few missing images are reported when their turn comes. Of many, the user should hear at once.
-fn check_presence<'a>(place: &Path, kind: &str, stills: impl Iterator<Item = &'a Still>) -> Result<()> {
-    let (present, missing): (Vec<&Still>, Vec<&Still>) = stills.partition(|still| still.name.exists());
+fn check_presence<'a>(
+    place: &Path,
+    kind: &str,
+    raw_images: impl Iterator<Item = &'a RawImage>,
+) -> Result<()> {
+    let (present, missing): (Vec<&RawImage>, Vec<&RawImage>) =
+        raw_images.partition(|raw_image| raw_image.name.exists());
     let listed = present.len() + missing.len();
     let Some(first) = missing.first().filter(|_| damage::are_many(missing.len(), listed)) else {
         return Ok(());

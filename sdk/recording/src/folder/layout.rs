@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use smalti_formats::{image, listing};
 
 use super::names::{self, Series};
-use super::reel::Reel;
+use super::source::ImageSource;
 use crate::Sensor;
 use crate::paths::{self, children, find, find_any, has_extension, mentions, prefer};
 
@@ -61,8 +61,8 @@ pub(super) struct Layout {
     pub folder: PathBuf,
     pub style: Style,
     /// The depth images, the left ones or the only ones.
-    pub lead: Reel,
-    pub partner: Option<Reel>,
+    pub lead: ImageSource,
+    pub partner: Option<ImageSource>,
 }
 
 impl Layout {
@@ -79,18 +79,19 @@ impl Layout {
         }
     }
 
-    fn new(folder: &Path, lead: Reel, partner: Option<Reel>) -> Self {
+    fn new(folder: &Path, lead: ImageSource, partner: Option<ImageSource>) -> Self {
         let style = match &lead {
-            Reel::Listed(_) | Reel::Associated(..) => Style::Tum,
-            Reel::Euroc(_) => Style::Euroc,
-            Reel::Still(_) => Style::Middlebury,
-            Reel::Named(place, Some(pattern)) => match paths::stem(pattern.as_ref()).as_str() {
+            ImageSource::Listed(_) | ImageSource::Associated(..) => Style::Tum,
+            ImageSource::Euroc(_) => Style::Euroc,
+            ImageSource::Single(_) => Style::Middlebury,
+            ImageSource::Named(place, Some(pattern)) => match paths::stem(pattern.as_ref()).as_str() {
                 "depth#" | "frame#" if paths::name(place) == "results" => Style::Replica,
                 "frame-#.depth" | "frame-#.color" => Style::SevenScenes,
                 _ => Style::Plain,
             },
-            Reel::Named(place, None) => {
-                let number = |reel: &Reel| paths::name(&reel.place()).strip_prefix("image_")?.parse().ok();
+            ImageSource::Named(place, None) => {
+                let number =
+                    |source: &ImageSource| paths::name(&source.place()).strip_prefix("image_")?.parse().ok();
                 let kitti = number(&lead).or_else(|| number(partner.as_ref()?));
                 let is_tum = || find(folder, "rgb").is_some() && names::are_decimal_times(place);
                 kitti.map_or_else(|| if is_tum() { Style::Tum } else { Style::Plain }, Style::Kitti)
@@ -100,7 +101,7 @@ impl Layout {
     }
 
     fn associated(folder: &Path, list: PathBuf) -> Self {
-        Self::new(folder, Reel::Associated(list.clone(), 0), Some(Reel::Associated(list, 1)))
+        Self::new(folder, ImageSource::Associated(list.clone(), 0), Some(ImageSource::Associated(list, 1)))
     }
 }
 
@@ -111,18 +112,18 @@ fn listed(list: &Path) -> Option<Layout> {
         return None;
     }
     Some(match &*stem {
-        "depth" => Layout::new(&folder, Reel::Listed(list.into()), colour(&folder)),
+        "depth" => Layout::new(&folder, ImageSource::Listed(list.into()), colour(&folder)),
         _ => Layout::associated(&folder, list.into()),
     })
 }
 
 /// Depth and colour that each have a list or a folder.
 fn apart(folder: &Path) -> Option<Layout> {
-    let only = || <[_; 1]>::try_from(depth_folders(folder)).ok().and_then(|[place]| Reel::at(&place));
-    let other = || OTHER_PICTURE_FOLDERS.into_iter().find_map(|name| Reel::find(folder, name));
-    let (depth, colour) = (Reel::find(folder, "depth").or_else(only), colour(folder).or_else(other));
+    let only = || <[_; 1]>::try_from(depth_folders(folder)).ok().and_then(|[place]| ImageSource::at(&place));
+    let other = || OTHER_PICTURE_FOLDERS.into_iter().find_map(|name| ImageSource::find(folder, name));
+    let (depth, colour) = (ImageSource::find(folder, "depth").or_else(only), colour(folder).or_else(other));
     // Associations often leave depth images out, so two whole lists are better.
-    let has_lists = matches!((&depth, &colour), (Some(Reel::Listed(_)), Some(Reel::Listed(_))));
+    let has_lists = matches!((&depth, &colour), (Some(ImageSource::Listed(_)), Some(ImageSource::Listed(_))));
     match find_any(folder, ASSOCIATIONS).filter(|_| !has_lists) {
         Some(list) => Some(Layout::associated(folder, list)),
         None => Some(Layout::new(folder, depth?, colour)),
@@ -131,17 +132,18 @@ fn apart(folder: &Path) -> Option<Layout> {
 
 /// The folders of images that have `depth` in their names.
 pub(super) fn depth_folders(folder: &Path) -> Vec<PathBuf> {
-    let is_depth = |path: &PathBuf| mentions(&paths::name(path), &["depth"]) && Reel::at(path).is_some();
+    let is_depth =
+        |path: &PathBuf| mentions(&paths::name(path), &["depth"]) && ImageSource::at(path).is_some();
     children(folder).into_iter().filter(is_depth).collect()
 }
 
-fn colour(folder: &Path) -> Option<Reel> {
+fn colour(folder: &Path) -> Option<ImageSource> {
     let is_colour = |path: &PathBuf| {
         let name = paths::name(path);
         mentions(&name, COLOUR_WORDS) && !mentions(&name, &["depth"])
     };
-    let named = COLOUR_FOLDERS.into_iter().find_map(|name| Reel::find(folder, name));
-    named.or_else(|| children(folder).into_iter().filter(is_colour).find_map(|place| Reel::at(&place)))
+    let named = COLOUR_FOLDERS.into_iter().find_map(|name| ImageSource::find(folder, name));
+    named.or_else(|| children(folder).into_iter().filter(is_colour).find_map(|place| ImageSource::at(&place)))
 }
 
 /// Depth and colour in one folder, which their names or their pixels tell apart.
@@ -157,17 +159,18 @@ fn together(folder: &Path) -> Option<Layout> {
         prefer(&mut depths, is_named);
         prefer(&mut depths, holds_depth);
         prefer(&mut others, |series| mentions(&series.pattern, COLOUR_WORDS));
-        let reel = |all: Vec<Series>| Some(Reel::Named(place.clone(), Some(all.into_iter().next()?.pattern)));
+        let source =
+            |all: Vec<Series>| Some(ImageSource::Named(place.clone(), Some(all.into_iter().next()?.pattern)));
         let is_part = place == folder && paths::name(folder) == "results";
         let folder = if is_part { &paths::parent(folder) } else { folder };
-        Some(Layout::new(folder, reel(depths)?, reel(others)))
+        Some(Layout::new(folder, source(depths)?, source(others)))
     })
 }
 
 /// A folder of depth images alone. If it is called so, the rest of the recording lies beside it.
 fn bare(place: &Path) -> Option<Layout> {
     names::series(place).first().filter(|series| holds_depth(series))?;
-    let (depth, outer) = (Reel::Named(place.into(), None), paths::parent(place));
+    let (depth, outer) = (ImageSource::Named(place.into(), None), paths::parent(place));
     match colour(&outer).filter(|_| mentions(&paths::name(place), &["depth"])) {
         Some(colour) => Some(Layout::new(&outer, depth, Some(colour))),
         None => Some(Layout::new(place, depth, None)),
@@ -179,8 +182,10 @@ fn holds_depth(series: &Series) -> bool {
 }
 
 fn pair(folder: &Path) -> Option<Layout> {
-    let moving = |[left, right]: [&str; 2]| Some([Reel::find(folder, left)?, Reel::find(folder, right)?]);
-    let still = |name| find(folder, name).map(Reel::Still);
+    let moving = |[left, right]: [&str; 2]| {
+        Some([ImageSource::find(folder, left)?, ImageSource::find(folder, right)?])
+    };
+    let raw_image = |name| find(folder, name).map(ImageSource::Single);
     let mixed = || {
         let all = names::series(folder);
         let twin = |left: &Series| {
@@ -188,10 +193,11 @@ fn pair(folder: &Path) -> Option<Layout> {
             (right != left.pattern && all.iter().any(|it| it.pattern == right))
                 .then(|| [left.pattern.clone(), right])
         };
-        Some(all.iter().find_map(twin)?.map(|pattern| Reel::Named(folder.into(), Some(pattern))))
+        Some(all.iter().find_map(twin)?.map(|pattern| ImageSource::Named(folder.into(), Some(pattern))))
     };
     let reels = PAIRED_FOLDERS.into_iter().find_map(moving);
-    let [left, right] = reels.or_else(|| Some([still("im0.png")?, still("im1.png")?])).or_else(mixed)?;
+    let [left, right] =
+        reels.or_else(|| Some([raw_image("im0.png")?, raw_image("im1.png")?])).or_else(mixed)?;
     Some(Layout::new(folder, left, Some(right)))
 }
 
@@ -200,14 +206,15 @@ fn single(folder: &Path) -> Option<Layout> {
     if let Some(Layout { folder, partner: Some(colour), .. }) = together(folder) {
         return Some(Layout::new(&folder, colour, None));
     }
-    let left = || PAIRED_FOLDERS.into_iter().find_map(|[left, _]| Reel::find(folder, left));
+    let left = || PAIRED_FOLDERS.into_iter().find_map(|[left, _]| ImageSource::find(folder, left));
     let loose = || match pair(folder) {
-        Some(Layout { lead: Reel::Still(_), .. }) => None,
+        Some(Layout { lead: ImageSource::Single(_), .. }) => None,
         Some(Layout { lead, .. }) => Some(lead),
         None => listing::images_in(folder)
             .is_ok_and(|all| all.len() > 1)
-            .then(|| Reel::Named(folder.into(), None)),
+            .then(|| ImageSource::Named(folder.into(), None)),
     };
-    let reel = colour(folder).or_else(left).or_else(|| Reel::find(folder, "frames")).or_else(loose)?;
-    Some(Layout::new(folder, reel, None))
+    let source =
+        colour(folder).or_else(left).or_else(|| ImageSource::find(folder, "frames")).or_else(loose)?;
+    Some(Layout::new(folder, source, None))
 }

@@ -3,7 +3,7 @@
 mod frame_list;
 mod layout;
 mod names;
-mod reel;
+mod source;
 
 use std::path::{Path, PathBuf};
 
@@ -12,14 +12,14 @@ use smalti_formats::image::{self, TUM_UNITS_PER_METRE};
 use smalti_sdk::prelude::*;
 
 use crate::container::{self, Container, Stream, rate_hz};
-use crate::footage::{Event, Footage, Unit};
-use crate::paths::{self, children};
+use crate::paths::{self, children, has_extension};
+use crate::raw::{Event, RawRecording, Unit};
 use crate::selection::Selection;
-use crate::{Options, Sensor};
+use crate::{Options, Sensor, bag, video};
 pub(crate) use layout::Style;
 use layout::{COLOUR_FOLDERS, Layout, PAIRED_FOLDERS};
 pub(crate) use names::{is_frame_number, last_number};
-use reel::Reel;
+use source::ImageSource;
 
 const REPLICA_UNITS_PER_METRE: f64 = 6553.5;
 const KITTI_UNITS_PER_METRE: f64 = 256.0;
@@ -60,8 +60,7 @@ impl Folder {
         {
             return error;
         }
-        let fits =
-            |inner: &PathBuf| Layout::find(inner, sensor).is_some() || container::seems_recording(inner);
+        let fits = |inner: &PathBuf| Layout::find(inner, sensor).is_some() || seems_recording(inner);
         let inner = children(input).into_iter().filter(|path| path.is_dir()).take(TRIED_FOLDERS);
         match &Vec::from_iter(inner.filter(fits).take(SUGGESTED_FOLDERS))[..] {
             [] => container::lacks(self, input, sensor, remedy),
@@ -77,7 +76,8 @@ impl Folder {
 
 /// The fault of a folder that has one of `names`, yet no image that can be read.
 fn barren(folder: &Path, names: &[&str]) -> Option<Error> {
-    let place = paths::find_any(folder, names).filter(|place| place.is_dir() && Reel::at(place).is_none())?;
+    let place =
+        paths::find_any(folder, names).filter(|place| place.is_dir() && ImageSource::at(place).is_none())?;
     Some(match children(&place).first() {
         None => Error::new(&place, "it holds no image").remedy("copy or export the images again"),
         Some(first) => {
@@ -109,16 +109,16 @@ impl Container for Folder {
         else {
             return Vec::new();
         };
-        let stream = |(content, reel): (&str, &Reel)| {
-            let mut stills = reel.read().map(|listing| listing.stills).unwrap_or_default();
+        let stream = |(content, source): (&str, &ImageSource)| {
+            let mut raw_images = source.read().map(|listing| listing.raw_images).unwrap_or_default();
             // Whatever is wrong with a list is told when the recording is opened.
-            let _ = names::apply_times(&mut stills, reel, &layout.folder);
+            let _ = names::apply_times(&mut raw_images, &source.place(), &layout.folder);
             Stream {
-                name: reel.name(),
+                name: source.name(),
                 content: content.into(),
-                count: Some(stills.len() as u64),
-                size: stills.iter().find_map(|still| Some(image::header(&still.name).ok()?.size)),
-                rate_hz: rate_hz(stills.iter().map(|still| still.time)),
+                count: Some(raw_images.len() as u64),
+                size: raw_images.iter().find_map(|raw_image| Some(image::header(&raw_image.name).ok()?.size)),
+                rate_hz: rate_hz(raw_images.iter().map(|raw_image| raw_image.time)),
             }
         };
         sensor
@@ -129,7 +129,7 @@ impl Container for Folder {
             .collect()
     }
 
-    fn footage(&self, options: &Options) -> Result<Footage> {
+    fn raw(&self, options: &Options) -> Result<RawRecording> {
         container::refuse_topics(&self.input, options)?;
         let layout = self.layout(options.kind).ok_or_else(|| self.shortfall(options.kind))?;
         let partner = layout.partner.as_ref().filter(|_| options.colour || options.kind == Sensor::Stereo);
@@ -138,11 +138,13 @@ impl Container for Folder {
                 .inspect(|error| warn!("the frames have no colour: {error}"));
         }
         let mut selection = Selection::new(options);
-        let (takes, total, has_stepped) = frame_list::takes(layout, partner, options, &mut selection)?;
+        let (raw_frames, total, has_stepped) =
+            frame_list::raw_frames(layout, partner, options, &mut selection)?;
         let reels = [Some(&layout.lead), partner];
-        let mut origins = reels.map(|reel| reel.map(Reel::name));
-        let is_untimed =
-            takes.iter().all(|take| take.lead.number.is_some_and(|it| it as f64 == take.lead.time));
+        let mut origins = reels.map(|source| source.map(ImageSource::name));
+        let is_untimed = raw_frames
+            .iter()
+            .all(|raw_frame| raw_frame.lead.number.is_some_and(|it| it as f64 == raw_frame.lead.time));
         if let Some(origin) = origins[0].as_mut().filter(|_| is_untimed && options.rate_hz.is_none()) {
             *origin += ", with frame numbers for times";
         }
@@ -152,15 +154,23 @@ impl Container for Folder {
             Style::Tum => Unit::usual(TUM_UNITS_PER_METRE, "a TUM folder"),
             _ => Unit::usual(1000.0, "a folder of images"),
         };
-        let mut footage = Footage::new(&self.input, layout.folder.clone(), origins, unit);
-        footage.ahead = takes.into_iter().map(Event::Take).collect();
-        (footage.total, footage.is_numbered) = (Some(total), is_untimed || selection.has_numbers_for_times());
-        footage.clues.files = reels.map(|reel| reel?.calibration());
-        footage.has_stepped = has_stepped;
-        footage.clues.style = Some(layout.style);
+        let mut raw = RawRecording::new(&self.input, layout.folder.clone(), origins, unit);
+        raw.ahead = raw_frames.into_iter().map(Event::RawFrame).collect();
+        (raw.total, raw.is_numbered) = (Some(total), is_untimed || selection.has_numbers_for_times());
+        raw.hints.files = reels.map(|source| source?.calibration());
+        raw.has_stepped = has_stepped;
+        raw.hints.style = Some(layout.style);
         if let Style::Kitti(left) = layout.style {
-            footage.clues.first_camera = left;
+            raw.hints.first_camera = left;
         }
-        Ok(footage)
+        Ok(raw)
     }
+}
+
+/// Whether `folder` seems to hold a bag, a log or a video, without opening it.
+fn seems_recording(folder: &Path) -> bool {
+    let is_recording = |file: &PathBuf| {
+        has_extension(file, &["klg", "r3d", "sens"]) || has_extension(file, video::EXTENSIONS)
+    };
+    bag::seems_bag(folder) || children(folder).iter().any(is_recording)
 }

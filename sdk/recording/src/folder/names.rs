@@ -6,15 +6,23 @@ use std::path::{Path, PathBuf};
 use smalti_formats::{Error, Result, clock, listing, poses};
 use smalti_sdk::prelude::warn;
 
-use super::reel::{Images, Reel};
 use crate::paths::{self, find_any};
-use crate::still::Still;
+use crate::raw_image::RawImage;
 
 const TIME_FILES: &[&str] = &["times.txt", "timestamps.txt"];
 /// Redwood's unit, and the only one in which a camera's steps are neither small nor of nanoseconds.
 const MICROSECONDS: f64 = 1e6;
 /// No frame number is this large.
 const MAX_FRAME_NUMBER: f64 = 1e8;
+
+/// At least one image, in order of time.
+pub(super) struct Images {
+    pub raw_images: Vec<RawImage>,
+    /// What had to be repaired.
+    pub warnings: Vec<Error>,
+    /// Where its clock stepped back.
+    pub steps: Vec<clock::Step>,
+}
 
 /// The images of a folder whose names differ in their numbers alone.
 pub(super) struct Series {
@@ -106,13 +114,13 @@ pub(super) fn read(folder: &Path, wanted: Option<&str>) -> Result<Images> {
         Vec::from_iter((0..names.len()).map(|index| index as f64))
     };
     let are_frames = times.iter().copied().all(is_frame_number);
-    let still = |(index, (name, time)): (usize, (Name, f64))| {
-        let mut still = Still::on_disk(time, name.path, index);
-        still.number = are_frames.then_some(time as u64);
-        still
+    let raw_image = |(index, (name, time)): (usize, (Name, f64))| {
+        let mut raw_image = RawImage::on_disk(time, name.path, index);
+        raw_image.number = are_frames.then_some(time as u64);
+        raw_image
     };
-    let stills = names.into_iter().zip(times).enumerate().map(still).collect();
-    Ok(Images { stills, warnings, steps: Vec::new() })
+    let raw_images = names.into_iter().zip(times).enumerate().map(raw_image).collect();
+    Ok(Images { raw_images, warnings, steps: Vec::new() })
 }
 
 /// Sorts at least one name, and tells whether their numbers rise.
@@ -137,21 +145,22 @@ fn put_in_order(names: &mut [Name]) -> Result<bool> {
     Ok(false)
 }
 
-/// Gives numbered images the times of KITTI's `times.txt` or `timestamps.txt`, if there is one. It tells whether their
-/// clock stepped back.
-pub(super) fn apply_times(stills: &mut [Still], reel: &Reel, folder: &Path) -> Result<bool> {
-    let file = || find_any(&reel.place(), TIME_FILES).or_else(|| find_any(folder, TIME_FILES));
-    let Some(file) = stills.first().and_then(|still| still.number).and_then(|_| file()) else {
+/// Gives numbered images the times of KITTI's `times.txt` or `timestamps.txt`, if there is one in their own `place`
+/// or in the recording's `folder`. It tells whether their clock stepped back.
+pub(super) fn apply_times(raw_images: &mut [RawImage], place: &Path, folder: &Path) -> Result<bool> {
+    let file = || find_any(place, TIME_FILES).or_else(|| find_any(folder, TIME_FILES));
+    let Some(file) = raw_images.first().and_then(|raw_image| raw_image.number).and_then(|_| file()) else {
         return Ok(false);
     };
-    let (mut rows, count) = (poses::read_times(&file)?, stills.len());
+    let (mut rows, count) = (poses::read_times(&file)?, raw_images.len());
     let steps = clock::unwrap(&mut rows, |_| false);
     steps.iter().for_each(|step| warn!("{}", step.warning(&file)));
-    let time = |still: &Still| {
-        let row = if rows.len() == count { still.index } else { usize::try_from(still.number?).ok()? };
+    let time = |raw_image: &RawImage| {
+        let row =
+            if rows.len() == count { raw_image.index } else { usize::try_from(raw_image.number?).ok()? };
         rows.get(row).copied()
     };
-    let times: Option<Vec<f64>> = stills.iter().map(time).collect();
+    let times: Option<Vec<f64>> = raw_images.iter().map(time).collect();
     let times = times.ok_or_else(|| format!("it has {} times for {count} images", rows.len()));
     let rising = |times: Vec<f64>| {
         times.is_sorted_by(|a, b| a < b).then_some(times).ok_or("its times do not rise".into())
@@ -159,7 +168,7 @@ pub(super) fn apply_times(stills: &mut [Still], reel: &Reel, folder: &Path) -> R
     let times = times.and_then(rising).map_err(|cause| {
         Error::new(&file, cause).remedy("give each image one row, in order, or remove the file")
     })?;
-    stills.iter_mut().zip(times).for_each(|(still, time)| still.time = time);
+    raw_images.iter_mut().zip(times).for_each(|(raw_image, time)| raw_image.time = time);
     Ok(!steps.is_empty())
 }
 
@@ -170,9 +179,9 @@ mod tests {
     fn times(names: &[&str]) -> Result<Vec<(String, f64)>> {
         let folder = tempfile::tempdir().unwrap();
         names.iter().for_each(|name| std::fs::write(folder.path().join(name), "").unwrap());
-        let stills = read(folder.path(), None)?.stills.into_iter();
-        Ok(stills
-            .map(|still| (still.name.file_name().unwrap().to_str().unwrap().into(), still.time))
+        let raw_images = read(folder.path(), None)?.raw_images.into_iter();
+        Ok(raw_images
+            .map(|raw_image| (raw_image.name.file_name().unwrap().to_str().unwrap().into(), raw_image.time))
             .collect())
     }
 

@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use smalti_formats::{Error, Result, listing};
 
 use crate::folder::{is_frame_number, last_number};
-use crate::footage::{Footage, Take};
 use crate::paths;
-use crate::still::Still;
+use crate::raw::{RawFrame, RawRecording};
+use crate::raw_image::RawImage;
 
 /// A time in a name may be rounded to the millisecond.
 const ROUNDING_S: f64 = 0.001;
@@ -54,21 +54,20 @@ pub(super) struct MaskFolder {
 
 impl MaskFolder {
     /// Chooses the rule that finds the most masks for the frames that have been read ahead.
-    pub fn open(path: &Path, footage: &Footage) -> Result<Self> {
+    pub fn open(path: &Path, raw: &RawRecording) -> Result<Self> {
         let mut folder = Self::list(path)?;
         let found = |rule: &Rule| {
-            BTreeSet::from_iter(footage.takes().flat_map(|take| folder.matches(*rule, take))).len()
+            BTreeSet::from_iter(raw.raw_frames().flat_map(|raw_frame| folder.matches(*rule, raw_frame))).len()
         };
-        let best =
-            folder.rules(footage).into_iter().map(|rule| (found(&rule), rule)).rev().max_by_key(|it| it.0);
+        let best = folder.rules(raw).into_iter().map(|rule| (found(&rule), rule)).rev().max_by_key(|it| it.0);
         let (count, rule) = best.unwrap_or((0, folder.rule));
         folder.rule = rule;
-        let Some(Take { lead, partner }) = footage.takes().next() else { return Ok(folder) };
+        let Some(RawFrame { lead, partner }) = raw.raw_frames().next() else { return Ok(folder) };
         folder.example = partner.as_ref().unwrap_or(lead).name.display().to_string();
         let ends = folder.by_time.first().zip(folder.by_time.last());
         let is_elsewhere =
             ends.is_some_and(|(first, last)| last.0 < lead.time || first.0 > lead.time + OTHER_CLOCK_S);
-        if count == 0 && (footage.rest.is_none() || folder.by_number.is_empty() || is_elsewhere) {
+        if count == 0 && (raw.rest.is_none() || folder.by_number.is_empty() || is_elsewhere) {
             return Err(folder.mismatch());
         }
         Ok(folder)
@@ -105,21 +104,22 @@ impl MaskFolder {
     }
 
     /// Those that make sense for these frames, the most trusted first.
-    fn rules(&self, footage: &Footage) -> Vec<Rule> {
-        let are_files = footage.rest.is_none();
-        let has_number = |take: &Take| last_number(&take.lead.name).is_some_and(is_frame_number);
+    fn rules(&self, raw: &RawRecording) -> Vec<Rule> {
+        let are_files = raw.rest.is_none();
+        let has_number =
+            |raw_frame: &RawFrame| last_number(&raw_frame.lead.name).is_some_and(is_frame_number);
         let mut keys = if are_files { vec![Key::Name, Key::NumberInName] } else { Vec::new() };
         if !self.by_time.is_empty() {
             keys.push(Key::Time);
-        } else if footage.is_numbered || footage.rate_hz.is_some() {
-            keys.push(Key::FrameNumber(footage.rate_hz.unwrap_or(1.0)));
-        } else if !(are_files && footage.takes().all(has_number)) {
+        } else if raw.is_numbered || raw.rate_hz.is_some() {
+            keys.push(Key::FrameNumber(raw.rate_hz.unwrap_or(1.0)));
+        } else if !(are_files && raw.raw_frames().all(has_number)) {
             // ffmpeg numbers the images that it extracts from 1.
             let is_from_one =
                 self.by_number.iter().zip(1_u32..).all(|(it, number)| it.0 == f64::from(number));
             keys.push(Key::Place(usize::from(is_from_one)));
         }
-        let has_partners = footage.origins[1].is_some();
+        let has_partners = raw.origins[1].is_some();
         let rules =
             keys.into_iter().flat_map(|key| [true, false].map(|is_of_partner| Rule { key, is_of_partner }));
         let applies = |rule: &Rule| match rule.key {
@@ -130,9 +130,9 @@ impl MaskFolder {
         rules.filter(applies).collect()
     }
 
-    fn matches(&self, rule: Rule, take: &Take) -> Vec<&PathBuf> {
-        let still = if rule.is_of_partner { take.partner.as_ref() } else { Some(&take.lead) };
-        let Some(Still { name, time, index, .. }) = still else { return Vec::new() };
+    fn matches(&self, rule: Rule, raw_frame: &RawFrame) -> Vec<&PathBuf> {
+        let raw_image = if rule.is_of_partner { raw_frame.partner.as_ref() } else { Some(&raw_frame.lead) };
+        let Some(RawImage { name, time, index, .. }) = raw_image else { return Vec::new() };
         let numbered = |number: f64| within(&self.by_number, number, 0.0);
         match rule.key {
             Key::Name => {
@@ -147,13 +147,16 @@ impl MaskFolder {
     }
 
     /// A frame's mask, if it has one.
-    pub fn file(&self, take: &Take) -> Result<Option<&Path>> {
-        match self.matches(self.rule, take)[..] {
+    pub fn file(&self, raw_frame: &RawFrame) -> Result<Option<&Path>> {
+        match self.matches(self.rule, raw_frame)[..] {
             [] => Ok(None),
             [only] => Ok(Some(only)),
             [one, other, ..] => {
-                let cause =
-                    format!("both it and {} fit the frame {}", other.display(), take.lead.name.display());
+                let cause = format!(
+                    "both it and {} fit the frame {}",
+                    other.display(),
+                    raw_frame.lead.name.display()
+                );
                 Err(Error::new(one, cause).remedy("keep one mask for each frame"))
             }
         }

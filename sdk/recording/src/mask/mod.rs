@@ -11,9 +11,9 @@ use smalti_sdk::messages::{Mask, Stamp};
 use smalti_sdk::prelude::warn;
 
 use crate::camera::have_one_shape;
-use crate::develop::{Remap, Studio};
-use crate::footage::{Footage, Take};
+use crate::convert::{Converter, Remap};
 use crate::paths::locate;
+use crate::raw::{RawFrame, RawRecording};
 use crate::{Fact, Options};
 use folder::MaskFolder;
 
@@ -40,18 +40,18 @@ enum Images {
 impl Masks {
     /// The masks that the options name, checked as far as the frames have been read ahead.
     pub fn find(
-        footage: &Footage,
-        studio: &Studio,
+        raw: &RawRecording,
+        converter: &Converter,
         options: &Options,
         facts: &mut Vec<Fact>,
     ) -> Result<Option<Self>> {
         let Some(name) = &options.mask else { return Ok(None) };
-        let path = locate(&footage.folder, name, "give `--mask` an image, or a folder of images")?;
-        let remap = studio.remap.clone().ok_or_else(|| {
+        let path = locate(&raw.folder, name, "give `--mask` an image, or a folder of images")?;
+        let remap = converter.remap.clone().ok_or_else(|| {
             Error::new(&path, "a stereo rig's images cannot be masked").remedy("leave `--mask` out")
         })?;
         let (images, words) = match path.is_dir() {
-            true => open_folder(MaskFolder::open(&path, footage)?, footage, &remap)?,
+            true => open_folder(MaskFolder::open(&path, raw)?, raw, &remap)?,
             false => open_image(&path, &remap)?,
         };
         facts.push(("mask", words));
@@ -59,11 +59,11 @@ impl Masks {
     }
 
     /// The mask of the next frame, if it has one.
-    pub fn next(&mut self, take: &Take, stamp: Stamp) -> Result<Option<Mask>> {
+    pub fn next(&mut self, raw_frame: &RawFrame, stamp: Stamp) -> Result<Option<Mask>> {
         let flags = match &mut self.images {
             Images::One(flags) => Some(flags.clone()),
             Images::Folder { folder, frames, unmasked } => {
-                let file = folder.file(take)?;
+                let file = folder.file(raw_frame)?;
                 *frames += 1;
                 *unmasked += usize::from(file.is_none());
                 file.map(|file| read(file, &self.remap)).transpose()?
@@ -99,10 +99,10 @@ fn open_image(path: &Path, remap: &Remap) -> Result<(Images, String)> {
     Ok((Images::One(flags), words))
 }
 
-fn open_folder(folder: MaskFolder, footage: &Footage, remap: &Remap) -> Result<(Images, String)> {
+fn open_folder(folder: MaskFolder, raw: &RawRecording, remap: &Remap) -> Result<(Images, String)> {
     let mut first = None;
-    for take in footage.takes() {
-        let Some(file) = folder.file(take)? else { continue };
+    for raw_frame in raw.raw_frames() {
+        let Some(file) = folder.file(raw_frame)? else { continue };
         check_shape(file, image::header(file)?.size, remap)?;
         first = first.or(Some(file));
     }

@@ -13,10 +13,10 @@ use smalti_sdk::prelude::*;
 
 use super::{IMU_LEAD_S, MOST_WAITING, imu_units};
 use crate::container::rate_hz;
-use crate::develop::Studio;
-use crate::footage::{Event, Footage, span};
+use crate::convert::Converter;
 use crate::paths::{self, find_any, locate};
-use crate::still::part_of;
+use crate::raw::{Event, RawRecording, span};
+use crate::raw_image::part_of;
 use crate::{Fact, Mounting, Options};
 
 const KINECT_FILE: &str = "accelerometer.txt";
@@ -59,39 +59,39 @@ struct Gaps {
 
 /// The IMU from shortly before the first frame, if one is wanted and there is one.
 pub(super) fn find(
-    footage: &Footage,
-    studio: &Studio,
+    raw: &RawRecording,
+    converter: &Converter,
     options: &Options,
     facts: &mut Vec<Fact>,
 ) -> Result<Option<Inertial>> {
-    let first = footage.takes().next().map_or(0.0, |take| take.lead.time);
-    let (origin, readings, is_carried) = match &footage.carried.imu {
-        Some((topic, _)) => (part_of(&footage.input, topic), opening(footage), true),
-        None => match logged(footage, options)? {
+    let first = raw.raw_frames().next().map_or(0.0, |raw_frame| raw_frame.lead.time);
+    let (origin, readings, is_carried) = match &raw.carried.imu {
+        Some((topic, _)) => (part_of(&raw.input, topic), opening(raw), true),
+        None => match logged(raw, options)? {
             Some((path, readings)) => (path, readings, false),
             None => return Ok(None),
         },
     };
     imu_units::check(&readings)
         .map_err(|(cause, remedy)| Error::new(&origin, cause).remedy(format!("{remedy}; or {DO_WITHOUT}")))?;
-    let Some((camera_from_imu, axes)) = axes(&origin, footage, studio, options)? else { return Ok(None) };
-    let position = position(&origin, studio);
+    let Some((camera_from_imu, axes)) = axes(&origin, raw, converter, options)? else { return Ok(None) };
+    let position = position(&origin, converter);
     let rate = rate_hz(readings.iter().map(|reading| reading.time)).map(|hz| format!(" at {hz:.0} Hz"));
     facts.push(("IMU", format!("{}{}, with axes {axes}", origin.display(), rate.unwrap_or_default())));
 
     // A stream has been moved by the user's offset already, as it is paired by its times.
     let offset_s =
-        studio.calibration.imu_time_offset_s + if is_carried { 0.0 } else { options.imu_time_offset_s };
+        converter.calibration.imu_time_offset_s + if is_carried { 0.0 } else { options.imu_time_offset_s };
     let mut gaps = Gaps { origin, heard: first, count: 0, longest: (0.0, 0.0) };
     let mut imu = Inertial { camera_from_imu, offset_s, from: first - IMU_LEAD_S, ..Inertial::default() };
     imu.position = position;
     if !is_carried {
-        let last = footage.whole_span().map_or(f64::INFINITY, |[_, last]| last);
+        let last = raw.whole_span().map_or(f64::INFINITY, |[_, last]| last);
         let all = readings.iter().map(|reading| imu.converted(reading));
         let during = all.clone().filter(|sample| (imu.from..last + IMU_LEAD_S).contains(&sample.time));
         let (samples, its) = (VecDeque::from_iter(during), span(all.map(|sample| sample.time)));
         if samples.is_empty() {
-            let theirs = span(footage.takes().map(|take| take.lead.time));
+            let theirs = span(raw.raw_frames().map(|raw_frame| raw_frame.lead.time));
             let cause = format!("the IMU's clock ({its}) does not overlap the frames' ({theirs})");
             bail!(
                 Error::new(&gaps.origin, cause)
@@ -112,36 +112,36 @@ pub(super) fn find(
     Ok(Some(Inertial { gaps: Some(gaps), ..imu }))
 }
 
-fn opening(footage: &Footage) -> Vec<Reading> {
+fn opening(raw: &RawRecording) -> Vec<Reading> {
     let reading = |event: &Event| if let Event::Imu(reading) = event { Some(*reading) } else { None };
-    footage.ahead.iter().filter_map(reading).collect()
+    raw.ahead.iter().filter_map(reading).collect()
 }
 
 /// The readings of the recording's own log, or of the file that is named or found.
-fn logged(footage: &Footage, options: &Options) -> Result<Option<(PathBuf, Vec<Reading>)>, Error> {
-    if let Some((path, readings)) = footage.own.imu.clone().filter(|_| options.imu_file.is_none()) {
+fn logged(raw: &RawRecording, options: &Options) -> Result<Option<(PathBuf, Vec<Reading>)>, Error> {
+    if let Some((path, readings)) = raw.own.imu.clone().filter(|_| options.imu_file.is_none()) {
         return options.wants_imu().then(|| Ok((path, readings?))).transpose();
     }
-    let Some(path) = file(footage, options)? else { return Ok(None) };
-    let mut readings = imu::read_on_clock(&path, footage.has_stepped)?;
+    let Some(path) = file(raw, options)? else { return Ok(None) };
+    let mut readings = imu::read_on_clock(&path, raw.has_stepped)?;
     let ends = [readings.first(), readings.last()].map(|it| it.map_or(0.0, |it| it.time));
-    let per_second = if options.imu_time_offset_s == 0.0 { footage.unit_of(ends) } else { 1.0 };
+    let per_second = if options.imu_time_offset_s == 0.0 { raw.unit_of(ends) } else { 1.0 };
     readings.iter_mut().for_each(|reading| reading.time /= per_second);
     Ok(Some((path, readings)))
 }
 
-fn file(footage: &Footage, options: &Options) -> Result<Option<PathBuf>, Error> {
+fn file(raw: &RawRecording, options: &Options) -> Result<Option<PathBuf>, Error> {
     if let Some(name) = &options.imu_file {
-        return locate(&footage.folder, name, "correct `imu_file`").map(Some);
+        return locate(&raw.folder, name, "correct `imu_file`").map(Some);
     }
-    let found = find_any(&footage.folder, &FILES).filter(|_| options.wants_imu());
+    let found = find_any(&raw.folder, &FILES).filter(|_| options.wants_imu());
     if found.is_none() && options.require_imu {
         let cause = format!(
             "this graph needs an IMU, but there is no IMU topic, and none of {}",
             FILES[1..].join(", ")
         );
         let remedy = "name the file with `--set source.imu_file=FILE`, or run a graph that needs no IMU";
-        return Err(Error::new(&footage.input, cause).remedy(remedy));
+        return Err(Error::new(&raw.input, cause).remedy(remedy));
     }
     Ok(found)
 }
@@ -214,12 +214,12 @@ impl Gaps {
 /// `camera_from_imu` with words for its origin, unless the IMU had better be left out.
 fn axes(
     origin: &Path,
-    footage: &Footage,
-    studio: &Studio,
+    raw: &RawRecording,
+    converter: &Converter,
     options: &Options,
 ) -> Result<Option<(Rotation, &'static str)>> {
-    let camera_from_lead = studio.camera_from_lead.rotation;
-    Ok(Some(match (options.camera_from_imu, studio.calibration.camera_from_imu, &footage.carried.imu) {
+    let camera_from_lead = converter.camera_from_lead.rotation;
+    Ok(Some(match (options.camera_from_imu, converter.calibration.camera_from_imu, &raw.carried.imu) {
         (Some(mounting), ..) => (rotation(mounting)?, "from `camera_from_imu`"),
         (_, Some(lead_from_imu), _) => (camera_from_lead * lead_from_imu, "from the calibration"),
         (.., Some((_, Some(lead_from_imu)))) => (camera_from_lead * lead_from_imu, "from the bag's frames"),
@@ -233,7 +233,7 @@ fn axes(
             );
             return Ok(options.needs_imu().then_some((Rotation::identity(), SAME_AXES)));
         }
-        (.., None) if footage.own.imu.as_ref().is_some_and(|(own, _)| own == origin) => {
+        (.., None) if raw.own.imu.as_ref().is_some_and(|(own, _)| own == origin) => {
             (Rotation::identity(), "as the phone has them")
         }
         (.., None) => implied_axes(origin)?,
@@ -254,9 +254,9 @@ fn implied_axes(readings: &Path) -> Result<(Rotation, &'static str)> {
 }
 
 /// Where the IMU is in the camera's frame, if a calibration says.
-fn position(origin: &Path, studio: &Studio) -> Option<Vector> {
+fn position(origin: &Path, converter: &Converter) -> Option<Vector> {
     let stated =
-        studio.calibration.imu_position.map(|in_lead| studio.camera_from_lead * Point::from(in_lead));
+        converter.calibration.imu_position.map(|in_lead| converter.camera_from_lead * Point::from(in_lead));
     let implied = || euroc_mounting(origin).ok().filter(|_| origin.ends_with(EUROC_FILE));
     stated.map(|point| point.coords).or_else(|| Some(implied()?.translation.vector))
 }

@@ -12,8 +12,8 @@ use smalti_sdk::Result;
 use smalti_sdk::messages::ImuSample;
 use smalti_sdk::prelude::warn;
 
-use crate::develop::Studio;
-use crate::footage::Footage;
+use crate::convert::Converter;
+use crate::raw::RawRecording;
 use crate::{Fact, Moment, Options, Shot};
 use audit::Audit;
 use inertial::Inertial;
@@ -58,18 +58,18 @@ impl Motion {
     }
 
     pub(crate) fn find(
-        footage: &Footage,
-        studio: &Studio,
+        raw: &RawRecording,
+        converter: &Converter,
         options: &Options,
         facts: &mut Vec<Fact>,
     ) -> Result<Self> {
-        let poses = poses::camera(footage, studio, options, facts)?;
+        let poses = poses::camera(raw, converter, options, facts)?;
         Ok(Self {
             audit: poses.as_ref().map(|track| (track.origin.display().to_string(), Audit::default())),
             poses,
-            odometry: poses::wheels(footage, options, facts)?,
-            phone: poses::phone(footage, options, facts),
-            imu: inertial::find(footage, studio, options, facts)?,
+            odometry: poses::wheels(raw, options, facts)?,
+            phone: poses::phone(raw, options, facts),
+            imu: inertial::find(raw, converter, options, facts)?,
         })
     }
 

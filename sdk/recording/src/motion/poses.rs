@@ -9,11 +9,11 @@ use smalti_sdk::geometry::Pose;
 use smalti_sdk::prelude::warn;
 
 use super::MOST_WAITING;
-use crate::develop::Studio;
+use crate::convert::Converter;
 use crate::folder::{Style, is_frame_number};
-use crate::footage::{Footage, Take, span};
 use crate::paths::{self, find_any, locate};
-use crate::still::part_of;
+use crate::raw::{RawFrame, RawRecording, span};
+use crate::raw_image::part_of;
 use crate::{Fact, Options};
 
 /// What the stock graphs ask for. It stands for the recording's own poses, under any of the names below.
@@ -57,63 +57,62 @@ struct Coverage {
 }
 
 pub(super) fn camera(
-    footage: &Footage,
-    studio: &Studio,
+    raw: &RawRecording,
+    converter: &Converter,
     options: &Options,
     facts: &mut Vec<Fact>,
 ) -> Result<Option<Track>> {
-    if let Some((topic, body_from_lead)) = &footage.carried.poses {
+    if let Some((topic, body_from_lead)) = &raw.carried.poses {
         facts.push(("poses", topic.clone()));
-        let body_from_camera = body_from_lead * studio.camera_from_lead.inverse();
-        return Ok(Some(Track::streamed(footage, topic, body_from_camera, options)));
+        let body_from_camera = body_from_lead * converter.camera_from_lead.inverse();
+        return Ok(Some(Track::streamed(raw, topic, body_from_camera, options)));
     }
     let Some(name) = &options.poses else { return Ok(None) };
     if let Some(track) =
-        listed(footage).filter(|_| name == USUAL_NAME && paths::find(&footage.folder, USUAL_NAME).is_none())
+        listed(raw).filter(|_| name == USUAL_NAME && paths::find(&raw.folder, USUAL_NAME).is_none())
     {
         facts.push(("poses", format!("{} in {}", track.poses.len(), track.origin.display())));
         return Ok(Some(track));
     }
-    let own = || match footage.clues.style {
-        Some(Style::SevenScenes) => Some(footage.folder.clone()),
-        _ => find_any(&footage.folder, OWN_NAMES),
+    let own = || match raw.hints.style {
+        Some(Style::SevenScenes) => Some(raw.folder.clone()),
+        _ => find_any(&raw.folder, OWN_NAMES),
     };
     let remedy = "name a file or folder of poses, or a bag's topic, with `--set source.poses=NAME`";
-    let path = locate(&footage.folder, name, remedy)
+    let path = locate(&raw.folder, name, remedy)
         .or_else(|missing| (name == USUAL_NAME).then(own).flatten().ok_or(missing))?;
-    let mut track = Track::read(&path, "poses", footage, options, facts)?;
-    if let Some(body_from_camera) = crate::camera::body_from_camera(&path, footage, studio, facts) {
+    let mut track = Track::read(&path, "poses", raw, options, facts)?;
+    if let Some(body_from_camera) = crate::camera::body_from_camera(&path, raw, converter, facts) {
         track.poses.iter_mut().for_each(|pose| pose.world_from_camera *= body_from_camera);
     }
     Ok(Some(track))
 }
 
 /// A phone's own poses as an odometry, unless they are switched off or others are given.
-pub(super) fn phone(footage: &Footage, options: &Options, facts: &mut Vec<Fact>) -> Option<Track> {
-    let track =
-        listed(footage).filter(|_| footage.own.is_phone && options.phone_poses && options.poses.is_none())?;
+pub(super) fn phone(raw: &RawRecording, options: &Options, facts: &mut Vec<Fact>) -> Option<Track> {
+    let track = listed(raw).filter(|_| raw.own.is_phone && options.phone_poses && options.poses.is_none())?;
     let (count, origin) = (track.poses.len(), track.origin.display());
     facts.push(("odometry", format!("the phone's {count} poses in {origin}, for a graph that takes one")));
     Some(track)
 }
 
 /// The poses that a recording lists with its frames. A frame that has none lies in a gap.
-fn listed(footage: &Footage) -> Option<Track> {
-    let (origin, mut poses) = footage.own.poses.clone()?;
-    poses.iter_mut().for_each(|pose| pose.time /= footage.rate_hz.unwrap_or(1.0));
+fn listed(raw: &RawRecording) -> Option<Track> {
+    let (origin, mut poses) = raw.own.poses.clone()?;
+    poses.iter_mut().for_each(|pose| pose.time /= raw.rate_hz.unwrap_or(1.0));
     Some(Track { origin, coverage: Some(Coverage::new(&poses)), ..Track::timed(poses, 0.0) })
 }
 
-pub(super) fn wheels(footage: &Footage, options: &Options, facts: &mut Vec<Fact>) -> Result<Option<Track>> {
-    if let Some(topic) = &footage.carried.odometry {
+pub(super) fn wheels(raw: &RawRecording, options: &Options, facts: &mut Vec<Fact>) -> Result<Option<Track>> {
+    if let Some(topic) = &raw.carried.odometry {
         facts.push(("odometry", topic.clone()));
-        return Ok(Some(Track::streamed(footage, topic, Pose::identity(), options)));
+        return Ok(Some(Track::streamed(raw, topic, Pose::identity(), options)));
     }
     let path = match &options.odometry_file {
-        Some(name) => Some(locate(&footage.folder, name, "correct `odometry_file`")?),
-        None => paths::find(&footage.folder, "odometry.txt").filter(|_| options.odometry),
+        Some(name) => Some(locate(&raw.folder, name, "correct `odometry_file`")?),
+        None => paths::find(&raw.folder, "odometry.txt").filter(|_| options.odometry),
     };
-    path.map(|path| Track::read(&path, "odometry", footage, options, facts)).transpose()
+    path.map(|path| Track::read(&path, "odometry", raw, options, facts)).transpose()
 }
 
 impl Track {
@@ -142,9 +141,9 @@ impl Track {
         track
     }
 
-    fn streamed(footage: &Footage, topic: &str, body_from_camera: Pose, options: &Options) -> Self {
+    fn streamed(raw: &RawRecording, topic: &str, body_from_camera: Pose, options: &Options) -> Self {
         Self {
-            origin: part_of(&footage.input, topic),
+            origin: part_of(&raw.input, topic),
             body_from_camera: Some(body_from_camera),
             coverage: Some(Coverage::new(&[])),
             ..Self::timed(Vec::new(), options.max_pose_gap_s)
@@ -155,31 +154,31 @@ impl Track {
     fn read(
         path: &Path,
         label: &'static str,
-        footage: &Footage,
+        raw: &RawRecording,
         options: &Options,
         facts: &mut Vec<Fact>,
     ) -> Result<Self> {
-        let mut given = poses::read_on_clock(path, footage.has_stepped)?;
-        let were_numbers = footage.rate_hz.is_some_and(|rate_hz| numbers_to_times(&mut given, rate_hz));
+        let mut given = poses::read_on_clock(path, raw.has_stepped)?;
+        let were_numbers = raw.rate_hz.is_some_and(|rate_hz| numbers_to_times(&mut given, rate_hz));
         if let Poses::Timed(poses) = &mut given {
             let per_second =
-                footage.unit_of([poses.first(), poses.last()].map(|it| it.map_or(0.0, |it| it.time)));
+                raw.unit_of([poses.first(), poses.last()].map(|it| it.map_or(0.0, |it| it.time)));
             poses.iter_mut().for_each(|pose| pose.time /= per_second);
         }
         let mut track = match given {
             Poses::Timed(poses) => Self::timed(poses, options.max_pose_gap_s),
-            Poses::Numbered(rows) => Self::numbered(&rows, footage.total),
+            Poses::Numbered(rows) => Self::numbered(&rows, raw.total),
         };
         let how = match track.key {
             Key::Time if were_numbers => "whose times are taken as frame numbers",
             Key::Time => "interpolated to the frames' times",
             Key::Index => "one for each frame",
-            Key::Number if footage.takes().all(|take| take.lead.number.is_some()) => {
+            Key::Number if raw.raw_frames().all(|raw_frame| raw_frame.lead.number.is_some()) => {
                 "matched to the frames by number"
             }
             Key::Number => {
                 let (poses, path) = (track.poses.len() + track.unknown.len(), path.display());
-                footage.total.inspect(|frames| {
+                raw.total.inspect(|frames| {
                     warn!(
                         "{path}: there are {poses} poses without times for {frames} frames, so any gap puts the \
                          rest out of step; give one pose for each frame, or give them times"
@@ -191,12 +190,12 @@ impl Track {
         facts.push((label, format!("{} in {}, {how}", track.poses.len(), path.display())));
         (track.origin, track.coverage) = (path.into(), Some(Coverage::new(&track.poses)));
         // A stream is judged at its end, unless the poses are over before it starts.
-        let is_over = |take: &Take| {
+        let is_over = |raw_frame: &RawFrame| {
             track.key == Key::Time
-                && track.poses.last().is_some_and(|last| last.time + track.max_gap < take.lead.time)
+                && track.poses.last().is_some_and(|last| last.time + track.max_gap < raw_frame.lead.time)
         };
-        if footage.rest.is_none() || footage.takes().all(is_over) {
-            for lead in footage.takes().map(|take| &take.lead) {
+        if raw.rest.is_none() || raw.raw_frames().all(is_over) {
+            for lead in raw.raw_frames().map(|raw_frame| &raw_frame.lead) {
                 track.follow(lead.time, lead.index, lead.number);
             }
             track.conclude()?;

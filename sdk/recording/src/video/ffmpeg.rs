@@ -12,7 +12,7 @@ use smalti_formats::image::ImageFile;
 use smalti_formats::{Error, Result, limits};
 
 use crate::damage::{Damage, Kind};
-use crate::still::{Pixels, Still, part_of};
+use crate::raw_image::{Pixels, RawImage, part_of};
 
 /// Containers of video alone. A playlist that is called `.mp4` would make ffmpeg open whatever it names.
 const DEMUXERS: &str =
@@ -59,7 +59,7 @@ fn start(file: &Path, input: &[&str], output: &[&str]) -> Result<Child> {
     command.args(["-protocol_whitelist", "file", "-format_whitelist", DEMUXERS, "-i"]).arg(url).args(output);
     command.env("AV_LOG_FORCE_NOCOLOR", "1").env_remove("FFREPORT");
     // In a group of its own it is spared the terminal's Ctrl-C, which would look like a damaged file.
-    std::os::unix::process::CommandExt::process_group(&mut command, 0);
+    smalti_os::process::in_own_group(&mut command);
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().map_err(|error| {
         let cause = match error.kind() {
             io::ErrorKind::NotFound => {
@@ -191,7 +191,7 @@ fn logged_time(line: &str) -> Option<f64> {
 }
 
 impl Frames {
-    fn read(&mut self) -> Result<Option<Still>> {
+    fn read(&mut self) -> Result<Option<RawImage>> {
         let name = part_of(&self.file, format_args!("frame {}", self.count));
         let Some(bytes) = read_image(&mut self.images, &name)? else { return Ok(None) };
         let time =
@@ -200,7 +200,7 @@ impl Frames {
             })?;
         let pixels = Pixels::File(ImageFile::from_bytes(&name, bytes)?);
         self.count += 1;
-        Ok(Some(Still::in_memory(time, name, self.count - 1, pixels)))
+        Ok(Some(RawImage::in_memory(time, name, self.count - 1, pixels)))
     }
 
     /// Waits for ffmpeg, which has sent all that it will.
@@ -245,14 +245,14 @@ fn read_image(pipe: &mut impl BufRead, name: &Path) -> Result<Option<Vec<u8>>> {
 }
 
 impl Iterator for Frames {
-    type Item = std::result::Result<Still, Damage>;
+    type Item = std::result::Result<RawImage, Damage>;
 
     fn next(&mut self) -> Option<Self::Item> {
         let listener = self.listener.take()?;
         match self.read() {
-            Ok(Some(still)) => {
+            Ok(Some(raw_image)) => {
                 self.listener = Some(listener);
-                Some(Ok(still))
+                Some(Ok(raw_image))
             }
             Ok(None) => self.verdict(listener).map(Err),
             Err(error) => Some(Err(Damage::of_record(error))),

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use smalti_sdk::prelude::*;
 
 use crate::container::{self, Container, Stream};
-use crate::footage::{Event, Footage, Unit};
 use crate::pairing::{Arrival, Awaited, Pairing, merged};
 use crate::paths::{self, mentions, prefer};
-use crate::still::Still;
+use crate::raw::{Event, RawRecording, Unit};
+use crate::raw_image::RawImage;
 use crate::{Options, Sensor};
 use ffmpeg::Track;
 
@@ -78,7 +78,7 @@ impl Container for Videos {
         self.tracks.iter().map(stream).collect()
     }
 
-    fn footage(&self, options: &Options) -> Result<Footage> {
+    fn raw(&self, options: &Options) -> Result<RawRecording> {
         container::refuse_topics(&self.input, options)?;
         let (kind, [leads, partners]) = (options.kind, self.candidates(options.kind));
         let Some(lead) = self.choose(&leads)?.filter(|_| self.holds(kind)) else {
@@ -87,20 +87,20 @@ impl Container for Videos {
         let partner = if kind == Sensor::Stereo || options.colour { self.choose(&partners)? } else { None };
         let origins = [Some(lead), partner].map(|track| track.map(Track::name));
         let unit = Unit::usual(1000.0, "a video");
-        let mut footage = Footage::new(&self.input, paths::parent(&lead.file), origins, unit);
-        (footage.total, footage.clues.focal_mm) = (lead.frames, lead.focal_mm);
-        footage.clues.namesake = Some(lead.file.clone());
-        footage.clues.files = [Some(lead), partner]
+        let mut raw = RawRecording::new(&self.input, paths::parent(&lead.file), origins, unit);
+        (raw.total, raw.hints.focal_mm) = (lead.frames, lead.focal_mm);
+        raw.hints.namesake = Some(lead.file.clone());
+        raw.hints.files = [Some(lead), partner]
             .map(|track| track.map(|track| track.file.with_extension("yaml")).filter(|file| file.exists()));
 
-        let arrivals = |track: &Track, role: fn(Still) -> Arrival| {
+        let arrivals = |track: &Track, role: fn(RawImage) -> Arrival| {
             let damaged = |damage| Arrival::Other(Event::Damage(damage));
             ffmpeg::frames(track).map(|frames| frames.map(move |frame| frame.map_or_else(damaged, role)))
         };
         let mut streams = vec![arrivals(lead, Arrival::Lead)?];
         streams.extend(partner.map(|partner| arrivals(partner, Arrival::Partner)).transpose()?);
-        footage.max_delay_s = options.max_delay_s([Some(lead), partner].map(|track| track?.rate_hz));
-        let pairing = Pairing::new(partner.map(|_| Awaited::Partner), footage.max_delay_s);
-        Ok(footage.streaming(pairing.run(merged(streams)), options)?)
+        raw.max_delay_s = options.max_delay_s([Some(lead), partner].map(|track| track?.rate_hz));
+        let pairing = Pairing::new(partner.map(|_| Awaited::Partner), raw.max_delay_s);
+        Ok(raw.streaming(pairing.run(merged(streams)), options)?)
     }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::Topic;
 use super::stream::{Source, invalid};
-use super::walk::{Event, Head, Layout, Walk};
+use super::walk::{Entry, Event, Head, Kind, Layout, Walk};
 use crate::Wire;
 
 /// With these, a damaged file cannot fill the memory with topics.
@@ -15,17 +15,6 @@ const MAX_NAME_BYTES: usize = 1024;
 
 /// A file's channels, by the numbers that it gives them. Several may carry one topic.
 pub(super) type Channels = BTreeMap<u32, (Topic, Wire)>;
-
-/// A record that defines something.
-pub(super) enum Entry {
-    Schema { id: u16, kind: String },
-    Channel { id: u32, name: String, kind: Kind, encoding: String },
-}
-
-pub(super) enum Kind {
-    Named(String),
-    Schema(u16),
-}
 
 #[derive(Default)]
 pub(super) struct Catalogue {

@@ -4,9 +4,8 @@ use std::io::{self, Read};
 
 use mcap::records::op;
 
-use super::catalogue::{Entry, Kind};
 use super::stream::{Stream, invalid, read_array, read_whole};
-use super::walk::{Head, Index, Layout, MAX_HEAD_BYTES, Packing};
+use super::walk::{Entry, Head, Index, Kind, Layout, MAX_HEAD_BYTES, Packing};
 use crate::wire::{Decoder, Parsed};
 use crate::{Time, Wire};
 

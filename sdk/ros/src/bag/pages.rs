@@ -7,7 +7,6 @@
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use super::stream::{check_length, invalid, read_array};
@@ -48,7 +47,7 @@ impl Pages {
     fn read(&self, number: u64) -> Option<Vec<u8>> {
         let start = number.checked_sub(1)? * self.size;
         let mut page = vec![0; self.length.checked_sub(start)?.min(self.usable as u64) as usize];
-        self.file.read_exact_at(&mut page, start).ok().map(|()| page)
+        smalti_os::file::read_at(&self.file, start, &mut page).ok().map(|()| page)
     }
 
     /// How many bytes of a row of `length` lie in its leaf. The rest is on a chain of pages.

@@ -5,9 +5,8 @@
 
 use std::io::{self, Read};
 
-use super::catalogue::{Entry, Kind};
 use super::stream::{Stream, invalid, read_array, read_whole};
-use super::walk::{Head, Index, Layout, MAX_HEAD_BYTES, Packing};
+use super::walk::{Entry, Head, Index, Kind, Layout, MAX_HEAD_BYTES, Packing};
 use crate::{Message, Time, Wire};
 
 pub(crate) const MAGIC: &[u8] = b"#ROSBAG V2.0\n";

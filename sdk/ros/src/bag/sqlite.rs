@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, Read};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -10,10 +9,10 @@ use rusqlite::{Connection, OpenFlags, OptionalExtension};
 use smalti_formats::{Error, Result};
 use tempfile::NamedTempFile;
 
-use super::catalogue::{Catalogue, Entry, Kind};
+use super::catalogue::Catalogue;
 use super::pages::{self, Salvage};
 use super::stream::{Source, invalid};
-use super::walk::Event;
+use super::walk::{Entry, Event, Kind};
 use crate::Time;
 
 pub(super) const MAGIC: &[u8] = b"SQLite format 3\0";
@@ -48,7 +47,7 @@ impl Database {
     fn connect(&self) -> io::Result<Connection> {
         let path = std::path::absolute(&self.path)?;
         let escaped =
-            String::from_iter(path.as_os_str().as_bytes().iter().map(|byte| format!("%{byte:02x}")));
+            String::from_iter(path.as_os_str().as_encoded_bytes().iter().map(|byte| format!("%{byte:02x}")));
         // Told that the file cannot change, SQLite takes no lock and leaves nothing beside it.
         let uri = format!("file:{escaped}?immutable={}", u8::from(!self.has_log));
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::io::{self, Cursor, Read};
 
-use super::catalogue::Entry;
 use super::stream::{Stream, check_length, invalid, read_up_to, read_whole};
 use crate::Time;
 use crate::wire::CDR_LITTLE_ENDIAN;
@@ -12,6 +11,18 @@ use crate::wire::CDR_LITTLE_ENDIAN;
 pub(super) const MAX_HEAD_BYTES: u64 = 1 << 24;
 /// This much is read of a chunk that was never closed. It states no size that could be checked beforehand.
 const OPEN_CHUNK_BYTES: u64 = 64 << 20;
+
+/// A record that defines something.
+pub(super) enum Entry {
+    Schema { id: u16, kind: String },
+    Channel { id: u32, name: String, kind: Kind, encoding: String },
+}
+
+pub(super) enum Kind {
+    Named(String),
+    Schema(u16),
+}
+
 /// No head of a chunk or of a message is longer.
 const WINDOW: usize = 64;
 

@@ -23,14 +23,15 @@ pub struct Loop {
     pub pairs: Vec<[Anchor; 2]>,
 }
 
-/// A sparse model of a whole segment, globally optimised, that the dense map should follow.
+/// A back end's solution for a whole segment, which the dense map should follow: the new poses of its keyframes, and
+/// the new positions of its landmarks.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Skeleton {
     /// How its keyframes move.
     pub moves: Moves,
     /// Its landmarks, each as the dense map has it and then where it belongs.
     pub landmarks: Vec<(Anchor, Point)>,
-    /// As in a [`Correction`](super::Correction).
+    /// The ticks whose surfels become active again, as in a [`Correction`](super::Correction).
     pub revives: Vec<u64>,
 }
 

@@ -30,7 +30,7 @@ impl Message for Candidates {
 pub enum EdgeKind {
     /// A sensor followed the camera from one frame to the other.
     Odometry,
-    /// Nothing did, and the motion so far was carried on.
+    /// No sensor followed it, and the motion was extrapolated at constant velocity.
     Extrapolated,
     /// The two frames were found to show one place. That may be false, so a solver may leave it out.
     Loop,

@@ -18,7 +18,7 @@ pub struct PastPose {
     pub world_from_camera: Pose,
 }
 
-/// Follows fusion's settled poses and applied corrections.
+/// Follows the poses that fusion used, and the corrections that it applied.
 #[derive(Clone, Debug, Default)]
 pub struct PoseHistory {
     poses: BTreeMap<u64, PastPose>,

@@ -48,7 +48,7 @@ pub struct Keyframe {
     pub features: Option<Features>,
 }
 
-/// One landmark in one colour image.
+/// An observation of one landmark in one colour image.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Sighting {
     /// The landmark's number, which no other in the run has.

@@ -1,4 +1,4 @@
-//! A thin copy of the map, for deformers.
+//! A sparse sample of the map's surfels, from which deformers choose their nodes.
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};

@@ -13,9 +13,9 @@ use super::segment::{ROBUST_FROM, Source, gravity_prior, information_of, isotrop
 use super::solve::{SOLVER, is_plausible};
 use super::{PoseGraphStore, SegmentGraph};
 
-/// In a room, a turn adds to the path what it sweeps this far ahead.
+/// A rotation counts towards the path's length as the arc that it sweeps at this distance, in a room.
 const AHEAD_M: f64 = 2.0;
-/// No other sense bridges a gap here, so each lost frame adds this much to its error, up to a limit.
+/// Without a back end no other sensor bridges a gap, so each lost frame adds this much to its error, up to a limit.
 const LOST_FRAME_SIGMA: f64 = 0.0022;
 const MAX_LOST_SIGMA: f64 = 0.3;
 /// No landmarks hold the tilt here, so gravity counts as this much surer than it does in a solve.

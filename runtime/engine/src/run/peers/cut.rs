@@ -45,9 +45,7 @@ pub(super) fn fingerprint(plan: &Plan) -> u32 {
         lines.push(format!("stream {name} {} {} {from} {to}", port.type_name, port.type_version));
     }
     for wire in plan.edges() {
-        let feeds_on =
-            plan.edges().any(|onward| (onward.from.stage, onward.from.node) == (wire.stage, wire.consumer));
-        if feeds_on || wire.edge.delay() > 0 {
+        if !plan.is_sink((wire.stage, wire.consumer)) || wire.edge.delay() > 0 {
             let consumer = &plan.stages[wire.stage].nodes[wire.consumer];
             let (from, to) = (plan.output_name(wire.from), plan.qualified(wire.stage, &consumer.name));
             lines.push(format!("edge {from} {to} {} {}", consumer.host, wire.edge.delay()));

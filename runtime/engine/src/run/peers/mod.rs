@@ -5,9 +5,9 @@
 //! all agree on the ticks. A graph therefore gives the same results as in one process.
 
 mod cut;
-mod hearing;
-mod herald;
+mod heartbeat;
 mod protocol;
+mod receiving;
 mod streams;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -21,33 +21,16 @@ use parking_lot::{Condvar, Mutex};
 use super::clock::{Clock, Pace};
 use super::report::Failure;
 use super::shared::Shared;
+use super::transport::{Inbox, Transport};
 use super::verdict::{Finding, Grade};
 use cut::Stream;
-use herald::LAST_WORDS;
+use heartbeat::STATUS_GRACE;
 use protocol::{Status, Stop};
 
-/// How often a waiting thread looks at what rings no bell: Ctrl-C, and the time.
-const LOOK_INTERVAL: Duration = Duration::from_millis(100);
+/// How often a waiting thread checks what sends no signal: Ctrl-C, and the time.
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a host that was stopped stays for the others to hear of it.
-const FAREWELL: Duration = Duration::from_secs(5);
-
-/// Carries bytes between the hosts of a graph, which it knows by their index in the plan.
-pub trait Transport: Send + Sync {
-    /// Starts passing all that arrives to `inbox`.
-    fn open(&self, inbox: Arc<dyn Inbox>) -> Result<(), String>;
-    /// Sends a message, which is lost if that host is not there. Those of one urgency keep their order.
-    fn send(&self, host: usize, message: Vec<u8>, is_urgent: bool) -> Result<(), String>;
-    /// Sends what is queued, and lets go of the inbox.
-    fn close(&self);
-}
-
-/// Takes what a [`Transport`] receives. It does not wait.
-pub trait Inbox: Send + Sync {
-    /// A message that claims to be of this host. It may be anything.
-    fn deliver(&self, host: usize, message: Vec<u8>);
-    /// The link to this host has broken.
-    fn vanished(&self, host: usize);
-}
+const STOP_GRACE: Duration = Duration::from_secs(5);
 
 /// This host's side of all its links.
 pub(super) struct Peers {
@@ -62,7 +45,7 @@ pub(super) struct Peers {
     /// Signalled at each change of the state.
     changed: Condvar,
     /// Wakes the thread that sends the status.
-    herald: Unparker,
+    heartbeat: Unparker,
 }
 
 #[derive(Default)]
@@ -73,10 +56,10 @@ struct State {
     clocks: Vec<Arc<Clock>>,
     /// By stream.
     queues: Vec<Queue>,
-    /// Whether the hosts have parted. From then on no packet is sent, accepted or waited for.
+    /// Whether the hosts have disconnected. From then on no packet is sent, accepted or waited for.
     is_severed: bool,
-    /// The failure that parted them.
-    grievance: Option<String>,
+    /// The failure that disconnected them.
+    severed_by: Option<String>,
     /// Whether this host needs nothing more.
     is_over: bool,
     /// Whether its nodes have written their files too.
@@ -109,7 +92,7 @@ struct Queue {
 }
 
 impl Peers {
-    /// Does `work` in the company of the other hosts, once all have met.
+    /// Connects to all the other hosts, and then does `work`.
     pub fn with(
         run: &Arc<Shared>,
         host: usize,
@@ -132,14 +115,14 @@ impl Peers {
             streams,
             state: Mutex::new(state),
             changed: Condvar::new(),
-            herald: parker.unparker().clone(),
+            heartbeat: parker.unparker().clone(),
         });
         let opened = transport.open(peers.clone());
         opened.map_err(|cause| Failure::Network { host: peers.name(host).into(), cause })?;
         let result = std::thread::scope(|scope| {
-            let herald = std::thread::Builder::new().name("herald".into());
+            let heartbeat = std::thread::Builder::new().name("herald".into());
             let peers = &*peers;
-            herald
+            heartbeat
                 .spawn_scoped(scope, move || peers.keep_in_touch(&parker))
                 .map_err(|it| Failure::Thread(it.to_string()))?;
             let result = peers.meet().and_then(|()| work(peers));
@@ -150,9 +133,9 @@ impl Peers {
         result
     }
 
-    /// What a clock rings when it has news for the others.
-    pub fn herald(&self) -> Unparker {
-        self.herald.clone()
+    /// What a clock notifies when it has news for the others.
+    pub fn heartbeat(&self) -> Unparker {
+        self.heartbeat.clone()
     }
 
     /// Keeps the clock of the next stage in step with the others'.
@@ -160,7 +143,7 @@ impl Peers {
         let state = &mut *self.state.lock();
         state.clocks.push(clock);
         self.update_clock(state);
-        self.herald.unpark();
+        self.heartbeat.unpark();
     }
 
     fn name(&self, host: usize) -> &str {
@@ -178,7 +161,7 @@ impl Peers {
             if start.elapsed().as_secs_f64() > wait_s {
                 return Err(Failure::Absent { host: self.name(absent).into(), seconds: wait_s as u64 });
             }
-            self.changed.wait_for(&mut state, LOOK_INTERVAL);
+            self.changed.wait_for(&mut state, POLL_INTERVAL);
         }
         *self.run.waited.lock() = start.elapsed();
         Ok(())
@@ -187,22 +170,22 @@ impl Peers {
     fn leave(&self, failure: Option<&Failure>) {
         let mut state = self.state.lock();
         (state.is_over, state.has_finished) = (true, true);
-        state.grievance = state.grievance.take().or(failure.map(ToString::to_string));
-        self.herald.unpark();
+        state.severed_by = state.severed_by.take().or(failure.map(ToString::to_string));
+        self.heartbeat.unpark();
         let is_waiting =
-            |peer: &Peer| peer.is_unfinished() && peer.vanished.is_none_or(|at| at.elapsed() < LAST_WORDS);
+            |peer: &Peer| peer.is_unfinished() && peer.vanished.is_none_or(|at| at.elapsed() < STATUS_GRACE);
         // The verdict needs the findings that the others make as they finish. One that falls silent counts as gone.
         let start = Instant::now();
-        let is_patient = || start.elapsed() < FAREWELL || (failure.is_none() && !self.run.is_stopping());
+        let is_patient = || start.elapsed() < STOP_GRACE || (failure.is_none() && !self.run.is_stopping());
         while state.peers.values().any(is_waiting) && is_patient() {
-            self.changed.wait_for(&mut state, LOOK_INTERVAL);
+            self.changed.wait_for(&mut state, POLL_INTERVAL);
         }
         *self.run.waited.lock() += start.elapsed();
         if !self.run.is_stopping() {
             self.doubt_unfinished_hosts(&state);
         }
         state.has_left = true;
-        self.herald.unpark();
+        self.heartbeat.unpark();
     }
 
     fn doubt_unfinished_hosts(&self, state: &State) {
@@ -218,10 +201,10 @@ impl Peers {
         }
     }
 
-    /// Parts from all hosts because of one. The ticks that have begun run on without their packets.
+    /// Disconnects from all hosts because one has failed. The ticks that have begun run on without their packets.
     fn sever(&self, state: &mut State, failure: Failure) {
         if !state.is_over && !state.is_severed {
-            state.grievance = Some(failure.to_string());
+            state.severed_by = Some(failure.to_string());
             self.run.fail(failure);
             self.part(state);
         }
@@ -231,7 +214,7 @@ impl Peers {
         state.is_severed = true;
         self.update_clock(state);
         self.changed.notify_all();
-        self.herald.unpark();
+        self.heartbeat.unpark();
     }
 
     fn lose(&self, state: &mut State, host: usize, cause: String) {

@@ -1,4 +1,7 @@
 //! The threads that carry one output's packets to another host, or from one.
+//!
+//! They run at a low priority. Packing is ahead of the nodes and can wait, whereas a tracker that waits for a core
+//! leaves the other cores idle too.
 
 use std::sync::atomic::Ordering::SeqCst;
 
@@ -11,20 +14,10 @@ use crate::packets::Packer;
 use crate::run::clock::Clock;
 use crate::run::edge::Receiver;
 use crate::run::port::OutputPort;
-use crate::run::seat::Seat;
+use crate::run::stage_thread::StageThread;
 
 /// How many ticks may be on their way or waiting. At 30 fps it covers a round trip of a quarter of a second.
 pub(super) const WINDOW_TICKS: u64 = 8;
-
-/// Packing runs ahead of the nodes, and can wait for a gap in their work. A tracker's cycle that waits for a core
-/// leaves the other cores idle too.
-fn give_way() {
-    const NICENESS: i32 = 8;
-    // Elsewhere this would apply to the whole process. If it is refused, the run is only a little slower.
-    if cfg!(target_os = "linux") {
-        let _ = rustix::process::nice(NICENESS);
-    }
-}
 
 impl Peers {
     /// The streams that come here in a stage, each with its number.
@@ -42,10 +35,10 @@ impl Peers {
     }
 
     /// Stands in for a node of another host at one of its outputs.
-    pub fn import(&self, stream: usize, port: &OutputPort, seat: &Seat, clock: &Clock) {
-        give_way();
+    pub fn import(&self, stream: usize, port: &OutputPort, thread: &StageThread, clock: &Clock) {
+        smalti_os::process::lower_thread_priority();
         let (plan, mut packer) = (&self.run.plan, Packer::default());
-        seat.each_tick(0, clock, |tick| {
+        thread.each_tick(0, clock, |tick| {
             let packet = self.take(stream).filter(|packed| !packed.is_empty()).and_then(|packed| {
                 let refuse = |cause| {
                     let cause = format!("its packet of `{}` is unusable: {cause}", plan.output_name(port.id));
@@ -53,7 +46,7 @@ impl Peers {
                 };
                 packer.unpack(&packed, plan.port(port.id), || self.run.device()).map_err(refuse).ok()
             });
-            port.send(packet.map(RArc::new).into(), tick, &self.run, seat, clock, |wait| wait());
+            port.send(packet.map(RArc::new).into(), tick, &self.run, thread, clock, |wait| wait());
         });
     }
 
@@ -63,17 +56,17 @@ impl Peers {
         self.changed.wait_while(&mut state, |it| it.queues[stream].waiting.is_empty() && !it.is_severed);
         let packed = state.queues[stream].waiting.pop_front()?;
         state.queues[stream].taken += 1;
-        self.herald.unpark();
+        self.heartbeat.unpark();
         Some(packed)
     }
 
     /// Sends all that an edge carries to another host.
-    pub fn export(&self, stream: usize, edge: &Receiver, seat: &Seat, clock: &Clock) {
-        give_way();
+    pub fn export(&self, stream: usize, edge: &Receiver, thread: &StageThread, clock: &Clock) {
+        smalti_os::process::lower_thread_priority();
         let (to, mut packer) = (self.streams[stream].to, Packer::default());
         let name = self.run.plan.output_name(self.streams[stream].output);
-        seat.each_tick(0, clock, |tick| {
-            let slot = seat.receive(edge, tick.index);
+        thread.each_tick(0, clock, |tick| {
+            let slot = thread.receive(edge, tick.index);
             if self.state.lock().is_severed {
                 return;
             }
@@ -106,8 +99,8 @@ impl Peers {
     }
 
     /// Goes through a stage's ticks on behalf of the host, which may have no source there, or no node at all.
-    pub fn attend(&self, stage: usize, has_source: bool, seat: &Seat, clock: &Clock) {
-        seat.each_tick(0, clock, |tick| {
+    pub fn attend(&self, stage: usize, has_source: bool, thread: &StageThread, clock: &Clock) {
+        thread.each_tick(0, clock, |tick| {
             if !has_source && tick.phase == Phase::Running {
                 self.run.admits(tick.index);
             }
@@ -115,7 +108,7 @@ impl Peers {
         // From here on, the loss of this host spoils no other's results.
         if stage + 1 == self.run.plan.stages.len() {
             self.state.lock().is_over = true;
-            self.herald.unpark();
+            self.heartbeat.unpark();
         }
     }
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use miette::{Result, miette};
 
-use super::peers::Transport;
+use super::transport::Transport;
 use crate::graph::hint;
 use crate::{OutputId, Plan, Wire};
 
@@ -28,7 +28,7 @@ pub struct Scope {
 #[derive(Clone)]
 pub(super) enum Rest {
     Nothing,
-    Tape { path: PathBuf, outputs: Vec<OutputId>, is_blank: bool },
+    Recording { path: PathBuf, outputs: Vec<OutputId>, is_blank: bool },
     Peers { host: usize, transport: Arc<dyn Transport> },
 }
 
@@ -47,7 +47,7 @@ impl Scope {
 
     /// Keeps a replay's ticks, and leaves out all its packets.
     pub fn blank(mut self) -> Self {
-        if let Rest::Tape { is_blank, .. } = &mut self.rest {
+        if let Rest::Recording { is_blank, .. } = &mut self.rest {
             *is_blank = true;
         }
         self
@@ -95,7 +95,7 @@ impl Scope {
 
     /// Whether any of them feeds no other, as those do that write files.
     pub fn reaches_an_end(&self, plan: &Plan) -> bool {
-        self.running().any(|node| plan.edges().all(|wire| (wire.from.stage, wire.from.node) != node))
+        self.running().any(|node| plan.is_sink(node))
     }
 
     fn running(&self) -> impl Iterator<Item = (usize, usize)> {
@@ -108,7 +108,7 @@ impl Scope {
     pub(super) fn has(&self, plan: &Plan, output: OutputId) -> bool {
         self.runs(output.stage, output.node)
             || match &self.rest {
-                Rest::Tape { outputs, .. } => outputs.contains(&output),
+                Rest::Recording { outputs, .. } => outputs.contains(&output),
                 _ => plan.edges().any(|it| it.from == output && self.runs(it.stage, it.consumer)),
             }
     }

@@ -5,13 +5,13 @@ use std::path::Path;
 use miette::{Result, miette};
 
 use super::{Rest, Scope, input_needs_edge, is_needed, known_node};
-use crate::run::tape::{self, Channel};
+use crate::run::recording::{self, Channel};
 use crate::{OutputId, Plan, Wire};
 
 impl Scope {
     /// The nodes that a recording of edges can feed and does not replace; or those named in `only`.
     pub fn of_replay(plan: &Plan, path: &Path, only: &[String]) -> Result<Self> {
-        let channels = tape::channels(path).map_err(|cause| {
+        let channels = recording::channels(path).map_err(|cause| {
             let help = "name an edges.mcap that `smalti run --record` wrote";
             miette!(help = help, "cannot replay `{}`: {cause}", path.display())
         })?;
@@ -29,15 +29,13 @@ impl Scope {
         scope.check_replay(plan, &outputs, &channels, path)?;
         scope.warn_of_changes(plan, &channels);
         if only.is_empty() {
-            for (name, lacking) in scope
-                .starved(plan, &outputs, |node| plan.edges().all(|it| (it.from.stage, it.from.node) != node))
-            {
+            for (name, lacking) in scope.starved(plan, &outputs, |node| plan.is_sink(node)) {
                 tracing::warn!(
                     "`{name}` does not run and writes nothing, as `{lacking}` is not in the recording"
                 );
             }
         }
-        Ok(Self { rest: Rest::Tape { path: path.into(), outputs, is_blank: false }, ..scope })
+        Ok(Self { rest: Rest::Recording { path: path.into(), outputs, is_blank: false }, ..scope })
     }
 
     /// Stops the nodes that fail a test, until all that are left pass it.
@@ -137,7 +135,7 @@ impl Scope {
     fn warn_of_changes(&self, plan: &Plan, channels: &[Channel]) {
         let is_changed = |&output: &OutputId| {
             let channel = channels.iter().find(|channel| channel.name == plan.output_name(output));
-            channel.is_some_and(|it| it.maker.is_some() && it.maker != tape::maker(plan, output))
+            channel.is_some_and(|it| it.maker.is_some() && it.maker != recording::maker(plan, output))
         };
         let changed = plan.outputs().filter(|it| !self.runs(it.stage, it.node)).filter(is_changed);
         let mut names = Vec::from_iter(changed.map(|it| &plan.stages[it.stage].nodes[it.node].name));

@@ -210,8 +210,8 @@ fn a_latest_edge_gives_packets_in_order_and_ends_with_the_last() {
 
 #[test]
 fn a_latest_edge_never_holds_its_producer_back() {
-    let mut bed = super::bell::Bed::new();
-    let (sender, receiver) = super::edge::edge(0, SLACK_TICKS, true, bed.bell(), bed.bell());
+    let mut waiter = super::signal::Waiter::new();
+    let (sender, receiver) = super::edge::edge(0, SLACK_TICKS, true, waiter.signal(), waiter.signal());
     for value in 0..100 {
         assert!(!sender.is_full());
         sender.send(Some(probe::packet(value)).into());

@@ -1,0 +1,41 @@
+//! The process's memory.
+
+/// The resident bytes now.
+pub fn resident() -> Option<u64> {
+    cfg_select! {
+        target_os = "linux" => status("VmRSS:"),
+        _ => memory_stats::memory_stats().map(|memory| memory.physical_mem as u64),
+    }
+}
+
+/// The most that they have been. It is known on Linux and macOS.
+pub fn peak() -> Option<u64> {
+    cfg_select! {
+        target_os = "linux" => status("VmHWM:"),
+        target_os = "macos" => {
+            use nix::sys::resource::{UsageWho, getrusage};
+            // macOS counts it in bytes.
+            getrusage(UsageWho::RUSAGE_SELF).ok()?.max_rss().try_into().ok()
+        }
+        _ => None,
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn status(key: &str) -> Option<u64> {
+    let kib: u64 = crate::process::status(key)?.parse().ok()?;
+    Some(kib << 10)
+}
+
+/// Hands freed memory back to the system. glibc would keep it for the thread that freed it, which may have ended.
+pub fn release_freed() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        // SAFETY: this is glibc's signature. It takes no pointer, and any thread may call it at any time.
+        #[allow(unsafe_code)]
+        unsafe extern "C" {
+            safe fn malloc_trim(pad: usize) -> std::ffi::c_int;
+        }
+        malloc_trim(0);
+    }
+}
