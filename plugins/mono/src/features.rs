@@ -74,7 +74,7 @@ impl Node for MonoFeatures {
     const TYPE: &str = "structure.mono_features";
     const ABOUT: &str = "Follows corners through one camera's video, to feed the back end.\n\n\
         It is the odometry of `structure.features`, started from two views in place of a depth image. Where it is \
-        lost it begins a new piece, with a scale of its own.";
+        lost it begins a new segment, with a scale of its own.";
     const PORTS: &[Port] = ports![FRAME, MASK, LENS, POSE, APPLIED, KEYFRAMES, FRAMES];
     type Params = Params;
 

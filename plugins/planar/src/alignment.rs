@@ -30,7 +30,7 @@ struct StopCriteria {
     step_px: f64,
 }
 
-const GLANCE: StopCriteria = StopCriteria { passes: 4, step_px: 0.1 };
+const FEW_PASSES: StopCriteria = StopCriteria { passes: 4, step_px: 0.1 };
 const COARSE: StopCriteria = StopCriteria { passes: 10, step_px: 0.1 };
 const FINE: StopCriteria = StopCriteria { passes: 5, step_px: 0.05 };
 const EXACT: StopCriteria = StopCriteria { passes: 8, step_px: 0.005 };
@@ -72,7 +72,7 @@ impl<'a> Alignment<'a> {
 
     /// The same from the most promising of many starts around the given one.
     pub fn search(around: Comparison<'a>) -> Result<Self> {
-        let first = Self::align_coarsest(around, GLANCE)?;
+        let first = Self::align_coarsest(around, FEW_PASSES)?;
         if first.sums.pixels > 0.0 && first.sums.slope() < LEAST_SLOPE {
             return Self::find(around);
         }
@@ -88,7 +88,7 @@ impl<'a> Alignment<'a> {
         let mut best = (0.0, around);
         for change in changes {
             let start = Comparison { live_from_key: change * around.live_from_key, ..around };
-            let Self { comparison, sums, .. } = Self::align_coarsest(start, GLANCE)?;
+            let Self { comparison, sums, .. } = Self::align_coarsest(start, FEW_PASSES)?;
             // A correlation over few pixels is more easily chance.
             let score = sums.correlation() * sums.pixels.sqrt();
             if score > best.0 {

@@ -16,7 +16,7 @@ use crate::stdout;
 use crate::terminal::Terminal;
 
 /// How often the bar is drawn and signals are looked for.
-const LOOK_INTERVAL: Duration = Duration::from_millis(100);
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 /// How often a line of progress is logged where no bar can be drawn.
 const LINE_INTERVAL: Duration = Duration::from_secs(5);
 
@@ -52,7 +52,7 @@ fn execute(run: &Job, terminal: &Terminal) -> miette::Result<Report> {
 
 fn attend(run: &Job, signals: &Signals, mut meter: Meter, ended: &Receiver<()>) {
     let mut is_stopping = false;
-    while ended.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+    while ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
         if signals.ask_to_stop() && !std::mem::replace(&mut is_stopping, true) {
             run.interrupt();
             tracing::warn!("stopping, and saving the results so far; Ctrl-C again quits without them");
@@ -116,7 +116,7 @@ fn style(has_length: bool) -> ProgressStyle {
 fn pace(frames: u64, expected: Option<u64>, elapsed: Duration) -> Vec<String> {
     let of = expected.map(|expected| format!("/{expected}")).unwrap_or_default();
     let mut parts = vec![format!("{frames}{of} frames")];
-    if frames > 0 && elapsed >= LOOK_INTERVAL {
+    if frames > 0 && elapsed >= POLL_INTERVAL {
         let fps = frames as f64 / elapsed.as_secs_f64();
         parts.push(format!("{fps:.1} fps"));
         parts.extend(expected.map(|expected| {

@@ -144,7 +144,8 @@ impl Tessellation<'_> {
         (f64::from(known.sigma_m) <= self.base.spacing_m(level)).then_some(known)
     }
 
-    /// Cuts a triangle in four if the next level knows the middle of an edge, and else keeps it (7.3.3).
+    /// Cuts a triangle in four if the next level knows the middle of an edge, and else keeps it (Zienkiewicz 2017,
+    /// section 7.3.3).
     fn divide(&mut self, [a, b, c]: [Corner; 3], level: u8) {
         let middles = [a.midway(&b), b.midway(&c), c.midway(&a)];
         let finer = middles.map(|middle| self.read(level + 1, middle));

@@ -1,4 +1,4 @@
-//! A mesh as seen from straight above, and the free space in it (6.6.4).
+//! A mesh as seen from straight above, and the free space in it (Zienkiewicz 2017, section 6.6.4).
 
 use smalti_sdk::geometry::nalgebra::{Vector2, Vector3};
 use smalti_sdk::geometry::{Point, Rotation, Vector};

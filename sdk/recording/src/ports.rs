@@ -26,7 +26,7 @@ const PHOTO: Output<Frame> =
     Output::new("photo", "With `full_colour`: the frame's view at the resolution of its colour.");
 const CALIBRATION: Output<SensorCalibration> = Output::new(
     "calibration",
-    "At the first frame: the depth's calibration and the IMU's position if they are known, and whether the lens is a guess.",
+    "At the first frame: what is known of the depth's errors and the IMU's position, and whether the lens is a guess.",
 );
 const CAMERA: Output<RecordedCamera> =
     Output::new("camera", "At the first frame, a recording's lenses and corrections, for `output.camera`.");

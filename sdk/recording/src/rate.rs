@@ -11,7 +11,7 @@ use crate::{Fact, Options};
 /// Beyond this, a time to the millisecond no longer names one frame.
 const RATES_HZ: RangeInclusive<f64> = 0.01..=1000.0;
 
-/// The footage with each frame at its number over `rate_hz`, if that is set.
+/// The recording with each frame at its number over `rate_hz`, if that is set.
 pub(crate) fn apply(mut raw: RawRecording, options: &Options, facts: &mut Vec<Fact>) -> Result<RawRecording> {
     let Some(rate_hz) = options.rate_hz else {
         if raw.is_numbered {

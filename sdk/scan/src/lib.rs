@@ -29,7 +29,7 @@ use smalti_sdk::messages::{
 use smalti_sdk::prelude::*;
 
 /// The input for fusion's poses.
-pub const POSE: Optional<CameraPose> = Optional::new("pose", "The settled pose of each frame.");
+pub const POSE: Optional<CameraPose> = Optional::new("pose", "The pose of each frame, as fusion used it.");
 /// The input for its corrections.
 pub const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that took effect.");

@@ -9,8 +9,8 @@ use super::sampled::SampledFrame;
 
 /// A frame is judged by about this many pixels.
 const SAMPLES: usize = 4000;
-/// Points are gathered in columns of this share of the frame's distance. One fits within the second share of its column's
-/// usual height.
+/// Points are gathered in columns whose width is the first share of the frame's distance. A point fits if it is
+/// within the second share of its column's usual height.
 const COLUMN_SHARE: f64 = 0.05;
 const HEIGHT_SHARE: f64 = 0.08;
 

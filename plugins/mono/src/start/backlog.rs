@@ -35,7 +35,8 @@ impl Backlog {
         Self(Vec::new(), patience)
     }
 
-    /// Adds a picture. If that makes too many, one is kept only as a rotation of another, or else the oldest goes without a pose.
+    /// Adds a picture. If that makes too many, one is kept only as a rotation of another, or else the oldest goes
+    /// without a pose.
     pub fn push(&mut self, picture: Picture, reference_tick: u64, spots: Pixels) {
         let most = self.1 * (MAX_PIXELS / picture.camera.pixels().max(1)).clamp(2, MAX_PICTURES);
         self.0.push(Waiting {

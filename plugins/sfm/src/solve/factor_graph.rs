@@ -1,4 +1,5 @@
-//! The factor graph of section 4.1.2: a pose for each frame, and a similarity for each set of priors.
+//! The factor graph of Elastic Structure Fusion, section 4.1.2: a pose for each frame, and a similarity for each set
+//! of priors.
 //!
 //! Priors enter a batch at a time, and each solve starts from the last. So a set is placed against poses that
 //! earlier sets have already corrected, and a segment of odometry against a set that is already placed.

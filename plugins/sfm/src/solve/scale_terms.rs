@@ -1,4 +1,4 @@
-//! A pose graph with a prior on each frame's scale: the residual `r_s` of equation 4.1.
+//! A pose graph with a prior on each frame's scale: the residual `r_s` of Elastic Structure Fusion's equation 4.1.
 //!
 //! Without it the scale would be odometry's, which has the bias of the whole depth image.
 

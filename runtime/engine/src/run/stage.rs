@@ -182,12 +182,12 @@ fn run_threads<'a>(
             let work = move || if *all_started.wait() { task(thread, outputs, clock) } else { None };
             thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn_scoped(scope, work)
         };
-        let threads: Result<Vec<_>, _> = tasks.into_iter().zip(threads).map(start).collect();
-        all_started.get_or_init(|| threads.is_ok());
-        let threads = threads.map_err(|error| Failure::Thread(error.to_string()))?;
-        let joined = threads
+        let handles: Result<Vec<_>, _> = tasks.into_iter().zip(threads).map(start).collect();
+        all_started.get_or_init(|| handles.is_ok());
+        let handles = handles.map_err(|error| Failure::Thread(error.to_string()))?;
+        let joined = handles
             .into_iter()
-            .map(|thread| thread.join().unwrap_or_else(|it| std::panic::resume_unwind(it)));
+            .map(|handle| handle.join().unwrap_or_else(|it| std::panic::resume_unwind(it)));
         Ok(joined.flatten().collect())
     })
 }

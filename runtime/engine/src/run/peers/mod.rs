@@ -120,7 +120,7 @@ impl Peers {
         let opened = transport.open(peers.clone());
         opened.map_err(|cause| Failure::Network { host: peers.name(host).into(), cause })?;
         let result = std::thread::scope(|scope| {
-            let heartbeat = std::thread::Builder::new().name("herald".into());
+            let heartbeat = std::thread::Builder::new().name("heartbeat".into());
             let peers = &*peers;
             heartbeat
                 .spawn_scoped(scope, move || peers.keep_in_touch(&parker))
