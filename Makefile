@@ -13,12 +13,16 @@ FUZZ_SECONDS ?= 300
 TARGETS ?=
 # For `make colmap-check`: more executables of COLMAP, with colons between them.
 COLMAPS ?=
+# For `make cross-check`: the targets, each of which `rustup target add` installs.
+SYSTEMS ?= aarch64-apple-darwin x86_64-pc-windows-msvc
 
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 BIN = $(TARGET)/release
 # Every target uses one profile and one set of features, so that nothing is compiled twice.
 ALL = --release --workspace
 BUILT = --lib --bins --examples
+# The command and the stock plugins.
+PRODUCT = $(addprefix --package ,smalti smalti-stock $(shell sed -n 's/^name = "\(smalti-.*\)"/\1/p' plugins/*/Cargo.toml))
 # The report's page, and the tools that check it. Only `test` and `lint` need Node.js.
 PAGE = plugins/report
 PAGE_TOOLS = $(PAGE)/node_modules/.package-lock.json
@@ -43,25 +47,28 @@ PYTEST = -B -m pytest --quiet -p no:cacheprovider
 # The crates that are published.
 SDK = $(addprefix --package smalti-,$(notdir $(wildcard sdk/*)))
 
-.PHONY: demo build dist wheel test devices python-test api third-party interop ros-check colmap-check release-check accuracy bench readers fuzz lint node-docs
+.PHONY: demo build build-all cross-check dist wheel test devices python-test api third-party interop ros-check colmap-check release-check accuracy bench readers fuzz lint node-docs
 .NOTPARALLEL:
 
 demo: need-vulkan build
 	"$(BIN)/smalti" run $(GRAPH) --out smalti-out
 	@echo "Open smalti-out/report.html in a browser."
 
-# With the examples, dependencies get the features that they have in tests.
 build: need-rust
+	cargo build --release $(PRODUCT)
+
+# Also the Python module, the accuracy checks, and the plugins that the tests load.
+build-all: need-rust
 	cargo build $(ALL) $(BUILT)
 
 dist: build
 	@sh scripts/dist.sh "$(BIN)" "$(TARGET)/dist"
 
-wheel: $(BUILDER) build
+wheel: $(BUILDER) build-all
 	rm -f $(WHEEL)
 	"$(BUILDER)/bin/hatchling" build --target wheel --directory "$(TARGET)/dist"
 
-test: need-vulkan need-validation need-ffmpeg need-chromium need-firefox $(PAGE_TOOLS) build
+test: need-vulkan need-validation need-ffmpeg need-chromium need-firefox $(PAGE_TOOLS) build-all
 	cargo test $(ALL)
 	SMALTI="$$(cd "$(BIN)" && pwd)/smalti" npm --prefix $(PAGE) test
 
@@ -75,7 +82,7 @@ python-test: need-vulkan need-realsense $(PACKAGE) $(MODELS) wheel
 	"$(MODELS)/bin/python" $(INSTALL_WHEEL)
 	"$(MODELS)/bin/python" $(PYTEST) python/tests/test_models.py
 
-api: need-python build
+api: need-python build-all
 	@python3 -B -m unittest discover --start-directory tests/api
 	@python3 -B tests/api/guard.py $(API) $(ALL) $(BUILT)
 
@@ -97,7 +104,7 @@ release-check: need-vulkan build
 	cargo package $(SDK)
 	sh tests/third-party/release.sh "$$(sh scripts/dist.sh "$(BIN)" "$(TARGET)/dist")"
 
-accuracy: need-data need-vulkan need-colmap build
+accuracy: need-data need-vulkan need-colmap build-all
 	"$(BIN)/smalti-accuracy" -- "$$DATA" $(CASES)
 
 bench: need-vulkan need-colmap need-open3d $(PEERS) wheel
@@ -107,6 +114,9 @@ bench: need-vulkan need-colmap need-open3d $(PEERS) wheel
 readers: need-vulkan need-colmap need-open3d $(READERS) wheel
 	"$(READERS)/bin/python" $(INSTALL_WHEEL)
 	sh tests/readers/run.sh "$(BIN)/smalti" "$(READERS)/bin/python"
+
+cross-check: need-rust
+	sh scripts/cross-check.sh $(SYSTEMS)
 
 fuzz: need-rust
 	bash fuzz/run.sh $(FUZZ_SECONDS) $(TARGETS)

@@ -8,7 +8,7 @@ seconds=${1:?give the seconds for each target}
 shift
 [ $# -gt 0 ] || set -- $(basename -s .rs fuzz/src/bin/*.rs | cut -d- -f2)
 
-# With the examples, dependencies get the features that they have in `make build`.
+# With the examples, dependencies get the features that they have in `make build-all`.
 RUSTC_WORKSPACE_WRAPPER=$PWD/fuzz/instrument.sh cargo build --release -p smalti-fuzz --features libfuzzer \
     --bins --examples --config profile.release.package.libfuzzer-sys.opt-level=1
 built=${CARGO_TARGET_DIR:-target}

@@ -1,4 +1,4 @@
-"""Builds the workspace as `make build` does, and puts the native module and the stock plugins into the wheel."""
+"""Builds the workspace as `make build-all` does, and puts the native module and the stock plugins into the wheel."""
 
 import json
 import os

@@ -16,7 +16,7 @@ for manifest in plugins/*/Cargo.toml; do
     library=lib$(sed -n '1,/^name/s/^name = "\(.*\)"/\1/p' "$manifest" | tr - _).so
     strip -o "$stage/lib/smalti/$library" "$built/$library"
 done
-cp -R README.md ARCHITECTURE.md LICENSE-APACHE LICENSE-MIT docs graphs "$doc"
+cp -R README.md ARCHITECTURE.md CONTRIBUTING.md LICENSE-APACHE LICENSE-MIT docs graphs "$doc"
 git ls-files examples tests/abi 2>/dev/null | xargs --no-run-if-empty cp --parents --target-directory "$doc"
 cargo tree --package smalti --edges normal --prefix none --format '{p}: {l}' |
     grep -v '^smalti' | sed 's/ (\*)$//' | sort -u >"$doc/DEPENDENCIES"

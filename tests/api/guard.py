@@ -1,6 +1,6 @@
 """Fails if the SDK has lost or changed anything that its release made public.
 
-It runs rustdoc on each crate of sdk/, against the libraries that `make build` has left, so it compiles nothing.
+It runs rustdoc on each crate of sdk/, against the libraries that `make build-all` has left, so it compiles nothing.
 """
 
 import argparse
