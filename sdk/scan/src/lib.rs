@@ -29,7 +29,7 @@ use smalti_sdk::messages::{
 use smalti_sdk::prelude::*;
 
 /// The input for fusion's poses.
-pub const POSE: Optional<CameraPose> = Optional::new("pose", "The settled pose of each frame.");
+pub const POSE: Optional<CameraPose> = Optional::new("pose", "The pose of each frame, as fusion used it.");
 /// The input for its corrections.
 pub const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that took effect.");
@@ -45,7 +45,7 @@ const LEAST_STABLE_SHARE: f64 = 0.5;
 /// Whether the run's lengths are metres. A single camera's may not be.
 #[doc(hidden)]
 pub fn is_metric(host: &Host) -> Result<bool> {
-    Ok(host.run_info()?.figures.get("scale_is_unknown") != Some(&1.0))
+    Ok(host.run_info()?.figures.get(smalti_sdk::figures::SCALE_IS_UNKNOWN) != Some(&1.0))
 }
 
 /// What to call the unit of the run's lengths.
