@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 /// All that a new plugin depends on, from the root of the workspace.
-const SDK: [&str; 15] = [
+const SDK: [&str; 16] = [
     "Cargo.toml",
     "Cargo.lock",
     "LICENSE-APACHE",
@@ -16,6 +16,7 @@ const SDK: [&str; 15] = [
     "sdk/harness",
     "sdk/os",
     "sdk/sdk",
+    "sdk/simd",
     "sdk/simulator",
     "sdk/stores",
     "sdk/vision",

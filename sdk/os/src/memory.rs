@@ -39,3 +39,21 @@ pub fn release_freed() {
         malloc_trim(0);
     }
 }
+
+/// Asks for huge pages in a range that is about to be used. It changes no content, and does nothing but on Linux.
+pub fn prefer_huge_pages(addresses: std::ops::Range<usize>) {
+    const HUGE_BYTES: usize = 2 << 20;
+    let whole = addresses.start.next_multiple_of(HUGE_BYTES)..addresses.end / HUGE_BYTES * HUGE_BYTES;
+    if !whole.is_empty() {
+        #[cfg(target_os = "linux")]
+        #[allow(unsafe_code)]
+        {
+            const MADV_HUGEPAGE: std::ffi::c_int = 14;
+            unsafe extern "C" {
+                fn madvise(start: usize, bytes: usize, advice: std::ffi::c_int) -> std::ffi::c_int;
+            }
+            // SAFETY: this is libc's signature, and this advice is harmless for any range.
+            unsafe { madvise(whole.start, whole.len(), MADV_HUGEPAGE) };
+        }
+    }
+}

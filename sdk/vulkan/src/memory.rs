@@ -99,7 +99,11 @@ impl Memory {
         let fitting =
             pool.idle.iter().rposition(|block| block.capacity == capacity && block.location == location);
         let recycled = fitting.and_then(|index| pool.idle.remove(index));
+        let is_new = recycled.is_none();
         let mut block = recycled.map_or_else(|| pool.create(&self.context.device, capacity, location), Ok)?;
+        if is_new && !self.context.settings.defers {
+            prefer_huge_pages(&block.allocation);
+        }
         let (id, is_mapped) = (block.raw.as_raw(), location != MemoryLocation::GpuOnly);
         let loan = Arc::new(Loan { is_mapped, usage: Mutex::default(), id, memory: self.clone() });
         block.loan = Arc::downgrade(&loan);
@@ -176,7 +180,6 @@ impl Pool {
         let bound =
             self.allocator.allocate(&wanted).map_err(|error| Error::Memory(error.to_string())).and_then(
                 |found| {
-                    advise_huge_pages(&found);
                     block.allocation = found;
                     // SAFETY: the allocation meets the buffer's requirements, and is freed only with it.
                     Ok(unsafe {
@@ -211,18 +214,12 @@ impl Pool {
     }
 }
 
-/// Kernels on a CPU reach all over large buffers, and with small pages spend a fifth of their time on finding them.
-fn advise_huge_pages(allocation: &Allocation) {
-    #[cfg(target_os = "linux")]
+/// Kernels on a CPU reach all over large buffers, and find their memory sooner in huge pages. The allocation at the start
+/// of one of the allocator's blocks asks for all of that block.
+fn prefer_huge_pages(allocation: &Allocation) {
     if let Some(start) = allocation.mapped_ptr().filter(|_| allocation.offset() == 0) {
-        unsafe extern "C" {
-            fn madvise(start: usize, bytes: usize, advice: i32) -> i32;
-        }
-        let (start, huge) = (start.addr().get(), 2 << 20);
-        let end = (start + allocation.size().max(HEAP_STEP_BYTES) as usize) / huge * huge;
-        let start = start.next_multiple_of(huge);
-        // SAFETY: the advice changes no content.
-        unsafe { madvise(start, end - start, 14) };
+        let (start, bytes) = (start.addr().get(), allocation.size().max(HEAP_STEP_BYTES));
+        smalti_os::memory::prefer_huge_pages(start..start + bytes as usize);
     }
 }
 
