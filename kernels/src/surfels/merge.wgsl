@@ -108,9 +108,18 @@ fn merge(record: u32, slot: u32, old: PackedSurfel, before: Seen) {
     }
 }
 
+// A processor cannot foresee which pixels the next surfels will read, and would wait for them a quarter of its time.
+fn prefetch_pixel(record: u32) {
+    let point = transform(c.camera_from_world, surfels[slot_of(record)].position);
+    _ = frame[index_of(c.camera, pixel_of(point))];
+}
+
 @compute @workgroup_size(LANES)
 fn main(me: Invocation) {
     for (var i = first_item(me, c.steps); i < end_item(me, c.steps, c.count); i += ABREAST) {
+        if SMALTI_IS_NATIVE {
+            prefetch_pixel(c.first + i + ABREAST);
+        }
         let slot = slot_of(c.first + i);
         let surfel = surfel_to_edit(slot);
         let seen = see(surfel);

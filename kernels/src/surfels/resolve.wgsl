@@ -31,6 +31,12 @@ var<immediate> c: Constants;
 @compute @workgroup_size(LANES)
 fn main(me: Invocation) {
     for (var i = first_item(me, c.steps); i < end_item(me, c.steps, pixel_count(c.camera)); i += ABREAST) {
+        if SMALTI_IS_NATIVE {
+            // A processor starts to fetch the records that it will soon need.
+            let soon = record_of(keys[i + 2u * ABREAST]);
+            _ = records[soon];
+            _ = births[soon];
+        }
         let key = keys[i];
         var texel = EMPTY_TEXEL;
         var birth = c.tick;

@@ -1,9 +1,7 @@
 //! Atomics whose result nobody reads. A locked instruction costs as much as twenty others, so they are collected, and
 //! then all run under one lock.
 
-use std::hint::{black_box, select_unpredictable};
 use std::sync::Mutex;
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::{Buffer, Lanes};
@@ -47,14 +45,10 @@ impl<'a, const IS_MIN: bool> Atomics<'a, IS_MIN> {
         // It is held for a microsecond, and sleeping would take far longer.
         let spun = (0..SPINS).find_map(|_| ENTERING.try_lock().inspect_err(|_| std::hint::spin_loop()).ok());
         let _held = spun.map_or_else(|| ENTERING.lock(), Ok);
-        // What changes nothing is written to a spare, so that other cores keep their copies of the memory.
-        let spare = AtomicU32::new(0);
-        let spare = black_box(&spare);
         for (&place, &word) in self.places[..len].iter().zip(&self.words) {
             if let Some(target) = buffer.atomic(place) {
                 let before = target.load(Relaxed);
-                let after = if IS_MIN { before.min(word) } else { before | word };
-                select_unpredictable(after == before, spare, target).store(after, Relaxed);
+                target.store(if IS_MIN { before.min(word) } else { before | word }, Relaxed);
             }
         }
     }

@@ -89,7 +89,7 @@ impl Buffer<'_> {
     #[inline(always)]
     pub fn load_four<L: Lanes>(self, lanes: L, place: L::Word) -> [L::Word; 4] {
         let places = lanes.unpack(lanes.umin(place, lanes.splat(self.words.saturating_sub(4))));
-        self.prefetch(lanes, &places);
+        self.prefetch_ahead(lanes, &places);
         lanes.transpose([
             self.every_fourth(lanes, &places, 0),
             self.every_fourth(lanes, &places, 1),
@@ -113,8 +113,17 @@ impl Buffer<'_> {
         lanes.both(active, lanes.ult(place, lanes.splat(self.words.saturating_sub(count - 1))))
     }
 
+    /// Starts to bring the word at each `place` into the cache.
     #[inline(always)]
-    fn prefetch<L: Lanes>(self, lanes: L, places: &[u32; 16]) {
+    pub fn prefetch<L: Lanes>(self, lanes: L, place: L::Word) {
+        let places = lanes.unpack(place);
+        for lane in 0..L::COUNT {
+            lanes.prefetch(self.start.wrapping_add(lane_of(&places, lane) as usize));
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_ahead<L: Lanes>(self, lanes: L, places: &[u32; 16]) {
         for quarter in 0..L::COUNT / 4 {
             lanes.prefetch(self.start.wrapping_add(lane_of(places, 4 * quarter) as usize + AHEAD_WORDS));
         }
@@ -140,7 +149,7 @@ impl Buffer<'_> {
         let (fitting, places) = (self.fitting(lanes, place, 4, active), lanes.unpack(place));
         let [a, b, c, d] = lanes.transpose(words);
         let rows = [lanes.unpack(a), lanes.unpack(b), lanes.unpack(c), lanes.unpack(d)];
-        self.prefetch(lanes, &places);
+        self.prefetch_ahead(lanes, &places);
         // SAFETY: only the places that fit are written.
         unsafe { self.scatter(lanes, &places, fitting, |lane| rows[lane % 4].as_chunks::<4>().0[lane / 4]) };
     }

@@ -20,6 +20,7 @@ mod pipeline;
 mod queue;
 mod recorder;
 mod settings;
+mod sharing;
 mod stopwatch;
 #[cfg(test)]
 mod tests;

@@ -80,6 +80,10 @@ impl Call<'_> {
                 let words = self.words(vector)?;
                 pattern[..size as usize].iter().map(|&at| words[at as usize].clone()).collect()
             }
+            Expression::Load { pointer } if self.info[id].ref_count == 0 => {
+                self.place(pointer)?.prefetch(self.code);
+                Vec::new()
+            }
             Expression::Load { pointer } => self.place(pointer)?.load(self.code, module, &self.active)?,
             Expression::ArrayLength(array) => {
                 let place = self.place(array)?;

@@ -141,6 +141,14 @@ impl Place {
         Ok(())
     }
 
+    /// What a load becomes whose value is not used, as in `_ = items[i]`.
+    pub fn prefetch(&self, code: &mut Code) {
+        if let Site::Buffer { binding, item, offset, .. } = &self.site {
+            let place = address(code, item, *offset);
+            code.line(format!("buffer{binding}.prefetch(lanes, {place});"));
+        }
+    }
+
     /// `atomicMin` or `atomicOr`.
     pub fn update(&self, code: &mut Code, is_min: bool, word: &Word, active: &Word) -> Result<()> {
         let Site::Buffer { binding, item, offset, .. } = &self.site else {
