@@ -65,6 +65,7 @@ nodes:
       pose: { from: fusion.pose, optional: true }
       applied: { from: fusion.applied, optional: true }
       map: { from: fusion.map, optional: true }
+      pending: { from: fusion.pending, optional: true }
       graph: { from: bundle.graph, optional: true }
   report_photos:
     use: output.photos

@@ -39,6 +39,16 @@ fn a_replay_writes_the_same_bytes_without_the_nodes_before() {
     assert!(sandbox.path("cut/edges.mcap").exists() && sandbox.stats("cut")["tracked"] == 5);
 }
 
+#[test]
+fn a_recording_of_the_outputs_edges_alone_can_be_turned_upright() {
+    let sandbox = Sandbox::stock();
+    sandbox.call("simulate room --size 128x96 --frames 20").expect_status(0);
+    sandbox.call("run elastic room --out live --upright").expect_status(0);
+    sandbox.call("run elastic room --out cut --record map").expect_status(0);
+    sandbox.call("run elastic --replay cut/edges.mcap --out again --upright").expect_status(0);
+    sandbox.expect_same_files("live", "again", &["trajectory.txt", "map.ply"]);
+}
+
 /// The fixture is `smalti run rgbd ROOM --record all` on `smalti simulate ROOM --size 64x48 --frames 3`, by the first
 /// release. It holds the standard messages as every plugin of that release writes them. Never record it again.
 #[test]

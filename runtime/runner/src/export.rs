@@ -244,8 +244,14 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
             }
         };
         if let Some((node, port)) = from.map(|(node, port)| (&stage.nodes[node], port)) {
-            let output = &node.node_type.outputs[port].name;
-            graph.set(&format!("{name}.inputs.{}={}.{output}", input.name, node.name))?;
+            let from = format!("{}.{}", node.name, node.node_type.outputs[port].name);
+            // Older recordings of edges lack this one.
+            let edge = if input.name == PENDING_PORT {
+                json!({ "from": from, "optional": true })
+            } else {
+                json!(from)
+            };
+            graph.set(&format!("{name}.inputs.{}={edge}", input.name))?;
         }
     }
     // The bag's grid is to be that of free_space.yaml.

@@ -30,7 +30,7 @@ impl NativeKernels {
 /// as [`Mapped`] says.
 pub type NativeKernel = unsafe extern "C" fn(&Workgroup<'_>);
 
-/// A buffer in the host's memory. At least four words may be read and written there, however few it has.
+/// A buffer in the host's memory. At least four words may be read there, however few it has.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct Mapped {

@@ -22,7 +22,8 @@
 //!
 //! A line `#native` also compiles the kernel to vector instructions, which a CPU device with AVX2 runs several times as
 //! fast as its driver would. The crate then needs `smalti-simd` among its dependencies. The build says if the kernel uses
-//! something that has no such form, as workgroup memory and `switch` have not. `SMALTI_IS_NATIVE` tells the forms apart.
+//! something that has no such form, as workgroup memory and `switch` have not. `SMALTI_IS_NATIVE` tells the forms apart,
+//! and in the native one `_ = items[i];` starts to fetch an item into the cache.
 
 mod cpu_tuning;
 mod native;

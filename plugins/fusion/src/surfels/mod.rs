@@ -22,8 +22,8 @@ use smalti_mapfile::Resumed;
 use smalti_sdk::geometry::{Pose, se3};
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{
-    AppliedCorrections, CameraPose, Correction, Edge, EdgeKind, Estimate, PackedSurfel, Place, Prediction,
-    SurfelMap, View,
+    AppliedCorrections, CameraPose, Correction, Edge, EdgeKind, Estimate, Keyframe, PackedSurfel, Place,
+    Prediction, SurfelMap, View,
 };
 use smalti_sdk::prelude::*;
 
@@ -49,6 +49,8 @@ pub struct Surfels {
     activity: Activity,
     anchoring: Anchoring,
     backlog: Backlog,
+    /// The depth images to erase by. They wait while any page is behind a correction, since its place is not known.
+    free_space: Vec<Keyframe>,
     pace: Pace,
     /// The frames that had a pose, and their number when the inactive surfels were last drawn.
     tracked: u32,
@@ -80,6 +82,7 @@ impl Node for Surfels {
             activity: Activity::new(params.inactive_after),
             anchoring: Anchoring::default(),
             backlog: Backlog::new(host.is_wired(OWN_PENDING)),
+            free_space: Vec::new(),
             pace: Pace::new(params.max_skipped),
             params,
             tracked: 0,
@@ -93,8 +96,9 @@ impl Node for Surfels {
             self.map.resume(&self.gpu, segments, is_frozen)?;
         }
         let has_moved = self.apply_corrections(tick)?;
-        for image in tick.read(FREE)?.unwrap_or_default().0 {
-            self.map.erase(&self.gpu, &image)?;
+        self.free_space.extend(tick.read(FREE)?.unwrap_or_default().0);
+        if self.map.pending_moves() == 0 {
+            self.free_space.drain(..).try_for_each(|image| self.map.erase(&self.gpu, &image))?;
         }
         let is_interval_over = self.tracked.is_multiple_of(self.params.snapshot_every);
         let intake = self.take_frame(tick)?;

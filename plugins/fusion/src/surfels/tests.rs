@@ -243,6 +243,25 @@ fn a_map_that_moves_over_several_ticks_ends_as_one_that_moves_at_once() {
 }
 
 #[test]
+fn free_space_is_cleared_in_pages_that_are_still_to_move() {
+    let left = |unwired: &[&str]| {
+        let fusion = Harness::with_unwired::<Surfels>(json!({}), unwired).unwrap();
+        let mut scan = Scan { room: Room::default(), fusion, ticks: 0 };
+        scan.visit([190, 32, 40, 48, 56]);
+        let (before, mut frame) = (scan.segments()[0].len(), scan.room.frame(4, &scan.room.0.pose(56)));
+        frame.depth = Some(std::iter::repeat_n(100.0, frame.camera.pixels()).collect());
+        let lift = Change::Deform { moves: Moves::rigid(Pose::translation(0.0, 0.0, 5.0)), warp: None };
+        scan.correct(Basis::default(), lift, Vec::new());
+        let free = smalti_sdk::messages::Keyframes(vec![Keyframe::of(&frame)]);
+        scan.fusion.feed("free", &free).unwrap().tick().unwrap();
+        assert_eq!(scan.is_pending(), unwired.is_empty());
+        [before, scan.segments()[0].len()]
+    };
+    let [before, after] = left(&["own_pending"]);
+    assert!(after < before - 1000 && left(&[]) == [before, after], "{before}, then {after}");
+}
+
+#[test]
 fn a_pose_that_is_not_finite_or_too_far_for_single_precision_is_refused() {
     for (x, named) in [(f64::NAN, "not finite"), (5e6, "subtract (5000000, 0, 0)")] {
         let mut scan = Scan::new(json!({}));

@@ -160,11 +160,16 @@ impl Node for Save {
                 )
             }
         };
+        let (about, path) = (draft.about(), host.output_dir().join(&name));
         if self.is_pending {
-            warn!("the run was cut short during a correction, so older parts of the map may be out of place");
+            const CAUSE: &str = "the run was cut short during a correction";
+            ensure!(
+                !path.exists(),
+                "{CAUSE}, so the map was not saved, and the earlier file or checkpoint is as it was"
+            );
+            warn!("{CAUSE}, so older parts of {name} are out of place");
         }
-        let about = draft.about();
-        let written = draft.write(host, &host.output_dir().join(&name));
+        let written = draft.write(host, &path);
         written.context("the map was not saved, and any earlier file or checkpoint is as it was")?;
         host.wrote(&name, &about);
         Ok(())
@@ -206,5 +211,28 @@ impl Save {
             writer.give(draft, self.scan.frames);
             self.checkpoint_frames = self.scan.frames;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use smalti_harness::{Harness, json};
+    use smalti_sdk::geometry::Pose;
+    use smalti_sdk::messages::{Estimate, Stamp};
+
+    use super::*;
+
+    #[test]
+    fn a_map_that_is_still_moving_does_not_replace_a_checkpoint() -> Result<()> {
+        let mut node = Harness::new::<Save>(json!({ "checkpoints": false }))?;
+        let path = node.output_dir().join(FILE_NAME);
+        std::fs::write(&path, "whole")?;
+        let pose =
+            CameraPose { stamp: Stamp::new(0, 0.0), estimate: Some(Estimate::given(Pose::identity())) };
+        node.feed("pose", &pose)?.feed("pending", &AppliedCorrections::default())?;
+        node.feed("map", &SurfelMap { segments: Vec::new(), stable_confidence: 3.0 })?.tick()?;
+        assert!(node.finish().is_err_and(|error| error.to_string().contains("during a correction")));
+        assert_eq!(std::fs::read(path)?, b"whole");
+        Ok(())
     }
 }

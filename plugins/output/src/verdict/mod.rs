@@ -10,7 +10,7 @@ mod unconstrained;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_scan::{APPLIED, Keep, MAP, POSE, Scan};
-use smalti_sdk::messages::{Edges, Stamp, View};
+use smalti_sdk::messages::{AppliedCorrections, Edges, Stamp, View};
 use smalti_sdk::prelude::*;
 use smalti_stores::scale_of;
 
@@ -20,6 +20,8 @@ use unconstrained::{Constraints, Unconstrained};
 const FRAME: Optional<View> = Optional::new("frame", "The prepared frames, to compare the map with.");
 const GRAPH: Optional<Edges> =
     Optional::new("graph", "All the edges of the pose graph; the last message counts.");
+const PENDING: Optional<AppliedCorrections> =
+    Optional::new("pending", "The corrections that part of this tick's snapshot has yet to follow.");
 
 /// The map is thinned to this many surfels, which leaves each image thousands.
 const MOST_SURFELS: usize = 100_000;
@@ -32,6 +34,8 @@ pub struct Verdict {
     scan: Scan,
     images: DepthImages,
     constraints: Constraints,
+    /// Whether part of the last snapshot has yet to follow a correction.
+    is_pending: bool,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -56,18 +60,21 @@ impl Node for Verdict {
     const ABOUT: &str = "Judges the finished map, for the run's verdict.\n\n\
         It looks for surfaces in space that the depth images show to be empty, and for stretches in which nothing \
         measured the camera's motion. `output.trajectory` judges pieces, lost frames and jumps.";
-    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, MAP, GRAPH];
+    const PORTS: &[Port] = ports![FRAME, POSE, APPLIED, MAP, GRAPH, PENDING];
     type Params = Params;
 
     fn new(params: Params, _: &Host) -> Result<Self> {
         let (scan, images, constraints) = Default::default();
-        Ok(Self { params, scan, images, constraints })
+        Ok(Self { params, scan, images, constraints, is_pending: false })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
         self.scan.follow(tick)?;
         self.constraints.size = self.images.depth_m().map_or(1.0, scale_of);
         self.constraints.follow(tick.index(), tick.read(APPLIED)?.as_ref(), tick.read(POSE)?.as_ref());
+        if tick.read(MAP)?.is_some() {
+            self.is_pending = tick.read(PENDING)?.is_some();
+        }
         if let Some(Edges(edges)) = tick.read(GRAPH)? {
             self.constraints.edges = edges;
         }
@@ -75,6 +82,12 @@ impl Node for Verdict {
     }
 
     fn finish(&mut self, host: &Host) -> Result<()> {
+        if self.is_pending {
+            host.broken(
+                "the run was cut short during a correction, so older parts of the map are out of place; run it to a later \
+                 frame, or go on from its map.smalti with --map",
+            );
+        }
         self.judge_constraints(host);
         self.judge_map(host)
     }

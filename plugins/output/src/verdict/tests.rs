@@ -147,3 +147,19 @@ fn a_surface_that_the_images_see_through_counts_and_one_that_is_hidden_or_within
     assert_eq!(map_with_slab(2.3, 300)?, (vec![], 38.0));
     Ok(())
 }
+
+#[test]
+fn a_map_that_is_still_moving_at_the_end_is_broken() -> Result<()> {
+    let map = SurfelMap { segments: Vec::new(), stable_confidence: 3.0 };
+    let ending = |has_caught_up: bool| {
+        let mut node = Harness::new::<Verdict>(json!({}))?;
+        node.feed("map", &map)?.feed("pending", &AppliedCorrections::default())?.tick()?;
+        if has_caught_up {
+            node.feed("map", &map)?;
+        }
+        findings(node.closing_tick()?)
+    };
+    assert_one(&ending(false)?, &["broken: ", "cut short during a correction"]);
+    assert_eq!(ending(true)?, [""; 0]);
+    Ok(())
+}

@@ -83,6 +83,11 @@ impl Receiver {
         &self.queue.news
     }
 
+    /// Whether [`poll`](Self::poll) would give something for `tick`.
+    pub fn has(&self, tick: u64) -> bool {
+        self.queue.settled.as_ref().map_or_else(|| !self.queue.slots.is_empty(), |it| it.load(SeqCst) > tick)
+    }
+
     /// What the edge carries at `tick`, if that has settled. Each tick is given once.
     pub fn poll(&self, tick: u64) -> Option<Slot> {
         let Queue { slots, settled, room, .. } = &*self.queue;

@@ -18,6 +18,9 @@ pub(super) enum Feed {
     Constant(Slot),
 }
 
+/// An input, and one of its feeds.
+type FeedIndex = (usize, usize);
+
 pub(super) struct InputPort {
     pub arity: Arity,
     pub feeds: Vec<Feed>,
@@ -39,9 +42,10 @@ impl Worker {
         let mut index = if is_source { self.supply(clock) } else { 0 };
         let mut inputs = vec![RVec::new(); self.inputs.len()];
         let mut outputs = vec![RNone; self.outputs.len()];
-        while let Some(phase) = self.phase(index, clock) {
+        let mut latest = self.first_undelayed();
+        while let Some(phase) = self.phase(index, clock, latest) {
             let tick = TickInfo { index, phase };
-            let is_ready = self.receive(index, &mut inputs);
+            let is_ready = self.receive(index, &mut inputs, &mut latest);
             // The source that supplied the tick may be on another host.
             if is_ready && !is_source && self.host.run.begin() {
                 self.call(tick, &inputs, &mut outputs);
@@ -63,21 +67,22 @@ impl Worker {
         self.node.as_ref().is_some_and(|node| node.finishes_last())
     }
 
-    /// Sleeps until the clock knows the phase of `tick`. A node that must then wait for an undelayed edge anyway
-    /// sleeps on until that has news, and so is woken once instead of twice.
-    fn phase(&self, tick: u64, clock: &Clock) -> Option<Phase> {
-        clock.phase(tick).unwrap_or_else(|| {
-            let feeds = self.inputs.iter().enumerate();
-            let undelayed = feeds
-                .flat_map(|(port, it)| it.feeds.iter().map(move |feed| (port, feed)))
-                .find_map(|(port, feed)| match feed {
-                    Feed::Stream(edge) if edge.delay == 0 => Some((port, edge.news())),
-                    _ => None,
-                });
-            match undelayed {
-                Some((port, news)) => self.starve(port, news, || clock.phase(tick)),
-                None => self.thread.waiter.sleep_until(&self.thread.tick_signal, || clock.phase(tick)),
-            }
+    fn edge(&self, (port, feed): FeedIndex) -> Option<&Receiver> {
+        if let Feed::Stream(edge) = &self.inputs[port].feeds[feed] { Some(edge) } else { None }
+    }
+
+    fn first_undelayed(&self) -> Option<FeedIndex> {
+        let ports = self.inputs.iter().enumerate();
+        let mut feeds = ports.flat_map(|(port, it)| (0..it.feeds.len()).map(move |feed| (port, feed)));
+        feeds.find(|&feed| self.edge(feed).is_some_and(|edge| edge.delay == 0))
+    }
+
+    /// Sleeps until the clock knows the phase of `tick`. A node that must then wait for the undelayed edge `latest`
+    /// anyway sleeps on until that has news, and so is woken once instead of twice.
+    fn phase(&self, tick: u64, clock: &Clock, latest: Option<FeedIndex>) -> Option<Phase> {
+        clock.phase(tick).unwrap_or_else(|| match latest.and_then(|feed| Some((feed.0, self.edge(feed)?))) {
+            Some((port, edge)) => self.starve(port, edge.news(), || clock.phase(tick)),
+            None => self.thread.waiter.sleep_until(&self.thread.tick_signal, || clock.phase(tick)),
         })
     }
 
@@ -105,14 +110,23 @@ impl Worker {
         tick.index
     }
 
-    /// Waits for every input, and says whether all the required ones carry a packet.
-    fn receive(&self, tick: u64, inputs: &mut [RVec<Slot>]) -> bool {
+    /// Waits for every input, and says whether all the required ones carry a packet. It waits first for `latest`, the
+    /// undelayed edge that it last had to wait for, since the others have then mostly come too.
+    fn receive(&self, tick: u64, inputs: &mut [RVec<Slot>], latest: &mut Option<FeedIndex>) -> bool {
+        if let Some((port, edge)) = latest.and_then(|feed| Some((feed.0, self.edge(feed)?)))
+            && !edge.has(tick)
+        {
+            self.starve(port, edge.news(), || edge.has(tick).then_some(()));
+        }
         let mut is_ready = true;
         for (index, (port, slots)) in self.inputs.iter().zip(inputs).enumerate() {
-            slots.extend(port.feeds.iter().map(|feed| match feed {
-                Feed::Stream(edge) => {
-                    edge.poll(tick).unwrap_or_else(|| self.starve(index, edge.news(), || edge.poll(tick)))
-                }
+            slots.extend(port.feeds.iter().enumerate().map(|(number, feed)| match feed {
+                Feed::Stream(edge) => edge.poll(tick).unwrap_or_else(|| {
+                    if edge.delay == 0 {
+                        *latest = Some((index, number));
+                    }
+                    self.starve(index, edge.news(), || edge.poll(tick))
+                }),
                 Feed::Constant(slot) => slot.clone(),
             }));
             is_ready &= port.arity != Arity::Required || slots.iter().any(Slot::is_some);

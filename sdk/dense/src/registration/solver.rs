@@ -20,7 +20,7 @@ const CONVERGED_PX: f64 = 0.03;
 const HANDED_ON_PX: f64 = 0.1;
 const TURNED_PX: f64 = 0.25;
 /// For each of these that a level's pixels exceed, half of its rows are left out.
-const MOST_PIXELS: [usize; 2] = [12_000, 100_000];
+const MOST_PIXELS: [usize; 2] = [12_000, 60_000];
 /// Points may be paired across this many pixels' worth of depth: wide when coarse, tight when fine.
 const GAP_PX: f64 = 7.0;
 /// The spreads that residuals are first taken to have: in sigmas of depth, and in intensity.
