@@ -11,6 +11,7 @@ mod odometry;
 mod optics;
 pub mod picture;
 pub mod places;
+pub mod pose_fit;
 pub mod search;
 pub mod solution;
 pub mod stereo;

@@ -7,7 +7,8 @@ use smalti_vision::{Correspondence, Match, MatchOptions, PnpOptions, match_exhau
 use crate::depth::Depths;
 use crate::map::Map;
 use crate::picture::Picture;
-use crate::search::{Fix, MovingCamera};
+use crate::pose_fit::Fix;
+use crate::search::MovingCamera;
 
 /// A keyframe serves a frame if it shares this part of its landmarks with it.
 const LEAST_SHARED: f64 = 0.5;

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use smalti_sdk::geometry::nalgebra::{Matrix2, Vector2};
-use smalti_sdk::geometry::{Camera, Distortion, Lens};
+use smalti_sdk::geometry::{Camera, Distortion, Lens, Point, Twist};
 use smalti_sdk::messages::{Frame, Keyframe, Plane, Stamp};
 use smalti_vision::lanes::vectorised;
 use smalti_vision::{DetectOptions, Feature, GreyImage, Measurement, Pixel, Pyramid, brightness, detect};
@@ -142,6 +142,14 @@ impl Picture {
         let ideal = self.optics.ideal(pixel)?;
         let spread = self.optics.spread(ideal);
         Some(Spot { spread, ..Spot::new(ideal, skew, sigma_px * spread) })
+    }
+
+    /// How far a rolling shutter displaces the pixel of a point in the frame of a camera at this velocity.
+    pub fn skew(&self, point: &Point, velocity: &Twist) -> Vector2<f64> {
+        let pixel = self.camera.project(point);
+        let step = velocity * self.delay_s(pixel);
+        let moved = point - step.fixed_rows::<3>(0) - step.fixed_rows::<3>(3).cross(&point.coords);
+        self.camera.project(&moved) - pixel
     }
 
     /// The seconds by which the row of `pixel` was read after the middle one.

@@ -11,6 +11,7 @@ use crate::background::BEHIND;
 use crate::cells::{CLOSER, Cells};
 use crate::map::{Landmark, MAX_MISFIT, Map};
 use crate::picture::{Picture, Spot};
+use crate::pose_fit::{Fix, Found};
 
 /// By how much a patch may shrink or grow. The pyramids make up for most of it.
 const ZOOMS: Range<f64> = 0.4..3.0;
@@ -52,28 +53,6 @@ pub struct MovingCamera<'a> {
     velocity: Twist,
 }
 
-/// A picture's pose, and the evidence for it.
-pub struct Fix {
-    /// Its `world_from_camera`.
-    pub pose: Pose,
-    pub information: Matrix6<f64>,
-    pub found: Vec<Found>,
-    /// The landmarks that were sought in vain.
-    pub missed: Vec<usize>,
-    /// The typical error of a coordinate.
-    pub noise_px: f64,
-}
-
-#[derive(Clone, Copy)]
-pub struct Found {
-    pub landmark: usize,
-    pub spot: Spot,
-    /// The landmark, moved along its host's ray as far as this spot and its doubt allow.
-    pub point: Point,
-    /// Whether only a point far beyond its measured depth fits.
-    pub is_beyond: bool,
-}
-
 /// A landmark that should be in view.
 struct Candidate {
     landmark: usize,
@@ -105,14 +84,6 @@ struct Matches {
 impl<'a> MovingCamera<'a> {
     pub fn new(picture: &'a Picture, pose: &Pose, velocity: Twist) -> Self {
         Self { picture, camera_from_world: pose.inverse(), velocity }
-    }
-
-    /// How far a rolling shutter displaces the pixel of a point in the camera's frame.
-    pub fn skew(&self, point: &Point) -> Vector2<f64> {
-        let pixel = self.picture.camera.project(point);
-        let step = self.velocity * self.picture.delay_s(pixel);
-        let moved = point - step.fixed_rows::<3>(0) - step.fixed_rows::<3>(3).cross(&point.coords);
-        self.picture.camera.project(&moved) - pixel
     }
 
     /// A pose that is right to about a pixel, and the error that it leaves, if this one is right to about ten.
@@ -251,7 +222,8 @@ impl<'a> MovingCamera<'a> {
         let point = self.camera_from_world * landmark.hint.unwrap_or(landmark.point);
         self.picture.optics.faces(&point).then_some(())?;
         let from_host = point - self.camera_from_world * landmark.host(&map.keyframes).centre();
-        let (zoom, skew) = (from_host.norm() / point.coords.norm(), self.skew(&point));
+        let (zoom, skew) =
+            (from_host.norm() / point.coords.norm(), self.picture.skew(&point, &self.velocity));
         let is_alike =
             ZOOMS.contains(&zoom) && from_host.normalize().dot(&point.coords.normalize()) >= LEAST_ALIKE;
         let ideal = map.camera.project(&point) + skew;

@@ -7,11 +7,10 @@ use smalti_sdk::kernel;
 use smalti_sdk::{Result, ensure};
 
 use super::layout::Links;
-use super::{Bins, Layout, System, Tiles};
+use super::{Bins, Layout, Tiles};
 
 static GATHER: Kernel = kernel!("heights/gather.wgsl");
 static PROLONG: Kernel = kernel!("heights/prolong.wgsl");
-static ASSEMBLE: Kernel = kernel!("heights/assemble.wgsl");
 
 /// Four numbers for each vertex. Heights and the three colours are solved side by side.
 pub(super) type Field = Buffer<[f32; 4]>;
@@ -52,7 +51,7 @@ pub struct Patch<'a> {
     /// The tiles as they were before this frame.
     pub before: State,
     /// What the coarser levels say of each vertex.
-    priors: Field,
+    pub(super) priors: Field,
     constants: Constants,
 }
 
@@ -117,23 +116,6 @@ impl<'a> Patch<'a> {
         self.each_vertex(&mut batch, &GATHER, association as u32, &bindings)?;
         batch.run()?;
         Ok(State { values: values.freeze(), matrices: matrices.freeze(), vectors: vectors.freeze() })
-    }
-
-    /// A state's equations with the priors added.
-    pub fn assemble(&self, state: State) -> Result<System<'_>> {
-        let (mut rows, mut rights) = (self.gpu.allocate(2 * self.layout.vertices())?, self.field()?);
-        let (State { matrices, vectors, .. }, mut batch) = (&state, self.gpu.batch());
-        let bindings = [
-            self.links.bind(),
-            matrices.bind(),
-            vectors.bind(),
-            self.priors.bind(),
-            rows.bind_mut(),
-            rights.bind_mut(),
-        ];
-        self.each_vertex(&mut batch, &ASSEMBLE, 0, &bindings)?;
-        batch.run()?;
-        Ok(System { patch: self, state, rows: rows.freeze(), rights: rights.freeze() })
     }
 
     /// Puts the tiles that changed back into the map.

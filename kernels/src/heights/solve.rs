@@ -1,4 +1,4 @@
-//! The iterative solvers of 5.6.
+//! The iterative solvers of Zienkiewicz (2017), section 5.6.
 
 use smalti_sdk::Result;
 use smalti_sdk::gpu::{Batch, BufferMut, Grid, Kernel};
@@ -7,6 +7,7 @@ use smalti_sdk::kernel;
 use super::patch::{Constants, Field};
 use super::{Patch, State};
 
+static ASSEMBLE: Kernel = kernel!("heights/assemble.wgsl");
 static RELAX: Kernel = kernel!("heights/relax.wgsl");
 static MULTIPLY: Kernel = kernel!("heights/multiply.wgsl");
 static JACOBI: Kernel = kernel!("heights/jacobi.wgsl");
@@ -41,9 +42,29 @@ pub enum Preconditioner {
 /// What conjugate gradient carries from step to step: its direction, and the gradient's squared norm.
 ///
 /// Each step computes its own gradient, so the system may change in between. That is the nonlinear method of
-/// Fletcher and Reeves (6.4.2), with a line search that is exact on the latest linearisation.
+/// Fletcher and Reeves (Zienkiewicz 2017, section 6.4.2), with a line search that is exact on the latest
+/// linearisation.
 #[derive(Default)]
 pub struct Descent(Option<(Field, Field)>);
+
+impl Patch<'_> {
+    /// A state's equations with the priors added.
+    pub fn assemble(&self, state: State) -> Result<System<'_>> {
+        let (mut rows, mut rights) = (self.gpu.allocate(2 * self.layout.vertices())?, self.field()?);
+        let (State { matrices, vectors, .. }, mut batch) = (&state, self.gpu.batch());
+        let bindings = [
+            self.links.bind(),
+            matrices.bind(),
+            vectors.bind(),
+            self.priors.bind(),
+            rows.bind_mut(),
+            rights.bind_mut(),
+        ];
+        self.each_vertex(&mut batch, &ASSEMBLE, 0, &bindings)?;
+        batch.run()?;
+        Ok(System { patch: self, state, rows: rows.freeze(), rights: rights.freeze() })
+    }
+}
 
 impl System<'_> {
     /// Gauss-Seidel sweeps through the four colours.

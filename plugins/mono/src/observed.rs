@@ -6,7 +6,7 @@ use smalti_sdk::messages::{Frame, Keyframe, Plane, Sighting};
 use smalti_sparse::map::{Landmark, Map};
 use smalti_sparse::picture::{Picture, Spot};
 use smalti_sparse::places::features_of;
-use smalti_sparse::search::Fix;
+use smalti_sparse::pose_fit::Fix;
 
 pub struct Observed {
     pub picture: Picture,

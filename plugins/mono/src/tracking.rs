@@ -5,7 +5,7 @@ use smalti_sdk::geometry::Pose;
 use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::messages::{Basis, CameraPose, Change, Correction, Estimate, Moves, Quality, Stamp};
 use smalti_sparse::picture::Picture;
-use smalti_sparse::search::Fix;
+use smalti_sparse::pose_fit::Fix;
 use smalti_sparse::{Odometry, velocity};
 
 use crate::observed::Observed;

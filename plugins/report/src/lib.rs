@@ -5,6 +5,7 @@
 //! the `live` view serves them. The page's own source is in `page/`, beside `src/`.
 
 mod account;
+mod frames;
 mod image;
 mod live;
 mod model;

@@ -15,11 +15,11 @@ use crate::account::{self, Progress};
 use crate::live::LiveView;
 use crate::model::{self, Floor};
 use crate::page;
+use crate::page::FILE;
 use crate::photos::Photo;
 use crate::scan::{Map, News, Scan};
 use crate::settings::Settings;
 
-pub const FILE: &str = "report.html";
 /// Kept free for what is added to the account after the map has been given its room.
 const SPARE_BYTES: usize = 10_000;
 

@@ -1,5 +1,8 @@
 //! Puts the page together from its source files, so that building needs no JavaScript tools.
 
+/// The name of the page in the output folder.
+pub const FILE: &str = "report.html";
+
 macro_rules! sources {
     ($($name:literal),*) => { [$(include_str!(concat!("../page/", $name))),*] };
 }

@@ -12,9 +12,9 @@ use smalti_sdk::messages::{
     PoseHistory, Prediction, Stamp, SurfelMap, saved,
 };
 
+use crate::frames::spread;
 use crate::photos::{Album, Photo};
 use crate::settings::Settings;
-use crate::track::spread;
 use crate::visits::Visits;
 
 /// The page shows no more pieces than this, and says how many there are.

@@ -1,7 +1,5 @@
 //! Loops that compile to SIMD and give the same bits on every processor.
 
-use crate::Descriptor;
-
 /// The partial sums that are kept apart: a vector of AVX2, or two of SSE or NEON.
 const LANES: usize = 8;
 
@@ -59,31 +57,6 @@ pub fn whole_and_rest(value: f32) -> (i32, f32) {
     const SHIFT: f32 = (3 << 22) as f32;
     let shifted = (value - 0.5) + SHIFT;
     (shifted.to_bits().wrapping_sub(SHIFT.to_bits()) as i32, value - (shifted - SHIFT))
-}
-
-/// Descriptors word by word, so that the bits of several are counted at once.
-pub struct DescriptorColumns([Vec<u64>; 4]);
-
-impl DescriptorColumns {
-    /// Keeps their order.
-    pub fn new(descriptors: impl Iterator<Item = Descriptor> + Clone) -> Self {
-        Self([0, 1, 2, 3].map(|word| descriptors.clone().map(|it| it.0[word]).collect()))
-    }
-
-    /// Fills `distances` with the number of bits in which each differs from `own`.
-    #[inline(always)]
-    pub fn distances<T>(
-        &self,
-        &Descriptor(own): &Descriptor,
-        distances: &mut [T],
-        convert: impl Fn(u32) -> T,
-    ) {
-        let [a, b, c, d] = &self.0;
-        for (distance, (((a, b), c), d)) in distances.iter_mut().zip(a.iter().zip(b).zip(c).zip(d)) {
-            let differing = |word: usize, other: &u64| (own[word] ^ other).count_ones();
-            *distance = convert(differing(0, a) + differing(1, b) + differing(2, c) + differing(3, d));
-        }
-    }
 }
 
 #[cfg(test)]

@@ -23,6 +23,8 @@ pub use bundle::{Bundle, Factors, Observation};
 pub use distortion::DepthDistortion;
 pub use features::{Descriptor, DetectOptions, Feature, detect};
 pub use image::{GreyImage, Pyramid, brightness};
+#[doc(hidden)]
+pub use matching::DescriptorColumns;
 pub use matching::{Match, MatchOptions, Projection, match_by_projection, match_exhaustively};
 pub use measurement::{Depth, Measurement, Misfit};
 pub use patch::{Patch, PatchMatch, patch_warp};

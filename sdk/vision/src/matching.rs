@@ -1,6 +1,6 @@
 //! Matches descriptors to an image's features by Hamming distance.
 
-use crate::lanes::{DescriptorColumns, vectorised};
+use crate::lanes::vectorised;
 use crate::{Descriptor, Feature, Pixel};
 
 /// The grid over the features has at most this many cells each way.
@@ -185,6 +185,31 @@ impl Grid {
         span(pixel.y)
             .flat_map(move |row| span(pixel.x).flat_map(move |column| &self.cells[row * GRID_CELLS + column]))
             .copied()
+    }
+}
+
+/// Descriptors word by word, so that the bits of several are counted at once.
+pub struct DescriptorColumns([Vec<u64>; 4]);
+
+impl DescriptorColumns {
+    /// Keeps their order.
+    pub fn new(descriptors: impl Iterator<Item = Descriptor> + Clone) -> Self {
+        Self([0, 1, 2, 3].map(|word| descriptors.clone().map(|it| it.0[word]).collect()))
+    }
+
+    /// Fills `distances` with the number of bits in which each differs from `own`.
+    #[inline(always)]
+    pub fn distances<T>(
+        &self,
+        &Descriptor(own): &Descriptor,
+        distances: &mut [T],
+        convert: impl Fn(u32) -> T,
+    ) {
+        let [a, b, c, d] = &self.0;
+        for (distance, (((a, b), c), d)) in distances.iter_mut().zip(a.iter().zip(b).zip(c).zip(d)) {
+            let differing = |word: usize, other: &u64| (own[word] ^ other).count_ones();
+            *distance = convert(differing(0, a) + differing(1, b) + differing(2, c) + differing(3, d));
+        }
     }
 }
 

@@ -13,7 +13,6 @@ use smalti_abi::{DeviceBuffer, Lease};
 
 use crate::Error;
 use crate::context::Context;
-use crate::queue::Usage;
 
 /// How much the allocator asks of the driver at once.
 const HEAP_STEP_BYTES: u64 = 32 << 20;
@@ -39,6 +38,16 @@ struct Block {
     capacity: u64,
     location: MemoryLocation,
     loan: Weak<Loan>,
+}
+
+/// What the queue knows of one buffer.
+#[derive(Default)]
+pub(crate) struct Usage {
+    /// The numbers of the last lists that use it and that write it; zero for none.
+    pub used: u64,
+    pub written: u64,
+    /// A copy in the host's memory, which is current once the list `written` has run.
+    pub mirror: Option<DeviceBuffer>,
 }
 
 /// Gives a buffer back to the pool when dropped.

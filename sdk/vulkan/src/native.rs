@@ -33,19 +33,6 @@ pub(crate) fn table_address() -> usize {
     std::ptr::from_ref(&TABLE).expose_provenance()
 }
 
-/// The widest kernels that this processor runs.
-pub(crate) fn lanes() -> Option<u32> {
-    #[cfg(target_arch = "x86_64")]
-    {
-        use std::arch::is_x86_feature_detected as has;
-        if has!("avx2") && has!("fma") && has!("f16c") {
-            let is_wide = has!("avx512f") && has!("avx512bw") && has!("avx512dq") && has!("avx512vl");
-            return Some(if is_wide { 16 } else { 8 });
-        }
-    }
-    None
-}
-
 /// What it cannot run includes misuse, which the driver's path explains.
 pub(crate) fn can_run(command: &Command) -> bool {
     match command {

@@ -43,16 +43,6 @@ struct List {
     buffers: BTreeMap<u64, (DeviceBuffer, Arc<Loan>)>,
 }
 
-/// What the queue knows of one buffer.
-#[derive(Default)]
-pub(crate) struct Usage {
-    /// The numbers of the last lists that use it and that write it; zero for none.
-    used: u64,
-    written: u64,
-    /// A copy in the host's memory, which is current once the list `written` has run.
-    mirror: Option<DeviceBuffer>,
-}
-
 fn buffers_mut(command: &mut Command) -> Vec<&mut DeviceBuffer> {
     match command {
         Command::Dispatch { buffers, .. } => buffers.iter_mut().collect(),

@@ -41,7 +41,7 @@ impl Settings {
         let (mut limits, mut is_cpu) =
             (properties.limits, properties.device_type == vk::PhysicalDeviceType::CPU);
         let (mut is_staged, mut lost_after) = (!is_cpu && !is_shared(memory), None);
-        let mut native_lanes = crate::native::lanes();
+        let mut native_lanes = lanes();
         for word in emulated.split(',').map(str::trim).filter(|word| !word.is_empty()) {
             match word {
                 "discrete" | "integrated" => (is_cpu, is_staged) = (false, word == "discrete"),
@@ -68,6 +68,19 @@ impl Settings {
             native_lanes: native_lanes.filter(|_| is_cpu),
         })
     }
+}
+
+/// The most SIMD lanes with which this processor can run native kernels.
+fn lanes() -> Option<u32> {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::is_x86_feature_detected as has;
+        if has!("avx2") && has!("fma") && has!("f16c") {
+            let is_wide = has!("avx512f") && has!("avx512bw") && has!("avx512dq") && has!("avx512vl");
+            return Some(if is_wide { 16 } else { 8 });
+        }
+    }
+    None
 }
 
 /// Whether the memory that the host reads best is the device's own too.

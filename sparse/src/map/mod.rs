@@ -13,7 +13,7 @@ use crate::background::locate_behind;
 use crate::cells::{CLOSER, Vacancies};
 use crate::depth::{Depths, depth_of, normal_of};
 use crate::picture::{Picture, Spot};
-use crate::search::{Fix, MovingCamera};
+use crate::pose_fit::Fix;
 use crate::surface::{Facet, Surface};
 pub use adjustment::present_depth;
 use anchored::AnchoredPoses;
@@ -145,9 +145,10 @@ impl Map {
         }
         let is_beyond = |corner: Pixel| is_among_marked(corner, &around);
         let sigma_px = median(sigmas).unwrap_or(FIRST_SIGMA_PX);
-        let moving = MovingCamera::new(&picture, &pose, velocity);
         let start = |map: &mut Self, corner: Pixel, facet: Facet, plane: Option<Plane>| {
-            let Some(spot) = picture.spot(corner, moving.skew(&facet.point), sigma_px) else { return };
+            let Some(spot) = picture.spot(corner, picture.skew(&facet.point, &velocity), sigma_px) else {
+                return;
+            };
             let (spot, point) =
                 (Spot { plane, ..spot }, pose * picture.camera.unproject(spot.pixel, facet.point.z));
             let mut landmark = Landmark::new(point, pose * facet.normal, vec![Sighting { keyframe, spot }]);

@@ -4,7 +4,8 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 use smalti_sdk::messages::{Descriptors, Features, Keyframe};
 use smalti_vision::Descriptor;
-use smalti_vision::lanes::{DescriptorColumns, vectorised};
+use smalti_vision::DescriptorColumns;
+use smalti_vision::lanes::vectorised;
 
 use super::features_of;
 use crate::depth::DepthImage;

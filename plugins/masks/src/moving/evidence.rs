@@ -4,7 +4,6 @@ use smalti_sdk::geometry::Pose;
 use smalti_sdk::geometry::nalgebra::{Matrix3, Vector3};
 
 use super::coarse::{Coarse, marked};
-use super::growth;
 
 /// Space was free if a camera saw farther than it by this share, which drift and bent depth do not explain. And
 /// a surface is the same within this share.
@@ -29,6 +28,8 @@ const EDGE_CELLS: u32 = 4;
 const EDGE_SHARE: f32 = 0.1;
 /// What is gone is followed up in this many of the latest frames that have any.
 const MOST_BEHIND: usize = 3;
+/// Noise and outlines give lone cells and lines. So a cell is a seed only if this many of the nine around it have moved.
+const SEED_NEIGHBOURS: usize = 6;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Evidence {
@@ -192,8 +193,8 @@ pub fn gather(live: &Posed, earlier: &[Posed]) -> Option<Vec<Evidence>> {
     };
     let gone = |lookup| {
         let all = Vec::from_iter((0..cells).map(|cell| Lookup::gone(lookup, cell)));
-        let seeds = growth::seeds(frame, |cell| all[cell].is_some());
-        (lookup, marked(&seeds).filter_map(|cell| all[cell]).collect())
+        let is_seed = seeds(frame, |cell| all[cell].is_some());
+        (lookup, marked(&is_seed).filter_map(|cell| all[cell]).collect())
     };
     let changed = Vec::from_iter(forth.iter().filter(|lookup| lookup.are_samples_gone()));
     if changed.len() < WITNESSES {
@@ -220,4 +221,12 @@ pub fn gather(live: &Posed, earlier: &[Posed]) -> Option<Vec<Evidence>> {
         *evidence = Evidence::Uncovered;
     }
     Some(evidence)
+}
+
+/// The cells that have moved, but for those that lie alone.
+pub fn seeds(frame: &Coarse, has_moved: impl Fn(usize) -> bool) -> Vec<bool> {
+    let is_seed = |cell| {
+        has_moved(cell) && frame.around(cell, 1).filter(|&it| has_moved(it)).count() >= SEED_NEIGHBOURS
+    };
+    (0..frame.depth.len()).map(is_seed).collect()
 }

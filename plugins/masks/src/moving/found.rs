@@ -1,7 +1,7 @@
 //! What moves in one frame.
 
 use super::coarse::{Coarse, marked};
-use super::evidence::Evidence;
+use super::evidence::{self, Evidence};
 use super::growth::{self, LEAST_SEEDS};
 
 /// A body that was seen to move stays masked for a while: at least this long, and up to this long. Each second in which it is
@@ -42,8 +42,9 @@ impl Found {
         if was_still && evidence.is_none() && attached.peek().is_none() {
             return Some(Self::default());
         }
-        let moved = evidence
-            .map_or(vec![false; cells], |all| growth::seeds(frame, |cell| all[cell] == Evidence::Moved));
+        let moved = evidence.map_or(vec![false; cells], |all| {
+            evidence::seeds(frame, |cell| all[cell] == Evidence::Moved)
+        });
         let (mut seeds, mut fresh, mut before_s) = (moved.clone(), vec![false; cells], vec![f64::MIN; cells]);
         attached.for_each(|cell| seeds[cell] = true);
         growth::patches(frame, &seeds).into_iter().flatten().for_each(|cell| fresh[cell] = true);

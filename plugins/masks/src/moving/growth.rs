@@ -8,8 +8,7 @@ use super::evidence::Evidence;
 
 /// Neighbouring cells are of one surface if their depths differ by less than this many times their width.
 const STEEPEST_SLOPE: f32 = 5.0;
-/// Noise and outlines give lone cells and lines. A seed has this many of the nine around it, and a patch this many seeds.
-const SEED_NEIGHBOURS: usize = 6;
+/// A connected patch of fewer seeds than this is taken for noise.
 pub const LEAST_SEEDS: usize = 12;
 /// A surface is one body if it is no larger than this share of the scene's depth.
 const LARGEST_BODY: f32 = 0.8;
@@ -30,14 +29,6 @@ const SHORTER: f32 = 1.2;
 /// From one frame to the next, a thing's depth changes by less than this share, and it moves across less than this angle.
 const CARRIED_SHARE: f32 = 0.04;
 const CARRIED_RAD: f32 = 0.03;
-
-/// The cells that have moved, but for those that lie alone.
-pub fn seeds(frame: &Coarse, has_moved: impl Fn(usize) -> bool) -> Vec<bool> {
-    let is_seed = |cell| {
-        has_moved(cell) && frame.around(cell, 1).filter(|&it| has_moved(it)).count() >= SEED_NEIGHBOURS
-    };
-    (0..frame.depth.len()).map(is_seed).collect()
-}
 
 /// The sets of seeds that touch each other, but for small ones.
 pub fn patches(frame: &Coarse, seeds: &[bool]) -> Vec<Vec<usize>> {

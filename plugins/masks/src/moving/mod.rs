@@ -238,7 +238,7 @@ impl Moving {
         let remembered =
             posed.map(|(live, segment)| self.references.remembered(&self.history, segment, live));
         let remembered =
-            remembered.map(|marks| growth::patches(frame, &growth::seeds(frame, |cell| marks[cell])));
+            remembered.map(|marks| growth::patches(frame, &evidence::seeds(frame, |cell| marks[cell])));
         let proven = found.proven(frame.clock_s).map(|it| it.0);
         let suspect = growth::within_reach(frame, proven.chain(remembered.into_iter().flatten().flatten()));
         let mut moving = found.moving;

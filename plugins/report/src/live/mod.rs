@@ -15,7 +15,7 @@ use self::server::Server;
 use self::tabs::Tabs;
 use crate::account::{self, Progress, Serving};
 use crate::model::Floor;
-use crate::node::FILE;
+use crate::page::FILE;
 use crate::scan::Scan;
 
 /// A wait for the pages is worth a word once it is this long.

@@ -1,41 +1,13 @@
 //! The surface of a height map: its mesh, with the level and the occupancy of each vertex.
 
-use serde::Serialize;
 use smalti_heights::{Cell, HeightMap, Mesh, MeshVertex, Occupancy};
 use smalti_sdk::geometry::nalgebra::Vector3;
 use smalti_sdk::geometry::{Point, Vector};
 
+use super::floor::{Floor, Legend};
 use super::grid::{WrittenGrid, rank};
 use super::surface::{Surface, TRIANGLE_BYTES, VERTEX_BYTES, Vertex, logarithm};
 use super::thinning::Grid;
-use crate::settings::Settings;
-
-/// What counts as free space.
-#[derive(Clone, Copy, Serialize)]
-pub struct Floor {
-    pub height_m: f32,
-    pub threshold_m: f32,
-}
-
-impl Floor {
-    /// That of the graph's `output.free_space`, if it has one.
-    pub(super) fn or_as_set(self, settings: &Settings) -> Self {
-        let set = |name| settings.param("output.free_space", name)?.as_f64().map(|it| it as f32);
-        Self {
-            height_m: set("floor_m").unwrap_or(self.height_m),
-            threshold_m: set("threshold_m").unwrap_or(self.threshold_m),
-        }
-    }
-}
-
-/// What the page needs to explain its colours.
-#[derive(Serialize)]
-pub(super) struct Legend {
-    up: [f64; 3],
-    /// The distance between the vertices of each level.
-    spacings_m: Vec<f64>,
-    floor: Floor,
-}
 
 /// The mesh, thinned to `bytes` at most. If a grid was `written`, each vertex has the state of its cell.
 pub(super) fn surface(map: &HeightMap, floor: Floor, written: Option<&WrittenGrid>, bytes: usize) -> Surface {

@@ -1,5 +1,6 @@
 //! The map as the page draws it, and the photographs: `ModelData` in `page/types.js`.
 
+mod floor;
 mod grid;
 mod heights;
 mod surface;
@@ -12,10 +13,10 @@ use smalti_scan::{Offsets, slots};
 use smalti_sdk::messages::SurfelMap;
 use smalti_sdk::prelude::*;
 
+pub use self::floor::Floor;
 use self::grid::WrittenGrid;
-pub use self::heights::Floor;
 use self::surface::{Packed, VERTEX_BYTES};
-use crate::node::FILE;
+use crate::page::FILE;
 use crate::photos::Album;
 use crate::scan::{MOST_PIECES, Map, Scan};
 

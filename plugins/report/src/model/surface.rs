@@ -5,7 +5,7 @@ use serde::Serialize;
 use smalti_sdk::geometry::Point;
 use smalti_sdk::geometry::nalgebra::Vector3;
 
-use super::heights::Legend;
+use super::floor::Legend;
 
 pub const VERTEX_BYTES: usize = 16;
 pub const TRIANGLE_BYTES: usize = 12;

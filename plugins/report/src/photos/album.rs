@@ -6,7 +6,7 @@ use serde::Serialize;
 use smalti_sdk::messages::saved;
 
 use super::Photo;
-use crate::track::frame_number;
+use crate::frames::frame_number;
 
 const MOST_PHOTOS: usize = 160;
 /// What an entry takes beside its images.

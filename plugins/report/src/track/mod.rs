@@ -4,9 +4,10 @@ mod paths;
 
 use serde::Serialize;
 use smalti_sdk::geometry::Camera;
-use smalti_sdk::messages::{Stamp, saved};
+use smalti_sdk::messages::saved;
 
 use self::paths::Path;
+use crate::frames::{frame_number, spread};
 use crate::scan::{Closure, MOST_PIECES, Reading, Scan};
 
 const MOST_SPANS: usize = 600;
@@ -138,20 +139,6 @@ impl Span {
             carried: frames.iter().filter(|it| it.is_carried).count(),
         }
     }
-}
-
-/// The number by which warnings name a frame; for an earlier visit's, its number in the saved map.
-pub fn frame_number(stamp: &Stamp) -> f64 {
-    match stamp.is_numbered {
-        true => stamp.time,
-        false => stamp.tick.checked_sub(saved::FIRST.into()).unwrap_or(stamp.tick) as f64,
-    }
-}
-
-/// At most `most` items at even steps, the first and the last among them.
-pub fn spread<T>(items: &[T], most: usize) -> impl Iterator<Item = &T> {
-    let count = items.len().min(most);
-    (0..count).map(move |step| &items[step * (items.len() - 1) / (count - 1).max(1)])
 }
 
 fn rounded(value: f64) -> f64 {

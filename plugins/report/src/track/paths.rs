@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use smalti_sdk::messages::{PastPose, saved};
 
-use super::{frame_number, rounded, spread};
+use super::rounded;
+use crate::frames::{frame_number, spread};
 use crate::scan::Scan;
 
 /// About this many poses are drawn, beside the ends of the stretches.

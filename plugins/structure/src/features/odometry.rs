@@ -8,7 +8,7 @@ use smalti_sparse::depth::Depths;
 use smalti_sparse::map::{Landmark, Map};
 use smalti_sparse::picture::{Picture, Spot};
 use smalti_sparse::places::features_of;
-use smalti_sparse::search::Fix;
+use smalti_sparse::pose_fit::Fix;
 use smalti_stores::scale_of;
 
 use super::Params;

@@ -9,7 +9,7 @@ use smalti_sdk::gpu::{Gpu, Grid, Kernel, Pinhole};
 use smalti_sdk::{Context, Result, kernel};
 
 use super::equations::{ROW_LEN, Sums, Weighting, all_over_used, pixels_used};
-use super::solver::Stage;
+use super::stage::Stage;
 use super::{Fit, Prior, host, step};
 
 static MEASURE: Kernel = kernel!("registration/measure.wgsl");

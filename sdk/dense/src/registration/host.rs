@@ -7,7 +7,7 @@ use smalti_sdk::messages::Quality;
 use smalti_sdk::{Context, Result};
 
 use super::equations::{self, Brightness, Sums, Weighting};
-use super::solver::Stage;
+use super::stage::Stage;
 use super::step::{Directions, Hold};
 use super::{Fit, Prior};
 

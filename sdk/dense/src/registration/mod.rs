@@ -5,6 +5,7 @@ mod equations;
 mod host;
 mod search;
 mod solver;
+mod stage;
 mod step;
 #[cfg(test)]
 mod tests;

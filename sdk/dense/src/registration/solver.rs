@@ -6,6 +6,7 @@ use smalti_sdk::messages::{Level, View};
 use smalti_sdk::{Context, Result, ensure};
 
 use super::equations::Weighting;
+use super::stage::Stage;
 use super::{Fit, Prior, Standard, device, host};
 use crate::depth::surface_share;
 
@@ -19,8 +20,6 @@ const CONVERGED_PX: f64 = 0.03;
 /// One that a finer level follows need only come this near, and the first turn this near.
 const HANDED_ON_PX: f64 = 0.1;
 const TURNED_PX: f64 = 0.25;
-/// For each of these that a level's pixels exceed, half of its rows are left out.
-const MOST_PIXELS: [usize; 2] = [12_000, 100_000];
 /// Points may be paired across this many pixels' worth of depth: wide when coarse, tight when fine.
 const GAP_PX: f64 = 7.0;
 /// The spreads that residuals are first taken to have: in sigmas of depth, and in intensity.
@@ -39,18 +38,6 @@ pub struct Registration<'a> {
     min_slope: f32,
     /// Whether the iterations run on the device, which spares a GPU a round trip for each.
     pub(super) solves_on_device: bool,
-}
-
-/// The iterations on one level of the pyramids.
-pub(super) struct Stage<'a> {
-    /// Model and frame.
-    pub views: [&'a Level; 2],
-    /// The most that are run.
-    pub iterations: usize,
-    /// They end after a step that moves the picture by less than this angle.
-    pub converged_rad: f64,
-    /// As in [`Weighting`].
-    pub max_gap: f32,
 }
 
 impl<'a> Registration<'a> {
@@ -154,13 +141,6 @@ impl<'a> Registration<'a> {
             photometric_weight: self.photometric_weight,
             min_slope: self.min_slope,
         }
-    }
-}
-
-impl Stage<'_> {
-    /// Neighbouring rows share most of their error, so where there are many, a part of them says as much.
-    pub fn row_step(&self) -> u32 {
-        1 << MOST_PIXELS.iter().filter(|&&most| self.views[0].camera.pixels() > most).count()
     }
 }
 

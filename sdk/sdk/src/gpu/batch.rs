@@ -3,9 +3,9 @@
 use std::ops::Range;
 
 use bytemuck::Pod;
-use smalti_abi::{self as abi, Access, Command, DeviceBuffer, RSlice, RStr};
+use smalti_abi::{self as abi, Access, Command, RSlice, RStr};
 
-use super::{Buffer, BufferMut, Gpu, checked};
+use super::{Binding, Buffer, BufferMut, Gpu, checked};
 use crate::{Result, ensure};
 
 /// The [`Kernel`] that `smalti_wgsl::compile` made of a file, by its path under the folder that was compiled:
@@ -53,12 +53,6 @@ impl Kernel {
     pub const fn or_native(self, native: Option<abi::NativeKernel>) -> Self {
         Self { native, ..self }
     }
-}
-
-/// A buffer with its use in one dispatch, from [`Buffer::bind`] or [`BufferMut::bind_mut`].
-pub struct Binding<'a> {
-    pub(super) buffer: &'a DeviceBuffer,
-    pub(super) access: Access,
 }
 
 /// A spread of items over workgroups of [`Grid::LANES`] invocations.

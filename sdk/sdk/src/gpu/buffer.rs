@@ -6,8 +6,13 @@ use std::ops::Deref;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use smalti_abi::{self as abi, Access};
 
-use super::Binding;
 use crate::message;
+
+/// A buffer with its use in one dispatch, from [`Buffer::bind`] or [`BufferMut::bind_mut`].
+pub struct Binding<'a> {
+    pub(super) buffer: &'a abi::DeviceBuffer,
+    pub(super) access: Access,
+}
 
 /// Device memory that never changes. Cloning or sending it copies nothing.
 #[derive(Clone, Debug)]

@@ -8,8 +8,8 @@ mod batch;
 mod buffer;
 mod camera;
 
-pub use batch::{Batch, Binding, Grid, Kernel};
-pub use buffer::{Buffer, BufferMut};
+pub use batch::{Batch, Grid, Kernel};
+pub use buffer::{Binding, Buffer, BufferMut};
 use bytemuck::Pod;
 pub use camera::{Pinhole, Rigid};
 use smalti_abi::{DeviceInfo, DeviceRef, Fallible, NativeKernels};

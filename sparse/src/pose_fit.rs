@@ -1,0 +1,28 @@
+//! The result of tracking one picture against the map.
+
+use smalti_sdk::geometry::nalgebra::Matrix6;
+use smalti_sdk::geometry::{Point, Pose};
+
+use crate::picture::Spot;
+
+/// A picture's pose, and the evidence for it.
+pub struct Fix {
+    /// Its `world_from_camera`.
+    pub pose: Pose,
+    pub information: Matrix6<f64>,
+    pub found: Vec<Found>,
+    /// The landmarks that were sought in vain.
+    pub missed: Vec<usize>,
+    /// The typical error of a coordinate.
+    pub noise_px: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Found {
+    pub landmark: usize,
+    pub spot: Spot,
+    /// The landmark, moved along its host's ray as far as this spot and its doubt allow.
+    pub point: Point,
+    /// Whether only a point far beyond its measured depth fits.
+    pub is_beyond: bool,
+}
