@@ -23,7 +23,7 @@ class BackEnd(smalti.Node, type="gtsam.back_end"):
     """Closes the verifier's loops with GTSAM, and tells the deformer how the keyframes move."""
 
     keyframe = smalti.OptionalInput(Keyframe, "The frames that become the graph's vertices.")
-    pose = smalti.OptionalInput(CameraPose, "Fusion's settled pose.")
+    pose = smalti.OptionalInput(CameraPose, "The pose of each frame, as fusion used it.")
     applied = smalti.OptionalInput(AppliedCorrections, "The corrections that fusion applied.")
     verified = smalti.OptionalInput(Edges, "The verifier's loops.")
     constraint = smalti.Output(Constraint, "Where the keyframes belong.")

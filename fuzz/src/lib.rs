@@ -29,7 +29,7 @@ thread_local! {
 }
 
 /// Puts the first inputs into the folder that `SMALTI_FUZZ_CORPUS` names, if it names one.
-pub fn sow(seeds: fn() -> Seeds) {
+pub fn write_seeds(seeds: fn() -> Seeds) {
     let Some(corpus) = env::var_os("SMALTI_FUZZ_CORPUS").map(PathBuf::from) else { return };
     for (index, seed) in seeds().expect("seeds that can be written").iter().enumerate() {
         fs::write(corpus.join(format!("seed-{index}")), seed).expect("a writable corpus");

@@ -1,4 +1,5 @@
-//! Of two motions that a picture shows, that of the still scene. A lorry ahead may have more corners than the street.
+//! Picks the static background's motion where a picture shows two. A lorry ahead may have more corners than the
+//! street.
 
 use smalti_sdk::geometry::{Camera, median};
 use smalti_vision::{Correspondence, Location, Pixel, PnpOptions, locate, refine_location};

@@ -7,14 +7,15 @@ use smalti_vision::{Correspondence, Match, MatchOptions, PnpOptions, match_exhau
 use crate::depth::Depths;
 use crate::map::Map;
 use crate::picture::Picture;
-use crate::pose_fit::Fix;
+use crate::pose_fit::PoseFit;
 use crate::search::MovingCamera;
 
-/// A keyframe serves a frame if it shares this part of its landmarks with it.
+/// A frame needs no new keyframe if it shares this part of its landmarks with an existing one.
 const LEAST_SHARED: f64 = 0.5;
-/// The motion is carried on for at most this many ticks without a pose.
-const COASTING_TICKS: u64 = 5;
-/// When all else fails, the guess is turned this far each way: blur that defeats descriptors leaves coarse patches.
+/// The motion is extrapolated at constant velocity for at most this many ticks without a pose.
+const EXTRAPOLATION_TICKS: u64 = 5;
+/// As a last resort, the guess is rotated by this many pixels each way. Coarse patches still align under blur that
+/// defeats descriptors.
 const TURN_PX: f64 = 18.0;
 /// And it is moved ahead by so many times this share of the background's depth.
 const STRIDES: [f64; 8] = [1.0, 2.0, 3.0, 4.0, 5.0, 6.0, -1.0, -2.0];
@@ -48,10 +49,10 @@ impl Odometry {
     }
 
     /// Tries ever costlier guesses: the motion so far, the nearest keyframe's corners, small turns, and steps ahead.
-    pub fn find(&self, picture: &Picture) -> Option<Fix> {
+    pub fn find(&self, picture: &Picture) -> Option<PoseFit> {
         let is_recent = self.is_recent(picture);
-        let coasted_s = if is_recent { picture.stamp.time - self.stamp.time } else { 0.0 };
-        let expected = self.pose * se3::exp(&(self.velocity * coasted_s));
+        let elapsed_s = if is_recent { picture.stamp.time - self.stamp.time } else { 0.0 };
+        let expected = self.pose * se3::exp(&(self.velocity * elapsed_s));
         let turned = |eighth: u8| {
             let (sin, cos) = (f64::from(eighth) * std::f64::consts::FRAC_PI_4).sin_cos();
             let turn = Vector::new(sin, cos, 0.0) * TURN_PX / self.map.camera.fx;
@@ -63,12 +64,15 @@ impl Odometry {
             .or_else(|| (is_recent && self.map.is_of_rig()).then(|| self.find_ahead(picture)).flatten())
     }
 
-    /// Finds a picture with no guess, if it shows what a keyframe does. Every corner of the keyframe serves, at the
-    /// depth of the landmarks around it.
-    pub fn find_near(&self, picture: &Picture, keyframe: usize) -> Option<Fix> {
+    /// Relocalises a picture against one keyframe, without a guess of its pose. Every corner of the keyframe is used,
+    /// at the depth of the landmarks around it.
+    pub fn find_near(&self, picture: &Picture, keyframe: usize) -> Option<PoseFit> {
+        let measured = self
+            .map
+            .image_points(keyframe)
+            .filter(|(_, image_point)| image_point.plane.is_some() && self.map.is_of_rig());
         let measured =
-            self.map.spots(keyframe).filter(|(_, spot)| spot.plane.is_some() && self.map.is_of_rig());
-        let measured = Vec::from_iter(measured.map(|(landmark, spot)| (spot.pixel, landmark.point)));
+            Vec::from_iter(measured.map(|(landmark, image_point)| (image_point.pixel, landmark.point)));
         let (surface, keyframe) = (self.map.surface(keyframe), &self.map.keyframes[keyframe]);
         let (known, seen) = (keyframe.picture.features(), picture.features());
         let pair = |Match { query, feature, .. }| {
@@ -81,8 +85,8 @@ impl Odometry {
             let point_in_world =
                 keyframe.pose * beside.map(at_its_depth).or_else(|| Some(surface.at(pixel)?.point))?;
             let sigma_px = seen[feature].scale.hypot(DEPTH_SIGMA_PX);
-            let spot = picture.spot(seen[feature].pixel, Default::default(), sigma_px)?;
-            Some(Correspondence { point_in_world, measurement: spot.measurement() })
+            let image_point = picture.image_point(seen[feature].pixel, Default::default(), sigma_px)?;
+            Some(Correspondence { point_in_world, measurement: image_point.measurement() })
         };
         let matches = match_exhaustively(known, seen, &MatchOptions::default());
         let pairs = Vec::from_iter(matches.into_iter().filter_map(pair));
@@ -90,26 +94,32 @@ impl Odometry {
     }
 
     /// Moves on to a picture that was found. It says whether that needs a keyframe, since none is near enough.
-    pub fn advance(&mut self, picture: &Picture, fix: &Fix) -> bool {
+    pub fn advance(&mut self, picture: &Picture, fit: &PoseFit) -> bool {
         (self.velocity, self.stamp, self.pose) =
-            (self.velocity_to(picture, &fix.pose), picture.stamp, fix.pose);
-        for found in &fix.found {
+            (self.velocity_to(picture, &fit.pose), picture.stamp, fit.pose);
+        for found in &fit.found {
             let landmark = &mut self.map.landmarks[found.landmark];
             (landmark.hint, landmark.misses) = (Some(found.point), 0);
             if found.is_beyond {
                 landmark.move_beyond(found.point);
             }
         }
-        for &missed in &fix.missed {
+        for &missed in &fit.missed {
             self.map.landmarks[missed].misses = self.map.landmarks[missed].misses.saturating_add(1);
         }
-        self.serving_keyframe(fix).map(|keyframe| self.nearest = keyframe).is_none()
+        self.serving_keyframe(fit).map(|keyframe| self.nearest = keyframe).is_none()
     }
 
     /// Makes a keyframe of the last picture, starts landmarks in it, and keeps no more than `most` keyframes.
-    pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix, depth: Option<&dyn Depths>, most: usize) {
-        let keyframe = self.map.add_keyframe(picture, fix, depth);
-        self.map.sow(keyframe, self.velocity, self.cells, depth);
+    pub fn add_keyframe(
+        &mut self,
+        picture: &Picture,
+        fit: &PoseFit,
+        depth: Option<&dyn Depths>,
+        most: usize,
+    ) {
+        let keyframe = self.map.add_keyframe(picture, fit, depth);
+        self.map.add_landmarks(keyframe, self.velocity, self.cells, depth);
         self.map.thin(most);
         self.rest_on_latest();
     }
@@ -121,9 +131,11 @@ impl Odometry {
     }
 
     /// A vehicle may be at full speed from the first frame on, behind another that has most of the corners.
-    fn find_ahead(&self, picture: &Picture) -> Option<Fix> {
-        let depths =
-            self.map.spots(self.nearest).filter_map(|(_, spot)| Some(spot.plane?.inverse_depth.recip()));
+    fn find_ahead(&self, picture: &Picture) -> Option<PoseFit> {
+        let depths = self
+            .map
+            .image_points(self.nearest)
+            .filter_map(|(_, image_point)| Some(image_point.plane?.inverse_depth.recip()));
         let depths = Vec::from_iter(depths);
         let usual_m = median(depths.iter().copied())?;
         let stride_m = STRIDE_SHARE * median(depths.into_iter().filter(|&it| it >= usual_m))?;
@@ -132,14 +144,14 @@ impl Odometry {
         })
     }
 
-    fn find_from(&self, picture: &Picture, guess: Pose) -> Option<Fix> {
+    fn find_from(&self, picture: &Picture, guess: Pose) -> Option<PoseFit> {
         let moving = |pose: &Pose| MovingCamera::new(picture, pose, self.velocity_to(picture, pose));
         let (pose, error_px) = moving(&guess).rough(&self.map)?;
         moving(&pose).exact(&self.map, self.cells, error_px)
     }
 
     fn is_recent(&self, picture: &Picture) -> bool {
-        picture.stamp.tick.abs_diff(self.stamp.tick) <= COASTING_TICKS
+        picture.stamp.tick.abs_diff(self.stamp.tick) <= EXTRAPOLATION_TICKS
     }
 
     fn velocity_to(&self, picture: &Picture, pose: &Pose) -> Twist {
@@ -150,15 +162,15 @@ impl Odometry {
     }
 
     /// The nearest keyframe that is within a step, and sees enough of the same landmarks.
-    fn serving_keyframe(&self, fix: &Fix) -> Option<usize> {
+    fn serving_keyframe(&self, fit: &PoseFit) -> Option<usize> {
         let mut shared = vec![0_u32; self.map.keyframes.len()];
-        for sighting in fix.found.iter().flat_map(|found| &self.map.landmarks[found.landmark].sightings) {
+        for sighting in fit.found.iter().flat_map(|found| &self.map.landmarks[found.landmark].sightings) {
             shared[sighting.keyframe] += 1;
         }
         let keyframes = self.map.keyframes.iter().zip(shared).enumerate();
         let alike = keyframes
             .filter(|(_, (keyframe, shared))| f64::from(*shared) > LEAST_SHARED * keyframe.found as f64);
-        let steps = alike.map(|(index, (keyframe, _))| (keyframe.steps_to(&fix.pose), index));
+        let steps = alike.map(|(index, (keyframe, _))| (keyframe.steps_to(&fit.pose), index));
         steps.filter(|(steps, _)| *steps < 1.0).min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, index)| index)
     }
 }

@@ -1,4 +1,4 @@
-//! A frame made ready for searching, and what is found in it.
+//! A frame's grey pyramid, with its corners and the points that are found in it.
 
 use std::sync::{Arc, OnceLock};
 
@@ -32,12 +32,12 @@ pub struct Picture {
     usable: Option<Arc<[bool]>>,
 }
 
-/// Where a point was found in a picture, in ideal pixels.
+/// Where a point was found in a picture, in ideal pixels: those of the undistorted pinhole camera.
 #[derive(Clone, Copy)]
-pub struct Spot {
+pub struct ImagePoint {
     /// Where a global shutter would have shown it.
     pub pixel: Pixel,
-    /// From there to where it is in the image.
+    /// The rolling shutter's displacement: from `pixel` to where the image shows it.
     pub skew: Vector2<f64>,
     pub sigma_px: f64,
     /// How many of these pixels one of the image's covers.
@@ -138,10 +138,10 @@ impl Picture {
     }
 
     /// A point that was found at a pixel, displaced by `skew`.
-    pub fn spot(&self, pixel: Pixel, skew: Vector2<f64>, sigma_px: f64) -> Option<Spot> {
+    pub fn image_point(&self, pixel: Pixel, skew: Vector2<f64>, sigma_px: f64) -> Option<ImagePoint> {
         let ideal = self.optics.ideal(pixel)?;
         let spread = self.optics.spread(ideal);
-        Some(Spot { spread, ..Spot::new(ideal, skew, sigma_px * spread) })
+        Some(ImagePoint { spread, ..ImagePoint::new(ideal, skew, sigma_px * spread) })
     }
 
     /// How far a rolling shutter displaces the pixel of a point in the frame of a camera at this velocity.
@@ -183,7 +183,7 @@ impl Picture {
     }
 }
 
-impl Spot {
+impl ImagePoint {
     pub fn new(in_image: Pixel, skew: Vector2<f64>, sigma_px: f64) -> Self {
         Self { pixel: in_image - skew, skew, sigma_px, spread: 1.0, plane: None }
     }

@@ -3,10 +3,10 @@
 use smalti_sdk::geometry::nalgebra::Matrix6;
 use smalti_sdk::geometry::{Point, Pose};
 
-use crate::picture::Spot;
+use crate::picture::ImagePoint;
 
 /// A picture's pose, and the evidence for it.
-pub struct Fix {
+pub struct PoseFit {
     /// Its `world_from_camera`.
     pub pose: Pose,
     pub information: Matrix6<f64>,
@@ -20,8 +20,9 @@ pub struct Fix {
 #[derive(Clone, Copy)]
 pub struct Found {
     pub landmark: usize,
-    pub spot: Spot,
-    /// The landmark, moved along its host's ray as far as this spot and its doubt allow.
+    pub image_point: ImagePoint,
+    /// The landmark, moved along its host's ray to fit this observation, as far as the uncertainty of its depth
+    /// allows.
     pub point: Point,
     /// Whether only a point far beyond its measured depth fits.
     pub is_beyond: bool,

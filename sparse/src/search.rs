@@ -10,8 +10,8 @@ use smalti_vision::{Correspondence, Patch, PatchMatch, Pixel, PnpOptions, refine
 use crate::background::BEHIND;
 use crate::cells::{CLOSER, Cells};
 use crate::map::{Landmark, MAX_MISFIT, Map};
-use crate::picture::{Picture, Spot};
-use crate::pose_fit::{Fix, Found};
+use crate::picture::{ImagePoint, Picture};
+use crate::pose_fit::{Found, PoseFit};
 
 /// By how much a patch may shrink or grow. The pyramids make up for most of it.
 const ZOOMS: Range<f64> = 0.4..3.0;
@@ -23,7 +23,7 @@ const COARSEST: f64 = 4.0;
 const ROUGH_CELLS: usize = 100;
 const ROUGH_SCALE: f64 = 2.0;
 const ROUGH_SIGMA_PX: f64 = 1.0;
-/// Where fewer landmarks than this are in view, none can be spared.
+/// Where fewer landmarks than this are in view, the cells are made smaller, so that more of them are searched.
 const SCARCE: usize = 120;
 /// A pose is believed if this many landmarks agree, in this share of the cells that were searched. Half that will do
 /// for a rig, since no mask keeps what moves out of its cells.
@@ -96,13 +96,13 @@ impl<'a> MovingCamera<'a> {
             finest: ROUGH_SCALE,
         };
         let matches = self.search(map, &options);
-        let proven = matches.proven(map).and_then(|proven| self.agreed(map, &proven));
-        proven.or_else(|| self.agreed(map, &matches))
+        let mature = matches.mature(map).and_then(|mature| self.agreed(map, &mature));
+        mature.or_else(|| self.agreed(map, &matches))
     }
 
     fn agreed(&self, map: &Map, matches: &Matches) -> Option<(Pose, f64)> {
         let pairs = self.correspondences(map, &matches.found, ROUGH_SIGMA_PX);
-        let location = map.locate(&pairs, &matches.demands(map))?;
+        let location = map.locate(&pairs, &matches.pnp_options(map))?;
         let error_px = Self::new(self.picture, &location.world_from_camera, self.velocity)
             .noise_px(map, &matches.found)?;
         let follows_foreground =
@@ -114,7 +114,7 @@ impl<'a> MovingCamera<'a> {
     fn is_of_foreground(&self, map: &Map, matches: &Matches, inliers: &[usize]) -> bool {
         let depth_m = |landmark: usize| {
             let landmark = &map.landmarks[landmark];
-            landmark.sightings[0].spot.plane.map(|_| (self.camera_from_world * landmark.point).z)
+            landmark.sightings[0].image_point.plane.map(|_| (self.camera_from_world * landmark.point).z)
         };
         let sought = matches.found.iter().map(|it| it.landmark).chain(matches.missed.iter().copied());
         let mut agreeing =
@@ -132,7 +132,7 @@ impl<'a> MovingCamera<'a> {
 
     /// The pose to a fraction of a pixel, from landmarks in about this many cells, if this one is right
     /// to about `error_px`.
-    pub fn exact(mut self, map: &Map, cells: usize, error_px: f64) -> Option<Fix> {
+    pub fn exact(mut self, map: &Map, cells: usize, error_px: f64) -> Option<PoseFit> {
         let options = SearchOptions {
             cells,
             found_per_cell: 2,
@@ -149,25 +149,25 @@ impl<'a> MovingCamera<'a> {
                 &map.camera,
                 &pairs,
                 &self.camera_from_world.inverse(),
-                &matches.demands(map),
+                &matches.pnp_options(map),
             )?;
             (self.camera_from_world, information) =
                 (location.world_from_camera.inverse(), location.information);
             noise_px = self.noise_px(map, &matches.found)?;
         }
         matches.found.retain_mut(|found| {
-            found.spot = found.spot.blurred(noise_px);
+            found.image_point = found.image_point.blurred(noise_px);
             let landmark = &map.landmarks[found.landmark];
-            let fitted = |doubt: f64| {
-                let (point, error_px) = self.reconcile(map, landmark, doubt, &found.spot);
-                (error_px <= MAX_MISFIT * found.spot.sigma_px).then_some(point)
+            let fitted = |share: f64| {
+                let (point, error_px) = self.reconcile(map, landmark, share, &found.image_point);
+                (error_px <= MAX_MISFIT * found.image_point.sigma_px).then_some(point)
             };
-            let (usual, origin) = (fitted(landmark.doubt), landmark.host(&map.keyframes).centre());
+            let (usual, origin) = (fitted(landmark.relative_sigma), landmark.host(&map.keyframes).centre());
             let is_far = |point: &Point| (point - origin).norm() > BEYOND * (landmark.point - origin).norm();
             let point = usual.or_else(|| {
                 // Stereo sees through glass as the camera does, so such a point has moved.
                 let is_of_depth_camera =
-                    landmark.sightings[0].spot.plane.is_some_and(|it| it.sigma.is_none());
+                    landmark.sightings[0].image_point.plane.is_some_and(|it| it.sigma.is_none());
                 fitted(1.0).filter(|it| is_of_depth_camera && is_far(it))
             });
             (found.point, found.is_beyond) = (point.unwrap_or(found.point), usual.is_none());
@@ -177,7 +177,7 @@ impl<'a> MovingCamera<'a> {
         });
         let (Matches { found, missed, .. }, pose) =
             (matches, se3::renormalised(self.camera_from_world.inverse()));
-        (found.len() >= LEAST_INLIERS).then_some(Fix { pose, information, found, missed, noise_px })
+        (found.len() >= LEAST_INLIERS).then_some(PoseFit { pose, information, found, missed, noise_px })
     }
 
     /// Aligns patches cell by cell: those that were found of late first, and of those the longest known.
@@ -200,7 +200,8 @@ impl<'a> MovingCamera<'a> {
             matches.cells_searched += usize::from(*tries == 0);
             *tries += 1;
             let aligned = self.align(map, &candidate, options);
-            let Some(spot) = aligned.and_then(|it| self.picture.spot(it.pixel, candidate.skew, it.sigma_px))
+            let Some(image_point) =
+                aligned.and_then(|it| self.picture.image_point(it.pixel, candidate.skew, it.sigma_px))
             else {
                 matches.missed.push(candidate.landmark);
                 continue;
@@ -209,7 +210,7 @@ impl<'a> MovingCamera<'a> {
             let landmark = candidate.landmark;
             matches.found.push(Found {
                 landmark,
-                spot,
+                image_point,
                 point: map.landmarks[landmark].point,
                 is_beyond: false,
             });
@@ -235,68 +236,80 @@ impl<'a> MovingCamera<'a> {
         let landmark = &map.landmarks[candidate.landmark];
         let patch = landmark.patch(landmark.host(&map.keyframes), &self.camera_from_world)?;
         let stretch = self.picture.optics.stretch(candidate.ideal);
-        let (patch, doubt) =
-            (Patch { warp: stretch * patch.warp, ..patch }, stretch * self.doubt(map, landmark));
-        let doubt_px = if landmark.hint.is_some() { doubt.norm().min(ROUGH_SCALE) } else { doubt.norm() };
+        let (patch, along_px) =
+            (Patch { warp: stretch * patch.warp, ..patch }, stretch * self.depth_error_px(map, landmark));
+        let depth_sigma_px =
+            if landmark.hint.is_some() { along_px.norm().min(ROUGH_SCALE) } else { along_px.norm() };
         let finest = candidate.scale.max(options.finest);
-        let coarsest = options.reach_px.hypot(doubt_px).min(COARSEST).max(finest);
+        let coarsest = options.reach_px.hypot(depth_sigma_px).min(COARSEST).max(finest);
         let from = |guess: Pixel| patch.find(&self.picture.pyramid, guess, finest..=coarsest);
         from(candidate.pixel).or_else(|| {
-            let steps = (doubt_px / EPIPOLAR_STEP_PX).min(EPIPOLAR_STEPS).round() as i32;
+            let steps = (depth_sigma_px / EPIPOLAR_STEP_PX).min(EPIPOLAR_STEPS).round() as i32;
             let places = (-steps..=steps).filter(|&step| step != 0);
-            let guesses =
-                places.map(|step| candidate.pixel + doubt.normalize() * EPIPOLAR_STEP_PX * f64::from(step));
+            let guesses = places
+                .map(|step| candidate.pixel + along_px.normalize() * EPIPOLAR_STEP_PX * f64::from(step));
             guesses.filter_map(from).max_by(|a, b| a.correlation.total_cmp(&b.correlation))
         })
     }
 
     /// How far one standard deviation of a landmark's depth moves its pixel.
-    fn doubt(&self, map: &Map, landmark: &Landmark) -> Vector2<f64> {
-        landmark.parallax(landmark.host(&map.keyframes), &self.camera_from_world) * landmark.doubt
+    fn depth_error_px(&self, map: &Map, landmark: &Landmark) -> Vector2<f64> {
+        landmark.parallax(landmark.host(&map.keyframes), &self.camera_from_world) * landmark.relative_sigma
     }
 
-    /// Each landmark counts for as much as its depth is known, or does not matter from here.
+    /// Weighs each landmark less by as far as the uncertainty of its depth moves its pixel in this view.
     fn correspondences(&self, map: &Map, found: &[Found], noise_px: f64) -> Vec<Correspondence> {
         let pair = |found: &Found| {
             let landmark = &map.landmarks[found.landmark];
-            let spot =
-                found.spot.blurred(noise_px).blurred(self.doubt(map, landmark).norm() / found.spot.spread);
-            Correspondence { point_in_world: landmark.point, measurement: spot.measurement() }
+            let image_point = found
+                .image_point
+                .blurred(noise_px)
+                .blurred(self.depth_error_px(map, landmark).norm() / found.image_point.spread);
+            Correspondence { point_in_world: landmark.point, measurement: image_point.measurement() }
         };
         found.iter().map(pair).collect()
     }
 
-    /// The point that best fits both a spot and a landmark of this doubt, and the error that its depth cannot explain.
-    fn reconcile(&self, map: &Map, landmark: &Landmark, share: f64, spot: &Spot) -> (Point, f64) {
+    /// The point that best fits both an observation and a landmark whose `relative_sigma` is `share`, and the
+    /// reprojection error that a change of depth cannot explain.
+    fn reconcile(
+        &self,
+        map: &Map,
+        landmark: &Landmark,
+        share: f64,
+        image_point: &ImagePoint,
+    ) -> (Point, f64) {
         let host = landmark.host(&map.keyframes);
-        let (doubt, origin) = (landmark.parallax(host, &self.camera_from_world) * share, host.centre());
-        let error = spot.pixel - map.camera.project(&(self.camera_from_world * landmark.point));
-        let deviations = doubt.dot(&error) / (spot.sigma_px.powi(2) + doubt.norm_squared() + f64::EPSILON);
+        let (along_px, origin) = (landmark.parallax(host, &self.camera_from_world) * share, host.centre());
+        let error = image_point.pixel - map.camera.project(&(self.camera_from_world * landmark.point));
+        let deviations =
+            along_px.dot(&error) / (image_point.sigma_px.powi(2) + along_px.norm_squared() + f64::EPSILON);
         let change = (1.0 + share * deviations).clamp(DEPTH_CHANGES[0], DEPTH_CHANGES[1]);
-        let left = (error - doubt * deviations).norm().hypot(deviations * spot.sigma_px);
+        let left = (error - along_px * deviations).norm().hypot(deviations * image_point.sigma_px);
         (origin + (landmark.point - origin) / change, left)
     }
 
     /// The typical error of a coordinate. It takes in what no patch shows, such as a poor calibration.
     fn noise_px(&self, map: &Map, found: &[Found]) -> Option<f64> {
-        let errors = found.iter().map(|found| (&map.landmarks[found.landmark], &found.spot));
-        let errors = errors
-            .map(|(landmark, spot)| self.reconcile(map, landmark, landmark.doubt, spot).1 / spot.spread);
+        let errors = found.iter().map(|found| (&map.landmarks[found.landmark], &found.image_point));
+        let errors = errors.map(|(landmark, image_point)| {
+            self.reconcile(map, landmark, landmark.relative_sigma, image_point).1 / image_point.spread
+        });
         median(errors).map(|error| (error / MEDIAN_MISFIT).max(LEAST_NOISE_PX))
     }
 }
 
 impl Matches {
-    /// Without depth, a corner that one keyframe alone has seen may be on anything, such as a passer-by. These are the
-    /// others, which have stood still.
-    fn proven(&self, map: &Map) -> Option<Self> {
+    /// The matches of landmarks that several keyframes have seen, and which are therefore static. Without depth, a
+    /// corner that one keyframe alone has seen may be on anything, such as a passer-by.
+    fn mature(&self, map: &Map) -> Option<Self> {
         let sightings = |found: &Found| &map.landmarks[found.landmark].sightings;
         let found = Vec::from_iter(self.found.iter().filter(|it| sightings(it).len() > 1).copied());
-        let has_depth = self.found.iter().any(|it| sightings(it)[0].spot.plane.is_some());
+        let has_depth = self.found.iter().any(|it| sightings(it)[0].image_point.plane.is_some());
         (!has_depth).then(|| Self { cells_searched: 2 * found.len(), found, missed: Vec::new() })
     }
 
-    fn demands(&self, map: &Map) -> PnpOptions {
+    fn pnp_options(&self, map: &Map) -> PnpOptions {
         let share = if map.is_of_rig() { LEAST_AGREEING / 2.0 } else { LEAST_AGREEING };
         let min_inliers = LEAST_INLIERS.max((share * self.cells_searched as f64) as usize);
         PnpOptions { min_inliers, ..PnpOptions::default() }

@@ -22,7 +22,7 @@ const UNIQUENESS: f32 = 0.6;
 const LEAST_CORRELATION: f32 = 0.85;
 const MOST_TRAVEL_PX: f32 = 2.5;
 const MAX_ITERATIONS: usize = 8;
-const SETTLED_PX: f32 = 0.01;
+const CONVERGED_PX: f32 = 0.01;
 /// What is expected of the disparity's change from pixel to pixel, and of the calibration across the epipolar line.
 const SLOPE_SIGMA: f32 = 0.15;
 const ACROSS_SIGMA_PX: f32 = 0.3;
@@ -149,11 +149,11 @@ impl StereoPair<'_> {
             if unknowns.x.abs() > MOST_TRAVEL_PX {
                 return None;
             }
-            if step.x.abs() < SETTLED_PX {
+            if step.x.abs() < CONVERGED_PX {
                 let sigma_px = f64::from(covariance.m11.sqrt()).hypot(LEAST_SIGMA_PX);
                 let slope = |at: usize| {
-                    let doubt = SURE_SLOPE.powi(2) * covariance[(at, at)] / unknowns[at].powi(2);
-                    f64::from(unknowns[at] * (1.0 - doubt).max(0.0))
+                    let shrinkage = SURE_SLOPE.powi(2) * covariance[(at, at)] / unknowns[at].powi(2);
+                    f64::from(unknowns[at] * (1.0 - shrinkage).max(0.0))
                 };
                 let disparity_px = inverse_depth * px_per_unit + f64::from(unknowns.x);
                 let plane = Plane {

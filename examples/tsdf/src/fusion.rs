@@ -10,7 +10,7 @@ use crate::field::Field;
 
 const FRAME: Wired<View> = Wired::new("frame", "The prepared frame.");
 const POSE: Wired<CameraPose> = Wired::new("pose", "Its pose. A lost frame is not fused.");
-const SETTLED: Output<CameraPose> = Output::new("pose", "The same pose: a TSDF corrects none.");
+const FUSED_POSE: Output<CameraPose> = Output::new("pose", "The same pose: a TSDF corrects none.");
 const PREDICTION: Output<Prediction> = Output::new("prediction", "The surface from that pose.");
 const VOLUME: Output<Volume> = Output::new("volume", "The whole field, at intervals and at the end.");
 
@@ -44,7 +44,7 @@ impl Default for Params {
 impl Node for Fusion {
     const TYPE: &str = "tsdf.fusion";
     const ABOUT: &str = "Fuses frames into a truncated signed distance field, and predicts its surface.";
-    const PORTS: &[Port] = ports![FRAME, POSE, SETTLED, PREDICTION, VOLUME];
+    const PORTS: &[Port] = ports![FRAME, POSE, FUSED_POSE, PREDICTION, VOLUME];
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
@@ -62,7 +62,7 @@ impl Node for Fusion {
                     tick.write(PREDICTION, &Prediction { view, world_from_camera, basis, created: None })?;
                 }
             }
-            tick.write(SETTLED, &CameraPose { estimate, ..pose })?;
+            tick.write(FUSED_POSE, &CameraPose { estimate, ..pose })?;
         }
         if tick.is_closing() || (tick.index() + 1).is_multiple_of(self.params.snapshot_every) {
             tick.write(VOLUME, &self.field.snapshot()?)?;

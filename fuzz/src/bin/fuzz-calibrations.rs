@@ -1,8 +1,8 @@
 //! Fuzzes the readers of calibrations.
 #![no_main]
 
-use smalti_fuzz::{calibrations, sow};
+use smalti_fuzz::{calibrations, write_seeds};
 
-libfuzzer_sys::fuzz_target!(init: sow(calibrations::seeds), |bytes: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: write_seeds(calibrations::seeds), |bytes: &[u8]| {
     calibrations::read(bytes);
 });

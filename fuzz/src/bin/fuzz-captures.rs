@@ -1,8 +1,8 @@
 //! Fuzzes the readers of phone apps' exports.
 #![no_main]
 
-use smalti_fuzz::{captures, sow};
+use smalti_fuzz::{captures, write_seeds};
 
-libfuzzer_sys::fuzz_target!(init: sow(captures::seeds), |bytes: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: write_seeds(captures::seeds), |bytes: &[u8]| {
     captures::read(bytes);
 });

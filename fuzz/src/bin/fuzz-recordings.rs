@@ -1,8 +1,8 @@
 //! Fuzzes the readers of recordings.
 #![no_main]
 
-use smalti_fuzz::{recordings, sow};
+use smalti_fuzz::{recordings, write_seeds};
 
-libfuzzer_sys::fuzz_target!(init: sow(recordings::seeds), |bytes: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: write_seeds(recordings::seeds), |bytes: &[u8]| {
     recordings::read(bytes);
 });

@@ -1,8 +1,8 @@
 //! Fuzzes the readers of tables.
 #![no_main]
 
-use smalti_fuzz::{sow, tables};
+use smalti_fuzz::{tables, write_seeds};
 
-libfuzzer_sys::fuzz_target!(init: sow(tables::seeds), |bytes: &[u8]| {
+libfuzzer_sys::fuzz_target!(init: write_seeds(tables::seeds), |bytes: &[u8]| {
     tables::read(bytes);
 });

@@ -14,7 +14,7 @@ static CONFIRM: Kernel = kernel!("sweep/confirm.wgsl");
 
 /// What a depth must meet to be kept.
 #[derive(Clone, Debug)]
-pub struct Demands {
+pub struct Thresholds {
     /// It lies in this range.
     pub range_m: RangeInclusive<f32>,
     /// Its standard deviation is under this share of it.
@@ -45,7 +45,7 @@ pub fn confirm(
     found: &InverseDepths,
     witness: &InverseDepths,
     witness_from_camera: &Pose,
-    demands: &Demands,
+    thresholds: &Thresholds,
 ) -> Result<[Vec<f32>; 2]> {
     ensure!(found.camera == witness.camera, "the witness has another camera");
     let (pixels, mut batch) = (found.camera.pixels(), gpu.batch());
@@ -56,10 +56,10 @@ pub fn confirm(
         tilt: found.tilt.map(|it| it as f32),
         witness_tilt: witness.tilt.map(|it| it as f32),
         steps: grid.steps,
-        near: *demands.range_m.start(),
-        far: *demands.range_m.end(),
-        max_relative_sigma: demands.max_relative_sigma,
-        tolerance: demands.tolerance,
+        near: *thresholds.range_m.start(),
+        far: *thresholds.range_m.end(),
+        max_relative_sigma: thresholds.max_relative_sigma,
+        tolerance: thresholds.tolerance,
         padding: 0,
     };
     let bindings = [

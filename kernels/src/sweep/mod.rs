@@ -10,7 +10,7 @@ mod tests;
 mod volume;
 mod warp;
 
-pub use confirm::{Demands, confirm};
+pub use confirm::{Thresholds, confirm};
 pub use picture::Picture;
 use smalti_sdk::geometry::{Camera, Pose};
 use smalti_sdk::gpu::{Buffer, Gpu};

@@ -242,15 +242,15 @@ fn a_depth_is_kept_if_it_is_in_range_certain_and_witnessed() -> Result<()> {
     let found = InverseDepths { camera: CAMERA, tilt: [0.0; 2], values: plane(0)?, sigmas: plane(1)? };
     let witness = InverseDepths { values: plane(2)?, ..found.clone() };
     let witness_from_camera = Pose::new(Vector::new(0.1, 0.02, -0.05), Vector::y() * 0.04);
-    let demands = Demands { range_m: 0.9..=2.5, max_relative_sigma: 0.025, tolerance: 0.3 };
-    let [depths, sigmas] = confirm(&gpu, &found, &witness, &witness_from_camera, &demands)?;
+    let thresholds = Thresholds { range_m: 0.9..=2.5, max_relative_sigma: 0.025, tolerance: 0.3 };
+    let [depths, sigmas] = confirm(&gpu, &found, &witness, &witness_from_camera, &thresholds)?;
     for (at, (pixel, [inverse, sigma, _])) in pixels(&CAMERA).zip(&draws).enumerate() {
         let depth = 1.0 / inverse;
         let point = witness_from_camera * CAMERA.unproject(Point2::from(pixel).cast(), depth.into());
         let agrees =
             CAMERA.index_of(&point).is_some_and(|it| (draws[it][2] * point.z as f32 - 1.0).abs() < 0.3);
         let kept =
-            if agrees && demands.range_m.contains(&depth) && sigma * depth < 0.025 { depth } else { 0.0 };
+            if agrees && thresholds.range_m.contains(&depth) && sigma * depth < 0.025 { depth } else { 0.0 };
         assert!((depths[at] - kept).abs() + (sigmas[at] - sigma * kept * kept).abs() < 1e-5, "{pixel:?}");
     }
     assert!((count / 10..count / 2).contains(&depths.iter().filter(|&&depth| depth > 0.0).count()));

@@ -1,4 +1,4 @@
-//! One 640×480 keyframe through `depth.sweep`: the survey of its range, the sweep and the check.
+//! One 640×480 keyframe through `depth.sweep`: the probe of its range, the sweep and the check.
 
 use divan::Bencher;
 use serde_json::json;

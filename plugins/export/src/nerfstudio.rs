@@ -70,7 +70,7 @@ impl Node for NerfstudioFiles {
             warn!("no frame has a pose, so there is no {FOLDER}/");
             return Ok(());
         }
-        let chosen = self.keyframes.settle(&self.scan);
+        let chosen = self.keyframes.at_final_poses(&self.scan);
         ensure!(
             !chosen.is_empty(),
             "no frame has both a colour image and a pose, so there is no {FOLDER}/: it needs a recording with colour"

@@ -83,9 +83,9 @@ impl ImageSelection {
     }
 
     /// The keyframes in the world of `trajectory.txt`, each with the pose at which its colour image was taken.
-    pub fn settle(&self, scan: &Scan) -> Vec<(&Keyframe, Pose)> {
+    pub fn at_final_poses(&self, scan: &Scan) -> Vec<(&Keyframe, Pose)> {
         let (main, trajectory) = (scan.main_segment(), scan.trajectory());
-        let mut settled: Vec<(&Keyframe, Pose)> = Vec::new();
+        let mut chosen: Vec<(&Keyframe, Pose)> = Vec::new();
         for keyframe in self.store.ticks().filter_map(|tick| self.store.peek(tick)) {
             let Some(past) = scan.history.get(keyframe.stamp.tick).filter(|past| Some(past.segment) == main)
             else {
@@ -95,12 +95,12 @@ impl ImageSelection {
             let pose =
                 trajectory::interpolate(&trajectory, time, MAX_GAP_S).unwrap_or(past.world_from_camera);
             if !self.spares.contains(&keyframe.stamp.tick)
-                || settled.last().is_none_or(|(_, last)| self.params.separates(last, &pose))
+                || chosen.last().is_none_or(|(_, last)| self.params.separates(last, &pose))
             {
-                settled.push((keyframe, pose));
+                chosen.push((keyframe, pose));
             }
         }
-        settled
+        chosen
     }
 
     /// With its images.

@@ -36,12 +36,12 @@ pub(crate) struct ConsistencyCheck {
     /// The errors that are sure, though they may be too small to be a fault.
     pub errors: Errors,
     windows: Vec<Window>,
-    growing: Option<Growing>,
+    growing: Option<OpenWindow>,
 }
 
 /// The window that began at a tracked frame and is not long enough yet.
 #[derive(Default)]
-struct Growing {
+struct OpenWindow {
     first: Reading,
     seconds: f64,
     sum: Vector,
@@ -83,7 +83,7 @@ impl ConsistencyCheck {
             }
             _ => {}
         }
-        self.growing = Some(Growing { first: span.reading, ..Growing::default() });
+        self.growing = Some(OpenWindow { first: span.reading, ..OpenWindow::default() });
     }
 
     /// A verdict stands until the evidence supports another, so a camera at rest changes none.
@@ -114,7 +114,7 @@ fn shows_agreement(fit: &Fit, sensor: Sensor) -> bool {
     fit.sigmas.mounting_rad < SHOWN_MOUNTING_RAD && shows_scale && Fault::find(fit, LIKELY, sensor).is_none()
 }
 
-impl Growing {
+impl OpenWindow {
     fn integrate(&mut self, span: &Span) {
         for step in &span.steps {
             let turn = step.reading.turn_rate * step.seconds;

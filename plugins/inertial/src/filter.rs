@@ -102,7 +102,7 @@ impl Node for Filter {
             tick.host().count("frames_without_imu", 1.0);
             return Ok(());
         }
-        self.settle();
+        self.advance_waiting();
         self.look_ahead().map_or(Ok(()), |up_estimate| self.emit(&up_estimate, tick))
     }
 
@@ -129,7 +129,7 @@ impl Filter {
     }
 
     /// Takes in the spans whose poses have come, or will not.
-    fn settle(&mut self) {
+    fn advance_waiting(&mut self) {
         for span in self.waiting.drain(..self.waiting.len().saturating_sub(self.delay)) {
             self.estimator
                 .get_or_insert_with(|| Estimator::new(span.sensor, &self.params, self.position))

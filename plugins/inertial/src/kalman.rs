@@ -102,11 +102,11 @@ impl State {
             (VELOCITY, velocity, seconds),
             (SHIFT, shift + velocity * seconds, seconds.powi(2) / 2.0),
         ];
-        for (part, coasted, gain) in moved {
-            self.set(part, coasted + (force - up) * gain);
+        for (part, predicted, gain) in moved {
+            self.set(part, predicted + (force - up) * gain);
             put(part, UP, new_from_old * -gain);
             put(part, part, new_from_old);
-            put(part, GYROSCOPE_BIAS, (coasted + (force / 2.0 - up) * gain).cross_matrix() * -seconds);
+            put(part, GYROSCOPE_BIAS, (predicted + (force / 2.0 - up) * gain).cross_matrix() * -seconds);
             put(part, ACCELEROMETER_BIAS, new_from_middle * -gain);
         }
         put(SHIFT, VELOCITY, new_from_old * seconds);
@@ -168,8 +168,8 @@ impl KalmanFilter {
         }
         let (up, covariance) = (self.up(), self.covariance_of(UP));
         let variance_across = covariance.trace() - up.dot(&(covariance * up));
-        let doubt_rad = if self.outliers > 1 { OUTLYING_SIGMA_RAD } else { 0.0 };
-        let sigma_rad = doubt_rad.hypot(variance_across.sqrt() / GRAVITY_M_PER_S2);
+        let outlier_sigma_rad = if self.outliers > 1 { OUTLYING_SIGMA_RAD } else { 0.0 };
+        let sigma_rad = outlier_sigma_rad.hypot(variance_across.sqrt() / GRAVITY_M_PER_S2);
         UpEstimate { up, sigma_rad, increment: Some(increment) }
     }
 

@@ -9,7 +9,7 @@ use smalti_vision::Correspondence;
 const POSED: usize = 4;
 const MIN_INLIERS: usize = 15;
 
-/// A frame's pose beside a keyframe.
+/// A frame's pose relative to a keyframe.
 pub struct Sighting {
     /// The keyframe's index, and itself.
     pub index: usize,

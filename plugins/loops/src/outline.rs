@@ -1,4 +1,4 @@
-//! A prediction's coarsest points on the host, from which a loop's pairs are drawn.
+//! The coarsest level of a prediction, copied from the device. A loop's pairs of points are taken from it.
 
 use smalti_sdk::geometry::{Camera, Point, Pose};
 use smalti_sdk::gpu::Gpu;
@@ -74,6 +74,6 @@ pub fn pairs(
         ((seen.z / moved.z - 1.0).abs() < SAME_SURFACE).then_some(anchors)
     };
     let all: Vec<_> = known.points.iter().flatten().filter_map(pair).collect();
-    // An odd stride does not fall into step with the rows.
+    // An odd stride does not hit the same columns in every row.
     all.iter().step_by((all.len() / PAIRS) | 1).copied().collect()
 }

@@ -16,9 +16,12 @@ use smalti_sdk::prelude::*;
 
 use crate::set::{MapSet, renumbered};
 
-const POSE: Wired<CameraPose> = Wired::new("pose", "The settled poses, to tell whether the run met the map.");
+const POSE: Wired<CameraPose> = Wired::new(
+    "pose",
+    "The pose of each frame, as fusion used it. It tells whether the run found the saved map.",
+);
 const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
-const MAP: Output<Resumed> = Output::new("map", "At the first tick, what the run starts from.");
+const MAP: Output<Resumed> = Output::new("map", "At the first tick, the saved map that the run starts from.");
 const EDGES: Output<Edges> = Output::new("edges", "At the first tick, the edges that the saved map holds.");
 
 /// As [`Resumed::segments`] promises.
@@ -27,7 +30,7 @@ const SLOTS_MULTIPLE: usize = 64;
 /// Reads a saved map before the first frame.
 pub struct Load {
     params: Params,
-    /// Until it is sent.
+    /// It is present until it is sent.
     resumed: Option<(Resumed, Edges)>,
     /// The name of each map after the first, and the segment that its main piece is in.
     others: Vec<(String, u32)>,

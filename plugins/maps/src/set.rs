@@ -31,7 +31,7 @@ pub struct MapSet {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Member {
     pub name: String,
-    /// What its piece 0 is in the set.
+    /// The number in the set of its main piece.
     pub piece: u32,
     /// The set's frames and pieces once it was added.
     pub frames: u32,
@@ -195,7 +195,7 @@ fn shifted(map: &SavedMap, shift: &Vector) -> SavedMap {
     map
 }
 
-/// Its first three words are its position.
+/// A packed surfel's first three words are its position.
 fn shift_surfel(surfel: &mut PackedSurfel, shift: &Vector) {
     let words: &mut [f32; 8] = bytemuck::cast_mut(surfel);
     words.iter_mut().zip(shift).for_each(|(at, shift)| *at = (f64::from(*at) + shift) as f32);

@@ -4,9 +4,9 @@ use smalti_sdk::geometry::Pose;
 use smalti_sdk::geometry::nalgebra::Vector2;
 use smalti_sdk::messages::{Frame, Keyframe, Plane, Sighting};
 use smalti_sparse::map::{Landmark, Map};
-use smalti_sparse::picture::{Picture, Spot};
+use smalti_sparse::picture::{ImagePoint, Picture};
 use smalti_sparse::places::features_of;
-use smalti_sparse::pose_fit::Fix;
+use smalti_sparse::pose_fit::PoseFit;
 
 pub struct Observed {
     pub picture: Picture,
@@ -15,33 +15,41 @@ pub struct Observed {
 }
 
 impl Observed {
-    pub fn frame(map: &Map, picture: &Picture, fix: &Fix) -> Self {
-        let spots = fix.found.iter().map(|found| (&map.landmarks[found.landmark], found.spot));
-        Self::new(picture, &fix.pose, spots, false)
+    pub fn frame(map: &Map, picture: &Picture, fit: &PoseFit) -> Self {
+        let image_points = fit.found.iter().map(|found| (&map.landmarks[found.landmark], found.image_point));
+        Self::new(picture, &fit.pose, image_points, false)
     }
 
     pub fn keyframe(map: &Map, index: usize) -> Self {
-        Self::new(&map.keyframes[index].picture, &map.keyframes[index].pose, map.spots(index), true)
+        Self::new(&map.keyframes[index].picture, &map.keyframes[index].pose, map.image_points(index), true)
     }
 
     fn new<'a>(
         picture: &Picture,
         world_from_camera: &Pose,
-        spots: impl Iterator<Item = (&'a Landmark, Spot)>,
+        image_points: impl Iterator<Item = (&'a Landmark, ImagePoint)>,
         is_keyframe: bool,
     ) -> Self {
         let (camera_from_world, focal) =
             (world_from_camera.inverse(), Vector2::new(picture.camera.fx, picture.camera.fy));
-        let sighting = |(landmark, spot): (&Landmark, Spot)| {
+        let sighting = |(landmark, image_point): (&Landmark, ImagePoint)| {
             let (point, normal) = (camera_from_world * landmark.point, camera_from_world * landmark.normal);
             let slope = normal.xy().component_div(&focal) / normal.dot(&point.coords);
-            let plane =
-                Plane { inverse_depth: point.z.recip(), slope, sigma: Some(landmark.doubt / point.z) };
+            let plane = Plane {
+                inverse_depth: point.z.recip(),
+                slope,
+                sigma: Some(landmark.relative_sigma / point.z),
+            };
             let surface = Some(plane)
                 .filter(|it| point.z > 0.0 && it.inverse_depth.is_normal() && slope.sum().is_finite());
-            Sighting { landmark: landmark.id, pixel: spot.in_image(), sigma_px: spot.sigma_px, surface }
+            Sighting {
+                landmark: landmark.id,
+                pixel: image_point.in_image(),
+                sigma_px: image_point.sigma_px,
+                surface,
+            }
         };
-        Self { picture: picture.clone(), is_keyframe, sightings: spots.map(sighting).collect() }
+        Self { picture: picture.clone(), is_keyframe, sightings: image_points.map(sighting).collect() }
     }
 
     /// A keyframe has its image and its features, and any other frame only its sightings. Landmarks are numbered on

@@ -5,7 +5,7 @@ use smalti_sdk::geometry::Pose;
 use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::messages::{Basis, CameraPose, Change, Correction, Estimate, Moves, Quality, Stamp};
 use smalti_sparse::picture::Picture;
-use smalti_sparse::pose_fit::Fix;
+use smalti_sparse::pose_fit::PoseFit;
 use smalti_sparse::{Odometry, velocity};
 
 use crate::observed::Observed;
@@ -121,29 +121,29 @@ impl Tracking {
     /// There is no result for a frame that is lost.
     pub fn follow(&mut self, picture: &Picture, host: &Host) -> Option<Tracked> {
         let odometry = &self.odometry;
-        let fix = odometry.find(picture).or_else(|| {
+        let fit = odometry.find(picture).or_else(|| {
             let likely = likely_keyframes(&odometry.map, picture).into_iter();
             likely.filter(|&it| it != odometry.nearest).find_map(|it| odometry.find_near(picture, it))
         })?;
         if picture.stamp.tick > odometry.stamp.tick + 1 {
             host.count("recoveries", 1.0);
         }
-        let (is_keyframe, mut revision) = (self.odometry.advance(picture, &fix), None);
+        let (is_keyframe, mut revision) = (self.odometry.advance(picture, &fit), None);
         if is_keyframe {
             host.count("keyframes", 1.0);
-            revision = self.add_keyframe(picture, &fix);
+            revision = self.add_keyframe(picture, &fit);
         }
         if let Some(observed) = &mut self.observed {
             let Odometry { map, nearest, .. } = &self.odometry;
             observed.push(if is_keyframe {
                 Observed::keyframe(map, *nearest)
             } else {
-                Observed::frame(map, picture, &fix)
+                Observed::frame(map, picture, &fit)
             });
         }
         let Odometry { stamp, pose, nearest, .. } = self.odometry;
         self.odometry.map.remember(nearest, stamp.tick, pose);
-        Some(Tracked { stamp, pose, quality: self.quality(&fix), revision })
+        Some(Tracked { stamp, pose, quality: self.quality(&fit), revision })
     }
 
     /// Adjusts the whole map for the last time.
@@ -154,11 +154,11 @@ impl Tracking {
     /// Starts landmarks in the keyframe that was made of a frame, and gives its index.
     fn add_landmarks(&mut self, stamp: Stamp) -> Option<usize> {
         let Odometry { map, velocity, cells, .. } = &mut self.odometry;
-        map.keyframe_of(stamp).inspect(|&keyframe| map.sow(keyframe, *velocity, *cells, None))
+        map.keyframe_of(stamp).inspect(|&keyframe| map.add_landmarks(keyframe, *velocity, *cells, None))
     }
 
-    fn add_keyframe(&mut self, picture: &Picture, fix: &Fix) -> Option<Revision> {
-        self.odometry.add_keyframe(picture, fix, None, self.params.max_keyframes);
+    fn add_keyframe(&mut self, picture: &Picture, fit: &PoseFit) -> Option<Revision> {
+        self.odometry.add_keyframe(picture, fit, None, self.params.max_keyframes);
         self.keyframes_made += 1;
         let is_due =
             self.keyframes_made.is_power_of_two() && GLOBAL_ADJUSTMENTS.contains(&self.keyframes_made);
@@ -178,13 +178,13 @@ impl Tracking {
         Some(Revision { moves: self.odometry.map.publish(), scale, late: Vec::new() })
     }
 
-    fn quality(&self, fix: &Fix) -> Option<Quality> {
+    fn quality(&self, fit: &PoseFit) -> Option<Quality> {
         Some(Quality {
-            inliers: fix.found.len() as u32,
-            inlier_share: fix.found.len() as f64 / (fix.found.len() + fix.missed.len()) as f64,
-            residual_m: fix.noise_px / self.odometry.map.camera.fx
+            inliers: fit.found.len() as u32,
+            inlier_share: fit.found.len() as f64 / (fit.found.len() + fit.missed.len()) as f64,
+            residual_m: fit.noise_px / self.odometry.map.camera.fx
                 * self.odometry.map.keyframes[self.odometry.nearest].depth_m,
-            covariance: fix.information.try_inverse()?,
+            covariance: fit.information.try_inverse()?,
         })
     }
 }

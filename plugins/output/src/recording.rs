@@ -18,7 +18,7 @@ use crate::depth::Reach;
 
 const FRAME: Wired<Frame> = Wired::new("frame", "Depth, with colour or without.");
 const POSE: Optional<CameraPose> = Optional::new("pose", "Poses for poses.txt, written as they arrive.");
-const IMU: Optional<Imu> = Optional::new("imu", "MapSamples for a TUM folder's imu.csv.");
+const IMU: Optional<Imu> = Optional::new("imu", "Samples for a TUM folder's imu.csv.");
 
 const FOLDER: &str = "recording";
 

@@ -90,7 +90,7 @@ impl Latest {
     }
 
     /// The step to the frame at `time`, if the speed holds.
-    fn coasting(&self, time: f64) -> Option<Homography> {
+    fn extrapolated(&self, time: f64) -> Option<Homography> {
         let ((step, seconds), same) = (self.step?, Homography::identity());
         let factor =
             if seconds > 0.0 { ((time - self.time) / seconds).clamp(0.0, MOST_EXTRAPOLATION) } else { 1.0 };
@@ -121,7 +121,7 @@ impl Odometer {
         expected: Option<Homography>,
     ) -> Result<Outcome> {
         let Some(key) = &self.key else { return self.start(stamp, picture) };
-        let steps = expected.into_iter().chain(self.latest.coasting(stamp.time));
+        let steps = expected.into_iter().chain(self.latest.extrapolated(stamp.time));
         let Some(found) = self.align(key.against(&self.gpu, &picture, floor), steps)? else {
             return self.lose(stamp, picture, floor);
         };

@@ -149,10 +149,9 @@ impl Node for Tracker {
             return Ok(());
         }
         self.calibrator.report(host)?;
-        if let Some(doubt) =
-            self.calibrator.doubt_about_scale().filter(|_| !self.calibrator.lacks_distances())
+        if let Some(warning) = self.calibrator.scale_warning().filter(|_| !self.calibrator.lacks_distances())
         {
-            warn!("{doubt}");
+            warn!("{warning}");
         }
         // Without a closing tick another node has failed, and its error is the one to show.
         let has_matched =
@@ -273,10 +272,10 @@ impl Tracker {
         else {
             return Ok(());
         };
-        if let Some(doubt) =
-            self.calibrator.doubt_about_scale().filter(|_| is_first && self.calibrator.lacks_distances())
+        if let Some(warning) =
+            self.calibrator.scale_warning().filter(|_| is_first && self.calibrator.lacks_distances())
         {
-            warn!("{doubt}");
+            warn!("{warning}");
         }
         debug!("correcting the path by a factor of {:.4}, for {mount:.4?}", correction.scale);
         tick.host().count("corrections", 1.0);

@@ -17,7 +17,7 @@ use crate::model::{self, Floor};
 use crate::page;
 use crate::page::FILE;
 use crate::photos::Photo;
-use crate::scan::{Map, News, Scan};
+use crate::scan::{Map, Scan, TickMessages};
 use crate::settings::Settings;
 
 /// Kept free for what is added to the account after the map has been given its room.
@@ -26,7 +26,7 @@ const SPARE_BYTES: usize = 10_000;
 const FRAME: Optional<Frame> = Optional::new("frame", "The input. A `latest` edge will do.");
 const PREDICTION: Optional<Prediction> =
     Optional::new("prediction", "What the camera sees of the map. A `latest` edge will do.");
-const POSE: Optional<CameraPose> = Optional::new("pose", "The settled pose of each frame.");
+const POSE: Optional<CameraPose> = Optional::new("pose", "The pose of each frame, as fusion used it.");
 const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const MAP: Optional<SurfelMap> = Optional::new("map", "Snapshots of a surfel map.");
 const HEIGHTS: Optional<HeightMap> = Optional::new("heights", "Snapshots of a height map, in its place.");
@@ -44,7 +44,7 @@ pub struct Report {
     params: Params,
     scan: Arc<Mutex<Scan>>,
     /// What arrived while the live view was reading the scan.
-    waiting: Vec<News>,
+    waiting: Vec<TickMessages>,
     live: Option<LiveView>,
 }
 
@@ -97,7 +97,7 @@ impl Node for Report {
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
-        self.waiting.push(News {
+        self.waiting.push(TickMessages {
             settings: (tick.index() == 0).then(|| Settings::read(tick.host())),
             frame: tick.read(FRAME)?,
             prediction: tick.read(PREDICTION)?,

@@ -30,7 +30,7 @@ pub enum Map {
 }
 
 /// One tick's messages.
-pub struct News {
+pub struct TickMessages {
     pub settings: Option<Settings>,
     pub frame: Option<Frame>,
     pub prediction: Option<Prediction>,
@@ -93,7 +93,7 @@ pub struct Scan {
 }
 
 impl Scan {
-    pub fn follow(&mut self, news: News) -> Result<()> {
+    pub fn follow(&mut self, news: TickMessages) -> Result<()> {
         self.settings = news.settings.map_or_else(|| self.settings.clone(), Arc::new);
         // One from an earlier stage comes at every tick.
         if let Some(map) = news.saved.filter(|_| self.visits.is_single()) {

@@ -12,11 +12,12 @@ use smalti_sparse::places::restore;
 /// A saved map's keyframes come this many at a tick, so that their images are never all in memory.
 const SAVED_AT_ONCE: usize = 64;
 
-const KEYFRAME: Optional<Keyframe> = Optional::new("keyframe", "The run's own.");
+const KEYFRAME: Optional<Keyframe> = Optional::new("keyframe", "The keyframes of this run.");
 const FRAME: Optional<Frame> =
-    Optional::new("frame", "Images for those that have none, as from a stereo rig.");
+    Optional::new("frame", "Images for the keyframes that have none, as from a stereo rig.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map.");
-const KEYFRAMES: Output<Keyframes> = Output::new("keyframes", "The saved map's and the run's.");
+const KEYFRAMES: Output<Keyframes> =
+    Output::new("keyframes", "The keyframes of the saved map and of this run.");
 const OWN: Output<Keyframe> = Output::new("keyframe", "Each of the run's own, in the camera of `frame`.");
 
 /// Makes one stream of the keyframes of every visit.

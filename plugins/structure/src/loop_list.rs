@@ -1,4 +1,4 @@
-//! A person's list of loops to add and to forbid.
+//! The user's list of loops to add and to forbid, from `--loops`.
 
 use std::ops::RangeInclusive;
 use std::path::Path;

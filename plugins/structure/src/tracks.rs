@@ -25,7 +25,7 @@ const SMEAR_S: f64 = 0.002;
 const DISTORTION_SIGMA: f64 = 0.02;
 /// How long a rolling shutter may take to read an image out.
 const READOUT_SIGMA_S: f64 = 0.03;
-/// A convex loss draws the poses in from afar, and then one that ignores outliers settles them.
+/// A convex loss first, which converges from a poor start, and then one that ignores outliers.
 pub const ROUNDS: [(Loss, usize); 4] =
     [(Loss::Huber(2.0), 3), (Loss::Cauchy(2.45), 2), (Loss::Cauchy(2.45), 2), (Loss::Cauchy(2.45), 2)];
 

@@ -31,14 +31,19 @@ pub struct Forecast {
     /// The part of `information` that rests on no measurement of this very step by an odometry.
     pub prior_information: Matrix6<f64>,
     /// The part of that which rests on the step before.
-    coasting: Matrix6<f64>,
+    constant_velocity: Matrix6<f64>,
 }
 
 impl Forecast {
     /// Extrapolates at constant velocity for some `seconds`. Along a direction in which the covariance `before` of
     /// the last step is larger than the extrapolation's own, the velocity counts as unknown, as at the start in poor
     /// images. `size` is the scene's size in rooms: it scales the noise of positions and the likely acceleration.
-    pub fn coasting(velocity: Option<Twist>, seconds: f64, before: &Matrix6<f64>, size: f64) -> Self {
+    pub fn constant_velocity(
+        velocity: Option<Twist>,
+        seconds: f64,
+        before: &Matrix6<f64>,
+        size: f64,
+    ) -> Self {
         let step = velocity.unwrap_or_default() * FADING_S * -(-seconds.max(0.0) / FADING_S).exp_m1();
         let variance = |row: usize| {
             let (part, size) = (row / 3, if row < 3 { size.max(1.0) } else { 1.0 });
@@ -48,18 +53,18 @@ impl Forecast {
             if velocity.is_some() && before[(row, row)] <= MARGIN * known { known } else { unknown }
         };
         let information = Matrix6::from_diagonal(&Twist::from_fn(|row, _| variance(row).recip()));
-        Self { coasting: information, ..Self::new(se3::exp(&step), information) }
+        Self { constant_velocity: information, ..Self::new(se3::exp(&step), information) }
     }
 
     pub fn new(last_from_frame: Pose, information: Matrix6<f64>) -> Self {
-        let (is_measured, is_inertial, coasting) = Default::default();
+        let (is_measured, is_inertial, constant_velocity) = Default::default();
         Self {
             last_from_frame,
             information,
             is_measured,
             is_inertial,
             prior_information: information,
-            coasting,
+            constant_velocity,
         }
     }
 
@@ -84,7 +89,7 @@ impl Forecast {
     /// The covariance of a step that was fitted with this forecast. As far as it rests on the step before, it inherits
     /// the error of that, which so builds up along a direction that stays unseen.
     pub fn inherited(&self, fitted: &Matrix6<f64>, before: &Matrix6<f64>) -> Matrix6<f64> {
-        let reliance = fitted * self.coasting;
+        let reliance = fitted * self.constant_velocity;
         fitted + reliance * before * reliance.transpose()
     }
 

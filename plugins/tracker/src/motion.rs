@@ -94,8 +94,9 @@ impl Motion {
         self.frames.push_front((stamp.tick, seeds, pose.map(se3::renormalised).unwrap_or_default()));
     }
 
-    /// Notes a frame that only coasted on from the `latest`, so that an odometry which starts there can be followed.
-    pub fn coast(&mut self, tick: u64, latest: Stamp, latest_from_frame: &Pose) {
+    /// Notes a frame whose pose was only extrapolated from the `latest`, so that an odometry which starts there can
+    /// be followed.
+    pub fn note_extrapolated(&mut self, tick: u64, latest: Stamp, latest_from_frame: &Pose) {
         if let Some(pose) = self.pose(latest.tick) {
             self.frames.push_front((tick, Vec::new(), pose * latest_from_frame));
         }
@@ -111,13 +112,13 @@ impl Motion {
         inertial: &[Edge],
     ) -> Forecast {
         let velocity = self.last.map(|(twist, seconds)| -twist / seconds);
-        let coasting =
-            Forecast::coasting(velocity, frame.seconds_since(latest.time), &self.fitted, self.size);
+        let extrapolated =
+            Forecast::constant_velocity(velocity, frame.seconds_since(latest.time), &self.fitted, self.size);
         let inertial =
             inertial.iter().find(|edge| [edge.reference, edge.camera] == [latest.tick, frame.tick]);
         let inertial = inertial.map(|edge| Forecast::new(edge.reference_from_camera, edge.information));
-        let inertial = inertial.filter(|it| it.covariance().trace() < coasting.covariance().trace());
-        let mut forecast = inertial.unwrap_or(coasting);
+        let inertial = inertial.filter(|it| it.covariance().trace() < extrapolated.covariance().trace());
+        let mut forecast = inertial.unwrap_or(extrapolated);
         forecast.is_inertial = inertial.is_some();
         for (then, now) in self.pairs(latest, seeds) {
             if let Some(Prior { frame_from_model, information, .. }) = weighted(then, now) {
@@ -167,14 +168,18 @@ impl Motion {
 
     pub fn expect(&self, model: Stamp, frame: Stamp, seeds: &[Seed]) -> Expectation {
         let intervals = self.last.map_or(0.0, |(_, seconds)| frame.seconds_since(model.time) / seconds);
-        let coast = |most: f64| self.last.map(|(twist, _)| se3::exp(&(twist * intervals.clamp(0.0, most))));
-        let (coasting, far) =
-            (coast(LIKELY_INTERVALS), coast(POSSIBLE_INTERVALS).filter(|_| intervals > LIKELY_INTERVALS));
+        let extrapolate =
+            |most: f64| self.last.map(|(twist, _)| se3::exp(&(twist * intervals.clamp(0.0, most))));
+        let (extrapolated, far) = (
+            extrapolate(LIKELY_INTERVALS),
+            extrapolate(POSSIBLE_INTERVALS).filter(|_| intervals > LIKELY_INTERVALS),
+        );
         let mut pairs = self.pairs(model, seeds);
         pairs.sort_by_key(|(_, now)| now.position.is_none());
 
-        let mut guesses: Vec<Pose> = pairs.iter().map(|(then, now)| between(then, now, coasting)).collect();
-        guesses.extend(coasting.into_iter().chain(far));
+        let mut guesses: Vec<Pose> =
+            pairs.iter().map(|(then, now)| between(then, now, extrapolated)).collect();
+        guesses.extend(extrapolated.into_iter().chain(far));
         guesses.push(Pose::identity());
         let prior = pairs.iter().find_map(|(then, now)| weighted(then, now));
         let seeded = pairs.first().map_or(Pose::identity(), |(then, now)| between(then, now, None));

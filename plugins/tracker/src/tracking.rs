@@ -58,7 +58,7 @@ const MIN_DEPTH_SHARE: f64 = 0.02;
 const MODEL_TICKS: u64 = 8;
 const MODEL_COVERAGE: f64 = 0.25;
 /// Extrapolating at constant velocity gives a pose for this long. After that it says next to nothing.
-const COASTING_S: f64 = 0.4;
+const EXTRAPOLATION_S: f64 = 0.4;
 /// An IMU alone gives it for this long.
 const INERTIAL_S: f64 = 2.0;
 /// A fit with a smaller inlier share may be following a moving object. An odometry that contradicts it then wins.
@@ -87,7 +87,7 @@ pub struct Tracking {
     /// While lost, the number of frames that showed something.
     lost: Option<u32>,
     /// The last frame that was given a pose by its motion alone since one was tracked, and that motion.
-    coasted: Option<(u64, Pose)>,
+    last_extrapolated: Option<(u64, Pose)>,
     /// Whether the last frame contradicted its forecast, as after a cut in the recording. No motion carries across that.
     is_elsewhere: bool,
     /// Of the last step that was tracked.
@@ -115,6 +115,20 @@ struct Followed {
     seen: Option<Matrix6<f64>>,
 }
 
+impl Followed {
+    /// The edge to the frame at `stamp` for the `seen` output, if its motion was measured.
+    fn seen_edge(&self, stamp: Stamp) -> Option<Edge> {
+        let (frame_from_latest, since) = &self.moved;
+        Some(Edge::new(
+            EdgeKind::Odometry,
+            "tracker",
+            [since.tick, stamp.tick],
+            frame_from_latest.inverse(),
+            self.seen?,
+        ))
+    }
+}
+
 impl Model {
     fn new(prediction: Prediction, is_map: bool) -> Self {
         Self { latest: (prediction.view.stamp, Pose::identity()), prediction, is_map }
@@ -139,7 +153,8 @@ impl Model {
 
 impl Tracking {
     pub fn new(method: Method, restart_after: u32, reliance: Reliance) -> Self {
-        let (model, motion, started, segments, lost, coasted, is_elsewhere, covariance) = Default::default();
+        let (model, motion, started, segments, lost, last_extrapolated, is_elsewhere, covariance) =
+            Default::default();
         Self {
             method,
             restart_after,
@@ -149,7 +164,7 @@ impl Tracking {
             started,
             segments,
             lost,
-            coasted,
+            last_extrapolated,
             is_elsewhere,
             covariance,
             inertial_since: None,
@@ -177,41 +192,33 @@ impl Tracking {
             followed = self.follow(frame, &seeds, forecast.as_ref(), host)?;
         }
         let mut estimate = resumed.or(followed.as_ref().map(|it| it.estimate));
-        let (mut moved, mut coasting) = (followed.as_ref().map(|it| it.moved), None);
+        let (mut moved, mut extrapolated) = (followed.as_ref().map(|it| it.moved), None);
         if estimate.is_none() {
             let is_last_chance =
-                latest.is_some_and(|latest| 2.0 * stamp.seconds_since(latest.time) > COASTING_S);
+                latest.is_some_and(|latest| 2.0 * stamp.seconds_since(latest.time) > EXTRAPOLATION_S);
             estimate = frame.as_ref().map_or(Ok(None), |frame| self.restart(frame, is_last_chance, host))?;
-            let recent =
-                latest.zip(forecast).filter(|(latest, _)| stamp.seconds_since(latest.time) <= COASTING_S);
+            let recent = latest
+                .zip(forecast)
+                .filter(|(latest, _)| stamp.seconds_since(latest.time) <= EXTRAPOLATION_S);
             if let Some((latest, forecast)) = recent.filter(|_| !self.is_elsewhere) {
                 tick.write(EDGES, &Edges(vec![self.extrapolate(latest, stamp, &forecast)]))?;
-                coasting = self.model.as_ref().map(|model| model.carried(&forecast));
+                extrapolated = self.model.as_ref().map(|model| model.carried(&forecast));
                 moved = Some((forecast.last_from_frame.inverse(), latest));
                 if estimate.is_none() && self.reliance == Reliance::Odometry {
-                    self.motion.coast(stamp.tick, latest, &forecast.last_from_frame);
+                    self.motion.note_extrapolated(stamp.tick, latest, &forecast.last_from_frame);
                 }
             }
         }
         if self.reliance >= Reliance::Bridge {
-            let seen =
-                followed.as_ref().and_then(|Followed { moved: (frame_from_latest, since), seen, .. }| {
-                    Some(Edge::new(
-                        EdgeKind::Odometry,
-                        "tracker",
-                        [since.tick, stamp.tick],
-                        frame_from_latest.inverse(),
-                        (*seen)?,
-                    ))
-                });
+            let seen = followed.as_ref().and_then(|it| it.seen_edge(stamp));
             tick.write(SEEN, &Edges(Vec::from_iter(seen)))?;
         }
 
         host.set_status(if estimate.is_some() { "tracking" } else { "lost" });
-        host.count("lost", f64::from(estimate.or(coasting).is_none()));
+        host.count("lost", f64::from(estimate.or(extrapolated).is_none()));
         if let Some(Estimate { world_from_camera, basis, quality }) = estimate {
             self.covariance = quality.map(|it| it.covariance).unwrap_or_default();
-            (self.lost, self.coasted) = (None, None);
+            (self.lost, self.last_extrapolated) = (None, None);
             self.inertial_since = self.inertial_since.filter(|_| followed.is_some());
             self.motion.follow(stamp, seeds, moved);
             if let Some(view) = frame.filter(|_| !followed.is_some_and(|it| it.keeps_model)) {
@@ -219,7 +226,7 @@ impl Tracking {
                 self.model = Some(Model::new(prediction, false));
             }
         }
-        tick.write(POSE, &CameraPose { stamp, estimate: estimate.or(coasting) })
+        tick.write(POSE, &CameraPose { stamp, estimate: estimate.or(extrapolated) })
     }
 
     /// Aligns a frame to the model. Where that fails, another odometry may carry the pose.
@@ -251,7 +258,7 @@ impl Tracking {
                 quality.covariance = forecast.inherited(&quality.covariance, &self.covariance);
                 // After a pause the camera may be anywhere, and shape and colour alone can fit a place that is only alike.
                 if !(forecast.is_measured || expected.follows_closely)
-                    && stamp.seconds_since(since.time) > COASTING_S
+                    && stamp.seconds_since(since.time) > EXTRAPOLATION_S
                 {
                     quality.covariance += forecast.covariance();
                 }
@@ -284,7 +291,7 @@ impl Tracking {
 
     /// The weak edge to a frame from the one before it, extrapolated at constant velocity.
     fn extrapolate(&mut self, latest: Stamp, stamp: Stamp, forecast: &Forecast) -> Edge {
-        let before = self.coasted.replace((stamp.tick, forecast.last_from_frame));
+        let before = self.last_extrapolated.replace((stamp.tick, forecast.last_from_frame));
         let (reference, latest_from_reference) = before.unwrap_or((latest.tick, Pose::identity()));
         let step = latest_from_reference.inv_mul(&forecast.last_from_frame);
         Edge::new(EdgeKind::Extrapolated, "motion", [reference, stamp.tick], step, forecast.information)

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use smalti_abi::{Arity, Fallible, HostRef, NodeRef, NodeType, ParamError, Port, RResult, RStr, RString};
-use smalti_engine::{Library, PluginError, Standing};
+use smalti_engine::{Library, LoadStatus, PluginError};
 use smalti_runner::Interpreter;
 
 use crate::node::{Module, attached};
@@ -71,7 +71,7 @@ impl Interpreter for Finder {
 
 fn refused(path: PathBuf, cause: String) -> Library {
     let error = PluginError::Library { library: path.clone(), cause, remedy: REMEDY };
-    Library { path, standing: Standing::Refused(error), factory: None }
+    Library { path, status: LoadStatus::Refused(error), factory: None }
 }
 
 fn library(module: Bound<'_, PyAny>) -> PyResult<Library> {
@@ -80,8 +80,8 @@ fn library(module: Bound<'_, PyAny>) -> PyResult<Library> {
         return Ok(refused(path, cause));
     }
     let types: Vec<Description> = module.call_method0("describe")?.extract()?;
-    let standing = Standing::Loaded(types.into_iter().map(node_type).collect());
-    Ok(Library { path, standing, factory: Some(Arc::new(Module(module.unbind()))) })
+    let status = LoadStatus::Loaded(types.into_iter().map(node_type).collect());
+    Ok(Library { path, status, factory: Some(Arc::new(Module(module.unbind()))) })
 }
 
 fn node_type(Description { name, about, inputs, outputs, schema }: Description) -> NodeType {

@@ -11,7 +11,7 @@ pub use graph::{
     Edge, Graph, GraphError, Host, OutputId, Parameter, Plan, PlanNode, Stage, StockGraph, Wire,
 };
 pub use packets::Packer;
-pub use plugins::{Factory, Library, Linked, PluginError, Registry, Standing, Stock};
+pub use plugins::{Factory, Library, Linked, LoadStatus, PluginError, Registry, Stock};
 pub use run::{
     Activity, Failure, Grade, Inbox, NodeReport, OutputFolder, Progress, RECORDING_FILE, Report, Review, Run,
     RunOptions, Scope, Span, Tracer, Transport, Verdict, Warning,

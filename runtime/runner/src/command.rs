@@ -7,7 +7,8 @@ pub fn as_typed(words: &[OsString]) -> String {
     Vec::from_iter(words.iter().map(|word| quoted(word))).join(" ")
 }
 
-/// A graph's parameters are text. For the word that is not, this has the words that the parser of options lacks.
+/// A graph's parameters must be UTF-8. This gives a clear error for an argument that is not, which the parser of
+/// options would not.
 pub fn explain_encoding(error: &clap::Error, words: &[OsString]) -> Option<miette::Report> {
     let names = Vec::from_iter(words.iter().skip(1).filter(|word| word.to_str().is_none()).cloned());
     (error.kind() == clap::error::ErrorKind::InvalidUtf8 && !names.is_empty()).then(|| not_text(&names))

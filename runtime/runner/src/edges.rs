@@ -39,7 +39,8 @@ impl EdgeArgs {
         scope.recording(plan, &self.record)
     }
 
-    /// A replay must give something, and not cost the recording or the results that lie with it for nothing.
+    /// Refuses a replay that would write nothing, or that would needlessly replace the recording or the results
+    /// beside it.
     fn check_results(&self, file: &Path, writes_files: bool, out: &Path) -> Result<()> {
         ensure!(
             writes_files || !self.record.is_empty() || !self.only.is_empty(),

@@ -8,9 +8,9 @@ use crate::upright;
 
 const TRAJECTORY_TYPE: &str = "output.trajectory";
 const FREE_SPACE_TYPE: &str = "output.free_space";
-/// It sends only the frames that it has cleaned.
+/// This node type sends only the frames that it has cleaned.
 const LIGHTING_TYPE: &str = "masks.lighting";
-/// It undoes the lens of the frames that it reads, and adds their depth.
+/// This node type undistorts the frames that it reads, and adds their depth.
 const REPLAY_TYPE: &str = "depth.replay";
 const PREPARE_TYPE: &str = "depth.prepare";
 /// An input of these types is a list.
@@ -212,7 +212,7 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
                 let (node, output) = (&stage.nodes[node], &stage.nodes[node].node_type.outputs[port]);
                 (output.type_name == input.type_name).then(|| format!("{}.{}", node.name, output.name))
             };
-            // Those that reach the maker of fusion's views are of the frames that it is given.
+            // The messages that `depth.prepare` reads are the ones that belong to the frames which fusion gets.
             let reads_frames = |node: &&PlanNode| node.node_type.name == PREPARE_TYPE;
             let edges = stage.nodes.iter().filter(reads_frames).flat_map(sources).filter_map(of_type);
             graph.set(&format!("{name}.inputs.{}={}", input.name, json!(Vec::from_iter(edges))))?;
@@ -231,17 +231,7 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
                 })?;
                 photo
             }
-            message if input.name == PENDING_PORT => named_output(stage, fusion, PENDING_PORT, message),
-            message @ (FRAME_MESSAGE | VIEW_MESSAGE) => earliest(stage, fusion, message),
-            EDGES_MESSAGE => named_output(stage, fusion, GRAPH_OUTPUT, EDGES_MESSAGE),
-            SAVED_MESSAGE => named_output(stage, fusion, SAVED_OUTPUT, SAVED_MESSAGE),
-            message if SIDE_OUTPUTS.iter().any(|it| it.0 == message) => {
-                SIDE_OUTPUTS.iter().find_map(|(_, output)| named_output(stage, fusion, output, message))
-            }
-            _ => {
-                let mut outputs = stage.nodes[fusion].node_type.outputs.iter();
-                outputs.position(|output| output.type_name == input.type_name).map(|port| (fusion, port))
-            }
+            message => feeding_output(stage, fusion, &input.name, message),
         };
         if let Some((node, port)) = from.map(|(node, port)| (&stage.nodes[node], port)) {
             let output = &node.node_type.outputs[port].name;
@@ -255,6 +245,23 @@ fn wire(graph: &mut Graph, plan: &Plan, name: &str, node_type: &str, registry: &
         graph.set_param(name, "grid", params, "--export mcap")?;
     }
     Ok(())
+}
+
+/// The node and the output that should feed an added node's `input`, which takes this type of `message`.
+fn feeding_output(stage: &Stage, fusion: usize, input: &str, message: &str) -> Option<(usize, usize)> {
+    match message {
+        _ if input == PENDING_PORT => named_output(stage, fusion, PENDING_PORT, message),
+        FRAME_MESSAGE | VIEW_MESSAGE => earliest(stage, fusion, message),
+        EDGES_MESSAGE => named_output(stage, fusion, GRAPH_OUTPUT, EDGES_MESSAGE),
+        SAVED_MESSAGE => named_output(stage, fusion, SAVED_OUTPUT, SAVED_MESSAGE),
+        _ if SIDE_OUTPUTS.iter().any(|it| it.0 == message) => {
+            SIDE_OUTPUTS.iter().find_map(|(_, output)| named_output(stage, fusion, output, message))
+        }
+        _ => {
+            let mut outputs = stage.nodes[fusion].node_type.outputs.iter();
+            outputs.position(|output| output.type_name == message).map(|port| (fusion, port))
+        }
+    }
 }
 
 /// An output of this name and type: fusion's, or else any node's.

@@ -47,7 +47,7 @@ struct State {
     spares: Spares,
     /// The files that have been moved for good.
     moves: usize,
-    /// Those that are not in the run's account yet.
+    /// The warnings that are not in the run's report yet.
     warnings: Vec<String>,
 }
 
@@ -101,14 +101,15 @@ impl Folder {
         }
     }
 
-    /// Once nothing more will be written but `stats.json`, keeps the spares that are needed and drops the others.
-    pub fn settle(&self, report: &mut Report) {
-        self.settle_spares(&mut self.state.lock());
+    /// Once only `stats.json` is left to write, keeps the spares of the user's files that were overwritten, and
+    /// drops the others.
+    pub fn finish_spares(&self, report: &mut Report) {
+        self.resolve_spares(&mut self.state.lock());
         let warnings = self.take_warnings().into_iter();
         report.warnings.extend(warnings.map(|message| Warning { node: None, message, count: 1 }));
     }
 
-    fn settle_spares(&self, state: &mut State) {
+    fn resolve_spares(&self, state: &mut State) {
         state.spares.replaced().iter().for_each(|path| self.keep_spare(state, path));
         state.spares.discard();
     }
@@ -151,7 +152,7 @@ impl Folder {
             let _ = fs::remove_file(file);
         }
         state.aside = Some(free_aside_name(&self.path));
-        self.settle_spares(state);
+        self.resolve_spares(state);
         self.set_aside(state, kept)?;
         let State { ledger, spares, .. } = state;
         spares.make(|path| !path.to_str().is_some_and(|path| ledger.is_ours(path)));
@@ -281,7 +282,7 @@ impl Drop for Folder {
         let state = &mut *self.state.lock();
         // Before the first frame the folder stays as it is, with the spares of a killed run.
         if state.aside.is_some() {
-            self.settle_spares(state);
+            self.resolve_spares(state);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! One run from its options to its account: checks a graph, runs it, and writes what it did.
+//! One run from start to end: checks a graph, runs it, and writes `stats.json` and the summary.
 
 use std::ffi::OsString;
 use std::sync::Arc;
@@ -133,6 +133,6 @@ fn save(report: &mut Report, error: Option<String>, folder: &Folder) -> miette::
     report.files.insert(GRAPH_FILE.into(), "the graph as it ran".into());
     report.files.insert(STATS_FILE.into(), "timings and counters".into());
     let is_completed = error.is_none();
-    folder.settle(report);
+    folder.finish_spares(report);
     folder.close(report, &stats::to_json(report, error), is_completed)
 }

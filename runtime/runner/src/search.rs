@@ -5,7 +5,7 @@ use std::process::Command;
 use std::sync::Arc;
 use std::{env, io};
 
-use smalti_engine::{Library, PluginError, Registry, Standing, Stock};
+use smalti_engine::{Library, LoadStatus, PluginError, Registry, Stock};
 
 /// A program that has smalti inside it, and node types of its own. That is Python.
 pub trait Interpreter: Send + Sync {
@@ -37,7 +37,7 @@ pub struct Search {
 impl Search {
     /// The node types at hand.
     pub fn load(&self) -> Result<Registry, PluginError> {
-        Ok(Registry::of(self.survey()?)?.found_in(Registry::search_path(&self.folders, self.stock())))
+        Ok(Registry::of(self.discover()?)?.found_in(Registry::search_path(&self.folders, self.stock())))
     }
 
     /// The same search, with these libraries before all else.
@@ -46,10 +46,10 @@ impl Search {
     }
 
     /// All that is found, usable or not.
-    pub fn survey(&self) -> Result<Vec<Library>, PluginError> {
+    pub fn discover(&self) -> Result<Vec<Library>, PluginError> {
         let is_python = |path: &PathBuf| path.is_file() && path.extension().is_some_and(|it| it == "py");
         let (scripts, others): (Vec<_>, Vec<_>) = self.folders.iter().cloned().partition(is_python);
-        let mut found = Registry::survey(&others, self.stock())?;
+        let mut found = Registry::discover(&others, self.stock())?;
         match &self.interpreter {
             Some(python) => found.extend(python.modules(&Registry::search_path(&self.folders, self.stock()))),
             None => found.extend(scripts.into_iter().map(without_python)),
@@ -74,5 +74,5 @@ fn without_python(path: PathBuf) -> Library {
         cause: "it is Python, and this smalti has none".into(),
         remedy: "use the `smalti` command that `pip install` brings",
     };
-    Library { path, standing: Standing::Refused(error), factory: None }
+    Library { path, status: LoadStatus::Refused(error), factory: None }
 }

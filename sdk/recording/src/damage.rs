@@ -5,7 +5,7 @@ use smalti_sdk::prelude::*;
 
 /// Warnings of one kind beyond these are only counted.
 const WARNINGS_SHOWN: usize = 5;
-/// So many faults may be chance.
+/// Up to this many faults are put down to chance.
 pub(crate) const FEW: usize = 3;
 /// In search of a readable file, this many are tried at the start, and as many again from all over.
 const MOST_TRIED: usize = 30;
@@ -25,7 +25,7 @@ pub(crate) enum Kind {
     UnreadableColour,
     /// Of a single camera or a pair.
     UnreadableImage,
-    /// A covered lens does this.
+    /// A depth image without any reading, as from a covered lens.
     BlankDepth,
     /// A part of a bag, a log or a video, which may have held anything.
     UnreadableRecord,

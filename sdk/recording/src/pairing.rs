@@ -1,4 +1,5 @@
-//! Makes frames of images that arrive one by one, by their times and in bounded memory. It knows no file.
+//! Pairs images that arrive one by one into frames, by their times and in bounded memory. A frame has a lead image
+//! (depth, left or only) and may have a partner (colour or right).
 
 use std::collections::VecDeque;
 use std::iter::Peekable;

@@ -11,7 +11,7 @@ use crate::raw::RawRecording;
 /// The input's files as they were when it was opened.
 pub(crate) struct Presence {
     lengths: BTreeMap<PathBuf, u64>,
-    /// The input, if it is one file. A reader may take its being cut for its end.
+    /// The input, if it is one file. A reader may mistake its being truncated for its end.
     whole: Option<PathBuf>,
     /// The first file that could not be read because it had gone.
     gone: Option<PathBuf>,

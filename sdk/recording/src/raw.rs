@@ -23,13 +23,13 @@ const OPENING_EVENTS: usize = 100_000;
 /// The images of one frame.
 #[derive(Clone)]
 pub(crate) struct RawFrame {
-    /// The depth image, the left one or the only one. It gives the frame its time.
+    /// The lead image: the depth image, the left one or the only one. It gives the frame its time.
     pub lead: RawImage,
-    /// The colour image or the right one.
+    /// The lead image's partner: the colour image or the right one.
     pub partner: Option<RawImage>,
 }
 
-/// A reading comes before every frame that needs it.
+/// What a container yields. A reading comes before every frame that needs it.
 pub(crate) enum Event {
     RawFrame(RawFrame),
     Imu(Reading),
@@ -43,7 +43,7 @@ pub(crate) enum Event {
 pub(crate) struct Unit {
     pub per_metre: f64,
     pub origin: String,
-    /// Whether somebody said so. If not, it is only usual.
+    /// Whether the user or a file stated it. If not, it is the format's usual one.
     pub is_stated: bool,
 }
 

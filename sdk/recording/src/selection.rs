@@ -76,7 +76,7 @@ impl Selection {
 
     /// Whether the times of the frames so far, used or not, are their numbers. A listing or a log may count so.
     pub fn has_numbers_for_times(&self) -> bool {
-        // One frame shows nothing, so the user's word counts.
+        // One frame cannot show whether times are numbers, so the options decide.
         self.is_counting && (self.seen > 1 || self.rate_hz.is_some())
     }
 

@@ -14,7 +14,7 @@ const SIDE: usize = 11;
 const AREA: usize = SIDE * SIDE;
 const MAX_ITERATIONS: usize = 12;
 /// A step shorter than this, in a level's pixels, ends the alignment.
-const SETTLED_STEP: f32 = 0.02;
+const CONVERGED_STEP: f32 = 0.02;
 /// A patch that wanders farther, in a level's pixels, has slid onto something else.
 const MAX_TRAVEL: f64 = 3.5;
 /// Patches that correlate less do not show the same thing.
@@ -130,7 +130,7 @@ impl Template {
             if (centre - start).norm() > MAX_TRAVEL {
                 return None;
             }
-            if step.norm() < SETTLED_STEP {
+            if step.norm() < CONVERGED_STEP {
                 let correlation = dot(&self.values, &values) * gain;
                 let found = PatchMatch {
                     pixel: level.full_position(centre),

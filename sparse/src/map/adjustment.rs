@@ -15,8 +15,8 @@ pub struct Adjusted {
     landmarks: Vec<usize>,
 }
 
-/// A weak reading of a landmark's present depth. It holds what the views leave open: the map's scale, and the
-/// distance of a point that has shown no parallax. As it is taken anew each time, it biases nothing for long.
+/// A weak prior at a landmark's present depth. It fixes what the views leave open: the map's scale, and the distance
+/// of a point that has shown no parallax. It is renewed at each adjustment, so it leaves no lasting bias.
 pub fn present_depth(point_in_camera: &Point) -> Option<Depth> {
     Some(Depth { depth_m: point_in_camera.z, sigma_m: GUESSED * point_in_camera.z })
 }
@@ -34,8 +34,8 @@ impl Map {
                     pose: sighting.keyframe,
                     landmark: landmarks.len(),
                     measurement: Measurement {
-                        depth: sighting.spot.plane.as_ref().map(depth_of),
-                        ..sighting.spot.measurement()
+                        depth: sighting.image_point.plane.as_ref().map(depth_of),
+                        ..sighting.image_point.measurement()
                     },
                 }));
                 let in_host = landmark.host(&self.keyframes).pose.inverse_transform_point(&landmark.point);

@@ -6,24 +6,24 @@ use smalti_vision::{Patch, patch_warp};
 
 use super::PosedPicture;
 use crate::depth::depth_of;
-use crate::picture::Spot;
+use crate::picture::ImagePoint;
 
-/// The [`Landmark::doubt`] of a depth that was only guessed from the neighbours.
+/// The [`Landmark::relative_sigma`] of a depth that was only guessed from the neighbours.
 pub const GUESSED: f64 = 0.5;
 
 pub struct Landmark {
-    /// No other in its map has had this number.
+    /// Unique within its map.
     pub id: u64,
     pub point: Point,
     /// Of the surface around it, and away from the cameras.
     pub normal: Vector,
     /// The standard deviation of its inverse depth in its host, as a share of that.
-    pub doubt: f64,
+    pub relative_sigma: f64,
     /// Never empty. The first is in its host: the keyframe whose patch is sought in every other image, so
     /// that errors do not add up along the track.
     pub sightings: Vec<Sighting>,
-    /// Where the last frame put it, if that came after its last adjustment. It only guides the search:
-    /// a pose must not rest on depths that rest on the poses just before.
+    /// Where the last frame put it, if that came after its last adjustment. It only guides the search. Fitting poses
+    /// to it would feed each pose's error back into the next, through the depths.
     pub hint: Option<Point>,
     /// How often in a row it was sought in vain.
     pub misses: u32,
@@ -34,18 +34,27 @@ pub struct Landmark {
 #[derive(Clone, Copy)]
 pub struct Sighting {
     pub keyframe: usize,
-    pub spot: Spot,
+    pub image_point: ImagePoint,
 }
 
 impl Landmark {
     pub fn new(point: Point, normal: Vector, sightings: Vec<Sighting>) -> Self {
-        Self { id: 0, point, normal, doubt: GUESSED, sightings, hint: None, misses: 0, is_beyond: false }
+        Self {
+            id: 0,
+            point,
+            normal,
+            relative_sigma: GUESSED,
+            sightings,
+            hint: None,
+            misses: 0,
+            is_beyond: false,
+        }
     }
 
-    /// Goes by parallax alone from now on, which puts it at about `point`.
+    /// Drops its measured depths, so that only triangulation places it from now on. That puts it at about `point`.
     pub fn move_beyond(&mut self, point: Point) {
-        (self.point, self.doubt, self.is_beyond) = (point, GUESSED, true);
-        self.sightings.iter_mut().for_each(|sighting| sighting.spot.plane = None);
+        (self.point, self.relative_sigma, self.is_beyond) = (point, GUESSED, true);
+        self.sightings.iter_mut().for_each(|sighting| sighting.image_point.plane = None);
     }
 
     pub fn host<'a>(&self, keyframes: &'a [PosedPicture]) -> &'a PosedPicture {
@@ -58,7 +67,7 @@ impl Landmark {
 
     /// Its host's patch, warped to the ideal pixels of a camera at this pose.
     pub fn patch<'a>(&self, host: &'a PosedPicture, camera_from_world: &Pose) -> Option<Patch<'a>> {
-        let (camera, pixel) = (&host.picture.camera, self.sightings[0].spot.in_image());
+        let (camera, pixel) = (&host.picture.camera, self.sightings[0].image_point.in_image());
         let normal = host.pose.inverse_transform_vector(&self.normal);
         let distance = self.normal.dot(&(self.point - host.centre()));
         let depth_m = |at| distance / normal.dot(&camera.unproject(at, 1.0).coords);
@@ -76,14 +85,15 @@ impl Landmark {
         Vector2::new(fx * shift.x, fy * shift.y)
     }
 
-    /// Sets its doubt by the sighting that says most about its depth.
+    /// Sets its `relative_sigma` from the sighting that constrains its depth best.
     pub fn reassess(&mut self, keyframes: &[PosedPicture]) {
-        let (host, host_sigma_px) = (self.host(keyframes), self.sightings[0].spot.sigma_px);
-        let clarity = |&Sighting { keyframe, spot }: &Sighting| {
+        let (host, host_sigma_px) = (self.host(keyframes), self.sightings[0].image_point.sigma_px);
+        let clarity = |&Sighting { keyframe, image_point }: &Sighting| {
             let parallax_px = self.parallax(host, &keyframes[keyframe].pose.inverse()).norm();
-            let measured = spot.plane.as_ref().map(depth_of).map_or(0.0, |it| it.depth_m / it.sigma_m);
-            measured.max(parallax_px / spot.sigma_px.hypot(host_sigma_px))
+            let measured = image_point.plane.as_ref().map(depth_of).map_or(0.0, |it| it.depth_m / it.sigma_m);
+            measured.max(parallax_px / image_point.sigma_px.hypot(host_sigma_px))
         };
-        self.doubt = self.sightings.iter().map(clarity).fold(0.0, f64::max).hypot(GUESSED.recip()).recip();
+        self.relative_sigma =
+            self.sightings.iter().map(clarity).fold(0.0, f64::max).hypot(GUESSED.recip()).recip();
     }
 }

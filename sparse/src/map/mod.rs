@@ -12,14 +12,14 @@ use smalti_vision::{Correspondence, Location, Pixel, PnpOptions, locate};
 use crate::background::locate_behind;
 use crate::cells::{CLOSER, Vacancies};
 use crate::depth::{Depths, depth_of, normal_of};
-use crate::picture::{Picture, Spot};
-use crate::pose_fit::Fix;
+use crate::picture::{ImagePoint, Picture};
+use crate::pose_fit::PoseFit;
 use crate::surface::{Facet, Surface};
 pub use adjustment::present_depth;
 use anchored::AnchoredPoses;
 pub use landmark::{Landmark, Sighting};
 
-/// A sighting that is more standard deviations off is of something else.
+/// A sighting that is more standard deviations off than this is an outlier.
 pub const MAX_MISFIT: f64 = 3.5;
 /// The latest keyframes, which a local adjustment moves.
 const WINDOW: usize = 8;
@@ -29,11 +29,11 @@ const STEP_BASELINE: f64 = 0.08;
 const STEP_TURN_RAD: f64 = 0.2;
 /// A full map loses a keyframe that has another within this many steps; or, without such, its oldest.
 const REDUNDANT_STEPS: f64 = 2.0;
-/// A landmark with fewer sightings is on trial: its normal is still revised, and it ends with this
-/// many misses in a row for each.
-const SETTLED_SIGHTINGS: usize = 4;
-const TRIAL_MISSES: u32 = 2;
-/// A landmark of greater doubt goes where a depth image puts it.
+/// A landmark with fewer sightings is provisional: its normal is still revised, and it is dropped after this many
+/// misses in a row for each sighting.
+const MATURE_SIGHTINGS: usize = 4;
+const MISSES_PER_SIGHTING: u32 = 2;
+/// A landmark with a larger `relative_sigma` is moved to where a depth image puts it.
 const BARELY_KNOWN: f64 = 0.1;
 /// The error of a corner in a map's first keyframe, where no others tell it.
 const FIRST_SIGMA_PX: f64 = 0.3;
@@ -55,7 +55,7 @@ pub struct Map {
     pub keyframes: Vec<PosedPicture>,
     pub landmarks: Vec<Landmark>,
     /// The frames whose keyframes were dropped for their age. They are anchored to the world.
-    settled: AnchoredPoses,
+    retired_frames: AnchoredPoses,
     /// The number of the next landmark.
     pub next_id: u64,
 }
@@ -84,7 +84,8 @@ impl Map {
         let keyframes =
             Vec::from_iter(views.into_iter().map(|(picture, pose)| PosedPicture::new(picture, pose)));
         let (camera, next_id) = (keyframes[0].picture.camera, landmarks.len() as u64);
-        let mut map = Self { camera, keyframes, landmarks, settled: AnchoredPoses::default(), next_id };
+        let mut map =
+            Self { camera, keyframes, landmarks, retired_frames: AnchoredPoses::default(), next_id };
         map.adjust_latest();
         for keyframe in 0..map.keyframes.len() {
             map.measure_surface(keyframe, usize::MAX);
@@ -93,41 +94,49 @@ impl Map {
     }
 
     /// Makes a keyframe of a picture, and gives its index.
-    pub fn add_keyframe(&mut self, picture: &Picture, fix: &Fix, depth: Option<&dyn Depths>) -> usize {
+    pub fn add_keyframe(&mut self, picture: &Picture, fit: &PoseFit, depth: Option<&dyn Depths>) -> usize {
         let keyframe = self.keyframes.len();
-        self.keyframes.push(PosedPicture::new(picture.clone(), fix.pose));
-        for found in &fix.found {
+        self.keyframes.push(PosedPicture::new(picture.clone(), fit.pose));
+        for found in &fit.found {
             let landmark = &mut self.landmarks[found.landmark];
-            let depth_m = fix.pose.inverse_transform_point(&found.point).z;
-            let plane = depth.and_then(|depth| depth.plane(found.spot.in_image(), Some(depth_m.recip())));
+            let depth_m = fit.pose.inverse_transform_point(&found.point).z;
+            let plane =
+                depth.and_then(|depth| depth.plane(found.image_point.in_image(), Some(depth_m.recip())));
             landmark.is_beyond &= !plane.is_some_and(|it| {
-                landmark.doubt < BARELY_KNOWN && it.inverse_depth * depth_m < 1.0 + BARELY_KNOWN
+                landmark.relative_sigma < BARELY_KNOWN && it.inverse_depth * depth_m < 1.0 + BARELY_KNOWN
             });
-            let spot = Spot { plane: plane.filter(|_| !landmark.is_beyond), ..found.spot };
-            landmark.sightings.push(Sighting { keyframe, spot });
-            match spot.plane.as_ref().map(depth_of) {
-                Some(read) if landmark.doubt > BARELY_KNOWN => {
-                    landmark.point = fix.pose * self.camera.unproject(spot.pixel, read.depth_m)
+            let image_point =
+                ImagePoint { plane: plane.filter(|_| !landmark.is_beyond), ..found.image_point };
+            landmark.sightings.push(Sighting { keyframe, image_point });
+            match image_point.plane.as_ref().map(depth_of) {
+                Some(read) if landmark.relative_sigma > BARELY_KNOWN => {
+                    landmark.point = fit.pose * self.camera.unproject(image_point.pixel, read.depth_m)
                 }
-                _ if landmark.sightings.len() < SETTLED_SIGHTINGS => landmark.point = found.point,
+                _ if landmark.sightings.len() < MATURE_SIGHTINGS => landmark.point = found.point,
                 _ => {}
             }
         }
         self.landmarks.retain(|landmark| {
             let sightings = landmark.sightings.len();
-            sightings >= SETTLED_SIGHTINGS || landmark.misses < TRIAL_MISSES * sightings as u32
+            sightings >= MATURE_SIGHTINGS || landmark.misses < MISSES_PER_SIGHTING * sightings as u32
         });
         self.adjust_latest();
-        self.measure_surface(keyframe, SETTLED_SIGHTINGS);
+        self.measure_surface(keyframe, MATURE_SIGHTINGS);
         keyframe
     }
 
     /// Starts a landmark in each of about `cells` cells of a keyframe that has none. Where `depth` has no reading,
     /// the depth is guessed, and until the camera moves that is as good as known: so a camera that only turns stays
     /// tracked.
-    pub fn sow(&mut self, keyframe: usize, velocity: Twist, cells: usize, depth: Option<&dyn Depths>) {
+    pub fn add_landmarks(
+        &mut self,
+        keyframe: usize,
+        velocity: Twist,
+        cells: usize,
+        depth: Option<&dyn Depths>,
+    ) {
         self.fill(keyframe, velocity, cells, depth);
-        if depth.is_some() && 4 * self.spots(keyframe).count() < cells {
+        if depth.is_some() && 4 * self.image_points(keyframe).count() < cells {
             self.fill(keyframe, velocity, CLOSER * cells, depth);
         }
     }
@@ -137,21 +146,26 @@ impl Map {
         let (picture, pose) = (picture.clone(), *pose);
         let (mut vacancies, mut sigmas, mut around) =
             (Vacancies::new(&self.camera, cells), Vec::new(), Vec::new());
-        for (landmark, spot) in self.spots(keyframe) {
-            let pixel = picture.optics.distorted(spot.in_image());
+        for (landmark, image_point) in self.image_points(keyframe) {
+            let pixel = picture.optics.distorted(image_point.in_image());
             vacancies.occupy(pixel);
-            sigmas.push(spot.sigma_px / spot.spread);
+            sigmas.push(image_point.sigma_px / image_point.spread);
             around.push((pixel, landmark.is_beyond));
         }
         let is_beyond = |corner: Pixel| is_among_marked(corner, &around);
         let sigma_px = median(sigmas).unwrap_or(FIRST_SIGMA_PX);
         let start = |map: &mut Self, corner: Pixel, facet: Facet, plane: Option<Plane>| {
-            let Some(spot) = picture.spot(corner, picture.skew(&facet.point, &velocity), sigma_px) else {
+            let Some(image_point) =
+                picture.image_point(corner, picture.skew(&facet.point, &velocity), sigma_px)
+            else {
                 return;
             };
-            let (spot, point) =
-                (Spot { plane, ..spot }, pose * picture.camera.unproject(spot.pixel, facet.point.z));
-            let mut landmark = Landmark::new(point, pose * facet.normal, vec![Sighting { keyframe, spot }]);
+            let (image_point, point) = (
+                ImagePoint { plane, ..image_point },
+                pose * picture.camera.unproject(image_point.pixel, facet.point.z),
+            );
+            let mut landmark =
+                Landmark::new(point, pose * facet.normal, vec![Sighting { keyframe, image_point }]);
             landmark.is_beyond = is_beyond(corner);
             (landmark.id, map.next_id) = (map.next_id, map.next_id + 1);
             landmark.reassess(&map.keyframes);
@@ -190,11 +204,12 @@ impl Map {
 
     /// Whether a stereo rig measures its depths.
     pub fn is_of_rig(&self) -> bool {
-        let measured = self.landmarks.iter().find_map(|landmark| landmark.sightings[0].spot.plane);
+        let measured = self.landmarks.iter().find_map(|landmark| landmark.sightings[0].image_point.plane);
         measured.is_some_and(|plane| plane.sigma.is_some())
     }
 
-    /// The pose by some of its points. Where a depth camera's masks keep out what moves, a rig has only these to go by.
+    /// The camera's pose by PnP. A depth camera has masks to keep moving things out. A stereo rig has none, so it
+    /// prefers the pose that fits the background.
     pub(crate) fn locate(&self, pairs: &[Correspondence], options: &PnpOptions) -> Option<Location> {
         if self.is_of_rig() {
             locate_behind(&self.camera, pairs, options)
@@ -204,9 +219,9 @@ impl Map {
     }
 
     /// The landmarks that a keyframe sees, and where.
-    pub fn spots(&self, keyframe: usize) -> impl Iterator<Item = (&Landmark, Spot)> {
+    pub fn image_points(&self, keyframe: usize) -> impl Iterator<Item = (&Landmark, ImagePoint)> {
         self.landmarks.iter().filter_map(move |landmark| {
-            Some((landmark, landmark.sightings.iter().find(|it| it.keyframe == keyframe)?.spot))
+            Some((landmark, landmark.sightings.iter().find(|it| it.keyframe == keyframe)?.image_point))
         })
     }
 
@@ -226,7 +241,7 @@ impl Map {
         let (frames, pose) = (std::mem::take(&mut self.keyframes[index].frames), self.keyframes[index].pose);
         match redundant.map(|(.., heir)| &mut self.keyframes[heir]) {
             Some(heir) => heir.frames.adopt(frames, &heir.pose.inv_mul(&pose)),
-            None => self.settled.adopt(frames, &pose),
+            None => self.retired_frames.adopt(frames, &pose),
         }
         self.keyframes.remove(index);
         self.landmarks.retain_mut(|landmark| {
@@ -249,7 +264,7 @@ impl Map {
 
     /// How every frame has moved since its pose was last published.
     pub fn publish(&mut self) -> Moves {
-        let mut moves = Vec::from_iter(self.settled.publish(Pose::identity()));
+        let mut moves = Vec::from_iter(self.retired_frames.publish(Pose::identity()));
         moves.extend(self.keyframes.iter_mut().flat_map(|keyframe| keyframe.frames.publish(keyframe.pose)));
         moves.sort_by_key(|it| it.tick);
         Moves(moves)
@@ -272,16 +287,16 @@ impl Map {
         }
     }
 
-    /// Measures a keyframe's depth, and the normals of those of its landmarks with fewer sightings than `settled`.
-    fn measure_surface(&mut self, index: usize, settled: usize) {
+    /// Measures a keyframe's depth, and the normals of those of its landmarks with fewer than `mature` sightings.
+    fn measure_surface(&mut self, index: usize, mature: usize) {
         let depths = Vec::from_iter(self.seen_from(index).map(|point| point.z));
         let (surface, keyframe) = (self.surface(index), &mut self.keyframes[index]);
         (keyframe.found, keyframe.depth_m) = (depths.len(), median(depths).unwrap_or(keyframe.depth_m));
-        for landmark in self.landmarks.iter_mut().filter(|landmark| landmark.sightings.len() < settled) {
+        for landmark in self.landmarks.iter_mut().filter(|landmark| landmark.sightings.len() < mature) {
             let latest = landmark.sightings.last().filter(|sighting| sighting.keyframe == index);
             let is_unknown = |plane: Plane| plane.sigma.is_some() && plane.slope.norm() == 0.0;
-            let guessed = latest.filter(|_| landmark.sightings[0].spot.plane.is_none_or(is_unknown));
-            if let Some(facet) = guessed.and_then(|sighting| surface.at(sighting.spot.pixel)) {
+            let guessed = latest.filter(|_| landmark.sightings[0].image_point.plane.is_none_or(is_unknown));
+            if let Some(facet) = guessed.and_then(|sighting| surface.at(sighting.image_point.pixel)) {
                 landmark.normal = keyframe.pose * facet.normal;
             }
         }

@@ -1,4 +1,5 @@
-//! The pose that matches of descriptors agree on. From far apart few of them are right, but those keep their distances.
+//! The relative pose that descriptor matches agree on. Between distant views few matches are right, but the right
+//! ones have the same distances to each other in both views, so they form a clique.
 
 use smalti_sdk::geometry::{Camera, Point, Pose, alignment};
 use smalti_sdk::messages::Keyframe;
@@ -12,7 +13,7 @@ use crate::surface::Surface;
 /// Without the live depth, a pose is sought among this many of the clearest matches.
 const CLEAREST: usize = 50;
 const MIN_MATCHES: usize = 7;
-/// With it, among this many words' worth.
+/// With the live depth, among as many matches as this many words of a bit set hold.
 const WORDS: usize = 16;
 /// One reading of depth errs by about this share.
 pub const DEPTH_SHARE: f64 = 0.01;

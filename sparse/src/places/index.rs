@@ -20,7 +20,7 @@ const MAX_QUERIES: usize = 600;
 /// are this many, as in a local naive Bayes classifier (McCann and Lowe, 2012).
 const MAX_RATIO: f64 = 0.7;
 const CROWD: usize = 12;
-/// The distance of the crowd, in bits, where too few were found to tell.
+/// The distance in bits that the ratio test assumes, where too few neighbours were found to measure it.
 const FAR: u32 = 64;
 
 /// The descriptors of many keyframes.

@@ -20,7 +20,7 @@ use crate::{Options, Vec3};
 
 /// The usual depth is that of about this many views, and of one pixel in this many.
 const SAMPLED_VIEWS: usize = 24;
-const SURVEYED_EVERY: usize = 97;
+const SAMPLED_EVERY: usize = 97;
 /// Depth is used up to this many times the usual depth, and in a room at least this far.
 const FAR_MULTIPLE: f64 = 2.5;
 const ROOM_FAR_M: f64 = 5.0;
@@ -103,7 +103,7 @@ fn usual_depth_m(views: &dyn Views) -> Result<Option<f64>> {
     let (count, mut depths) = (views.viewpoints().len(), Vec::new());
     for view in (0..count).step_by(count.div_ceil(SAMPLED_VIEWS).max(1)) {
         let depth = views.load(view)?.frame.depth;
-        let some = depth.as_deref().unwrap_or_default().iter().step_by(SURVEYED_EVERY);
+        let some = depth.as_deref().unwrap_or_default().iter().step_by(SAMPLED_EVERY);
         depths.extend(some.filter(|it| it.is_normal() && **it > 0.0).map(|&it| f64::from(it)));
     }
     Ok(median(depths))

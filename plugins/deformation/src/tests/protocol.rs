@@ -57,11 +57,13 @@ impl Rig {
             let last = self.history.iter().rfind(|past| past.segment == segment);
             let pose = last.map_or(Pose::identity(), |last| last.world_from_camera * pose(1));
             let estimate = Estimate { basis: Basis { segment, epoch: self.epoch }, ..Estimate::given(pose) };
-            let settled = CameraPose { stamp: stamp(self.tick), estimate: Some(estimate) };
-            self.node.feed("pose", &settled).unwrap();
-            self.history.update(None, Some(&settled));
+            let fused_pose = CameraPose { stamp: stamp(self.tick), estimate: Some(estimate) };
+            self.node.feed("pose", &fused_pose).unwrap();
+            self.history.update(None, Some(&fused_pose));
             if let Some(up) = up {
-                self.node.feed("gravity", &Gravity { stamp: settled.stamp, up, sigma_rad: 0.005 }).unwrap();
+                self.node
+                    .feed("gravity", &Gravity { stamp: fused_pose.stamp, up, sigma_rad: 0.005 })
+                    .unwrap();
             }
             self.step(false);
         }

@@ -273,23 +273,33 @@ impl MultiView {
                 cells.iter_mut().zip(&map.flags).filter(|it| it.1 & (Mask::UNTRUSTED | Mask::UNMAPPED) != 0);
             masked.for_each(|(cell, _)| *cell = NOTHING);
         }
-        let density = |cells: &Cells| {
-            cells.iter().filter(|it| it[1].is_finite()).count() as f64 / camera.pixels() as f64
-        };
-        let usual = smalti_sdk::geometry::median(maps.iter().map(density)).unwrap_or(0.0);
-        let kept = Vec::from_iter(references.iter().zip(&maps).filter(|it| density(it.1) >= LEAST_DENSITY));
-        host.count("maps", kept.len() as f64);
-        host.count("density_percent", (100.0 * usual).round());
-        if !kept.is_empty() && usual < CONVINCING_DENSITY {
-            host.doubtful(&format!(
-                "the usual depth map covers only {:.0}% of its view, so the poses or the lens may be wrong; check that the scene \
-                 is still and has texture, and move the camera sideways",
-                100.0 * usual
-            ));
-        }
-        let cells = Array::build(kept.len() * camera.pixels(), |all: &mut [[f32; 2]]| {
-            all.chunks_mut(camera.pixels()).zip(&kept).for_each(|(cells, it)| cells.copy_from_slice(it.1));
-        });
-        DepthMaps { ticks: kept.iter().map(|it| solution.frames[it.0.frame].stamp.tick).collect(), cells }
+        dense_enough(&maps, references, solution, camera, host)
     }
+}
+
+/// The message with those of the `maps` that are dense enough to fuse. It reports how dense they are.
+fn dense_enough(
+    maps: &[Cells],
+    references: &[Reference],
+    solution: &Solution,
+    camera: &Camera,
+    host: &Host,
+) -> DepthMaps {
+    let density =
+        |cells: &Cells| cells.iter().filter(|it| it[1].is_finite()).count() as f64 / camera.pixels() as f64;
+    let usual = smalti_sdk::geometry::median(maps.iter().map(density)).unwrap_or(0.0);
+    let kept = Vec::from_iter(references.iter().zip(maps).filter(|it| density(it.1) >= LEAST_DENSITY));
+    host.count("maps", kept.len() as f64);
+    host.count("density_percent", (100.0 * usual).round());
+    if !kept.is_empty() && usual < CONVINCING_DENSITY {
+        host.doubtful(&format!(
+            "the usual depth map covers only {:.0}% of its view, so the poses or the lens may be wrong; check that the \
+             scene is still and has texture, and move the camera sideways",
+            100.0 * usual
+        ));
+    }
+    let cells = Array::build(kept.len() * camera.pixels(), |all: &mut [[f32; 2]]| {
+        all.chunks_mut(camera.pixels()).zip(&kept).for_each(|(cells, it)| cells.copy_from_slice(it.1));
+    });
+    DepthMaps { ticks: kept.iter().map(|it| solution.frames[it.0.frame].stamp.tick).collect(), cells }
 }

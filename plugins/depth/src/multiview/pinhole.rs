@@ -1,5 +1,6 @@
 //! A frame as a pinhole with a global shutter would have taken it, now that its lens and its motion are known.
 
+use smalti_formats::image::bilinear;
 use smalti_sdk::Array;
 use smalti_sdk::geometry::nalgebra::Vector2;
 use smalti_sdk::geometry::{Camera, Lens};
@@ -93,20 +94,4 @@ fn binned(colour: &[[u8; 4]], camera: &Camera, side: usize) -> Vec<[u8; 4]> {
         binned.extend(sums.iter().map(|sum| sum.map(|it| (it as f32 / area + 0.5) as u8)));
     }
     binned
-}
-
-/// The colour at a position, or at the nearest one inside the image.
-#[inline]
-fn bilinear(image: &[[u8; 4]], size: [usize; 2], position: [f32; 2]) -> [u8; 4] {
-    let [(left, right, across), (top, bottom, down)] = [0, 1].map(|axis| {
-        let fixed = (position[axis] * 256.0 + 0.5) as u32;
-        let [first, second] = [0, 1].map(|step| (fixed as usize / 256 + step).min(size[axis] - 1));
-        (first, second, fixed % 256)
-    });
-    let blend =
-        |a: [u32; 4], b: [u32; 4], share: u32| [0, 1, 2, 3].map(|at| a[at] * (256 - share) + b[at] * share);
-    let [upper, lower] = [top, bottom].map(|row| {
-        blend(image[row * size[0] + left].map(u32::from), image[row * size[0] + right].map(u32::from), across)
-    });
-    blend(upper, lower, down).map(|sum| ((sum + (1 << 15)) >> 16) as u8)
 }

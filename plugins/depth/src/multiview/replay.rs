@@ -13,7 +13,8 @@ use super::{DepthMaps, SOLUTION, decoded};
 
 const FRAME: Input<Frame> = Input::new("frame", "Each frame, as in the first pass.");
 const VIEW: Output<Frame> = Output::new("view", "Each frame that is matched: small, and through a pinhole.");
-const REFERENCE: Output<Frame> = Output::new("reference", "Those of them that get a depth map, for a prior.");
+const REFERENCE: Output<Frame> =
+    Output::new("reference", "The views that get a depth map, for a node that supplies a depth prior.");
 const MAPS: Input<DepthMaps> = Input::new("maps", "The depth maps of an earlier stage.");
 const POSE: Output<CameraPose> = Output::new("pose", "Each frame's pose.");
 const DEPTH: Output<Frame> = Output::new("frame", "A frame that has depth, with its standard deviation.");

@@ -7,7 +7,7 @@ mod views;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use smalti_kernels::sweep::{Demands, InverseDepths, confirm, sweep};
+use smalti_kernels::sweep::{InverseDepths, Thresholds, confirm, sweep};
 use smalti_sdk::geometry::se3;
 use smalti_sdk::gpu::Gpu;
 use smalti_sdk::messages::{CameraPose, Correction, Estimate, Frame};
@@ -228,7 +228,7 @@ impl Sweep {
     fn map_latest(&mut self, previous: usize, host: &Host) -> Result<Attempt> {
         let (latest, Params { near_m, far_m, baseline, .. }) = (self.keyframes.frames.len() - 1, self.params);
         let Some(selection) = self.select(latest) else { return Ok(Err(Outcome::Unmoved)) };
-        let Some(range) = Range::survey(&self.gpu, &selection, near_m)? else {
+        let Some(range) = Range::probe(&self.gpu, &selection, near_m)? else {
             self.scene_depth_m = (RETREAT * self.scene_depth_m).max(near_m);
             return Ok(Err(Outcome::Unmatched));
         };
@@ -245,12 +245,12 @@ impl Sweep {
         };
         let [witness_pose, pose] =
             [previous, latest].map(|index| self.keyframes.frames[index].world_from_camera);
-        let demands = Demands {
+        let thresholds = Thresholds {
             range_m: near_m as f32..=far_m as f32,
             max_relative_sigma: self.params.max_relative_sigma,
             tolerance: self.params.consistency,
         };
-        let images = confirm(&self.gpu, &found, &witness, &witness_pose.inv_mul(&pose), &demands)?;
+        let images = confirm(&self.gpu, &found, &witness, &witness_pose.inv_mul(&pose), &thresholds)?;
         self.keyframes.frames[previous].found = None;
         self.keyframes.frames[latest].found = Some(found);
         let known = images[0].iter().filter(|&&depth| depth > 0.0).count();

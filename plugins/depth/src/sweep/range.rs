@@ -8,10 +8,10 @@ use smalti_sdk::gpu::Gpu;
 
 use super::views::Selection;
 
-/// The survey reaches this share of the thumbnail's width in parallax. Beyond it, too little overlaps.
-const SURVEY_REACH: f64 = 0.4;
+/// The probe reaches this share of the thumbnail's width in parallax. Beyond it, too little overlaps.
+const PROBE_REACH: f64 = 0.4;
 /// It has no consistency check, so it takes only clear matches.
-const SURVEY_UNIQUENESS: f32 = 0.35;
+const PROBE_UNIQUENESS: f32 = 0.35;
 /// And it needs them at this share of the pixels.
 const LEAST_MATCHED: f64 = 0.02;
 /// This share of the matches at either end of the range is taken for mistakes.
@@ -70,13 +70,13 @@ fn groups(planes: f64) -> u32 {
 
 impl Range {
     /// The range beyond `near_m`, unless too little matches.
-    pub fn survey(gpu: &Gpu, selection: &Selection, near_m: f64) -> Result<Option<Self>> {
+    pub fn probe(gpu: &Gpu, selection: &Selection, near_m: f64) -> Result<Option<Self>> {
         let (thumbnail, views) = (&selection.reference.thumbnail, selection.views(|it| &it.thumbnail));
         let (camera, spacing) = (thumbnail.camera(), per_pixel(&thumbnail.camera(), selection));
-        let reach_px = (1.0 / (near_m * spacing)).min(SURVEY_REACH * f64::from(camera.width));
+        let reach_px = (1.0 / (near_m * spacing)).min(PROBE_REACH * f64::from(camera.width));
         let groups = groups(reach_px + 2.0 * SPARE_PLANES);
         let planes = Planes { first: -SPARE_PLANES * spacing, spacing, groups, typical: 0.0, tilt: [0.0; 2] };
-        let found = sweep(gpu, thumbnail, &views, &planes, SURVEY_UNIQUENESS)?;
+        let found = sweep(gpu, thumbnail, &views, &planes, PROBE_UNIQUENESS)?;
 
         let pixels = gpu.download(&found.values)?.into_iter().zip(gpu.download(&found.sigmas)?);
         let ray = |at: u32| camera.unproject(Point2::new(at % camera.width, at / camera.width).cast(), 1.0);

@@ -79,7 +79,7 @@ impl Node for ColmapModel {
 
 impl ColmapModel {
     fn write_images(&self, host: &Host) -> Result<Vec<View>> {
-        let (chosen, centred) = (self.keyframes.settle(&self.scan), self.params.centred);
+        let (chosen, centred) = (self.keyframes.at_final_poses(&self.scan), self.params.centred);
         let keyframes = &self.keyframes;
         let write = |index: usize| {
             let (keyframe, world_from_camera) = &chosen[index];

@@ -1,8 +1,8 @@
-//! Whether the camera's pose rests on a saved map, and so has no drift.
+//! Whether the camera is being tracked against a saved map, and so has no drift.
 
 use smalti_sdk::messages::{Correction, saved};
 
-/// A frame rests on a saved map that fills this share of its prediction.
+/// A frame is anchored to a saved map that fills this share of its prediction.
 const ANCHORING_SHARE: f64 = 0.25;
 
 #[derive(Default)]

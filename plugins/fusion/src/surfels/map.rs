@@ -54,8 +54,8 @@ impl Map {
         self.segments.entry(segment).or_default()
     }
 
-    /// Notes the settled pose of a frame.
-    pub fn settle(&mut self, pose: &CameraPose) {
+    /// Records the pose at which a frame was fused.
+    pub fn record_pose(&mut self, pose: &CameraPose) {
         self.history.update(None, Some(pose));
     }
 

@@ -150,8 +150,8 @@ impl Surfels {
     /// Restates the tick's pose for the map as it is now, and takes in its frame.
     fn take_frame(&mut self, tick: &mut Tick) -> Result<Intake> {
         let Some(CameraPose { stamp, estimate }) = tick.read(POSE)? else { return Ok(Intake::Nothing) };
-        let settled = CameraPose { stamp, estimate: estimate.map(|estimate| self.map.rebased(estimate)) };
-        let intake = match (settled.estimate, tick.read(FRAME)?.filter(|frame| frame.stamp == stamp)) {
+        let fused_pose = CameraPose { stamp, estimate: estimate.map(|estimate| self.map.rebased(estimate)) };
+        let intake = match (fused_pose.estimate, tick.read(FRAME)?.filter(|frame| frame.stamp == stamp)) {
             (Some(estimate), Some(frame)) => self.take_tracked(tick, &frame, &estimate)?,
             _ => Intake::Nothing,
         };
@@ -159,8 +159,8 @@ impl Surfels {
         if self.was_lost {
             self.pace.lose();
         }
-        self.map.settle(&settled);
-        tick.write(SETTLED, &settled)?;
+        self.map.record_pose(&fused_pose);
+        tick.write(FUSED_POSE, &fused_pose)?;
         Ok(intake)
     }
 

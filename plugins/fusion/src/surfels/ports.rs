@@ -10,9 +10,11 @@ use smalti_sdk::prelude::*;
 pub const FRAME: Wired<View> = Wired::new("frame", "The prepared frame.");
 pub const POSE: Wired<CameraPose> = Wired::new("pose", "Its pose. A lost frame is not fused.");
 pub const EDGES: Optional<Edges> =
-    Optional::new("edges", "The tracker's. A frame whose pose was only extrapolated is not fused.");
-pub const GRAVITY: Optional<Gravity> =
-    Optional::new("gravity", "Which way is up in it, for the surfels to carry.");
+    Optional::new("edges", "The tracker's `edges`. A frame whose pose was only extrapolated is not fused.");
+pub const GRAVITY: Optional<Gravity> = Optional::new(
+    "gravity",
+    "Which way is up in the frame. Surfels store it, so that the map can be levelled.",
+);
 pub const CORRECTION: Optional<Correction> =
     Optional::new("correction", "A change to apply before the frame.");
 pub const PLACE: List<Place> = List::new("place", "Known places at which the tracker may resume.");
@@ -31,9 +33,11 @@ pub const OWN_PENDING: Optional<AppliedCorrections> = Optional::new(
     "own_pending",
     "This node's `pending`, a tick later. If it is wired, a large map follows a correction over several ticks.",
 );
-pub const SETTLED: Output<CameraPose> = Output::new("pose", "The frame's pose in the map as it is now.");
-pub const ANCHORED: Output<CameraPose> =
-    Output::new("anchored", "The same pose, if it rests on the saved map and so has no drift.");
+pub const FUSED_POSE: Output<CameraPose> = Output::new("pose", "The frame's pose in the map as it is now.");
+pub const ANCHORED: Output<CameraPose> = Output::new(
+    "anchored",
+    "The same pose, sent only if the frame was tracked against a saved map, and so has no drift.",
+);
 pub const APPLIED: Output<AppliedCorrections> = Output::new("applied", "The corrections that took effect.");
 pub const PENDING: Output<AppliedCorrections> = Output::new(
     "pending",
@@ -61,7 +65,7 @@ pub const PORTS: &[Port] = ports![
     JOIN,
     FREE,
     OWN_PENDING,
-    SETTLED,
+    FUSED_POSE,
     ANCHORED,
     APPLIED,
     ACTIVE,

@@ -164,12 +164,13 @@ fn a_correction_moves_the_map_and_a_pose_of_the_old_epoch_and_a_stale_one_is_dro
     scan.visit([40]);
     for is_stale in [false, true] {
         scan.correct(Basis::default(), Change::Deform { moves: Moves::rigid(lift), warp: None }, Vec::new());
-        let settled = scan.show(41, Some(Estimate::given(scan.room.0.pose(41)))).unwrap();
+        let fused_pose = scan.show(41, Some(Estimate::given(scan.room.0.pose(41)))).unwrap();
         assert_eq!(scan.fusion.output::<AppliedCorrections>("applied").unwrap().is_none(), is_stale);
         assert!(
-            (settled.world_from_camera.translation.z - scan.room.0.pose(41).translation.z - 5.0).abs() < 1e-9
+            (fused_pose.world_from_camera.translation.z - scan.room.0.pose(41).translation.z - 5.0).abs()
+                < 1e-9
         );
-        assert_eq!(settled.basis.epoch, 1);
+        assert_eq!(fused_pose.basis.epoch, 1);
     }
     let surfels = scan.segments().remove(0);
     assert!(scan.mean_error_m(&surfels, &lift.inverse()) < 0.002);
@@ -320,9 +321,9 @@ fn what_has_gone_while_the_camera_looked_away_leaves_the_map() {
             (3..5).contains(&(8 * (at % width) / width)) && (3..5).contains(&(8 * at / depth.len()))
         };
         frame.depth = Some((0..depth.len()).map(|at| if is_slab(at) { 0.5 } else { depth[at] }).collect());
-        let settled = CameraPose { stamp: frame.stamp, estimate: Some(Estimate::given(pose)) };
+        let fused_pose = CameraPose { stamp: frame.stamp, estimate: Some(Estimate::given(pose)) };
         scan.fusion.feed("frame", &prepare(&gpu, &frame, &Preparation::default()).unwrap()).unwrap();
-        scan.fusion.feed("pose", &settled).unwrap().tick().unwrap();
+        scan.fusion.feed("pose", &fused_pose).unwrap().tick().unwrap();
         scan.ticks += 1;
     }
     let slab = |scan: &mut Scan| {

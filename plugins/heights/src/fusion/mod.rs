@@ -41,7 +41,7 @@ const POSE: Wired<CameraPose> = Wired::new("pose", "Its pose. A lost frame is no
 const CORRECTION: Optional<Correction> =
     Optional::new("correction", "A change of the earlier poses, before this one.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map to go on from, or only to localise in.");
-const SETTLED: Output<CameraPose> = Output::new("pose", "The pose, after every correction so far.");
+const FUSED_POSE: Output<CameraPose> = Output::new("pose", "The pose, after every correction so far.");
 const APPLIED: Output<AppliedCorrections> = Output::new("applied", "The corrections that took effect.");
 const SNAPSHOT: Output<HeightMap> = Output::new("map", "The whole map: at intervals, and at the end.");
 const MASK: Output<FloorMask> = Output::new("mask", "Which of the frame's pixels the map takes for floor.");
@@ -115,7 +115,7 @@ impl Default for InputParams {
 impl<M: Method> Node for Fuser<M> {
     const TYPE: &str = M::TYPE;
     const ABOUT: &str = M::ABOUT;
-    const PORTS: &[Port] = ports![FRAME, POSE, CORRECTION, SAVED, SETTLED, APPLIED, SNAPSHOT, MASK,];
+    const PORTS: &[Port] = ports![FRAME, POSE, CORRECTION, SAVED, FUSED_POSE, APPLIED, SNAPSHOT, MASK,];
     type Params = Params<M>;
 
     fn new(Params { method, input }: Params<M>, host: &Host) -> Result<Self> {
@@ -151,7 +151,7 @@ impl<M: Method> Node for Fuser<M> {
                 snapshot_due |= self.shots.is_multiple_of(self.input.snapshot_every);
                 self.fuse(tick, &frame, &estimate)?;
             }
-            tick.write(SETTLED, &CameraPose { stamp, estimate })?;
+            tick.write(FUSED_POSE, &CameraPose { stamp, estimate })?;
         }
         if let Some(keyframes) = self.keyframes.as_mut().filter(|_| tick.is_closing()) {
             self.has_changed |= keyframes.rebuild_if_wrong(&mut self.map, tick.host())?;

@@ -37,7 +37,7 @@ struct Fern {
     thresholds: Vector4<f32>,
 }
 
-/// The set of ferns that encodes every frame.
+/// The set of ferns that encodes every frame. The literature on ferns calls it a conservatory.
 pub struct Conservatory(Vec<Fern>);
 
 impl Conservatory {

@@ -18,16 +18,17 @@ use self::views::{EncodedView, EncodedViews};
 use crate::outline::{Outline, pairs};
 
 const FRAME: Input<View> = Input::new("frame", "The prepared frame.");
-const POSE: Input<CameraPose> = Input::new("pose", "Its settled pose.");
+const POSE: Input<CameraPose> = Input::new("pose", "The pose of each frame, as fusion used it.");
 const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const ACTIVE: Wired<Prediction> = Wired::new("active", "The active surfels, from that pose.");
 const FEATURES: Optional<Edges> = Optional::new(
     "features",
-    "Odometry by features. While that works, they recognise places, and the ferns rest.",
+    "Odometry by features. While it tracks, features recognise places, and ferns look for no loops.",
 );
 const BACK_END: Optional<Edges> = Optional::new(
     "back_end",
-    "A pose graph that takes the loops of features. Unless it is wired, the ferns never rest.",
+    "The pose graph of a back end that closes the features' loops. Without it, `features` has no effect \
+     and ferns always look for loops.",
 );
 const CONSTRAINT: Output<Constraint> = Output::new("constraint", "A loop, or the overlap of two segments.");
 const PLACE: Output<Place> = Output::new("place", "Where a lost frame is.");
@@ -64,7 +65,7 @@ pub struct Params {
     /// The number of ferns in a code.
     #[schemars(range(min = 16, max = 10000))]
     ferns: usize,
-    /// Seeds their places and thresholds.
+    /// The random seed for the pixels that the ferns test, and for their thresholds.
     seed: u64,
     /// A keyframe is a candidate if at most this share of its ferns differ from the frame's.
     #[schemars(range(min = 0.0, max = 1.0))]
@@ -78,7 +79,8 @@ pub struct Params {
     /// While tracking, loops are looked for at each new keyframe, and at the first prediction after this many ticks.
     #[schemars(range(min = 1))]
     every: u64,
-    /// A match that asks for more drift than this share of the path since is of another, similar place.
+    /// A match is rejected as a look-alike if the drift that it implies exceeds this share of the path travelled
+    /// since the keyframe.
     #[schemars(range(min = 0.0))]
     max_drift: f64,
 }
@@ -223,7 +225,8 @@ impl Ferns {
             return Ok(None);
         };
         debug!("dissimilarity {:.2}", live.code.dissimilarity(&known.code));
-        // No bound on drift protects a join. Where features can make it later, shape alone is not enough.
+        // A join of two segments cannot be checked against a bound on drift. So where features could make it later, a
+        // match of shape alone is not enough.
         let is_doubtful = |fit: &Fit| {
             self.has_features && past.segment != active.basis.segment && fit.correlation.is_none()
         };

@@ -18,7 +18,7 @@ pub struct EncodedView {
     pub travelled_m: f64,
 }
 
-/// Drawings of the map, and not images of the camera. They hold no pose. It is looked up by their tick, so
+/// The keyframes, which are renderings of the map and not the camera's images. Their poses are looked up by tick, so
 /// they follow every correction.
 #[derive(Default)]
 pub struct EncodedViews {

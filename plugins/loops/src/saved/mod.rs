@@ -16,8 +16,9 @@ use self::places::{Found, Places};
 
 const SAVED: Optional<Resumed> = Optional::new("saved", "The saved map. Without one, the node is idle.");
 const FRAME: Optional<View> = Optional::new("frame", "The prepared frame.");
-const POSE: Optional<CameraPose> = Optional::new("pose", "Its settled pose.");
-const ANCHORED: Optional<CameraPose> = Optional::new("anchored", "The same, if it rests on the saved map.");
+const POSE: Optional<CameraPose> = Optional::new("pose", "The pose of each frame, as fusion used it.");
+const ANCHORED: Optional<CameraPose> =
+    Optional::new("anchored", "Fusion's `anchored`: the poses that were tracked against the saved map.");
 const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const JOIN: Output<Correction> = Output::new("join", "The join of the live segment and the saved map.");
 const CONSTRAINT: Output<Constraint> =
@@ -42,18 +43,18 @@ pub struct Saved {
     last: Option<Estimate>,
     /// The frames since the live segment changed.
     frames: u64,
-    /// The length of the path since the camera last rested on the saved map.
+    /// The length of the path since the camera was last tracked against the saved map.
     adrift_m: f64,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// Away from the saved map, it is looked for in one frame in this many.
+    /// While the camera is away from the saved map, relocalisation is tried at one frame in this many.
     #[schemars(range(min = 1))]
     every: u64,
-    /// A match that asks for more drift than this share of the path since the saved map was left is of another,
-    /// similar place.
+    /// A match is rejected as a look-alike if the drift that it implies exceeds this share of the path travelled
+    /// since the camera left the saved map.
     #[schemars(range(min = 0.0))]
     max_drift: f64,
 }
@@ -168,7 +169,7 @@ impl Saved {
     }
 }
 
-/// A join that wakes the saved map.
+/// A join that makes the saved map's surfels active.
 fn join(live: Basis, known: u32, known_from_live: Pose) -> Correction {
     Correction { revives: vec![saved::FIRST.into()], ..smalti_stores::join(live, known, known_from_live) }
 }

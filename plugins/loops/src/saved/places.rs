@@ -14,7 +14,7 @@ use crate::ferns::VERIFIED;
 use crate::ferns::code::{Code, Conservatory};
 
 const FERNS: usize = 500;
-/// Where corners agree already, less of the view need overlap.
+/// The standard for a registration that matched features have suggested. Less of the view need overlap.
 const SIGHTED: Standard = Standard { coverage: 0.2, inlier_share: 0.8, correlation: 0.85 };
 /// Any floor and two walls fit any others. Without texture to confirm it, a fit must be this good.
 const BY_SHAPE: Standard = Standard { coverage: 0.6, inlier_share: 0.97, correlation: -1.0 };

@@ -87,7 +87,7 @@ impl Relay {
         self.tracked.get(tick).and_then(|past| self.placement(past.segment)).map_or(1.0, Placement::scale)
     }
 
-    /// This tick's correction and pose for the fuser, given those that were just heard.
+    /// This tick's correction and pose for the fuser, given those that the tracker has just sent.
     pub fn tell(
         &mut self,
         correction: Option<Correction>,

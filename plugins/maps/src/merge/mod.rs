@@ -18,7 +18,8 @@ const MAPS: Wired<Maps> = Wired::new("maps", "From maps.replay.");
 const CONSTRAINT: Optional<Constraint> = Optional::new("constraint", "A join or moves from the back end.");
 const FOUND: Optional<Edges> = Optional::new("found", "The back end's pose graph.");
 const POSE: Output<CameraPose> = Output::new("pose", "The pose of each frame of every map.");
-const LATER: Output<CameraPose> = Output::new("later", "The same without the first map's, for the back end.");
+const LATER: Output<CameraPose> =
+    Output::new("later", "The poses of every map but the first, for the back end.");
 const APPLIED: Output<AppliedCorrections> = Output::new("applied", "The corrections that took effect.");
 const SNAPSHOT: Output<SurfelMap> = Output::new("map", "At the end, the surfels of every map.");
 const GRAPH: Output<Edges> =

@@ -16,7 +16,7 @@ use crate::set::frames_of_runs;
 /// A tick is a frame's number. The first map's pieces are saved segments, and the others' are ordinary ones.
 pub struct Placement {
     pub maps: Maps,
-    /// Of every frame, played or not.
+    /// The poses of all frames, including those that have not been replayed yet.
     history: PoseHistory,
     /// For each piece, its segment, and the motion of the joins that took it there.
     pieces: Vec<(u32, Pose)>,

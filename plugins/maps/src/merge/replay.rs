@@ -33,7 +33,7 @@ impl Message for Maps {
 
 /// Plays saved maps, a tick for each of their frames.
 pub struct Replay {
-    /// Until they are sent.
+    /// They are present until they are sent.
     start: Option<(Maps, SavedMap)>,
     map: SavedMap,
     /// The first frame that is not the first map's.
@@ -80,7 +80,8 @@ impl Node for Replay {
             let ends = [edge.reference, edge.camera].map(|frame| set.map.pose(frame as u32));
             let ([Some(from), Some(to)], true) = (ends, due >= later.into()) else { continue };
             let mut edge = renumbered(edge, tick);
-            // Its own run has closed it, with landmarks that are gone now. So it only holds the poses as they are.
+            // The loop's own run has closed it already, with landmarks that are gone now. So its edge only keeps the
+            // poses as they are.
             if from.piece == to.piece {
                 edge.reference_from_camera = from.world_from_camera.inv_mul(&to.world_from_camera);
             }

@@ -17,8 +17,8 @@ use self::draft::{Draft, Snapshot};
 use self::images::Images;
 use self::scan::Scan;
 
-const SAVED: Optional<Resumed> = Optional::new("saved", "What the run started from.");
-const POSE: Wired<CameraPose> = Wired::new("pose", "The settled pose of each frame.");
+const SAVED: Optional<Resumed> = Optional::new("saved", "The saved map that the run started from.");
+const POSE: Wired<CameraPose> = Wired::new("pose", "The pose of each frame, as fusion used it.");
 const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The corrections that took effect.");
 const VIEW: Optional<View> = Optional::new("view", "The prepared frames, to take keyframes from.");
 const FRAME: Optional<Frame> = Optional::new("frame", "Frames with depth, in a graph that prepares none.");
@@ -48,7 +48,7 @@ pub struct Save {
     most_bytes: usize,
     has_failed_to_spill: bool,
     snapshot: Option<Snapshot>,
-    /// Whether part of it has yet to follow a correction.
+    /// Whether part of the last snapshot has yet to follow a correction.
     is_pending: bool,
     /// Absent without checkpoints.
     writer: Option<CheckpointWriter>,

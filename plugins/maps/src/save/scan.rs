@@ -7,7 +7,8 @@ use smalti_sdk::messages::{AppliedCorrections, CameraPose, Correction, Edge, Pas
 /// A frame becomes a keyframe unless another is within this share of that one's depth, and this turn.
 const KEYFRAME_SHARE: f64 = 0.2;
 const KEYFRAME_RAD: f64 = 0.25;
-/// A saved keyframe reaches this much farther, so that a frame which it just covered is covered at the next visit too.
+/// Those limits are this much wider for a saved keyframe, so that a frame which it barely covered is covered at the
+/// next visit too.
 const SAVED_REACH: f64 = 1.2;
 
 #[derive(Default)]

@@ -46,7 +46,7 @@ pub struct Posed<'a> {
     pub frame: &'a Coarse,
     pub world_from_camera: Pose,
     /// The angle by which its pixels may be misplaced.
-    pub doubt_rad: f64,
+    pub uncertainty_rad: f64,
 }
 
 /// The live cells that see through an earlier frame's points, each with the point's depth.
@@ -67,13 +67,13 @@ impl<'a> Lookup<'a> {
         let motion = to.world_from_camera.inv_mul(&from.world_from_camera);
         let moved_rad =
             motion.rotation.angle() + motion.translation.vector.norm() / f64::from(from.frame.scene_m);
-        let doubt_rad = from.doubt_rad + to.doubt_rad + MISPLACED_SHARE * moved_rad;
+        let uncertainty_rad = from.uncertainty_rad + to.uncertainty_rad + MISPLACED_SHARE * moved_rad;
         Self {
             from: from.frame,
             to: to.frame,
             rotation: motion.rotation.to_rotation_matrix().into_inner().cast(),
             shift: motion.translation.vector.cast(),
-            slack: (doubt_rad * to.frame.camera.fx).round().min(1e3) as u32,
+            slack: (uncertainty_rad * to.frame.camera.fx).round().min(1e3) as u32,
         }
     }
 

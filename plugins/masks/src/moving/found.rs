@@ -42,9 +42,8 @@ impl Found {
         if was_still && evidence.is_none() && attached.peek().is_none() {
             return Some(Self::default());
         }
-        let moved = evidence.map_or(vec![false; cells], |all| {
-            evidence::seeds(frame, |cell| all[cell] == Evidence::Moved)
-        });
+        let moved = evidence
+            .map_or(vec![false; cells], |all| evidence::seeds(frame, |cell| all[cell] == Evidence::Moved));
         let (mut seeds, mut fresh, mut before_s) = (moved.clone(), vec![false; cells], vec![f64::MIN; cells]);
         attached.for_each(|cell| seeds[cell] = true);
         growth::patches(frame, &seeds).into_iter().flatten().for_each(|cell| fresh[cell] = true);

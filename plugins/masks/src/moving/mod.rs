@@ -32,14 +32,19 @@ use pattern::Pattern;
 use references::{Reference, References};
 
 const FRAME: Optional<Frame> = Optional::new("frame", "Depth, with colour or without.");
-const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose, a few ticks late.");
+const POSE: Optional<CameraPose> =
+    Optional::new("pose", "The pose of each frame, as fusion used it. Give the edge a `delay`.");
 const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that fusion applied, as late.");
 const CALIBRATION: List<SensorCalibration> = List::new("calibration", "For the depth's noise.");
-const GIVEN: List<Mask> =
-    List::new("mask", "A user's own masks. What they hide is no evidence, and they are passed on.");
-const MASK: Output<Mask> =
-    Output::new("mask", "Those, and what moves or travels with the camera, if there is any.");
+const GIVEN: List<Mask> = List::new(
+    "mask",
+    "The user's own masks. The pixels that they hide are ignored here, and stay masked in the output.",
+);
+const MASK: Output<Mask> = Output::new(
+    "mask",
+    "The input masks, joined with whatever moves or travels with the camera. Nothing is sent if nothing is masked.",
+);
 const FREE: Output<Keyframes> =
     Output::new("free", "Depth images of earlier frames, in front of which the map should hold nothing.");
 
@@ -49,14 +54,14 @@ const USUAL_NOISE: f32 = 0.0015;
 const TIMING_S: f64 = 0.006;
 /// A pose that is less sure than this angle is no ground for saying that something has moved.
 const MOST_SIGMA_RAD: f64 = 0.04;
-/// A frame is judged before it is tracked only while poses are foreseen this well.
-const FORESEEN_RAD: f64 = 0.015;
+/// A frame is judged before it is tracked only while poses are predicted this well.
+const PREDICTED_RAD: f64 = 0.015;
 /// No more frames wait for their poses.
 const MOST_WAITING: usize = 8;
 /// The space in front of moving things is cleared at one frame in this many.
 const CLEAR_EVERY: u64 = 3;
-/// A surprise counts this much less with each frame.
-const SURPRISE_FADING: f64 = 0.8;
+/// An error of prediction counts this much less with each frame.
+const PREDICTION_ERROR_DECAY: f64 = 0.8;
 
 /// Finds what moves, by the space that earlier depth images saw to be free.
 #[derive(Default)]
@@ -84,7 +89,7 @@ struct Judged {
     /// In its own axes, per second.
     velocity: Twist,
     /// By what angle the motion has missed the poses of late.
-    surprise_rad: f64,
+    prediction_error_rad: f64,
 }
 
 #[derive(Serialize, Deserialize, JsonSchema)]
@@ -141,7 +146,7 @@ impl Node for Moving {
 
 impl Moving {
     fn mask(&self, frame: &Coarse) -> Option<Mask> {
-        let ([moving, suspect], mut flags) = (self.foresee(frame), vec![0; frame.depth.len()]);
+        let ([moving, suspect], mut flags) = (self.predict(frame), vec![0; frame.depth.len()]);
         marked(&suspect).for_each(|cell| flags[cell] = Mask::UNMAPPED);
         for cell in marked(&moving)
             .chain(self.first.iter().flat_map(|first| foreground::on_trial(first, frame)))
@@ -182,9 +187,10 @@ impl Moving {
             self.references = References::default();
             return None;
         };
-        let (velocity, surprise_rad) = self.motion(&frame, &past);
-        let (world_from_camera, doubt_rad) = (past.world_from_camera, TIMING_S * angle(&velocity, &frame));
-        let live = Posed { frame: &frame, world_from_camera, doubt_rad };
+        let (velocity, prediction_error_rad) = self.motion(&frame, &past);
+        let (world_from_camera, uncertainty_rad) =
+            (past.world_from_camera, TIMING_S * angle(&velocity, &frame));
+        let live = Posed { frame: &frame, world_from_camera, uncertainty_rad };
         let found = self.find(&frame, Some((&live, past.segment))).unwrap_or_else(|| {
             self.references = References::default();
             Default::default()
@@ -193,10 +199,13 @@ impl Moving {
         if pose.stamp.tick.is_multiple_of(CLEAR_EVERY) && found.is_clear.contains(&true) {
             free.push(clearing::in_front(&frame, &found.is_clear));
         }
-        let reference =
-            Reference { frame: frame.clone(), doubt_rad, proven: found.proven(frame.clock_s).collect() };
+        let reference = Reference {
+            frame: frame.clone(),
+            uncertainty_rad,
+            proven: found.proven(frame.clock_s).collect(),
+        };
         self.references.add(reference, self.params.memory_s);
-        self.latest = Some(Judged { frame, found, velocity, surprise_rad });
+        self.latest = Some(Judged { frame, found, velocity, prediction_error_rad });
         Some(free)
     }
 
@@ -206,10 +215,10 @@ impl Moving {
             let before = self.history.get(last.frame.stamp.tick).filter(|it| it.segment == past.segment)?;
             let seconds = Some(frame.clock_s - last.frame.clock_s).filter(|&it| it > 0.0)?;
             let velocity = se3::log(&before.world_from_camera.inv_mul(&past.world_from_camera)) / seconds;
-            let surprise_rad = angle(&(velocity - last.velocity), frame) * seconds;
-            Some((velocity, surprise_rad.max(SURPRISE_FADING * last.surprise_rad)))
+            let prediction_error_rad = angle(&(velocity - last.velocity), frame) * seconds;
+            Some((velocity, prediction_error_rad.max(PREDICTION_ERROR_DECAY * last.prediction_error_rad)))
         });
-        since.unwrap_or((Twist::zeros(), FORESEEN_RAD))
+        since.unwrap_or((Twist::zeros(), PREDICTED_RAD))
     }
 
     /// What moves in a frame, by its pose if that is given, unless that is too much to believe.
@@ -223,17 +232,17 @@ impl Moving {
     }
 
     /// The cells that move in a frame which has no pose yet, and those that may be part of what has moved.
-    fn foresee(&self, frame: &Coarse) -> [Vec<bool>; 2] {
-        let foreseen = self.latest.as_ref().and_then(|last| {
+    fn predict(&self, frame: &Coarse) -> [Vec<bool>; 2] {
+        let predicted = self.latest.as_ref().and_then(|last| {
             let (past, frames) =
                 (self.history.get(last.frame.stamp.tick)?, frame.stamp.tick - last.frame.stamp.tick);
-            let missed_rad = last.surprise_rad * (frames * (frames + 1) / 2) as f64;
+            let missed_rad = last.prediction_error_rad * (frames * (frames + 1) / 2) as f64;
             let step: Pose = se3::exp(&(last.velocity * (frame.clock_s - last.frame.clock_s)));
-            let doubt_rad = missed_rad + TIMING_S * angle(&last.velocity, frame);
-            let live = Posed { frame, world_from_camera: past.world_from_camera * step, doubt_rad };
-            (missed_rad <= FORESEEN_RAD).then_some((live, past.segment))
+            let uncertainty_rad = missed_rad + TIMING_S * angle(&last.velocity, frame);
+            let live = Posed { frame, world_from_camera: past.world_from_camera * step, uncertainty_rad };
+            (missed_rad <= PREDICTED_RAD).then_some((live, past.segment))
         });
-        let posed = foreseen.as_ref().map(|(live, segment)| (live, *segment));
+        let posed = predicted.as_ref().map(|(live, segment)| (live, *segment));
         let found = self.find(frame, posed).unwrap_or_default();
         let remembered =
             posed.map(|(live, segment)| self.references.remembered(&self.history, segment, live));
@@ -244,7 +253,7 @@ impl Moving {
         let mut moving = found.moving;
         moving.resize(frame.depth.len(), false);
         let is_recent = |last: &&Judged| frame.stamp.tick - last.frame.stamp.tick <= MOST_WAITING as u64;
-        if let Some(last) = self.latest.as_ref().filter(|last| foreseen.is_none() && is_recent(last)) {
+        if let Some(last) = self.latest.as_ref().filter(|last| predicted.is_none() && is_recent(last)) {
             marked(&growth::carried(&last.frame, &last.found.moving, frame))
                 .for_each(|cell| moving[cell] = true);
         }

@@ -19,7 +19,7 @@ pub struct References {
 pub struct Reference {
     pub frame: Arc<Coarse>,
     /// As in [`Posed`].
-    pub doubt_rad: f64,
+    pub uncertainty_rad: f64,
     /// As [`Found::proven`](super::found::Found::proven) gave them.
     pub proven: Vec<(usize, f64)>,
 }
@@ -63,7 +63,7 @@ impl Reference {
         Some(Posed {
             frame: &self.frame,
             world_from_camera: past.world_from_camera,
-            doubt_rad: self.doubt_rad,
+            uncertainty_rad: self.uncertainty_rad,
         })
     }
 }

@@ -37,12 +37,12 @@ impl Backlog {
 
     /// Adds a picture. If that makes too many, one is kept only as a rotation of another, or else the oldest goes
     /// without a pose.
-    pub fn push(&mut self, picture: Picture, reference_tick: u64, spots: Pixels) {
+    pub fn push(&mut self, picture: Picture, reference_tick: u64, image_points: Pixels) {
         let most = self.1 * (MAX_PIXELS / picture.camera.pixels().max(1)).clamp(2, MAX_PICTURES);
         self.0.push(Waiting {
             picture,
             rotated_frames: Vec::new(),
-            tracks: (reference_tick, spots),
+            tracks: (reference_tick, image_points),
             link: None,
         });
         self.relink(self.0.len() - 1);

@@ -6,7 +6,7 @@ use smalti_vision::{Bundle, Correspondence, Observation, PnpOptions, RelativePos
 
 use super::tracks::Pixels;
 use smalti_sparse::map::present_depth;
-use smalti_sparse::picture::Spot;
+use smalti_sparse::picture::ImagePoint;
 use smalti_sparse::search::{LEAST_NOISE_PX, MEDIAN_MISFIT};
 
 /// What is added to each patch's own error while the noise is unknown, and while the points are rough too.
@@ -42,13 +42,16 @@ impl Hypothesis {
         bundle.landmarks = tracks.iter().zip(&motion.points).map(start).collect::<Option<_>>()?;
         bundle.graph.fixed.push(0);
         let mut this = Self { bundle, tracks, cost: 0.0, noise_px: 0.0, parallax_rad: 0.0 };
-        for (index, spots) in views.iter().enumerate() {
+        for (index, image_points) in views.iter().enumerate() {
             let pose = match index {
                 0 => Pose::identity(),
                 _ if index == views.len() - 1 => motion.first_from_second,
-                _ => locate(&camera, &this.correspondences(spots), &PnpOptions::default())?.world_from_camera,
+                _ => {
+                    locate(&camera, &this.correspondences(image_points), &PnpOptions::default())?
+                        .world_from_camera
+                }
             };
-            this.add_view(pose, spots);
+            this.add_view(pose, image_points);
         }
         this.cost = this.bundle.adjust(&ADJUSTMENT).ok()?.final_cost;
         let misfits = this.bundle.misfits().ok()?.into_iter().zip(&this.bundle.observations);
@@ -68,28 +71,28 @@ impl Hypothesis {
         &self.bundle.graph.poses[self.bundle.graph.poses.len() - 1]
     }
 
-    fn add_view(&mut self, world_from_camera: Pose, spots: &Pixels) {
+    fn add_view(&mut self, world_from_camera: Pose, image_points: &Pixels) {
         let pose = self.bundle.graph.poses.len();
         self.bundle.graph.poses.push(world_from_camera);
-        for (landmark, spot) in seen(&self.tracks, spots) {
-            let mut measurement = spot.blurred(NOISE_PX).measurement();
+        for (landmark, image_point) in seen(&self.tracks, image_points) {
+            let mut measurement = image_point.blurred(NOISE_PX).measurement();
             measurement.depth = present_depth(&self.bundle.landmarks[landmark]).filter(|_| pose == 0);
             self.bundle.observations.push(Observation { pose, landmark, measurement });
         }
     }
 
-    fn correspondences(&self, spots: &Pixels) -> Vec<Correspondence> {
-        let pair = |(landmark, spot): (usize, Spot)| Correspondence {
+    fn correspondences(&self, image_points: &Pixels) -> Vec<Correspondence> {
+        let pair = |(landmark, image_point): (usize, ImagePoint)| Correspondence {
             point_in_world: self.bundle.landmarks[landmark],
-            measurement: spot.blurred(ROUGH_NOISE_PX).measurement(),
+            measurement: image_point.blurred(ROUGH_NOISE_PX).measurement(),
         };
-        seen(&self.tracks, spots).map(pair).collect()
+        seen(&self.tracks, image_points).map(pair).collect()
     }
 }
 
 /// The landmarks that a picture shows, and where.
-fn seen(tracks: &[usize], spots: &Pixels) -> impl Iterator<Item = (usize, Spot)> {
-    tracks.iter().enumerate().filter_map(|(landmark, &track)| Some((landmark, spots[track]?)))
+fn seen(tracks: &[usize], image_points: &Pixels) -> impl Iterator<Item = (usize, ImagePoint)> {
+    tracks.iter().enumerate().filter_map(|(landmark, &track)| Some((landmark, image_points[track]?)))
 }
 
 #[cfg(test)]
@@ -111,7 +114,7 @@ mod tests {
                 (0..100).map(|index| Pixel::new(f64::from(index % 10) * 64.0, f64::from(index / 10) * 48.0));
             let pixels = grid
                 .map(|pixel| camera.project(&pose.inverse_transform_point(&camera.unproject(pixel, 1.0))));
-            pixels.map(|pixel| Some(Spot::new(pixel, Vector2::zeros(), 0.0))).collect()
+            pixels.map(|pixel| Some(ImagePoint::new(pixel, Vector2::zeros(), 0.0))).collect()
         });
         let motions = relative_poses(&camera, &shared(&views[0], &views[2]), 1.0);
         let costs = |views: &[&Pixels]| {

@@ -76,7 +76,7 @@ struct Attempt {
 #[derive(Clone)]
 struct View {
     picture: Picture,
-    spots: Pixels,
+    image_points: Pixels,
 }
 
 impl Start {
@@ -89,15 +89,15 @@ impl Start {
     pub fn follow(&mut self, picture: Picture) -> Option<Started> {
         self.progress = self.progress.max(Progress::Image);
         let Some(attempt) = &mut self.attempt else { return self.renew(picture) };
-        let Some(spots) = attempt.tracks.follow(&picture) else {
+        let Some(image_points) = attempt.tracks.follow(&picture) else {
             attempt.failures += 1;
             // A reference that was never followed may itself be at fault.
             return (attempt.failures > MAX_FAILURES || attempt.latest.is_none())
                 .then(|| self.renew(picture))?;
         };
         self.progress = self.progress.max(Progress::Tracks);
-        self.backlog.push(picture.clone(), attempt.tracks.reference.stamp.tick, spots.clone());
-        let is_new = attempt.admit(View { picture: picture.clone(), spots });
+        self.backlog.push(picture.clone(), attempt.tracks.reference.stamp.tick, image_points.clone());
+        let is_new = attempt.admit(View { picture: picture.clone(), image_points });
         if attempt.tracks.are_running_out() {
             return self.begin(&PRESSED).or_else(|| self.renew(picture));
         }
@@ -127,24 +127,26 @@ impl Start {
         None
     }
 
-    fn begin(&mut self, demands: &RequiredParallax) -> Option<Started> {
+    fn begin(&mut self, required: &RequiredParallax) -> Option<Started> {
         let (views, wanted_rad) =
             (self.attempt.as_ref()?.views()?, self.params.start_parallax_deg.to_radians());
-        let (camera, spots) = (views[0].picture.camera, Vec::from_iter(views.iter().map(|view| &view.spots)));
-        let pairs = shared(spots.first()?, spots.last()?);
+        let (camera, image_points) =
+            (views[0].picture.camera, Vec::from_iter(views.iter().map(|view| &view.image_points)));
+        let pairs = shared(image_points.first()?, image_points.last()?);
         let (_, signal_px) = relative_rotation(&camera, &pairs).filter(|turn| turn.1 >= FIRST_SPACING_PX)?;
         let motions = relative_poses(&camera, &pairs, MAX_ERROR_PX);
-        if !motions.is_empty() && motions.iter().all(|it| it.parallax_rad < demands.of_winner * wanted_rad) {
+        if !motions.is_empty() && motions.iter().all(|it| it.parallax_rad < required.of_winner * wanted_rad) {
             return None;
         }
-        let mut ranked = Vec::from_iter(motions.iter().filter_map(|it| Hypothesis::new(camera, &spots, it)));
+        let mut ranked =
+            Vec::from_iter(motions.iter().filter_map(|it| Hypothesis::new(camera, &image_points, it)));
         ranked.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         let Some((best, rivals)) = ranked.split_first() else {
             self.progress = Progress::Parallax;
             return None;
         };
         let wins = rivals.iter().all(|rival| rival.cost > CLEAR_LEAD * best.cost || best.is_like(rival));
-        let needed_rad = wanted_rad * if wins { demands.of_winner } else { demands.of_favourite };
+        let needed_rad = wanted_rad * if wins { required.of_winner } else { required.of_favourite };
         if best.parallax_rad < needed_rad || signal_px < LEAST_SIGNAL * best.noise_px {
             return None;
         }
@@ -157,7 +159,7 @@ impl Attempt {
     /// Notes a frame, and says whether it shows the scene from a new place.
     fn admit(&mut self, view: View) -> bool {
         let origins = self.tracks.origins();
-        let pairs = shared(self.views.last().map_or(&origins, |view| &view.spots), &view.spots);
+        let pairs = shared(self.views.last().map_or(&origins, |view| &view.image_points), &view.image_points);
         let is_new =
             relative_rotation(&view.picture.camera, &pairs).is_some_and(|turn| turn.1 >= self.spacing_px);
         if is_new {
@@ -173,7 +175,7 @@ impl Attempt {
 
     /// The reference, the views since, and the latest frame.
     fn views(&self) -> Option<Vec<View>> {
-        let first = View { picture: self.tracks.reference.clone(), spots: self.tracks.origins() };
+        let first = View { picture: self.tracks.reference.clone(), image_points: self.tracks.origins() };
         let last = self.latest.as_ref()?;
         let between = self.views.iter().filter(|view| view.picture.stamp != last.picture.stamp);
         Some([&first].into_iter().chain(between).chain([last]).cloned().collect())
@@ -189,7 +191,7 @@ fn first_map(best: &Hypothesis, views: Vec<View>, scene_depth_m: f64) -> Option<
     let noise_px = 2.0 * best.noise_px;
     let landmark = |(&track, point): (&usize, &Point)| {
         let sighting = |(keyframe, view): (usize, &View)| {
-            Some(Sighting { keyframe, spot: view.spots[track]?.blurred(noise_px) })
+            Some(Sighting { keyframe, image_point: view.image_points[track]?.blurred(noise_px) })
         };
         let sightings = views.iter().enumerate().filter_map(sighting).collect();
         Landmark::new(world_from_first * point, world_from_first * point.coords.normalize(), sightings)

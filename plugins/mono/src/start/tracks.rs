@@ -6,7 +6,7 @@ use smalti_sdk::geometry::nalgebra::{Matrix3, Vector2};
 use smalti_vision::{Homography, MatchOptions, Patch, PatchMatch, PixelPair, match_exhaustively};
 
 use smalti_sparse::cells::Vacancies;
-use smalti_sparse::picture::{Picture, Spot};
+use smalti_sparse::picture::{ImagePoint, Picture};
 
 /// Fewer corners make too weak a map. Half as many still follow a frame.
 const LEAST_TRACKS: usize = 40;
@@ -20,12 +20,12 @@ const LEAST_KEPT: f64 = 0.6;
 const LEAST_SURVIVING: f64 = 0.5;
 
 /// Where each track is in one picture.
-pub type Pixels = Vec<Option<Spot>>;
+pub type Pixels = Vec<Option<ImagePoint>>;
 
 pub struct Tracks {
     pub reference: Picture,
     /// Where each begins.
-    origins: Vec<Spot>,
+    origins: Vec<ImagePoint>,
     /// Where each was last found, less where `homography` put it then. That is its parallax, which changes slowly.
     offsets: Vec<Vector2<f64>>,
     /// From the reference to the last picture that was followed, and from the one before that to it.
@@ -42,7 +42,7 @@ impl Tracks {
     pub fn new(reference: Picture, cells: usize) -> Option<Self> {
         let corners = reference.fresh_corners(&mut Vacancies::new(&reference.camera, cells), |_| true);
         (corners.len() >= LEAST_TRACKS).then(|| Self {
-            origins: corners.iter().map(|&corner| Spot::new(corner, Vector2::zeros(), 0.0)).collect(),
+            origins: corners.iter().map(|&corner| ImagePoint::new(corner, Vector2::zeros(), 0.0)).collect(),
             offsets: vec![Vector2::zeros(); corners.len()],
             homography: Homography(Matrix3::identity()),
             step: Matrix3::identity(),
@@ -77,22 +77,24 @@ impl Tracks {
         }
         let best = best.filter(|best| count(best) >= LEAST_TRACKS / 2)?;
         let (found, (homography, matches), seconds) = (count(&best), best, picture.stamp.time - self.time);
-        let mut spots = Vec::new();
+        let mut image_points = Vec::new();
         for ((origin, offset), aligned) in self.origins.iter_mut().zip(&mut self.offsets).zip(matches) {
             let (corner, before) = (origin.in_image(), self.homography.apply(origin.in_image()));
             let flow =
                 if seconds > 0.0 { (homography.apply(corner) - before) / seconds } else { Vector2::zeros() };
             if self.most_found == 0 {
                 // Only now is it known how the reference moved while it was read out.
-                *origin = Spot::new(corner, flow * picture.delay_s(corner), 0.0);
+                *origin = ImagePoint::new(corner, flow * picture.delay_s(corner), 0.0);
             }
             *offset = aligned.map_or(*offset, |it| it.pixel - homography.apply(corner));
-            spots.push(aligned.map(|it| Spot::new(it.pixel, flow * picture.delay_s(it.pixel), it.sigma_px)));
+            image_points.push(
+                aligned.map(|it| ImagePoint::new(it.pixel, flow * picture.delay_s(it.pixel), it.sigma_px)),
+            );
         }
         self.step = homography.0 * self.homography.0.try_inverse()?;
         (self.homography, self.time) = (homography, picture.stamp.time);
         (self.found, self.most_found) = (found, self.most_found.max(found));
-        Some(spots)
+        Some(image_points)
     }
 
     /// Corrects a guess of the homography with a few tracks, and then aligns all.

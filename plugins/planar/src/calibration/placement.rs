@@ -42,7 +42,7 @@ pub type Placement = [Value; 4];
 /// One span's equation: the row's product with the unknowns is the number.
 type Equation = (Vector4<f64>, f64);
 
-/// Against wheel odometry (4.5.1). There is none if the wheels never advanced, or tell another story than
+/// Against wheel odometry (Zienkiewicz 2017, section 4.5.1). There is none if the wheels never advanced, or tell another story than
 /// the camera. With it comes the height that they show, even if one is given.
 pub fn against_wheels(spans: &[Span], height_m: Option<f64>) -> Option<(Placement, Value)> {
     let equation = |span: &Span, axis: usize| Some((span.rows()[axis], span.wheels?[axis]));
@@ -59,7 +59,7 @@ pub fn against_wheels(spans: &[Span], height_m: Option<f64>) -> Option<(Placemen
     Some((held.unwrap_or(free).placement(), found))
 }
 
-/// From the robot's not sliding sideways (4.5.2), for a known height. That leaves y open, and which end is
+/// From the robot's not sliding sideways (section 4.5.2), for a known height. That leaves y open, and which end is
 /// the front. The directions of the short spans `labelled` settle both; without any, the robot is taken to
 /// drive mostly forwards.
 pub fn from_rolling(spans: &[Span], labelled: &[Span], height_m: f64) -> Placement {
@@ -139,8 +139,9 @@ impl Regression {
                 let (count, typical) =
                     (group.len() as f64, median(group.iter().map(residual)).unwrap_or(0.0));
                 // The fit has used up two residuals, and only a few more say little of the noise.
-                let doubt = USUAL_ERROR * length * scale_m * 2.0 / count.max(2.0);
-                let variance = (1.4826 * typical).powi(2) * count / (count - 2.0).max(1.0) + doubt.powi(2);
+                let prior_sigma = USUAL_ERROR * length * scale_m * 2.0 / count.max(2.0);
+                let variance =
+                    (1.4826 * typical).powi(2) * count / (count - 2.0).max(1.0) + prior_sigma.powi(2);
                 let weight = |it: &Equation| 1.0 / (variance + (residual(it) / SLIP_SIGMAS).powi(2));
                 let (more_hessian, more_pull) = Self::shown(group, weight);
                 (hessian, pull) = (hessian + more_hessian, pull + more_pull);

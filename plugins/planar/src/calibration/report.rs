@@ -15,7 +15,7 @@ const WHEEL_ERROR: f64 = 0.05;
 
 impl Calibrator {
     /// Why lengths may not be metres, if they may not.
-    pub fn doubt_about_scale(&self) -> Option<String> {
+    pub fn scale_warning(&self) -> Option<String> {
         let mount = self.mount().filter(|mount| !mount.is_known(HEIGHT))?;
         let cause = match (self.lacks_distances(), self.wheels_height) {
             _ if self.is_frozen => "the saved calibration lacks the height, and `refine` is off",

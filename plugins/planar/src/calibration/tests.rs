@@ -114,7 +114,7 @@ fn one_circle_or_a_turn_on_the_spot_shows_only_the_tilt() {
     for driving in [Driving(|_| [0.2, 0.5]), Driving(|_| [0.0, 0.5])] {
         let calibrator = calibrate(&measurements(USUAL, driving, |_| Some(1.0), 2), Wheels::Distance, None);
         expect(&calibrator, USUAL, &["yaw", "x", "y", "height"]);
-        assert!(calibrator.doubt_about_scale().is_some());
+        assert!(calibrator.scale_warning().is_some());
     }
 }
 
@@ -167,7 +167,7 @@ fn wheels_that_count_millimetres_or_nothing_are_not_believed() {
         let calibrator =
             calibrate(&measurements(USUAL, WEAVING, |_| Some(factor), 7), Wheels::Distance, None);
         expect(&calibrator, USUAL, &["x", "y", "height"]);
-        assert!(calibrator.doubt_about_scale().unwrap().contains("wheel odometry do not show"));
+        assert!(calibrator.scale_warning().unwrap().contains("wheel odometry do not show"));
     }
 }
 

@@ -6,7 +6,7 @@ use std::io::Write;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use sheet::{Cutting, SegmentMosaic};
+use sheet::{Crop, SegmentMosaic};
 use smalti_formats::image;
 use smalti_sdk::geometry::se3;
 use smalti_sdk::gpu::Gpu;
@@ -98,7 +98,7 @@ impl Node for Mosaic {
     fn finish(&mut self, host: &Host) -> Result<()> {
         self.shelve();
         let cutting = self.earlier_best.as_ref().map(|sheet| sheet.picture(&self.gpu)).transpose()?.flatten();
-        let Some(Cutting { size, colour, world_from_corner }) = cutting else {
+        let Some(Crop { size, colour, world_from_corner }) = cutting else {
             warn!("no frame with a pose looks down on the plane z = 0, so there is no {PICTURE}");
             return Ok(());
         };

@@ -129,17 +129,17 @@ impl SegmentMosaic {
     }
 
     /// What was painted, with y up, and where its lower left corner is in the world.
-    pub fn picture(&self, gpu: &Gpu) -> Result<Option<Cutting>> {
+    pub fn picture(&self, gpu: &Gpu) -> Result<Option<Crop>> {
         let cut = |painted: Rectangle| {
             let corner = Similarity2::new(painted.low.cast::<f64>().add_scalar(-0.5), 0.0, 1.0);
             let colour = self.canvas.read(gpu, &painted)?;
-            Ok(Cutting { size: painted.size(), colour, world_from_corner: self.world_from_pixel * corner })
+            Ok(Crop { size: painted.size(), colour, world_from_corner: self.world_from_pixel * corner })
         };
         self.painted.map(cut).transpose()
     }
 }
 
-pub struct Cutting {
+pub struct Crop {
     pub size: [u32; 2],
     pub colour: Vec<[u8; 4]>,
     /// From pixels to the right of and above the corner.

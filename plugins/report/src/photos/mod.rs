@@ -16,7 +16,7 @@ use crate::image::{Image, indexed_url};
 const FRAME: Optional<Frame> = Optional::new("frame", "The input.");
 const PAIR: Optional<StereoFrame> =
     Optional::new("pair", "Or a stereo pair, of which the left image is taken.");
-const MASKS: List<Mask> = List::new("masks", "What is left out of those images.");
+const MASKS: List<Mask> = List::new("masks", "The pixels that are left out of those frames.");
 const PHOTO: Output<Photo> = Output::new("photo", "A small picture of some frames, for `output.report`.");
 
 /// The frames from one photograph to the next, at first.

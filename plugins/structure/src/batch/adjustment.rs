@@ -8,13 +8,13 @@ use smalti_sdk::geometry::{Pose, Vector, se3};
 use super::model::{Intrinsics, Landmark, Unknowns};
 use super::scan::{LOSS, Scan};
 
-/// An inverse depth is held to its present value within this many times its view's usual one. That fixes what nothing
-/// else does, such as the scale, and is too weak to resist anything that is measured.
+/// The standard deviation of a weak prior on each inverse depth, in multiples of its view's usual one. It fixes what
+/// no measurement does, such as the scale, and is too weak to resist anything that is measured.
 const INVERSE_DEPTH_SIGMA: f64 = 5.0;
 /// The residual of a landmark behind the camera, in standard deviations.
 const BEHIND: f64 = 1e3;
 
-/// What is believed of the intrinsics beforehand. A standard deviation of zero holds one where it is.
+/// The prior on the intrinsics. A standard deviation of zero keeps that unknown fixed.
 #[derive(Clone, Copy)]
 pub struct Prior {
     pub mean: Unknowns,
@@ -25,12 +25,12 @@ pub struct Prior {
 pub struct State {
     poses: Vec<Pose>,
     intrinsics: Intrinsics,
-    /// Their rays are in the first focal length's units, so that they keep their pixels as that changes. With that, and
-    /// as each moves with its host, large steps stay nearly linear.
+    /// The landmarks. Their rays are in units of the initial focal length, so that their pixels stay put as the focal
+    /// length changes. Each also moves with its host keyframe. Both keep large steps nearly linear.
     places: Vec<Vector>,
 }
 
-/// Its blocks are the keyframes, the intrinsics and the landmarks.
+/// The least-squares problem. Its blocks are the keyframes, the intrinsics and the landmarks.
 pub struct Adjustment<'a> {
     scan: &'a Scan,
     keyframes: Vec<usize>,
@@ -85,7 +85,7 @@ pub fn focal_sigma(scan: &Scan, prior: Prior) -> Result<f64> {
     Ok(prior.sigmas[0] * if ratio > 0.0 { ratio.min(1.0).sqrt() } else { 1.0 })
 }
 
-/// Takes a Gauss-Newton step whatever it leads to.
+/// Takes a full Gauss-Newton step, even if it raises the cost.
 struct WholeStep<'a>(Adjustment<'a>);
 
 impl Problem for WholeStep<'_> {

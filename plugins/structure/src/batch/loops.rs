@@ -1,4 +1,4 @@
-//! Judges a video's loops, closes them with scale, and joins its pieces.
+//! Verifies a video's loops, closes them in a pose graph with scale, and joins the video's segments.
 
 use smalti_sdk::geometry::least_squares::{Options, solve};
 use smalti_sdk::geometry::{Pose, median};
@@ -10,8 +10,8 @@ use smalti_vision::{Correspondence, Measurement, PnpOptions, locate};
 use super::scan::{Scan, Seen};
 use super::similarity::{Edge, Graph, Vertex};
 
-/// The errors of a step between keyframes that share this many landmarks: of the shift as a share of the depth, of the
-/// turn, and of the scale. Then those of a loop.
+/// The standard deviations of an edge between keyframes that share this many landmarks: of the translation as a share
+/// of the depth, of the rotation, and of the scale. Those of a loop's edge follow.
 const STEP_SIGMAS: [f64; 3] = [0.004, 0.003, 0.02];
 const USUAL_SHARED: f64 = 100.0;
 const LOOP_SIGMAS: [f64; 3] = [0.02, 0.02, 0.1];
@@ -26,9 +26,9 @@ const MOST_COST: [f64; 2] = [30.0, 5.0];
 const SOLVER: Options = Options { max_iterations: 25, cost_tolerance: 1e-4 };
 
 struct Loop {
-    /// Between the known keyframe and the live one.
+    /// From the earlier ("known") keyframe to the later ("live") one.
     edge: Edge,
-    /// The live one's sightings of the known one's landmarks.
+    /// The later keyframe's sightings of the earlier one's landmarks.
     seen: Vec<Seen>,
     is_sure: bool,
     is_asserted: bool,
@@ -36,7 +36,7 @@ struct Loop {
 
 /// The keyframes' graph while loops are added.
 #[derive(Clone)]
-struct Closing {
+struct LoopGraph {
     vertices: Vec<Vertex>,
     pieces: Vec<u32>,
     edges: Vec<Edge>,
@@ -48,7 +48,7 @@ pub fn close(scan: &mut Scan, edges: &[messages::Edge], host: &Host) -> Result<b
     let keyframes = scan.keyframes();
     let mut loops = Vec::from_iter(edges.iter().filter_map(|edge| measure(scan, &keyframes, edge)));
     loops.sort_by_key(|it| (!it.is_asserted, std::cmp::Reverse(it.seen.len())));
-    let (mut closing, mut closed, mut groups) = (Closing::new(scan, &keyframes), Vec::new(), 0_u32);
+    let (mut closing, mut closed, mut groups) = (LoopGraph::new(scan, &keyframes), Vec::new(), 0_u32);
     while let Some(lead) = (!loops.is_empty()).then(|| loops.remove(0)) {
         let ends = lead.edge.ends.map(|end| scan.views[keyframes[end]].stamp);
         let is_join = closing.pieces[lead.edge.ends[0]] != closing.pieces[lead.edge.ends[1]];
@@ -151,7 +151,7 @@ fn by_sightings(
     Some((known_from_live, location.inliers.iter().map(|&at| seen[at]).collect()))
 }
 
-impl Closing {
+impl LoopGraph {
     fn new(scan: &Scan, keyframes: &[usize]) -> Self {
         let views = Vec::from_iter(keyframes.iter().map(|&at| &scan.views[at]));
         let vertices = Vec::from_iter(views.iter().map(|view| Vertex::from_isometry(view.pose, 1.0)));
@@ -190,7 +190,7 @@ impl Closing {
         Some(this)
     }
 
-    /// If it joins two pieces, the younger moves.
+    /// Adds a loop. If it joins two segments, the younger one moves.
     fn add(&mut self, edge: Edge) {
         let ([first, second], mut pieces) =
             (edge.ends.map(|at| self.vertices[at]), edge.ends.map(|at| self.pieces[at]));

@@ -1,4 +1,4 @@
-//! How many metres a piece's unit is, by an IMU or by another odometry.
+//! The metric scale of a segment of one camera's video, from an IMU or from another odometry.
 
 use std::collections::BTreeMap;
 
@@ -20,23 +20,24 @@ const ROBOT_SIGMA_M: f64 = 1.0;
 const BIAS_SIGMAS: [f64; 2] = [0.1, 0.2];
 const OFFSET_SIGMA_S: f64 = 0.02;
 const GRAVITY_SIGMA: f64 = 0.02;
-/// No residuals count as smaller: of a turn, of an acceleration, and of a distance.
+/// Lower bounds on the estimated noise of a rotation, of an acceleration, and of a distance.
 const LEAST_NOISE: [f64; 3] = [1e-4, 3e-3, 1e-3];
 const STEPS: usize = 12;
 const PROBE: f64 = 1e-6;
 
 pub struct Scale {
     pub metres: f64,
-    /// Its standard deviation, as a share of it.
+    /// The scale's relative standard deviation.
     pub sigma: f64,
     pub up: Option<Vector>,
 }
 
-/// Residuals in groups that each have one noise, with the least of that; and priors, in standard deviations.
+/// Groups of residuals that share one noise level, each with a lower bound on that level; then the priors' residuals,
+/// in standard deviations.
 type Residuals = (Vec<(Vec<f64>, f64)>, Vec<f64>);
 
-/// Fits the changes of velocity that the IMU felt to those of the poses. The unknowns are the scale, gravity, the IMU's
-/// position, and its [`Errors`].
+/// Fits the changes of velocity that the IMU measured to those of the poses. The unknowns are the scale, gravity, the
+/// IMU's position, and its [`Errors`].
 pub fn by_imu(views: &[&View], samples: &Samples, position: Option<Vector>) -> Option<Scale> {
     let mut spaced = Vec::<&View>::new();
     for view in views.iter().filter(|view| !view.seen.is_empty()) {
@@ -53,10 +54,10 @@ pub fn by_imu(views: &[&View], samples: &Samples, position: Option<Vector>) -> O
         pairs.filter_map(|(views, [first, second])| Some((views, [first.as_ref()?, second.as_ref()?]))),
     );
     (pairs.len() >= LEAST_SPANS).then_some(())?;
-    let felt =
+    let measured =
         pairs.iter().map(|(views, spans)| views[0].pose.rotation * spans[0].with(&Errors::zeros()).velocity);
     let mut start = DVector::zeros(14);
-    start.rows_mut(1, 3).copy_from(&(felt.sum::<Vector>().try_normalize(0.0)? * -GRAVITY_M_PER_S2));
+    start.rows_mut(1, 3).copy_from(&(measured.sum::<Vector>().try_normalize(0.0)? * -GRAVITY_M_PER_S2));
     let residuals = |state: &DVector<f64>| -> Residuals {
         let [gravity, lever] = [1, 4].map(|first| Vector::from(state.fixed_rows::<3>(first)));
         let (errors, mut turns, mut forces) =
@@ -68,8 +69,8 @@ pub fn by_imu(views: &[&View], samples: &Samples, position: Option<Vector>) -> O
                 (spans.map(|it| it.with(&errors)), views.map(|it| it.pose.rotation));
             let [before_s, after_s] = [0, 1].map(|at| views[at + 1].stamp.time - views[at].stamp.time);
             let seen = (places[2] - places[1]) / after_s - (places[1] - places[0]) / before_s;
-            let felt = via * second.shift / after_s + from * (first.velocity - first.shift / before_s);
-            forces.extend(&((seen - felt) * 2.0 / (before_s + after_s) - gravity));
+            let measured = via * second.shift / after_s + from * (first.velocity - first.shift / before_s);
+            forces.extend(&((seen - measured) * 2.0 / (before_s + after_s) - gravity));
             turns.extend(&(first.turn.inverse() * from.inverse() * via).scaled_axis());
         }
         let lever = (lever - position.unwrap_or_default())

@@ -33,13 +33,15 @@ const APPLIED: Optional<AppliedCorrections> = Optional::new("applied", "The fron
 const LOOPS: List<Edges> = List::new("loops", "Loops, within a piece or between two.");
 const SENSOR: Optional<SensorCalibration> =
     Optional::new("sensor", "Whether the lens is a guess, and where the IMU is.");
-const IMU: Optional<Imu> = Optional::new("imu", "It gives metres, and up.");
-const ROBOT: Optional<Odometry> = Optional::new("robot", "Wheels give metres.");
-const ODOMETRY: Optional<Edges> = Optional::new("odometry", "So do the steps of another odometry.");
+const IMU: Optional<Imu> =
+    Optional::new("imu", "IMU samples, which give the metric scale and the up direction.");
+const ROBOT: Optional<Odometry> = Optional::new("robot", "Wheel odometry, which gives the metric scale.");
+const ODOMETRY: Optional<Edges> =
+    Optional::new("odometry", "The edges of another odometry, which give the metric scale.");
 const SOLUTION: Output<Solution> =
     Output::new("solution", "At the end: the lens, every pose and the landmarks.");
 const SOLVED: Output<AppliedCorrections> =
-    Output::new("applied", "At the end: every pose once more, for an output in this stage.");
+    Output::new("applied", "At the end: a correction with every solved pose, for an output in this stage.");
 const CALIBRATION: Output<SensorCalibration> =
     Output::new("calibration", "At the end: what was found of the camera.");
 const CLOSED: Output<Edges> =
@@ -49,24 +51,25 @@ const CLOSED: Output<Edges> =
 pub struct BatchSolver {
     scaling: Scaling,
     list: LoopList,
-    /// Until the end.
+    /// It is present until the input ends.
     collector: Option<Collector>,
     history: PoseHistory,
     stamps: Vec<Stamp>,
     edges: Vec<Edge>,
-    /// Of a focal length that is only a guess.
+    /// The standard deviation of the focal length, if that is only a guess.
     focal_sigma: Option<f64>,
 }
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// A length in the result of a run without this, and how many metres it really is, as in `[0.83, 2.05]`.
+    /// Sets the scale by a known length: its size in the result of an earlier run without this parameter, and its
+    /// true size in metres, as in `[0.83, 2.05]`.
     length: Option<[f64; 2]>,
-    /// Or how far the camera travelled, in metres.
+    /// Sets the scale by the distance that the camera travelled, in metres. It is an alternative to `length`.
     #[schemars(range(min = 1e-3, max = 1e6))]
     path_m: Option<f64>,
-    /// A text file of loops, whose `forbid` lines are followed. `--loops` sets it.
+    /// A text file of loops. This node obeys its `forbid` lines. `--loops` sets it.
     loops_file: Option<PathBuf>,
 }
 

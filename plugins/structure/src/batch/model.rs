@@ -16,12 +16,13 @@ const LEAST_AHEAD: f64 = 0.05;
 
 #[derive(Clone, Copy)]
 pub struct Intrinsics {
-    /// What the frames state.
+    /// The camera that the frames came with.
     pub stated: Camera,
     pub unknowns: Unknowns,
 }
 
-/// A point by its ray and inverse depth from a keyframe that saw it. So it may be at infinity, or show no parallax.
+/// A point in inverse-depth form: its ray and inverse depth in a keyframe that saw it, its host. So it may be at
+/// infinity, or show no parallax.
 #[derive(Clone, Copy)]
 pub struct Landmark {
     pub anchor: Pose,
@@ -53,7 +54,7 @@ impl Landmark {
         Some(Self { anchor, place: ray.xy().push(self.place.z) / ray.z })
     }
 
-    /// There is none at or beyond infinity.
+    /// Gives `None` for a landmark at or beyond infinity.
     pub fn point(&self) -> Option<Point> {
         (self.place.z > 0.0).then(|| self.anchor * Point::from(self.place.xy().push(1.0) / self.place.z))
     }

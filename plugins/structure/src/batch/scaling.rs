@@ -14,7 +14,7 @@ use crate::bundle::inertial::Samples;
 /// A scale is no result if its standard deviation is a larger share of it.
 const MAX_SCALE_SIGMA: f64 = 0.1;
 
-/// All that may tell a scan's size.
+/// Every source of metric scale.
 #[derive(Default)]
 pub struct Scaling {
     /// As the node's parameters.
@@ -22,7 +22,7 @@ pub struct Scaling {
     pub path_m: Option<f64>,
     pub samples: Samples,
     pub imu_position: Option<Vector>,
-    /// Where wheels have the robot, by tick.
+    /// The robot's positions by wheel odometry, by tick.
     pub wheels: BTreeMap<u64, Vector>,
     /// The same for the camera by another odometry, and its latest pose.
     chained: BTreeMap<u64, Vector>,
@@ -64,7 +64,8 @@ impl Scaling {
         scan.move_keyframes(&keyframes, &moved);
     }
 
-    /// A piece's factor and its up. The piece that is the result has a `host` to tell.
+    /// A segment's scale factor and its up direction. Only the segment that is the run's result gets a `host` to
+    /// report to.
     fn metres(&self, views: &[&View], host: Option<&Host>) -> (f64, Option<Vector>) {
         let usual =
             UNKNOWN_DEPTH_M / median(views.iter().map(|view| view.depth_m)).unwrap_or(UNKNOWN_DEPTH_M);

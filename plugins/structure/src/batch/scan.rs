@@ -22,7 +22,7 @@ const LEAST_LANDMARKS: usize = 12;
 const PLACING_STEPS: usize = 3;
 /// A velocity is taken between frames at most this far apart.
 const MAX_INTERVAL_S: f64 = 0.25;
-/// No sighting is surer than this.
+/// The least standard deviation of a sighting.
 const LEAST_SIGMA_PX: f64 = 0.02;
 
 #[derive(Clone)]
@@ -60,7 +60,7 @@ pub struct Scan {
     pub closed: Vec<Edge>,
     /// The index of each landmark's number.
     indices: BTreeMap<u64, u32>,
-    /// How many times its stated error a sighting is usually off.
+    /// The typical ratio of a sighting's residual to its stated standard deviation.
     pub noise: f64,
 }
 
@@ -144,7 +144,8 @@ impl Collector {
     }
 }
 
-/// Makes more keyframes: the front end's serve to follow landmarks, but are too few to fix a lens or a shutter well.
+/// Makes more keyframes. The front end's are enough to follow landmarks, but too few to estimate a lens or a shutter
+/// well.
 fn promote(views: &mut [View]) {
     let mut last = Pose::identity();
     for view in views.iter_mut().filter(|view| !view.seen.is_empty()) {
@@ -216,7 +217,7 @@ impl Scan {
     }
 
     /// After an adjustment: places the other frames, measures the noise, and drops what disagrees.
-    pub fn settle(&mut self, host: &Host) {
+    pub fn place_and_prune(&mut self, host: &Host) {
         let camera = self.intrinsics.lens().camera;
         let placed = host.parallel_map(self.views.len(), |view| self.place(&camera, &self.views[view]));
         for (view, (pose, depth_m)) in self.views.iter_mut().zip(placed) {

@@ -9,7 +9,7 @@ pub type Vertex = Similarity3<f64>;
 type Step = SVector<f64, 7>;
 
 const PROBE: f64 = 1e-6;
-/// Where the camera only turns, the scale may jump.
+/// A robust loss, since the scale may jump where the camera only rotates.
 const SCALE_LOSS: Loss = Loss::Cauchy(2.0);
 
 #[derive(Clone, Copy)]

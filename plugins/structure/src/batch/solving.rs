@@ -9,7 +9,7 @@ use super::loops;
 use super::model::{READOUT, Unknowns};
 use super::scan::Scan;
 
-/// The standard deviations beforehand of a guessed lens's principal point in focal lengths, of its two coefficients of
+/// The priors' standard deviations: of a guessed lens's principal point in focal lengths, of its two coefficients of
 /// distortion, and of any shutter's readout in seconds.
 const CENTRE_SIGMA: f64 = 0.01;
 const DISTORTION_SIGMAS: [f64; 2] = [0.2, 0.1];
@@ -19,9 +19,10 @@ const READOUT_SIGMA_S: f64 = 0.02;
 const GIVEN_SIGMAS: [f64; 4] = [0.002, 0.001, 0.02, 0.02];
 /// Each round is an adjustment, after which outliers go. They end once the focal length changes by under this share.
 const MOST_ROUNDS: usize = 8;
-const SETTLED_FOCAL: f64 = 0.002;
+const CONVERGED_FOCAL: f64 = 0.002;
 const ADJUSTMENT: Options = Options { max_iterations: 8, cost_tolerance: 1e-4 };
-/// The sightings of one landmark share their errors, so an estimate errs this many times as much as they say.
+/// The errors of one landmark's sightings are correlated, so an estimate's true error is this many times the computed
+/// one.
 const SHARED_ERRORS: f64 = 5.0;
 /// A real lens departs from the model by enough for this error, and its focal length changes with the focus.
 const LEAST_FOCAL_SIGMA: f64 = 0.007;
@@ -39,7 +40,7 @@ pub fn solve(
     host: &Host,
 ) -> Result<SensorCalibration> {
     let mut prior = Prior { mean: scan.intrinsics.unknowns, sigmas: Unknowns::zeros() };
-    // Distortion can pass for a wrong focal length, from which the way back is long.
+    // Distortion can mimic a wrong focal length, and the solver recovers from that only slowly.
     if let Some(sigma) = guessed {
         prior.sigmas[0] = sigma;
         rounds(scan, prior, "finding the focal length", host)?;
@@ -91,8 +92,8 @@ fn rounds(scan: &mut Scan, prior: Prior, step: &str, host: &Host) -> Result<()> 
     for round in 0..MOST_ROUNDS {
         let before = scan.intrinsics.unknowns[0];
         adjust(scan, prior, &ADJUSTMENT)?;
-        scan.settle(host);
-        if round > 0 && (scan.intrinsics.unknowns[0] - before).abs() < SETTLED_FOCAL {
+        scan.place_and_prune(host);
+        if round > 0 && (scan.intrinsics.unknowns[0] - before).abs() < CONVERGED_FOCAL {
             break;
         }
     }

@@ -20,9 +20,10 @@ const MAX_FINAL_MISFIT: f64 = 4.0;
 const SURE_DEPTH: f64 = 100.0;
 /// The median length of a standard normal error in six dimensions.
 const MEDIAN_EDGE_MISFIT: f64 = 2.31;
-/// Dense odometry is never taken to be surer than at first by more than this factor.
+/// The information of dense odometry is never raised by more than this factor.
 const MAX_ODOMETRY_GAIN: f64 = 30.0;
-/// This many landmarks hold two views together, and an edge that rests on them keeps this share of its information.
+/// Two views that share this many landmarks are well constrained by them. An edge that was derived from the same
+/// landmarks then keeps only this share of its information.
 const ENOUGH_SHARED: usize = 20;
 const DISCOUNT: f64 = 1e-4;
 /// The landmarks that guide the map are this far apart in a room.
@@ -31,7 +32,7 @@ const SUPPRESSION_RADIUS_M: f64 = 0.2;
 /// place move apart, so each needs its own.
 const SUPPRESSION_VERTICES: usize = 16;
 
-/// By the tick after which the dense map was made with each.
+/// The sensor's calibrations, each under the tick from which the dense map was made with it.
 pub type Calibrations = BTreeMap<u64, SensorCalibration>;
 
 /// Refines a solved pose graph together with the landmarks that its keyframes saw, and with an IMU. `tracked` are the
@@ -43,10 +44,10 @@ pub fn adjust(
     offset: Option<Offset>,
 ) -> Result<()> {
     if let Some(offset) = offset {
-        let (mut trial, mut felt) = (bundle.clone(), inertial.clone());
-        refine(&mut trial, &mut felt, tracked, Some(offset.sigma))?;
+        let (mut trial, mut trial_inertial) = (bundle.clone(), inertial.clone());
+        refine(&mut trial, &mut trial_inertial, tracked, Some(offset.sigma))?;
         if offset.is_shown(&bundle.observations, &trial.observations) {
-            (*bundle, *inertial) = (trial, felt);
+            (*bundle, *inertial) = (trial, trial_inertial);
             return Ok(());
         }
     }
@@ -95,7 +96,7 @@ pub struct Offset {
 }
 
 impl Offset {
-    /// A depth camera has none.
+    /// Gives `None` for a depth camera.
     pub fn of(tracks: &[Track]) -> Option<Self> {
         let sigmas = tracks.iter().filter_map(|track| track[0].1.surface?.sigma);
         Some(Self { sigma: median(sigmas.clone())?, least: sigmas.reduce(f64::min)? })
@@ -137,8 +138,8 @@ pub fn level(bundle: &mut Bundle, up: &Vector) {
     bundle.landmarks.iter_mut().for_each(|point| *point = level * *point);
 }
 
-/// Makes dense odometry as sure as its agreement with the landmarks shows, and gives its gain so far. Where
-/// corners are few or coarse it is the better of the two, and each round then leans on it more.
+/// Scales the information of dense odometry by how well it agrees with the landmarks, and gives the total factor so
+/// far. Where corners are few or coarse it is the better of the two, and each round then weighs it more.
 fn fit_odometry(graph: &mut PoseGraph, tracked: &[usize], gain: f64) -> Result<f64> {
     let misfits = graph.misfits()?.edges;
     let Some(median) = median(tracked.iter().map(|&index| misfits[index])) else { return Ok(gain) };

@@ -18,9 +18,9 @@ use super::solver::{Solution, Solve, Solver, Task};
 use crate::loop_list::LoopList;
 use crate::verifier::{between, is_well_known};
 
-// Lengths are those of a room, and are multiplied by the scene's scale.
+// The lengths below suit a room. They are multiplied by the scene's scale before use.
 
-/// The default of `min_loop_m`, and how far ahead lies what a camera looks at.
+/// The default of `min_loop_m`, and the assumed distance of what a camera looks at.
 const MIN_LOOP_M: f64 = 0.02;
 const AHEAD_M: f64 = 2.0;
 /// The error of a loop that dense registration found. Its known frame only roughly stands for the known surface.
@@ -34,9 +34,10 @@ const OPEN_FROM: f64 = 3.0;
 const ELSEWHERE_M: f64 = 1.0;
 /// Frames this few ticks apart show much the same.
 const SAME_VIEW_TICKS: u64 = 10;
-/// A keyframe is left out if this many earlier ones have its view. Until then it holds its own stretch of the path, at little cost.
+/// A keyframe is left out if this many earlier ones have the same view. With fewer it is kept, since it constrains
+/// its own stretch of the path at little cost.
 const WELL_KNOWN: usize = 16;
-/// The most ticks of a known place that one loop revives.
+/// A loop makes the surfels of the revisited place active again ("revives" them). They span at most this many ticks.
 const MAX_REVIVED: usize = 8;
 
 pub struct Graph {
@@ -54,7 +55,8 @@ pub struct Graph {
     camera: Option<Camera>,
     /// Of each keyframe that is kept.
     sightings: BTreeMap<u64, Vec<Sighting>>,
-    /// Indices of the store's edges: those between two segments, those to be closed, and those that disagree with the rest.
+    /// Indices of the store's edges: those between two segments, the loops that are yet to be closed, and the
+    /// outliers.
     bridges: BTreeSet<usize>,
     open: BTreeSet<usize>,
     outliers: BTreeSet<usize>,
@@ -192,7 +194,8 @@ impl Graph {
         true
     }
 
-    /// Whether drift can explain a loop. If it cannot by far, both its views are known to occur twice.
+    /// Whether drift can explain a loop. If it is far from doing so, both of its frames are marked as perceptually
+    /// aliased.
     fn believes(&mut self, edge: &Edge, gap_m: f64) -> bool {
         let (ends, is_plausible) =
             ([edge.reference, edge.camera], gap_m < self.min_loop_m() || self.store.admits(edge));
@@ -295,7 +298,7 @@ impl Graph {
         self.solver.start(task, tick)
     }
 
-    /// Waits for an adjustment, and restates it for the map as that is now.
+    /// Waits for an adjustment, and expresses its result relative to the map as that is now.
     pub fn land(&mut self, solve: Solve) -> Option<Constraint> {
         let segment = solve.segment;
         let Solution { graph, mut landmarks, outliers, imu_offset_s } =

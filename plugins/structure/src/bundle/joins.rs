@@ -16,22 +16,22 @@ const SURE_SIGHTINGS: usize = 80;
 /// Two loops agree if they put a camera this near.
 const AGREEING_M: f64 = 0.15;
 const AGREEING_RAD: f64 = 0.1;
-/// Lesser evidence waits this many ticks for better.
+/// A join with weaker evidence waits this many ticks for stronger.
 const PATIENCE_TICKS: u64 = 200;
 /// A join to a saved map waits this many for `loops.saved`, whose dense registration places it more exactly.
 const DEFERENCE_TICKS: u64 = 2;
 
-/// What a join rests on, the best first.
+/// The evidence for a join, the strongest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Evidence {
     Sure,
     /// The matches of one view, which no other contradicts.
     Lone,
-    /// The motion so far.
+    /// Only an extrapolation of the camera's motion.
     Unmeasured,
 }
 
-/// The best of some of the store's edges whose time has come. A keyframe `is_live` unless it is from a file.
+/// The best of the given edges that have waited long enough. A keyframe `is_live` unless it is from a saved map.
 pub fn choose(
     store: &PoseGraphStore,
     bridges: &BTreeSet<usize>,

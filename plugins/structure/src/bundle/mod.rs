@@ -24,11 +24,11 @@ use smalti_sparse::places::describe;
 use solver::Solve;
 
 use crate::loop_list::LoopList;
-use crate::verifier::{Known, REVISIT, fix_saved};
+use crate::verifier::{KnownKeyframes, REVISIT, fix_saved};
 
 const KEYFRAME: Optional<Keyframe> =
     Optional::new("keyframe", "Keyframes, with the landmarks that they see.");
-const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose.");
+const POSE: Optional<CameraPose> = Optional::new("pose", "The pose of each frame, as fusion used it.");
 const ANCHORED: Optional<CameraPose> = Optional::new(
     "anchored",
     "Poses that were matched to a saved map. The solver keeps them in place. Connect this only if the graph loads a map.",
@@ -58,15 +58,17 @@ const CONSTRAINT: Output<Constraint> = Output::new(
     "constraint",
     "For a deformer: where the keyframes and landmarks belong, or that two segments join.",
 );
-const GRAPH: Output<Edges> =
-    Output::new("graph", "Every edge that counts: after each adjustment, and at the end.");
+const GRAPH: Output<Edges> = Output::new(
+    "graph",
+    "The pose graph's edges, without those rejected: after each adjustment, and at the end.",
+);
 
 /// Owns the pose graph.
 pub struct BundleAdjuster {
     params: Params,
     graph: Graph,
     /// Stands in for a verifier, in a graph that has none.
-    known: Option<Known>,
+    known: Option<KnownKeyframes>,
     revisits: Revisits,
     /// The adjustment that is under way.
     solve: Option<Solve>,
@@ -80,7 +82,7 @@ pub struct BundleAdjuster {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
-    /// Whether to adjust each segment once more when the input ends, whether it has loops or not.
+    /// Whether to run bundle adjustment on each segment once more when the input ends, whether it has loops or not.
     final_refinement: bool,
     /// Whether to use the loops between keyframes that overlap by their poses, which no detector has reported.
     find_revisits: bool,
@@ -95,7 +97,7 @@ pub struct Params {
     /// In a graph without a verifier, the most memory for keyframes' images, in MiB.
     #[schemars(range(min = 1, max = 1_000_000))]
     max_image_mib: usize,
-    /// A text file of loops, whose `forbid` lines are followed. `--loops` sets it.
+    /// A text file of loops. This node obeys its `forbid` lines. `--loops` sets it.
     loops_file: Option<PathBuf>,
 }
 
@@ -139,7 +141,7 @@ impl Node for BundleAdjuster {
         let graph =
             Graph::new(LoopList::read(params.loops_file.as_deref())?, params.min_loop_m, host.clone());
         let known = (params.find_revisits && !host.is_wired(VERIFIED))
-            .then(|| Known::new(params.max_image_mib, host));
+            .then(|| KnownKeyframes::new(params.max_image_mib, host));
         Ok(Self {
             params,
             graph,

@@ -10,7 +10,7 @@ use crate::verifier::between;
 
 /// A landmark is found again if none of this many keyframes before saw it.
 const ABSENT_KEYFRAMES: usize = 6;
-/// This many tell how far tracking has drifted.
+/// The fewest landmarks found again from which drift is estimated.
 const MIN_FOUND: usize = 15;
 
 #[derive(Default)]

@@ -1,4 +1,5 @@
-//! An adjustment on a thread of its own. It lands on a tick that is fixed when it starts, so reruns are identical.
+//! Bundle adjustment on a thread of its own. Its result is applied at a tick that is fixed when it starts, so reruns
+//! are identical.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -28,7 +29,7 @@ pub struct Task {
     pub imu: Sensor,
     /// If so, it gets no distortion, and the surface follows the cameras instead of the landmarks.
     pub is_depth_calibrated: bool,
-    /// Of the scene, in rooms.
+    /// The size of the scene, where a room is one.
     pub scale: f64,
     /// By the tick of their keyframe.
     pub sightings: BTreeMap<u64, Vec<Sighting>>,
@@ -50,7 +51,7 @@ pub struct Solution {
 pub struct Solve {
     pub segment: u32,
     pub vertices: usize,
-    /// The tick at which it lands.
+    /// The tick at which its result is applied.
     pub due: u64,
     solution: Receiver<Result<Solution>>,
 }

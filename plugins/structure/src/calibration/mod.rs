@@ -18,27 +18,28 @@ const SENSOR: Optional<SensorCalibration> =
     Optional::new("sensor", "What the source knows. If it calls its depth calibrated, the node is idle.");
 const CALIBRATION: Output<SensorCalibration> = Output::new(
     "calibration",
-    "What to correct, whenever more is known. That front end must take it a tick later.",
+    "The corrections, each time that they improve. The front end that sends `keyframe` must read them with a `delay` of 1.",
 );
 
-/// A window has this many keyframes, of which the next takes over this many.
+/// A window has this many keyframes, and overlaps the next window by this many.
 const WINDOW: usize = 8;
 const KEPT: usize = 2;
-/// Fewer tell nothing.
+/// A window with fewer keyframes is not solved.
 const LEAST_WINDOW: usize = 4;
 /// After this many windows, more would change little.
 const MOST_WINDOWS: usize = 24;
-/// How far off one window of a real recording usually is. The distortion is in 1/m.
+/// The usual errors of one window's estimates on a real recording. That of the distortion is in 1/m.
 const DELAY_ERROR_S: f64 = 0.003;
 const READOUT_ERROR_S: f64 = 0.008;
 const DISTORTION_ERROR: f64 = 0.015;
-/// The timing changes by at most this much a frame. The map has been coloured by the old, and would not fit a leap.
+/// The timing changes by at most this much a frame. The map was coloured with the old timing, and would not match
+/// frames after a sudden change.
 const RAMP_S: f64 = 0.0007;
 
 /// Calibrates the sensor from the landmarks that odometry follows.
 #[derive(Default)]
 pub struct Calibrator {
-    /// What the windows say, and what has been sent.
+    /// The windows' estimates, and the calibration that was last sent.
     found: SensorCalibration,
     sent: SensorCalibration,
     /// Keyframes in one frame of reference, and its name.
@@ -118,7 +119,7 @@ impl Calibrator {
         self.recent = [self.recent[1], Some((stamp, pose))];
     }
 
-    /// Learns from the window, and keeps its last keyframes.
+    /// Estimates the calibration from the window, and keeps its last keyframes for the next one.
     fn solve(&mut self, kept: usize) {
         let estimates = (self.window.len() >= LEAST_WINDOW).then(|| window::estimate(&self.window)).flatten();
         if let Some(Estimates { delay_s, readout_s, distortion, noise }) = estimates {

@@ -1,4 +1,4 @@
-//! One value from several estimates, whose own claims of precision cannot be believed.
+//! Pools several estimates of one value, whose own covariances are too optimistic to use as they are.
 
 use smalti_sdk::geometry::nalgebra::{SMatrix, SVector};
 
@@ -9,7 +9,7 @@ const LEAST_INFORMATION_SHARE: f64 = 1e-3;
 
 pub struct Estimate<const N: usize> {
     pub value: SVector<f64, N>,
-    /// Right only in proportion to the others'.
+    /// Its inverse covariance, which is only meaningful relative to those of the other estimates.
     pub information: SMatrix<f64, N, N>,
 }
 

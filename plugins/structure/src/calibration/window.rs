@@ -1,4 +1,4 @@
-//! What a few keyframes say of the sensor.
+//! Estimates the sensor's timing, depth distortion and noise from a window of a few keyframes.
 
 use smalti_sdk::geometry::least_squares::Options;
 use smalti_sdk::geometry::nalgebra::{SMatrix, SVector, Vector1, Vector5};
@@ -21,7 +21,7 @@ const ROBUST_FROM: f64 = 2.5;
 const LEAST_NOISE_SHARE: f64 = 1.5e-3;
 /// The delay is sought in up to this many rounds, until it changes by less than this. It is never longer than this.
 const MOST_ROUNDS: usize = 6;
-const SETTLED_S: f64 = 0.0015;
+const CONVERGED_S: f64 = 0.0015;
 const MOST_DELAY_S: f64 = 0.15;
 
 #[derive(Clone)]
@@ -29,7 +29,7 @@ pub struct Member {
     pub keyframe: Keyframe,
     /// At the moment of its depth image.
     pub pose: Pose,
-    /// What its timing was corrected by.
+    /// The correction that had been applied to its timing.
     pub in_force: SensorCalibration,
 }
 
@@ -45,7 +45,7 @@ pub struct Estimates {
 /// One reading of a landmark's inverse depth.
 #[derive(Clone, Copy, Default)]
 struct Reading {
-    /// Beyond what the bundle expects.
+    /// The reading less what the bundle predicts.
     error: f64,
     /// Its derivatives by the delay and by the distortion.
     by_delay: f64,
@@ -63,7 +63,7 @@ pub fn estimate(window: &[Member]) -> Option<Estimates> {
         let step_s = found.delay_s.value.x;
         delay_s = Some(delay_s + step_s).filter(|it| it.abs() <= MOST_DELAY_S)?;
         found.delay_s.value.x = delay_s;
-        if step_s.abs() < SETTLED_S {
+        if step_s.abs() < CONVERGED_S {
             break;
         }
     }
@@ -86,7 +86,7 @@ impl Member {
     }
 }
 
-/// Its delay is what remains of it.
+/// An estimate at a trial delay. The delay that it gives is what remains to be added.
 fn estimate_at(window: &[Member]) -> Option<Estimates> {
     let first =
         window.first().filter(|first| window.iter().all(|it| it.keyframe.camera == first.keyframe.camera))?;
@@ -128,7 +128,7 @@ fn estimate_at(window: &[Member]) -> Option<Estimates> {
     })
 }
 
-/// A landmark's readings, less their mean: what they have in common, its own depth takes up.
+/// A landmark's readings, less their mean, since the landmark's own depth would absorb any error that they share.
 fn readings(bundle: &Bundle, window: &[Member], landmark: usize, track: &Track) -> Vec<Reading> {
     let camera = &bundle.camera;
     let mut readings = Vec::from_iter(track.iter().filter_map(|&(index, seen)| {

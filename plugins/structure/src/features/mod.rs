@@ -13,7 +13,7 @@ use shot::Shot;
 
 /// A recording whose first so many frames have no colour is taken to have none.
 const MAX_FRAMES_BEFORE_COLOUR: usize = 30;
-/// A rig has little but its landmarks to go by. It may lose them this often, or at this share of its pairs.
+/// A stereo rig depends on its landmarks. It may lose them this often, or at this share of its pairs.
 const MOST_RESTARTS: (usize, f64) = (2, 0.05);
 
 const FRAME: Optional<Frame> = Optional::new("frame", "Colour and depth at full size.");
@@ -32,8 +32,10 @@ const KEYFRAME: Output<Keyframe> = Output::new(
     "keyframe",
     "The landmarks in view, whenever the camera has moved on. That of a pair has no images.",
 );
-const SPARSE: Output<Seed> =
-    Output::new("sparse", "The seed once more, of each pair that needs no dense depth.");
+const SPARSE: Output<Seed> = Output::new(
+    "sparse",
+    "A copy of `seed` for each stereo pair that needs no dense depth. Connect it to `skip` of `depth.rectify`.",
+);
 
 /// Follows corners of the colour image.
 pub struct Features {
@@ -141,7 +143,7 @@ impl Node for Features {
 }
 
 impl Features {
-    /// Speaks up, once, if the recording has begun with this many frames without colour.
+    /// Warns or fails, once, if the recording has begun with this many frames without colour.
     fn check_for_colour(&mut self, limit: usize) -> Result<()> {
         let Some(frames) = self.frames_before_colour.take_if(|frames| *frames >= limit) else {
             return Ok(());

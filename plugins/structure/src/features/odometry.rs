@@ -6,9 +6,9 @@ use smalti_sdk::messages::{Edge, EdgeKind, Frame, Keyframe, Mask, Seed, Sighting
 use smalti_sparse::Odometry;
 use smalti_sparse::depth::Depths;
 use smalti_sparse::map::{Landmark, Map};
-use smalti_sparse::picture::{Picture, Spot};
+use smalti_sparse::picture::{ImagePoint, Picture};
 use smalti_sparse::places::features_of;
-use smalti_sparse::pose_fit::Fix;
+use smalti_sparse::pose_fit::PoseFit;
 use smalti_stores::scale_of;
 
 use super::Params;
@@ -23,7 +23,7 @@ const LANDMARKS_IN_CELL: f64 = 1.25;
 const MAX_KEYFRAMES: usize = 24;
 /// The default of `keyframe_distance_m`, in a room.
 const KEYFRAME_DISTANCE_M: f64 = 0.2;
-/// Landmarks share errors, so a pose's covariance is this many times what they give.
+/// The landmarks' errors are correlated, so a pose's covariance is this many times the computed one.
 const SHARED_ERRORS: f64 = 8.0;
 /// Errors beyond this come of blur and soft shadows, which mislead all landmarks alike.
 const SHARP_PX: f64 = 0.7;
@@ -37,8 +37,8 @@ const FIRST_DENSE: u64 = 3;
 
 pub struct FrontEnd {
     params: Params,
-    /// The map that last found a frame, and a newer one that has yet to.
-    proven: Option<LocalMap>,
+    /// The map in which a frame was last tracked, and a newer one in which none has been yet.
+    current: Option<LocalMap>,
     fresh: Option<LocalMap>,
     next_landmark: u64,
     /// The time of the last colour image: on the recording's clock, and in seconds since the first.
@@ -70,7 +70,7 @@ pub struct Step {
 
 impl FrontEnd {
     pub fn new(params: Params) -> Self {
-        Self { params, proven: None, fresh: None, next_landmark: 0, clock: None }
+        Self { params, current: None, fresh: None, next_landmark: 0, clock: None }
     }
 
     /// Takes in a frame. One that lacks colour, or shows too few corners, gives nothing.
@@ -79,29 +79,29 @@ impl FrontEnd {
         let find = |local: &Option<LocalMap>| {
             local.as_ref().filter(|it| it.odometry.map.camera == frame.camera)?.odometry.find(&picture)
         };
-        let Some(fix) =
-            find(&self.proven).or_else(|| find(&self.fresh).inspect(|_| self.proven = self.fresh.take()))
+        let Some(fit) =
+            find(&self.current).or_else(|| find(&self.fresh).inspect(|_| self.current = self.fresh.take()))
         else {
             return self.restart(shot, &picture);
         };
         self.fresh = None;
-        let local = self.proven.as_mut()?;
-        let (reference, needs_keyframe) = (local.odometry.stamp.tick, local.odometry.advance(&picture, &fix));
+        let local = self.current.as_mut()?;
+        let (reference, needs_keyframe) = (local.odometry.stamp.tick, local.odometry.advance(&picture, &fit));
         let is_dense = shot.pair.is_some() && local.is_dense_due(self.params.dense_every_s);
         let odometry = &mut local.odometry;
         let motion = local.pose.inv_mul(&at_depth(odometry, frame));
-        let edge = edge([reference, frame.stamp.tick], motion, &fix, shot);
+        let edge = edge([reference, frame.stamp.tick], motion, &fit, shot);
         let scale = scale_of(odometry.map.keyframes[odometry.nearest].depth_m);
         let distance_m = self.params.keyframe_distance_m.unwrap_or(KEYFRAME_DISTANCE_M * scale);
-        let moved = local.keyframe_pose.inv_mul(&fix.pose);
+        let moved = local.keyframe_pose.inv_mul(&fit.pose);
         let has_moved_on = !is_within(&moved, distance_m, self.params.keyframe_turn_deg.to_radians());
         let keyframe = (needs_keyframe || has_moved_on || is_dense).then(|| {
             shot.with_depths(&picture, odometry.velocity, |depths| {
                 if !needs_keyframe {
-                    return keyframe(shot, odometry.velocity, measured(&odometry.map, &fix, depths));
+                    return keyframe(shot, odometry.velocity, measured(&odometry.map, &fit, depths));
                 }
                 odometry.map.next_id = self.next_landmark;
-                odometry.add_keyframe(&picture, &fix, depths, MAX_KEYFRAMES);
+                odometry.add_keyframe(&picture, &fit, depths, MAX_KEYFRAMES);
                 self.next_landmark = odometry.map.next_id;
                 latest_keyframe(odometry, shot, &picture)
             })
@@ -130,13 +130,15 @@ impl FrontEnd {
     /// Makes a new map of a frame's corners. A view with too few that have a depth leaves everything as it was.
     fn restart(&mut self, shot: &Shot, picture: &Picture) -> Option<Step> {
         let frame = &shot.frame;
-        let is_restart = self.proven.is_some() || self.fresh.is_some();
-        let velocity = self.proven.as_ref().filter(|it| it.odometry.stamp.tick + 1 == frame.stamp.tick);
+        let is_restart = self.current.is_some() || self.fresh.is_some();
+        let velocity = self.current.as_ref().filter(|it| it.odometry.stamp.tick + 1 == frame.stamp.tick);
         let velocity = velocity.map_or(Twist::zeros(), |it| it.odometry.velocity);
         let cells = (self.params.landmarks as f64 / LANDMARKS_IN_CELL) as usize;
         let mut map = Map::new(vec![(picture.clone(), Pose::identity())], Vec::new());
         map.next_id = self.next_landmark;
-        shot.with_depths(picture, velocity, |depths| depths.map(|it| map.sow(0, velocity, cells, Some(it))))?;
+        shot.with_depths(picture, velocity, |depths| {
+            depths.map(|it| map.add_landmarks(0, velocity, cells, Some(it)))
+        })?;
         if map.keyframes[0].found < MIN_LANDMARKS {
             return None;
         }
@@ -175,16 +177,16 @@ impl LocalMap {
 /// The landmarks that were found, each with its depth.
 fn measured<'a>(
     map: &'a Map,
-    fix: &Fix,
+    fit: &PoseFit,
     depths: Option<&dyn Depths>,
-) -> impl Iterator<Item = (&'a Landmark, Spot)> {
-    fix.found.iter().map(move |found| {
+) -> impl Iterator<Item = (&'a Landmark, ImagePoint)> {
+    fit.found.iter().map(move |found| {
         let (landmark, expected) =
-            (&map.landmarks[found.landmark], fix.pose.inverse_transform_point(&found.point).z.recip());
+            (&map.landmarks[found.landmark], fit.pose.inverse_transform_point(&found.point).z.recip());
         let plane = depths
             .filter(|_| !landmark.is_beyond)
-            .and_then(|it| it.plane(found.spot.in_image(), Some(expected)));
-        (landmark, Spot { plane, ..found.spot })
+            .and_then(|it| it.plane(found.image_point.in_image(), Some(expected)));
+        (landmark, ImagePoint { plane, ..found.image_point })
     })
 }
 
@@ -193,20 +195,20 @@ fn at_depth(odometry: &Odometry, frame: &Frame) -> Pose {
     odometry.pose * se3::exp(&(odometry.velocity * -frame.colour_delay_s))
 }
 
-fn edge(ticks: [u64; 2], motion: Pose, fix: &Fix, shot: &Shot) -> Option<Edge> {
+fn edge(ticks: [u64; 2], motion: Pose, fit: &PoseFit, shot: &Shot) -> Option<Edge> {
     let timing_share = if shot.pair.is_some() { 0.0 } else { TIMING_SHARE };
     let [shift, turn] =
         [motion.translation.vector.norm(), motion.rotation.angle()].map(|it| (timing_share * it).powi(2));
     let timing = Matrix6::from_diagonal(&Twist::new(shift, shift, shift, turn, turn, turn));
     let covariance =
-        fix.information.cholesky()?.inverse() * SHARED_ERRORS * (fix.noise_px / SHARP_PX).max(1.0).powi(2)
+        fit.information.cholesky()?.inverse() * SHARED_ERRORS * (fit.noise_px / SHARP_PX).max(1.0).powi(2)
             + timing;
     Some(Edge::new(EdgeKind::Odometry, "features", ticks, motion, covariance.cholesky()?.inverse()))
 }
 
 /// The message for the map's latest keyframe, whose corners have been found already.
 fn latest_keyframe(odometry: &Odometry, shot: &Shot, picture: &Picture) -> Keyframe {
-    let mut keyframe = keyframe(shot, odometry.velocity, odometry.map.spots(odometry.nearest));
+    let mut keyframe = keyframe(shot, odometry.velocity, odometry.map.image_points(odometry.nearest));
     keyframe.features = shot.pair.is_none().then(|| smalti_sdk::messages::Features {
         stamp: shot.frame.stamp,
         ..features_of(picture, shot.depth_image(odometry.velocity).as_ref())
@@ -214,14 +216,18 @@ fn latest_keyframe(odometry: &Odometry, shot: &Shot, picture: &Picture) -> Keyfr
     keyframe
 }
 
-fn keyframe<'a>(shot: &Shot, velocity: Twist, spots: impl Iterator<Item = (&'a Landmark, Spot)>) -> Keyframe {
-    let sighting = |(landmark, spot): (&Landmark, Spot)| Sighting {
+fn keyframe<'a>(
+    shot: &Shot,
+    velocity: Twist,
+    image_points: impl Iterator<Item = (&'a Landmark, ImagePoint)>,
+) -> Keyframe {
+    let sighting = |(landmark, image_point): (&Landmark, ImagePoint)| Sighting {
         landmark: landmark.id,
-        pixel: spot.in_image(),
-        sigma_px: spot.sigma_px,
-        surface: spot.plane,
+        pixel: image_point.in_image(),
+        sigma_px: image_point.sigma_px,
+        surface: image_point.plane,
     };
     let mut keyframe = shot.keyframe();
-    (keyframe.velocity, keyframe.sightings) = (velocity, spots.map(sighting).collect());
+    (keyframe.velocity, keyframe.sightings) = (velocity, image_points.map(sighting).collect());
     keyframe
 }

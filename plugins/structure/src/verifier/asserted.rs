@@ -6,7 +6,7 @@ use smalti_sdk::messages::{Edge, EdgeKind, Keyframe, PastPose, saved};
 use smalti_sdk::prelude::*;
 use smalti_stores::PoseGraphStore;
 
-use super::known::{Known, between, measure};
+use super::known::{KnownKeyframes, between, measure};
 use crate::loop_list::{Added, ROUNDING_S};
 
 const SENSOR: &str = "person";
@@ -16,13 +16,18 @@ const GIVEN_SIGMA: f64 = 0.01;
 const UNMEASURED_SIGMA: f64 = 0.2;
 
 /// Whether the keyframes around both frames have come.
-pub fn is_due(added: &Added, known: &Known) -> bool {
+pub fn is_due(added: &Added, known: &KnownKeyframes) -> bool {
     let latest =
         known.store.ticks().rfind(|&tick| !saved::is_saved(tick)).and_then(|tick| known.store.peek(tick));
     latest.is_some_and(|keyframe| added.times.iter().all(|&time| time <= keyframe.stamp.time))
 }
 
-pub fn edge(added: &Added, known: &Known, poses: &PoseGraphStore, host: &Host) -> Result<Option<Edge>> {
+pub fn edge(
+    added: &Added,
+    known: &KnownKeyframes,
+    poses: &PoseGraphStore,
+    host: &Host,
+) -> Result<Option<Edge>> {
     let frame = |time: f64| poses.history().iter().find(|past| (past.stamp.time - time).abs() <= ROUNDING_S);
     let Added { origin, times, first_from_second } = added;
     let Some(frames) = frame(times[0]).zip(frame(times[1])).filter(|(a, b)| a != b).map(<[_; 2]>::from)
@@ -60,7 +65,11 @@ pub fn edge(added: &Added, known: &Known, poses: &PoseGraphStore, host: &Host) -
 }
 
 /// The keyframe of a frame's segment that is nearest to it in time, and the frame's pose in it.
-fn nearest(frame: &PastPose, known: &Known, poses: &PoseGraphStore) -> Result<Option<(Keyframe, Pose)>> {
+fn nearest(
+    frame: &PastPose,
+    known: &KnownKeyframes,
+    poses: &PoseGraphStore,
+) -> Result<Option<(Keyframe, Pose)>> {
     let placed = known.store.ticks().filter_map(|tick| Some((tick, between(tick, frame.stamp.tick, poses)?)));
     let Some((tick, pose)) = placed.min_by_key(|(tick, _)| tick.abs_diff(frame.stamp.tick)) else {
         return Ok(None);

@@ -10,7 +10,7 @@ use smalti_sdk::prelude::*;
 use smalti_sparse::places::compare;
 use smalti_stores::{KeyframeStore, PoseGraphStore};
 
-/// The sensors of an edge that a recogniser suggested, and of one that the poses did.
+/// The `sensor` names of an edge that place recognition suggested, and of one that the poses' overlap did.
 const RECOGNISED: &str = "places";
 pub const REVISIT: &str = "revisit";
 /// Keyframes that have this many landmarks in common are covisible, and need no loop.
@@ -29,7 +29,7 @@ const LOOP_SIGMA: f64 = 0.005;
 /// Two views that are far apart bend a surface differently, which adds this share of their distance.
 const BASELINE_SIGMA: f64 = 0.02;
 
-pub struct Known {
+pub struct KnownKeyframes {
     pub store: KeyframeStore,
     /// Of each keyframe, with those that loops have found in it.
     landmarks: BTreeMap<u64, Landmarks>,
@@ -61,7 +61,7 @@ impl Landmarks {
     }
 }
 
-impl Known {
+impl KnownKeyframes {
     pub fn new(max_image_mib: usize, host: &Host) -> Self {
         let store = KeyframeStore::new(max_image_mib.saturating_mul(1 << 20), host.output_dir());
         Self { store, landmarks: BTreeMap::new(), most_bytes: 0 }
@@ -102,7 +102,7 @@ impl Known {
         Ok(edges)
     }
 
-    /// The edge to the first of some candidates that holds.
+    /// The edge to the first of some candidates that passes verification.
     pub fn recognised(
         &mut self,
         live: &Keyframe,
@@ -119,7 +119,7 @@ impl Known {
         Ok(None)
     }
 
-    /// Whether an edge would say anything new. One piece of a saved map never bends.
+    /// Whether an edge would add information. It would not within one piece of a saved map, which is rigid.
     fn can_gain(&self, known: u64, live: u64, poses: &PoseGraphStore) -> bool {
         let ([Some(first), Some(second)], [Some(seen), Some(other)]) =
             ([known, live].map(|tick| poses.pose(tick)), [known, live].map(|tick| self.landmarks.get(&tick)))

@@ -5,7 +5,7 @@ mod known;
 
 use std::path::PathBuf;
 
-pub use known::{Known, Landmarks, REVISIT, between, is_well_known, is_within};
+pub use known::{KnownKeyframes, Landmarks, REVISIT, between, is_well_known, is_within};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::Resumed;
@@ -17,17 +17,19 @@ use crate::loop_list::{Added, LoopList};
 
 const KEYFRAMES: Optional<Keyframes> =
     Optional::new("keyframes", "Keyframes with their images and features.");
-const CANDIDATES: List<Candidates> = List::new("candidates", "What the recognisers suggest.");
-const POSE: Optional<CameraPose> = Optional::new("pose", "Fusion's settled pose.");
+const CANDIDATES: List<Candidates> =
+    List::new("candidates", "The pairs of keyframes that place recognition suggests.");
+const POSE: Optional<CameraPose> = Optional::new("pose", "The pose of each frame, as fusion used it.");
 const APPLIED: Optional<AppliedCorrections> =
     Optional::new("applied", "The corrections that fusion applied.");
 const SAVED: Optional<Resumed> = Optional::new("saved", "A saved map, for the poses of its keyframes.");
-const EDGES: Output<Edges> = Output::new("edges", "The loops that held, with the landmarks that they share.");
+const EDGES: Output<Edges> =
+    Output::new("edges", "The loops that passed the check, with the landmarks that they share.");
 
 /// Turns candidates into edges.
 pub struct Verifier {
     poses: PoseGraphStore,
-    known: Known,
+    known: KnownKeyframes,
     /// The loops that a person has asked for, until their frames have come.
     asserted: Vec<Added>,
 }
@@ -38,7 +40,7 @@ pub struct Params {
     /// The most memory for keyframes' images, in MiB. The rest wait in a temporary file in the output folder.
     #[schemars(range(min = 1, max = 1_000_000))]
     max_image_mib: usize,
-    /// A text file of loops, whose `add` lines are followed. `--loops` sets it.
+    /// A text file of loops. This node obeys its `add` lines. `--loops` sets it.
     loops_file: Option<PathBuf>,
 }
 
@@ -58,7 +60,11 @@ impl Node for Verifier {
 
     fn new(params: Params, host: &Host) -> Result<Self> {
         let asserted = LoopList::read(params.loops_file.as_deref())?.added;
-        Ok(Self { poses: PoseGraphStore::default(), known: Known::new(params.max_image_mib, host), asserted })
+        Ok(Self {
+            poses: PoseGraphStore::default(),
+            known: KnownKeyframes::new(params.max_image_mib, host),
+            asserted,
+        })
     }
 
     fn tick(&mut self, tick: &mut Tick) -> Result<()> {
@@ -73,7 +79,7 @@ impl Node for Verifier {
             );
             edges.extend(self.known.take(keyframe, &own, &self.poses, tick.host())?);
         }
-        // A slow recogniser may speak of a keyframe of some ticks ago.
+        // A slow place recogniser may send candidates for a keyframe of some ticks ago.
         for late in candidates.chunk_by(|a, b| a.live == b.live) {
             if let Some(live) = self.known.store.get(late[0].live)? {
                 edges.extend(self.known.recognised(&live, late.iter().map(|it| it.known), &self.poses)?);

@@ -6,7 +6,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use miette::{IntoDiagnostic, Result, ensure, miette};
-use smalti_engine::{Registry, Standing};
+use smalti_engine::{LoadStatus, Registry};
 use smalti_formats::atomic;
 use smalti_runner::Search;
 use smalti_runner::printable;
@@ -41,9 +41,9 @@ pub fn install(source: &Path, search: &Search) -> Result<()> {
             "`{name}` is not named as a library is"
         );
     }
-    let mut found = search.after(&libraries).survey()?;
+    let mut found = search.after(&libraries).discover()?;
     // What is wrong with the others is not this one's fault.
-    found.retain(|it| libraries.contains(&it.path) || !matches!(it.standing, Standing::Refused(_)));
+    found.retain(|it| libraries.contains(&it.path) || !matches!(it.status, LoadStatus::Refused(_)));
     let registry = Registry::of(found)?;
     for library in &libraries {
         let target = folder.join(library.file_name().unwrap_or_default());

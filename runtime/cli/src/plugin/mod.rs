@@ -10,7 +10,7 @@ use std::env::consts::DLL_SUFFIX;
 use std::path::{Path, PathBuf};
 
 use miette::{Result, ensure, miette};
-use smalti_engine::{Library, Registry, Standing};
+use smalti_engine::{Library, LoadStatus, Registry};
 use smalti_runner::exit::{Error, Exit, OrExit};
 use smalti_runner::{Search, printable};
 
@@ -45,12 +45,12 @@ pub fn run(command: Command, search: &Search) -> Result<(), Error> {
 
 /// It lists all that it can before it fails, since it is how one finds what to remove.
 fn list(search: &Search) -> Result<()> {
-    let (libraries, mut text) = (search.survey()?, String::new());
-    for Library { path, standing, .. } in &libraries {
-        let about = match standing {
-            Standing::Loaded(types) => Vec::from_iter(types.iter().map(|it| it.name.as_str())).join(", "),
-            Standing::Hidden(by) => format!("not used: {} goes before it", by.display()),
-            Standing::Refused(_) => "unusable".into(),
+    let (libraries, mut text) = (search.discover()?, String::new());
+    for Library { path, status, .. } in &libraries {
+        let about = match status {
+            LoadStatus::Loaded(types) => Vec::from_iter(types.iter().map(|it| it.name.as_str())).join(", "),
+            LoadStatus::Hidden(by) => format!("not used: {} goes before it", by.display()),
+            LoadStatus::Refused(_) => "unusable".into(),
         };
         text += &format!("{}\n  {}\n", printable(&path.to_string_lossy()), printable(&about));
     }

@@ -34,7 +34,7 @@ struct Trial<'a> {
 
 /// One short run of the node alone.
 #[derive(Clone, Copy, PartialEq)]
-enum Way {
+enum Scenario {
     Whole,
     Frames(u64),
     EmptyTicks,
@@ -147,7 +147,7 @@ impl<'a> Trial<'a> {
         let first = plan.outputs().next().filter(|_| names.is_empty() && !node_type.inputs.is_empty());
         names.extend(first.map(|output| plan.edge_text(output)));
         let scope = Scope::whole(&plan).recording(&plan, &names).map_err(|error| error.to_string())?;
-        let (report, out) = trial.execute(plan, scope, Way::Whole)?;
+        let (report, out) = trial.execute(plan, scope, Scenario::Whole)?;
         trial.inputs = (!names.is_empty()).then(|| out.join(RECORDING_FILE));
         report.failures.first().map_or(Ok(trial), |failure| Err(failure.to_string()))
     }
@@ -170,9 +170,13 @@ impl<'a> Trial<'a> {
                 trying("bad parameters", &what);
                 let set = graph.set_param(&self.setting.node, &name, value, "check");
                 let failures = match set.and_then(|()| graph.check(self.registry)) {
-                    Ok(plan) => {
-                        self.alone(plan, Way::Frames(2))?.0.failures.iter().map(Failure::to_string).collect()
-                    }
+                    Ok(plan) => self
+                        .alone(plan, Scenario::Frames(2))?
+                        .0
+                        .failures
+                        .iter()
+                        .map(Failure::to_string)
+                        .collect(),
                     Err(error) => vec![error.to_string()],
                 };
                 if let Some(panic) = failures.iter().find(|failure| failure.contains(PANIC)) {
@@ -188,19 +192,19 @@ impl<'a> Trial<'a> {
         if self.inputs.is_none() {
             return Ok("it has no inputs".into());
         }
-        self.survives("empty ticks", "when no input carried anything", Way::EmptyTicks)
+        self.survives("empty ticks", "when no input carried anything", Scenario::EmptyTicks)
     }
 
     fn early_stop(&self) -> Finding {
-        self.survives("early stop", "on Ctrl-C before the first frame", Way::StoppedAtOnce)?;
-        self.survives("early stop", "on an input of one frame", Way::Frames(1))?;
-        self.survives("early stop", "on Ctrl-C after two frames", Way::Stopped)
+        self.survives("early stop", "on Ctrl-C before the first frame", Scenario::StoppedAtOnce)?;
+        self.survives("early stop", "on an input of one frame", Scenario::Frames(1))?;
+        self.survives("early stop", "on Ctrl-C after two frames", Scenario::Stopped)
     }
 
     /// It may well have too little to finish with, and say so.
-    fn survives(&self, test: &str, what: &str, way: Way) -> Finding {
+    fn survives(&self, test: &str, what: &str, scenario: Scenario) -> Finding {
         trying(test, what);
-        let (report, out) = self.alone(self.plan()?, way)?;
+        let (report, out) = self.alone(self.plan()?, scenario)?;
         let is_fault = |it: &&Failure| !matches!(it, Failure::Finish { cause, .. } if !cause.contains(PANIC));
         if let Some(fault) = report.failures.iter().find(is_fault) {
             return Err(format!("{what}: {fault}"));
@@ -213,8 +217,8 @@ impl<'a> Trial<'a> {
 
     fn repeatable_output(&self) -> Finding {
         trying("repeatable output", "on the sample inputs");
-        let (report, first) = self.alone(self.plan()?, Way::Whole)?;
-        let (again, second) = self.alone(self.plan()?, Way::Whole)?;
+        let (report, first) = self.alone(self.plan()?, Scenario::Whole)?;
+        let (again, second) = self.alone(self.plan()?, Scenario::Whole)?;
         if let Some(failure) = report.failures.iter().chain(&again.failures).next() {
             return Err(failure.to_string());
         }
@@ -237,7 +241,7 @@ impl<'a> Trial<'a> {
     }
 
     /// Runs the node by itself, and records its outputs.
-    fn alone(&self, plan: Plan, way: Way) -> Result<(Report, PathBuf), String> {
+    fn alone(&self, plan: Plan, scenario: Scenario) -> Result<(Report, PathBuf), String> {
         let node = &self.setting.node;
         let outputs =
             Vec::from_iter(self.node_type.outputs.iter().map(|port| format!("{node}.{}", port.name)));
@@ -247,19 +251,19 @@ impl<'a> Trial<'a> {
         };
         let scope =
             scope.and_then(|scope| scope.recording(&plan, &outputs)).map_err(|error| error.to_string())?;
-        self.execute(plan, if way == Way::EmptyTicks { scope.blank() } else { scope }, way)
+        self.execute(plan, if scenario == Scenario::EmptyTicks { scope.blank() } else { scope }, scenario)
     }
 
-    fn execute(&self, plan: Plan, scope: Scope, way: Way) -> Result<(Report, PathBuf), String> {
+    fn execute(&self, plan: Plan, scope: Scope, scenario: Scenario) -> Result<(Report, PathBuf), String> {
         let out = self.folder.join(self.runs.replace(self.runs.get() + 1).to_string());
         fs::create_dir(&out).map_err(|error| format!("cannot make `{}`: {error}", out.display()))?;
         let (mut options, stopper) = (RunOptions::default(), Arc::new(Stopper::default()));
         options.scope = Some(scope);
-        options.max_frames = Some(if let Way::Frames(frames) = way { frames } else { FRAMES });
-        options.tracer = (way == Way::Stopped).then(|| stopper.clone() as _);
+        options.max_frames = Some(if let Scenario::Frames(frames) = scenario { frames } else { FRAMES });
+        options.tracer = (scenario == Scenario::Stopped).then(|| stopper.clone() as _);
         let run = Arc::new(Run::new(plan, "smalti plugin check".into(), Arc::new(out.clone()), options));
         stopper.0.get_or_init(|| Arc::downgrade(&run));
-        if way == Way::StoppedAtOnce {
+        if scenario == Scenario::StoppedAtOnce {
             run.interrupt();
         }
         Ok((run.execute(), out))

@@ -10,7 +10,8 @@ use super::tree::{Content, Entry, Item};
 const HOST_KEYS: &[&str] = &["default", "listen", "connect", "multicast", "zenoh", "wait_s", "timeout_s"];
 pub(super) const WAIT_S: f64 = 60.0;
 pub(super) const TIMEOUT_S: f64 = 10.0;
-/// A host is heard from several times a second, and a day is as good as for ever.
+/// Hosts report to each other several times a second, so no timeout need be shorter than this range. A day stands for
+/// no limit.
 pub(super) const SECONDS: std::ops::RangeInclusive<f64> = 1.0..=86_400.0;
 /// A cycle with less delay than this makes its hosts wait for each other. It is how far a producer may run ahead.
 const SHORT_DELAY_TICKS: u32 = 4;
@@ -117,7 +118,8 @@ impl Plan {
     }
 }
 
-/// The delay of the cycle with the least, of those with an edge between hosts, and its nodes with the first again last.
+/// Of the cycles that cross between hosts, the one with the least delay: that delay, and its nodes with the first
+/// repeated at the end.
 fn shortest_cut_cycle(stage: &Stage) -> Option<(u32, Vec<usize>)> {
     let mut edges = Vec::new();
     for (to, node) in stage.nodes.iter().enumerate() {

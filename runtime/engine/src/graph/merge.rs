@@ -14,7 +14,7 @@ fn merge_at(path: &[&str], base: &mut Item, overlay: Item) {
         ["nodes", _] if changes_type(base, &overlay) => forget_inherited_params(base),
         // `{delay: 2}` amends an edge that was written in the short form too.
         ["nodes", _, "inputs", _] if base.text().is_some() => *base = base.clone().nested_in(&["from"]),
-        // Whoever names an output means it, and wants to hear of a slip.
+        // An edge that a user points at an output is no longer optional, so that a typing mistake is reported.
         ["nodes", _, "inputs", _] if overlay.get("from").is_some() => {
             ["optional"].into_iter().chain(super::shortcuts::KEYS).for_each(|key| forget(base, key));
         }

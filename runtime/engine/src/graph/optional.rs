@@ -20,7 +20,7 @@ pub(super) fn is_dropped(graph: &Declared, edge: &Item, input: &Port) -> bool {
     !outputs.any(|output| output.name == port && output.type_name == input.type_name)
 }
 
-/// Leaves out each node that needs an input whose edge is dropped, and then those that this leaves so.
+/// Leaves out each node whose required input has lost its edge, and repeats that for the nodes that read from it.
 pub(super) fn leave_out_unfed_nodes(graph: &mut Declared) {
     while let Some(index) = graph.nodes.iter().position(|node| is_unfed(graph, node)) {
         let node = graph.nodes.remove(index);

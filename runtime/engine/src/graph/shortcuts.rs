@@ -1,5 +1,5 @@
-//! Edges with `unless_read` or `unless_rewired`, by which a stock graph relies on its own wiring, and gives that up
-//! where a user's graph has changed it.
+//! Edges with `unless_read` or `unless_rewired`. They are shortcuts that hold only for a stock graph's own wiring, so
+//! they are dropped where a user's graph has changed it.
 
 use super::problem::Problem;
 use super::tree::{Content, Entry, Item};

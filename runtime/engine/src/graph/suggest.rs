@@ -1,6 +1,6 @@
 //! Did-you-mean hints.
 
-/// A longer text is no slip for a name, and comparing two would take the square of their length.
+/// A longer text is not taken for a misspelt name. Comparing two texts takes time in the square of their length.
 const MAX_NAME_BYTES: usize = 64;
 /// The most names that a hint lists.
 const MAX_LISTED: usize = 64;

@@ -53,14 +53,14 @@ pub struct Library {
     /// Its file. For one that is linked in, this is the file name that it would have, under `(built in)`.
     pub path: PathBuf,
     /// What became of it.
-    pub standing: Standing,
+    pub status: LoadStatus,
     /// What builds its nodes, if it is a module of an interpreter.
     pub factory: Option<Arc<dyn Factory>>,
 }
 
 /// What became of a library.
 #[derive(Debug)]
-pub enum Standing {
+pub enum LoadStatus {
     /// It is in use.
     Loaded(Vec<NodeType>),
     /// This other copy, with the same file name, comes first.
@@ -94,7 +94,7 @@ pub enum PluginError {
 }
 
 impl Registry {
-    /// The folders that a [`survey`](Self::survey) looks in: `extra_dirs`, `SMALTI_PLUGINS`, the user's data folder,
+    /// The folders that [`discover`](Self::discover) looks in: `extra_dirs`, `SMALTI_PLUGINS`, the user's data folder,
     /// and those of the stock plugins.
     pub fn search_path(extra_dirs: &[PathBuf], stock: Stock) -> Vec<PathBuf> {
         folders::search_path(extra_dirs, stock).into_iter().map(|folder| folder.path).collect()
@@ -106,7 +106,7 @@ impl Registry {
     }
 
     /// The libraries on the [search path](Self::search_path), and then those that are linked in.
-    pub fn survey(extra_dirs: &[PathBuf], stock: Stock) -> Result<Vec<Library>, PluginError> {
+    pub fn discover(extra_dirs: &[PathBuf], stock: Stock) -> Result<Vec<Library>, PluginError> {
         let mut found = search(&folders::search_path(extra_dirs, stock), library::node_types)?;
         let linked = if let Stock::WithExecutable(linked) = stock { linked } else { &[] };
         for &Linked { name, node_types } in linked {
@@ -119,11 +119,11 @@ impl Registry {
     /// The node types of some libraries. All must be usable, and no two claim one type.
     pub fn of(libraries: Vec<Library>) -> Result<Self, PluginError> {
         let mut registry = Self::default();
-        for Library { path, standing, factory } in libraries {
-            let types = match standing {
-                Standing::Loaded(types) => types,
-                Standing::Hidden(_) => continue,
-                Standing::Refused(error) => return Err(error),
+        for Library { path, status, factory } in libraries {
+            let types = match status {
+                LoadStatus::Loaded(types) => types,
+                LoadStatus::Hidden(_) => continue,
+                LoadStatus::Refused(error) => return Err(error),
             };
             for node_type in types {
                 let name = node_type.name.to_string();
@@ -201,11 +201,11 @@ impl Library {
         mut earlier: impl Iterator<Item = &'a Self>,
         open: impl Fn(&Path) -> Result<Vec<NodeType>, PluginError>,
     ) -> Self {
-        let standing = match earlier.find(|earlier| earlier.path.file_name() == path.file_name()) {
-            Some(copy) => Standing::Hidden(copy.path.clone()),
-            None => open(&path).map_or_else(Standing::Refused, Standing::Loaded),
+        let status = match earlier.find(|earlier| earlier.path.file_name() == path.file_name()) {
+            Some(copy) => LoadStatus::Hidden(copy.path.clone()),
+            None => open(&path).map_or_else(LoadStatus::Refused, LoadStatus::Loaded),
         };
-        Self { path, standing, factory: None }
+        Self { path, status, factory: None }
     }
 }
 

@@ -8,7 +8,7 @@ use smalti_formats::ply::Surfel;
 use smalti_sdk::geometry::Vector;
 
 const FORMAT: &str = "format binary_little_endian 1.0";
-/// The offset follows.
+/// The start of the header's comment that states the offset.
 const COMMENT: &str = "comment positions include the offset ";
 const AXES: [&str; 3] = ["x", "y", "z"];
 /// The properties of `map.ply` after the position, and their bytes.

@@ -100,7 +100,7 @@ pub(super) enum Model {
 pub(super) struct Named {
     /// The model of its coefficients.
     pub model: Option<Model>,
-    /// Whether a mirror comes before them.
+    /// Whether it is the unified (Mei) model, whose mirror parameter comes before the coefficients.
     pub is_unified: bool,
     /// Whether a file that lacks them is incomplete.
     pub needs_coefficients: bool,

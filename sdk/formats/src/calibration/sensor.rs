@@ -10,7 +10,8 @@ use crate::rigid;
 
 pub(super) const DEPTH_DISTORTION: &str = "depth_distortion";
 
-/// Each is far beyond any real sensor, and below the same value in milliseconds or millimetres.
+/// Bounds on the values. Each is far beyond any real sensor, yet catches a value that was given in milliseconds or
+/// millimetres.
 const DELAY_S: RangeInclusive<f64> = -0.5..=0.5;
 const READOUT_S: RangeInclusive<f64> = -0.1..=0.1;
 const NOISE_M: RangeInclusive<f64> = 1e-5..=0.1;

@@ -8,7 +8,7 @@ use zune_jpeg::zune_core::options::DecoderOptions;
 
 use super::{Content, Decoded, Fault, Header, Source, widen};
 
-/// In a mask, nothing this dark is a mark.
+/// In a mask, a value this dark is taken for compression noise.
 const NOISE: u8 = 16;
 
 /// The size is checked against our own limits.

@@ -301,3 +301,21 @@ pub(crate) fn widen(channels: &[u8], colour: &mut [[u8; 4]]) {
         _ => each(channels, colour, |[red, green, blue, _]| [red, green, blue, 255]),
     }
 }
+
+/// The colour at a position, or at the nearest one inside the image. It is no stable interface.
+#[doc(hidden)]
+#[inline]
+pub fn bilinear(image: &[[u8; 4]], size: [usize; 2], position: [f32; 2]) -> [u8; 4] {
+    // For each axis, the two neighbours and the second one's weight out of 256.
+    let [(left, right, across), (top, bottom, down)] = [0, 1].map(|axis| {
+        let fixed = (position[axis] * 256.0 + 0.5) as u32;
+        let [first, second] = [0, 1].map(|step| (fixed as usize / 256 + step).min(size[axis] - 1));
+        (first, second, fixed % 256)
+    });
+    let blend =
+        |a: [u32; 4], b: [u32; 4], share: u32| [0, 1, 2, 3].map(|at| a[at] * (256 - share) + b[at] * share);
+    let [upper, lower] = [top, bottom].map(|row| {
+        blend(image[row * size[0] + left].map(u32::from), image[row * size[0] + right].map(u32::from), across)
+    });
+    blend(upper, lower, down).map(|sum| ((sum + (1 << 15)) >> 16) as u8)
+}

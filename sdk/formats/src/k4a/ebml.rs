@@ -46,7 +46,8 @@ pub(super) mod id {
 /// Matroska's unit of time, where a file's information states none.
 pub(super) const DEFAULT_TICK_NS: u64 = 1_000_000;
 
-/// A number of one to eight bytes, which its first set bit tells. It gives the number with that bit, and the bit.
+/// A variable-length integer of one to eight bytes, whose first set bit marks its length. It gives the number with
+/// that bit still set, and the bit.
 fn marked(input: &mut impl Read) -> io::Result<(u64, u64)> {
     let mut bytes = [0; 8];
     input.read_exact(&mut bytes[..1])?;

@@ -201,7 +201,8 @@ fn in_order<const N: usize>(
     Ok(Listing { rows: rows.into_iter().map(|(_, row)| row).collect(), warnings, steps })
 }
 
-/// Carries the rows across each step back of their clock. The images of one row may meet it a row apart.
+/// Keeps the rows' times rising across each step back of their clock. The depth and colour columns may step one row
+/// apart.
 fn unwrap<const N: usize>(rows: &mut [(usize, [Entry; N])]) -> Vec<Step> {
     let mut times = Vec::from_iter(rows.iter().map(|(_, row)| row[0].time));
     let steps = clock::unwrap(&mut times, |at| rows[..at].iter().any(|(_, row)| *row == rows[at].1));

@@ -355,7 +355,7 @@ impl Row<'_> {
     }
 }
 
-/// A spreadsheet's marks of a broken cell start as a comment does.
+/// A spreadsheet's error values, such as `#N/A`, start with `#` but are no comments.
 fn is_comment(line: &str) -> bool {
     const BROKEN_CELLS: [&str; 7] = ["#VALUE!", "#N/A", "#REF!", "#DIV/0!", "#NUM!", "#NAME?", "#NULL!"];
     comment(line).is_some() && !BROKEN_CELLS.iter().any(|mark| line.trim_start_matches('"').starts_with(mark))

@@ -121,7 +121,7 @@ impl BlockMatrix {
         weight: f64,
     ) {
         let block = self.block_mut(row, column);
-        // The calls are alike, but those for a pose and for a point are compiled without the inner loop.
+        // The arms do the same. Constant sizes for a pose and for a point let the compiler unroll the inner loop.
         match left.len() {
             6 => add_product(block, &left[..6], right, weight),
             3 => add_product(block, &left[..3], right, weight),

@@ -6,11 +6,11 @@ use smalti_formats::calibration::Calibration;
 use smalti_formats::{Error, Result};
 use smalti_ros::Content;
 
-use super::topics::{Channel, Look, Sampled, Topics};
+use super::topics::{Channel, ImageFormat, Sampled, Topics};
 use crate::paths::{mentions, prefer};
 use crate::{Options, Sensor};
 
-pub(super) type Images = Sampled<Look>;
+pub(super) type Images = Sampled<ImageFormat>;
 
 /// What turns the name of a left camera's topic into the right one's.
 const SIDES: [[&str; 2]; 8] = [
@@ -79,7 +79,7 @@ impl<'a> Chooser<'a> {
         Ok(Some((lead, partner)))
     }
 
-    /// The likeliest topics to lead a recording of `sensor`.
+    /// The likeliest topics for the lead images of a recording of `sensor`: its depth, left or only images.
     pub fn leads(&self, sensor: Sensor) -> Vec<&'a Images> {
         let mut leads = self.distinct(if sensor == Sensor::Rgbd { is_depth } else { is_picture });
         match sensor {
@@ -137,7 +137,7 @@ impl<'a> Chooser<'a> {
     /// The image topics that `fit`, without the compressed copies of those among them.
     fn distinct(&self, fit: impl Fn(&Images) -> bool) -> Vec<&'a Images> {
         let mut all = Vec::from_iter(self.topics.images.iter().filter(|topic| fit(topic)));
-        // The fullest of each, to within a tenth, and of those a raw one.
+        // Of each camera's topics, those with the most messages, to within a tenth; and of those an uncompressed one.
         let most = |topic: &Images| {
             let copies = self
                 .topics
@@ -245,7 +245,7 @@ impl<'a> Chooser<'a> {
 /// Whether the camera-info topic of this name is in the place of some images.
 pub(super) fn lies_beside(camera: &str, images: &Channel) -> bool {
     let place = camera.rsplit_once('/').map_or("", |(place, _)| place).trim_end_matches("/info");
-    // One at the root would lie beside everything.
+    // A topic in the root namespace would count as beside every other.
     let rest = stream_name(images).strip_prefix(place).and_then(|rest| rest.strip_prefix('/'));
     rest.is_some_and(|rest| !rest.contains('/') || place.trim_start_matches('/').contains('/'))
 }

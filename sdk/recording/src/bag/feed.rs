@@ -1,4 +1,4 @@
-//! Turns a bag's records into arrivals for the pairing.
+//! Decodes a bag's records into the timed images and readings that `pairing` makes frames of.
 
 use std::path::PathBuf;
 
@@ -16,14 +16,14 @@ use crate::pairing::{Arrival, Awaited, merged};
 use crate::raw::Event;
 use crate::raw_image::{Pixels, RawImage, part_of};
 
-/// Topics are side by side if all have begun within this many images, and are this many seconds apart.
+/// Topics count as interleaved if all have begun within this many images, and within this many seconds of each other.
 const PROBED_IMAGES: usize = 16;
 const MAX_SKEW_S: f64 = 0.3;
 
 /// What a topic is used as.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Role {
-    /// These two say what it is called when an image is unreadable.
+    /// This and the next carry the kind of damage to report when an image is unreadable.
     Lead(Kind),
     Partner(Kind),
     Imu,

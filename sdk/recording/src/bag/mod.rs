@@ -53,7 +53,7 @@ pub(crate) struct Recorded {
     input: PathBuf,
     bag: Bag,
     topics: Topics,
-    /// If the bag is only the opening of these, until they are read.
+    /// The live topics, if the bag only holds their first messages. It is present until they are read.
     live: Cell<Option<Live>>,
 }
 
@@ -245,7 +245,7 @@ impl Container for Recorded {
         let Some(Live { opening, rest, backlog, dropped, .. }) = self.live.take() else {
             return Ok(raw.streaming(pairing.run(decoder.read(&self.bag)), options)?);
         };
-        // No file lies beside a stream, and none in the current folder may pass for one.
+        // Live topics have no folder, and no file in the current one may be taken for their calibration.
         (raw.folder, raw.total) = (self.input.join("live"), None);
         let events = pairing.in_order().run(decoder.follow(&opening, rest));
         Ok(raw.streaming(dropping::thinned(events, backlog, dropped)?, options)?)

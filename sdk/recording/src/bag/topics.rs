@@ -35,7 +35,7 @@ pub(super) struct Sampled<T> {
     pub first: T,
 }
 
-pub(super) struct Look {
+pub(super) struct ImageFormat {
     pub size: [u32; 2],
     pub content: Content,
     pub encoding: String,
@@ -45,7 +45,7 @@ pub(super) struct Look {
 /// The topics that smalti can use, each list in order of names.
 #[derive(Default)]
 pub(super) struct Topics {
-    pub images: Vec<Sampled<Look>>,
+    pub images: Vec<Sampled<ImageFormat>>,
     pub cameras: Vec<Sampled<Calibration>>,
     /// With whether it has an accelerometer.
     pub imus: Vec<Sampled<bool>>,
@@ -72,7 +72,7 @@ impl Topics {
                 let picture = Picture::from_record(topic, record)?;
                 let (size, content, encoding) =
                     (picture.size(), picture.content(), picture.encoding().into());
-                Ok(Look { size, content, encoding, is_compressed: topic.is::<CompressedImage>() })
+                Ok(ImageFormat { size, content, encoding, is_compressed: topic.is::<CompressedImage>() })
             })?);
         } else if is_viewer_camera(topic) {
             let record = opening(bag, topic, 1).next().ok_or("it has no whole message")?;

@@ -1,4 +1,4 @@
-//! A recording's camera as the text of a calibration file, from which the same frames are developed again.
+//! A recording's camera as the text of a calibration file, with which a later run gets the same frames from it.
 
 use serde::{Deserialize, Serialize};
 use smalti_formats::calibration::{self, Calibration};

@@ -307,7 +307,7 @@ impl Video {
         Ok(Self { track, file, name })
     }
 
-    /// Gives each take the video's frame of its number, as its colour or else as its only image.
+    /// Gives each frame the video's image of the same number, as its colour or else as its only image.
     fn colouring(
         self,
         raw_frames: Vec<(u64, RawFrame)>,

@@ -20,13 +20,13 @@ const IN_UNITS: &str =
 
 /// Warns or fails if `unit` gives the recording at `input` an unlikely median depth.
 pub(super) fn check(unit: &Unit, median_m: Option<f64>, input: &Path) -> Result<()> {
-    if let Some(doubt) = doubt(unit, median_m, input)? {
-        warn!("{doubt}");
+    if let Some(warning) = warning(unit, median_m, input)? {
+        warn!("{warning}");
     }
     Ok(())
 }
 
-fn doubt(unit: &Unit, median_m: Option<f64>, input: &Path) -> Result<Option<Error>> {
+fn warning(unit: &Unit, median_m: Option<f64>, input: &Path) -> Result<Option<Error>> {
     let scale = unit.per_metre;
     if scale <= 0.0 {
         return Err(Error::new(input, format!("a depth scale of {scale} is not positive")).remedy(IN_UNITS));
@@ -34,17 +34,17 @@ fn doubt(unit: &Unit, median_m: Option<f64>, input: &Path) -> Result<Option<Erro
     let Some(median_m) = median_m else { return Ok(None) };
     let cause =
         format!("at {scale} units to the metre, the median depth is {median_m:.3} m, which is implausible");
-    let doubt = Error::new(input, cause).remedy(IN_UNITS);
+    let warning = Error::new(input, cause).remedy(IN_UNITS);
     if !unit.is_stated && scale == TUM_UNITS_PER_METRE && median_m < SUSPICIOUSLY_NEAR_M {
-        let doubt = doubt
+        let warning = warning
             .remedy("pass `--depth-scale 1000` for millimetres, or `--depth-scale 5000` if that is right");
-        return if median_m < TOO_NEAR_TO_ASSUME_M { Err(doubt) } else { Ok(Some(doubt)) };
+        return if median_m < TOO_NEAR_TO_ASSUME_M { Err(warning) } else { Ok(Some(warning)) };
     }
     if !POSSIBLE_M.contains(&median_m) {
-        return Err(doubt);
+        return Err(warning);
     }
     let is_likely = PLAUSIBLE_M.contains(&median_m) && (unit.is_stated || median_m >= TOO_NEAR_TO_ASSUME_M);
-    Ok((!is_likely).then_some(doubt))
+    Ok((!is_likely).then_some(warning))
 }
 
 /// The unit and its origin, for a user to check.
@@ -65,7 +65,9 @@ mod tests {
     #[test]
     fn a_near_scene_needs_a_stated_scale_and_an_absurd_scale_is_refused() {
         let warns = |unit: Unit, units: f64| {
-            doubt(&unit, Some(units / unit.per_metre), "scan".as_ref()).map(|doubt| doubt.is_some()).ok()
+            warning(&unit, Some(units / unit.per_metre), "scan".as_ref())
+                .map(|warning| warning.is_some())
+                .ok()
         };
         let (usual, stated) = (|scale| Unit::usual(scale, ""), |scale| Unit::stated(scale, ""));
         assert_eq!(warns(usual(5000.0), 7000.0), Some(false));

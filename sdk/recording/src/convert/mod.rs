@@ -27,7 +27,7 @@ type Converted = (Option<Shot>, Vec<Damage>);
 /// A converter that corrects nothing yet, with the camera of its lead images, and all its lenses.
 type Uncorrected = (Converter, Described, RecordedCamera);
 
-/// What a look at the first frames has settled.
+/// The conversion that was chosen from the first frames.
 pub(crate) struct Converter {
     pub convert: Convert,
     /// Of the lead images.

@@ -10,6 +10,7 @@ use smalti_formats::calibration::Calibration;
 use smalti_sdk::geometry::{Camera, Lens};
 
 use crate::raw_image::Refocus;
+use smalti_formats::image::bilinear;
 
 /// Neighbours whose depths differ by more than this share lie across an edge, and are not blended.
 const MAX_DEPTH_STEP: f32 = 0.05;
@@ -195,7 +196,11 @@ impl Remap {
             (raw, size, zoom) = (halved(&raw, size), size.map(|side| side / 2), zoom.map(|zoom| zoom / 2.0));
         }
         for (colour, source) in colour.iter_mut().zip(&self.sources) {
-            *colour = bilinear(&raw, size, [0, 1].map(|axis| (source[axis] + 0.5) * zoom[axis] - 0.5));
+            *colour = bilinear(
+                &raw,
+                size.map(|side| side as usize),
+                [0, 1].map(|axis| (source[axis] + 0.5) * zoom[axis] - 0.5),
+            );
         }
         Ok(())
     }
@@ -228,21 +233,6 @@ fn halved(image: &[[u8; 4]], [width, _]: [u32; 2]) -> Vec<[u8; 4]> {
         upper.chunks_exact(2).zip(lower.chunks_exact(2)).map(|(a, b)| mean([a[0], a[1], b[0], b[1]]))
     });
     rows.collect()
-}
-
-/// The colour at a position, or at the nearest one inside the image.
-fn bilinear(image: &[[u8; 4]], size: [u32; 2], position: [f32; 2]) -> [u8; 4] {
-    // For each axis, the two neighbours and the second one's weight out of 256.
-    let [(left, right, across), (top, bottom, down)] = [0, 1].map(|axis| {
-        let fixed = (position[axis] * 256.0 + 0.5) as u32;
-        let [first, second] = [0, 1].map(|step| (fixed / 256 + step).min(size[axis] - 1) as usize);
-        (first, second, fixed % 256)
-    });
-    let blend =
-        |a: [u32; 4], b: [u32; 4], weight: u32| [0, 1, 2, 3].map(|c| a[c] * (256 - weight) + b[c] * weight);
-    let pixel = |row: usize, column: usize| image[row * size[0] as usize + column].map(u32::from);
-    let [upper, lower] = [top, bottom].map(|row| blend(pixel(row, left), pixel(row, right), across));
-    blend(upper, lower, down).map(|sum| ((sum + (1 << 15)) >> 16) as u8)
 }
 
 #[cfg(test)]

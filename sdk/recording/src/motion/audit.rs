@@ -1,4 +1,5 @@
-//! Holds given poses against the depth images, since a wrong unit or convention would only give a wrong map.
+//! Checks given poses against the depth images, since a wrong unit or convention would otherwise only give a wrong
+//! map.
 
 use std::f64::consts::PI;
 
@@ -9,7 +10,7 @@ use smalti_sdk::messages::Frame;
 /// A frame is compared with an earlier one once the camera has turned by this many radians, or moved by this
 /// share of the depth. Over less, any convention fits.
 const APART: f64 = 0.1;
-/// So many comparisons decide it.
+/// The number of pairs of frames that are compared.
 const PAIRS: usize = 8;
 /// About this many pixels are compared.
 const SAMPLES: usize = 600;

@@ -131,7 +131,7 @@ pub(crate) struct Frames {
     child: Child,
     images: BufReader<ChildStdout>,
     times: Receiver<f64>,
-    /// It gives ffmpeg's first complaint. Nothing once the frames have ended.
+    /// The thread that reads ffmpeg's log, and returns its first error. It is absent once the frames have ended.
     listener: Option<JoinHandle<Option<String>>>,
     count: usize,
 }

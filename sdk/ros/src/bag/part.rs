@@ -15,7 +15,7 @@ use super::{Record, Topic, mcap, ros1};
 use crate::Wire;
 
 const LAYOUTS: [&Layout; 2] = [&ros1::LAYOUT, &mcap::LAYOUT];
-/// Enough for any magic.
+/// Enough for the magic number of any format.
 const START_BYTES: u64 = 16;
 
 pub(super) struct Part {
@@ -122,9 +122,9 @@ type Events = Box<dyn Iterator<Item = Event> + Send>;
 pub(super) struct Records {
     path: PathBuf,
     events: Events,
-    /// For each channel, its topic and its wire.
+    /// For each channel, its topic and how it is serialised.
     wanted: BTreeMap<u32, (usize, Wire)>,
-    /// How many messages the index has yet to make good. Damage that was told of clears the debt.
+    /// How many messages the index lists that have not been read yet. It is reset once damage has been reported.
     promised: u64,
 }
 

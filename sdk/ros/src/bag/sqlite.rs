@@ -56,7 +56,7 @@ impl Database {
         connection
             .execute_batch("PRAGMA writable_schema = ON; PRAGMA trusted_schema = OFF")
             .map_err(invalid)?;
-        // A view could compute for ever.
+        // An SQL view in place of a table could run for ever.
         let views = "SELECT count(*) FROM sqlite_master WHERE type <> 'table' AND lower(name) IN ('topics', 'messages')";
         match connection.query_row(views, [], |row| row.get(0)).map_err(invalid)? {
             0i64 => Ok(connection),

@@ -1,4 +1,4 @@
-//! The way through a file of records and chunks of records, round any damage.
+//! Reads a file of records and of chunks of records in order, and resynchronises after damage.
 
 use std::collections::BTreeSet;
 use std::io::{self, Cursor, Read};
@@ -182,8 +182,8 @@ impl Walk {
         Ok(())
     }
 
-    /// Moves to the next chunk after the anchor, or in a file without chunks to the next message.
-    fn find_footing(&mut self) -> io::Result<bool> {
+    /// Resynchronises: moves to the next chunk after `anchor`, or in a file without chunks to the next message.
+    fn resynchronise(&mut self) -> io::Result<bool> {
         let (mut start, mut block) = (self.anchor + 1, Vec::new());
         self.stream.go_to(start)?;
         while !self.stream.is_spent() && !self.stream.is_going_in_circles() {
@@ -208,7 +208,7 @@ impl Walk {
 
     fn recover(&mut self, fault: &io::Error) -> String {
         let anchor = self.anchor;
-        self.is_over = !self.find_footing().unwrap_or(false);
+        self.is_over = !self.resynchronise().unwrap_or(false);
         if !self.is_over {
             format!("what lies between bytes {anchor} and {} is damaged ({fault})", self.anchor)
         } else if fault.kind() == io::ErrorKind::UnexpectedEof {

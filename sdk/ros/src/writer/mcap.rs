@@ -33,7 +33,8 @@ pub(super) fn create(file: File, compression: Compression) -> io::Result<Box<dyn
         .library("smalti")
         .compression(compression)
         .compression_level(1)
-        // The default follows the machine's cores, and with it the bytes would.
+        // By default the number of threads follows the machine's cores, and the file's bytes would then differ
+        // between machines.
         .compression_threads(0)
         .chunk_size(Some(CHUNK_BYTES as u64));
     Ok(Box::new(options.create(BufWriter::new(file)).map_err(plain)?))

@@ -26,18 +26,18 @@ pub struct PoseHistory {
 
 impl PoseHistory {
     /// Takes in one tick's messages from fusion.
-    pub fn update(&mut self, applied: Option<&AppliedCorrections>, settled: Option<&CameraPose>) {
+    pub fn update(&mut self, applied: Option<&AppliedCorrections>, fused_pose: Option<&CameraPose>) {
         for correction in applied.iter().flat_map(|applied| &applied.0) {
             for past in self.poses.values_mut() {
                 (past.segment, past.world_from_camera) =
                     correction.apply(past.stamp.tick, past.segment, &past.world_from_camera);
             }
-            correction.late.iter().for_each(|pose| self.settle(pose));
+            correction.late.iter().for_each(|pose| self.record(pose));
         }
-        settled.into_iter().for_each(|pose| self.settle(pose));
+        fused_pose.into_iter().for_each(|pose| self.record(pose));
     }
 
-    fn settle(&mut self, &CameraPose { stamp, estimate }: &CameraPose) {
+    fn record(&mut self, &CameraPose { stamp, estimate }: &CameraPose) {
         match estimate {
             Some(estimate) => {
                 let (segment, world_from_camera) = (estimate.basis.segment, estimate.world_from_camera);

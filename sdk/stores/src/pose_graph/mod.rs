@@ -60,15 +60,15 @@ pub struct PoseGraphStore {
 
 impl PoseGraphStore {
     /// Takes in one tick's messages from fusion.
-    pub fn follow(&mut self, applied: Option<&AppliedCorrections>, settled: Option<&CameraPose>) {
+    pub fn follow(&mut self, applied: Option<&AppliedCorrections>, fused_pose: Option<&CameraPose>) {
         for correction in applied.iter().flat_map(|applied| &applied.0) {
             self.epoch += 1;
             if let Change::Join { .. } = correction.change {
                 self.fixed.values_mut().for_each(|fixed| *fixed = correction.apply(0, fixed.0, &fixed.1));
             }
         }
-        self.history.update(applied, settled);
-        let Some(&CameraPose { stamp, estimate: Some(estimate) }) = settled else { return };
+        self.history.update(applied, fused_pose);
+        let Some(&CameraPose { stamp, estimate: Some(estimate) }) = fused_pose else { return };
         self.epoch = self.epoch.max(estimate.basis.epoch);
         let is_before =
             |past: &&PastPose| past.stamp.tick < stamp.tick && past.segment == estimate.basis.segment;

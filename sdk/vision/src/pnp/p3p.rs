@@ -7,7 +7,7 @@ use smalti_geometry::{Point, Pose, Vector};
 const MAX_DISTANCE_RATIO: f64 = 1e3;
 /// Enough steps to take that range down to rounding even if each only halves it, and a step that is rounding.
 const MAX_STEPS: usize = 56;
-const SETTLED_SHARE: f64 = 1e-14;
+const CONVERGED_SHARE: f64 = 1e-14;
 /// A triangle with a smaller sine at its first corner is a line, about which the camera could turn.
 const MIN_SINE: f64 = 1e-4;
 
@@ -86,7 +86,7 @@ fn root_within(polynomial: &Quartic, derivative: &Quartic, [mut low, mut high]: 
         let is_better = (low..=high).contains(&newton) && (newton - at).abs() < last_step;
         let next = if is_better { newton } else { 0.5 * (low + high) };
         (last_step, at) = ((next - at).abs(), next);
-        if last_step <= SETTLED_SHARE * at {
+        if last_step <= CONVERGED_SHARE * at {
             break;
         }
     }

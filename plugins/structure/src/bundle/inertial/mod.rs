@@ -95,8 +95,9 @@ impl Inertial {
         };
         this.shared.fixed_rows_mut::<3>(POSITION).copy_from(&this.sensor.position.unwrap_or_default());
         this.integrate();
-        let felt = |span: &Span| poses[span.from].rotation * span.integrated.with(&Errors::zeros()).velocity;
-        let Some(up) = this.spans.iter().map(felt).sum::<Vector>().try_normalize(0.0) else {
+        let velocity_gain =
+            |span: &Span| poses[span.from].rotation * span.integrated.with(&Errors::zeros()).velocity;
+        let Some(up) = this.spans.iter().map(velocity_gain).sum::<Vector>().try_normalize(0.0) else {
             return Ok(None);
         };
         this.shared.fixed_rows_mut::<3>(0).copy_from(&(-GRAVITY_M_PER_S2 * up));
@@ -176,7 +177,7 @@ impl Inertial {
         SVector::from_fn(|row, _| parts[row / 3][row % 3] / counted_s.sqrt())
     }
 
-    /// By differences: there are few factors beside the landmarks' sightings.
+    /// By finite differences, which is cheap enough: these factors are few beside the landmarks' sightings.
     fn jacobian<const COLUMNS: usize>(
         &self,
         (span, ends, residual): (&Span, &Ends, &SVector<f64, 9>),
@@ -233,7 +234,7 @@ impl Inertial {
 }
 
 impl Factors for Inertial {
-    /// What is shared, and then the state of each vertex.
+    /// The shared unknowns, and then the state of each vertex.
     fn blocks(&self) -> Vec<Block> {
         let mut blocks = vec![Block::Fixed; 1 + self.states.len()];
         blocks[0] = Block::Free(10);

@@ -4,9 +4,10 @@ use smalti_sdk::geometry::nalgebra::{SMatrix, SVector};
 use smalti_sdk::geometry::{Rotation, Vector};
 use smalti_sdk::messages::ImuSample;
 
-/// A longer silence hides too much of the motion.
+/// The longest gap between samples that is integrated across.
 const MAX_SILENCE_S: f64 = 0.05;
-/// The steps of the differences: small for the biases, and for the clock about a sample, which averages the noise.
+/// The steps of the finite differences: small for the biases, and about one sample for the clock, which averages out
+/// noise.
 const BIAS_PROBE: f64 = 1e-5;
 const OFFSET_PROBE_S: f64 = 0.004;
 
