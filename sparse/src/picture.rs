@@ -1,9 +1,9 @@
-//! A frame made ready for searching, and what is found in it.
+//! A frame's grey pyramid, with its corners and the points that are found in it.
 
 use std::sync::{Arc, OnceLock};
 
 use smalti_sdk::geometry::nalgebra::{Matrix2, Vector2};
-use smalti_sdk::geometry::{Camera, Distortion, Lens};
+use smalti_sdk::geometry::{Camera, Distortion, Lens, Point, Twist};
 use smalti_sdk::messages::{Frame, Keyframe, Plane, Stamp};
 use smalti_vision::lanes::vectorised;
 use smalti_vision::{DetectOptions, Feature, GreyImage, Measurement, Pixel, Pyramid, brightness, detect};
@@ -32,12 +32,12 @@ pub struct Picture {
     usable: Option<Arc<[bool]>>,
 }
 
-/// Where a point was found in a picture, in ideal pixels.
+/// Where a point was found in a picture, in ideal pixels: those of the undistorted pinhole camera.
 #[derive(Clone, Copy)]
-pub struct Spot {
+pub struct ImagePoint {
     /// Where a global shutter would have shown it.
     pub pixel: Pixel,
-    /// From there to where it is in the image.
+    /// The rolling shutter's displacement: from `pixel` to where the image shows it.
     pub skew: Vector2<f64>,
     pub sigma_px: f64,
     /// How many of these pixels one of the image's covers.
@@ -138,10 +138,18 @@ impl Picture {
     }
 
     /// A point that was found at a pixel, displaced by `skew`.
-    pub fn spot(&self, pixel: Pixel, skew: Vector2<f64>, sigma_px: f64) -> Option<Spot> {
+    pub fn image_point(&self, pixel: Pixel, skew: Vector2<f64>, sigma_px: f64) -> Option<ImagePoint> {
         let ideal = self.optics.ideal(pixel)?;
         let spread = self.optics.spread(ideal);
-        Some(Spot { spread, ..Spot::new(ideal, skew, sigma_px * spread) })
+        Some(ImagePoint { spread, ..ImagePoint::new(ideal, skew, sigma_px * spread) })
+    }
+
+    /// How far a rolling shutter displaces the pixel of a point in the frame of a camera at this velocity.
+    pub fn skew(&self, point: &Point, velocity: &Twist) -> Vector2<f64> {
+        let pixel = self.camera.project(point);
+        let step = velocity * self.delay_s(pixel);
+        let moved = point - step.fixed_rows::<3>(0) - step.fixed_rows::<3>(3).cross(&point.coords);
+        self.camera.project(&moved) - pixel
     }
 
     /// The seconds by which the row of `pixel` was read after the middle one.
@@ -175,7 +183,7 @@ impl Picture {
     }
 }
 
-impl Spot {
+impl ImagePoint {
     pub fn new(in_image: Pixel, skew: Vector2<f64>, sigma_px: f64) -> Self {
         Self { pixel: in_image - skew, skew, sigma_px, spread: 1.0, plane: None }
     }
