@@ -14,10 +14,13 @@ static STRAY: Kernel = kernel!("conformance/stray.wgsl");
 
 const ITEMS: usize = 2999;
 
+fn device(emulated: &str) -> Gpu {
+    Gpu::new(DeviceRef::new(Vulkan::emulating(emulated).unwrap()))
+}
+
 /// The results of the driver, and of the native form, which must be the same bits on eight lanes as on the most.
 fn both_ways<T: Pod>(run: impl Fn(&Gpu) -> Vec<T>) -> [Vec<T>; 2] {
-    let [driver, narrow, widest] =
-        ["driver", "avx2", ""].map(|words| run(&Gpu::new(DeviceRef::new(Vulkan::emulating(words).unwrap()))));
+    let [driver, narrow, widest] = ["driver", "avx2", ""].map(|words| run(&device(words)));
     assert!(bytemuck::cast_slice::<T, u8>(&narrow) == bytemuck::cast_slice::<T, u8>(&widest));
     [driver, widest]
 }
@@ -73,8 +76,8 @@ fn invocations_that_part_keep_their_own_variables_and_memory() {
 }
 
 #[test]
-fn a_wrong_index_reaches_no_other_buffer() {
-    let gpu = smalti_harness::gpu().unwrap();
+fn a_native_kernels_wrong_index_reaches_no_other_buffer() {
+    let gpu = device("");
     let [mut singles, before, mut fours, after, mut least] =
         [64; 5].map(|len| gpu.upload(&vec![9_u32; len]).unwrap());
     let mut batch = gpu.batch();

@@ -7,6 +7,7 @@ mod listener;
 mod message_type;
 mod middleware;
 mod naming;
+mod outbox;
 mod output;
 mod rmw_zenoh;
 mod source;

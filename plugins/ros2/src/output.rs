@@ -2,7 +2,6 @@
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -17,6 +16,7 @@ use smalti_zenoh::{Settings, Urgency};
 use crate::connection::{Advertised, Connection};
 use crate::middleware::{Durability, Middleware};
 use crate::naming::Naming;
+use crate::outbox::Outbox;
 
 /// Publishes the camera's pose, its path and the map.
 pub struct Publisher {
@@ -33,8 +33,14 @@ pub struct Publisher {
     /// The times of the last frame, and of the frame at which the map was last sent.
     now: f64,
     last_map: Option<f64>,
-    /// A slow link must not slow the mapping, so a map leaves on a thread of its own.
-    sending: Option<JoinHandle<Result<()>>>,
+    outbox: Outbox<Maps>,
+}
+
+/// What is sent together.
+struct Maps {
+    path: Path,
+    cloud: PointCloud2,
+    grid: Option<msg::OccupancyGrid>,
 }
 
 /// Those that are sent seldom are transient-local, so that RViz or Nav2 has the last at once when it starts.
@@ -105,8 +111,9 @@ impl Node for Publisher {
 
     fn new(params: Params, host: &Host) -> Result<Self> {
         let connection = params.connection()?;
+        let topics = Arc::new(Topics::advertise(&connection, &params, host.is_wired(OCCUPANCY))?);
         Ok(Self {
-            topics: Arc::new(Topics::advertise(&connection, &params, host.is_wired(OCCUPANCY))?),
+            topics: topics.clone(),
             params,
             connection,
             scan: Scan::default(),
@@ -115,7 +122,7 @@ impl Node for Publisher {
             segments: None,
             now: 0.0,
             last_map: None,
-            sending: None,
+            outbox: Outbox::start(move |maps| topics.publish(&maps))?,
         })
     }
 
@@ -135,11 +142,7 @@ impl Node for Publisher {
             }
         }
         let is_due = self.last_map.is_none_or(|last| self.now - last >= self.params.map_interval_s);
-        if has_map
-            && is_due
-            && !tick.is_closing()
-            && self.sending.as_ref().is_none_or(JoinHandle::is_finished)
-        {
+        if has_map && is_due && !tick.is_closing() {
             self.publish_map(tick.host())?;
         }
         Ok(())
@@ -147,7 +150,7 @@ impl Node for Publisher {
 
     fn finish(&mut self, host: &Host) -> Result<()> {
         self.publish_map(host)?;
-        self.wait()?;
+        self.outbox.finish()?;
         if !self.connection.session.is_linked() {
             warn!(
                 "the last map reached nobody, as there is no link after {}; check that {} runs there",
@@ -191,6 +194,14 @@ impl Topics {
             grid: has_grid.then(grid).transpose()?,
         })
     }
+
+    fn publish(&self, maps: &Maps) -> Result<()> {
+        if let Some((topic, grid)) = self.grid.as_ref().zip(maps.grid.as_ref()) {
+            topic.publish(grid)?;
+        }
+        self.path.publish(&maps.path)?;
+        self.map.publish(&maps.cloud)
+    }
 }
 
 impl Publisher {
@@ -216,7 +227,6 @@ impl Publisher {
     }
 
     fn publish_map(&mut self, host: &Host) -> Result<()> {
-        self.wait()?;
         let offset = self.scan.offset(host)?;
         if offset.norm() > 0.0 && self.offset_topic.is_none() {
             let frame =
@@ -229,21 +239,11 @@ impl Publisher {
         let poses =
             poses.map(|it| PoseStamped { header: self.header(it.time), pose: it.world_from_camera.into() });
         let path = Path { header: self.header(self.now), poses: poses.collect() };
-        let (topics, grid) = (self.topics.clone(), self.grid.take().map(|grid| self.grid_message(&grid)));
-        let send = move || {
-            if let Some((topic, grid)) = topics.grid.as_ref().zip(grid) {
-                topic.publish(&grid)?;
-            }
-            topics.path.publish(&path)?;
-            topics.map.publish(&PointCloud2::coloured(path.header, &points))
-        };
-        self.sending = Some(thread::Builder::new().spawn(send).context("cannot start a thread")?);
+        let cloud = PointCloud2::coloured(path.header.clone(), &points);
+        let grid = self.grid.take().map(|grid| self.grid_message(&grid));
+        self.outbox.put(|unsent| Maps { path, cloud, grid: grid.or(unsent.and_then(|it| it.grid)) })?;
         self.last_map = Some(self.now);
         host.count("maps", 1.0);
         Ok(())
-    }
-
-    fn wait(&mut self) -> Result<()> {
-        self.sending.take().map_or(Ok(()), |thread| thread.join().ok().context("sending the map panicked")?)
     }
 }

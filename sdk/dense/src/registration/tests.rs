@@ -117,7 +117,8 @@ fn view(frame: &Frame) -> View {
 
 /// The fit by the host's iterations, once the device's are seen to agree with it.
 fn refined_with(model: &View, frame: &View, photometric_weight: f64, guess: Pose, prior: &Prior) -> Fit {
-    let gpu = gpu();
+    // At no motion the border's pixels land exactly on the border, and rounding decides which of them count.
+    let (gpu, guess) = (gpu(), se3::exp(&Twist::new(0.0, 0.0, 0.0, 1e-4, 1e-4, 0.0)) * guess);
     let mut task = Registration::new(&gpu, model, frame, photometric_weight).unwrap();
     let [(host_turn, host), (device_turn, device)] = [false, true].map(|solves_on_device| {
         task.solves_on_device = solves_on_device;
