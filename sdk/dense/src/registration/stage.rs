@@ -3,7 +3,7 @@
 use smalti_sdk::messages::Level;
 
 /// For each of these that a level's pixels exceed, half of its rows are left out.
-const MOST_PIXELS: [usize; 2] = [12_000, 100_000];
+const MOST_PIXELS: [usize; 2] = [12_000, 60_000];
 
 /// The iterations on one level of the pyramids.
 pub(super) struct Stage<'a> {
