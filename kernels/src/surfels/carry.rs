@@ -115,8 +115,11 @@ impl Deformation {
                 (mean * anchor.position.to_homogeneous(), mean.fixed_columns::<3>(0).into())
             }
             Motion::Warp(warp) => {
-                let turn = |(index, weight): (usize, f64)| inverse_transpose(&warp.nodes[index]) * weight;
-                (warp.carry(&anchor).coords, warp.influences(&anchor).map(turn).iter().sum())
+                let add = |(position, turn), (index, weight): (usize, f64)| {
+                    let (node, turned) = (&warp.nodes[index], inverse_transpose(&warp.nodes[index]));
+                    (position + node.carry(&anchor.position).coords * weight, turn + turned * weight)
+                };
+                warp.influences(&anchor).into_iter().fold(Default::default(), add)
             }
         };
         // The length of `up` is its weight.

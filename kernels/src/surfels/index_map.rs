@@ -17,6 +17,10 @@ static RESOLVE: Kernel = kernel!("surfels/resolve.wgsl");
 static TIDY: Kernel = kernel!("surfels/tidy.wgsl");
 static SUBSAMPLE: Kernel = kernel!("surfels/subsample.wgsl");
 
+/// The records have room for at least this many surfels a pixel. So nearly every frame recycles the same buffers, and
+/// none stalls on the first use of a whole larger one.
+const USUAL_LAYERS: usize = 6;
+
 /// The index map of one sight, over a list of chunks. Each method takes a `run` of that list, with the
 /// page that those chunks are in.
 pub struct IndexMap<'a> {
@@ -66,8 +70,8 @@ impl<'a> IndexMap<'a> {
     /// An empty map. `chunks` are numbered within their pages.
     pub fn new(batch: &mut Batch, sight: Sight<'a>, chunks: &[u32]) -> Result<Self> {
         ensure!(chunks.len() <= Self::MAX_CHUNKS, "an index map cannot hold {} chunks", chunks.len());
-        // Few different sizes, so that the buffers are recycled.
-        let (gpu, slots) = (batch.gpu(), chunks.len().next_power_of_two() * CHUNK);
+        let usual = (USUAL_LAYERS * sight.frame.camera.pixels() / CHUNK).min(Self::MAX_CHUNKS);
+        let (gpu, slots) = (batch.gpu(), chunks.len().max(usual).next_power_of_two() * CHUNK);
         let mut keys = gpu.allocate(sight.frame.camera.pixels())?;
         batch.fill(&mut keys, u32::MAX);
         let chunks = gpu.upload(if chunks.is_empty() { &[0] } else { chunks })?.freeze();

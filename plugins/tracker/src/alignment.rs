@@ -51,6 +51,8 @@ pub struct Alignment {
     pub fit: Option<Fit>,
     /// Whether the frame shows another place than the likeliest guess says.
     pub is_elsewhere: bool,
+    /// Whether it took a search over rotations.
+    pub has_searched: bool,
 }
 
 impl Method {
@@ -60,9 +62,9 @@ impl Method {
         let first = search.refine_likeliest()?;
         let mut best = Some(first).filter(|fit| search.is_tracked(fit));
         if !search.has_reached(best, &CONVINCING) {
-            let guesses = [&[expected.likeliest], &expected.others[..]].concat();
-            best = search.try_guesses(best, &guesses, &self.standard)?;
+            best = search.try_guesses(best, &distinct_guesses(expected, &first), &self.standard)?;
         }
+        let has_searched = !search.has_reached(best, &BELIEVABLE);
         for centre in &expected.centres {
             if !search.has_reached(best, &BELIEVABLE) {
                 let guesses = likely_turns(&self.gpu, model, frame, centre, TURNS)?;
@@ -72,7 +74,7 @@ impl Method {
         if first.correlation.is_some() {
             best = search.try_without_colour(best)?;
         }
-        Ok(Alignment { fit: best, is_elsewhere: is_elsewhere(&first) })
+        Ok(Alignment { fit: best, is_elsewhere: is_elsewhere(&first), has_searched })
     }
 }
 
@@ -93,7 +95,8 @@ impl<'a> Search<'a> {
             method.photometric_weight / (1.0 + (expected.turn_rate / BLURRING_RAD_S).powi(2));
         let registration = Registration::new(&method.gpu, model, frame, photometric_weight)?;
         // Without a forecast, shading is the best that a blank view offers.
-        let registration = if expected.has_forecast { registration.without_shading() } else { registration };
+        let registration =
+            if expected.forecast.is_some() { registration.without_shading() } else { registration };
         // A frame that has next to no depth must not be believed for agreeing with all of it.
         let [of_model, of_frame] = registration.surface_shares()?;
         let surface_share = of_model.min(of_frame.max(LEAST_SEEN * of_model));
@@ -121,10 +124,10 @@ impl<'a> Search<'a> {
 
     /// The fit by shape alone, if `best` is poor and that is clearly better. Otherwise `best`.
     fn try_without_colour(&self, best: Option<Fit>) -> Result<Option<Fit>> {
-        let Expectation { likeliest, prior, has_forecast, follows_closely, .. } = self.expected;
+        let Expectation { likeliest, prior, forecast, follows_closely, .. } = self.expected;
         let share = best.map_or(0.0, |fit| fit.quality.inlier_share);
         // Shape alone slides along a plane, unless a forecast holds it.
-        if !(share < CONVINCING.inlier_share && *has_forecast && *follows_closely) {
+        if !(share < CONVINCING.inlier_share && forecast.is_some() && *follows_closely) {
             return Ok(best);
         }
         let fit =
@@ -145,8 +148,12 @@ impl<'a> Search<'a> {
         self.expected.follows_closely && fit.angle_from(&self.expected.likeliest) < CLOSE_RAD
     }
 
+    /// An odometry that agrees with a fit stands in for colour, which a change of light or exposure spoils at any pose.
     fn has_reached(&self, best: Option<Fit>, standard: &Standard) -> bool {
-        best.is_some_and(|fit| self.meets(&fit, standard))
+        best.is_some_and(|fit| {
+            let correlation = fit.correlation.filter(|_| !self.expected.confirms(&fit.frame_from_model));
+            self.meets(&Fit { correlation, ..fit }, standard)
+        })
     }
 
     fn meets(&self, fit: &Fit, standard: &Standard) -> bool {
@@ -156,6 +163,17 @@ impl<'a> Search<'a> {
     fn scaled(&self, standard: &Standard) -> Standard {
         Standard { coverage: standard.coverage * self.surface_share, ..*standard }
     }
+}
+
+/// The guesses, less those that would find the same minimum as an earlier one. `fit` tells the depth of the scene.
+fn distinct_guesses(expected: &Expectation, fit: &Fit) -> Vec<Pose> {
+    let mut guesses = vec![expected.likeliest];
+    for &frame_from_model in &expected.others {
+        if guesses.iter().all(|it| Fit { frame_from_model, ..*fit }.angle_from(it) > SAME_MINIMUM_RAD) {
+            guesses.push(frame_from_model);
+        }
+    }
+    guesses
 }
 
 /// A frame without depth contradicts nothing, and colour alone may differ by the light.

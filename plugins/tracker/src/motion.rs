@@ -33,8 +33,8 @@ pub struct Expectation {
     pub turn_rate: f64,
     /// Whether the frame comes so soon after the model that it must show much the same.
     pub follows_closely: bool,
-    /// Whether `prior` says something of every direction.
-    pub has_forecast: bool,
+    /// With one, `prior` says something of every direction.
+    pub forecast: Option<Forecast>,
 }
 
 impl Expectation {
@@ -46,7 +46,7 @@ impl Expectation {
             prior: Prior::holding(Pose::identity()),
             turn_rate: 0.0,
             follows_closely: true,
-            has_forecast: false,
+            forecast: None,
         }
     }
 
@@ -55,7 +55,7 @@ impl Expectation {
         if let Some(forecast) = forecast {
             self.others.insert(0, std::mem::replace(&mut self.likeliest, forecast.last_from_frame.inverse()));
             self.prior = Prior { honest_information: forecast.information, ..Prior::holding(self.likeliest) };
-            self.has_forecast = true;
+            self.forecast = Some(*forecast);
         }
         self
     }
@@ -67,6 +67,14 @@ impl Expectation {
             *guess *= earlier_from_model;
         }
         self
+    }
+
+    /// Whether an odometry has measured much the same motion.
+    pub fn confirms(&self, frame_from_model: &Pose) -> bool {
+        self.forecast.is_some_and(|it| {
+            let last_from_frame = it.last_from_frame * self.likeliest * frame_from_model.inverse();
+            it.is_measured && !it.contradicts(&last_from_frame)
+        })
     }
 }
 
@@ -189,7 +197,7 @@ impl Motion {
             centres: [seeded].into_iter().chain(far).collect(),
             prior: prior.unwrap_or(Prior::holding(seeded)),
             follows_closely: far.is_none(),
-            has_forecast: false,
+            forecast: None,
             turn_rate: self.last.map_or(0.0, |(twist, seconds)| twist.fixed_rows::<3>(3).norm() / seconds),
         }
     }

@@ -259,6 +259,28 @@ fn a_highlight_that_sweeps_a_blank_wall_does_not_drag_the_camera() {
 }
 
 #[test]
+fn a_change_of_light_sets_off_a_search_only_if_no_odometry_agrees_with_the_fit() {
+    let room = Room::default();
+    let truth = room.0.pose(40).inv_mul(&room.0.pose(41));
+    let searches = |odometry: Option<Pose>| {
+        let (mut tracker, frame) = (bridging(), room.frame(1, &room.0.pose(41)));
+        track(&mut tracker, &room.frame(0, &room.0.pose(40)));
+        let edge =
+            |step| Edge::new(EdgeKind::Odometry, "test", [0, 1], step, isotropic_information(3e-3, 3e-3));
+        tracker.feed("odometry", &Edges(Vec::from_iter(odometry.map(edge)))).unwrap();
+        let lit = frame.colour.as_ref().unwrap();
+        let shade = |(at, colour): (usize, &[u8; 4])| {
+            colour.map(|it| if at < lit.len() / 3 { it / 3 * 2 } else { it })
+        };
+        let colour = Some(lit.iter().enumerate().map(shade).collect());
+        assert!(error(track(&mut tracker, &Frame { colour, ..frame }), &truth) < 0.02);
+        tracker.report().counters["searches"]
+    };
+    let astray = truth * Pose::rotation([0.0, 0.03, 0.0].into());
+    assert_eq!([Some(truth), Some(astray), None].map(searches), [0.0, 1.0, 1.0]);
+}
+
+#[test]
 fn no_motion_is_carried_across_a_cut_to_another_place() {
     let (room, mut tracker) = (Room::default(), bridging());
     for tick in 0..12 {

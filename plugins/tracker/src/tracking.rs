@@ -240,8 +240,10 @@ impl Tracking {
         let Some(model) = &mut self.model else { return Ok(None) };
         let (stamp, (since, latest_from_model)) = (frame.stamp, model.latest);
         let expected = self.motion.expect(since, stamp, seeds).led_by(forecast).after(&latest_from_model);
-        let Alignment { fit, is_elsewhere } = self.method.align(&model.prediction.view, frame, &expected)?;
+        let Alignment { fit, is_elsewhere, has_searched } =
+            self.method.align(&model.prediction.view, frame, &expected)?;
         self.is_elsewhere = is_elsewhere;
+        host.count("searches", f64::from(has_searched));
         let is_overruled = |fit: &Fit| {
             let last_from_frame = latest_from_model * fit.frame_from_model.inverse();
             fit.quality.inlier_share < MIN_STATIC_SHARE

@@ -5,8 +5,8 @@
 
 use smalti_sdk::messages::{AppliedCorrections, Correction};
 
-/// A tick moves at least this many pages, so a map of up to half a million surfels moves at once.
-const LEAST_MOVES: usize = 4;
+/// A tick moves at least this many pages, so a map of up to a quarter of a million surfels moves at once.
+const LEAST_MOVES: usize = 2;
 /// It moves more if a correction would otherwise take longer than this many ticks.
 const MOST_TICKS: usize = 24;
 /// Every stage may have 32 closing ticks. At this one, whatever is left is moved.
@@ -85,8 +85,8 @@ mod tests {
 
     #[test]
     fn a_large_map_moves_in_even_steps_and_a_small_one_at_once() {
-        assert_eq!(moves_by_tick(Backlog::new(true), &[4], false), [4]);
-        assert_eq!(moves_by_tick(Backlog::new(true), &[10], false), [4, 4, 2]);
+        assert_eq!(moves_by_tick(Backlog::new(true), &[2], false), [2]);
+        assert_eq!(moves_by_tick(Backlog::new(true), &[5], false), [2, 2, 1]);
         assert_eq!(moves_by_tick(Backlog::new(true), &[240], true), [10; 24]);
         assert_eq!(moves_by_tick(Backlog::new(false), &[240], false), [240]);
     }

@@ -68,7 +68,7 @@ impl Segment {
 
     /// Fuses a frame into the active surfels, and draws the result from the frame's pose.
     pub fn fuse(&mut self, gpu: &Gpu, sight: &Sight, activity: &Activity) -> Result<Drawing> {
-        self.catch_up(gpu, |chunk| activity.includes(chunk))?;
+        self.catch_up(gpu, sight, |chunk| activity.includes(chunk))?;
         let Selection { chunks, runs } = self.select(sight, |chunk| activity.includes(chunk));
         self.frames += 1;
         // A joined segment has mapped this place a second time.
@@ -100,10 +100,13 @@ impl Segment {
         Ok(drawing)
     }
 
-    /// Brings up to date the pages that have a wanted chunk.
-    fn catch_up(&mut self, gpu: &Gpu, wanted: impl Fn(&Summary) -> bool) -> Result<()> {
-        let is_wanted =
-            |page: &&mut Page| page.pending() > 0 && page.chunks.iter().any(|it| it.alive > 0 && wanted(it));
+    /// Brings up to date the pages that will then have a wanted chunk in view.
+    fn catch_up(&mut self, gpu: &Gpu, sight: &Sight, wanted: impl Fn(&Summary) -> bool) -> Result<()> {
+        let frustum = Frustum::new(&sight.frame.camera, &sight.world_from_camera);
+        let is_wanted = |page: &&mut Page| {
+            let will_show = |it: &Summary| it.alive > 0 && wanted(it) && frustum.meets(&page.corrected(it));
+            page.pending() > 0 && page.chunks.iter().any(will_show)
+        };
         self.pages.iter_mut().filter(is_wanted).try_for_each(|page| page.catch_up(gpu))
     }
 
@@ -134,7 +137,7 @@ impl Segment {
 
     /// Draws all the surfels as they are, whether the frame agrees or not, so that tracking is pulled back to them.
     pub fn draw_all(&mut self, gpu: &Gpu, sight: &Sight) -> Result<Drawing> {
-        self.catch_up(gpu, |_| true)?;
+        self.catch_up(gpu, sight, |_| true)?;
         self.draw(gpu, sight, self.select(sight, |_| true), FillIn::Gaps)
     }
 
