@@ -9,7 +9,7 @@ use smalti_sdk::messages::{Level, Texel};
 use smalti_sdk::{Result, ensure};
 
 use super::sight::Constants;
-use super::{CHUNK, Page, Sight};
+use super::{CHUNK, Page, Sight, z_order};
 
 static MERGE: Kernel = kernel!("surfels/merge.wgsl");
 static DRAW: Kernel = kernel!("surfels/draw.wgsl");
@@ -172,19 +172,6 @@ impl Picture {
     /// Once its batch has run: the pixels that were filled in. They follow a Z-order curve, so that
     /// neighbours in the list are neighbours in space.
     pub fn unexplained(&self, gpu: &Gpu) -> Result<Vec<u32>> {
-        let words = gpu
-            .download(&self.unexplained)?
-            .into_iter()
-            .zip((0..).step_by(32))
-            .filter(|&(word, _)| word != 0);
-        let mut pixels: Vec<u32> = words
-            .flat_map(|(word, first)| {
-                (0..32).filter(move |bit| word >> bit & 1 == 1).map(move |bit| first + bit)
-            })
-            .collect();
-        let (width, spread) =
-            (self.level.camera.width, |x: u32| (0..16).map(|bit| (x >> bit & 1) << (2 * bit)).sum::<u32>());
-        pixels.sort_by_cached_key(|pixel| spread(pixel % width) | spread(pixel / width) << 1);
-        Ok(pixels)
+        Ok(z_order::set_pixels(&gpu.download(&self.unexplained)?, &self.level.camera))
     }
 }

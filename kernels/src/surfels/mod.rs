@@ -11,6 +11,7 @@ mod sight;
 mod summarise;
 #[cfg(test)]
 mod tests;
+mod z_order;
 
 pub use append::append;
 pub use carry::Deformation;

@@ -81,7 +81,7 @@ fn write_pages(
 ) -> Result<u64> {
     let mut failure = None;
     let pages =
-        segment.pages.iter().map_while(|page| page.download(gpu).map_err(|error| failure = Some(error)).ok());
+        segment.pages.iter().map_while(|page| page.surfels(gpu).map_err(|error| failure = Some(error)).ok());
     let is_kept = |surfel: &Surfel| least_confidence.is_none_or(|least| surfel.confidence >= least);
     let mut records = pages.flatten().filter(is_kept).map(record).peekable();
     let count = if records.peek().is_some() { ply::write_surfels(path, records)? } else { 0 };

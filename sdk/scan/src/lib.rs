@@ -136,9 +136,10 @@ impl Scan {
         };
         let gpu = host.gpu()?;
         let least = self.least_confidence(&gpu, segment, keep)?.unwrap_or(f32::MIN);
-        let (mut surfels, mut sieve) = (Vec::new(), sieve(slots(segment), most));
+        let (mut surfels, mut sieve) =
+            (Vec::with_capacity(most.min(slots(segment))), sieve(slots(segment), most));
         for page in &segment.pages {
-            let kept = page.download(&gpu)?.into_iter().filter(|it| it.confidence >= least && sieve());
+            let kept = page.surfels(&gpu)?.filter(|it| it.confidence >= least && sieve());
             surfels.extend(kept.map(record));
         }
         Ok(surfels)
@@ -160,9 +161,9 @@ impl Scan {
         let (Keep::Stable, Some(map)) = (keep, &self.map) else { return Ok(None) };
         let (mut stable, mut all) = (0, 0);
         for page in &segment.pages {
-            let surfels = page.download(gpu)?;
-            stable += surfels.iter().filter(|surfel| surfel.confidence >= map.stable_confidence).count();
-            all += surfels.len();
+            for surfel in page.surfels(gpu)? {
+                (stable, all) = (stable + usize::from(surfel.confidence >= map.stable_confidence), all + 1);
+            }
             // The remaining pages cannot change the answer.
             if stable as f64 >= LEAST_STABLE_SHARE * slots(segment) as f64 {
                 break;
@@ -189,6 +190,7 @@ pub fn sieve(count: usize, most: usize) -> impl FnMut() -> bool {
 }
 
 /// A surfel as `map.ply` holds it.
+#[inline]
 pub fn record(surfel: Surfel) -> ply::Surfel {
     ply::Surfel {
         position: surfel.position.into(),

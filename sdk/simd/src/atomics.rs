@@ -27,16 +27,16 @@ impl<'a, const IS_MIN: bool> Atomics<'a, IS_MIN> {
         Self { buffer, places: [0; ROOM], words: [0; ROOM], len: 0 }
     }
 
-    /// Adds a word for each `active` lane. The others add one that changes nothing.
+    /// Adds a word for each `active` lane.
     #[inline(always)]
     pub fn push<L: Lanes>(&mut self, lanes: L, place: L::Word, word: L::Word, active: L::Mask) {
         if self.len > ROOM - L::COUNT {
             self.enter();
         }
-        let word = lanes.select(active, word, lanes.splat(if IS_MIN { u32::MAX } else { 0 }));
+        let (place, word) = (lanes.compress(active, place), lanes.compress(active, word));
         self.places[self.len..][..L::COUNT].copy_from_slice(&lanes.unpack(place)[..L::COUNT]);
         self.words[self.len..][..L::COUNT].copy_from_slice(&lanes.unpack(word)[..L::COUNT]);
-        self.len += L::COUNT;
+        self.len += lanes.bits(active).count_ones() as usize;
     }
 
     #[inline(never)]

@@ -10,10 +10,20 @@ type Word = __m256i;
 type Mask = __m256i;
 type Quad = [Word; 4];
 
+/// For each byte, the places of its set bits, in a nibble each.
+static SET_BITS: [u32; 256] = {
+    let (mut places, mut byte) = ([0; 256], 1_usize);
+    while byte < 256 {
+        places[byte] = places[byte & (byte - 1)] << 4 | byte.trailing_zeros();
+        byte += 1;
+    }
+    places
+};
+
 #[derive(Clone, Copy)]
 struct Avx2;
 
-#[target_feature(enable = "avx2,fma,f16c")]
+#[target_feature(enable = "avx2,fma,f16c,popcnt")]
 pub(crate) fn run<K: Kernel>(group: Group<'_>) {
     K::run(Avx2, group);
 }
@@ -63,6 +73,10 @@ impl Lanes for Avx2 {
         };
         splat(bits: u32) = _mm256_set1_epi32(bits.cast_signed());
         select(mask, accept, reject) = w(_mm256_blendv_ps(f(reject), f(accept), f(mask)));
+        compress(mask, a) = {
+            let places = _mm256_set1_epi32(SET_BITS[_mm256_movemask_ps(f(mask)) as usize & 255].cast_signed());
+            _mm256_permutevar8x32_epi32(a, _mm256_srlv_epi32(places, _mm256_setr_epi32(0, 4, 8, 12, 16, 20, 24, 28)))
+        };
         pick(words: [Word; 2], place) = {
             let low = _mm256_permutevar8x32_ps(f(words[0]), place);
             let high = _mm256_permutevar8x32_ps(f(words[1]), place);

@@ -13,7 +13,7 @@ type Quad = [Word; 4];
 #[derive(Clone, Copy)]
 struct Avx512;
 
-#[target_feature(enable = "avx2,fma,f16c,avx512f,avx512bw,avx512dq,avx512vl")]
+#[target_feature(enable = "avx2,fma,f16c,popcnt,avx512f,avx512bw,avx512dq,avx512vl")]
 pub(crate) fn run<K: Kernel>(group: Group<'_>) {
     K::run(Avx512, group);
 }
@@ -60,6 +60,7 @@ impl Lanes for Avx512 {
         };
         splat(bits: u32) = _mm512_set1_epi32(bits.cast_signed());
         select(mask: Mask, accept, reject) = _mm512_mask_blend_epi32(mask, reject, accept);
+        compress(mask: Mask, a) = _mm512_mask_compress_epi32(a, mask, a);
         pick(words: [Word; 2], place) = _mm512_permutex2var_epi32(words[0], place, words[1]);
     }
     define! { Mask:

@@ -39,6 +39,8 @@ pub trait Lanes: Copy {
     fn first(self, a: Self::Word) -> u32;
     /// For each lane, the word at its `place` among the lanes of both `words`.
     fn pick(self, words: [Self::Word; 2], place: Self::Word) -> Self::Word;
+    /// The words of the mask's lanes, in the first lanes.
+    fn compress(self, mask: Self::Mask, a: Self::Word) -> Self::Word;
     /// Transposes the four words in each 16 bytes.
     fn transpose(self, words: [Self::Word; 4]) -> [Self::Word; 4];
     /// Asks for memory to be brought into the cache. Any address will do.

@@ -75,7 +75,7 @@ fn lanes() -> Option<u32> {
     #[cfg(target_arch = "x86_64")]
     {
         use std::arch::is_x86_feature_detected as has;
-        if has!("avx2") && has!("fma") && has!("f16c") {
+        if has!("avx2") && has!("fma") && has!("f16c") && has!("popcnt") {
             let is_wide = has!("avx512f") && has!("avx512bw") && has!("avx512dq") && has!("avx512vl");
             return Some(if is_wide { 16 } else { 8 });
         }

@@ -58,7 +58,8 @@ impl<'a> Splats<'a> {
                 ..((centre[axis] + reach + 1.0) as usize).min(self.size[axis])
         };
         let (columns, rows) = (span(0), span(1));
-        let (slope, colours) = (normal.xy() / -normal.z, self.colours(surfel, &normal));
+        // Many discs are hidden, or fall between the samples.
+        let (slope, mut colours) = (normal.xy() / -normal.z, None);
         for row in rows {
             for column in columns.clone() {
                 let offset = Vector2::new(column as i32 as f32, row as i32 as f32) - centre.xy();
@@ -66,9 +67,10 @@ impl<'a> Splats<'a> {
                 let distance_squared = offset.norm_squared() + rise * rise;
                 // Each disc is a shallow dome, so that of overlapping ones the nearest centre shows.
                 let depth = centre.z + rise + distance_squared / radius;
-                let sample = &mut self.samples[row * self.size[0] + column];
-                if distance_squared <= radius * radius && depth < sample.depth {
-                    *sample = Sample { depth, colours };
+                let at = row * self.size[0] + column;
+                if (distance_squared <= radius * radius) & (depth < self.samples[at].depth) {
+                    let colours = *colours.get_or_insert_with(|| self.colours(surfel, &normal));
+                    self.samples[at] = Sample { depth, colours };
                 }
             }
         }

@@ -24,9 +24,9 @@ pub(super) fn surface(map: &HeightMap, floor: Floor, written: Option<&WrittenGri
         (vertices.len() * VERTEX_BYTES + triangles.len() * TRIANGLE_BYTES) as f64 / bytes as f64
     };
     let (mut grid, mut too_many) =
-        (Grid::new((spacing_m(finest) as f32).max(1e-6)), excess(&vertices, &triangles));
+        (Grid::new((spacing_m(finest) as f32).max(1e-6), 0), excess(&vertices, &triangles));
     while too_many > 1.0 {
-        grid = grid.coarser(too_many as f32);
+        grid.coarsen(too_many as f32);
         let indices = Vec::from_iter(vertices.iter().map(|&vertex| grid.add(vertex, 0)));
         let merged = triangles.iter().map(|triangle| triangle.map(|corner| indices[corner as usize]));
         let merged = Vec::from_iter(merged.filter(|[a, b, c]| a != b && b != c && c != a));

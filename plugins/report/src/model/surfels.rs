@@ -30,7 +30,7 @@ pub(super) fn surface(
     let (pages, stride) = (&segment.pages[..], smalti_scan::slots(segment).div_ceil(SAMPLE_SIZE).max(1));
     let selection = Selection::of(pages, gpu, stride, stable_confidence)?;
     let read = |page: &SurfelPage| -> Result<_> {
-        Ok(page.download(gpu)?.into_iter().filter(|it| selection.keeps(it)).map(|it| vertex(it, visits)))
+        Ok(page.surfels(gpu)?.filter(|it| selection.keeps(it)).map(|it| vertex(it, visits)))
     };
 
     let mut vertices = Vec::new();
@@ -38,9 +38,10 @@ pub(super) fn surface(
         vertices.reserve_exact(selection.total);
         pages.iter().try_for_each(|page| read(page).map(|page| vertices.extend(page)))?;
     } else {
-        let mut grid = Grid::new(selection.radius_m * (selection.total as f32 / most as f32).sqrt());
+        let mut grid =
+            Grid::new(selection.radius_m * (selection.total as f32 / most as f32).sqrt(), most + 1);
         while let Some(done) = fill(&mut grid, pages, read, most)? {
-            grid = grid.coarser(selection.total as f32 / done as f32);
+            grid.coarsen(selection.total as f32 / done as f32);
         }
         vertices = grid.vertices;
         vertices.iter_mut().for_each(|it| it.radius_m = it.radius_m.max(COVERING_RADIUS * grid.cell_m));
@@ -86,10 +87,11 @@ impl Selection {
     fn of(pages: &[SurfelPage], gpu: &Gpu, stride: usize, stable_confidence: f32) -> Result<Self> {
         let (mut sample, mut stable, mut all) = (Vec::new(), 0, 0);
         for page in pages {
-            let surfels = page.download(gpu)?;
-            stable += surfels.iter().filter(|surfel| surfel.confidence >= stable_confidence).count();
-            all += surfels.len();
-            sample.extend(surfels.into_iter().step_by(stride));
+            let slots = gpu.download_part(&page.slots, 0..page.len)?;
+            for surfel in slots.iter().filter_map(|slot| slot.surfel()) {
+                (stable, all) = (stable + usize::from(surfel.confidence >= stable_confidence), all + 1);
+            }
+            sample.extend(slots.iter().step_by(stride).filter_map(|slot| slot.surfel()));
         }
         let usual = |part: &dyn Fn(&Surfel) -> f32| {
             median(sample.iter().map(|surfel| f64::from(part(surfel)))).unwrap_or_default() as f32

@@ -1,6 +1,6 @@
 //! Merges the vertices in each cell of a grid, so that what is left covers the surface evenly.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::surface::Vertex;
 
@@ -13,16 +13,22 @@ pub struct Grid {
 }
 
 impl Grid {
-    pub fn new(cell_m: f32) -> Self {
-        Self { cell_m, indices: FxHashMap::default(), vertices: Vec::new(), counts: Vec::new() }
+    /// It has room for so many vertices before it must grow.
+    pub fn new(cell_m: f32, room: usize) -> Self {
+        let indices = FxHashMap::with_capacity_and_hasher(room, FxBuildHasher);
+        Self { cell_m, indices, vertices: Vec::with_capacity(room), counts: Vec::with_capacity(room) }
     }
 
-    /// An empty grid whose cells are wide enough to leave `excess` times fewer of them on a surface.
-    pub fn coarser(&self, excess: f32) -> Self {
-        Self::new(self.cell_m * 1.06 * excess.max(1.0).sqrt())
+    /// Empties it, and makes its cells wide enough to leave `excess` times fewer of them on a surface.
+    pub fn coarsen(&mut self, excess: f32) {
+        self.cell_m *= 1.06 * excess.max(1.0).sqrt();
+        self.indices.clear();
+        self.vertices.clear();
+        self.counts.clear();
     }
 
     /// Gives the index of the vertex that stands for this one. Vertices of different `side`s stay apart.
+    #[inline]
     pub fn add(&mut self, vertex: Vertex, side: i32) -> u32 {
         let [x, y, z] = vertex.position.map(|at| (at / self.cell_m).floor() as i32).into();
         let next = self.vertices.len() as u32;

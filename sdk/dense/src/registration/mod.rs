@@ -3,6 +3,7 @@
 mod device;
 mod equations;
 mod host;
+mod likeness;
 mod search;
 mod solver;
 mod stage;

@@ -6,7 +6,7 @@ use smalti_geometry::nalgebra::Vector3;
 
 use super::Place;
 use super::cases::{CASES, Edge};
-use super::field::{CELLS, Field, Side};
+use super::field::{CELLS, Field, NODES, Side};
 
 /// A vertex keeps this share of its edge away from a node, so that no triangle has zero area.
 const CLEARANCE: f32 = 0.01;
@@ -35,48 +35,53 @@ const WAYS: usize = 3 * 2 * 2;
 type Corners = [(usize, usize); 8];
 
 pub fn march(field: &Field, voxel_m: f64) -> Patch {
-    let indices = vec![[0; WAYS]; field.nodes.len()];
-    let mut march = March { field, voxel_m, indices, patch: Patch::default() };
-    // A bit each for a node that may be in front of a surface, and behind one.
-    let signs = Vec::from_iter(field.nodes.iter().map(|node| {
-        node.sides
-            .iter()
-            .filter(|side| side.exists())
-            .fold(0, |signs, side| signs | 1 << u8::from(side.is_behind()))
-    }));
-    let is_crossed = |nodes: &[usize; 8]| nodes.iter().fold(0_u8, |all, &node| all | signs[node]) == 0b11;
-    for node in &field.nodes {
-        // A cell whose first corner is unknown is found from its second.
-        let [x, y, z] = node.place;
-        let before = x.checked_sub(1).map(|x| [x, y, z]).filter(|&place| field.index(place).is_none());
-        for place in [before, Some(node.place)] {
-            if let Some((nodes, unknown)) =
-                place.and_then(|place| cell(field, place)).filter(|it| is_crossed(&it.0))
-            {
+    let places = Vec::from_iter(field.places());
+    let indices = vec![[0; WAYS]; places.len()];
+    let mut march = March { field, places: &places, voxel_m, indices, patch: Patch::default() };
+    // For each row of nodes, a bit for those that may be in front of a surface, and for those that may be behind one.
+    let mut signs = [[[0_u64; 2]; NODES]; NODES];
+    for ([x, y, z], sides) in places.iter().zip(&field.sides) {
+        for side in sides {
+            signs[usize::from(*z)][usize::from(*y)][usize::from(side.is_behind())] |=
+                u64::from(side.exists()) << x;
+        }
+    }
+    for (z, slabs) in (0..).zip(signs.array_windows::<2>()) {
+        for y in 0..CELLS as u8 {
+            let mut cells = crossed_cells(from_fn(|row| slabs[row / 2][usize::from(y) + row % 2]));
+            while cells != 0 {
+                let (nodes, unknown) = cell(field, [cells.trailing_zeros() as u8, y, z]);
                 surfaces(field, nodes).into_iter().flatten().for_each(|corners| march.cut(&corners, unknown));
+                cells &= cells - 1;
             }
         }
     }
     march.patch
 }
 
-/// The nodes of the cell that starts at `place`, and which corner is unknown, if one is. Its neighbour along x
-/// stands in for it: outside a box's edge, the far corner of a cell is beyond the reach of both faces.
-fn cell(field: &Field, place: [u8; 3]) -> Option<([usize; 8], Option<usize>)> {
-    if place.iter().any(|&at| i32::from(at) == CELLS) {
-        return None;
+/// A bit for each cell between four rows of nodes that has corners of both signs, and at most one that is unknown.
+fn crossed_cells(rows: [[u64; 2]; 4]) -> u32 {
+    let [mut any_front, mut any_behind, mut one_unknown, mut two_unknown] = [0; 4];
+    for [front, behind] in rows.into_iter().flat_map(|row| [row, row.map(|bits| bits >> 1)]) {
+        two_unknown |= one_unknown & !(front | behind);
+        one_unknown |= !(front | behind);
+        (any_front, any_behind) = (any_front | front, any_behind | behind);
     }
+    (any_front & any_behind & !two_unknown) as u32
+}
+
+/// The nodes of such a cell, which starts at `place`, and which corner is unknown, if one is. Its neighbour along x
+/// stands in for it: outside a box's edge, the far corner of a cell is beyond the reach of both faces.
+fn cell(field: &Field, place: [u8; 3]) -> ([usize; 8], Option<usize>) {
     let slots = field.corners(place);
     let missing = (0..8).fold(0_u32, |missing, corner| missing | u32::from(slots[corner] == 0) << corner);
-    (missing & missing.wrapping_sub(1) == 0).then(|| {
-        let nodes = from_fn(|corner| usize::from(slots[corner ^ (missing >> corner & 1) as usize]) - 1);
-        (nodes, (missing != 0).then_some(missing.trailing_zeros() as usize))
-    })
+    let nodes = from_fn(|corner| usize::from(slots[corner ^ (missing >> corner & 1) as usize]) - 1);
+    (nodes, (missing != 0).then_some(missing.trailing_zeros() as usize))
 }
 
 /// Sorts the sides of a cell's corners into one surface, or into two if every corner has two.
 fn surfaces(field: &Field, nodes: [usize; 8]) -> [Option<Corners>; 2] {
-    let sides = nodes.map(|node| &field.nodes[node].sides);
+    let sides = nodes.map(|node| &field.sides[node]);
     let lone = sides.iter().filter(|[_, second]| !second.exists()).map(|[first, _]| first.normal());
     let lone = lone.reduce(|sum, normal| sum + normal);
     let facing = lone.unwrap_or_else(|| sides[0][0].normal() - sides[0][1].normal());
@@ -92,6 +97,7 @@ fn surfaces(field: &Field, nodes: [usize; 8]) -> [Option<Corners>; 2] {
 
 struct March<'a> {
     field: &'a Field,
+    places: &'a [[u8; 3]],
     voxel_m: f64,
     /// For the edges from each node, one more than the index of their vertex, or zero.
     indices: Vec<[u32; WAYS]>,
@@ -100,7 +106,7 @@ struct March<'a> {
 
 impl<'a> March<'a> {
     fn side(&self, (node, side): (usize, usize)) -> &'a Side {
-        &self.field.nodes[node].sides[side]
+        &self.field.sides[node][side]
     }
 
     fn cut(&mut self, corners: &Corners, unknown: Option<usize>) {
@@ -124,7 +130,7 @@ impl<'a> March<'a> {
         if self.indices[from.0][way] == 0 {
             let share =
                 (near.distance() / (near.distance() - far.distance())).clamp(CLEARANCE, 1.0 - CLEARANCE);
-            let within = self.field.nodes[from.0].place.map(i32::from);
+            let within = self.places[from.0].map(i32::from);
             let place: Place = from_fn(|axis| self.field.origin[axis] + within[axis]);
             let mut position = place.map(f64::from);
             position[axis] += f64::from(share);

@@ -5,15 +5,17 @@
 //! other way.
 
 use std::array::from_fn;
+use std::hint::select_unpredictable;
 
 use smalti_formats::ply::Surfel;
 use smalti_geometry::nalgebra::Vector3;
+use wide::f32x4;
 
 use super::Place;
 
 /// The cells along a block's side. Its last nodes are also the first of the next block.
 pub const CELLS: i32 = 32;
-const NODES: usize = CELLS as usize + 1;
+pub const NODES: usize = CELLS as usize + 1;
 /// A larger surfel counts as this large, which bounds its cost.
 pub const MOST_RADIUS: f32 = 8.0;
 /// How far a surfel reaches beyond its rim. A cell needs its corners, which takes most of this back.
@@ -24,8 +26,10 @@ const LEAST_DEPTH: f32 = 2.0;
 const OPPOSED_COSINE: f32 = -0.5;
 /// A node nearer than this to a face of the cylinder would get no weight to speak of.
 const LEAST_SHARE: f32 = 1e-3;
-/// The nodes of a row that are tried at once.
-const LANES: usize = 4;
+/// The side of the cube of nodes that are tried at once: a vector for each row, and a bit for each node.
+const TILE: usize = 4;
+/// The nodes for which room is made at a time.
+const GROWTH: usize = 256;
 /// Places beyond this would overflow.
 const FARTHEST: f64 = (1 << 30) as f64;
 
@@ -44,10 +48,12 @@ pub struct Splat {
 }
 
 impl Splat {
-    /// There is none for a surfel that has no direction, size or weight, or is not finite.
-    pub fn new(surfel: &Surfel, voxel_m: f64) -> Option<Self> {
-        let centre = surfel.position.map(|at| f64::from(at) / voxel_m);
-        let normal = Vector3::from(surfel.normal);
+    /// `per_m` is the number of voxels in a metre. There is none for a surfel that has no direction, size or weight,
+    /// or is not finite.
+    #[inline(always)]
+    pub fn new(surfel: &Surfel, per_m: f64) -> Option<Self> {
+        let (centre, normal) =
+            (surfel.position.map(|at| f64::from(at) * per_m), Vector3::from(surfel.normal));
         let is_positive = |number: f32| number.is_normal() && number > 0.0;
         let has_shape = [normal.norm(), surfel.radius, surfel.confidence].into_iter().all(is_positive);
         if !(has_shape && centre.iter().all(|at| at.abs() < FARTHEST)) {
@@ -55,102 +61,103 @@ impl Splat {
         }
         let (node, normal) = (centre.map(|at| at as i32), normal.normalize());
         let offset = Vector3::from_fn(|axis, _| (centre[axis] - f64::from(node[axis])) as f32);
-        let disc = (surfel.radius / voxel_m as f32).min(MOST_RADIUS);
+        let disc = (surfel.radius * per_m as f32).min(MOST_RADIUS);
         let (radius, depth) = (disc + MARGIN, disc.max(LEAST_DEPTH));
-        let reach = normal.map(|part| radius * (1.0 - part * part).max(0.0).sqrt() + depth * part.abs());
-        let bounds = [
-            from_fn(|axis| node[axis] - floor(reach[axis] - offset[axis])),
-            from_fn(|axis| node[axis] + floor(offset[axis] + reach[axis])),
-        ];
+        let [parts, offsets] = [normal, offset].map(|it| f32x4::new([it.x, it.y, it.z, 0.0]));
+        let reach = radius * (1.0 - parts * parts).fast_max(f32x4::ZERO).sqrt() + depth * parts.abs();
+        // An offset is at most one, so truncating these rounds them down.
+        let [before, after] =
+            [reach - offsets, reach + offsets].map(|it| (it + 1.0).fast_trunc_int().to_array());
+        let bounds =
+            [from_fn(|axis| node[axis] + 1 - before[axis]), from_fn(|axis| node[axis] + after[axis] - 1)];
         let (colour, weight) = (surfel.colour.map(f32::from), surfel.confidence);
         Some(Self { node, offset, normal, colour, weight, radius, depth, bounds })
     }
 
-    /// The blocks that hold any node within its bounds.
-    pub fn blocks(&self) -> impl Iterator<Item = Place> {
+    /// The first and the last of the blocks that hold any node within its bounds.
+    pub fn blocks(&self) -> [Place; 2] {
         let [first, last] = self.bounds;
-        let along = move |axis: usize| (first[axis] - 1).div_euclid(CELLS)..last[axis].div_euclid(CELLS) + 1;
-        along(0).flat_map(move |x| along(1).flat_map(move |y| along(2).map(move |z| [x, y, z])))
+        [first.map(|at| (at - 1).div_euclid(CELLS)), last.map(|at| at.div_euclid(CELLS))]
     }
 }
 
 /// Weighted sums over the surfels near a node that face one way.
 #[derive(Clone, Copy, Default)]
 pub struct Side {
-    weight: f32,
-    distance: f32,
-    normal: Vector3<f32>,
-    colour: [f32; 3],
+    normal_distance: f32x4,
+    colour_weight: f32x4,
 }
 
 impl Side {
+    fn weight(&self) -> f32 {
+        self.colour_weight.as_array()[3]
+    }
+
     pub fn exists(&self) -> bool {
-        self.weight > 0.0
+        self.weight() > 0.0
     }
 
     /// Positive in front of the surface.
     pub fn distance(&self) -> f32 {
-        self.distance / self.weight
+        self.normal_distance.as_array()[3] / self.weight()
     }
 
     pub fn is_behind(&self) -> bool {
-        self.distance < 0.0
+        self.normal_distance.as_array()[3] < 0.0
     }
 
     /// Shorter than one where the surfels disagree.
     pub fn normal(&self) -> Vector3<f32> {
-        self.normal / self.weight
+        xyz(self.normal_distance / self.weight())
     }
 
     pub fn colour(&self) -> Vector3<f32> {
-        Vector3::from(self.colour) / self.weight
+        xyz(self.colour_weight / self.weight())
     }
 
     pub fn opposes(&self, direction: &Vector3<f32>) -> bool {
-        let along = self.normal.dot(direction);
+        let normal = xyz(self.normal_distance);
+        let along = normal.dot(direction);
         along < 0.0
-            && along.powi(2) > OPPOSED_COSINE.powi(2) * self.normal.norm_squared() * direction.norm_squared()
+            && along.powi(2) > OPPOSED_COSINE.powi(2) * normal.norm_squared() * direction.norm_squared()
     }
 }
 
-/// A node that some surfel reaches. Its first side exists.
-pub struct Node {
-    /// From the block's first node.
-    pub place: [u8; 3],
-    pub sides: [Side; 2],
-}
+/// A number for each node of a tile, row by row.
+type Tile = [f32x4; TILE * TILE];
 
-/// A node within a splat's cylinder. Its share is one at the centre, and zero on the cylinder's faces.
-#[derive(Clone, Copy, Default)]
-struct Reached {
-    place: [u8; 3],
-    distance: f32,
-    share: f32,
-}
+/// The slot of each node of a tile, counted from its first.
+const TILE_SLOTS: [u16; TILE.pow(3)] = {
+    let (mut slots, mut node) = ([0; _], 0);
+    while node < slots.len() {
+        slots[node] =
+            slot([(node % TILE) as u8, (node / TILE % TILE) as u8, (node / TILE / TILE) as u8]) as u16;
+        node += 1;
+    }
+    slots
+};
 
 pub struct Field {
     /// The block's first node.
     pub origin: Place,
-    pub nodes: Vec<Node>,
-    /// For each place, one more than its index in `nodes`, or zero.
+    /// The slots of the nodes that some surfel reaches.
+    known: Vec<u16>,
+    /// The sides of those nodes, of which the first exists, and then room for more.
+    pub sides: Vec<[Side; 2]>,
+    /// For each place, one more than its index among them, or zero.
     slots: Vec<u16>,
-    /// Room for the nodes of one splat.
-    reached: Vec<Reached>,
 }
 
 impl Field {
     pub fn new(block: Place) -> Self {
-        Self {
-            origin: block.map(|at| at * CELLS),
-            nodes: Vec::new(),
-            slots: vec![0; NODES.pow(3)],
-            reached: Vec::new(),
-        }
+        let (known, sides) = (Vec::with_capacity(NODES.pow(3) / 2), Vec::with_capacity(NODES.pow(3) / 2));
+        Self { origin: block.map(|at| at * CELLS), known, sides, slots: vec![0; NODES.pow(3)] }
     }
 
-    /// The index in `nodes` of a place in the block, if it is known.
-    pub fn index(&self, place: [u8; 3]) -> Option<usize> {
-        usize::from(self.slots[slot(place)]).checked_sub(1)
+    /// The places of the known nodes, from the block's first node, in the order of `sides`.
+    pub fn places(&self) -> impl Iterator<Item = [u8; 3]> {
+        const SIDE: u16 = NODES as u16;
+        self.known.iter().map(|at| [at % SIDE, at / SIDE % SIDE, at / (SIDE * SIDE)].map(|at| at as u8))
     }
 
     /// For each corner of the cell that starts at a place, one more than its index in `nodes`, or zero.
@@ -160,67 +167,87 @@ impl Field {
     }
 
     pub fn add(&mut self, splat: &Splat) {
-        let ([first, last], origin) = (splat.bounds, self.origin);
-        let places =
-            |axis: usize| (first[axis] - origin[axis]).max(0)..(last[axis] - origin[axis]).min(CELLS) + 1;
-        let offset =
-            |axis: usize, at: i32| (at + origin[axis] - splat.node[axis]) as f32 - splat.offset[axis];
-        let [per_radius, per_depth] = [splat.radius, splat.depth].map(|reach| reach.powi(-2));
-        // Which nodes a splat reaches cannot be predicted, so they are listed first, without a branch.
-        let mut reached = std::mem::take(&mut self.reached);
-        let (columns, mut count) = (places(0), 0);
-        reached.resize(
-            reached.len().max(columns.len() * places(1).len() * places(2).len() + LANES),
-            Default::default(),
-        );
-        for x in columns.clone().step_by(LANES) {
-            let dx: [f32; LANES] = from_fn(|lane| offset(0, x + lane as i32));
-            let least: [f32; LANES] =
-                from_fn(|lane| if x + (lane as i32) < columns.end { LEAST_SHARE } else { f32::MAX });
-            for (z, dz) in places(2).map(|z| (z, offset(2, z))) {
-                for (y, dy) in places(1).map(|y| (y, offset(1, y))) {
-                    let (row_distance, row_square) =
-                        (splat.normal.y * dy + splat.normal.z * dz, dy * dy + dz * dz);
-                    let (row, mut kept) = (&mut reached[count..][..LANES], 0);
-                    for lane in 0..LANES {
-                        let distance = row_distance + splat.normal.x * dx[lane];
-                        let across =
-                            1.0 - (row_square + dx[lane] * dx[lane] - distance * distance) * per_radius;
-                        let through = 1.0 - distance * distance * per_depth;
-                        let place = [x as u8 + lane as u8, y as u8, z as u8];
-                        row[kept] = Reached { place, distance, share: across * through };
-                        kept += usize::from((across > least[lane]) & (through > least[lane]));
-                    }
-                    count += kept;
+        let [first, last] =
+            splat.bounds.map(|place| -> Place { from_fn(|axis| place[axis] - self.origin[axis]) });
+        let ([left, top, near], last) = (first.map(|at| at.max(0)), last.map(|at| at.min(CELLS)));
+        for z in (near..last[2] + 1).step_by(TILE) {
+            for y in (top..last[1] + 1).step_by(TILE) {
+                for x in (left..last[0] + 1).step_by(TILE) {
+                    self.add_tile(splat, [x, y, z]);
                 }
             }
         }
-        reached[..count].iter().for_each(|node| self.observe(node, splat));
-        self.reached = reached;
     }
 
-    #[inline]
-    fn observe(&mut self, &Reached { place, distance, share }: &Reached, splat: &Splat) {
-        let slot = &mut self.slots[slot(place)];
-        if *slot == 0 {
-            self.nodes.push(Node { place, sides: Default::default() });
-            *slot = self.nodes.len() as u16;
+    /// Which nodes a splat reaches cannot be predicted, so a whole tile of them is tried without a branch.
+    fn add_tile(&mut self, splat: &Splat, corner: Place) {
+        const STEPS: f32x4 = f32x4::new([0.0, 1.0, 2.0, 3.0]);
+        /// An offset that puts a node of the next block out of every splat's reach.
+        const AWAY: f32x4 = f32x4::new([1e3; TILE]);
+        let [dx, dy, dz] = [0, 1, 2].map(|axis| {
+            let whole = STEPS + (corner[axis] + self.origin[axis] - splat.node[axis]) as f32;
+            STEPS.simd_gt((CELLS - corner[axis]) as f32).select(AWAY, whole - splat.offset[axis])
+        });
+        let ([dy, dz], normal) = ([dy, dz].map(f32x4::to_array), splat.normal);
+        let [per_radius, per_depth] = [splat.radius, splat.depth].map(|reach| reach.powi(-2));
+        let ([mut distances, mut weights], mut reached) = ([[f32x4::ZERO; TILE * TILE]; 2], 0_u64);
+        for z in 0..TILE {
+            let (slab_distance, slab_square) = (dx * normal.x + dz[z] * normal.z, dx * dx + dz[z] * dz[z]);
+            for y in 0..TILE {
+                let (row, distance) = (z * TILE + y, slab_distance + dy[y] * normal.y);
+                let across = 1.0 - (slab_square + dy[y] * dy[y] - distance * distance) * per_radius;
+                let through = 1.0 - distance * distance * per_depth;
+                // It is one at the centre, and zero on the cylinder's faces.
+                let share = across * through;
+                (distances[row], weights[row]) = (distance, share * share * share * splat.weight);
+                reached |=
+                    u64::from(across.fast_min(through).simd_gt(LEAST_SHARE).to_bitmask()) << (TILE * row);
+            }
         }
-        let [first, second] = &mut self.nodes[usize::from(*slot) - 1].sides;
-        let (side, weight) =
-            (if first.opposes(&splat.normal) { second } else { first }, splat.weight * share.powi(3));
-        side.weight += weight;
-        side.distance += weight * distance;
-        side.normal += weight * splat.normal;
-        side.colour = from_fn(|channel| side.colour[channel] + weight * splat.colour[channel]);
+        self.accumulate(splat, slot(corner.map(|at| at as u8)), reached, [&distances, &weights]);
+    }
+
+    /// Adds a splat to the `reached` nodes of the tile that starts at slot `first`.
+    #[inline]
+    fn accumulate(
+        &mut self,
+        splat: &Splat,
+        first: usize,
+        mut reached: u64,
+        [distances, weights]: [&Tile; 2],
+    ) {
+        let mut count = self.known.len();
+        // Nor can it be predicted which nodes are new, so there is room for all to be.
+        if self.sides.len() < count + TILE.pow(3) {
+            self.sides.resize(count + GROWTH, Default::default());
+        }
+        self.known.resize(count + TILE.pow(3), 0);
+        let ([x, y, z], [red, green, blue]) = (splat.normal.into(), splat.colour);
+        let colour_weight = f32x4::new([red, green, blue, 1.0]);
+        while reached != 0 {
+            let bit = reached.trailing_zeros() as usize;
+            reached &= reached - 1;
+            let at = first + usize::from(TILE_SLOTS[bit]);
+            let (slot, is_new) = (self.slots[at], self.slots[at] == 0);
+            self.known[count] = at as u16;
+            count += usize::from(is_new);
+            let slot = select_unpredictable(is_new, count as u16, slot);
+            self.slots[at] = slot;
+            let [distance, weight] = [distances, weights].map(|it| it[bit / TILE].as_array()[bit % TILE]);
+            let [first, second] = &mut self.sides[usize::from(slot) - 1];
+            let side = if first.opposes(&splat.normal) { second } else { first };
+            side.normal_distance += f32x4::new([x, y, z, distance]) * weight;
+            side.colour_weight += colour_weight * weight;
+        }
+        self.known.truncate(count);
     }
 }
 
-/// `f32::floor` is a call into a library on most processors that we build for.
-fn floor(value: f32) -> i32 {
-    value as i32 - i32::from(value < (value as i32) as f32)
+fn xyz(lanes: f32x4) -> Vector3<f32> {
+    let [x, y, z, _] = lanes.to_array();
+    Vector3::new(x, y, z)
 }
 
-fn slot([x, y, z]: [u8; 3]) -> usize {
-    (usize::from(z) * NODES + usize::from(y)) * NODES + usize::from(x)
+const fn slot([x, y, z]: [u8; 3]) -> usize {
+    (z as usize * NODES + y as usize) * NODES + x as usize
 }

@@ -60,9 +60,13 @@ impl<'a> Mesher<'a> {
     /// The surfels that reach each block. They keep their order, so two blocks agree on their border to the bit.
     fn blocks(&self) -> Vec<(Place, Vec<u32>)> {
         let mut blocks = FxHashMap::<_, Vec<_>>::default();
+        let per_m = self.voxel_m.recip();
         for (surfel, index) in self.surfels.iter().zip(0..) {
-            if let Some(splat) = Splat::new(surfel, self.voxel_m) {
-                splat.blocks().for_each(|block| blocks.entry(block).or_default().push(index));
+            let Some([first, last]) = Splat::new(surfel, per_m).map(|splat| splat.blocks()) else { continue };
+            for x in first[0]..last[0] + 1 {
+                for y in first[1]..last[1] + 1 {
+                    (first[2]..last[2] + 1).for_each(|z| blocks.entry([x, y, z]).or_default().push(index));
+                }
             }
         }
         let mut blocks = Vec::from_iter(blocks);
@@ -71,9 +75,8 @@ impl<'a> Mesher<'a> {
     }
 
     fn patch(&self, block: Place, surfels: &[u32]) -> Patch {
-        let mut field = Field::new(block);
-        let splats =
-            surfels.iter().filter_map(|&index| Splat::new(&self.surfels[index as usize], self.voxel_m));
+        let (mut field, per_m) = (Field::new(block), self.voxel_m.recip());
+        let splats = surfels.iter().filter_map(|&index| Splat::new(&self.surfels[index as usize], per_m));
         splats.for_each(|splat| field.add(&splat));
         cubes::march(&field, self.voxel_m)
     }

@@ -12,6 +12,7 @@ pub(super) fn pack_direction(direction: Vector3<f32>, bits: u32) -> u32 {
     quantise(x) | quantise(y) << bits
 }
 
+#[inline]
 pub(super) fn unpack_direction(word: u32, bits: u32) -> Vector3<f32> {
     let half = ((1_u32 << (bits - 1)) - 1) as f32;
     let [x, y] = [word, word >> bits].map(|field| (field & ((1 << bits) - 1)) as f32 / half - 1.0);
@@ -20,6 +21,7 @@ pub(super) fn unpack_direction(word: u32, bits: u32) -> Vector3<f32> {
     Vector3::new(x, y, z).normalize()
 }
 
+#[inline]
 fn fold(x: f32, y: f32) -> [f32; 2] {
     [(1.0 - y.abs()).copysign(x), (1.0 - x.abs()).copysign(y)]
 }
@@ -30,6 +32,7 @@ pub(super) fn pack_colour(colour: [f32; 3]) -> u32 {
     red | green << 10 | blue << 20
 }
 
+#[inline]
 pub(super) fn unpack_colour(word: u32) -> [f32; 3] {
     [0, 10, 20].map(|shift| (word >> shift & 1023) as f32 / 1023.0)
 }
@@ -39,8 +42,10 @@ pub(super) fn pack_half(value: f32) -> u32 {
 }
 
 /// The half-precision number in a word's low bits.
+#[inline]
 pub(super) fn unpack_half(word: u32) -> f32 {
-    f16::from_bits(word as u16).to_f32()
+    // The other form asks for the processor's features at each call.
+    f16::from_bits(word as u16).to_f32_const()
 }
 
 #[cfg(test)]

@@ -54,12 +54,14 @@ impl PackedSurfel {
     }
 
     /// The surfel's centre, unless the slot is empty.
+    #[inline]
     pub fn position(self) -> Option<Point3<f32>> {
         let [x, y, z, seen, ..] = self.0;
         (seen != 0).then(|| [x, y, z].map(f32::from_bits).into())
     }
 
     /// The surfel, unless the slot is empty.
+    #[inline(always)]
     pub fn surfel(self) -> Option<Surfel> {
         let [_, _, _, seen, shape, colour, trust, created] = self.0;
         Some(Surfel {
@@ -87,11 +89,14 @@ pub struct SurfelPage {
 impl SurfelPage {
     /// Copies the page's surfels from the device.
     pub fn download(&self, gpu: &Gpu) -> Result<Vec<Surfel>> {
-        Ok(gpu
-            .download_part(&self.slots, 0..self.len)?
-            .into_iter()
-            .filter_map(PackedSurfel::surfel)
-            .collect())
+        Ok(self.surfels(gpu)?.collect())
+    }
+
+    /// The same, unpacked one at a time, and only in the fields that are read.
+    #[doc(hidden)]
+    #[inline]
+    pub fn surfels(&self, gpu: &Gpu) -> Result<impl Iterator<Item = Surfel> + use<>> {
+        Ok(gpu.download_part(&self.slots, 0..self.len)?.into_iter().filter_map(PackedSurfel::surfel))
     }
 }
 

@@ -54,6 +54,7 @@ impl Texel {
     }
 
     /// Unpacks it.
+    #[inline]
     pub fn sample(self) -> Sample {
         let [depth, normal, colour, rest] = self.0;
         Sample {
