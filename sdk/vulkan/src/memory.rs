@@ -228,7 +228,7 @@ impl Pool {
 fn prefer_huge_pages(allocation: &Allocation) {
     if let Some(start) = allocation.mapped_ptr().filter(|_| allocation.offset() == 0) {
         let (start, bytes) = (start.addr().get(), allocation.size().max(HEAP_STEP_BYTES));
-        smalti_os::memory::prefer_huge_pages(start..start + bytes as usize);
+        smalti_os::memory::prepare(start..start + bytes as usize);
     }
 }
 
