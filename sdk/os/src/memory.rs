@@ -40,6 +40,15 @@ pub fn release_freed() {
     }
 }
 
+/// Has the allocator keep the images of a few pairs for reuse, instead of faulting every page in again for each pair.
+///
+/// glibc keeps free memory up to twice the largest block that has been freed (see `M_MMAP_THRESHOLD` in mallopt(3)).
+/// This block is never touched, so it costs nothing under any allocator.
+pub fn keep_freed_images() {
+    const BLOCK_BYTES: usize = 16 << 20;
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(BLOCK_BYTES)));
+}
+
 /// Readies a range that will soon be used, from its start on. It changes no content, and does nothing but on Linux.
 ///
 /// The range gets huge pages, and another thread faults them in. A virtual machine can take 5 ms over each, which would

@@ -54,7 +54,7 @@ impl Node for Rectify {
     type Params = Params;
 
     fn new(params: Params, host: &Host) -> Result<Self> {
-        keep_freed_images();
+        smalti_os::memory::keep_freed_images();
         Ok(Self { gpu: host.gpu()?, next_check: params.check.then_some(0), rig: None })
     }
 
@@ -126,15 +126,6 @@ impl Rectify {
         );
         Ok(())
     }
-}
-
-/// Has the allocator keep the images of a few pairs for reuse, instead of faulting every page in again for each pair.
-///
-/// glibc keeps free memory up to twice the largest block that has been freed (see `M_MMAP_THRESHOLD` in mallopt(3)).
-/// This block is never touched, so it costs nothing under any allocator.
-fn keep_freed_images() {
-    const BLOCK_BYTES: usize = 16 << 20;
-    drop(std::hint::black_box(Vec::<u8>::with_capacity(BLOCK_BYTES)));
 }
 
 /// What gives the right image's grey the mean and the spread of the left one's.

@@ -7,7 +7,7 @@ use smalti_sdk::geometry::{Point, Vector};
 use super::floor::{Floor, Legend};
 use super::grid::{WrittenGrid, rank};
 use super::surface::{Surface, TRIANGLE_BYTES, VERTEX_BYTES, Vertex, logarithm};
-use super::thinning::Grid;
+use super::thinning::{Grid, coarser};
 
 /// The mesh, thinned to `bytes` at most. If a grid was `written`, each vertex has the state of its cell.
 pub(super) fn surface(map: &HeightMap, floor: Floor, written: Option<&WrittenGrid>, bytes: usize) -> Surface {
@@ -23,16 +23,16 @@ pub(super) fn surface(map: &HeightMap, floor: Floor, written: Option<&WrittenGri
     let excess = |vertices: &[Vertex], triangles: &[[u32; 3]]| {
         (vertices.len() * VERTEX_BYTES + triangles.len() * TRIANGLE_BYTES) as f64 / bytes as f64
     };
-    let (mut grid, mut too_many) =
-        (Grid::new((spacing_m(finest) as f32).max(1e-6), 0), excess(&vertices, &triangles));
+    let (mut cell_m, mut too_many) = ((spacing_m(finest) as f32).max(1e-6), excess(&vertices, &triangles));
     while too_many > 1.0 {
-        grid.coarsen(too_many as f32);
+        cell_m = coarser(cell_m, too_many as f32);
+        let mut grid = Grid::new(cell_m, 0);
         let indices = Vec::from_iter(vertices.iter().map(|&vertex| grid.add(vertex, 0)));
         let merged = triangles.iter().map(|triangle| triangle.map(|corner| indices[corner as usize]));
         let merged = Vec::from_iter(merged.filter(|[a, b, c]| a != b && b != c && c != a));
         too_many = excess(&grid.vertices, &merged);
         if too_many <= 1.0 {
-            (vertices, triangles) = (std::mem::take(&mut grid.vertices), merged);
+            (vertices, triangles) = (grid.vertices, merged);
         }
     }
     Surface { segment: map.segment, anchor, vertices, triangles, total, heights: Some(legend) }

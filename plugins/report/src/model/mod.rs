@@ -106,13 +106,8 @@ fn pieces(map: &SurfelMap, scan: &Scan, host: &Host, most: usize) -> Result<Vec<
     for segment in &segments {
         let by_size = slots(segment) as f64 / all_slots as f64;
         let most = share(most, (1.0 - EQUAL_SHARE) * by_size + EQUAL_SHARE / segments.len() as f64);
-        let surface = surfels::surface(
-            segment,
-            map.stable_confidence,
-            &scan.visits,
-            &host.gpu()?,
-            most.max(LEAST_SURFELS),
-        )?;
+        let surface =
+            surfels::surface(segment, map.stable_confidence, &scan.visits, host, most.max(LEAST_SURFELS))?;
         packed.extend(surface.packed());
     }
     Ok(packed)

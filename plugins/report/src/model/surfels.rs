@@ -8,7 +8,7 @@ use smalti_sdk::messages::{Surfel, SurfelPage, SurfelSegment};
 use smalti_sdk::prelude::*;
 
 use super::surface::{Surface, Vertex};
-use super::thinning::Grid;
+use super::thinning::{Grid, coarser};
 use crate::visits::Visits;
 
 /// About this many surfels tell how the rest lie.
@@ -24,52 +24,72 @@ pub(super) fn surface(
     segment: &SurfelSegment,
     stable_confidence: f32,
     visits: &Visits,
-    gpu: &Gpu,
+    host: &Host,
     most: usize,
 ) -> Result<Surface> {
     let (pages, stride) = (&segment.pages[..], smalti_scan::slots(segment).div_ceil(SAMPLE_SIZE).max(1));
-    let selection = Selection::of(pages, gpu, stride, stable_confidence)?;
-    let read = |page: &SurfelPage| -> Result<_> {
-        Ok(page.surfels(gpu)?.filter(|it| selection.keeps(it)).map(|it| vertex(it, visits)))
-    };
-
-    let mut vertices = Vec::new();
-    if selection.total <= most {
-        vertices.reserve_exact(selection.total);
-        pages.iter().try_for_each(|page| read(page).map(|page| vertices.extend(page)))?;
-    } else {
-        let mut grid =
-            Grid::new(selection.radius_m * (selection.total as f32 / most as f32).sqrt(), most + 1);
-        while let Some(done) = fill(&mut grid, pages, read, most)? {
-            grid.coarsen(selection.total as f32 / done as f32);
+    let gpu = host.gpu()?;
+    let selection = Selection::of(pages, &gpu, stride, stable_confidence)?;
+    let vertices = if selection.total <= most {
+        let mut vertices = Vec::with_capacity(selection.total);
+        for page in pages {
+            vertices
+                .extend(page.surfels(&gpu)?.filter(|it| selection.keeps(it)).map(|it| vertex(it, visits)));
         }
-        vertices = grid.vertices;
-        vertices.iter_mut().for_each(|it| it.radius_m = it.radius_m.max(COVERING_RADIUS * grid.cell_m));
-    }
+        vertices
+    } else {
+        Thinning { pages, gpu, selection: &selection, visits, most }.vertices(host)?
+    };
     let (segment, anchor) = (segment.segment, Point::origin());
     Ok(Surface { segment, anchor, vertices, triangles: Vec::new(), total: selection.total, heights: None })
 }
 
-/// If the grid overflows, gives how many surfels it had taken by then.
-fn fill<I: Iterator<Item = Vertex>>(
-    grid: &mut Grid,
-    pages: &[SurfelPage],
-    read: impl Fn(&SurfelPage) -> Result<I>,
+/// The task of merging a segment's surfels into at most `most`.
+struct Thinning<'a> {
+    pages: &'a [SurfelPage],
+    gpu: Gpu,
+    selection: &'a Selection,
+    visits: &'a Visits,
     most: usize,
-) -> Result<Option<usize>> {
-    let mut done = 0;
-    for page in pages {
-        for vertex in read(page)? {
-            // The two faces of a thin wall must not cancel, and visits stay apart.
-            let face = i32::from(vertex.normal.dot(&Vector3::new(0.48, 0.6, 0.64)) > 0.0);
-            grid.add(vertex, 2 * i32::from(vertex.level) + face);
-            done += 1;
-            if grid.vertices.len() > most {
-                return Ok(Some(done));
+}
+
+impl Thinning<'_> {
+    /// The report is written last, when nothing else runs. So the two halves of the map take a thread each.
+    fn vertices(&self, host: &Host) -> Result<Vec<Vertex>> {
+        let Selection { total, radius_m, .. } = *self.selection;
+        let mut cell_m = radius_m * (total as f32 / self.most as f32).sqrt();
+        loop {
+            let halves = host.parallel_map(2, |half| self.half(half == 0, cell_m));
+            let halves = halves.into_iter().collect::<Result<Vec<_>>>()?;
+            let cells: f32 = halves.iter().map(|(vertices, share)| vertices.len() as f32 / share).sum();
+            if halves.iter().map(|half| half.0.len()).sum::<usize>() <= self.most {
+                let covering =
+                    |it: Vertex| Vertex { radius_m: it.radius_m.max(COVERING_RADIUS * cell_m), ..it };
+                let mut halves = halves.into_iter().map(|half| half.0);
+                let mut vertices = halves.next().unwrap_or_default();
+                vertices.extend(halves.flatten());
+                return Ok(vertices.into_iter().map(covering).collect());
             }
+            cell_m = coarser(cell_m, cells / self.most as f32);
         }
     }
-    Ok(None)
+
+    /// The mean in each cell on one side of the middle, and the share of the pages that were read. It stops early if
+    /// they are too many.
+    fn half(&self, is_low: bool, cell_m: f32) -> Result<(Vec<Vertex>, f32)> {
+        let border = (self.selection.middle.x / cell_m).round();
+        let is_wanted = |it: &Surfel| (it.position.x / cell_m < border) == is_low && self.selection.keeps(it);
+        let (mut grid, mut read) = (Grid::new(cell_m, self.most / 2), 0);
+        while let Some(page) = self.pages.get(read).filter(|_| grid.vertices.len() <= self.most) {
+            for vertex in page.surfels(&self.gpu)?.filter(is_wanted).map(|it| vertex(it, self.visits)) {
+                // The two faces of a thin wall must not cancel, and visits stay apart.
+                let face = i32::from(vertex.normal.dot(&Vector3::new(0.48, 0.6, 0.64)) > 0.0);
+                grid.add(vertex, 2 * i32::from(vertex.level) + face);
+            }
+            read += 1;
+        }
+        Ok((grid.vertices, read as f32 / self.pages.len() as f32))
+    }
 }
 
 /// Which surfels are shown.

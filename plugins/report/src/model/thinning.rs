@@ -4,8 +4,13 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::surface::Vertex;
 
+/// The side of the cells that leave `excess` times fewer of them on a surface.
+pub fn coarser(cell_m: f32, excess: f32) -> f32 {
+    cell_m * 1.06 * excess.max(1.0).sqrt()
+}
+
 pub struct Grid {
-    pub cell_m: f32,
+    cell_m: f32,
     indices: FxHashMap<[i32; 4], u32>,
     /// The mean in each cell.
     pub vertices: Vec<Vertex>,
@@ -17,14 +22,6 @@ impl Grid {
     pub fn new(cell_m: f32, room: usize) -> Self {
         let indices = FxHashMap::with_capacity_and_hasher(room, FxBuildHasher);
         Self { cell_m, indices, vertices: Vec::with_capacity(room), counts: Vec::with_capacity(room) }
-    }
-
-    /// Empties it, and makes its cells wide enough to leave `excess` times fewer of them on a surface.
-    pub fn coarsen(&mut self, excess: f32) {
-        self.cell_m *= 1.06 * excess.max(1.0).sqrt();
-        self.indices.clear();
-        self.vertices.clear();
-        self.counts.clear();
     }
 
     /// Gives the index of the vertex that stands for this one. Vertices of different `side`s stay apart.

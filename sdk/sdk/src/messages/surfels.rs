@@ -96,7 +96,10 @@ impl SurfelPage {
     #[doc(hidden)]
     #[inline]
     pub fn surfels(&self, gpu: &Gpu) -> Result<impl Iterator<Item = Surfel> + use<>> {
-        Ok(gpu.download_part(&self.slots, 0..self.len)?.into_iter().filter_map(PackedSurfel::surfel))
+        Ok(gpu.download_part(&self.slots, 0..self.len)?.into_iter().filter_map(
+            #[inline(always)]
+            |slot| slot.surfel(),
+        ))
     }
 }
 
