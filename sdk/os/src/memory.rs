@@ -49,43 +49,20 @@ pub fn keep_freed_images() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(BLOCK_BYTES)));
 }
 
-/// Readies a range that will soon be used, from its start on. It changes no content, and does nothing but on Linux.
-///
-/// The range gets huge pages, and another thread faults them in. A virtual machine can take 5 ms over each, which would
-/// stall the first user of a large buffer.
-pub fn prepare(addresses: std::ops::Range<usize>) {
-    cfg_select! {
-        target_os = "linux" => linux::prepare(addresses),
-        _ => drop(addresses),
-    }
-}
-
-#[cfg(target_os = "linux")]
-mod linux {
-    use std::ffi::c_int;
-    use std::ops::Range;
-
+/// Asks for huge pages in a range that is about to be used. It changes no content, and does nothing but on Linux.
+pub fn prefer_huge_pages(addresses: std::ops::Range<usize>) {
     const HUGE_BYTES: usize = 2 << 20;
-    const MADV_HUGEPAGE: c_int = 14;
-    const MADV_POPULATE_WRITE: c_int = 23;
-
-    pub fn prepare(addresses: Range<usize>) {
-        let whole = addresses.start.next_multiple_of(HUGE_BYTES)..addresses.end / HUGE_BYTES * HUGE_BYTES;
-        if !whole.is_empty() && advise(whole.clone(), MADV_HUGEPAGE) {
-            // One page at a time, since no thread can map memory meanwhile. Backwards, to meet the range's user.
-            let populate = |start: usize| advise(start..start + HUGE_BYTES, MADV_POPULATE_WRITE);
-            let thread = std::thread::Builder::new().name("populate".into());
-            // Without the thread, the pages are faulted in when they are used.
-            let _ = thread.spawn(move || whole.step_by(HUGE_BYTES).rev().all(populate));
+    let whole = addresses.start.next_multiple_of(HUGE_BYTES)..addresses.end / HUGE_BYTES * HUGE_BYTES;
+    if !whole.is_empty() {
+        #[cfg(target_os = "linux")]
+        #[allow(unsafe_code)]
+        {
+            const MADV_HUGEPAGE: std::ffi::c_int = 14;
+            unsafe extern "C" {
+                fn madvise(start: usize, bytes: usize, advice: std::ffi::c_int) -> std::ffi::c_int;
+            }
+            // SAFETY: this is libc's signature, and this advice is harmless for any range.
+            unsafe { madvise(whole.start, whole.len(), MADV_HUGEPAGE) };
         }
-    }
-
-    #[allow(unsafe_code)]
-    fn advise(addresses: Range<usize>, advice: c_int) -> bool {
-        unsafe extern "C" {
-            fn madvise(start: usize, bytes: usize, advice: c_int) -> c_int;
-        }
-        // SAFETY: this is libc's signature. Neither advice changes the content of any range, even one that was freed.
-        unsafe { madvise(addresses.start, addresses.len(), advice) == 0 }
     }
 }

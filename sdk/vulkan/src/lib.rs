@@ -17,6 +17,7 @@ mod instance;
 mod memory;
 mod native;
 mod pipeline;
+mod prefault;
 mod queue;
 mod recorder;
 mod settings;

@@ -13,6 +13,7 @@ use smalti_abi::{DeviceBuffer, Lease};
 
 use crate::Error;
 use crate::context::Context;
+use crate::prefault::Prefault;
 
 /// How much the allocator asks of the driver at once.
 const HEAP_STEP_BYTES: u64 = 32 << 20;
@@ -38,6 +39,7 @@ struct Block {
     capacity: u64,
     location: MemoryLocation,
     loan: Weak<Loan>,
+    prefault: Option<Prefault>,
 }
 
 /// What the queue knows of one buffer.
@@ -111,7 +113,7 @@ impl Memory {
         let is_new = recycled.is_none();
         let mut block = recycled.map_or_else(|| pool.create(&self.context.device, capacity, location), Ok)?;
         if is_new && !self.context.settings.defers {
-            prefer_huge_pages(&block.allocation);
+            block.prepare_heap();
         }
         let (id, is_mapped) = (block.raw.as_raw(), location != MemoryLocation::GpuOnly);
         let loan = Arc::new(Loan { is_mapped, usage: Mutex::default(), id, memory: self.clone() });
@@ -184,8 +186,14 @@ impl Pool {
         let allocation_scheme = AllocationScheme::GpuAllocatorManaged;
         let wanted =
             AllocationCreateDesc { name: "buffer", requirements, location, linear: true, allocation_scheme };
-        let mut block =
-            Block { raw, allocation: Allocation::default(), capacity, location, loan: Weak::new() };
+        let mut block = Block {
+            raw,
+            allocation: Allocation::default(),
+            capacity,
+            location,
+            loan: Weak::new(),
+            prefault: None,
+        };
         let bound =
             self.allocator.allocate(&wanted).map_err(|error| Error::Memory(error.to_string())).and_then(
                 |found| {
@@ -206,6 +214,7 @@ impl Pool {
     }
 
     fn destroy(&mut self, device: &ash::Device, block: Block) {
+        drop(block.prefault);
         // SAFETY: nobody holds the block, and a command holds its buffers until it has finished.
         unsafe { device.destroy_buffer(block.raw, None) };
         if let Err(error) = self.allocator.free(block.allocation) {
@@ -223,12 +232,17 @@ impl Pool {
     }
 }
 
-/// Kernels on a CPU reach all over large buffers, and find their memory sooner in huge pages. The allocation at the start
-/// of one of the allocator's blocks asks for all of that block.
-fn prefer_huge_pages(allocation: &Allocation) {
-    if let Some(start) = allocation.mapped_ptr().filter(|_| allocation.offset() == 0) {
-        let (start, bytes) = (start.addr().get(), allocation.size().max(HEAP_STEP_BYTES));
-        smalti_os::memory::prepare(start..start + bytes as usize);
+impl Block {
+    /// If it is at the start of one of the allocator's heaps, readies all of that for a CPU device. Kernels reach all over
+    /// large buffers, and find their memory sooner in huge pages.
+    fn prepare_heap(&mut self) {
+        if let Some(start) = self.allocation.mapped_ptr().filter(|_| self.allocation.offset() == 0) {
+            let (start, bytes) = (start.as_ptr().expose_provenance(), self.allocation.size());
+            let heap = start..start + bytes.max(HEAP_STEP_BYTES) as usize;
+            smalti_os::memory::prefer_huge_pages(heap.clone());
+            // SAFETY: a heap is mapped whole, is at least a step long, and lasts until this block is destroyed.
+            self.prefault = Some(unsafe { Prefault::start(heap) });
+        }
     }
 }
 

@@ -15,6 +15,8 @@ use super::page::{Page, SLOTS};
 
 /// Chunks in view are tidied and summarised at one fused frame in this many.
 const UPKEEP_EVERY: u32 = 8;
+/// The most pages that are rid of their gaps then.
+const MOST_PACKED: usize = 2;
 /// A page is left behind once its unstable surfels have been due to be forgotten for this many ticks.
 const RETIRE_AFTER: u32 = 300;
 /// Fewer inactive chunks than this cannot cover enough of the view to close a loop.
@@ -92,10 +94,10 @@ impl Segment {
 
         for ((page, run), summaries) in due.iter().zip(summaries) {
             self.pages[*page].set_summaries(&chunks[run.clone()], gpu.download(&summaries)?);
-            if self.pages[*page].is_sparse() {
-                self.pack(gpu, *page..*page + 1)?;
-            }
         }
+        // A join thins many pages out at once. The others can wait for the next upkeep.
+        let sparse = Vec::from_iter(due.iter().map(|run| run.0).filter(|&page| self.pages[page].is_sparse()));
+        sparse.into_iter().take(MOST_PACKED).try_for_each(|page| self.pack(gpu, page..page + 1))?;
         self.append(gpu, sight, &picture.unexplained(gpu)?)?;
         Ok(drawing)
     }
