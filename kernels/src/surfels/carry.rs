@@ -8,7 +8,7 @@ use smalti_sdk::gpu::{Buffer, Gpu, Kernel, Rigid};
 use smalti_sdk::kernel;
 use smalti_sdk::messages::{MapSample, Move, Moves, Warp, WarpNode};
 
-use super::Page;
+use super::{Page, Summary};
 
 static FOLLOW: Kernel = kernel!("surfels/follow.wgsl");
 static WARP: Kernel = kernel!("surfels/warp.wgsl");
@@ -105,9 +105,9 @@ impl Deformation {
         self.still_before
     }
 
-    /// Moves one sample on the host, as [`apply`](Self::apply) would move its surfel.
-    pub fn apply_to_sample(&self, sample: MapSample) -> MapSample {
-        let anchor = sample.anchor();
+    /// Moves a chunk's sample on the host, as [`apply`](Self::apply) would move its surfel. The box goes with the sample.
+    pub fn apply_to_summary(&self, chunk: Summary) -> Summary {
+        let (sample, anchor) = (chunk.sample, chunk.sample.anchor());
         let (position, turn): (Vector, Matrix3<f64>) = match &self.motion {
             Motion::ByTick(rows) => {
                 let at = |tick: u32| Matrix4x3::from(rows[(tick as usize).min(rows.len() - 1)]).transpose();
@@ -125,7 +125,12 @@ impl Deformation {
         // The length of `up` is its weight.
         let up = Vector::from(sample.up.map(f64::from));
         let up = (turn * up).try_normalize(0.0).unwrap_or_default() * up.norm();
-        MapSample { position: position.cast::<f32>().into(), up: up.cast::<f32>().into(), ..sample }
+        let [low, high] = [chunk.low, chunk.high].map(|corner| Vector::from(corner.map(f64::from)));
+        let centre = position + turn * ((low + high) / 2.0 - anchor.position.coords);
+        let half = turn.abs() * (high - low) / 2.0;
+        let [low, high, position, up] =
+            [centre - half, centre + half, position, up].map(|it| it.cast::<f32>().into());
+        Summary { low, high, sample: MapSample { position, up, ..sample }, ..chunk }
     }
 
     /// Moves the surfels in a page's first `slots`.

@@ -251,7 +251,7 @@ fn a_sample_moves_on_the_host_as_its_surfel_does_on_the_device() {
         let before = summaries(&page, &every(CHUNKS / 2));
         deformation.apply(&gpu, &mut page, PIXELS).unwrap();
         for (before, after) in before.iter().zip(summaries(&page, &every(CHUNKS / 2))) {
-            let (expected, found) = (after.sample, deformation.apply_to_sample(before.sample));
+            let (expected, found) = (after.sample, deformation.apply_to_summary(*before).sample);
             assert!((expected.anchor().position - found.anchor().position).norm() < 2e-4);
             assert!(
                 (Vector3::from(expected.up) - Vector3::from(found.up)).norm()

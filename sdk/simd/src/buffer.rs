@@ -88,7 +88,15 @@ impl Buffer<'_> {
     /// The four words from each `place` on.
     #[inline(always)]
     pub fn load_four<L: Lanes>(self, lanes: L, place: L::Word) -> [L::Word; 4] {
-        let places = lanes.unpack(lanes.umin(place, lanes.splat(self.words.saturating_sub(4))));
+        let place = lanes.umin(place, lanes.splat(self.words.saturating_sub(4)));
+        // Neighbouring invocations often look up the same row of a table.
+        if !lanes.any(lanes.not(lanes.eq(place, lanes.splat(lanes.first(place))))) {
+            // SAFETY: the place is at least four words before the end, or zero.
+            let [a, b, c, d] =
+                unsafe { self.start.add(lanes.first(place) as usize).cast::<[u32; 4]>().read() };
+            return [lanes.splat(a), lanes.splat(b), lanes.splat(c), lanes.splat(d)];
+        }
+        let places = lanes.unpack(place);
         self.prefetch_ahead(lanes, &places);
         lanes.transpose([
             self.every_fourth(lanes, &places, 0),

@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use smalti_kernels::surfels::{self as kernels, CHUNK, Deformation, Sight, Summary};
-use smalti_sdk::geometry::nalgebra::Vector3;
 use smalti_sdk::gpu::{Batch, Buffer, Gpu};
-use smalti_sdk::messages::{MapSample, SurfelPage};
+use smalti_sdk::messages::SurfelPage;
 use smalti_sdk::{Result, ensure};
 
 /// 4 MiB of surfels: large enough for few dispatches, small enough to copy for a snapshot.
@@ -151,17 +150,9 @@ impl Page {
         self.summarise_from(gpu, 0)
     }
 
-    /// A chunk's sample, where it is after every correction.
-    pub fn sample(&self, chunk: &Summary) -> MapSample {
-        self.pending.iter().fold(chunk.sample, |sample, deformation| deformation.apply_to_sample(sample))
-    }
-
-    /// A box that holds a chunk after every correction, however that turns it about its sample.
+    /// A chunk as it will be after every correction.
     pub fn corrected(&self, chunk: &Summary) -> Summary {
-        let [low, high, before] = [chunk.low, chunk.high, chunk.sample.position].map(Vector3::from);
-        let (reach, sample) = ((before - low).sup(&(high - before)).norm(), self.sample(chunk));
-        let [low, high] = [-reach, reach].map(|reach| sample.position.map(|at| at + reach));
-        Summary { low, high, sample, ..*chunk }
+        self.pending.iter().fold(*chunk, |chunk, deformation| deformation.apply_to_summary(chunk))
     }
 
     pub fn snapshot(&mut self) -> SurfelPage {

@@ -257,8 +257,10 @@ impl Segment {
         let stride = pages().map(|page| page.chunks.len()).sum::<usize>().div_ceil(count).max(1);
         let chunks =
             pages().flat_map(|page| page.chunks.iter().map(move |chunk| (page, chunk))).step_by(stride);
-        let mut samples: Vec<_> =
-            chunks.filter(|(_, chunk)| chunk.alive > 0).map(|(page, chunk)| page.sample(chunk)).collect();
+        let mut samples: Vec<_> = chunks
+            .filter(|(_, chunk)| chunk.alive > 0)
+            .map(|(page, chunk)| page.corrected(chunk).sample)
+            .collect();
         samples.sort_by_key(|sample| sample.created);
         samples
     }

@@ -244,6 +244,27 @@ fn a_map_that_moves_over_several_ticks_ends_as_one_that_moves_at_once() {
 }
 
 #[test]
+fn of_the_active_pages_only_those_that_come_into_view_move_at_once() {
+    let turned = |unwired: &[&str]| {
+        let fusion = Harness::with_unwired::<Surfels>(json!({}), unwired).unwrap();
+        let mut scan = Scan { room: Room::default(), fusion, ticks: 0 };
+        scan.visit([32, 170, 180, 190]);
+        // The camera goes with the map, and sees the oldest pages, which would be the last to move.
+        let motion = Pose::new([9.0, 0.0, 0.0].into(), [0.0, 0.0, std::f64::consts::FRAC_PI_2].into());
+        scan.correct(
+            Basis::default(),
+            Change::Deform { moves: Moves::rigid(motion), warp: None },
+            Vec::new(),
+        );
+        scan.show(32, Some(Estimate::given(scan.room.0.pose(32))));
+        (scan.is_pending(), scan.segments().remove(0))
+    };
+    let [(is_pending, surfels), (_, expected)] = [&[][..], &["own_pending"]].map(turned);
+    assert!(is_pending);
+    assert!(surfels == expected, "{} and {}", surfels.len(), expected.len());
+}
+
+#[test]
 fn free_space_is_cleared_in_pages_that_are_still_to_move() {
     let left = |unwired: &[&str]| {
         let fusion = Harness::with_unwired::<Surfels>(json!({}), unwired).unwrap();
