@@ -56,7 +56,9 @@ impl Code {
     }
 
     pub fn line(&mut self, line: String) {
-        self.scopes.last_mut().into_iter().for_each(|scope| scope.lines.push(line.clone()));
+        if let Some(scope) = self.scopes.last_mut() {
+            scope.lines.push(line);
+        }
     }
 
     /// Adds lines between braces.

@@ -22,7 +22,7 @@ use naga::{
 
 use self::code::{Code, Word};
 use self::place::{Place, Site};
-use self::statement::{EarlyReturn, Loop};
+use self::statement::EarlyReturn;
 
 /// The most lanes that there are.
 const WIDEST: u32 = 16;
@@ -50,7 +50,8 @@ struct Call<'a> {
     locals: HashMap<Handle<LocalVariable>, Place>,
     /// The lanes that run the present statement.
     active: Word,
-    loops: Vec<Loop>,
+    /// For each open loop, the variable for the lanes that have met a `continue` in this round.
+    continued: Vec<Word>,
     early_return: Option<EarlyReturn>,
     /// What the last `return` gave.
     result: Vec<Word>,
@@ -65,8 +66,20 @@ impl<'a> Call<'a> {
         arguments: Vec<Value>,
         active: Word,
     ) -> Self {
-        let (values, locals, loops, early_return, result) = Default::default();
-        Self { kernel, code, function, info, arguments, values, locals, active, loops, early_return, result }
+        let (values, locals, continued, early_return, result) = Default::default();
+        Self {
+            kernel,
+            code,
+            function,
+            info,
+            arguments,
+            values,
+            locals,
+            active,
+            continued,
+            early_return,
+            result,
+        }
     }
 }
 

@@ -13,12 +13,6 @@ use super::{Call, Value, variables};
 /// A branch of fewer lines than this costs less to run for no lane than to skip.
 const WORTH_SKIPPING: usize = 40;
 
-/// A loop that is being written.
-pub(super) struct Loop {
-    /// The variable for the lanes that have met a `continue` in this round.
-    continued: Word,
-}
-
 /// What a function gives, if it may return before its end.
 pub(super) struct EarlyReturn {
     result: Option<Place>,
@@ -76,7 +70,7 @@ impl Call<'_> {
             }
             Statement::Break => self.active = self.code.truth(false),
             Statement::Continue => {
-                let continued = self.loops.last().context("`continue` outside a loop")?.continued.clone();
+                let continued = self.continued.last().context("`continue` outside a loop")?.clone();
                 self.leave_for(&continued);
             }
             Statement::Return { value } => self.give(value)?,
@@ -164,7 +158,7 @@ impl Call<'_> {
         self.code.open();
         self.active = self.code.read(&going);
         let continued = self.code.variable(&none);
-        self.loops.push(Loop { continued: continued.clone() });
+        self.continued.push(continued.clone());
         for (statement, &span) in body.span_iter() {
             let entering = self.active.clone();
             self.statement(statement, span)?;
@@ -173,7 +167,7 @@ impl Call<'_> {
                 self.code.line(format!("if !lanes.any({left}) {{ break '{label}; }}"));
             }
         }
-        self.loops.pop();
+        self.continued.pop();
         if nested(body).chain([body]).any(|block| block.iter().any(|it| matches!(it, Statement::Continue))) {
             let continued = self.code.read(&continued);
             self.active = self.code.either(&self.active, &continued);
