@@ -1,0 +1,5 @@
+//! Compiles the kernels.
+
+fn main() {
+    smalti_wgsl::compile("src");
+}
