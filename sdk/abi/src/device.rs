@@ -9,6 +9,10 @@ use crate::{Fallible, RArc, RBox, ROption, RSlice, RSliceMut, RStr, RString, RVe
 /// A [`Device::extension`] that has no table. A device that has it wants kernels that bind no texel buffers.
 pub const PLAIN_BUFFERS: &str = "plain_buffers";
 
+/// A [`Device::extension`] that has no table. A device that has it is a GPU, which puts its commands off until a read
+/// needs their results.
+pub const DEFERRED_COMMANDS: &str = "deferred_commands";
+
 /// What a kernel's launcher needs to know of the device.
 #[repr(C)]
 #[derive(StableAbi, Clone, Debug)]

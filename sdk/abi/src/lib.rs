@@ -18,7 +18,8 @@ mod plugin;
 
 pub use abi_stable::std_types::{RArc, RBox, ROption, RResult, RSlice, RSliceMut, RStr, RString, RVec};
 pub use device::{
-    Access, Command, Device, DeviceBuffer, DeviceInfo, DeviceRef, Kernel, Lease, PLAIN_BUFFERS,
+    Access, Command, DEFERRED_COMMANDS, Device, DeviceBuffer, DeviceInfo, DeviceRef, Kernel, Lease,
+    PLAIN_BUFFERS,
 };
 pub use host::{Host, HostRef, Job, Level};
 #[doc(hidden)]

@@ -237,6 +237,7 @@ impl Device for Vulkan {
         let settings = &self.shared.context.settings;
         match name.as_str() {
             smalti_abi::PLAIN_BUFFERS if !settings.reads_texels => Some(0),
+            smalti_abi::DEFERRED_COMMANDS if settings.defers => Some(0),
             smalti_abi::NATIVE_KERNELS if settings.native_lanes.is_some() => Some(native::table_address()),
             _ => None,
         }

@@ -55,7 +55,7 @@ impl<'a> Registration<'a> {
             levels,
             photometric_weight,
             min_slope: 0.0,
-            solves_on_device: !is_cpu(gpu),
+            solves_on_device: gpu.defers_batches(),
         })
     }
 
@@ -142,10 +142,4 @@ impl<'a> Registration<'a> {
             min_slope: self.min_slope,
         }
     }
-}
-
-/// Only a CPU driver asks for long invocations.
-fn is_cpu(gpu: &Gpu) -> bool {
-    const MOST_GPU_STEPS: u32 = 8;
-    gpu.grid(1 << 16).steps > MOST_GPU_STEPS
 }

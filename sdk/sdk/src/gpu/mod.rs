@@ -41,6 +41,11 @@ impl Gpu {
         self.info.max_buffer_bytes
     }
 
+    /// Whether it puts batches off until a download, as a GPU does. Each such download then costs more than most kernels.
+    pub fn defers_batches(&self) -> bool {
+        self.device.extension(smalti_abi::DEFERRED_COMMANDS.into()).is_some()
+    }
+
     /// Room for `len` items, whose values are undefined until they are written.
     pub fn allocate<T: Pod>(&self, len: usize) -> Result<BufferMut<T>> {
         const { assert!(size_of::<T>().is_multiple_of(4), "kernels address whole words") };
