@@ -1,6 +1,6 @@
 #!/bin/sh
 # Runs the kernels' tests and a few frames of each stock graph on other kinds of device, under the validation layer:
-# with a GPU's settings and small limits, on the system's driver without the native kernels, and on Chromium's
+# with a GPU's settings and the limits that Vulkan guarantees, on the system's driver without the native kernels, and on Chromium's
 # SwiftShader, a second driver. It also counts how often `rgbd` waits for a GPU.
 #
 #   sh tests/devices.sh SMALTI
@@ -27,7 +27,7 @@ attempt() {
 }
 
 check() {
-    cargo test --quiet --release --workspace --lib -- depth:: registration:: surfels:: heights:: stereo:: sweep:: conformance:: >"$work/log" 2>&1 ||
+    cargo test --quiet --release --workspace --lib -- depth:: registration:: surfels:: heights:: stereo:: sweep:: conformance:: outline:: >"$work/log" 2>&1 ||
         { cat "$work/log"; exit 1; }
     attempt "disparity $1" run disparity --frames 1
     for run in icp-fusion:4 elastic:4 gravity:4 structure:4 posed:4 stereo:3 sweep:8 multiscale:8 mono:12 floor:12 video:12 rgbd:4; do
@@ -48,6 +48,10 @@ check() {
 
 (SMALTI_EMULATE=discrete,small && export SMALTI_EMULATE && check "with a GPU's settings and small limits")
 (SMALTI_EMULATE=driver && export SMALTI_EMULATE && check "without the native kernels")
+
+# Plugins of the first release bind texel buffers on any device, and the host must fit those to it.
+(SMALTI_EMULATE=integrated,small,texels && export SMALTI_EMULATE && attempt "rgbd on texel buffers" run rgbd --frames 4)
+expect "rgbd on texel buffers" tracked "== 4"
 
 for kind in discrete integrated; do
     (SMALTI_EMULATE=$kind && export SMALTI_EMULATE && attempt "rgbd, $kind" run rgbd --frames 40)

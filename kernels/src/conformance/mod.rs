@@ -1,4 +1,6 @@
-//! Tests that the native form of a kernel does what the driver makes of the same WGSL.
+//! Tests that the native form of a kernel does what the driver makes of the same WGSL, and that small devices run it too.
+
+mod limits;
 
 use bytemuck::Pod;
 use rand::{RngExt, SeedableRng};

@@ -6,7 +6,6 @@ use ash::vk;
 
 use crate::Error;
 use crate::instance::Instance;
-use crate::settings::NEEDED_BUFFERS;
 
 /// A device that can run the kernels.
 #[derive(Clone, Debug)]
@@ -71,15 +70,12 @@ pub(crate) fn candidates(instance: &Instance) -> Result<Vec<Candidate>, Error> {
             families.iter().position(|family| family.queue_flags.contains(vk::QueueFlags::COMPUTE))?;
         let timestamp_bits = families[family].timestamp_valid_bits;
         let candidate = Candidate { raw: device, properties, queue_family: family as u32, timestamp_bits };
-        let has_buffers = properties.limits.max_per_stage_descriptor_storage_buffers >= NEEDED_BUFFERS;
-        (properties.api_version >= vk::API_VERSION_1_1 && has_buffers).then_some(candidate)
+        (properties.api_version >= vk::API_VERSION_1_1).then_some(candidate)
     };
     let mut candidates: Vec<Candidate> = devices.into_iter().filter_map(usable).collect();
     candidates.sort_by_key(Candidate::rank);
     if candidates.is_empty() {
-        return Err(Error::NoDriver(format!(
-            "no device has Vulkan 1.1, a compute queue and {NEEDED_BUFFERS} storage buffers a kernel"
-        )));
+        return Err(Error::NoDriver("no device has Vulkan 1.1 and a compute queue".into()));
     }
     Ok(candidates)
 }

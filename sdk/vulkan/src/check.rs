@@ -5,15 +5,16 @@ use smalti_abi::{Command, DeviceBuffer, Kernel};
 
 use crate::Error;
 use crate::memory::check_range;
-use crate::pipeline::{MAX_CONSTANTS_BYTES, REBUILD};
+use crate::module::Module;
 
-/// Fails unless a device with these limits can run the command.
+/// The push constants that every device has room for.
+pub(crate) const MAX_CONSTANTS_BYTES: u32 = 128;
+
+/// Fails unless a device with these limits can run the command, once it has been [fitted](crate::fitting).
 pub(crate) fn check(command: &Command, limits: &vk::PhysicalDeviceLimits) -> Result<(), Error> {
     match command {
         Command::Dispatch { kernel, constants, buffers, groups } => {
-            check_dispatch(kernel, constants, buffers, groups, limits)?;
-            let mut as_texels = buffers.iter().zip(kernel.formats).filter(|(_, format)| **format != 0);
-            as_texels.try_for_each(|(buffer, &format)| check_texels(buffer, format, limits))
+            check_dispatch(kernel, constants, buffers, groups, limits)
         }
         Command::Fill { .. } => Ok(()),
         Command::Copy { from, from_offset, to, to_offset, bytes } => {
@@ -50,15 +51,54 @@ fn check_dispatch(
     Err(Error::Misuse(format!("kernel `{}` was given {fault}", kernel.name)))
 }
 
-fn check_texels(buffer: &DeviceBuffer, format: i32, limits: &vk::PhysicalDeviceLimits) -> Result<(), Error> {
-    let (texels, most) =
-        (buffer.bytes / texel_bytes(vk::Format::from_raw(format))?, limits.max_texel_buffer_elements);
-    if texels > most.into() {
-        return Err(Error::Misuse(format!(
-            "a kernel reads an array of {texels} items, but this device takes {most}; {REBUILD}"
-        )));
+/// Fails unless the device can bind a kernel's buffers as they are.
+pub(crate) fn check_bindings(
+    kernel: &Kernel,
+    buffers: &[DeviceBuffer],
+    limits: &vk::PhysicalDeviceLimits,
+) -> Result<(), Error> {
+    const FEWER: &str = "Bind fewer, or make all but three of them arrays";
+    const PLAIN: &str = "Bind storage buffers instead";
+    let mut as_texels = 0;
+    for (buffer, &format) in buffers.iter().zip(kernel.formats).filter(|(_, format)| **format != 0) {
+        let texels = buffer.bytes / texel_bytes(vk::Format::from_raw(format))?;
+        check_limit(kernel, texels, "texels in a buffer", limits.max_texel_buffer_elements, PLAIN)?;
+        as_texels += 1;
     }
-    Ok(())
+    check_limit(kernel, as_texels, "texel buffers", limits.max_per_stage_descriptor_storage_images, PLAIN)?;
+    let plain = buffers.len() as u64 - as_texels;
+    check_limit(kernel, plain, "buffers", limits.max_per_stage_descriptor_storage_buffers, FEWER)
+}
+
+/// Fails if a kernel's workgroup is too large for the device, whose driver need not notice.
+pub(crate) fn check_workgroup(kernel: &Kernel, limits: &vk::PhysicalDeviceLimits) -> Result<(), Error> {
+    const SMALLER: &str = "Lower its `@workgroup_size`";
+    let Some(module) = Module::parse(&kernel.spirv) else { return Ok(()) };
+    let size = module.workgroup_size().unwrap_or_default().map(u64::from);
+    let invocations = size.into_iter().fold(1, u64::saturating_mul);
+    check_limit(
+        kernel,
+        invocations,
+        "invocations in a workgroup",
+        limits.max_compute_work_group_invocations,
+        SMALLER,
+    )?;
+    for (count, most) in size.into_iter().zip(limits.max_compute_work_group_size) {
+        check_limit(kernel, count, "invocations along one axis", most, SMALLER)?;
+    }
+    let (bytes, most) = (module.workgroup_bytes(), limits.max_compute_shared_memory_size);
+    check_limit(kernel, bytes, "bytes of workgroup memory", most, "Keep less in `var<workgroup>`")
+}
+
+fn check_limit(kernel: &Kernel, count: u64, what: &str, most: u32, remedy: &str) -> Result<(), Error> {
+    if count <= most.into() {
+        return Ok(());
+    }
+    Err(Error::Misuse(format!(
+        "kernel `{}` has {count} {what}, but this device takes {most}. {remedy}, or use another device: \
+         `smalti devices` lists those that SMALTI_DEVICE can pick",
+        kernel.name
+    )))
 }
 
 pub(crate) fn texel_bytes(format: vk::Format) -> Result<u64, Error> {

@@ -30,8 +30,8 @@ pub enum Error {
     },
     /// `SMALTI_EMULATE` has a word that means nothing.
     #[error(
-        "SMALTI_EMULATE has the word `{0}`. Use `discrete`, `integrated`, `small`, `lost-after=N`, `driver` or `avx2`, \
-         with commas between them"
+        "SMALTI_EMULATE has the word `{0}`. Use `discrete`, `integrated`, `small`, `lost-after=N`, `driver`, `avx2` \
+         or `texels`, with commas between them"
     )]
     Emulation(String),
     /// The device has no room.

@@ -3,8 +3,9 @@
 //! | variable | effect |
 //! |---|---|
 //! | `SMALTI_DEVICE` | picks a device by its number in [`adapters`], or by part of its name |
-//! | `SMALTI_EMULATE` | uses the device as a `discrete` or an `integrated` GPU, and with `small` limits; `lost-after=N` loses it after N submits |
+//! | `SMALTI_EMULATE` | uses the device as a `discrete` or an `integrated` GPU, and with `small` limits, the least that Vulkan allows; `lost-after=N` loses it after N submits |
 //! | | `driver` leaves every kernel to a CPU's driver, and `avx2` keeps native kernels to eight lanes |
+//! | | `texels` has kernels bind texel buffers on any device, as those of the first release do |
 //! | `SMALTI_VALIDATE=1` | runs under the validation layer, with synchronisation checks |
 
 #![allow(unsafe_code)]
@@ -13,8 +14,10 @@ mod adapter;
 mod check;
 mod context;
 mod error;
+mod fitting;
 mod instance;
 mod memory;
+mod module;
 mod native;
 mod pipeline;
 mod queue;
@@ -113,16 +116,12 @@ impl Vulkan {
 
     /// The bytes in buffers that are no part of the process's resident memory.
     pub fn separate_bytes(&self) -> u64 {
-        if self.is_staged() { self.shared.memory.bytes() } else { 0 }
+        if self.shared.context.settings.is_staged { self.shared.memory.bytes() } else { 0 }
     }
 
     /// What has passed so far, through this handle and all others.
     pub fn traffic(&self) -> Traffic {
         *self.shared.traffic.lock()
-    }
-
-    fn is_staged(&self) -> bool {
-        self.shared.context.settings.is_staged
     }
 
     /// How many warnings and errors the validation layer has logged.
@@ -132,8 +131,10 @@ impl Vulkan {
 
     /// Runs on the processor what can run there, and gives the rest to the driver.
     fn run_commands(&self, commands: &[Command]) -> Result<(), Error> {
-        let Some(lanes) = self.shared.context.settings.native_lanes else { return self.submit(commands) };
+        let settings = &self.shared.context.settings;
         self.shared.check_not_lost()?;
+        commands.iter().try_for_each(|command| check::check(command, &settings.limits))?;
+        let Some(lanes) = settings.native_lanes else { return self.submit(commands) };
         for run in commands.chunk_by(|a, b| native::can_run(a) == native::can_run(b)) {
             match native::can_run(&run[0]) {
                 true => native::run(run, &self.shared.memory, lanes, self.observer.as_deref())?,
@@ -143,10 +144,10 @@ impl Vulkan {
         Ok(())
     }
 
+    /// Gives checked commands to the driver.
     fn submit(&self, commands: &[Command]) -> Result<(), Error> {
         let shared = &*self.shared;
-        shared.check_not_lost()?;
-        commands.iter().try_for_each(|command| check::check(command, &shared.context.settings.limits))?;
+        let commands = &*fitting::fit(commands, shared)?;
         let passes = match (&shared.queue, &self.observer) {
             (None, observer) => shared.execute(commands, observer.is_some())?,
             (Some(queue), Some(_)) => queue.run_timed(shared, commands)?,
@@ -178,6 +179,13 @@ impl Vulkan {
 }
 
 impl Shared {
+    /// A buffer for kernels.
+    fn allocate(&self, bytes: u64) -> Result<DeviceBuffer, Error> {
+        let is_staged = self.context.settings.is_staged;
+        self.memory
+            .allocate(bytes, if is_staged { MemoryLocation::GpuOnly } else { MemoryLocation::GpuToCpu })
+    }
+
     /// Submits checked commands and waits for them. Gives their passes if they are to be `timed`.
     fn execute(&self, commands: &[Command], timed: bool) -> Result<Vec<Pass>, Error> {
         if commands.is_empty() {
@@ -217,8 +225,7 @@ impl Device for Vulkan {
     }
 
     fn allocate(&self, bytes: u64) -> Fallible<DeviceBuffer> {
-        let location = if self.is_staged() { MemoryLocation::GpuOnly } else { MemoryLocation::GpuToCpu };
-        fallible(self.shared.memory.allocate(bytes, location))
+        fallible(self.shared.allocate(bytes))
     }
 
     fn write(&self, buffer: &DeviceBuffer, offset: u64, bytes: RSlice<'_, u8>) -> Fallible<()> {

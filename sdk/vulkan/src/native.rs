@@ -28,18 +28,13 @@ pub(crate) fn table_address() -> usize {
     std::ptr::from_ref(&TABLE).expose_provenance()
 }
 
-/// What it cannot run includes misuse, which the driver's path explains.
+/// Whether a checked command has a native form.
 pub(crate) fn can_run(command: &Command) -> bool {
-    match command {
-        Command::Dispatch { kernel, buffers, groups, .. } => {
-            groups[1..] == [1, 1] && buffers.len() == kernel.bindings.len() && offered(kernel.spirv).is_some()
-        }
-        Command::Fill { .. } => true,
-        Command::Copy { from, to, .. } => from.id != to.id,
-    }
+    let Command::Dispatch { kernel, groups, .. } = command else { return true };
+    groups[1..] == [1, 1] && offered(kernel.spirv).is_some()
 }
 
-/// Runs commands that it [`can_run`], on a number of `lanes` that the processor has.
+/// Runs checked commands that it [`can_run`], on a number of `lanes` that the processor has.
 pub(crate) fn run(
     commands: &[Command],
     memory: &Memory,

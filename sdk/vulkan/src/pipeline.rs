@@ -8,14 +8,8 @@ use parking_lot::Mutex;
 use smalti_abi::Kernel;
 
 use crate::Error;
+use crate::check::{MAX_CONSTANTS_BYTES, check_workgroup};
 use crate::context::Context;
-
-/// The push constants that every device has room for.
-pub(crate) const MAX_CONSTANTS_BYTES: u32 = 128;
-
-/// The remedy for a kernel that has only the form for texel buffers.
-pub(crate) const REBUILD: &str =
-    "build its plugin again with this release's SDK, or choose another device by SMALTI_DEVICE";
 
 /// How a binding with this entry in [`Kernel::formats`] is described.
 pub(crate) fn descriptor_type(format: i32) -> vk::DescriptorType {
@@ -45,23 +39,7 @@ impl Pipelines {
         if let Some(pipeline) = built.get(&key) {
             return Ok(*pipeline);
         }
-        let (limits, texels) =
-            (&self.context.settings.limits, kernel.formats.iter().filter(|it| **it != 0).count());
-        let needs = [
-            (
-                kernel.formats.len() - texels,
-                limits.max_per_stage_descriptor_storage_buffers,
-                "buffers",
-                "bind fewer",
-            ),
-            (texels, limits.max_per_stage_descriptor_storage_images, "texel buffers", REBUILD),
-        ];
-        if let Some((count, most, what, remedy)) = needs.into_iter().find(|need| need.0 > need.1 as usize) {
-            let name = kernel.name;
-            return Err(Error::Misuse(format!(
-                "kernel `{name}` binds {count} {what}, but this device takes {most}; {remedy}"
-            )));
-        }
+        check_workgroup(kernel, &self.context.settings.limits)?;
         let mut pipeline = Pipeline::default();
         if let Err(result) = pipeline.build(&self.context.device, kernel) {
             pipeline.destroy(&self.context.device);

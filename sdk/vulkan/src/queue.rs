@@ -51,7 +51,13 @@ fn buffers_mut(command: &mut Command) -> Vec<&mut DeviceBuffer> {
     }
 }
 
-fn copy(from: &DeviceBuffer, from_offset: u64, to: &DeviceBuffer, to_offset: u64, bytes: u64) -> Command {
+pub(crate) fn copy(
+    from: &DeviceBuffer,
+    from_offset: u64,
+    to: &DeviceBuffer,
+    to_offset: u64,
+    bytes: u64,
+) -> Command {
     Command::Copy { from: from.clone(), from_offset, to: to.clone(), to_offset, bytes }
 }
 

@@ -7,13 +7,19 @@ use crate::Error;
 /// A CPU driver pays dearly for each invocation, and a GPU needs many to fill it.
 const ITEMS_PER_CPU_INVOCATION: u32 = 32;
 const ITEMS_PER_GPU_INVOCATION: u32 = 2;
-/// The most buffers that a stock kernel binds. Vulkan promises only half as many, but a Raspberry Pi has these.
-pub(crate) const NEEDED_BUFFERS: u32 = 8;
-/// What Vulkan promises: storage images for a kernel, texels in a buffer, its bytes, and workgroups along an axis.
+/// The most texel buffers that a stock kernel may read.
+const TEXEL_BUFFERS: u32 = 8;
+/// What Vulkan promises: storage buffers and storage images for a kernel, texels in a buffer, its bytes, and workgroups
+/// along an axis.
+const LEAST_BUFFERS: u32 = 4;
 const LEAST_IMAGES: u32 = 4;
 const LEAST_TEXELS: u32 = 1 << 16;
 const LEAST_BUFFER_BYTES: u32 = 1 << 27;
 const LEAST_GROUPS: u32 = 65_535;
+/// And for one workgroup: invocations along each axis and in all, and the bytes that they share.
+const LEAST_GROUP_SIZE: [u32; 3] = [128, 128, 64];
+const LEAST_INVOCATIONS: u32 = 128;
+const LEAST_SHARED_BYTES: u32 = 1 << 14;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Settings {
@@ -41,12 +47,13 @@ impl Settings {
         let (mut limits, mut is_cpu) =
             (properties.limits, properties.device_type == vk::PhysicalDeviceType::CPU);
         let (mut is_staged, mut lost_after) = (!is_cpu && !is_shared(memory), None);
-        let mut native_lanes = lanes();
+        let (mut native_lanes, mut forces_texels) = (lanes(), false);
         for word in emulated.split(',').map(str::trim).filter(|word| !word.is_empty()) {
             match word {
                 "discrete" | "integrated" => (is_cpu, is_staged) = (false, word == "discrete"),
                 "small" => shrink(&mut limits),
                 "driver" => native_lanes = None,
+                "texels" => forces_texels = true,
                 "avx2" => native_lanes = native_lanes.min(Some(8)),
                 _ => {
                     let submits = word.strip_prefix("lost-after=").and_then(|count| count.parse().ok());
@@ -56,12 +63,12 @@ impl Settings {
         }
         // Any array that a smaller device takes must fit in one, and a kernel may read all of its buffers so.
         let has_texels = limits.max_texel_buffer_elements >= LEAST_BUFFER_BYTES / 4
-            && limits.max_per_stage_descriptor_storage_images >= NEEDED_BUFFERS;
+            && limits.max_per_stage_descriptor_storage_images >= TEXEL_BUFFERS;
         let items_per_invocation = if is_cpu { ITEMS_PER_CPU_INVOCATION } else { ITEMS_PER_GPU_INVOCATION };
         Ok(Self {
             limits,
             items_per_invocation,
-            reads_texels: is_cpu && has_texels,
+            reads_texels: forces_texels || (is_cpu && has_texels),
             is_staged,
             defers: !is_cpu,
             lost_after,
@@ -94,11 +101,18 @@ fn is_shared(memory: &[vk::MemoryType]) -> bool {
 
 fn shrink(limits: &mut vk::PhysicalDeviceLimits) {
     let lower = |limit: &mut u32, to: u32| *limit = to.min(*limit);
-    lower(&mut limits.max_per_stage_descriptor_storage_buffers, NEEDED_BUFFERS);
+    lower(&mut limits.max_per_stage_descriptor_storage_buffers, LEAST_BUFFERS);
     lower(&mut limits.max_per_stage_descriptor_storage_images, LEAST_IMAGES);
     lower(&mut limits.max_texel_buffer_elements, LEAST_TEXELS);
     lower(&mut limits.max_storage_buffer_range, LEAST_BUFFER_BYTES);
     limits.max_compute_work_group_count.iter_mut().for_each(|count| lower(count, LEAST_GROUPS));
+    limits
+        .max_compute_work_group_size
+        .iter_mut()
+        .zip(LEAST_GROUP_SIZE)
+        .for_each(|(size, to)| lower(size, to));
+    lower(&mut limits.max_compute_work_group_invocations, LEAST_INVOCATIONS);
+    lower(&mut limits.max_compute_shared_memory_size, LEAST_SHARED_BYTES);
 }
 
 #[cfg(test)]
@@ -128,6 +142,7 @@ mod tests {
         assert_eq!(chosen(Kind::CPU, 1 << 16, &one, "")?, [false, false]);
         assert_eq!(chosen(Kind::CPU, 1 << 27, &one, "small")?, [false, false]);
         assert_eq!(chosen(Kind::CPU, 1 << 27, &one, "discrete, small")?, [false, true]);
+        assert_eq!(chosen(Kind::CPU, 1 << 27, &one, "small,texels")?, [true, false]);
         assert!(chosen(Kind::CPU, 1 << 27, &one, "gpu").unwrap_err().to_string().contains("`gpu`"));
         Ok(())
     }

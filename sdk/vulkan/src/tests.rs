@@ -80,7 +80,7 @@ fn memory_is_recycled_only_after_its_last_reference() {
 const LARGE: u64 = 1 << 20;
 
 fn fill(device: &Vulkan, buffer: &DeviceBuffer, word: u32) -> Result<(), Error> {
-    device.submit(&[Command::Fill { buffer: buffer.clone(), word }])
+    device.run_commands(&[Command::Fill { buffer: buffer.clone(), word }])
 }
 
 fn first_word(device: &Vulkan, buffer: &DeviceBuffer) -> Result<u32, Error> {
@@ -99,7 +99,7 @@ fn a_write_does_not_overtake_the_commands_before_it() -> Result<(), Error> {
         let [source, kept] = [bytes; 2].map(|bytes| device.allocate(bytes).unwrap());
         for word in [1_u32, 3] {
             device.upload(&source, 0, &word.to_ne_bytes())?;
-            device.submit(&[whole_copy(&source, &kept)])?;
+            device.run_commands(&[whole_copy(&source, &kept)])?;
             device.upload(&source, 0, &(word + 1).to_ne_bytes())?;
             assert_eq!([first_word(&device, &kept)?, first_word(&device, &source)?], [word, word + 1]);
         }
@@ -144,12 +144,15 @@ fn work_that_nobody_reads_holds_bounded_memory() -> Result<(), Error> {
 
 #[test]
 fn misuse_fails_its_own_call_and_runs_none_of_it() -> Result<(), Error> {
-    let device = validated(true);
-    let [small, large] = [16, 64].map(|bytes| device.allocate(bytes).unwrap());
-    fill(&device, &small, 1)?;
-    let wrong = [Command::Fill { buffer: small.clone(), word: 2 }, whole_copy(&large, &small)];
-    assert!(matches!(device.submit(&wrong), Err(Error::Misuse(_))));
-    assert_eq!(first_word(&device, &small)?, 1);
+    for device in [validated(true), Vulkan::with(true, "")?] {
+        let [small, large] = [16, 64].map(|bytes| device.allocate(bytes).unwrap());
+        fill(&device, &small, 1)?;
+        let wrong = [Command::Fill { buffer: small.clone(), word: 2 }, whole_copy(&large, &small)];
+        assert!(matches!(device.run_commands(&wrong), Err(Error::Misuse(_))));
+        let into_itself = [wrong[0].clone(), whole_copy(&small, &small)];
+        assert!(matches!(device.run_commands(&into_itself), Err(Error::Misuse(_))));
+        assert_eq!(first_word(&device, &small)?, 1);
+    }
     Ok(())
 }
 
@@ -162,7 +165,7 @@ fn threads_that_share_the_queue_each_read_their_own_results() {
             for word in first..first + 30 {
                 let from = device.allocate(bytes).unwrap();
                 device.upload(&from, 0, &word.to_ne_bytes()).unwrap();
-                device.submit(&[whole_copy(&from, &to)]).unwrap();
+                device.run_commands(&[whole_copy(&from, &to)]).unwrap();
                 drop(from);
                 assert_eq!(first_word(device, &to).unwrap(), word);
             }

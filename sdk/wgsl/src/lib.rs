@@ -18,7 +18,11 @@
 //!
 //! A kernel binds storage buffers in group 0, numbered from 0, and at most 128 bytes of `var<immediate>`. On a CPU,
 //! read-only arrays of `u32`, `f32`, `vec4u` and `vec4f` are much the fastest to load from, as texel buffers. Each
-//! kernel is compiled with those and without, and the constant `SMALTI_READS_TEXELS` tells it which. Eight buffers suit every device.
+//! kernel is compiled with those and without, and the constant `SMALTI_READS_TEXELS` tells it which.
+//!
+//! Every device takes workgroups of 128 invocations with 16 KiB of `var<workgroup>`, and four buffers. If a kernel binds more
+//! buffers than a device takes, its smallest arrays are copied into one for each dispatch. That is slower, and at most
+//! three of the buffers may then be other than an `array<T>`.
 //!
 //! A line `#native` also compiles the kernel to vector instructions, which a CPU device with AVX2 runs several times as
 //! fast as its driver would. The crate then needs `smalti-simd` among its dependencies. The build says if the kernel uses
