@@ -11,6 +11,7 @@ pub const PLAIN_BUFFERS: &str = "plain_buffers";
 
 /// A [`Device::extension`] that has no table. A device that has it is a GPU, which puts its commands off until a read
 /// needs their results.
+#[doc(hidden)]
 pub const DEFERRED_COMMANDS: &str = "deferred_commands";
 
 /// What a kernel's launcher needs to know of the device.

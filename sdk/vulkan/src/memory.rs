@@ -102,7 +102,8 @@ impl Memory {
         if bytes > most || !bytes.is_multiple_of(4) {
             return Err(Error::Misuse(format!(
                 "a buffer of {bytes} bytes was asked for, but this device takes whole words and at most {most} \
-                 bytes. Use smaller images, or another device: `smalti devices` lists those that SMALTI_DEVICE can pick"
+                 bytes. Use smaller images, as by `--set prepare.binning=2`, or another device: `smalti devices` lists \
+                 those that SMALTI_DEVICE can pick"
             )));
         }
         let (capacity, mut pool) = (capacity_for(bytes), self.pool.lock());

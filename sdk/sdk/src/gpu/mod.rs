@@ -42,6 +42,7 @@ impl Gpu {
     }
 
     /// Whether it puts batches off until a download, as a GPU does. Each such download then costs more than most kernels.
+    #[doc(hidden)]
     pub fn defers_batches(&self) -> bool {
         self.device.extension(smalti_abi::DEFERRED_COMMANDS.into()).is_some()
     }
