@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use smalti_sdk::Result;
-use smalti_sdk::geometry::least_squares::Options;
+use smalti_sdk::geometry::least_squares::{Options, Workspace};
 use smalti_sdk::geometry::pose_graph::PoseGraph;
 use smalti_sdk::geometry::{Point, Pose, Rotation, Vector, median};
 use smalti_sdk::messages::{Anchor, SensorCalibration};
@@ -60,7 +60,7 @@ fn refine(
     tracked: &[usize],
     offset_sigma: Option<f64>,
 ) -> Result<()> {
-    let mut odometry_gain = 1.0;
+    let (mut odometry_gain, mut workspace) = (1.0, Workspace::default());
     for (round, (loss, max_iterations)) in ROUNDS.into_iter().enumerate() {
         if round == 1 {
             fit_noise(bundle)?;
@@ -72,7 +72,7 @@ fn refine(
         let options = Options { max_iterations, cost_tolerance: 1e-3 };
         match inertial {
             Some(inertial) => {
-                bundle.adjust_with(inertial, offset_sigma, &options)?;
+                bundle.adjust_in(&mut workspace, inertial, offset_sigma, &options)?;
                 inertial.refresh(&bundle.graph.poses);
                 debug!(
                     "the IMU is at {:.3?} m, and {:.4} s early",
@@ -80,7 +80,7 @@ fn refine(
                     inertial.offset_s()
                 );
             }
-            None => _ = bundle.adjust_with(&mut (), offset_sigma, &options)?,
+            None => _ = bundle.adjust_in(&mut workspace, &mut (), offset_sigma, &options)?,
         }
     }
     Ok(())

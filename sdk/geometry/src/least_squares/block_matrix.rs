@@ -111,38 +111,6 @@ impl BlockMatrix {
         self.values.resize(start + self.size(row) * self.size(column), 0.0);
         start
     }
-
-    /// Adds `weight * leftᵀ * right` to a block, for column-major factors of `ROWS` rows.
-    #[inline]
-    pub fn add_product<const ROWS: usize>(
-        &mut self,
-        (row, left): (usize, &[[f64; ROWS]]),
-        (column, right): (usize, &[[f64; ROWS]]),
-        weight: f64,
-    ) {
-        let block = self.block_mut(row, column);
-        // The arms do the same. Constant sizes for a pose and for a point let the compiler unroll the inner loop.
-        match left.len() {
-            6 => add_product(block, &left[..6], right, weight),
-            3 => add_product(block, &left[..3], right, weight),
-            _ => add_product(block, left, right, weight),
-        }
-    }
-}
-
-#[inline(always)]
-fn add_product<const ROWS: usize>(
-    block: &mut [f64],
-    left: &[[f64; ROWS]],
-    right: &[[f64; ROWS]],
-    weight: f64,
-) {
-    for (sums, right) in block.chunks_exact_mut(left.len()).zip(right) {
-        let right = right.map(|value| value * weight);
-        for (sum, left) in sums.iter_mut().zip(left) {
-            *sum += dot(left, &right);
-        }
-    }
 }
 
 #[inline]

@@ -3,7 +3,7 @@
 use super::block_matrix::dot;
 use super::normal_equations::NormalEquations;
 use super::schur::StepSolver;
-use super::{Error, Problem};
+use super::{Block, Error, Problem};
 
 /// Damping starts here, relative to the diagonal. More would stiffen the slow bending of a long chain
 /// of poses; less would not cover rounding where a gauge is left free.
@@ -48,27 +48,59 @@ pub struct Summary {
 
 /// Moves `state` to a nearby minimum of `problem`. Only steps that lower the cost are taken.
 pub fn solve<P: Problem>(problem: &P, state: &mut P::State, options: &Options) -> Result<Summary, Error> {
+    Workspace::default().solve(problem, state, options)
+}
+
+/// The solver's memory, and its analysis of which blocks are coupled. Keeping it makes a series of solves faster, if
+/// they differ only in their values.
+#[derive(Default)]
+pub struct Workspace(Option<(Vec<Block>, NormalEquations, StepSolver)>);
+
+impl Workspace {
+    /// As [`solve`]. It starts afresh if the problem's blocks are not those of the last.
+    pub fn solve<P: Problem>(
+        &mut self,
+        problem: &P,
+        state: &mut P::State,
+        options: &Options,
+    ) -> Result<Summary, Error> {
+        let blocks = problem.blocks();
+        self.0.take_if(|kept| kept.0 != blocks);
+        let (_, equations, solver) = self.0.get_or_insert_with(|| {
+            let equations = NormalEquations::new(&blocks);
+            (blocks, equations, StepSolver::new())
+        });
+        iterate(problem, state, options, equations, solver)
+    }
+}
+
+fn iterate<P: Problem>(
+    problem: &P,
+    state: &mut P::State,
+    options: &Options,
+    equations: &mut NormalEquations,
+    solver: &mut StepSolver,
+) -> Result<Summary, Error> {
     let cost = problem.cost(state);
     if !cost.is_finite() {
         return Err(Error::NotFinite);
     }
-    let mut equations = NormalEquations::new(&problem.blocks());
     equations.linearise(problem, state)?;
 
     let mut summary = Summary { initial_cost: cost, final_cost: cost, iterations: 0, converged: false };
-    let (mut solver, mut damping, mut moved) = (StepSolver::new(), LEAST_DAMPING, false);
+    let (mut damping, mut moved) = (LEAST_DAMPING, false);
     while !summary.converged && summary.iterations < options.max_iterations {
         if std::mem::take(&mut moved) && equations.linearise(problem, state).is_err() {
             break;
         }
         summary.iterations += 1;
         let mut taken = None;
-        if let Some(step) = solver.step(&equations, damping) {
+        if let Some(step) = solver.step(equations, damping) {
             let promised = -0.5 * dot(&equations.gradient, &step);
             let negligible = promised <= options.cost_tolerance * summary.final_cost
                 || step.iter().all(|value| value.abs() < NEGLIGIBLE_STEP);
             summary.converged = negligible && damping <= MOST_DAMPING_AT_MINIMUM;
-            taken = descend(problem, state, &mut summary.final_cost, &equations, &step);
+            taken = descend(problem, state, &mut summary.final_cost, equations, &step);
             moved = taken.is_some();
         }
         damping = match taken {

@@ -45,7 +45,7 @@ mod tests;
 use nalgebra::SVector;
 
 pub use differences::jacobian_error;
-pub use levenberg::{Options, Summary, solve};
+pub use levenberg::{Options, Summary, Workspace, solve};
 pub use loss::Loss;
 
 /// A group of unknowns that residuals depend on together, such as a pose.

@@ -37,7 +37,7 @@ impl StepSolver {
         let kept = kept_blocks(equations);
         if self.reduced.blocks() != kept {
             self.reduced = BlockMatrix::new((0..kept).map(|block| hessian.size(block)));
-            self.cholesky = None;
+            (self.cholesky, self.hessian_values) = (None, 0);
         }
         self.copy_damped(hessian, damping);
         let mut step: Vec<f64> = equations.gradient.iter().map(|slope| -slope).collect();

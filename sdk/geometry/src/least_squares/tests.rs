@@ -94,6 +94,22 @@ fn coupled_points_and_lone_points_are_solved_too() {
 }
 
 #[test]
+fn a_workspace_serves_problems_of_the_same_blocks_and_of_others() {
+    let (mut workspace, options) =
+        (Workspace::default(), Options { max_iterations: 1, ..Options::default() });
+    for problem in [
+        Linear::new(&MIXED, &[[0, 1], [5, 0], [4, 3], [4, 5]]),
+        Linear::new(&MIXED, &[[0, 3], [5, 0], [4, 1], [4, 5], [3, 1]]),
+        Linear::new(&MIXED, &[[0, 1], [5, 0], [4, 3], [4, 5], [0, 4]]),
+        Linear::new(&[Block::Free(5), Block::Point], &[[0, 1]]),
+    ] {
+        let mut state = problem.zero();
+        workspace.solve(&problem, &mut state, &options).unwrap();
+        assert!((state - problem.dense_solution()).amax() < 1e-9);
+    }
+}
+
+#[test]
 fn unknowns_without_residuals_stay_put() {
     let problem = Linear::new(&MIXED, &[[0, 1]]);
     let mut state = problem.zero();

@@ -3,7 +3,7 @@
 #[cfg(test)]
 mod tests;
 
-use smalti_geometry::least_squares::{Accumulator, Block, Error, Loss, Options, Problem, Summary, solve};
+use smalti_geometry::least_squares::{Accumulator, Block, Error, Loss, Options, Problem, Summary, Workspace};
 use smalti_geometry::nalgebra::{Matrix5, Vector1, Vector5};
 use smalti_geometry::pose_graph::{GraphProblem, GraphState, PoseGraph};
 use smalti_geometry::{Camera, Point, Pose, Vector};
@@ -106,8 +106,19 @@ impl Bundle {
         offset_sigma: Option<f64>,
         options: &Options,
     ) -> Result<Summary, Error> {
+        self.adjust_in(&mut Workspace::default(), factors, offset_sigma, options)
+    }
+
+    /// The same, in a workspace that is kept from one round of adjustment to the next.
+    pub fn adjust_in<F: Factors>(
+        &mut self,
+        workspace: &mut Workspace,
+        factors: &mut F,
+        offset_sigma: Option<f64>,
+        options: &Options,
+    ) -> Result<Summary, Error> {
         let mut state = State::of(self, factors.clone());
-        let summary = solve(&Adjustment::new(self, factors, offset_sigma)?, &mut state, options)?;
+        let summary = workspace.solve(&Adjustment::new(self, factors, offset_sigma)?, &mut state, options)?;
         *factors = state.factors;
         let readings = self.observations.iter_mut().filter_map(|seen| seen.measurement.depth.as_mut());
         for reading in readings.filter(|_| offset_sigma.is_some()) {
