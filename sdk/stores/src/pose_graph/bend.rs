@@ -68,8 +68,10 @@ impl SegmentGraph {
         let mut drifts = Vec::from_iter(self.graph.edges.iter().zip(&self.sources).map(drift));
         if let Some(found) = found {
             let edge = self.attached(store, found);
-            let is_admitted =
-                edge.map_or_else(|| is_closed(store, found), |it| self.admits(&it, |at| drifts[at]));
+            let is_admitted = edge.map_or_else(
+                || is_closed(store, found),
+                |it| self.admits(&it, |at| self.covariance(at), |at| drifts[at]),
+            );
             ensure!(is_admitted, "drift cannot explain it");
             self.add(edge, Source::Link);
             drifts.resize(self.graph.edges.len(), Matrix6::zeros());

@@ -3,6 +3,7 @@
 mod bend;
 mod odometry;
 mod segment;
+mod settled;
 mod solve;
 #[cfg(test)]
 mod tests;
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 use odometry::{Odometry, Step};
 use segment::MIN_GRAVITY_SIGMA_RAD;
 pub use segment::{SegmentGraph, Vertex};
+use settled::Settled;
 use smalti_sdk::geometry::{Pose, Vector, median, se3};
 use smalti_sdk::messages::{
     AppliedCorrections, Basis, CameraPose, Change, Correction, Edge, EdgeKind, Gravity, Keyframe, Move,
@@ -56,6 +58,7 @@ pub struct PoseGraphStore {
     edges: Vec<Edge>,
     /// The usual depth of what keyframes have seen of late.
     depth_m: Option<f64>,
+    settled: Settled,
 }
 
 impl PoseGraphStore {
@@ -63,10 +66,13 @@ impl PoseGraphStore {
     pub fn follow(&mut self, applied: Option<&AppliedCorrections>, fused_pose: Option<&CameraPose>) {
         for correction in applied.iter().flat_map(|applied| &applied.0) {
             self.epoch += 1;
+            self.settled.forget_from(0);
             if let Change::Join { .. } = correction.change {
                 self.fixed.values_mut().for_each(|fixed| *fixed = correction.apply(0, fixed.0, &fixed.1));
             }
         }
+        // It changes the velocity of the frame before it too.
+        fused_pose.inspect(|pose| self.settled.forget_from(pose.stamp.tick.saturating_sub(1)));
         self.history.update(applied, fused_pose);
         let Some(&CameraPose { stamp, estimate: Some(estimate) }) = fused_pose else { return };
         self.epoch = self.epoch.max(estimate.basis.epoch);
@@ -115,12 +121,16 @@ impl PoseGraphStore {
 
     /// Makes a frame a vertex of the graph, at the moment of its colour image.
     pub fn add_keyframe(&mut self, tick: u64, colour_delay_s: f64) {
+        self.settled.forget_from(tick);
         self.keyframes.insert(tick, colour_delay_s);
     }
 
     /// Takes every keyframe's colour image so far to be later by this much.
     pub fn delay_keyframes(&mut self, seconds: f64) {
-        self.keyframes.values_mut().for_each(|colour_delay_s| *colour_delay_s += seconds);
+        if seconds != 0.0 {
+            self.settled.forget_from(0);
+            self.keyframes.values_mut().for_each(|colour_delay_s| *colour_delay_s += seconds);
+        }
     }
 
     /// Fixes a frame in a saved map's segment: one of that map's own, or one that was tracked against it.
@@ -153,6 +163,11 @@ impl PoseGraphStore {
     /// Adds an edge, and gives its index in [`edges`](Self::edges). A step of some odometry has none: those are
     /// chained from vertex to vertex.
     pub fn add_edge(&mut self, edge: Edge) -> Option<usize> {
+        match edge.kind {
+            EdgeKind::Loop => {}
+            EdgeKind::Asserted => self.settled.forget_from(0),
+            _ => self.settled.forget_from(edge.camera),
+        }
         match (edge.kind, self.tracked.get_mut(edge.camera)) {
             (EdgeKind::Odometry, _) if edge.reference < edge.camera => {
                 self.sensors.entry(edge.sensor.clone()).or_default().insert(edge.camera, Step::of(&edge));
@@ -179,13 +194,15 @@ impl PoseGraphStore {
 
     /// The graph of one segment, at its present poses.
     pub fn segment(&self, segment: u32) -> SegmentGraph {
-        SegmentGraph::new(self, segment, segment::vertices(self, segment))
+        self.settled.segment(self, segment)
     }
 
     /// The same with these frames as its vertices. They are to be in order, and the segment's first among them.
     pub fn segment_at(&self, segment: u32, ticks: impl Iterator<Item = u64>) -> SegmentGraph {
         let frames = ticks.filter_map(|tick| self.history.get(tick)).filter(|past| past.segment == segment);
-        SegmentGraph::new(self, segment, frames.map(|frame| Vertex::new(self, frame)).collect())
+        let mut graph = SegmentGraph::empty(segment);
+        frames.for_each(|frame| graph.push(self, frame));
+        graph.completed(self)
     }
 
     /// How the frames must move from where they are now, for the vertices to be where `solved` has them. So a

@@ -46,7 +46,7 @@ pub struct Vertex {
 }
 
 impl Vertex {
-    pub(super) fn new(store: &PoseGraphStore, frame: &PastPose) -> Self {
+    fn new(store: &PoseGraphStore, frame: &PastPose) -> Self {
         let (tick, velocity) = (frame.stamp.tick, velocity(store, frame));
         let delay_s = *store.keyframes.get(&tick).unwrap_or(&0.0);
         let (time, frame_from_vertex) = (frame.stamp.time + delay_s, se3::exp(&(velocity * delay_s)));
@@ -79,18 +79,38 @@ pub(super) enum Source {
 }
 
 impl SegmentGraph {
-    pub(super) fn new(store: &PoseGraphStore, segment: u32, vertices: Vec<Vertex>) -> Self {
-        let poses = vertices.iter().map(|vertex| vertex.start).chain([Pose::identity()]).collect();
-        let graph = PoseGraph { poses, fixed: vec![vertices.len()], ..PoseGraph::default() };
-        let mut this = Self { graph, segment, vertices, sources: Vec::new() };
-        (0..this.vertices.len()).for_each(|index| this.add_odometry(store, index));
-        this.add_anchors(store);
+    /// Push its vertices, and then complete it.
+    pub(super) fn empty(segment: u32) -> Self {
+        Self { graph: PoseGraph::default(), segment, vertices: Vec::new(), sources: Vec::new() }
+    }
+
+    /// Adds a vertex after the last, with the odometry that leads to it.
+    pub(super) fn push(&mut self, store: &PoseGraphStore, frame: &PastPose) {
+        self.vertices.push(Vertex::new(store, frame));
+        self.add_odometry(store, self.vertices.len() - 1);
+    }
+
+    /// Takes back the pushing of the vertices from `tick` on.
+    pub(super) fn truncate(&mut self, tick: u64) {
+        let vertices = self.vertices.partition_point(|vertex| vertex.tick < tick);
+        let edges = self.graph.edges.partition_point(|edge| edge.camera < vertices);
+        self.vertices.truncate(vertices);
+        self.graph.edges.truncate(edges);
+        self.sources.truncate(edges);
+    }
+
+    /// Adds the poses, and all that was measured besides odometry.
+    pub(super) fn completed(mut self, store: &PoseGraphStore) -> Self {
+        self.graph.poses =
+            self.vertices.iter().map(|vertex| vertex.start).chain([Pose::identity()]).collect();
+        self.graph.fixed = vec![self.vertices.len()];
+        self.add_anchors(store);
         for (index, edge) in store.edges.iter().enumerate() {
-            this.add(this.attached(store, edge), Source::Stored(index, edge.kind));
+            self.add(self.attached(store, edge), Source::Stored(index, edge.kind));
         }
-        this.graph.directions =
-            (0..this.vertices.len()).filter_map(|index| this.gravity(store, index)).collect();
-        this
+        self.graph.directions =
+            (0..self.vertices.len()).filter_map(|index| self.gravity(store, index)).collect();
+        self
     }
 
     /// In order of ticks. The first is the segment's first frame.
@@ -233,13 +253,16 @@ pub fn information_of(covariance: &Matrix6<f64>) -> Matrix6<f64> {
     covariance.cholesky().map_or(Matrix6::zeros(), |factor| factor.inverse())
 }
 
-/// The keyframes, both ends of each gap, and others wherever the camera has moved far or unsurely.
-pub fn vertices(store: &PoseGraphStore, segment: u32) -> Vec<Vertex> {
-    let (mut vertices, mut sigma) = (Vec::<Vertex>::new(), 0.0);
+/// Adds those after the graph's last: the keyframes, both ends of each gap, and others wherever the camera has moved
+/// far or unsurely.
+pub fn add_vertices(store: &PoseGraphStore, graph: &mut SegmentGraph) {
+    let (after, mut sigma) = (graph.vertices.last().map(|last| last.tick), 0.0);
+    let later = store.history.iter().rev().take_while(|frame| Some(frame.stamp.tick) > after);
+    let frames = Vec::from_iter(later.filter(|frame| frame.segment == graph.segment));
     let step_to = |tick: u64| store.tracked.get(tick).filter(|step| step.reference + 1 == tick);
-    for frame in store.history.iter().filter(|frame| frame.segment == segment) {
+    for frame in frames.into_iter().rev() {
         let tick = frame.stamp.tick;
-        let is_far = vertices.last().is_none_or(|last| {
+        let is_far = graph.vertices.last().is_none_or(|last| {
             let motion = last.start.inv_mul(&frame.world_from_camera);
             motion.translation.vector.norm() > MAX_GAP_M * store.scale()
                 || motion.rotation.angle() > MAX_GAP_RAD
@@ -247,11 +270,10 @@ pub fn vertices(store: &PoseGraphStore, segment: u32) -> Vec<Vertex> {
         sigma += step_to(tick).map_or(f64::INFINITY, |step| step.covariance.trace().sqrt());
         let is_last = step_to(tick + 1).is_none_or(|next| next.covariance.trace().sqrt() > MAX_GAP_SIGMA);
         if store.keyframes.contains_key(&tick) || is_far || is_last || sigma > MAX_GAP_SIGMA {
-            vertices.push(Vertex::new(store, frame));
+            graph.push(store, frame);
             sigma = 0.0;
         }
     }
-    vertices
 }
 
 /// By the frames on both sides. It is zero if neither has a pose.

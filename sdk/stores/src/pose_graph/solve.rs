@@ -30,9 +30,11 @@ impl PoseGraphStore {
     pub fn admits(&self, edge: &Edge) -> bool {
         match [edge.reference, edge.camera].map(|tick| self.pose(tick)) {
             [Some((first, _)), Some((second, _))] if first == second => {
-                let graph = self.segment(first);
-                let drift = |at: usize| inverse(&graph.graph.edges[at].information);
-                graph.attached(self, edge).is_none_or(|edge| graph.admits(&edge, drift))
+                self.settled.with_covariances(self, first, |graph, known| {
+                    let covariance =
+                        |at: usize| known.get(at).copied().unwrap_or_else(|| graph.covariance(at));
+                    graph.attached(self, edge).is_none_or(|edge| graph.admits(&edge, covariance, covariance))
+                })
             }
             _ => self.admits_join(edge).unwrap_or(true),
         }
@@ -73,13 +75,23 @@ pub fn is_plausible(
 }
 
 impl SegmentGraph {
-    /// `drift` gives the covariance of the steady drift along one of the graph's edges, by its index.
-    pub(super) fn admits(&self, edge: &pose_graph::Edge, drift: impl Fn(usize) -> Matrix6<f64>) -> bool {
-        let Some(path) = self.surest_path(edge.reference, edge.camera) else { return true };
+    pub(super) fn covariance(&self, edge: usize) -> Matrix6<f64> {
+        inverse(&self.graph.edges[edge].information)
+    }
+
+    /// By the index of one of the graph's edges, `chance` gives its covariance, and `drift` that of the steady drift
+    /// along it.
+    pub(super) fn admits(
+        &self,
+        edge: &pose_graph::Edge,
+        chance: impl Fn(usize) -> Matrix6<f64>,
+        drift: impl Fn(usize) -> Matrix6<f64>,
+    ) -> bool {
+        let Some(path) = self.surest_path([edge.reference, edge.camera], &chance) else { return true };
         let errors = |at: usize| {
             let (step, poses) = (&self.graph.edges[at], &self.graph.poses);
             let live_from_step = poses[edge.camera].inv_mul(&poses[step.camera]);
-            [inverse(&step.information), drift(at)].map(|error| carried(&error, &live_from_step))
+            [chance(at), drift(at)].map(|error| carried(&error, &live_from_step))
         };
         is_plausible(&self.gap(edge), &edge.information, path.into_iter().map(errors))
     }
@@ -90,7 +102,8 @@ impl SegmentGraph {
             .inv_mul(&self.graph.poses[edge.camera])
     }
 
-    /// Fits the poses to every measurement. With gravity they end upright, unless a saved map holds them.
+    /// Fits the poses to every measurement. With gravity they end upright, unless a saved map holds them, or
+    /// vertices that were added to `graph.fixed`.
     ///
     /// It gives the store's indices of the loops that disagree with the rest, which pull no more. Each solve judges
     /// them anew, so a false loop is taken back once true ones outvote it.
@@ -101,8 +114,9 @@ impl SegmentGraph {
             .iter()
             .map(|up| graph.poses[up.camera] * up.in_camera / up.sigma_rad.powi(2))
             .sum();
-        graph.directions.retain(|_| !saved::is_saved(self.segment) || saved::is_upright(&up));
-        match saved::is_saved(self.segment) || graph.directions.is_empty() {
+        let is_held = saved::is_saved(self.segment) || graph.fixed.len() > 1;
+        graph.directions.retain(|_| !is_held || saved::is_upright(&up));
+        match is_held || graph.directions.is_empty() {
             true => self.hold(),
             false => self.stand_up(&up),
         }
@@ -182,11 +196,15 @@ impl SegmentGraph {
 
     /// The indices of the edges that join two vertices with the least uncertainty, by Dijkstra's method. The store's
     /// loops are left out.
-    fn surest_path(&self, from: usize, to: usize) -> Option<Vec<usize>> {
+    fn surest_path(
+        &self,
+        [from, to]: [usize; 2],
+        covariance: impl Fn(usize) -> Matrix6<f64>,
+    ) -> Option<Vec<usize>> {
         let mut around = vec![Vec::new(); self.graph.poses.len()];
         for (at, (edge, source)) in self.graph.edges.iter().zip(&self.sources).enumerate() {
             if !matches!(source, Source::Stored(_, EdgeKind::Loop | EdgeKind::Asserted)) {
-                let micrometres = (inverse(&edge.information).trace().sqrt() * 1e6) as u64;
+                let micrometres = (covariance(at).trace().sqrt() * 1e6) as u64;
                 around[edge.reference].push((micrometres, edge.camera, at));
                 around[edge.camera].push((micrometres, edge.reference, at));
             }

@@ -128,3 +128,50 @@ fn a_join_is_judged_by_the_weak_edge_across_the_gap_if_there_is_one() {
     store.add_edge(gap);
     assert_eq!(admitted(&store), [true, false]);
 }
+
+#[test]
+fn asking_for_a_graph_along_the_way_changes_no_later_one() {
+    let walk = |is_asked: &dyn Fn(u64) -> bool| {
+        let (mut store, mut graphs) = (PoseGraphStore::default(), Vec::new());
+        for tick in 0..120 {
+            let pose =
+                Pose::new([0.001 * (tick * tick) as f64, 0.0, 0.0].into(), Vector::y() * 0.02 * tick as f64);
+            let estimate = (tick % 31 != 30).then(|| Estimate::given(pose));
+            let change = Change::Deform { moves: Moves::rigid(Pose::translation(0.0, 1.0, 0.0)), warp: None };
+            let applied =
+                (tick == 40).then(|| AppliedCorrections(vec![Correction::new(Basis::default(), change)]));
+            store.follow(
+                applied.as_ref(),
+                Some(&CameraPose { stamp: Stamp::new(tick, tick as f64), estimate }),
+            );
+            match tick {
+                20 => store.add_keyframe(11, 0.01),
+                50 => store.delay_keyframes(0.01),
+                60 => _ = store.add_edge(along(EdgeKind::Asserted, [3, 60], 0.0)),
+                70 => _ = store.add_edge(along(EdgeKind::Extrapolated, [65, 66], 0.0)),
+                80 => _ = store.add_edge(along(EdgeKind::Odometry, [14, 21], 0.0)),
+                90 => store.follow_depths([9.0].into_iter()),
+                _ if tick % 7 == 0 => store.add_keyframe(tick, 0.01),
+                _ => {}
+            }
+            graphs.extend(is_asked(tick).then(|| format!("{:?}", store.segment(0))));
+        }
+        graphs
+    };
+    for (tick, graph) in (0..).zip(walk(&|_| true)) {
+        assert!(walk(&|asked| asked == tick) == [graph], "at tick {tick}");
+    }
+}
+
+#[test]
+fn fixed_vertices_stay_although_gravity_would_turn_them() {
+    let mut store = slipping(0.1);
+    for tick in 0..100 {
+        store.add_gravity(Gravity { stamp: Stamp::new(tick, 0.0), up: Vector::y(), sigma_rad: 0.01 });
+    }
+    store.add_edge(along(EdgeKind::Loop, [30, 70], 0.0));
+    let mut solved = store.segment(0);
+    solved.graph.fixed.extend(0..2);
+    solved.solve().unwrap();
+    assert!(solved.graph.poses[1] == solved.vertices()[1].start && worst_error_m(&store, &solved) < 0.01);
+}
