@@ -2,6 +2,7 @@
 //! show the same, and from where.
 
 mod agreement;
+mod buckets;
 mod comparison;
 mod consensus;
 mod descriptors;
