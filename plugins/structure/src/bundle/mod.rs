@@ -5,13 +5,14 @@ mod graph;
 pub mod inertial;
 mod joins;
 mod revisits;
+mod sightings;
 mod solver;
+mod task;
 
-use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use graph::Graph;
+use graph::{Adjustment, Closure, Graph, SHORT_TICKS};
 use revisits::Revisits;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -21,7 +22,6 @@ use smalti_sdk::messages::{
 };
 use smalti_sdk::prelude::*;
 use smalti_sparse::places::describe;
-use solver::Solve;
 
 use crate::loop_list::LoopList;
 use crate::verifier::{KnownKeyframes, REVISIT, fix_saved};
@@ -70,12 +70,11 @@ pub struct BundleAdjuster {
     /// Stands in for a verifier, in a graph that has none.
     known: Option<KnownKeyframes>,
     revisits: Revisits,
-    /// The adjustment that is under way.
-    solve: Option<Solve>,
-    /// No other starts before this tick, unless the input has ended.
+    /// Those that are under way.
+    adjustment: Option<Adjustment>,
+    closure: Option<Closure>,
+    /// No other adjustment starts before this tick, unless the input has ended.
     rest_until: u64,
-    /// The segments that are to be adjusted then.
-    waiting: BTreeSet<u32>,
     has_closed: bool,
 }
 
@@ -83,6 +82,7 @@ pub struct BundleAdjuster {
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
     /// Whether to run bundle adjustment on each segment once more when the input ends, whether it has loops or not.
+    /// Until then, a long segment is adjusted only as far back as its loops reach.
     final_refinement: bool,
     /// Whether to use the loops between keyframes that overlap by their poses, which no detector has reported.
     find_revisits: bool,
@@ -147,9 +147,9 @@ impl Node for BundleAdjuster {
             graph,
             known,
             revisits: Revisits::default(),
-            solve: None,
+            adjustment: None,
+            closure: None,
             rest_until: 0,
-            waiting: BTreeSet::new(),
             has_closed: false,
         })
     }
@@ -192,12 +192,12 @@ impl BundleAdjuster {
             // What is being solved, or waits to be, is now part of a larger whole.
             if let Change::Join { into, .. } = correction.change {
                 let joined = [correction.basis.segment, into];
-                let was_solving = self.solve.take_if(|solve| joined.contains(&solve.segment)).is_some();
-                if self.waiting.remove(&joined[0])
+                let was_solving = self.adjustment.take_if(|it| joined.contains(&it.segment)).is_some();
+                if self.graph.waiting.remove(joined[0]).is_some()
                     || was_solving
                     || (self.has_closed && self.params.final_refinement)
                 {
-                    self.waiting.insert(into);
+                    self.graph.waiting.add(into, 0);
                 }
             }
         }
@@ -212,8 +212,10 @@ impl BundleAdjuster {
             // A last adjustment takes in such landmarks anyway.
             let gap_m = (is_kept && self.params.find_revisits && !self.params.final_refinement)
                 .then(|| self.revisits.gap_m(&keyframe, &self.graph.store));
-            if gap_m.flatten().is_some_and(|gap_m| gap_m >= self.graph.min_loop_m()) {
-                self.waiting.extend(self.graph.store.pose(keyframe.stamp.tick).map(|(segment, _)| segment));
+            if gap_m.flatten().is_some_and(|gap_m| gap_m >= self.graph.min_loop_m())
+                && let Some((segment, _)) = self.graph.store.pose(keyframe.stamp.tick)
+            {
+                self.graph.waiting.add(segment, 0);
             }
             if let Some(known) = &mut self.known {
                 edges.extend(known.take(describe(keyframe), &[], &self.graph.store, tick.host())?);
@@ -224,45 +226,43 @@ impl BundleAdjuster {
         Ok(())
     }
 
-    /// The most urgent of what is to be done. While an adjustment is under way, loops wait for it.
+    /// The most urgent of what is to be done.
     fn answer(&mut self, tick: &Tick) -> Option<Constraint> {
         if tick.is_closing() && !std::mem::replace(&mut self.has_closed, true) && self.params.final_refinement
         {
-            self.waiting.extend(self.graph.store.history().segments());
+            // The last adjustment starts from the measurements, and needs neither.
+            (self.adjustment, self.closure) = (None, None);
+            self.graph.store.history().segments().into_iter().for_each(|it| self.graph.waiting.add(it, 0));
         }
-        let join = self.graph.join(tick);
-        self.waiting.append(&mut self.graph.to_adjust);
-        if join.is_some() {
-            return join;
+        if let Some(join) = self.graph.join(tick) {
+            return Some(join);
         }
-        if self.solve.is_none()
-            && !tick.is_closing()
-            && let Some(closed) = self.graph.close_loops()
+        let is_imminent = |it: &Adjustment| it.solution.due <= tick.index() + SHORT_TICKS;
+        if self.closure.is_none() && !tick.is_closing() && !self.adjustment.as_ref().is_some_and(is_imminent)
         {
-            return Some(closed);
+            self.closure = self.graph.start_closure(tick.index());
         }
         loop {
-            if self.solve.is_none() {
-                self.solve = self.start_solve(tick);
-            }
-            let solve = self.solve.take_if(|solve| tick.is_closing() || tick.index() >= solve.due)?;
-            if let Some(constraint) = self.graph.land(solve) {
+            let closure = self.closure.take_if(|it| it.is_due(tick));
+            if let Some(constraint) = closure.and_then(|it| self.graph.finish_closure(it)) {
                 return Some(constraint);
             }
+            if self.adjustment.is_none() && (tick.is_closing() || tick.index() >= self.rest_until) {
+                self.start_adjustment(tick);
+            }
+            let adjustment =
+                self.adjustment.take_if(|it| self.closure.is_none() && it.solution.is_due(tick))?;
+            let adjusted = self.graph.finish_adjustment(&adjustment);
+            self.closure = adjusted.map(|it| self.graph.close_again(&adjustment, it, tick.index()));
         }
     }
 
-    /// The largest segment goes first.
-    fn start_solve(&mut self, tick: &Tick) -> Option<Solve> {
-        if self.waiting.is_empty() || !(tick.is_closing() || tick.index() >= self.rest_until) {
-            return None;
+    fn start_adjustment(&mut self, tick: &Tick) {
+        self.adjustment =
+            self.graph.start_adjustment(tick.index(), self.params.final_refinement && !tick.is_closing());
+        if let Some(Adjustment { vertices, .. }) = self.adjustment {
+            let rest = (self.params.rest_per_keyframe * vertices as f64) as u64;
+            self.rest_until = tick.index().saturating_add(rest);
         }
-        let segments = self.graph.store.history().segments();
-        self.waiting.retain(|segment| segments.contains(segment));
-        let segment = segments.into_iter().find(|segment| self.waiting.remove(segment))?;
-        let solve = self.graph.start_solve(segment, tick.index());
-        self.rest_until =
-            tick.index().saturating_add((self.params.rest_per_keyframe * solve.vertices as f64) as u64);
-        Some(solve)
     }
 }

@@ -2,6 +2,7 @@
 
 mod bundle;
 mod features;
+mod long_scans;
 mod stereo;
 
 use smalti_sdk::geometry::{Camera, Pose};

@@ -10,6 +10,8 @@ use smalti_sdk::prelude::*;
 use smalti_sparse::places::compare;
 use smalti_stores::{KeyframeStore, PoseGraphStore};
 
+use super::Viewpoints;
+
 /// The `sensor` names of an edge that place recognition suggested, and of one that the poses' overlap did.
 const RECOGNISED: &str = "places";
 pub const REVISIT: &str = "revisit";
@@ -19,11 +21,8 @@ const ENOUGH_SHARED: usize = 20;
 const MAX_DISTANCE_M: f64 = 1.0;
 const MAX_TURN_RAD: f64 = 0.6;
 const MIN_OVERLAP: f64 = 0.4;
-/// A view is well known if this many keyframes are this near it, and at least this old. That takes a few passes.
+/// A view is well known if this many keyframes have it. That takes a few passes.
 const WELL_KNOWN: usize = 4;
-const SAME_PASS_TICKS: u64 = 15;
-const SAME_VIEW_M: f64 = 0.3;
-const SAME_VIEW_RAD: f64 = 0.17;
 /// What depth and calibration add to a loop's error: a share of the depth, and as many radians.
 const LOOP_SIGMA: f64 = 0.005;
 /// Two views that are far apart bend a surface differently, which adds this share of their distance.
@@ -33,6 +32,7 @@ pub struct KnownKeyframes {
     pub store: KeyframeStore,
     /// Of each keyframe, with those that loops have found in it.
     landmarks: BTreeMap<u64, Landmarks>,
+    viewpoints: Viewpoints,
     most_bytes: usize,
 }
 
@@ -64,7 +64,7 @@ impl Landmarks {
 impl KnownKeyframes {
     pub fn new(max_image_mib: usize, host: &Host) -> Self {
         let store = KeyframeStore::new(max_image_mib.saturating_mul(1 << 20), host.output_dir());
-        Self { store, landmarks: BTreeMap::new(), most_bytes: 0 }
+        Self { store, landmarks: BTreeMap::new(), viewpoints: Viewpoints::default(), most_bytes: 0 }
     }
 
     /// Compares a new keyframe with its candidates, and with one that it should overlap. It is kept unless its view
@@ -90,12 +90,13 @@ impl KnownKeyframes {
             candidates.iter().copied().filter(|&it| Some(it) != overlapping),
             poses,
         )?);
-        if !saved::is_saved(tick) && is_well_known(tick, WELL_KNOWN, self.store.ticks(), poses) {
+        if !saved::is_saved(tick) && self.viewpoints.is_well_known(tick, WELL_KNOWN, poses) {
             self.landmarks.remove(&tick);
             return Ok(edges);
         }
         live.colour = None;
         self.store.insert(live)?;
+        self.viewpoints.add(tick, poses);
         let growth = self.store.resident_bytes().saturating_sub(self.most_bytes);
         self.most_bytes += growth;
         host.count("keyframe_bytes", growth as f64);
@@ -150,17 +151,17 @@ impl KnownKeyframes {
     }
 
     /// Of the run's keyframes that could add something to a new one, that which is most in its view.
-    fn most_in_view(&self, live: &Keyframe, poses: &PoseGraphStore) -> Option<u64> {
+    fn most_in_view(&mut self, live: &Keyframe, poses: &PoseGraphStore) -> Option<u64> {
+        let near = self.viewpoints.near(live.stamp.tick, MAX_DISTANCE_M * poses.scale(), MAX_TURN_RAD, poses);
         let in_view = |tick: u64| {
-            let live_from_known = between(live.stamp.tick, tick, poses)
-                .filter(|it| is_within(it, MAX_DISTANCE_M * poses.scale(), MAX_TURN_RAD))?;
+            let live_from_known = between(live.stamp.tick, tick, poses)?;
             let known = self.store.peek(tick).filter(|_| self.can_gain(tick, live.stamp.tick, poses))?;
             let points = known.sightings.iter().filter_map(|seen| seen.point_in_camera(&known.camera));
             let in_view =
                 points.clone().filter_map(|point| live.camera.index_of(&(live_from_known * point))).count();
             (in_view as f64 > MIN_OVERLAP * points.count() as f64).then_some((in_view, tick))
         };
-        self.store.ticks().filter_map(in_view).max().map(|(_, tick)| tick)
+        near.into_iter().filter_map(in_view).max().map(|(_, tick)| tick)
     }
 }
 
@@ -177,20 +178,6 @@ pub fn measure(known: &Keyframe, live: &Keyframe, guess: Option<Pose>, sensor: &
     let mut edge = Edge::new(EdgeKind::Loop, sensor, ticks, motion, information);
     (edge.sightings, edge.scale) = (overlap.sightings, overlap.scale);
     Some(edge)
-}
-
-/// Whether a frame shows only what `enough` keyframes of earlier passes show.
-pub fn is_well_known(
-    tick: u64,
-    enough: usize,
-    keyframes: impl Iterator<Item = u64>,
-    poses: &PoseGraphStore,
-) -> bool {
-    let is_alike = |&known: &u64| {
-        between(known, tick, poses)
-            .is_some_and(|it| is_within(&it, SAME_VIEW_M * poses.scale(), SAME_VIEW_RAD))
-    };
-    keyframes.filter(|&known| known + SAME_PASS_TICKS < tick).filter(is_alike).nth(enough - 1).is_some()
 }
 
 /// The pose of one frame in the camera of another, if they are in one segment.

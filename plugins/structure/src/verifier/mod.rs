@@ -2,16 +2,18 @@
 
 mod asserted;
 mod known;
+mod viewpoints;
 
 use std::path::PathBuf;
 
-pub use known::{KnownKeyframes, Landmarks, REVISIT, between, is_well_known, is_within};
+pub use known::{KnownKeyframes, Landmarks, REVISIT, between, is_within};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use smalti_mapfile::Resumed;
 use smalti_sdk::messages::{AppliedCorrections, CameraPose, Candidates, Edges, Keyframes, saved};
 use smalti_sdk::prelude::*;
 use smalti_stores::PoseGraphStore;
+pub use viewpoints::Viewpoints;
 
 use crate::loop_list::{Added, LoopList};
 

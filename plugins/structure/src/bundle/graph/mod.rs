@@ -1,22 +1,27 @@
 //! What enters the pose graph, and what it asks of the dense map.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod adjusting;
+mod closing;
 
+use std::collections::BTreeSet;
+
+pub use adjusting::{Adjustment, SHORT_TICKS, Waiting};
+pub use closing::Closure;
 use smalti_sdk::geometry::pose_graph::isotropic_information;
 use smalti_sdk::geometry::{Camera, Point, Pose, se3};
 use smalti_sdk::messages::{
-    Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, Moves, SensorCalibration, Sighting,
-    Skeleton, Stamp,
+    Basis, Constraint, Demand, Edge, EdgeKind, Edges, Keyframe, Loop, SensorCalibration, Stamp, saved,
 };
 use smalti_sdk::prelude::*;
-use smalti_stores::{PoseGraphStore, Vertex};
+use smalti_stores::PoseGraphStore;
 
 use super::adjustment::Calibrations;
 use super::inertial::Sensor;
 use super::joins::{self, DENSE, Evidence};
-use super::solver::{Solution, Solve, Solver, Task};
+use super::sightings::{Sightings, TrackLengths};
+use super::solver::Solver;
 use crate::loop_list::LoopList;
-use crate::verifier::{between, is_well_known};
+use crate::verifier::{Viewpoints, between};
 
 // The lengths below suit a room. They are multiplied by the scene's scale before use.
 
@@ -42,24 +47,29 @@ const MAX_REVIVED: usize = 8;
 
 pub struct Graph {
     pub store: PoseGraphStore,
-    /// The segments whose loops call for an adjustment.
-    pub to_adjust: BTreeSet<u32>,
+    pub waiting: Waiting,
     pub adjustments: usize,
     pub imu: Sensor,
     pub is_depth_calibrated: bool,
     calibrations: Calibrations,
     list: LoopList,
     min_loop_m: Option<f64>,
-    solver: Solver,
+    /// Each has a thread, so that a long adjustment holds up no loop.
+    adjuster: Solver,
+    closer: Solver,
     host: Host,
     camera: Option<Camera>,
-    /// Of each keyframe that is kept.
-    sightings: BTreeMap<u64, Vec<Sighting>>,
+    /// Of the keyframes that are kept.
+    viewpoints: Viewpoints,
+    sightings: Sightings,
+    track_lengths: TrackLengths,
     /// Indices of the store's edges: those between two segments, the loops that are yet to be closed, and the
     /// outliers.
     bridges: BTreeSet<usize>,
     open: BTreeSet<usize>,
     outliers: BTreeSet<usize>,
+    /// And the loops that have been closed since the last adjustment started.
+    closed: BTreeSet<usize>,
     /// The frames that matched a place where they cannot be (perceptual aliasing). No other loop of theirs is believed.
     look_alikes: BTreeSet<u64>,
     /// The surfels that are to become active once the open loops are closed: each with the frame that saw them again.
@@ -68,23 +78,28 @@ pub struct Graph {
 
 impl Graph {
     pub fn new(list: LoopList, min_loop_m: Option<f64>, host: Host) -> Self {
-        let (store, to_adjust, sightings, bridges, open, outliers, look_alikes, revives) = Default::default();
+        let (store, waiting, viewpoints, sightings, track_lengths) = Default::default();
+        let (bridges, open, outliers, closed, look_alikes, revives) = Default::default();
         Self {
             store,
-            to_adjust,
+            waiting,
             adjustments: 0,
             imu: Sensor::default(),
             is_depth_calibrated: false,
             calibrations: Calibrations::new(),
             list,
             min_loop_m,
-            solver: Solver::new(host.clone()),
+            adjuster: Solver::new(host.clone()),
+            closer: Solver::new(host.clone()),
             host,
             camera: None,
+            viewpoints,
             sightings,
+            track_lengths,
             bridges,
             open,
             outliers,
+            closed,
             look_alikes,
             revives,
         }
@@ -106,14 +121,19 @@ impl Graph {
     pub fn add_keyframe(&mut self, keyframe: &Keyframe) -> bool {
         let tick = keyframe.stamp.tick;
         self.store.follow_depth(keyframe);
-        if is_well_known(tick, WELL_KNOWN, self.sightings.keys().copied(), &self.store) {
+        if self.viewpoints.is_well_known(tick, WELL_KNOWN, &self.store) {
             self.host.count("keyframes_dropped", 1.0);
             return false;
         }
         self.store.add_keyframe(tick, keyframe.colour_delay_s);
+        self.viewpoints.add(tick, &self.store);
         // One bundle has one camera.
         let is_usable = *self.camera.get_or_insert(keyframe.camera) == keyframe.camera;
-        self.sightings.insert(tick, if is_usable { keyframe.sightings.clone() } else { Vec::new() });
+        self.sightings.insert(
+            tick,
+            if is_usable { &keyframe.sightings } else { &[] },
+            &mut self.track_lengths,
+        );
         true
     }
 
@@ -158,7 +178,7 @@ impl Graph {
     /// Adds an edge, unless a person has forbidden it or it is a loop that is not believed.
     fn admit(&mut self, mut edge: Edge, gap_m: f64, is_open: bool) -> bool {
         let ends = [edge.reference, edge.camera];
-        let segments = ends.map(|tick| self.store.pose(tick).map(|(segment, _)| segment));
+        let segments = ends.map(|tick| self.segment_of(tick));
         let [first, second] = ends.map(|tick| self.store.history().get(tick).map(|it| it.stamp.time));
         let (is_forbidden, is_join) = (
             first.zip(second).is_some_and(|times| self.list.forbids(times.into())),
@@ -182,14 +202,22 @@ impl Graph {
             }
             _ => {}
         }
-        edge.sightings.retain(|_| self.sightings.contains_key(&ends[1]));
-        edge.sightings.shrink_to_fit();
+        let shared = std::mem::take(&mut edge.sightings);
+        if is_join && self.sightings.get(ends[1]).is_some() {
+            // Their number is its evidence.
+            edge.sightings.clone_from(&shared);
+        }
         let Some(index) = self.store.add_edge(edge) else { return true };
+        self.sightings.share(index, ends[1], &shared, &mut self.track_lengths);
         if is_join {
             self.bridges.insert(index);
         } else {
             self.open.extend(is_open.then_some(index));
-            self.to_adjust.extend(segments[1].filter(|_| gap_m >= self.min_loop_m()));
+            if let Some(segment) = segments[1].filter(|_| gap_m >= self.min_loop_m()) {
+                // A saved map is older than every frame.
+                let since = if ends.into_iter().any(saved::is_saved) { 0 } else { ends[0].min(ends[1]) };
+                self.waiting.add(segment, since);
+            }
         }
         true
     }
@@ -229,12 +257,11 @@ impl Graph {
         let joined = self
             .bridges
             .extract_if(.., |&index| ends(index).is_none_or(|(first, second)| first.0 == second.0));
-        self.to_adjust.extend(
-            joined
-                .filter(|&index| edges[index].kind != EdgeKind::Extrapolated)
-                .filter_map(|index| Some(ends(index)?.0.0)),
-        );
-        let is_live = |tick: u64| self.sightings.get(&tick).is_some_and(|seen| !seen.is_empty());
+        for (first, _) in joined.filter(|&index| edges[index].kind != EdgeKind::Extrapolated).filter_map(ends)
+        {
+            self.waiting.add(first.0, 0);
+        }
+        let is_live = |tick: u64| self.sightings.get(tick).is_some_and(|seen| !seen.is_empty());
         let (evidence, index) = joins::choose(&self.store, &self.bridges, is_live, tick)?;
         self.bridges.remove(&index);
         let (edge, ((known_segment, known), (segment, tracked))) = (&edges[index], ends(index)?);
@@ -252,76 +279,6 @@ impl Graph {
         Some(self.constraint(segment, Demand::Loop(found)))
     }
 
-    /// Closes the open loops of one segment by the pose graph alone, and revives what they have seen again.
-    pub fn close_loops(&mut self) -> Option<Constraint> {
-        let live = self
-            .open
-            .first()
-            .map(|&index| self.store.edges()[index].camera)
-            .or(self.revives.first().map(|it| it.0))?;
-        let segment = self.store.pose(live).map(|(segment, _)| segment);
-        let is_here = |tick: u64| self.store.pose(tick).map(|(segment, _)| segment) == segment;
-        let open =
-            BTreeSet::from_iter(self.open.extract_if(.., |&index| is_here(self.store.edges()[index].camera)));
-        let revives = self.revives.extract_if(.., |it| is_here(it.0)).flat_map(|it| it.1).collect();
-        let (segment, mut moves) = (segment?, Moves::default());
-        if !open.is_empty() {
-            let mut graph = self.store.segment(segment);
-            let refused = graph.close(&open).inspect_err(|error| self.report(segment, error)).ok()?;
-            if !refused.is_empty() {
-                self.open.extend(open.difference(&refused));
-                self.outliers.extend(refused);
-                return None;
-            }
-            self.host.count("closures", 1.0);
-            moves = self.store.moves(&graph);
-        }
-        Some(self.constraint(segment, Demand::Skeleton(Skeleton { moves, landmarks: Vec::new(), revives })))
-    }
-
-    pub fn start_solve(&mut self, segment: u32, tick: u64) -> Solve {
-        let is_here = |tick: u64| self.store.pose(tick).is_some_and(|(other, _)| other == segment);
-        self.open.retain(|&index| !is_here(self.store.edges()[index].camera));
-        let sightings = self.sightings.iter().filter(|(tick, _)| is_here(**tick));
-        let shared = self.store.edges().iter().enumerate().filter(|(_, edge)| is_here(edge.reference));
-        let task = Task {
-            segment,
-            graph: self.store.segment(segment),
-            camera: self.camera,
-            imu: self.imu.clone(),
-            is_depth_calibrated: self.is_depth_calibrated,
-            scale: self.store.scale(),
-            calibrations: self.calibrations.clone(),
-            sightings: sightings.map(|(tick, seen)| (*tick, seen.clone())).collect(),
-            shared: shared.map(|(index, edge)| (index, edge.camera, edge.sightings.clone())).collect(),
-        };
-        self.solver.start(task, tick)
-    }
-
-    /// Waits for an adjustment, and expresses its result relative to the map as that is now.
-    pub fn land(&mut self, solve: Solve) -> Option<Constraint> {
-        let segment = solve.segment;
-        let Solution { graph, mut landmarks, outliers, imu_offset_s } =
-            solve.wait().inspect_err(|error| self.report(segment, error)).ok()?;
-        self.outliers.retain(|&index| {
-            self.store.pose(self.store.edges()[index].camera).is_some_and(|it| it.0 != segment)
-        });
-        self.outliers.extend(outliers);
-        self.adjustments += 1;
-        imu_offset_s.inspect(|&seconds| self.host.set_figure("imu_time_offset_s", seconds));
-        self.host.count("adjustments", 1.0);
-        let moves = self.store.moves(&graph);
-        let since = |(vertex, pose): (&Vertex, &Pose)| {
-            (vertex.tick, moves.at(vertex.tick).inverse() * pose * vertex.start.inverse())
-        };
-        let since = BTreeMap::from_iter(graph.vertices().iter().zip(&graph.graph.poses).map(since));
-        for (anchor, _) in &mut landmarks {
-            anchor.position =
-                since.get(&anchor.tick).map_or(anchor.position, |moved| moved * anchor.position);
-        }
-        Some(self.constraint(segment, Demand::Skeleton(Skeleton { moves, landmarks, revives: Vec::new() })))
-    }
-
     /// Every edge that counts, without the landmarks.
     pub fn export(&self) -> Edges {
         let odometry =
@@ -330,6 +287,15 @@ impl Graph {
         let mut edges = Vec::from_iter(odometry.chain(kept.map(|(_, edge)| edge.clone())));
         edges.iter_mut().for_each(|edge| edge.sightings = Vec::new());
         Edges(edges)
+    }
+
+    fn segment_of(&self, tick: u64) -> Option<u32> {
+        self.store.pose(tick).map(|(segment, _)| segment)
+    }
+
+    /// That of the later frame of one of the store's edges.
+    fn segment_of_edge(&self, index: usize) -> Option<u32> {
+        self.segment_of(self.store.edges()[index].camera)
     }
 
     fn constraint(&self, segment: u32, demand: Demand) -> Constraint {
