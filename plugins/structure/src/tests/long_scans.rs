@@ -85,6 +85,20 @@ fn a_larger_graph_is_given_more_ticks_to_close_and_to_adjust() {
 }
 
 #[test]
+fn a_graph_with_many_loops_is_given_more_ticks_to_close() {
+    let ticks = [0, 150].map(|loops| {
+        let mut scan = Scan::new(500, true);
+        for known in 0..loops {
+            scan.find([known, known + 200], 0.0);
+            assert!(scan.tick().is_none());
+        }
+        scan.find([400, 499], 0.1);
+        scan.answer().0
+    });
+    assert_eq!(ticks, [0, 3]);
+}
+
+#[test]
 fn a_loop_does_not_wait_for_a_long_adjustment_and_is_not_torn_by_it() {
     let mut scan = Scan::new(LONG, true);
     let first = scan.find([0, 1000], 0.3);

@@ -4,14 +4,16 @@ use std::collections::BTreeSet;
 
 use smalti_sdk::Tick;
 use smalti_sdk::geometry::Pose;
+use smalti_sdk::geometry::pose_graph::Edge;
 use smalti_sdk::messages::{Constraint, Demand, Moves, Skeleton};
 use smalti_stores::SegmentGraph;
 
 use super::{Adjustment, Graph};
 use crate::bundle::solver::{Pending, ticks_for};
 
-/// The microseconds that closing takes for each edge of the pose graph.
+/// The microseconds that closing takes for each edge of the pose graph, and for a loop, which fills the factorisation in.
 const EDGE_US: f64 = 25.0;
+const LOOP_US: f64 = 100.0;
 
 /// The closing of one segment's loops.
 pub struct Closure {
@@ -65,7 +67,8 @@ impl Graph {
                 let poses = graph.vertices().iter().map(|vertex| moves.at(vertex.tick) * vertex.start);
                 graph.graph.poses = poses.chain([Pose::identity()]).collect();
             }
-            let ticks = ticks_for(EDGE_US * graph.graph.edges.len() as f64);
+            let work_us = |edge: &Edge| if edge.reference + 1 == edge.camera { EDGE_US } else { LOOP_US };
+            let ticks = ticks_for(graph.graph.edges.iter().map(work_us).sum());
             self.closer.start(tick, ticks, move || graph.close(&loops).map(|refused| (graph, refused)))
         });
         Closure { segment, epoch: self.store.epoch(), loops, revives: Vec::new(), adjusted, closed }
