@@ -53,6 +53,7 @@ pub fn solve<P: Problem>(problem: &P, state: &mut P::State, options: &Options) -
 
 /// The solver's memory, and its analysis of which blocks are coupled. Keeping it makes a series of solves faster, if
 /// they differ only in their values.
+#[doc(hidden)]
 #[derive(Default)]
 pub struct Workspace(Option<(Vec<Block>, NormalEquations, StepSolver)>);
 

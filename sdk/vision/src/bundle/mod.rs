@@ -110,6 +110,7 @@ impl Bundle {
     }
 
     /// The same, in a workspace that is kept from one round of adjustment to the next.
+    #[doc(hidden)]
     pub fn adjust_in<F: Factors>(
         &mut self,
         workspace: &mut Workspace,
