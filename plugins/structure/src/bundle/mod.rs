@@ -117,7 +117,7 @@ impl Default for Params {
 impl Node for BundleAdjuster {
     const TYPE: &str = "structure.bundle";
     const ABOUT: &str = "Owns the pose graph: closes loops, joins segments, and adjusts keyframes and landmarks.\n\n\
-        It judges each loop against the odometry and the other loops. The pose graph closes a loop at once. Bundle \
+        It judges each loop against the odometry and the other loops. The pose graph closes a loop quickly. Bundle \
         adjustment then refines poses, landmarks, the depth's distortion and an IMU's errors together, beside tracking.";
     const PORTS: &[Port] = ports![
         KEYFRAME,
