@@ -53,7 +53,7 @@ fn points(sandbox: &Sandbox, file: &str) -> Vec<Vector> {
 fn expect_same_points(sandbox: &Sandbox, [near, far]: [&str; 2], shift: Vector, within_m: f64) {
     let (near, far) = (points(sandbox, near), points(sandbox, far));
     let gap = |point: &Vector| near.iter().map(|it| (point - shift - it).norm()).fold(f64::MAX, f64::min);
-    let mut gaps = Vec::from_iter(far.iter().step_by(far.len() / 100).map(gap));
+    let mut gaps = Vec::from_iter(far.iter().step_by(far.len().div_ceil(1000)).map(gap));
     gaps.sort_by(f64::total_cmp);
     assert!(gaps[gaps.len() * 9 / 10] < within_m, "{gaps:?}");
 }
