@@ -87,7 +87,8 @@ fn every_output_of_posed_is_in_the_users_frame_or_names_the_offset() {
         expect_poses(&sandbox, file, "scan/utm.txt", 2e-6);
     }
     expect_same_points(&sandbox, ["near/map.ply", "utm/map.ply"], UTM, 1e-4);
-    expect_same_points(&sandbox, ["near/map.ply", "utm/mesh.ply"], UTM, 0.05);
+    // Each surfel is within a voxel of a vertex. The reverse does not hold, since the mesh reaches beyond their centres.
+    expect_same_points(&sandbox, ["utm/mesh.ply", "near/map.ply"], -UTM, 0.05);
     let north = sandbox.read("scan/utm.txt").lines().nth(1).unwrap().split(' ').nth(2).unwrap().to_owned();
     for (file, text) in [
         ("kitti/poses.txt", north.as_str()),

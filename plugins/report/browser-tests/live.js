@@ -22,10 +22,10 @@ async function statusOf(url, options) {
 
 /**
  * A tunnel to a run, like ssh's: it takes each answer whole at once, and hands it on in its own time. Nothing passes
- * while it `isDown`, and the result passes slowly.
+ * while it `isDown`, and the result passes slowly. If it `cutsResult`, the last part of that never does.
  */
 async function tunnelTo(t, target) {
-  const tunnel = { isDown: false };
+  const tunnel = { isDown: false, cutsResult: false };
   const server = createServer((asked, answer) => {
     const headers = { ...asked.headers, host: target.host };
     const onward = request(new URL(asked.url, target), { headers, agent: false }, async (response) => {
@@ -33,7 +33,8 @@ async function tunnelTo(t, target) {
       const parts = body.includes('"is_final":true') ? SLOW_PARTS : 1;
       answer.writeHead(response.statusCode, response.headers);
       for (let part = 0; part < parts; part++) {
-        if (tunnel.isDown || !response.complete) return answer.destroy();
+        const isCut = tunnel.cutsResult && part === SLOW_PARTS - 1;
+        if (tunnel.isDown || isCut || !response.complete) return answer.destroy();
         answer.write(body.subarray(...[part, part + 1].map((at) => Math.floor((body.length * at) / parts))));
         if (parts > 1) await sleep(SLOW_MS / parts);
       }
@@ -91,6 +92,7 @@ inEachBrowser("a page that did not get the result does not say that the run is c
   const tunnel = await tunnelTo(t, run.url);
   const page = await open(tunnel.url);
   await untilText(page, "#scale", /surfels/);
+  tunnel.cutsResult = true;
   run.signal("SIGINT");
   await untilText(page, "#status", /fetching the result|interrupted/);
   tunnel.isDown = true;
