@@ -191,11 +191,11 @@ impl Field {
         let ([dy, dz], normal) = ([dy, dz].map(f32x4::to_array), splat.normal);
         let [per_radius, per_depth] = [splat.radius, splat.depth].map(|reach| reach.powi(-2));
         let ([mut distances, mut weights], mut reached) = ([[f32x4::ZERO; TILE * TILE]; 2], 0_u64);
-        for z in 0..TILE {
-            let (slab_distance, slab_square) = (dx * normal.x + dz[z] * normal.z, dx * dx + dz[z] * dz[z]);
-            for y in 0..TILE {
-                let (row, distance) = (z * TILE + y, slab_distance + dy[y] * normal.y);
-                let across = 1.0 - (slab_square + dy[y] * dy[y] - distance * distance) * per_radius;
+        for (z, dz) in dz.into_iter().enumerate() {
+            let (slab_distance, slab_square) = (dx * normal.x + dz * normal.z, dx * dx + dz * dz);
+            for (y, dy) in dy.into_iter().enumerate() {
+                let (row, distance) = (z * TILE + y, slab_distance + dy * normal.y);
+                let across = 1.0 - (slab_square + dy * dy - distance * distance) * per_radius;
                 let through = 1.0 - distance * distance * per_depth;
                 // It is one at the centre, and zero on the cylinder's faces.
                 let share = across * through;
